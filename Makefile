@@ -1,0 +1,21 @@
+PYTHON ?= python3
+BIN := .venv/bin
+BUILD_INPUTS := setup.cfg setup.py $(wildcard moses_ext/_kernels/*/*.cc moses_ext/_kernels/*/*.hh)
+
+.PHONY: test lint
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n auto
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# One stamp for each extra, renewed when the requirements or the C++ sources change.
+.venv/installed-%: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@

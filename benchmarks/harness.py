@@ -1,0 +1,98 @@
+"""Timing programs, and finding the data and the peers that environment variables name."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+THREADS = 2
+BIN = Path(sys.executable).parent
+
+
+class MissingError(Exception):
+    """A peer or the data is not on this machine."""
+
+
+def named_folder(variable: str) -> Path:
+    """``MOSES_EXT_DATA``, ``MOSES_ROOT``, ``SALM_ROOT`` or ``CDEC_ROOT``."""
+    if not os.environ.get(variable):
+        raise MissingError(f"{variable} is not set")
+    return Path(os.environ[variable]).resolve()
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    #: Peak resident memory, summed over a program's processes.
+    megabytes: float = 0.0
+
+    def then(self, other: Cost) -> Cost:
+        return Cost(self.seconds + other.seconds, max(self.megabytes, other.megabytes))
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.2f} s" + (f", {self.megabytes:.0f} MB" if self.megabytes else "")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One row of the speed table. A benchmark module's ``compare(work)`` yields these."""
+
+    work: str
+    peer: str
+    ours: Cost
+    theirs: Cost
+
+    def __str__(self) -> str:
+        ratio = self.theirs.seconds / self.ours.seconds
+        return f"| {self.work} | {self.peer} | {self.ours} | {self.theirs} | {ratio:.1f} |"
+
+
+def _resident_bytes(root: psutil.Process) -> int:
+    total = 0
+    with suppress(psutil.Error):
+        for process in [root, *root.children(recursive=True)]:
+            with suppress(psutil.Error):
+                total += process.memory_info().rss
+    return total
+
+
+def measure(
+    command: Sequence[object],
+    *,
+    stdin: Path | None = None,
+    stdout: Path | None = None,
+    cwd: Path | None = None,
+) -> Cost:
+    """Run a program to its end, sampling its memory."""
+    with (
+        Path(stdin or os.devnull).open("rb") as source,
+        Path(stdout or os.devnull).open("wb") as sink,
+        tempfile.TemporaryFile() as log,
+    ):
+        started = time.perf_counter()
+        process = psutil.Popen(
+            list(map(str, command)), stdin=source, stdout=sink, stderr=log, cwd=cwd
+        )
+        peak = 0
+        while True:
+            try:
+                status = process.wait(min(0.2, 0.02 + (time.perf_counter() - started) / 20))
+                break
+            except (psutil.TimeoutExpired, subprocess.TimeoutExpired):
+                peak = max(peak, _resident_bytes(process))
+        seconds = time.perf_counter() - started
+        if status:
+            log.seek(0)
+            raise RuntimeError(
+                f"{command[0]} failed:\n{log.read()[-2000:].decode(errors='replace')}"
+            )
+    return Cost(seconds, peak / 1e6)

@@ -1,0 +1,1 @@
+"""Compiled hot loops: one extension module for each folder, typed by the stub of its name."""

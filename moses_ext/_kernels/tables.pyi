@@ -1,0 +1,39 @@
+"""Table text to columns. A row that cannot be parsed raises ``ValueError(row, fault, token)``."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from moses_ext.arrays import Floats, Ints, Keys
+
+MAX_GAPS: int
+
+def find_rows(text: bytes, /) -> NDArray[np.uint32]:
+    """[rows, 2]: where each line that is not blank starts, and where its newline is."""
+
+def find_fields(
+    text: bytes, rows: NDArray[np.uint32], skipped: int, required: int, /
+) -> NDArray[np.uint32]:
+    """[rows, 6, 2]: the bounds of the six fields after the first ``skipped``."""
+
+def copy_rows(text: bytes, rows: NDArray[np.uint32], /) -> bytes:
+    """The given rows with their newlines."""
+
+def parse_sides(
+    text: bytes, fields: NDArray[np.uint32], syntax: int, /
+) -> tuple[tuple[Keys, Ints], tuple[Keys, Ints]]:
+    """Ids and offsets of the source sides and of the target sides, without left-hand sides."""
+
+def parse_sentences(text: bytes, /) -> tuple[Keys, Ints]:
+    """Ids and offsets of the words of every line, blank ones included."""
+
+def phrase_keys(ids: Keys, offsets: Ints, /) -> Keys: ...
+def pair_keys(source: Keys, target: Keys, /) -> Keys: ...
+def parse_numbers(
+    text: bytes, fields: NDArray[np.uint32], field: int, width: int, exact: bool, /
+) -> Floats:
+    """[rows, width]. Unless ``exact``, missing numbers are NaN and further ones are ignored."""
+
+def parse_named(text: bytes, fields: NDArray[np.uint32], names: Sequence[str], /) -> Floats:
+    """[rows, names]: cdec's features, 0 where a rule lacks one."""

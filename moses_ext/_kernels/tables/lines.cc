@@ -1,0 +1,77 @@
+// Finding the lines of a block and the fields of a line, and copying lines out.
+#include <algorithm>
+#include <cstring>
+
+#include "common/block.hh"
+#include "common/tokens.hh"
+#include "tables/kernels.hh"
+
+namespace moses_ext {
+namespace {
+
+nb::object find_rows(const nb::bytes &bytes) {
+  const std::string_view text = view(bytes);
+  require(text.size() < UINT32_MAX, "a block must be under 4 GiB");
+  std::vector<uint32_t> bounds;
+  without_gil([&] {
+    bounds.reserve(text.size() / 32);
+    for (size_t start = 0, end; (end = text.find('\n', start)) != text.npos; start = end + 1) {
+      if (std::all_of(&text[start], &text[end], is_blank)) continue;
+      bounds.push_back(start);
+      bounds.push_back(end);
+    }
+  });
+  const size_t rows = bounds.size() / 2;
+  return to_numpy(std::move(bounds), {rows, 2});
+}
+
+// The first "|||" at or after `from`, or the end of the line. Factors are joined by single bars.
+size_t find_separator(std::string_view line, size_t from) {
+  for (size_t at = from; (at = line.find('|', at)) != line.npos && at + 2 < line.size(); ++at)
+    if (line[at + 1] == '|' && line[at + 2] == '|') return at;
+  return line.size();
+}
+
+nb::object find_fields(const nb::bytes &bytes, In<uint32_t> rows, int skipped, int required) {
+  const std::string_view text = view(bytes);
+  const size_t count = rows.size() / 2;
+  std::vector<uint32_t> bounds;
+  without_gil([&] {
+    bounds.resize(count * kFieldCount * 2);
+    for (size_t row = 0; row < count; ++row) {
+      const size_t offset = rows.data()[2 * row];
+      const std::string_view line = text.substr(offset, rows.data()[2 * row + 1] - offset);
+      int field = -skipped;
+      for (size_t start = 0; start <= line.size() && field < kFieldCount; ++field) {
+        const size_t end = find_separator(line, start);
+        if (field >= 0) {
+          bounds[2 * (row * kFieldCount + field)] = offset + start;
+          bounds[2 * (row * kFieldCount + field) + 1] = offset + end;
+        }
+        start = end + 3;
+      }
+      if (field < required) throw BadRow{row, "fields", std::string(line)};
+    }
+  });
+  return to_numpy(std::move(bounds), {count, kFieldCount, 2});
+}
+
+nb::bytes copy_rows(const nb::bytes &bytes, In<uint32_t> rows) {
+  const std::string_view text = view(bytes);
+  std::string kept;
+  without_gil([&] {
+    for (const uint32_t *row = rows.data(); row + 1 < rows.data() + rows.size(); row += 2)
+      kept += text.substr(row[0], row[1] + 1 - row[0]);
+  });
+  return nb::bytes(kept.data(), kept.size());
+}
+
+}  // namespace
+
+void bind_lines(nb::module_ &module) {
+  module.def("find_rows", find_rows);
+  module.def("find_fields", find_fields);
+  module.def("copy_rows", copy_rows);
+}
+
+}  // namespace moses_ext

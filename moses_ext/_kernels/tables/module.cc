@@ -1,0 +1,9 @@
+#include "common/block.hh"
+#include "tables/kernels.hh"
+
+NB_MODULE(tables, module) {
+  moses_ext::translate_bad_rows();
+  moses_ext::bind_lines(module);
+  moses_ext::bind_symbols(module);
+  moses_ext::bind_numbers(module);
+}

@@ -1,0 +1,1 @@
+"""The embedded decoders, and the protocol that every decoder follows."""

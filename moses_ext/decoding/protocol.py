@@ -1,0 +1,45 @@
+"""The one view of a decoder that relevance, tuning and evaluation have."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from enum import Enum
+from typing import Protocol
+
+from moses_ext.formats.model import Model, Weights
+from moses_ext.formats.nbest import NBestList
+from moses_ext.progress import Advance, ignore
+
+
+class Search(Enum):
+    """How hard to search where the user's decoder flags do not say."""
+
+    CONFIGURED = "configured"  #: As the model's configuration says.
+    QUICK = "quick"  #: Cube pruning with 100 pops, for decoding a training corpus.
+
+
+class Decoder(Protocol):
+    def tuneable_weights(self, model: Model) -> Weights:
+        """The weights of the dense features that n-best lists show, in their column order."""
+
+    def translate(
+        self,
+        model: Model,
+        sentences: Sequence[bytes],
+        *,
+        weights: Weights | None = None,
+        nbest: int = 1,
+        search: Search = Search.CONFIGURED,
+        trace: bool = False,
+        advance: Advance = ignore,
+    ) -> NBestList:
+        """Up to ``nbest`` distinct translations of each sentence, or a ``DecoderError``.
+
+        ``weights``, shaped like ``tuneable_weights``, replace the model's. Every sentence has a
+        hypothesis: an empty one, with features of 0, if it is blank or has no parse. With
+        ``trace``, phrase-based hypotheses carry their segmentation. Sparse features on table lines
+        come back either way, which is how rules are traced. ``advance`` counts sentences.
+        """
+
+    def fingerprint(self) -> str:
+        """Changes when the program or its flags do, so that cached results are not reused."""

@@ -1,0 +1,196 @@
+"""Tables flow in blocks: runs of lines, cut between source phrases and parsed into columns.
+
+A row is a line that is not blank. Columns are parsed when first asked for, so a pass pays only for
+what it uses, and a block travels to a worker as little more than its text.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from moses_ext._kernels import tables
+from moses_ext.arrays import Floats, Ints, Keys, Mask
+from moses_ext.errors import InputError, excerpt
+from moses_ext.formats.inputs import CHUNK_BYTES, count_lines, read_chunks
+from moses_ext.formats.phrases import Phrases, pair_keys
+from moses_ext.formats.table import Syntax, Table
+from moses_ext.formats.text import split_words
+from moses_ext.lazy import lazy
+from moses_ext.progress import Advance, ignore
+
+
+class Field(IntEnum):
+    """Moses' fields. cdec's first four, after its left-hand side, are the same."""
+
+    SOURCE = 0
+    TARGET = 1
+    SCORES = 2
+    LINKS = 3
+    COUNTS = 4
+    SPARSE = 5
+
+
+_FAULTS = {
+    "fields": "expected 'source ||| target ||| scores', but found {token}",
+    "number": "{token} is not a finite number",
+    "width": "expected {width} scores, but found {token}",
+    "label": "a rule's side must end with a label such as [X], not {token}",
+    "link": "the alignment link {token} is not inside the rule",
+    "gaps": "the gaps of {token} do not pair up with the other side's",
+}
+
+
+class Block:
+    """Consecutive lines of a table. ``start`` is the number of rows before them."""
+
+    def __init__(self, table: Table, text: bytes, first_line: int = 1, start: int = 0) -> None:
+        self.table = table
+        self.text = text
+        self.first_line = first_line
+        self.start = start
+        #: [rows, 2]: where each row starts in ``text``, and where its newline is.
+        self.bounds = tables.find_rows(text)
+
+    def __len__(self) -> int:
+        return len(self.bounds)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Block, (self.table, self.text, self.first_line, self.start)
+
+    @property
+    def rows(self) -> slice:
+        """This block's place in an array that has a value for each row of the table."""
+        return slice(self.start, self.start + len(self))
+
+    @property
+    def sizes(self) -> Ints:
+        """Bytes in each row, with its newline."""
+        return (self.bounds[:, 1] - self.bounds[:, 0]).astype(np.int64) + 1
+
+    @lazy
+    def fields(self) -> NDArray[np.uint32]:
+        """[rows, Field, 2]: where each field starts and ends in ``text``."""
+        with self.naming_bad_rows():
+            skipped = int(self.table.syntax is Syntax.CDEC)
+            return tables.find_fields(self.text, self.bounds, skipped, 2)
+
+    @lazy
+    def _sides(self) -> tuple[Phrases, Phrases]:
+        with self.naming_bad_rows():
+            source, target = tables.parse_sides(self.text, self.fields, self.table.syntax)
+        return Phrases(*source), Phrases(*target)
+
+    @property
+    def source(self) -> Phrases:
+        return self._sides[0]
+
+    @property
+    def target(self) -> Phrases:
+        return self._sides[1]
+
+    @lazy
+    def pair_keys(self) -> Keys:
+        return pair_keys(self.source, self.target)
+
+    @lazy
+    def scores(self) -> Floats:
+        """[rows, scores], as written: probabilities for Moses, feature values for cdec."""
+        with self.naming_bad_rows():
+            if self.table.syntax is Syntax.CDEC:
+                return tables.parse_named(self.text, self.fields, self.table.score_names)
+            return tables.parse_numbers(self.text, self.fields, Field.SCORES, self._width, True)
+
+    @lazy
+    def counts(self) -> Floats:
+        """[rows, 3]: c(e), c(f) and c(f,e), or NaN where the table does not give them."""
+        if self.table.syntax is Syntax.CDEC:
+            return np.full((len(self), 3), np.nan)
+        with self.naming_bad_rows():
+            return tables.parse_numbers(self.text, self.fields, Field.COUNTS, 3, False)
+
+    @property
+    def _width(self) -> int:
+        if self.table.score_count is not None:
+            return self.table.score_count
+        return max(1, len(split_words(self.field(0, Field.SCORES)))) if len(self) else 1
+
+    def line(self, row: int) -> bytes:
+        start, end = self.bounds[row]
+        return self.text[start:end]
+
+    def field(self, row: int, field: Field) -> bytes:
+        start, end = self.fields[row, field]
+        return self.text[start:end].strip(b" \t")
+
+    def line_number(self, row: int) -> int:
+        return self.first_line + self.text.count(b"\n", 0, int(self.bounds[row, 0]))
+
+    def select(self, mask: Mask) -> bytes:
+        """The chosen rows, byte for byte."""
+        return tables.copy_rows(self.text, self.bounds[mask])
+
+    def fault(self, row: int, cause: str, remedy: str) -> InputError:
+        return InputError(self.table.path, cause, remedy, self.line_number(row))
+
+    @contextmanager
+    def naming_bad_rows(self) -> Iterator[None]:
+        """Turn a kernel's ``BadRow`` into a message with the file and line."""
+        try:
+            yield
+        except ValueError as bad:
+            if len(bad.args) != 3:
+                raise
+            row, kind, token = bad.args
+            width = self._width if kind == "width" else None
+            cause = _FAULTS.get(kind, kind).format(token=excerpt(token.strip()), width=width)
+            remedy = "Repair or remove the line."
+            if kind == "width" and self.table.name:
+                remedy = f"Repair the line, or correct num-features of {self.table.name}."
+            raise self.fault(row, cause, remedy) from None
+
+
+def _last_group_start(text: bytes, source_field: int) -> int:
+    """Where the final run of lines with one source phrase starts."""
+    last_source = None
+    end = len(text)
+    while end > 0:
+        start = text.rfind(b"\n", 0, end - 1) + 1
+        fields = text[start:end].split(b"|||", source_field + 1)
+        if len(fields) > source_field + 1:
+            source = split_words(fields[source_field])
+            if last_source not in (None, source):
+                break
+            last_source = source
+        elif fields[0].strip():
+            break  # A malformed line, which parsing will name.
+        end = start
+    return end
+
+
+def read_blocks(
+    table: Table, advance: Advance = ignore, size: int = CHUNK_BYTES
+) -> Iterator[Block]:
+    """Stream a table. Adjacent lines with the same source phrase share a block."""
+    source_field = int(table.syntax is Syntax.CDEC)
+    held: list[bytes] = []
+    line, start = 1, 0
+    for chunk_line, chunk in read_chunks(table.path, size, advance=advance):
+        cut = _last_group_start(chunk, source_field)
+        if cut == 0:
+            held.append(chunk)
+            continue
+        block = Block(table, b"".join([*held, memoryview(chunk)[:cut]]), line, start)
+        held = [chunk[cut:]]
+        line = chunk_line + count_lines(memoryview(chunk)[:cut])
+        start += len(block)
+        if len(block):
+            yield block
+    block = Block(table, b"".join(held), line, start)
+    if len(block):
+        yield block

@@ -1,0 +1,47 @@
+"""What pruning and tuning need of a translation model, whichever decoder it is for."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Protocol, TypeAlias
+
+from moses_ext.formats.table import Table
+
+#: Each feature's weights, by the feature's name.
+Weights: TypeAlias = Mapping[str, tuple[float, ...]]
+
+
+class Model(Protocol):
+    """A decoder's configuration. It is immutable, and the paths in it are absolute."""
+
+    @property
+    def path(self) -> Path:
+        """The file that it was read from."""
+
+    @property
+    def file_name(self) -> str:
+        """What its decoder's users call that file."""
+
+    @property
+    def weights(self) -> Weights: ...
+
+    def translation_tables(self) -> list[Table]:
+        """The phrase tables or grammars, without glue rules. Refuses those that are not text."""
+
+    def reordering_tables(self) -> list[Table]: ...
+
+    def language_models(self) -> dict[str, Path]:
+        """The language models' files, by feature name."""
+
+    def files(self) -> list[Path]:
+        """Every file that the model consists of, its configuration included."""
+
+    def with_tables(self, paths: Mapping[str, Path]) -> Model:
+        """The same model with the named tables read from other files."""
+
+    def with_weights(self, weights: Weights) -> Model:
+        """The same model with these weights replaced."""
+
+    def save(self, path: Path, comment: str = "") -> None:
+        """Write the configuration to ``path``, with the weights beside it if they are separate."""

@@ -1,0 +1,251 @@
+"""``moses.ini``: sections, feature lines and weights."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from moses_ext.errors import InputError, excerpt
+from moses_ext.formats.inputs import StrPath, read_lines
+from moses_ext.formats.model import Weights
+from moses_ext.formats.outputs import write_text
+from moses_ext.formats.table import Syntax, Table
+
+_TEXT_TABLES = {"PhraseDictionaryMemory", "PhraseDictionaryScope3", "RuleTable"}
+_OTHER_TABLES = ("PhraseDictionary", "ProbingPT", "Mmsapt")
+_LANGUAGE_MODELS = {"KENLM", "SRILM", "IRSTLM"}
+#: What Moses' loaders append to a path, for compressed and binarised files.
+_IMPLIED_SUFFIXES = ("", ".gz", ".minphr", ".minlexr", ".binphr.idx", ".binlexr.idx")
+
+
+class IniLine(NamedTuple):
+    number: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A line of ``[feature]``. ``name`` is the one written there or the one Moses would give."""
+
+    kind: str
+    name: str
+    arguments: Mapping[str, str]
+    line: int | None = None
+
+    @property
+    def path(self) -> Path | None:
+        return Path(self.arguments["path"]) if "path" in self.arguments else None
+
+    def with_arguments(self, arguments: Mapping[str, str]) -> Feature:
+        return replace(self, arguments={**self.arguments, **arguments})
+
+    def __str__(self) -> str:
+        return " ".join([self.kind, *(f"{key}={value}" for key, value in self.arguments.items())])
+
+
+@dataclass(frozen=True)
+class MosesIni:
+    """A Moses configuration; a ``Model``."""
+
+    path: Path
+    #: The values of every section but ``[feature]`` and ``[weight]``.
+    sections: Mapping[str, tuple[str, ...]]
+    features: tuple[Feature, ...]
+    weights: Weights
+
+    @property
+    def file_name(self) -> str:
+        return "moses.ini"
+
+    @property
+    def hierarchical(self) -> bool:
+        return self.setting("search-algorithm", "0") not in {"0", "1"}
+
+    def setting(self, section: str, default: str = "") -> str:
+        """The first value of a section."""
+        return next(iter(self.sections.get(section, ())), default)
+
+    def integers(self, feature: Feature, key: str, default: str) -> tuple[int, ...]:
+        """A feature's argument that holds whole numbers, separated by commas."""
+        value = feature.arguments.get(key, default)
+        if not re.fullmatch(r"[0-9]{1,6}(,[0-9]{1,6})*", value):
+            cause = f"{key} of {feature.name} is {excerpt(value)}"
+            raise InputError(self.path, cause, "Give it a whole number.", feature.line)
+        return tuple(map(int, value.split(",")))
+
+    def table(self, feature: Feature) -> Table:
+        """The text table that a phrase dictionary or reordering feature reads."""
+        path = feature.path
+        if path is None:
+            raise InputError(self.path, f"{feature.name} has no path", "Add path=.", feature.line)
+        reordering = feature.kind == "LexicalReordering"
+        if reordering and not path.exists() and Path(f"{path}.gz").exists():
+            path = Path(f"{path}.gz")
+        binarised = not path.exists() and _exists_as_moses_sees_it(path)
+        if (reordering and binarised) or not (reordering or feature.kind in _TEXT_TABLES):
+            raise InputError(
+                self.path,
+                f"{feature.name} ({feature.kind}, {path}) is not a text table",
+                "Give the moses.ini from before binarising, which names the text table that this "
+                f"one was made from (model/{'reordering' if reordering else 'phrase'}-table*.gz).",
+                feature.line,
+            )
+        declared = "num-features" in feature.arguments
+        return Table(
+            path,
+            Syntax.RULES if self.hierarchical and not reordering else Syntax.PHRASES,
+            self.integers(feature, "num-features", "")[0] if declared else None,
+            feature.name,
+            source_factors=self.integers(feature, "input-factor", "0"),
+            target_factors=self.integers(feature, "output-factor", "0"),
+        )
+
+    def dictionaries(self) -> list[Feature]:
+        """The phrase dictionary features, glue included, in the order that ``[mapping]`` counts."""
+        return [
+            feature
+            for feature in self.features
+            if feature.kind in _TEXT_TABLES or feature.kind.startswith(_OTHER_TABLES)
+        ]
+
+    def translation_tables(self) -> list[Table]:
+        return [table for table in map(self.table, self.dictionaries()) if not _is_glue(table)]
+
+    def reordering_tables(self) -> list[Table]:
+        return [self.table(f) for f in self.features if f.kind == "LexicalReordering" and f.path]
+
+    def language_models(self) -> dict[str, Path]:
+        return {f.name: f.path for f in self.features if f.kind in _LANGUAGE_MODELS and f.path}
+
+    def files(self) -> list[Path]:
+        paths = [feature.path for feature in self.features if feature.path]
+        paths += map(Path, self.sections.get("weight-file", ()))
+        gzipped = [Path(f"{path}.gz") for path in paths]
+        return [self.path, *(path for path in paths + gzipped if path.is_file())]
+
+    def with_tables(self, paths: Mapping[str, Path]) -> MosesIni:
+        features = tuple(
+            f.with_arguments({"path": str(paths[f.name].absolute())}) if f.name in paths else f
+            for f in self.features
+        )
+        return replace(self, features=features)
+
+    def with_weights(self, weights: Weights) -> MosesIni:
+        return replace(self, weights={**self.weights, **weights})
+
+    def with_sections(self, sections: Mapping[str, Iterable[str]]) -> MosesIni:
+        changed = {name: tuple(values) for name, values in sections.items()}
+        return replace(self, sections={**self.sections, **changed})
+
+    def save(self, path: Path, comment: str = "") -> None:
+        # EMS takes everything from [weight] on for the weights, so that section comes last.
+        sections = {
+            **self.sections,
+            "feature": tuple(map(str, self.features)),
+            "weight": tuple(format_weights(self.weights)),
+        }
+        parts = ["\n".join([f"[{name}]", *values]) for name, values in sections.items()]
+        if comment:
+            parts.insert(0, "\n".join(f"# {line}" for line in comment.splitlines()))
+        write_text(path, "\n\n".join(parts) + "\n")
+
+
+def _is_glue(table: Table) -> bool:
+    """Glue rules have no source word but the sentence marks, whatever their file is called."""
+    if table.syntax is not Syntax.RULES or not table.path.is_file():
+        return False
+    for line in read_lines(table.path):
+        for symbol in line.partition(b"|||")[0].split():
+            if symbol not in (b"<s>", b"</s>") and not symbol.startswith(b"["):
+                return False
+    return table.score_count == 1 or "glue" in table.path.name
+
+
+def format_weights(weights: Weights) -> list[str]:
+    """``Name= w1 w2`` for each feature, with enough digits to read back the same numbers."""
+    return [
+        " ".join([f"{name}=", *(repr(float(value)).removesuffix(".0") for value in values)])
+        for name, values in weights.items()
+    ]
+
+
+def _exists_as_moses_sees_it(path: Path) -> bool:
+    return any(os.path.exists(f"{path}{suffix}") for suffix in _IMPLIED_SUFFIXES)  # noqa: PTH110
+
+
+def resolve_path(written: str, ini: Path) -> Path:
+    """Try a relative path against the working directory, as Moses does, then the ini's folder."""
+    beside = ini.parent / written
+    path = Path(written) if _exists_as_moses_sees_it(Path(written)) else beside
+    # Only the folder is resolved: the name may be a link whose suffix tells Moses the format.
+    return path.parent.resolve() / path.name
+
+
+def read_sections(path: StrPath) -> dict[str, list[IniLine]]:
+    """The lines of each section, without comments. A repeated section appends."""
+    sections: dict[str, list[IniLine]] = {}
+    current = None
+    for number, raw in enumerate(read_lines(path), 1):
+        text = os.fsdecode(raw).partition("#")[0].strip(" \t")
+        if re.fullmatch(r"\[[^][]+\]", text):
+            current = sections.setdefault(text[1:-1].strip(), [])
+        elif text and current is None:
+            cause = f"{excerpt(text)} comes before any [section], so this is not a moses.ini"
+            raise InputError(path, cause, "Check the order of the arguments.", number)
+        elif text and current is not None:
+            current.append(IniLine(number, text))
+    return sections
+
+
+def _parse_features(lines: Iterable[IniLine], ini: Path) -> tuple[Feature, ...]:
+    features: dict[str, Feature] = {}
+    unnamed: Counter[str] = Counter()
+    for number, text in lines:
+        # Splitting only before "key=" lets a path hold spaces.
+        kind, *pairs = re.split(r"(?<![ \t])[ \t]+(?=[\w-]+=)", text)
+        if not re.fullmatch(r"\w+", kind):
+            cause = f"expected 'Type key=value ...', but found {excerpt(text)}"
+            raise InputError(ini, cause, "Repair the feature line.", number)
+        arguments = dict(pair.split("=", 1) for pair in pairs)
+        if "path" in arguments:
+            arguments["path"] = str(resolve_path(arguments["path"], ini))
+        name = arguments.get("name", f"{kind}{unnamed[kind]}")
+        unnamed[kind] += "name" not in arguments
+        if name in features:
+            raise InputError(ini, f"two features are called {name}", "Rename one.", number)
+        features[name] = Feature(kind, name, arguments, number)
+    return tuple(features.values())
+
+
+def _parse_weights(lines: Iterable[IniLine], ini: Path) -> Weights:
+    weights = {}
+    for number, text in lines:
+        name, equals, written = text.partition("=")
+        try:
+            values = tuple(map(float, written.split()))
+        except ValueError:
+            values = ()
+        if not (equals and values and all(map(math.isfinite, values))):
+            cause = f"expected 'Name= number ...', but found {excerpt(text)}"
+            raise InputError(ini, cause, "Repair the weight line.", number)
+        weights[name.strip()] = values
+    return weights
+
+
+def read_moses_ini(path: StrPath) -> MosesIni:
+    ini = Path(path)
+    sections = read_sections(path)
+    if not sections.get("feature"):
+        raise InputError(path, "it has no [feature] section", "Give a model's moses.ini.")
+    features = _parse_features(sections.pop("feature"), ini)
+    weights = _parse_weights(sections.pop("weight", []), ini)
+    values = {name: tuple(line.text for line in lines) for name, lines in sections.items()}
+    if "weight-file" in values:
+        values["weight-file"] = tuple(str(resolve_path(v, ini)) for v in values["weight-file"])
+    return MosesIni(ini, values, features, weights)

@@ -1,0 +1,120 @@
+"""Writing files that appear whole or not at all, and never over an input."""
+
+from __future__ import annotations
+
+import json
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, Literal
+
+from xopen import xopen
+
+from moses_ext.errors import InputError, UsageError
+from moses_ext.formats.inputs import StrPath
+
+_COMPRESSIONS: dict[str, Literal["gz", "bz2", "xz", "zst"]] = {
+    ".gz": "gz",
+    ".bz2": "bz2",
+    ".xz": "xz",
+    ".zst": "zst",
+}
+
+
+@contextmanager
+def _naming_failed_write(path: StrPath) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as fault:
+        raise InputError(
+            path,
+            f"it cannot be written ({fault.strerror or fault})",
+            "Check the folder's permissions and free space, then run again.",
+        ) from None
+
+
+@contextmanager
+def atomic_file(path: StrPath, *, compress: bool = True) -> Iterator[BinaryIO]:
+    """Write under a temporary name, and rename on success.
+
+    The data is compressed as the suffix says, reproducibly, unless ``compress`` is false.
+    """
+    final = Path(path)
+    partial = final.with_name(f".{final.name}.{secrets.token_hex(4)}.partial")
+    compression = _COMPRESSIONS.get(final.suffix) if compress else None
+    with _naming_failed_write(final):
+        try:
+            with partial.open("xb") as file:
+                if compression:
+                    with xopen(file, "wb", threads=0, format=compression) as stream:
+                        yield stream
+                else:
+                    yield file
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(final)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+def write_text(path: StrPath, text: str) -> None:
+    """Write UTF-8. Bytes that came from undecodable file names go back out as they were."""
+    with atomic_file(path) as file:
+        file.write(text.encode("utf-8", "surrogateescape"))
+
+
+def write_json(path: StrPath, content: object) -> None:
+    write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def make_folder(path: StrPath) -> Path:
+    """Create a folder if need be, and return its absolute path."""
+    with _naming_failed_write(path):
+        Path(path).mkdir(parents=True, exist_ok=True)
+    return Path(path).absolute()
+
+
+@contextmanager
+def scratch_folder(parent: StrPath | None = None) -> Iterator[Path]:
+    """A folder for intermediate files, removed however the work ends."""
+    with _naming_failed_write(parent or tempfile.gettempdir()):
+        folder = Path(tempfile.mkdtemp(prefix=".moses-ext-", dir=parent)).absolute()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def staged_folder(path: StrPath, last: str) -> Iterator[Path]:
+    """Yield an empty folder whose files move into ``path`` together, on success.
+
+    The file named ``last`` (a model's ini) is taken away first and put in place last, so it never
+    stands beside a mixture of old and new files.
+    """
+    final = make_folder(path)
+    with scratch_folder(final) as staging:
+        yield staging
+        with _naming_failed_write(final):
+            (final / last).unlink(missing_ok=True)
+            for file in sorted(staging.iterdir(), key=lambda file: file.name == last):
+                if file.is_dir():
+                    shutil.rmtree(final / file.name, ignore_errors=True)
+                file.replace(final / file.name)
+
+
+def protect_inputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath]) -> None:
+    """Refuse to go on if writing the outputs would replace an input, under any name."""
+    existing = [Path(path) for path in inputs if Path(path).is_file()]
+    for output in map(Path, outputs):
+        for path in existing:
+            if output.exists() and output.samefile(path):
+                raise UsageError(
+                    f"the output {output} would replace the input {path}. Choose another place."
+                )

@@ -1,0 +1,32 @@
+"""What a table is: where it lies, how its lines are written and what its scores mean."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+
+
+class Syntax(IntEnum):
+    """How a table's lines are written. The values are shared with the kernels."""
+
+    PHRASES = 0  #: Moses' phrase and reordering tables
+    RULES = 1  #: Moses' hierarchical rule tables
+    CDEC = 2  #: cdec's grammars
+
+
+@dataclass(frozen=True)
+class Table:
+    """A phrase table, rule table, reordering table or grammar on disk."""
+
+    path: Path
+    syntax: Syntax = Syntax.PHRASES
+    #: Scores on every line; ``None`` takes the first line's word for it.
+    score_count: int | None = None
+    #: The feature that reads it, by its name in the model's configuration.
+    name: str = ""
+    #: For cdec: the named features that make up the score columns.
+    score_names: tuple[str, ...] = ()
+    #: Which factors of the text's ``word|tag|...`` tokens each side holds.
+    source_factors: tuple[int, ...] = (0,)
+    target_factors: tuple[int, ...] = (0,)

@@ -1,0 +1,1 @@
+"""BLEU and ensemble minimum error rate training, for any decoder."""

@@ -1,0 +1,1 @@
+"""Everything that faces another program: command lines, processes, drivers and reports."""

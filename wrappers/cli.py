@@ -1,0 +1,56 @@
+"""``moses-ext``: finds the subcommand, and imports that one alone."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+from collections.abc import Sequence
+from types import ModuleType
+
+from moses_ext import __version__
+from moses_ext.wrappers.arguments import Parser
+
+COMMANDS = {
+    "prune": "make a model many times smaller",
+    "train": "build a model from parallel text",
+    "tune": "tune a model's weights by ensemble MERT",
+    "bleu": "score translations against references",
+    "collocations": "find a corpus' collocations, for constrained rule extraction",
+    "examples": "store past translations and find the most useful ones",
+}
+
+
+def _module(command: str) -> ModuleType:
+    return importlib.import_module(f"moses_ext.wrappers.commands.{command.replace('-', '_')}")
+
+
+def command_parser(command: str, program: str | None = None) -> argparse.ArgumentParser:
+    module = _module(command)
+    parser = Parser(prog=program or f"moses-ext {command}", description=module.__doc__)
+    module.add_arguments(parser)
+    return parser
+
+
+def run_command(command: str, argv: Sequence[str], program: str | None = None) -> None:
+    """Run a command module. One with unusual syntax first rewrites ``argv`` in ``prepare``."""
+    module = _module(command)
+    parser = command_parser(command, program)
+    if hasattr(module, "prepare"):
+        argv = module.prepare(parser, argv)
+    module.run(parser.parse_args(argv))
+
+
+def main(argv: Sequence[str]) -> None:
+    if argv and argv[0] in COMMANDS:
+        run_command(argv[0], argv[1:])
+        return
+    parser = Parser(
+        prog="moses-ext",
+        description="Smaller Moses and cdec models, steadier tuning and fast example retrieval.",
+        epilog="Run 'moses-ext COMMAND --help' for a command's options.",
+    )
+    parser.add_argument("--version", action="version", version=f"moses-ext {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    parser.parse_args(argv or ["--help"])
