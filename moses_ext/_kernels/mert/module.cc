@@ -1,0 +1,5 @@
+#include "mert/kernels.hh"
+
+NB_MODULE(mert, module) {
+  moses_ext::bind_matches(module);
+}
