@@ -176,9 +176,10 @@ def _undecodable(path: StrPath, encoding: str, line: int) -> InputError:
     )
 
 
-def _unicode_pieces(
+def read_pieces(
     path: StrPath, size: int, encoding: str | None, advance: Advance, interactive: bool
 ) -> Iterator[bytes]:
+    """Like ``read_chunks``, for formats without lines: pieces end anywhere, and CRs stay."""
     with open_bytes(path, advance) as stream:
         read = stream.read_available if interactive else stream.read
         piece = read(size)
@@ -231,7 +232,7 @@ def read_chunks(
     """
     line = 1
     partial = b""
-    for piece in _unicode_pieces(path, size, encoding, advance, interactive):
+    for piece in read_pieces(path, size, encoding, advance, interactive):
         end = piece.rfind(b"\n") + 1
         if len(partial) + (piece.find(b"\n") if end else len(piece)) > MAX_LINE_BYTES:
             raise InputError(
