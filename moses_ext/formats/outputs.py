@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import json
 import os
 import secrets
@@ -61,6 +62,14 @@ def atomic_file(path: StrPath, *, compress: bool = True) -> Iterator[BinaryIO]:
             partial.replace(final)
         finally:
             partial.unlink(missing_ok=True)
+
+
+def gzip_member(data: bytes) -> bytes:
+    """Compress one piece of a file. Pieces made on any thread join into one valid gzip file."""
+    buffer = io.BytesIO()
+    with xopen(buffer, "wb", threads=0, format="gz") as stream:
+        stream.write(data)
+    return buffer.getvalue()
 
 
 def write_text(path: StrPath, text: str) -> None:
