@@ -1,0 +1,56 @@
+"""Extracting and scoring phrase pairs and rules.
+
+Sentence pairs come as three texts with a line each: source words and target words, separated by
+single spaces, and ``source-target`` links. Everything else is lines of ``|||``-separated fields.
+An *occurrence* is ``e ||| f ||| epos-fpos ... ||| count``, a line of Moses' ``extract.inv``.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from moses_ext.arrays import Floats, Ints, Keys
+from moses_ext.extraction.rules import RuleLimits
+
+def extract_phrases(sources: bytes, targets: bytes, alignments: bytes, max_length: int, /) -> bytes:
+    """An occurrence for each initial phrase, and in a fifth field two digits: its orientation to
+    the previous phrase and to the next (0 monotone, 1 swapped, 2 other)."""
+
+def extract_rules(
+    sources: bytes,
+    targets: bytes,
+    alignments: bytes,
+    limits: RuleLimits,
+    as_parent: NDArray[np.uint8],
+    as_hole: NDArray[np.uint8],
+    to_unaligned_edges: int,
+    want_direct: bool,
+    want_inverse: bool,
+    /,
+) -> tuple[bytes, bytes, Ints]:
+    """The lines of ``extract`` and ``extract.inv``, and the rules with gaps counted by objections.
+
+    Objections are bit masks. ``as_parent`` and ``as_hole`` hold those to each source span, as
+    ``[first word in the text, length - 1]``; ``to_unaligned_edges`` is added for a phrase with
+    such an edge. A rule with gaps is written only if nothing objects to its parent or its holes.
+    Raises ``OverflowError`` if one sentence pair has far too many rules.
+    """
+
+def partition_lines(text: bytes, boundaries: bytes, /) -> tuple[bytes, Ints]:
+    """The lines regrouped into the ranges between sorted boundary lines, and each range's offset.
+
+    A line equal to a boundary goes after it. The last offset is the end of the text.
+    """
+
+def lexicon_keys(lines: bytes, /) -> Keys:
+    """The key of each line that starts with a source word and a target word."""
+
+def score_pairs(occurrences: bytes, keys: Keys, probabilities: Floats, rules: bool, /) -> bytes:
+    """A half-scored line for each distinct pair, given all the occurrences of its target side.
+
+    ``keys`` are sorted ``lexicon_keys``, and ``probabilities`` has w(e|f) and w(f|e) for each.
+    The fields are f, e, links, p(f|e) with lex(f|e), lex(e|f), c(e), c(f,e) and, unless these are
+    ``rules``, the six reordering probabilities.
+    """
+
+def finish_table(half_scored: bytes, /) -> tuple[bytes, bytes]:
+    """Sorted lines of the table and the reordering table, given all the pairs of each source."""

@@ -1,0 +1,14 @@
+// Extracting and scoring phrase pairs and rules. The contracts are in extraction.pyi.
+#pragma once
+
+#include "common/arrays.hh"
+
+namespace moses_ext {
+
+void bind_phrases(nb::module_ &module);
+void bind_rules(nb::module_ &module);
+void bind_partition(nb::module_ &module);
+void bind_pairs(nb::module_ &module);
+void bind_table(nb::module_ &module);
+
+}  // namespace moses_ext

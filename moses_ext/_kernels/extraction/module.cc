@@ -1,0 +1,9 @@
+#include "extraction/kernels.hh"
+
+NB_MODULE(extraction, module) {
+  moses_ext::bind_phrases(module);
+  moses_ext::bind_rules(module);
+  moses_ext::bind_partition(module);
+  moses_ext::bind_pairs(module);
+  moses_ext::bind_table(module);
+}

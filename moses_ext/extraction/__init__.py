@@ -1,0 +1,1 @@
+"""Phrase pairs and rules from word-aligned text: extracting, constraining and scoring them."""

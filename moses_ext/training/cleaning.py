@@ -1,0 +1,49 @@
+"""Checking a corpus before any work starts, and copying it for the steps that read it again."""
+
+from __future__ import annotations
+
+import logging
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from moses_ext import progress
+from moses_ext.errors import InputError
+from moses_ext.formats.alignment import Corpus, sentence_lengths
+from moses_ext.formats.inputs import CHUNK_BYTES
+
+logger = logging.getLogger(__name__)
+
+
+def clean_copy(corpus: Corpus, folder: Path, max_words: int) -> tuple[Corpus, int]:
+    """The copy, and its number of usable pairs.
+
+    Empty and overlong pairs become blank lines, so that line numbers stay true.
+    """
+    paths = [folder / name for name in ("source", "target", "alignment")]
+    usable = empty = overlong = links = 0
+    with ExitStack() as stack, progress.stage("Checking the corpus"):
+        files = [stack.enter_context(path.open("wb")) for path in paths]
+        for shard in corpus.shards(CHUNK_BYTES):
+            lengths = np.stack([sentence_lengths(shard.sources), sentence_lengths(shard.targets)])
+            is_empty = lengths.min(axis=0) == 0
+            skipped = is_empty | (lengths.max(axis=0) > max_words)
+            for row in np.flatnonzero(skipped):
+                shard.sources[row] = shard.targets[row] = shard.alignments[row] = b""
+            usable += np.count_nonzero(~skipped)
+            empty += np.count_nonzero(is_empty)
+            overlong += np.count_nonzero(skipped & ~is_empty)
+            links += sum(line.count(b"-") for line in shard.alignments)
+            for file, text in zip(files, shard.texts(), strict=True):
+                file.write(text)
+    skips = f"{empty:,} with an empty side and {overlong:,} with more than {max_words:,} words"
+    if not usable:
+        remedy = "Give parallel text, with a sentence on each line."
+        raise InputError(corpus.source, f"no sentence pair is usable: skipped {skips}", remedy)
+    if corpus.alignment and not links:
+        remedy = "Give the corpus' word alignment."
+        raise InputError(corpus.alignment, "no usable sentence pair has a link", remedy)
+    if empty or overlong:
+        logger.warning(f"skipped {empty + overlong:,} sentence pairs: {skips}")
+    return Corpus(paths[0], paths[1], paths[2], corpus.factored), int(usable)

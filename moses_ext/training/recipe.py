@@ -1,0 +1,155 @@
+"""The steps of training, in order: check, align, estimate a language model, extract and score."""
+
+from __future__ import annotations
+
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from moses_ext.errors import InputError, UsageError
+from moses_ext.extraction.collocations import find_collocations
+from moses_ext.extraction.constraints import NEED_STATISTICS, PUBLISHED, Constraint, Constraints
+from moses_ext.extraction.phrases import PhraseExtractor
+from moses_ext.extraction.rules import CHIANG, GLUE_GRAMMAR, RuleExtractor, RuleLimits
+from moses_ext.extraction.scoring import Extractor, scored_blocks
+from moses_ext.formats.alignment import Corpus
+from moses_ext.formats.collocations import Collocations, read_collocations, write_collocations
+from moses_ext.formats.inputs import count_lines
+from moses_ext.formats.outputs import (
+    atomic_file,
+    gzip_member,
+    protect_inputs,
+    scratch_folder,
+    staged_folder,
+    write_text,
+)
+from moses_ext.parallel import Workers
+from moses_ext.training import configuration
+from moses_ext.training.aligner import align, import_aligner
+from moses_ext.training.cleaning import clean_copy
+from moses_ext.training.configuration import GLUE, INI, PHRASE_TABLE, REORDERING_TABLE, RULE_TABLE
+from moses_ext.training.kneser_ney import write_language_model
+
+_ALIGNMENT = "alignment"
+_LANGUAGE_MODEL = "lm.arpa.gz"
+_COLLOCATIONS = "collocations.tsv"
+
+
+@dataclass(frozen=True)
+class Grammar:
+    """Which rules a hierarchical model has. The default is Moses'."""
+
+    limits: RuleLimits = RuleLimits()  # noqa: RUF009 - it is frozen
+    constraints: Constraint = Constraint.NONE
+
+
+#: The three constraints on Chiang's baseline, as published.
+PAPER = Grammar(CHIANG, PUBLISHED)
+#: Chosen on dev data, by benchmarks/constrained.py.
+CONSTRAINED = Grammar(RuleLimits(), PUBLISHED | Constraint.ALIGNED_EDGES)
+
+
+@dataclass(frozen=True)
+class TrainSettings:
+    source: Path
+    target: Path
+    out: Path
+    #: Made from the text if not given.
+    alignment: Path | None = None
+    lm: Path | None = None
+    #: ``Grammar()``, ``CONSTRAINED`` or ``PAPER`` for a hierarchical model; else phrase-based.
+    grammar: Grammar | None = None
+    #: A collocation file for the grammar's constraints; made from the source text if not given.
+    collocations: Path | None = None
+    lm_order: int = 4
+    max_phrase_length: int = 7
+    #: Pairs with more words on a side are skipped.
+    max_sentence_length: int = 100
+
+
+@dataclass(frozen=True)
+class Trained:
+    ini: Path
+    table: Path
+    sentence_pairs: int
+    table_lines: int
+
+
+def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
+    """Leave a model in ``settings.out``, whole or not at all."""
+    workers = workers or Workers()
+    _check(settings)
+    order = configuration.language_model_order(settings.lm) if settings.lm else None
+    statistics = read_collocations(settings.collocations) if settings.collocations else None
+    out = settings.out.absolute()
+    with staged_folder(out, INI) as staging, scratch_folder(out) as scratch:
+        given = Corpus(settings.source, settings.target, settings.alignment)
+        corpus, pairs = clean_copy(given, scratch, settings.max_sentence_length)
+        if not settings.alignment:
+            align(corpus, staging / _ALIGNMENT)
+            corpus = replace(corpus, alignment=staging / _ALIGNMENT)
+        if not settings.lm:
+            write_language_model(Path(corpus.target), staging / _LANGUAGE_MODEL, settings.lm_order)
+            order = configuration.language_model_order(staging / _LANGUAGE_MODEL)
+        extractor = _extractor(settings, corpus, statistics, staging)
+        lines = _write_tables(corpus, extractor, staging, workers)
+        if not lines:
+            cause = "no phrase pair is consistent with the word alignment"
+            raise InputError(settings.alignment or settings.source, cause, "Give more text.")
+        lm = settings.lm.absolute() if settings.lm else out / _LANGUAGE_MODEL
+        configuration.initial_ini(out, extractor.hierarchical, lm, order).save(staging / INI)
+    return Trained(out / INI, out / _tables(extractor.hierarchical)[0], pairs, lines)
+
+
+def _tables(hierarchical: bool) -> list[str]:
+    return [RULE_TABLE] if hierarchical else [PHRASE_TABLE, REORDERING_TABLE]
+
+
+def _check(settings: TrainSettings) -> None:
+    grammar = settings.grammar
+    if settings.collocations and not (grammar and grammar.constraints & NEED_STATISTICS):
+        raise UsageError("--collocations is for constrained rules. Add --constrained.")
+    reusable = {
+        _ALIGNMENT: settings.alignment,
+        _LANGUAGE_MODEL: settings.lm,
+        _COLLOCATIONS: settings.collocations,
+    }
+    made = [name for name, given in reusable.items() if not given]
+    made += [INI, GLUE, "lex.f2e", "lex.e2f", *_tables(grammar is not None)]
+    inputs = [settings.source, settings.target, *filter(None, reusable.values())]
+    protect_inputs([settings.out / name for name in made], inputs)
+    if not settings.alignment:
+        import_aligner()
+
+
+def _extractor(
+    settings: TrainSettings, corpus: Corpus, statistics: Collocations | None, staging: Path
+) -> Extractor:
+    grammar = settings.grammar
+    if grammar is None:
+        return PhraseExtractor(settings.max_phrase_length)
+    if statistics is None and grammar.constraints & NEED_STATISTICS:
+        statistics = find_collocations(corpus.source)
+        write_collocations(staging / _COLLOCATIONS, statistics)
+    constraints = Constraints(grammar.constraints, statistics or Collocations())
+    return RuleExtractor(settings.source, grammar.limits, constraints)
+
+
+def _compress(table: bytes, reordering: bytes) -> tuple[int, list[bytes]]:
+    return count_lines(table), [gzip_member(table), gzip_member(reordering)]
+
+
+def _write_tables(corpus: Corpus, extractor: Extractor, folder: Path, workers: Workers) -> int:
+    """Return the number of lines in the translation table."""
+    total = 0
+    if extractor.hierarchical:
+        write_text(folder / GLUE, GLUE_GRAMMAR)
+    with ExitStack() as stack:
+        paths = [folder / name for name in _tables(extractor.hierarchical)]
+        files = [stack.enter_context(atomic_file(path, compress=False)) for path in paths]
+        blocks = scored_blocks(corpus, extractor, _compress, folder, workers)
+        for lines, members in stack.enter_context(closing(blocks)):
+            total += lines
+            for file, member in zip(files, members, strict=False):
+                file.write(member)
+    return total
