@@ -1,4 +1,4 @@
-"""What the readers of translation memories (TMX, PO, TSV) share."""
+"""What the readers of translation memories (TMX, PO, MO, TSV) share."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ class Version(NamedTuple):
 class Unit(NamedTuple):
     """A sentence and its translations, from a file's ``line`` on. Blank versions are kept."""
 
-    line: int
+    line: int | None
     versions: tuple[Version, ...]
     #: The language that the file declares as the original.
     source_language: str | None = None

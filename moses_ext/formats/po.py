@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from moses_ext.errors import InputError, excerpt
 from moses_ext.formats.inputs import MAX_LINE_BYTES, StrPath, read_text_lines
@@ -17,6 +18,14 @@ _KEYWORD = re.compile(r'(msgctxt|msgid_plural|msgid|msgstr(?:\[\d{1,3}\])?)\s*(?
 _ESCAPE = re.compile(r"((?:\\[0-7]{1,3}|\\x[0-9a-fA-F]{1,2})+)|\\(.?)|\"")
 _ESCAPED = dict(zip("ntrabfv\\\"'?", "\n\t\r\a\b\f\v\\\"'?", strict=True))
 _REMEDY = "Check that the file is a whole PO catalogue; 'msgfmt --check' shows its faults."
+
+
+class Message(NamedTuple):
+    """The singular and any plural forms of a message, in each language."""
+
+    line: int | None
+    sources: list[str]
+    targets: list[str]
 
 
 @dataclass
@@ -33,14 +42,11 @@ class _Entry:
     def complete(self) -> bool:
         return "msgid" in self.strings and ("msgstr" in self.strings or "msgstr[0]" in self.strings)
 
-    def pairs(self) -> list[tuple[str, str]]:
-        singular = self["msgstr"] or self["msgstr[0]"]
-        pairs = [(self["msgid"], singular)]
-        if "msgid_plural" in self.strings:
-            # A language with one form, such as Chinese, uses it for the plural too.
-            plural = self["msgstr[1]"] if "msgstr[1]" in self.strings else singular
-            pairs.append((self["msgid_plural"], plural))
-        return [(source, "" if self.fuzzy else target) for source, target in pairs]
+    def message(self) -> Message:
+        sources = [self[key] for key in ("msgid", "msgid_plural") if key in self.strings]
+        targets = [self[key] for key in ("msgstr", "msgstr[0]", "msgstr[1]") if key in self.strings]
+        # A fuzzy header still names the language.
+        return Message(self.line, sources, [""] if self.fuzzy and sources[0] else targets)
 
 
 def _unquote(literal: str, encoding: str) -> str:
@@ -103,7 +109,7 @@ class _Parser:
             self.entry.strings[self._keyword].append(text)
 
 
-def _entries(path: StrPath, lines: Iterable[str], encoding: str) -> Iterator[_Entry]:
+def _messages(path: StrPath, lines: Iterable[str], encoding: str) -> Iterator[Message]:
     parser = _Parser(encoding)
     for number, line in enumerate(lines, 1):
         try:
@@ -111,16 +117,30 @@ def _entries(path: StrPath, lines: Iterable[str], encoding: str) -> Iterator[_En
         except ValueError as fault:
             raise InputError(path, str(fault), _REMEDY, number) from None
         if ended:
-            yield ended
+            yield ended.message()
     if parser.entry:
         if not parser.entry.complete:
             raise InputError(path, "the last entry has no msgstr", _REMEDY, parser.entry.line)
-        yield parser.entry
+        yield parser.entry.message()
 
 
 def _header_language(header: str, name: str) -> str | None:
     found = re.search(rf"^{name}:[ \t]*(\S+)", header, re.MULTILINE | re.IGNORECASE)
     return language_tag(found[1]) if found else None
+
+
+def message_units(messages: Iterable[Message]) -> Iterator[Unit]:
+    """Pair each form with its translation, in the languages that the header message names."""
+    source_language = target_language = None
+    for line, sources, targets in messages:
+        if not sources[0]:
+            source_language = _header_language(targets[0], "X-Source-Language") or source_language
+            target_language = _header_language(targets[0], "Language") or target_language
+            continue
+        # A language with one form, such as Chinese, uses it for the plural too.
+        for source, target in zip(sources, [*targets, targets[0]], strict=False):
+            versions = Version(source_language, source), Version(target_language, target)
+            yield Unit(line, versions, source_language)
 
 
 def read_po(
@@ -130,15 +150,7 @@ def read_po(
 
     A fuzzy entry, which no translator has approved, has a blank translation.
     """
-    source_language = target_language = None
     with regular_file(path) as file:
         encoding = encoding or declared_encoding(file, _CHARSET)
         lines = read_text_lines(file, encoding, advance=advance)
-        for entry in _entries(file, lines, encoding or "utf-8"):
-            if not entry["msgid"] and "msgctxt" not in entry.strings:
-                source_language = _header_language(entry["msgstr"], "X-Source-Language")
-                target_language = _header_language(entry["msgstr"], "Language")
-                continue
-            for source, target in entry.pairs():
-                versions = Version(source_language, source), Version(target_language, target)
-                yield Unit(entry.line, versions, source_language)
+        yield from message_units(_messages(file, lines, encoding or "utf-8"))

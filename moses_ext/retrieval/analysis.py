@@ -1,0 +1,191 @@
+"""From a sentence to the words that are compared.
+
+Stored indexes depend on every detail here: a change needs a new version of the format.
+"""
+
+from __future__ import annotations
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from types import ModuleType
+from typing import Any
+
+from moses_ext.errors import InputError, UsageError, import_extra
+from moses_ext.formats.inputs import StrPath
+from moses_ext.formats.memory import primary_language
+from moses_ext.formats.text import MAX_SENTENCE_WORDS
+from moses_ext.lazy import lazy
+
+MAX_SENTENCE_CHARACTERS = 200_000
+DEFAULT_LANGUAGE = "en"
+
+_LIBRARIES = ("regex", "rjieba", "simplemma")
+_LEMMATISER_CODES = {"no": "nb", "bs": "hbs", "hr": "hbs", "sr": "hbs"}
+_LONGEST_LEMMATISED = 50
+_CACHED_CHUNKS = 1 << 18
+
+_UNSPACED = r"[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]"
+_LETTER = rf"[\w--{_UNSPACED}]"
+_WORD = rf"{_LETTER}+(?:(?:[-\u00ad]|(?<=\d)[.,](?=\d)){_LETTER}+)*"
+_ELISION = rf"{_WORD}(?:['’](?={_LETTER}))?"
+_CLITIC = rf"(?:{_LETTER}{{1,6}}(?=[nN]['’][tT]\b)|[nN]['’][tT]\b|(?:(?<={_LETTER})['’])?{_WORD})"
+#: Where an apostrophe splits a word: "John 's" and "do n't", but "l' herbe".
+_WORDS = {"en": _CLITIC, "fr": _ELISION, "it": _ELISION, "ca": _ELISION}
+_WHOLE_WORD = rf"{_WORD}(?:['’]{_WORD})*"
+_PRETOKENISED = re.compile(r"[^ \t\r\n]+")
+
+
+class SentenceError(UsageError):
+    """A sentence is past the limits. Whoever reads it from a file adds the place."""
+
+    _REMEDY = "Give one sentence at a time."
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}. {self._REMEDY}"
+
+    def at(self, path: StrPath, line: int | None) -> InputError:
+        return InputError(path, self.args[0], self._REMEDY, line)
+
+
+def require_within(size: int, limit: int, unit: str) -> None:
+    if size > limit:
+        raise SentenceError(f"the sentence has {size:,} {unit}, and the limit is {limit:,}")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """How an index turns sentences into words."""
+
+    #: The source language, if anyone named it.
+    language: str | None
+    pretokenised: bool
+
+    def __str__(self) -> str:
+        if self.pretokenised:
+            return "words as they are"
+        if self.language:
+            return f"raw text in {self.language}"
+        return "raw text as English or Chinese; for other lemmas, start it with --source-language"
+
+    def library_versions(self) -> dict[str, str]:
+        """Of the installed libraries whose updates could change the words."""
+        if self.pretokenised:
+            return {}
+        from importlib import metadata
+
+        versions = {}
+        for name in _LIBRARIES:
+            with suppress(metadata.PackageNotFoundError):
+                versions[name] = metadata.version(name)
+        return versions
+
+
+def _library(name: str) -> ModuleType:
+    return import_extra(name, "text", "analysing raw text (without --pretokenised)")
+
+
+class _RawText:
+    """Tokenises, segments Chinese, lemmatises and folds case. Libraries load on first use."""
+
+    def __init__(self, language: str) -> None:
+        self._language = language
+        # Tokens never cross white space, so each chunk between spaces is analysed just once.
+        self._chunk_words = lru_cache(_CACHED_CHUNKS)(self._analyse_chunk)
+        self.word = lru_cache(_CACHED_CHUNKS)(self._analyse_token)
+
+    def words(self, text: str) -> str:
+        return " ".join(filter(None, map(self._chunk_words, text.split())))
+
+    def tokens(self, text: str) -> Iterator[str]:
+        for chunk in text.split():
+            for chinese, other in self._pattern.findall(chunk):
+                if chinese and self._language != "ja":
+                    yield from self._segment(chinese)
+                else:
+                    yield from chinese or [other]
+
+    @lazy
+    def _pattern(self) -> Any:
+        word = _WORDS.get(self._language, _WHOLE_WORD)
+        # Invisible characters between words are dropped; any other sign is a word of its own.
+        return _library("regex").compile(rf"(?V1)(\p{{Han}}+)|({word}|(?![\p{{Cc}}\p{{Cf}}])\X)")
+
+    @lazy
+    def _segment(self) -> Callable[[str], list[str]]:
+        return _library("rjieba").cut  # type: ignore[no-any-return]
+
+    @lazy
+    def _lemma(self) -> Callable[[str], str]:
+        lemmatize = _library("simplemma").lemmatize
+        code = _LEMMATISER_CODES.get(self._language, self._language)
+        try:
+            lemmatize("a", code)
+        except ValueError:  # It has no dictionary for this language.
+            return str
+        return lambda word: str(lemmatize(word, code))
+
+    def _analyse_chunk(self, chunk: str) -> str:
+        return " ".join(filter(None, map(self.word, self.tokens(chunk))))
+
+    def _analyse_token(self, token: str) -> str:
+        word = unicodedata.normalize("NFKC", token).replace("’", "'").replace("\u00ad", "")
+        if self._language in ("tr", "az"):
+            word = word.replace("İ", "i").replace("I", "ı")
+        # Lower case comes first so that case never matters; folding would hide "ß" from the lemmas.
+        word = word.lower()
+        if 0 < len(word) <= _LONGEST_LEMMATISED:
+            word = self._lemma(word)
+        return "".join(word.casefold().split())
+
+
+class _Pretokenised:
+    def words(self, text: str) -> str:
+        if "  " in text or not text.isprintable():
+            return " ".join(self.tokens(text))
+        return text.strip(" ")
+
+    def tokens(self, text: str) -> Iterator[str]:
+        return iter(_PRETOKENISED.findall(text))
+
+    def word(self, token: str) -> str:
+        return token
+
+
+class Analyser:
+    def __init__(self, analysis: Analysis) -> None:
+        language = primary_language(analysis.language or DEFAULT_LANGUAGE)
+        self._method = _Pretokenised() if analysis.pretokenised else _RawText(language)
+
+    def words(self, text: str) -> str:
+        """The words of a sentence, with single spaces between them."""
+        require_within(len(text), MAX_SENTENCE_CHARACTERS, "characters")
+        words = self._method.words(text)
+        require_within(words.count(" ") + 1, MAX_SENTENCE_WORDS, "words")
+        return words
+
+    def differences(self, text: str, other: str) -> list[tuple[int, int]]:
+        """The spans of ``text`` whose words have no counterpart, in order, in ``other``."""
+        spans, words, end = [], [], 0
+        for token in self._method.tokens(text):
+            start = text.index(token, end)
+            end = start + len(token)
+            if word := self._method.word(token):
+                spans.append((start, end))
+                words.append(word)
+        matcher = difflib.SequenceMatcher(None, words, self.words(other).split(" "))
+        return [
+            (spans[first][0], spans[stop - 1][1])
+            for operation, first, stop, _, _ in matcher.get_opcodes()
+            if operation in ("replace", "delete")
+        ]
+
+
+@lru_cache(8)
+def analyser(analysis: Analysis) -> Analyser:
+    """One for each analysis, so that indexes share what it has loaded and learnt."""
+    return Analyser(analysis)

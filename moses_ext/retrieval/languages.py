@@ -1,0 +1,84 @@
+"""Choosing the source and the target among the languages of a file."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from moses_ext.formats.memory import Unit, primary_language
+
+Tags = Sequence[str | None]
+
+
+class Languages(NamedTuple):
+    source: str | None = None
+    target: str | None = None
+
+    def filled_from(self, other: Languages) -> Languages:
+        return Languages(self.source or other.source, self.target or other.target)
+
+
+def related(first: str | None, second: str | None) -> bool:
+    """Whether both are forms of one language."""
+    return bool(first and second and primary_language(first) == primary_language(second))
+
+
+def _find(tags: Tags, wanted: str | None, *, strict: bool = False) -> int | None:
+    """The place of the same language, else of a broader or narrower one, else another region's."""
+    close = {place: str(tag) for place, tag in enumerate(tags) if related(tag, wanted)}
+    same = [place for place, tag in close.items() if tag == wanted]
+    nested = [
+        place
+        for place, tag in close.items()
+        if tag.startswith(f"{wanted}-") or str(wanted).startswith(f"{tag}-")
+    ]
+    return next(iter(same or nested or ([] if strict else close)), None)
+
+
+def _without(tags: Tags, place: int | None) -> Tags:
+    return [None if other == place else tag for other, tag in enumerate(tags)]
+
+
+def unit_languages(unit: Unit, asked: Languages) -> tuple[str | None, ...]:
+    """The language of each version. Those of gettext's msgids are English unless the user says."""
+    tags = tuple([version.language for version in unit.versions])
+    if tags and tags[0] is None and tags[1] is not None:
+        return asked.source if asked.source and not related(asked.source, tags[1]) else "en", tags[
+            1
+        ]
+    return tags
+
+
+def places(tags: Tags, chosen: Languages, asked: Languages) -> tuple[int, int] | None:
+    """Where the source and the target are among a unit's languages, if it has both."""
+    if None in tags:
+        return 0, 1
+    # For a language that the user asked for, another region will not do: zh-CN is not zh-TW.
+    source = _find(tags, chosen.source, strict=bool(asked.source))
+    target = _find(_without(tags, source), chosen.target, strict=bool(asked.target))
+    return None if source is None or target is None else (source, target)
+
+
+def _own_source(sample: Sequence[Unit], seen: Tags, target: str | None) -> str | None:
+    """The language that a file declares as its source or, of just two, the first."""
+    candidates = _without(seen, _find(seen, target))
+    for declared, _ in Counter(unit.source_language for unit in sample).most_common(1):
+        if (place := _find(candidates, declared)) is not None:
+            return candidates[place]
+    if len({primary_language(tag) for tag in seen if tag}) <= 2:
+        return next(filter(None, candidates), None)
+    return None
+
+
+def choose_languages(sample: Sequence[Unit], asked: Languages, usual: Languages) -> Languages:
+    """The user's choice comes first, then the index's ``usual`` languages, then the file's own."""
+    seen = list(dict.fromkeys(tag for unit in sample for tag in unit_languages(unit, asked)))
+    source = asked.source or usual.source or _own_source(sample, seen, asked.target)
+    if asked.target or not sample or None in seen:
+        return Languages(source, asked.target or usual.target)
+    others = list(filter(None, _without(seen, _find(seen, source))))
+    if _find(others, usual.target) is not None:
+        return Languages(source, usual.target)
+    # In a memory with en-US, en-GB and de-DE, the translation is the German.
+    return Languages(source, min(others, key=lambda tag: related(tag, source), default=source))

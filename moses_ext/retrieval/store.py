@@ -1,0 +1,213 @@
+"""An index's folder: reading one consistent state of it, and moving it to the next.
+
+A writer holds a lock, writes new segments, and then replaces the manifest. Readers take no lock.
+Files that the manifest does not name mean nothing, and the next writer removes them.
+"""
+
+from __future__ import annotations
+
+import fcntl
+import logging
+import os
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from moses_ext.errors import InputError
+from moses_ext.formats.outputs import make_folder
+from moses_ext.retrieval.manifest import NAME, Manifest
+from moses_ext.retrieval.segment import (
+    MAX_EXAMPLES,
+    SUFFIX,
+    Segment,
+    SegmentEntry,
+    damaged,
+    write_segment,
+)
+
+logger = logging.getLogger(__name__)
+
+_LOCK = "lock"
+#: Stands during the first add, to tell its leftovers from an index that has lost its manifest.
+_UNFINISHED = "unfinished"
+_MAX_SEGMENT_BYTES = 32 << 20
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One state of an index. Its files stay readable whatever is added later."""
+
+    manifest_text: bytes | None = None
+    manifest: Manifest | None = None
+    segments: tuple[Segment, ...] = ()
+
+    def __len__(self) -> int:
+        return sum(segment.entry.examples for segment in self.segments)
+
+    def records(self, ids: Iterable[int]) -> Iterator[bytes]:
+        starts = [segment.entry.first_id for segment in self.segments]
+        for example in ids:
+            position = bisect_right(starts, example) - 1
+            yield self.segments[position].record(example - starts[position])
+
+
+def _manifest_text(folder: Path) -> bytes | None:
+    try:
+        return (folder / NAME).read_bytes()
+    except FileNotFoundError:
+        return None
+    except NotADirectoryError:
+        raise InputError(
+            folder, "this is a file, and an index is a folder", "Name the index first."
+        ) from None
+
+
+def _is_index_file(name: str) -> bool:
+    # ``atomic_file`` writes to ".NAME.RANDOM.partial".
+    name = name[1:].rsplit(".", 2)[0] if name.endswith(".partial") else name
+    return name in (NAME, _LOCK, _UNFINISHED) or name.endswith(SUFFIX)
+
+
+def _require_vacant(folder: Path) -> None:
+    """A folder with no manifest may only hold what an unfinished first add leaves."""
+    with suppress(FileNotFoundError):
+        names = {path.name for path in folder.iterdir()}
+        if not all(map(_is_index_file, names)):
+            raise InputError(
+                folder, "the folder is not an index", "Name an index, or a new or empty folder."
+            )
+        has_segments = any(name.endswith(SUFFIX) and (folder / name).exists() for name in names)
+        if has_segments and not any((folder / name).exists() for name in (_UNFINISHED, NAME)):
+            raise damaged(folder, f"{NAME} is missing")
+
+
+def read_snapshot(folder: Path, previous: Snapshot) -> Snapshot:
+    """The present state, sharing what has not changed with ``previous``. Empty if there is none."""
+    while True:
+        text = _manifest_text(folder)
+        if text is None:
+            _require_vacant(folder)
+            return Snapshot()
+        if text == previous.manifest_text:
+            return previous
+        manifest = Manifest.parse(text, folder)
+        known = {segment.entry: segment for segment in previous.segments}
+        try:
+            segments = [known.get(entry) or Segment(folder, entry) for entry in manifest.segments]
+            return Snapshot(text, manifest, tuple(segments))
+        except FileNotFoundError as fault:
+            # If the manifest has changed, an add has just merged that segment into another.
+            if _manifest_text(folder) == text:
+                raise damaged(Path(fault.filename), "the file is missing") from None
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The system releases this lock however its holder dies."""
+    while True:
+        make_folder(folder)
+        try:
+            lock = (folder / _LOCK).open("ab")
+        except FileNotFoundError:
+            continue
+        with lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                logger.info("Waiting for another add to %s", folder)
+                fcntl.flock(lock, fcntl.LOCK_EX)
+            # A first add that fails takes its folder and its lock away again.
+            if os.fstat(lock.fileno()).st_nlink:
+                yield
+                return
+
+
+def _sweep(folder: Path) -> None:
+    """Remove what the manifest does not name."""
+    text = _manifest_text(folder)
+    segments = () if text is None else Manifest.parse(text, folder).segments
+    kept = {NAME, _LOCK, _UNFINISHED, *(entry.name for entry in segments)}
+    for path in folder.iterdir():
+        if _is_index_file(path.name) and path.name not in kept:
+            path.unlink()
+    (folder / _UNFINISHED).unlink(missing_ok=True)
+
+
+@contextmanager
+def writing(folder: Path, previous: Snapshot) -> Iterator[Snapshot]:
+    """Be the only writer, from the yielded state on. Whatever is not committed is undone."""
+    is_new = not folder.exists()
+    with _locked(folder):
+        snapshot = read_snapshot(folder, previous)
+        try:
+            if snapshot.manifest is None:
+                (folder / _UNFINISHED).touch()
+            yield snapshot
+        finally:
+            _sweep(folder)
+            if not (folder / NAME).exists():
+                (folder / _LOCK).unlink()
+                if is_new:
+                    with suppress(OSError):  # Another add may be starting in it.
+                        folder.rmdir()
+
+
+def _batches(records: Iterable[bytes]) -> Iterator[list[bytes]]:
+    batch: list[bytes] = []
+    size = 0
+    for record in records:
+        batch.append(record)
+        size += len(record)
+        if len(batch) == MAX_EXAMPLES or size >= _MAX_SEGMENT_BYTES:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
+
+
+def _absorb(batch: list[bytes], segments: list[Segment]) -> None:
+    """Move the last segments into the batch, while they are of about its size and fit.
+
+    Many small adds then leave few segments, and no add rewrites more than one segment's worth.
+    """
+    while segments:
+        last = segments[-1]
+        count = last.entry.examples
+        if count >= 2 * len(batch) or count + len(batch) > MAX_EXAMPLES:
+            return
+        if last.record_bytes + sum(map(len, batch)) > _MAX_SEGMENT_BYTES:
+            return
+        batch[:0] = map(last.record, range(count))
+        segments.pop()
+
+
+def write_segments(
+    folder: Path, snapshot: Snapshot, records: Iterable[bytes]
+) -> tuple[SegmentEntry, ...]:
+    """Store records after the snapshot's, and return all the segments of the next state."""
+    old = list(snapshot.segments)
+    new: list[SegmentEntry] = []
+    end = len(snapshot)
+    for batch in _batches(records):
+        end += len(batch)
+        if not new:
+            _absorb(batch, old)
+        new.append(write_segment(folder, end - len(batch), batch))
+    return (*(segment.entry for segment in old), *new)
+
+
+def _sync(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def commit(folder: Path, manifest: Manifest) -> None:
+    # After a power cut too, the manifest must name only segments that are there.
+    _sync(folder)
+    manifest.write(folder)
+    _sync(folder)
