@@ -54,3 +54,6 @@ def score_pairs(occurrences: bytes, keys: Keys, probabilities: Floats, rules: bo
 
 def finish_table(half_scored: bytes, /) -> tuple[bytes, bytes]:
     """Sorted lines of the table and the reordering table, given all the pairs of each source."""
+
+def cdec_rules(rule_table: bytes, /) -> bytes:
+    """Lines from ``finish_table`` as a cdec grammar: costs of -log10 p, and ``RuleCount=1``."""

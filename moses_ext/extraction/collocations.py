@@ -115,12 +115,12 @@ def find_collocations(
         if not counts:
             raise InputError(source, "it has no words", "Give the corpus' source side.")
         backbone = tuple(sorted(counts, key=lambda word: (-counts[word], word))[:BACKBONE_SIZE])
+        if function_words is None:
+            function_words = guess_function_words(backbone)
+        stop_words = tuple(word for word in backbone if word in function_words)
         rounds: list[Round] = []
         for _ in range(ROUNDS):
             bigrams = _count_bigrams(_sentences(copy, source), rounds)
-            if function_words is None:
-                function_words = guess_function_words(backbone, bigrams)
-            stop_words = tuple(word for word in backbone if word in function_words)
             rounds.append(_accept(bigrams, frozenset(stop_words)))
             advance(1)
     return Collocations(backbone, stop_words, tuple(rounds))

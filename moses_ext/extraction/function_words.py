@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import html
 import re
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 
 from moses_ext.errors import InputError, excerpt
-from moses_ext.formats.collocations import Pair
 from moses_ext.formats.inputs import StrPath, read_lines
 from moses_ext.formats.text import split_words
 
@@ -40,18 +39,20 @@ def tagged_function_words(path: StrPath, tags: Collection[bytes] = FUNCTION_TAGS
     return words
 
 
+def _characters(word: bytes) -> str:
+    return html.unescape(word.decode(errors="replace"))
+
+
 def _is_punctuation(word: bytes) -> bool:
-    text = html.unescape(word.decode(errors="replace"))
-    return not any(character.isalnum() or character == "\ufffd" for character in text)
+    return not any(character.isalnum() or character == "\ufffd" for character in _characters(word))
 
 
-def guess_function_words(frequent: Sequence[bytes], bigrams: Iterable[Pair]) -> set[bytes]:
-    """Punctuation, and the half of the other frequent words that has the most distinct neighbours.
+def guess_function_words(frequent: Sequence[bytes]) -> set[bytes]:
+    """Punctuation, and the shorter half of the other words; of equal lengths, the more frequent.
 
-    A function word combines with almost anything, while a frequent content word keeps its company.
+    Function words are short in most languages, even beside content words that are as frequent.
     """
-    neighbours = Counter(word for pair in bigrams for word in pair)
     punctuation = set(filter(_is_punctuation, frequent))
     others = [word for word in frequent if word not in punctuation]
-    others.sort(key=lambda word: -neighbours[word])
+    others.sort(key=lambda word: len(_characters(word)))
     return punctuation.union(others[: len(others) // 2])

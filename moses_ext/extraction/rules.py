@@ -11,7 +11,6 @@ from moses_ext.extraction.constraints import Constraint, Constraints, Tally
 from moses_ext.formats.alignment import Shard
 from moses_ext.formats.inputs import StrPath
 
-MAX_SPAN = 1000
 GLUE_GRAMMAR = """\
 <s> [X] ||| <s> [S] ||| 1 ||| 0-0 ||| 0 ||| |||
 [X][S] </s> [X] ||| [X][S] </s> [S] ||| 1 ||| 0-0 1-1 ||| 0 ||| |||

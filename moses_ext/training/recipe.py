@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from moses_ext.errors import InputError, UsageError
+from moses_ext.extraction.cleaning import clean_copy
 from moses_ext.extraction.collocations import find_collocations
 from moses_ext.extraction.constraints import NEED_STATISTICS, PUBLISHED, Constraint, Constraints
 from moses_ext.extraction.phrases import PhraseExtractor
@@ -26,7 +27,6 @@ from moses_ext.formats.outputs import (
 from moses_ext.parallel import Workers
 from moses_ext.training import configuration
 from moses_ext.training.aligner import align, import_aligner
-from moses_ext.training.cleaning import clean_copy
 from moses_ext.training.configuration import GLUE, INI, PHRASE_TABLE, REORDERING_TABLE, RULE_TABLE
 from moses_ext.training.kneser_ney import write_language_model
 

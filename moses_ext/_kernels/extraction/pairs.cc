@@ -53,7 +53,8 @@ class Lexicon {
         if (link[side] == at) sum += probability(side, word, symbols[!side][link[!side]]), ++linked;
       product *= linked ? sum / linked : probability(side, word, null_);
     }
-    return product;
+    // Single precision gives Moses' last digit, but must not turn a tiny weight into 0.
+    return product > 1e-37 ? float(product) : product;
   }
 
  private:

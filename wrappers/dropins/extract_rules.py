@@ -1,0 +1,186 @@
+"""Extract hierarchical rules from word-aligned text, with the arguments of Moses' extract-rules."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from moses_ext.errors import InputError, UsageError
+from moses_ext.wrappers.arguments import Parser, whole_number
+
+if TYPE_CHECKING:
+    from moses_ext.extraction.constraints import Constraints
+    from moses_ext.extraction.rules import RuleLimits
+
+logger = logging.getLogger(__name__)
+
+#: Each flag's field of ``RuleLimits``, its range and its help.
+_NUMBERS = {
+    "--MaxSpan": ("max_span", whole_number(1, 1000), "words in an initial phrase (default: 10)"),
+    "--MaxSymbolsSource": ("max_source_symbols", whole_number(1), "words and gaps (default: 5)"),
+    "--MaxSymbolsTarget": ("max_target_symbols", whole_number(1), "the same (default: 999)"),
+    "--MinHoleSource": ("min_source_hole", whole_number(1), "words in a hole (default: 2)"),
+    "--MinHoleTarget": ("min_target_hole", whole_number(1), "the same (default: 1)"),
+    "--MaxNonTerm": ("max_gaps", whole_number(1), "gaps in a rule (default: 2)"),
+    "--MinWords": ("min_words", whole_number(0), "words left on each side (default: 1)"),
+    "--MaxScope": ("max_scope", whole_number(0), "gap ends with no word beside (default: 999)"),
+}
+#: Each flag's field of ``RuleLimits``, the value that it sets and its help.
+_SWITCHES = {
+    "--AllowOnlyUnalignedWords": ("aligned_word", False, "a rule needs no aligned word"),
+    "--NonTermConsecSource": ("adjacent_source_gaps", True, "allow adjacent source gaps"),
+    "--DisallowNonTermConsecTarget": ("adjacent_target_gaps", False, "no adjacent target gaps"),
+    "--NoNonTermFirstWord": ("leading_target_gap", False, "no target side begins with a gap"),
+    "--NoFractionalCounting": ("fractional_counts", False, "count 1 for every rule"),
+}
+#: Each flag's member of ``Constraint``, and its help.
+_CONSTRAINTS = {
+    "--Collocations": ("COLLOCATIONS", "no parent or hole begins or ends inside a collocation"),
+    "--PairedPunctuation": ("PAIRED_PUNCTUATION", "none splits a pair of quotes or brackets"),
+    "--BackboneWords": ("BACKBONE_WORDS", "no hole has only the 100 most frequent words"),
+    "--AlignedEdges": ("ALIGNED_EDGES", "parents and holes begin and end with aligned words"),
+}
+_SYNTAX_FLAGS = (
+    "--SourceSyntax --TargetSyntax --TargetSyntacticPreferences --PCFG --UnknownWordLabel "
+    "--ConditionOnTargetLHS --UnpairedExtractFormat --BoundaryRules"
+)
+_UNSUPPORTED = {
+    **dict.fromkeys(_SYNTAX_FLAGS.split(), "syntax trees and their labels"),
+    "--FlexibilityScore": "context files",
+    "--PhraseOrientation": "orientation properties",
+    "--OnlyOutputSpanInfo": "span listings",
+}
+
+
+def _parser() -> Parser:
+    parser = Parser(prog="moses-ext-extract-rules", description=__doc__)
+    add = parser.add_argument
+    add("target", metavar="TARGET", help="target text: it comes first, as in the original")
+    add("source", metavar="SOURCE", help="source text")
+    add("alignment", metavar="ALIGN", help="source-target links")
+    add("out", metavar="OUT", help="the rules go to OUT and OUT.inv")
+    add("--GZOutput", action="store_true", help="write OUT.gz and OUT.inv.gz")
+    add("--OnlyDirect", action="store_true", help="write no OUT.inv")
+    add("--CdecGrammar", action="store_true", help="score the rules, and write OUT for cdec")
+    add("--GlueGrammar", type=Path, metavar="FILE", help="write Moses' glue rules too")
+    add("--SentenceOffset", type=whole_number(0), metavar="N", help="lines before this slice")
+    threads = whole_number(1, 1024)
+    add(
+        "--Threads", "--threads", "-threads", type=threads, metavar="N", help="(default: all cores)"
+    )
+
+    add = parser.add_argument_group("the shape of rules").add_argument
+    add("--Chiang", action="store_true", help="Chiang's baseline: aligned edges, holes of one word")
+    for flag, (name, parse, text) in _NUMBERS.items():
+        add(flag, dest=name, type=parse, metavar="N", help=text)
+    for flag, (name, value, text) in _SWITCHES.items():
+        add(flag, dest=name, action="store_const", const=value, help=text)
+
+    add = parser.add_argument_group("constraints on rules with gaps").add_argument
+    add("--Constraints", metavar="FILE", help="from 'moses-ext collocations'; alone, --Constrained")
+    add("--Constrained", action="store_true", help="the three published ones, which follow")
+    for flag, (name, text) in _CONSTRAINTS.items():
+        add(flag, dest="chosen", action="append_const", const=name, default=[], help=text)
+    return parser
+
+
+def _limits(arguments: argparse.Namespace) -> RuleLimits:
+    from moses_ext.extraction.rules import CHIANG, RuleLimits
+
+    given = {field.name: getattr(arguments, field.name, None) for field in fields(RuleLimits)}
+    changes = {name: value for name, value in given.items() if value is not None}
+    return replace(CHIANG if arguments.Chiang else RuleLimits(), **changes)
+
+
+def _constraints(arguments: argparse.Namespace) -> Constraints:
+    from moses_ext.extraction.collocations import find_collocations
+    from moses_ext.extraction.constraints import NEED_STATISTICS, PUBLISHED, Constraint, Constraints
+    from moses_ext.formats.collocations import read_collocations
+    from moses_ext.formats.inputs import file_size, require_readable
+
+    active = Constraint.NONE
+    for name in arguments.chosen:
+        active |= Constraint[name]
+    if arguments.Constrained or (arguments.Constraints and not active & PUBLISHED):
+        active |= PUBLISHED
+    if arguments.Constraints:
+        return Constraints(active, read_collocations(arguments.Constraints))
+    if not active & NEED_STATISTICS:
+        return Constraints(active)
+    remedy = "Run 'moses-ext collocations' on the whole corpus, and pass --Constraints FILE."
+    require_readable(arguments.source)
+    if file_size(arguments.source) is None:
+        raise InputError(arguments.source, "collocations cannot be found in a pipe here", remedy)
+    logger.warning(
+        f"collocations and frequent words are taken from {arguments.source} alone. If that is a "
+        f"slice, as under train-model.perl, the rules will depend on -cores. {remedy}"
+    )
+    return Constraints(active, find_collocations(arguments.source))
+
+
+def _outputs(arguments: argparse.Namespace) -> list[Path]:
+    suffix = ".gz" if arguments.GZOutput else ""
+    stems = [""] if arguments.OnlyDirect or arguments.CdecGrammar else ["", ".inv"]
+    paths = [Path(f"{arguments.out}{stem}{suffix}") for stem in stems]
+    for path in filter(Path.is_dir, paths):
+        raise UsageError(f"{path} is a folder. Give OUT the name of a file.")
+    return paths
+
+
+def _extract(arguments: argparse.Namespace, outputs: list[Path]) -> None:
+    from moses_ext.extraction.files import write_cdec_grammar, write_extract_files
+    from moses_ext.extraction.rules import RuleExtractor
+    from moses_ext.formats.alignment import Corpus
+    from moses_ext.formats.outputs import write_text
+    from moses_ext.parallel import Workers
+
+    corpus = Corpus(arguments.source, arguments.target, arguments.alignment, factored=True)
+    if arguments.SentenceOffset and not any(Path(path).exists() for path in corpus.paths):
+        logger.info("This slice lies past the end of the corpus, so it has no rules.")
+        for path in outputs:
+            write_text(path, "")
+        return
+    extractor = RuleExtractor(arguments.source, _limits(arguments), _constraints(arguments))
+    if arguments.CdecGrammar:
+        write_cdec_grammar(corpus, extractor, outputs[0], Workers(arguments.Threads))
+    else:
+        write_extract_files(corpus, extractor, outputs, Workers(arguments.Threads))
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    for flag in filter(_UNSUPPORTED.__contains__, argv):
+        raise UsageError(
+            f"{flag} is for {_UNSUPPORTED[flag]}, which we do not support. "
+            "Use Moses' own extract-rules for this model."
+        )
+    arguments = _parser().parse_args(argv)
+    if arguments.CdecGrammar and arguments.SentenceOffset is not None:
+        raise UsageError("--CdecGrammar scores a whole corpus, and --SentenceOffset names a slice.")
+    return arguments
+
+
+def main(argv: Sequence[str]) -> None:
+    arguments = _parse(argv)
+
+    from moses_ext.extraction.rules import GLUE_GRAMMAR
+    from moses_ext.formats.outputs import protect_inputs, write_text
+
+    outputs = _outputs(arguments)
+    inputs = [arguments.source, arguments.target, arguments.alignment, arguments.Constraints]
+    protect_inputs(filter(None, [*outputs, arguments.GlueGrammar]), filter(None, inputs))
+    # Callers ignore our exit status, so an earlier run's rules must not outlive a failure.
+    for path in filter(Path.is_file, outputs):
+        path.unlink()
+    try:
+        _extract(arguments, outputs)
+    except InputError as fault:
+        if not (arguments.SentenceOffset and fault.line and fault.path != arguments.Constraints):
+            raise
+        cause = f"{fault.cause} (line {arguments.SentenceOffset + fault.line} of the whole corpus)"
+        raise InputError(fault.path, cause, fault.remedy, fault.line) from None
+    if arguments.GlueGrammar:
+        write_text(arguments.GlueGrammar, GLUE_GRAMMAR)
