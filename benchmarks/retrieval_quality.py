@@ -9,11 +9,10 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from sacrebleu.metrics import BLEU
-
 from benchmarks.retrieval import Bm25, read_side
 from moses_ext.retrieval import ExampleIndex, SearchSettings
 from moses_ext.retrieval.analysis import Analysis, analyser
+from moses_ext.tuning.bleu import References, corpus_bleu
 
 METHODS = {
     "Coarse alone": SearchSettings(rank="overlap"),
@@ -43,11 +42,12 @@ def main() -> None:
     print("| Corpus | Analysis |", " | ".join(METHODS), "| BM25 |")
     print("|---" * (len(METHODS) + 3) + "|")
     for corpus in "fr", "zh":
-        bleu = BLEU(tokenize="none", force=True, references=[read_side(corpus, "test.en")])
+        references = References([list(map(str.encode, read_side(corpus, "test.en")))])
         for name, pretokenised in ("default", False), ("pretokenised", True):
             with tempfile.TemporaryDirectory() as folder:
                 outputs = first_translations(corpus, Analysis(corpus, pretokenised), Path(folder))
-                scores = [f"{bleu.corpus_score(output, None).score:.2f}" for output in outputs]
+                counts = [references.statistics(list(map(str.encode, each))) for each in outputs]
+            scores = (f"{corpus_bleu(each).score:.2f}" for each in counts)
             print(f"| {corpus}-en | {name} |", " | ".join(scores), "|", flush=True)
 
 

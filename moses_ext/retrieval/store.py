@@ -78,8 +78,9 @@ def _require_vacant(folder: Path) -> None:
             raise InputError(
                 folder, "the folder is not an index", "Name an index, or a new or empty folder."
             )
-        has_segments = any(name.endswith(SUFFIX) and (folder / name).exists() for name in names)
-        if has_segments and not any((folder / name).exists() for name in (_UNFINISHED, NAME)):
+        # In this order, the tests hold even while a first add commits or is undone.
+        explained = (folder / _UNFINISHED).exists() or (folder / NAME).exists()
+        if not explained and any((folder / n).exists() for n in names if n.endswith(SUFFIX)):
             raise damaged(folder, f"{NAME} is missing")
 
 

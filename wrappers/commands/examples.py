@@ -37,9 +37,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files", nargs="*", metavar="FILE", help="TMX, PO, MO or TSV; - is standard input"
+    parser.usage = "%(prog)s INDEX (FILE... | --source F --target E) [options]"
+    files = parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="TMX, PO, MO or TSV; - is standard input"
     )
+    files.required = False  # With nargs="*", argparse would refuse files that follow an option.
     parser.add_argument("--source", metavar="F", help="source sentences, one a line")
     parser.add_argument("--target", metavar="E", help="their translations, line by line")
     for side in "source", "target":
