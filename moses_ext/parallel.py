@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
@@ -36,24 +36,35 @@ class Workers:
         self.count = count or available_cores()
 
     @contextmanager
-    def _executor(
+    def _submitter(
         self, task: Callable[[Shard], Result]
-    ) -> Iterator[tuple[Executor, Callable[[Shard], Result]]]:
-        """An executor for one map, and the form of ``task`` to submit to it."""
+    ) -> Iterator[Callable[[Shard], Future[Result]]]:
+        """A function that starts ``task`` on one shard, good for the length of one map."""
         with ThreadPoolExecutor(self.count) as pool:
-            yield pool, task
+            yield lambda shard: pool.submit(task, shard)
 
-    def map(self, task: Callable[[Shard], Result], shards: Iterable[Shard]) -> Iterator[Result]:
-        """Yield results in the order of ``shards``, reading only a few shards ahead."""
+    def map(
+        self,
+        task: Callable[[Shard], Result],
+        shards: Iterable[Shard],
+        abandon: Callable[[], None] = lambda: None,
+    ) -> Iterator[Result]:
+        """Yield results in the order of ``shards``, reading only a few shards ahead.
+
+        If the map ends early, ``abandon`` can tell long tasks to give up before they are awaited.
+        """
         pending: deque[Future[Result]] = deque()
-        with self._executor(task) as (executor, submitted):
+        with self._submitter(task) as submit:
             try:
                 for shard in shards:
-                    pending.append(executor.submit(submitted, shard))
+                    pending.append(submit(shard))
                     if len(pending) > 2 * self.count:
                         yield pending.popleft().result()
                 while pending:
                     yield pending.popleft().result()
+            except BaseException:
+                abandon()
+                raise
             finally:
                 # Running tasks must end before the caller removes their scratch files.
                 wait([future for future in pending if not future.cancel()])
