@@ -12,6 +12,11 @@ namespace moses_ext {
 inline bool is_blank(char c) { return c == ' ' || c == '\t'; }
 inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
+// As a rule's gaps and labels are written.
+inline bool is_bracketed(std::string_view token) {
+  return token.size() > 2 && token.front() == '[' && token.back() == ']';
+}
+
 // Takes the first token off `text`. The result is empty when none is left.
 inline std::string_view next_token(std::string_view &text) {
   const char *p = text.data(), *end = p + text.size();

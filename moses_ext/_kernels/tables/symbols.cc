@@ -22,10 +22,6 @@ struct Symbols {
   nb::tuple release() { return nb::make_tuple(to_numpy(std::move(ids)), to_numpy(std::move(offsets))); }
 };
 
-bool is_bracketed(std::string_view token) {
-  return token.size() > 2 && token.front() == '[' && token.back() == ']';
-}
-
 constexpr uint64_t kUnlinkedGap = 0;
 
 // Adds one side of a Moses rule, without its left-hand side. Returns the number of gaps.
@@ -59,8 +55,10 @@ void check_gaps(const Symbols &target, uint64_t gaps, size_t row, std::string_vi
 
 void add_moses_rule(const BlockText &block, size_t row, Symbols &source, Symbols &target) {
   const uint64_t gaps = add_moses_side(block.field(row, kSource), row, true, source);
-  if (add_moses_side(block.field(row, kTarget), row, false, target) + gaps == 0) return;
   std::string_view links = block.field(row, kLinks);
+  // Links are what pairs the gaps. A line stripped of them can still be counted in a corpus.
+  const bool in_order = std::all_of(links.begin(), links.end(), is_blank);
+  if (add_moses_side(block.field(row, kTarget), row, in_order, target) + gaps == 0) return;
   for (std::string_view link; !(link = next_token(links)).empty();) {
     uint32_t f, e;
     if (!parse_link(link, f, e) || f >= source.open_length() || e >= target.open_length())
