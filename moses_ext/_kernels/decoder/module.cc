@@ -1,0 +1,96 @@
+// The embedded decoder. The contracts are in decoder.pyi.
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include "common/tokens.hh"
+#include "decoder/writer.hh"
+
+namespace moses_ext {
+namespace {
+
+// Translates on any number of threads at once, lending each call a search and a writer.
+class Translator {
+ public:
+  Translator(const Model &model, const Limits &limits, const Format &format)
+      : model_(model), limits_(limits), format_(format) {
+    require(limits.stack_size && limits.max_phrase_length && limits.options_per_span && limits.beam_width >= 0,
+            "the limits must leave room for a hypothesis");
+    for (const ShownFeature &feature : format.features)
+      for (size_t column : feature.columns) require(column < model.weights.size(), "no such column");
+  }
+
+  nb::tuple translate(size_t first, const std::vector<nb::bytes> &sentences) {
+    std::vector<std::string_view> lines(sentences.size()), words;
+    std::transform(sentences.begin(), sentences.end(), lines.begin(), view);
+    std::string best, nbest;
+    without_gil([&] {
+      std::unique_ptr<Worker> worker = borrow();
+      for (std::string_view line : lines) {
+        words.clear();
+        for (std::string_view word; !(word = next_token(line)).empty();) words.push_back(word);
+        require(words.size() <= kMaxSentenceWords, "the sentence is too long");
+        const Forest &forest = worker->search->translate(words);
+        if (stopped_) throw std::runtime_error("the translator was stopped");
+        worker->writer.write(first++, forest, best, nbest);
+      }
+      const std::lock_guard lock(mutex_);
+      idle_.push_back(std::move(worker));
+    });
+    return nb::make_tuple(nb::bytes(best.data(), best.size()), nb::bytes(nbest.data(), nbest.size()));
+  }
+
+  void stop() { stopped_ = true; }
+
+ private:
+  struct Worker {
+    std::unique_ptr<Search> search;
+    Writer writer;
+  };
+
+  std::unique_ptr<Worker> borrow() {
+    const std::lock_guard lock(mutex_);
+    if (idle_.empty()) {
+      const auto make_search = model_.hierarchical ? make_chart_search : make_phrase_search;
+      return std::unique_ptr<Worker>(new Worker{make_search(model_, limits_, stopped_), {model_, format_}});
+    }
+    std::unique_ptr<Worker> worker = std::move(idle_.back());
+    idle_.pop_back();
+    return worker;
+  }
+
+  const Model &model_;
+  const Limits limits_;
+  const Format format_;
+  std::atomic<bool> stopped_{false};
+  std::mutex mutex_;
+  std::vector<std::unique_ptr<Worker>> idle_;
+};
+
+void bind_translator(nb::module_ &module) {
+  using namespace nb::literals;
+  nb::class_<Limits>(module, "Limits")
+      .def(nb::init<bool, bool, size_t, size_t, size_t, size_t, size_t, int, float>(), "cube_pruning"_a,
+           "drop_unknown"_a, "stack_size"_a, "pop_limit"_a, "max_phrase_length"_a, "options_per_span"_a,
+           "rule_limit"_a, "distortion_limit"_a, "beam_width"_a);
+  nb::class_<ShownFeature>(module, "ShownFeature").def(nb::init<std::string, std::vector<size_t>, int>());
+  nb::class_<Format>(module, "Format")
+      .def(nb::init<size_t, size_t, bool, bool, bool, bool, bool, std::vector<ShownFeature>>(), "nbest_size"_a,
+           "max_pops"_a, "distinct"_a, "spans_in_text"_a, "segmentation_in_nbest"_a, "links_in_nbest"_a,
+           "links_in_best"_a, "features"_a);
+  nb::class_<Translator>(module, "Translator")
+      .def(nb::init<const Model &, const Limits &, const Format &>(), nb::keep_alive<1, 2>())
+      .def("translate", &Translator::translate)
+      .def("stop", &Translator::stop);
+}
+
+}  // namespace
+}  // namespace moses_ext
+
+NB_MODULE(decoder, module) {
+  moses_ext::translate_bad_rows();
+  moses_ext::bind_language_models(module);
+  moses_ext::bind_arpa(module);
+  moses_ext::bind_model(module);
+  moses_ext::bind_sieve(module);
+  moses_ext::bind_translator(module);
+}

@@ -1,0 +1,196 @@
+// What the phrase-based and chart searches share: their limits, their result, beams and agendas.
+#pragma once
+
+#include <atomic>
+
+#include "decoder/model.hh"
+
+namespace moses_ext {
+
+struct Limits {
+  bool cube_pruning, drop_unknown;
+  size_t stack_size, pop_limit, max_phrase_length, options_per_span, rule_limit;
+  int distortion_limit;  // Negative for none.
+  float beam_width;      // How far below a beam's best a hypothesis may score.
+};
+
+constexpr uint32_t kNone = ~uint32_t(0);
+constexpr size_t kMaxSentenceWords = 16000;
+
+// The derivations that a search kept. A node is known by its best edge, which leads to the others.
+struct Forest {
+  struct Edge {
+    const Rule *rule;  // Null where a search starts or ends.
+    float score;       // Of the best derivation that ends in this edge.
+    uint32_t next;     // Another edge into the same node, or kNone.
+    uint32_t tails;    // Where its tail nodes are listed: a phrase's predecessor, or a rule's gaps.
+    uint16_t arity, start, end;
+  };
+
+  uint32_t add(const Rule *rule, float score, size_t start, size_t end, const uint32_t *nodes, size_t arity) {
+    if (edges.size() == kNone || tails.size() >= kNone - arity) throw std::bad_alloc();
+    edges.push_back({rule, score, kNone, uint32_t(tails.size()), uint16_t(arity), uint16_t(start), uint16_t(end)});
+    for (size_t i = 0; i < arity; ++i) tails.push_back(nodes[i]);
+    return edges.size() - 1;
+  }
+
+  // Makes one node of two, and returns it. The loser must be a single edge unless the winner is.
+  uint32_t recombine(uint32_t node, uint32_t edge) {
+    if (edges[edge].score > edges[node].score) return edges[edge].next = node, edge;
+    edges[edge].next = std::exchange(edges[node].next, edge);
+    return node;
+  }
+
+  void add_goal(uint32_t node) {
+    const uint32_t edge = add(nullptr, edges[node].score, 0, 0, &node, 1);
+    goal = goal == kNone ? edge : recombine(goal, edge);
+  }
+
+  void clear() {
+    edges.clear();
+    tails.clear();
+    goal = kNone;
+  }
+
+  std::vector<Edge> edges;
+  std::vector<uint32_t> tails;
+  uint32_t goal = kNone;
+};
+
+// Hypotheses that compete. Each has a recombination `key`, a `rank` to prune by and a forest `node`.
+template <class Hypothesis> class Beam {
+ public:
+  explicit Beam(const Limits &limits) : size_(limits.stack_size), width_(limits.beam_width) {}
+
+  // Nothing that ranks lower can survive.
+  float floor() const { return floor_; }
+
+  void add(const Hypothesis &hypothesis, Forest &forest) {
+    floor_ = std::max(floor_, hypothesis.rank - width_);
+    const auto [place, added] = places_.insert(hypothesis.key, kept_.size());
+    if (added) {
+      kept_.push_back(hypothesis);
+      if (kept_.size() / 2 < size_) return;
+      prune();
+      places_.clear();
+      for (size_t i = 0; i < kept_.size(); ++i) places_.insert(kept_[i].key, i);
+    } else if (Hypothesis &rival = kept_[*place]; forest.recombine(rival.node, hypothesis.node) != rival.node) {
+      rival = hypothesis;
+    }
+  }
+
+  // The survivors, in no particular order.
+  std::vector<Hypothesis> &finish() {
+    if (kept_.size() > size_) prune();
+    return kept_;
+  }
+
+  void clear() {
+    kept_.clear();
+    places_.clear();
+    floor_ = -kInfinity;
+  }
+
+  static bool before(const Hypothesis &a, const Hypothesis &b) {
+    return a.rank != b.rank ? a.rank > b.rank : a.node < b.node;
+  }
+
+ private:
+  void prune() {
+    std::nth_element(kept_.begin(), kept_.begin() + (size_ - 1), kept_.end(),
+                     [](const Hypothesis &a, const Hypothesis &b) { return before(a, b); });
+    kept_.resize(size_);
+    floor_ = std::max(floor_, kept_.back().rank);
+    const auto outside = [&](const Hypothesis &hypothesis) { return hypothesis.rank < floor_; };
+    kept_.erase(std::remove_if(kept_.begin(), kept_.end(), outside), kept_.end());
+  }
+
+  const size_t size_;
+  const float width_;
+  float floor_ = -kInfinity;
+  std::vector<Hypothesis> kept_;
+  FlatMap<uint32_t> places_;
+};
+
+// A score and a number in one integer that sorts by score, and then puts the lower number on top.
+inline uint64_t pack(float score, uint32_t number) {
+  uint32_t bits;
+  std::memcpy(&bits, &score, sizeof(bits));
+  return uint64_t(bits ^ (uint32_t(int32_t(bits) >> 31) | 0x80000000)) << 32 | ~number;
+}
+inline uint32_t unpack(uint64_t packed) { return ~uint32_t(packed); }
+
+// A priority queue of numbers. Unlike the standard one, it chooses a child without a branch.
+class Agenda {
+ public:
+  bool empty() const { return heap_.size() == 1; }
+  void clear() { heap_.resize(1); }
+
+  void push(float score, uint32_t number) {
+    heap_.emplace_back();
+    lift(heap_.size() - 1, pack(score, number));
+  }
+
+  uint32_t pop() {
+    const uint64_t top = heap_[1], last = std::exchange(heap_.back(), 0);
+    const size_t size = heap_.size() - 1;
+    size_t hole = 1;
+    for (size_t child; (child = 2 * hole) < size; hole = child) {
+      child += heap_[child + 1] > heap_[child];
+      heap_[hole] = heap_[child];
+    }
+    lift(hole, last);
+    heap_.pop_back();
+    return unpack(top);
+  }
+
+ private:
+  void lift(size_t hole, uint64_t item) {
+    for (; heap_[hole / 2] < item; hole /= 2) heap_[hole] = heap_[hole / 2];
+    heap_[hole] = item;
+  }
+
+  std::vector<uint64_t> heap_{~uint64_t(0)};  // The root is at 1, below a sentinel.
+};
+
+// One thread's search. It keeps its memory from sentence to sentence.
+class Search {
+ public:
+  Search(const Model &model, const Limits &limits, const std::atomic<bool> &stopped)
+      : model_(model), limits_(limits), stopped_(stopped), language_model_(*model.language_model) {}
+  virtual ~Search() = default;
+
+  // The result is valid until the next call. It has no goal if no derivation covers the sentence.
+  const Forest &translate(const std::vector<std::string_view> &words) {
+    forest_.clear();
+    own_rules_.clear();
+    own_storage_.clear();
+    run(words);
+    return forest_;
+  }
+
+ protected:
+  virtual void run(const std::vector<std::string_view> &words) = 0;
+
+  const std::vector<Rule> &unknown_word_rules(std::string_view word) {
+    return own_rules_.emplace_back(1, model_.unknown_word_rule(word, limits_.drop_unknown, own_storage_.emplace_back()));
+  }
+
+  const Model &model_;
+  const Limits limits_;
+  const std::atomic<bool> &stopped_;
+  CachedModel language_model_;
+  Forest forest_;
+  std::deque<std::vector<Rule>> own_rules_;  // Made for this sentence.
+  std::deque<Storage> own_storage_;
+};
+
+std::unique_ptr<Search> make_phrase_search(const Model &, const Limits &, const std::atomic<bool> &stopped);
+std::unique_ptr<Search> make_chart_search(const Model &, const Limits &, const std::atomic<bool> &stopped);
+
+// `start` and `end` bound a phrase, and the one before it; before the first phrase, they are -1 and 0.
+inline Orientation orientation(int previous_start, int previous_end, int start, int end) {
+  return start == previous_end ? kMonotone : end == previous_start ? kSwap : start > previous_end ? kFarRight : kFarLeft;
+}
+
+}  // namespace moses_ext

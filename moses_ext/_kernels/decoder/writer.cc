@@ -1,0 +1,217 @@
+#include "decoder/writer.hh"
+
+#include <charconv>
+#include <cstdio>
+
+#include "common/tokens.hh"
+
+namespace moses_ext {
+namespace {
+
+void write_integer(size_t number, std::string &out) {
+  char digits[20];
+  out.append(digits, std::to_chars(digits, std::end(digits), number).ptr - digits);
+}
+
+// Six significant digits, like printf's %g, which would take longer than the search.
+void write_number(double value, std::string &out) {
+  if (value < 0) out += '-';
+  value = std::abs(value);
+  if (value < 1e6 && value == size_t(value)) return write_integer(value, out);
+  char text[32], *end = std::end(text), *first = end;
+  if (!(value >= 1e-4 && value < 1e5)) {
+    out.append(text, std::snprintf(text, sizeof(text), "%g", value));
+    return;
+  }
+  int decimals = 0;
+  for (; value < 1e5; value *= 10) ++decimals;
+  uint32_t digits = value + 0.5;
+  for (; decimals > 0 && digits % 10 == 0; digits /= 10) --decimals;
+  for (; digits > 0 || decimals >= 0; digits /= 10) {
+    *--first = '0' + digits % 10;
+    if (--decimals == 0) *--first = '.';
+  }
+  out.append(first, end - first);
+}
+
+// Moses' ranges include their last position, and name it only if it is not the first.
+void write_range(size_t start, size_t end, std::string &out) {
+  write_integer(start, out);
+  if (end > start + 1) write_integer(end - 1, out += '-');
+}
+
+}  // namespace
+
+void Writer::write(size_t sentence, const Forest &forest, std::string &best, std::string &nbest) {
+  kbest_.reset(*(forest_ = &forest));
+  for (size_t rank = 0; forest.goal != kNone && rank < std::max<size_t>(format_.nbest_size, 1); ++rank) {
+    const KBest::Derivation *found = kbest_.find(forest.goal, rank);
+    if (!found) break;
+    const KBest::Derivation derivation = *found;
+    read(derivation);
+    if (rank == 0) {
+      write_text(best);
+      if (format_.links_in_best) write_links(best += "||| ");
+    }
+    if (format_.nbest_size == 0) break;
+    write_integer(sentence, nbest);
+    write_text(nbest += " ||| ");
+    write_features(nbest += model_.hierarchical ? " ||| " : " |||");
+    write_number(derivation.score, nbest += " ||| ");
+    if (format_.segmentation_in_nbest) write_segmentation(nbest += " |||");
+    if (format_.links_in_nbest) write_links(nbest += " ||| ");
+    nbest += '\n';
+  }
+  best += '\n';
+}
+
+void Writer::read(const KBest::Derivation &derivation) {
+  uses_.clear();
+  words_.clear();
+  tokens_.clear();
+  links_.clear();
+  read_edge(derivation);
+  if (model_.hierarchical) std::sort(links_.begin(), links_.end());
+}
+
+void Writer::read_edge(const KBest::Derivation &derivation) {
+  const Forest::Edge &edge = forest_->edges[derivation.edge];
+  if (edge.arity > 0 && !(model_.hierarchical && edge.rule)) read_edge(kbest_.tail(derivation, 0));
+  if (!edge.rule) return;
+  Use use{&edge, model_.details(*edge.rule), words_.size(), 0};
+  std::string_view text = use.details.target;
+  std::vector<uint32_t> target_places;
+  for (size_t i = 0; i < edge.rule->length; ++i) {
+    const Word symbol = edge.rule->words[i];
+    const std::string_view token = next_token(text);
+    if (model_.keeps_links) target_places.push_back(is_gap(symbol) ? kNone : words_.size());
+    if (is_gap(symbol)) {
+      read_edge(kbest_.tail(derivation, symbol - 1));
+    } else {
+      words_.push_back(symbol);
+      tokens_.push_back(token);
+    }
+  }
+  use.target_end = words_.size();
+  uses_.push_back(use);
+  if (model_.keeps_links) read_links(use, target_places);
+}
+
+// Turns the links between a rule's words into links between the sentences' words.
+void Writer::read_links(const Use &use, const std::vector<uint32_t> &target_places) {
+  const Forest::Edge &edge = *use.edge;
+  std::vector<uint32_t> source_places;
+  for (size_t place = edge.start, gap = 0; place < edge.end;) {
+    const bool gaps_left = model_.hierarchical && gap < edge.arity;
+    const Forest::Edge *inner = gaps_left ? &forest_->edges[forest_->tails[edge.tails + gap]] : nullptr;
+    if (inner && inner->start == place) {
+      source_places.push_back(kNone);
+      place = inner->end;
+      ++gap;
+    } else {
+      source_places.push_back(place++);
+    }
+  }
+  const size_t first = links_.size();
+  std::string_view text = use.details.links;
+  for (uint32_t f, e; parse_link(next_token(text), f, e);)
+    if (f < source_places.size() && e < target_places.size() && source_places[f] != kNone && target_places[e] != kNone)
+      links_.emplace_back(source_places[f], target_places[e]);
+  std::sort(links_.begin() + first, links_.end());
+}
+
+void Writer::add_up_features() {
+  values_.assign(model_.weights.size(), 0);
+  values_[kWordPenalty] = -double(words_.size());
+  values_[kPhrasePenalty] = uses_.size();
+  const Forest::Edge *previous = nullptr;
+  for (const Use &use : uses_) {
+    const Forest::Edge &edge = *use.edge;
+    if (edge.rule->table == kCopied) {
+      values_[kUnknownPenalty] += kLogZero;
+    } else {
+      const Table &table = model_.tables[edge.rule->table];
+      for (size_t i = 0; i < table.width; ++i) values_[table.column + i] += use.details.scores[i];
+    }
+    if (model_.hierarchical) continue;
+    const int previous_end = previous ? previous->end : 0;
+    values_[kDistortion] -= std::abs(edge.start - previous_end);
+    const Orientation way = orientation(previous ? previous->start : -1, previous_end, edge.start, edge.end);
+    for (const Reordering &reordering : model_.reorderings) {
+      const auto add = [&](const Rule &rule, int column) {
+        const size_t i = reordering.offset + column;
+        if (column >= 0) values_[model_.reordering_column + i] += rule.reordering[2 * kOrientations + i];
+      };
+      add(*edge.rule, reordering.columns[way]);
+      if (previous) add(*previous->rule, reordering.columns[kOrientations + way]);
+    }
+    previous = &edge;
+  }
+  // A chart's translation has its own sentence marks. Like Moses, score nothing for a blank line.
+  const bool unmarked = !model_.hierarchical && !uses_.empty();
+  for (size_t i = 0; i < model_.language_models.size(); ++i) {
+    const LanguageModel &model = *model_.language_models[i];
+    State state = unmarked ? model.begin() : kNoContext;
+    for (size_t k = 0; k < words_.size() + unmarked; ++k) {
+      const Step step = model.step(state, k < words_.size() ? words_[k] : kEnd);
+      if (unmarked || k > 0 || words_[k] != kBegin) values_[kFirstLanguageModel + i] += step.score;
+      state = step.next;
+    }
+  }
+}
+
+void Writer::write_text(std::string &out) const {
+  if (model_.hierarchical) {
+    for (size_t i = 1; i + 1 < tokens_.size(); ++i) (out += tokens_[i]) += ' ';
+    return;
+  }
+  for (const Use &use : uses_) {
+    for (size_t i = use.target_start; i < use.target_end; ++i) (out += tokens_[i]) += ' ';
+    if (!format_.spans_in_text || use.target_start == use.target_end) continue;
+    write_integer(use.edge->start, out += '|');
+    write_integer(use.edge->end - 1, out += '-');
+    out += "| ";
+  }
+}
+
+void Writer::write_features(std::string &out) {
+  add_up_features();
+  for (const ShownFeature &feature : format_.features) {
+    if (!feature.columns.empty()) ((out += ' ') += feature.name) += '=';
+    for (size_t column : feature.columns) write_number(values_[column], out += ' ');
+    if (feature.table >= 0) write_sparse(feature, out);
+  }
+}
+
+void Writer::write_sparse(const ShownFeature &feature, std::string &out) {
+  sparse_.clear();
+  for (const Use &use : uses_) {
+    std::string_view text = use.edge->rule->table == uint32_t(feature.table) ? use.details.sparse : "";
+    for (std::string_view name; !(name = next_token(text)).empty();)
+      parse_number(next_token(text), sparse_.emplace_back(name, 0).second);
+  }
+  std::sort(sparse_.begin(), sparse_.end());
+  for (size_t i = 0; i < sparse_.size();) {
+    const std::string_view name = sparse_[i].first;
+    double sum = 0;
+    for (; i < sparse_.size() && sparse_[i].first == name; ++i) sum += sparse_[i].second;
+    write_number(sum, out.append(" ").append(feature.name).append("_").append(name).append("= "));
+  }
+}
+
+void Writer::write_segmentation(std::string &out) const {
+  for (const Use &use : uses_) {
+    write_range(use.edge->start, use.edge->end, out += ' ');
+    write_range(use.target_start, use.target_end, out += '=');
+  }
+}
+
+void Writer::write_links(std::string &out) const {
+  for (const auto &[source, target] : links_) {
+    write_integer(source, out);
+    write_integer(target, out += '-');
+    out += ' ';
+  }
+}
+
+}  // namespace moses_ext

@@ -1,0 +1,164 @@
+"""Language models for the kernels, from ARPA files and KenLM binaries.
+
+An ARPA model is read into the kernel's own tables. A binary is asked through the kenlm package,
+once for each step, which is much slower.
+"""
+
+from __future__ import annotations
+
+import mmap
+import struct
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from moses_ext._kernels import decoder
+from moses_ext.arrays import Floats, Keys
+from moses_ext.errors import InputError, excerpt
+from moses_ext.formats.arpa import NGrams, read_arpa
+from moses_ext.formats.inputs import StrPath, file_size
+from moses_ext.formats.phrases import Phrases
+
+_LN_10 = 2.30258509299405
+_BINARY_MAGIC = b"mmap lm "
+#: From the start of a KenLM binary: its order, whether it ends with its words, and their number.
+_BINARY_HEADER = struct.Struct("=88xB11x?7xQ")
+_GIVE_ARPA = "Give the ARPA file that it was built from."
+_FAULTS = {
+    "number": "{token} is not a logarithm",
+    "positive": "{token} has a probability above 1",
+    "fields": "expected a logarithm, {length} words and perhaps a backoff, but found {token}",
+    "context": "{token} is listed, but the n-gram without its last word is not",
+    "word": "{token} ends with a word that is not among the 1-grams",
+    "repeated": "{token} repeats an n-gram",
+}
+
+
+@dataclass(frozen=True)
+class LanguageModel:
+    """A loaded model. Any number of threads may use it at once."""
+
+    path: Path
+    kernel: decoder.LanguageModel
+
+    def score(self, phrases: Phrases) -> Floats:
+        """ln p of each phrase alone: without ``<s>`` or ``</s>``, and afresh after each gap."""
+        return self.kernel.score_phrases(phrases.ids, phrases.offsets)
+
+    def bigrams(self) -> tuple[Keys, Keys] | None:
+        """The ids of the first and second words of each bigram; ``None`` for a KenLM binary."""
+        if _is_binary(self.path):
+            return None
+        parts = []
+        for ngrams in read_arpa(self.path):
+            if ngrams.length > 2:
+                break
+            if ngrams.length == 2:
+                parts.append(Phrases.of([ngrams.text]))
+        lines = Phrases.join(parts)
+        starts = lines.offsets[:-1][lines.lengths > 0]
+        return lines.ids[starts + 1], lines.ids[starts + 2]
+
+
+def load_language_model(path: StrPath) -> LanguageModel:
+    """Load an ARPA file, compressed or not, or a KenLM binary."""
+    path = Path(path)
+    kernel = decoder.CallbackModel(_BinaryModel(path).step) if _is_binary(path) else _arpa(path)
+    return LanguageModel(path, kernel)
+
+
+def _is_binary(path: Path) -> bool:
+    if file_size(path) is None:
+        return False
+    with path.open("rb") as file:
+        return file.read(len(_BINARY_MAGIC)) == _BINARY_MAGIC
+
+
+def _require_order(path: Path, order: int) -> None:
+    if order > decoder.MAX_ORDER:
+        cause = f"its order is {order}, and the limit is {decoder.MAX_ORDER}"
+        raise InputError(path, cause, "Use a model of a lower order.")
+
+
+def _arpa(path: Path) -> decoder.ArpaModel:
+    model, counts = None, (0,)
+    found: Counter[int] = Counter()
+    for ngrams in read_arpa(path):
+        if model is None:
+            counts = ngrams.counts
+            _require_order(path, len(counts))
+            # A damaged header must not claim all memory: even compressed, an n-gram takes a byte.
+            model = decoder.ArpaModel(len(counts), min(sum(counts[1:]), file_size(path) or 0))
+        found[ngrams.length] += _add(model, ngrams, path)
+    for length, count in enumerate(counts, 1):
+        if found[length] != count:
+            cause = f"it has {found[length]:,} {length}-grams, but its header says {count:,}"
+            raise InputError(path, cause, "Build or copy the model again.")
+    if model is None:
+        raise InputError(path, "it has no n-grams", "Build or copy the model again.")
+    model.finish()
+    return model
+
+
+def _add(model: decoder.ArpaModel, ngrams: NGrams, path: Path) -> int:
+    try:
+        return model.add(ngrams.length, ngrams.text)
+    except ValueError as bad:
+        row, kind, token = bad.args
+        cause = _FAULTS[kind].format(token=excerpt(token), length=ngrams.length)
+        raise InputError(path, cause, "Build the model again.", ngrams.first_line + row) from None
+
+
+class _BinaryModel:
+    """A KenLM binary as an automaton whose states are numbered as they turn up."""
+
+    def __init__(self, path: Path) -> None:
+        try:
+            import kenlm
+        except ImportError:
+            cause = "a KenLM binary needs the kenlm package, which is not installed"
+            raise InputError(path, cause, _GIVE_ARPA) from None
+        config = kenlm.Config()
+        config.show_progress = False
+        try:
+            self._model = kenlm.Model(str(path), config)
+        except (OSError, UnicodeError) as fault:
+            reason = str(fault.__cause__ or fault).strip().rpartition("\n")[2]
+            raise InputError(path, f"kenlm cannot read it ({reason})", _GIVE_ARPA) from None
+        self._order: int = self._model.order
+        _require_order(path, self._order)
+        self._words = _binary_vocabulary(path)
+        self._new_state = kenlm.State
+        self._states = [kenlm.State()]
+        self._model.NullContextWrite(self._states[0])
+        self._numbers: dict[Any, int] = {self._states[0]: 0}
+
+    def step(self, state: int, word_id: int) -> tuple[float, int, int]:
+        word, after = self._words.get(word_id, "<unk>"), self._new_state()
+        scored = self._model.BaseFullScore(self._states[state], word, after)
+        number = self._numbers.setdefault(after, len(self._states))
+        if number == len(self._states):
+            self._states.append(after)
+        # kenlm does not say whether an n-gram extends to the left, so assume so where it could.
+        closed = word == "<s>" or scored.ngram_length == self._order
+        return scored.log_prob * _LN_10, number, 0 if closed else scored.ngram_length
+
+
+def _binary_vocabulary(path: Path) -> dict[int, str]:
+    """The words by id. The file ends with them, ``<unk>`` first, each followed by a zero byte."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        _, has_words, count = _BINARY_HEADER.unpack_from(data)
+        words: list[bytes] = []
+        start = len(data)
+        while has_words and len(words) < count and (start := data.rfind(b"<unk>\0", 0, start)) >= 0:
+            words = data[start:-1].split(b"\0")
+    if len(words) < count:
+        raise InputError(path, "the binary does not list its words", _GIVE_ARPA)
+    words = [word for word in words if word and not set(word) & set(b" \t\n")]
+    ids = Phrases.of(words).ids.tolist()
+    try:
+        return dict(zip(ids, map(bytes.decode, words), strict=True))
+    except UnicodeDecodeError:
+        cause = "its words are not UTF-8, which the kenlm package requires"
+        raise InputError(path, cause, _GIVE_ARPA) from None

@@ -1,0 +1,196 @@
+"""The sections of ``moses.ini`` that the embedded decoder follows, and its refusal of the rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from moses_ext.errors import UsageError, excerpt
+from moses_ext.formats.moses_ini import MosesIni
+
+#: What a limit of 0 stands for.
+UNLIMITED = 1 << 31
+
+_TRUTH = dict.fromkeys(["1", "true", "y", "yes"], True) | dict.fromkeys(
+    ["0", "false", "n", "no"], False
+)
+_SUPPORTED = {
+    "beam-threshold",
+    "cube-pruning-pop-limit",
+    "distortion-limit",
+    "drop-unknown",
+    "include-segmentation-in-n-best",
+    "input-file",
+    "mapping",
+    "max-chart-span",
+    "max-phrase-length",
+    "max-trans-opt-per-coverage",
+    "n-best-factor",
+    "n-best-list",
+    "print-alignment-info",
+    "print-alignment-info-in-n-best",
+    "report-segmentation",
+    "rule-limit",
+    "search-algorithm",
+    "show-weights",
+    "stack",
+    "start-translation-id",
+    "threads",
+    "weight-file",
+    "weight-overwrite",
+}
+#: These change nothing about a model that we accept, or ask for what we do anyway.
+_HARMLESS = {
+    "clean-lm-cache",
+    "config",
+    "cube-pruning-deterministic-search",
+    "description",
+    "factor-delimiter",
+    "max-partial-trans-opt",
+    "minlexr-memory",
+    "minphr-memory",
+    "no-cache",
+    "report-all-factors",
+    "report-all-factors-in-n-best",
+    "text-type",
+    "verbose",
+}
+#: Sections that we accept only with Moses' default values.
+_ONLY = {
+    "cube-pruning-diversity": {"0"},
+    "early-discarding-threshold": {"0"},
+    "input-factors": {"0"},
+    "inputtype": {"0", "3"},
+    "labeled-n-best-list": {"1", "true"},
+    "non-terminals": {"X"},
+    "output-factors": {"0"},
+    "search-algorithm": {"0", "1", "3"},
+    "stack-diversity": {"0"},
+    "translation-option-threshold": {"0"},
+    "xml-input": {"pass-through"},
+}
+
+
+def unsupported(what: str) -> UsageError:
+    return UsageError(
+        f"the embedded decoder does not have {what}. Use Moses itself: give its path as --decoder."
+    )
+
+
+def truth(name: str, value: str) -> bool:
+    if value.lower() not in _TRUTH:
+        raise UsageError(f"{name} is {excerpt(value)}. Give it true or false.")
+    return _TRUTH[value.lower()]
+
+
+def with_switches(ini: MosesIni, switches: Mapping[str, Sequence[str]]) -> MosesIni:
+    """As in Moses, a switch's values replace its section's one by one, and the rest stay."""
+    return ini.with_sections(
+        {
+            name: [*values, *ini.sections.get(name, ())[len(values) :]]
+            for name, values in switches.items()
+        }
+    )
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to search and what to write. The names and defaults are Moses'."""
+
+    cube_pruning: bool
+    stack_size: int
+    pop_limit: int
+    #: How far below a stack's best a hypothesis may score.
+    beam_width: float
+    #: Negative for none.
+    distortion_limit: int
+    max_phrase_length: int
+    options_per_span: int
+    rule_limit: int
+    #: One for each path of ``[mapping]``, as far as given.
+    max_chart_spans: tuple[int, ...]
+    drop_unknown: bool
+    #: ``None`` for all cores.
+    threads: int | None
+    first_id: int
+    nbest_path: str | None
+    nbest_size: int
+    distinct: bool
+    nbest_factor: int
+    spans_in_text: bool
+    segmentation_in_nbest: bool
+    links_in_nbest: bool
+    links_in_best: bool
+
+
+def _whole_number(name: str, value: str, minimum: int = 0) -> int:
+    digits = value.removeprefix("-")
+    if not (digits.isascii() and digits.isdigit() and len(digits) < 10 and int(value) >= minimum):
+        raise UsageError(f"-{name} is {excerpt(value)}. Give it a whole number from {minimum}.")
+    return int(value)
+
+
+def _beam_width(ini: MosesIni) -> float:
+    value = ini.setting("beam-threshold", "0.00001")
+    try:
+        threshold = float(value)
+    except ValueError:
+        threshold = math.nan
+    if not 0 <= threshold <= 1:
+        raise UsageError(f"-beam-threshold is {excerpt(value)}. Give it a number from 0 to 1.")
+    return -math.log(threshold) if threshold else math.inf
+
+
+def _nbest_list(ini: MosesIni) -> tuple[str | None, int, bool]:
+    match ini.sections.get("n-best-list"):
+        case None:
+            return None, 0, False
+        case (path, size, *rest) if rest in ([], ["distinct"]):
+            return path, _whole_number("n-best-list", size), bool(rest)
+    raise UsageError("-n-best-list takes a file, a size and perhaps the word distinct.")
+
+
+def _refuse_other_sections(ini: MosesIni) -> None:
+    for name, values in ini.sections.items():
+        if name in _ONLY:
+            if not set(values) <= _ONLY[name]:
+                raise unsupported(f"-{name} {' '.join(values)}")
+        elif name not in _SUPPORTED | _HARMLESS:
+            raise unsupported(f"-{name}")
+
+
+def read_settings(ini: MosesIni) -> Settings:
+    _refuse_other_sections(ini)
+
+    def number(name: str, default: int, minimum: int = 0) -> int:
+        return _whole_number(name, ini.setting(name, str(default)), minimum)
+
+    def switch(name: str) -> bool:
+        return name in ini.sections and truth(f"-{name}", ini.setting(name, "true"))
+
+    nbest_path, nbest_size, distinct = _nbest_list(ini)
+    spans = [_whole_number("max-chart-span", v) for v in ini.sections.get("max-chart-span", ())]
+    phrases = not ini.hierarchical
+    return Settings(
+        cube_pruning=ini.setting("search-algorithm", "0") != "0",
+        stack_size=number("stack", 200) or UNLIMITED,
+        pop_limit=number("cube-pruning-pop-limit", 1000, 1),
+        beam_width=_beam_width(ini),
+        distortion_limit=number("distortion-limit", -1, -1),
+        max_phrase_length=number("max-phrase-length", 20, 1),
+        options_per_span=number("max-trans-opt-per-coverage", 5000) or UNLIMITED,
+        rule_limit=number("rule-limit", 5000) or UNLIMITED,
+        max_chart_spans=tuple(span or UNLIMITED for span in spans),
+        drop_unknown=switch("drop-unknown"),
+        threads=None if ini.setting("threads") == "all" else number("threads", 1, 1),
+        first_id=number("start-translation-id", 0),
+        nbest_path=nbest_path,
+        nbest_size=nbest_size,
+        distinct=distinct,
+        nbest_factor=number("n-best-factor", 20) or 1000,
+        spans_in_text=switch("report-segmentation") and phrases,
+        segmentation_in_nbest=switch("include-segmentation-in-n-best") and phrases,
+        links_in_nbest=switch("print-alignment-info-in-n-best"),
+        links_in_best=switch("print-alignment-info") and phrases,
+    )

@@ -1,0 +1,126 @@
+"""``moses-ext-decode``: the embedded decoder, with the command line of ``moses``."""
+
+from __future__ import annotations
+
+import os
+import stat
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, closing, nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+from moses_ext import __version__
+from moses_ext.errors import UsageError
+from moses_ext.wrappers.decoders.moses_flags import parse_switches
+
+if TYPE_CHECKING:
+    from moses_ext.formats.moses_ini import MosesIni
+
+_HELP = """\
+usage: moses-ext-decode -f INI [switches] < INPUT > OUTPUT
+
+Translates with a phrase-based or hierarchical Moses model, as moses does. Each switch can also be
+a section of the ini. Defaults are in brackets.
+
+input and output
+  -f, -config INI                   the model
+  -i, -input-file FILE              tokenised sentences [standard input]
+  -n-best-list FILE N [distinct]    also write N translations of each; - is standard output
+  -n-best-factor N                  look at N times as many to find distinct ones [20]
+  -include-segmentation-in-n-best   add each entry's source and target spans
+  -print-alignment-info-in-n-best   add each entry's word alignment
+  -print-alignment-info             add the best translation's word alignment
+  -t, -report-segmentation          put the source span after each phrase
+  -start-translation-id N           the first sentence's number [0]
+  -du, -drop-unknown                drop unknown words instead of copying them
+
+weights
+  -show-weights                     check the ini, print its weights and stop
+  -weight-overwrite 'LM0= 0.5 ...'  replace these weights
+  -wf, -weight-file FILE            weights of the tables' sparse features
+
+search
+  -th, -threads N|all               the output never depends on it [1]
+  -search-algorithm 0|1|3           stacks, cube pruning, or the chart [0]
+  -s, -stack N                      hypotheses to keep in a stack or cell [200]
+  -b, -beam-threshold P             drop those less probable than P times the best [0.00001]
+  -cbp, -cube-pruning-pop-limit N   hypotheses to make for a stack or cell [1000]
+  -dl, -distortion-limit N          the longest jump; -1 is no limit [-1]
+  -max-phrase-length N              [20]
+  -max-trans-opt-per-coverage N     [5000]
+  -max-chart-span N...              for each decoding path [20]
+  -rule-limit N                     for each span of the chart [5000]
+"""
+
+
+def main(argv: Sequence[str]) -> None:
+    switches = parse_switches(argv)
+    if switches.keys() & {"h", "help"}:
+        print(_HELP, end="")
+    elif "version" in switches:
+        print(f"moses-ext-decode {__version__}")
+    elif len(switches.get("config", ())) != 1:
+        raise UsageError("name the model with -f moses.ini. See 'moses-ext-decode --help'.")
+    else:
+        _run(switches)
+
+
+def _run(switches: dict[str, list[str]]) -> None:
+    from moses_ext.decoding.features import read_features
+    from moses_ext.decoding.settings import read_settings, with_switches
+    from moses_ext.formats.moses_ini import read_moses_ini
+
+    ini = with_switches(read_moses_ini(switches["config"][0]), switches)
+    if "show-weights" in ini.sections:
+        read_settings(ini)
+        print(*read_features(ini), sep="\n")
+    else:
+        _translate(ini)
+
+
+def _translate(ini: MosesIni) -> None:
+    from moses_ext.decoding.embedded import EmbeddedDecoder
+    from moses_ext.decoding.settings import read_settings
+    from moses_ext.formats.outputs import protect_inputs
+    from moses_ext.formats.text import read_sentences
+
+    source, nbest_path = ini.setting("input-file", "-"), read_settings(ini).nbest_path
+    protect_inputs([nbest_path] if nbest_path else [], [source, *ini.files()])
+    # A pipe or a terminal may want each answer before it gives the next sentence.
+    sentences = None if _is_stream(source) else read_sentences(source)
+    with _open_nbest(nbest_path) as nbest:
+        decoder = EmbeddedDecoder(ini, sentences)
+        for batch in _arriving(source) if sentences is None else [sentences]:
+            with closing(decoder.translate(batch)) as outputs:
+                for output in outputs:
+                    nbest.write(output.nbest)
+                    nbest.flush()
+                    if nbest_path != "-":
+                        sys.stdout.buffer.write(output.best)
+                        sys.stdout.buffer.flush()
+
+
+def _is_stream(path: str) -> bool:
+    if path == "-":
+        return not stat.S_ISREG(os.fstat(sys.stdin.fileno()).st_mode)
+    return Path(path).is_fifo() or Path(path).is_char_device()
+
+
+def _arriving(path: str) -> Iterator[list[bytes]]:
+    """The sentences that have come so far, time after time."""
+    from moses_ext.formats.inputs import read_chunks
+    from moses_ext.formats.text import normalise_sentence
+
+    for first, chunk in read_chunks(path, interactive=True):
+        lines = enumerate(chunk.split(b"\n")[:-1], first)
+        yield [normalise_sentence(line, path, number) for number, line in lines]
+
+
+def _open_nbest(path: str | None) -> AbstractContextManager[BinaryIO]:
+    from moses_ext.formats.outputs import atomic_file
+
+    if path is None or path in {"-", "/dev/stdout"}:
+        return nullcontext(sys.stdout.buffer)
+    # Renaming a finished file into place would replace a pipe or a device.
+    return Path(path).open("wb") if _is_stream(path) else atomic_file(path)
