@@ -8,14 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum
 from itertools import chain
 
 import numpy as np
 
 from moses_ext._kernels import mert as kernel
-from moses_ext._kernels.tables import parse_sentences
-from moses_ext.arrays import Floats, Ints, Keys
+from moses_ext.arrays import Floats, Ints
+from moses_ext.formats.phrases import Phrases
+from moses_ext.tuning.settings import ReferenceLength
 
 ORDERS = 4
 #: The columns of a row of statistics.
@@ -23,12 +23,8 @@ MATCHES, NGRAMS = slice(0, ORDERS), slice(ORDERS, 2 * ORDERS)
 LENGTH, REFERENCE_LENGTH = ORDERS, 2 * ORDERS
 
 
-class ReferenceLength(Enum):
-    """Which length the brevity penalty compares with, given several references."""
-
-    CLOSEST = "closest"  #: Of two that are equally close, the shorter.
-    SHORTEST = "shortest"
-    AVERAGE = "average"  #: Rounded down, as in Moses.
+def _lower(text: bytes) -> bytes:
+    return text.decode("utf-8", "surrogateescape").lower().encode("utf-8", "surrogateescape")
 
 
 class References:
@@ -42,8 +38,8 @@ class References:
     ) -> None:
         self._length = length
         self._lowercase = lowercase
-        self._ids, self._offsets = self._parse(list(chain(*zip(*translations, strict=True))))
-        self._lengths = np.sort(np.diff(self._offsets).reshape(-1, len(translations)))
+        self._words = self._parse(list(chain(*zip(*translations, strict=True))))
+        self._lengths = np.sort(self._words.lengths.reshape(-1, len(translations)))
 
     def __len__(self) -> int:
         return len(self._lengths)
@@ -52,21 +48,16 @@ class References:
         """A row for each hypothesis. Hypothesis i translates ``sentences[i]``, by default i."""
         if sentences is None:
             sentences = np.arange(len(self), dtype=np.int64)
-        ids, offsets = self._parse(hypotheses)
+        found, wanted = self._parse(hypotheses), self._words
         matches = kernel.count_matches(
-            ids, offsets, sentences, self._ids, self._offsets, self._lengths.shape[1]
+            found.ids, found.offsets, sentences, wanted.ids, wanted.offsets, self._lengths.shape[1]
         )
-        lengths = np.diff(offsets)[:, None]
+        lengths = found.lengths[:, None]
         ngrams = np.maximum(lengths - np.arange(ORDERS), 0)
         return np.column_stack([matches, ngrams, self._reference_lengths(lengths, sentences)])
 
-    def _parse(self, sentences: Sequence[bytes]) -> tuple[Keys, Ints]:
-        text = b"\n".join([*sentences, b""])
-        if self._lowercase:
-            text = (
-                text.decode("utf-8", "surrogateescape").lower().encode("utf-8", "surrogateescape")
-            )
-        return parse_sentences(text)
+    def _parse(self, sentences: Sequence[bytes]) -> Phrases:
+        return Phrases.of([*map(_lower, sentences)] if self._lowercase else sentences)
 
     def _reference_lengths(self, lengths: Ints, sentences: Ints) -> Ints:
         choices: Ints = self._lengths[sentences]
@@ -148,18 +139,14 @@ class Difference:
         )
 
 
-def resample(size: int, random: np.random.Generator) -> Ints:
-    """How often each of ``size`` sentences comes up in as many draws with replacement."""
-    return np.bincount(random.integers(size, size=size), minlength=size)
-
-
 def paired_bootstrap(
     system: Ints, baseline: Ints, samples: int = 1000, seed: int = 0
 ) -> Difference:
     """Compare two translations of one text, by scoring both on the same resampled sentences."""
     random = np.random.default_rng(seed)
     both = np.hstack([system, baseline])
-    sums = np.array([resample(len(both), random) @ both for _ in range(samples)])
+    draws = (random.integers(len(both), size=len(both)) for _ in range(samples))
+    sums = np.array([np.bincount(draw, minlength=len(both)) @ both for draw in draws])
     scores = bleu_scores(sums.reshape(samples, 2, -1))
     differences = scores[:, 0] - scores[:, 1]
     value = corpus_bleu(system).score - corpus_bleu(baseline).score

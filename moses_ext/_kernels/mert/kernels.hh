@@ -10,5 +10,6 @@ constexpr size_t kOrders = 4;
 constexpr size_t kStatistics = 2 * kOrders + 1;
 
 void bind_matches(nb::module_ &module);
+void bind_line_search(nb::module_ &module);
 
 }  // namespace moses_ext

@@ -1,0 +1,98 @@
+"""Faults that would otherwise end in bad weights, reported as a success."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from moses_ext.arrays import Floats
+from moses_ext.errors import DecoderError, MosesExtError, UsageError, excerpt
+from moses_ext.formats.blocks import read_blocks
+from moses_ext.formats.model import Model
+from moses_ext.formats.nbest import Layout, NBestList
+from moses_ext.formats.phrases import Phrases
+from moses_ext.tuning.space import WeightSpace
+
+#: No real feature comes near this, and sums of its squares still fit a float.
+_LARGEST_FEATURE = 1e30
+
+
+def check_dev_set(sentences: Sequence[bytes], references: Sequence[Sequence[bytes]]) -> None:
+    if not references or any(len(reference) != len(sentences) for reference in references):
+        raise UsageError("tuning needs references with a line for each dev sentence.")
+    if not (any(sentences) and any(map(any, references))):
+        raise UsageError("the dev set or its references have no text. Check the files.")
+
+
+def _describe(layout: Layout) -> str:
+    return ", ".join(f"{name} ({count})" for name, count in layout) or "none"
+
+
+def check_nbest(nbest: NBestList, layout: Layout, sentence_count: int) -> None:
+    """Refuse a list that cannot be what the decoder makes of the dev set with these features."""
+    numbers = np.arange(sentence_count)
+    if len(missing := np.setdiff1d(numbers, nbest.sentences)):
+        raise DecoderError(f"the n-best list has no translation of sentence {missing[0] + 1}.")
+    if nbest.sentences[-1] >= sentence_count:
+        raise DecoderError(f"the n-best list has more sentences than the {sentence_count} of dev.")
+    if sparse := next((name for features in nbest.sparse for name in features), None):
+        raise UsageError(
+            f"the decoder reports sparse features, such as {excerpt(sparse)}, and sparse tuning is "
+            "not supported. Use mert-moses.pl with --batch-mira, or take them out of the model."
+        )
+    if nbest.layout != layout:
+        raise DecoderError(
+            f"the n-best list has the features {_describe(nbest.layout)}, but the decoder's "
+            f"weights are for {_describe(layout)}."
+        )
+    unusable = ~(np.abs(nbest.features) < _LARGEST_FEATURE).all(axis=1)
+    if unusable.any():
+        raise DecoderError(
+            f"a translation of sentence {nbest.sentences[unusable][0] + 1} has a feature that is "
+            "NaN or infinite. Check the scores in the model's tables."
+        )
+    zeros = ~nbest.features.any(axis=1)
+    if zeros.all() or any(nbest.texts[row] for row in np.flatnonzero(zeros).tolist()):
+        raise DecoderError(
+            "the n-best list has translations whose features are all zero, so no weights can "
+            "rank them. Check the decoder and its flags."
+        )
+
+
+def check_optimum(space: WeightSpace, weights: Floats, bleu: float) -> None:
+    if not bleu:
+        raise MosesExtError(
+            "BLEU is 0 whatever the weights. Check that the references are in the target "
+            "language, tokenised like the training text, and have sentences of four words or more."
+        )
+    if space.collapsed(weights):
+        largest = space.labels[np.abs(weights).argmax()]
+        outcome = f"{largest} took everything" if weights.any() else "all are zero"
+        raise MosesExtError(
+            f"the weights collapsed: {outcome}. Check that the references match the dev set line "
+            "by line, or use more sentences."
+        )
+
+
+def _known_share(model: Model, sentences: Sequence[bytes]) -> float:
+    """The share of the sentences' words that occur on the source side of the model's tables."""
+    ids = Phrases.of(sentences).ids
+    words, counts = np.unique(ids, return_counts=True)
+    known = np.zeros(len(words), bool)
+    for table in model.translation_tables():
+        for block in read_blocks(table):
+            known |= np.isin(words, block.source.ids)
+    return float(counts[known].sum() / max(len(ids), 1))
+
+
+def sides_swapped(
+    model: Model, filtered: Model, sentences: Sequence[bytes], reference: Sequence[bytes]
+) -> bool:
+    """Whether the reference is evidently in the model's source language, and the dev set not.
+
+    Names and punctuation are known on both sides, so neither share is ever near 0. The ``filtered``
+    model clears most dev sets, without another pass over the whole tables.
+    """
+    share = _known_share(filtered, sentences)
+    return share < 0.9 and _known_share(model, reference) > max(share + 0.1, 0.7)

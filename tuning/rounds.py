@@ -1,0 +1,79 @@
+"""The record of a round, and the rules for which method comes next and when to stop."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from moses_ext.formats.model import Weights
+from moses_ext.tuning.ensemble import Ensemble
+from moses_ext.tuning.settings import Method, Settings
+
+#: The paper runs this many plain rounds before its ensemble.
+_PLAIN_ROUNDS = 8
+#: As in Moses, plain MERT has converged when no weight moves this far.
+_LEAST_MOVE = 1e-5
+#: An average never stands quite still. It has settled when decoding with it makes the pool grow by
+#: less than this share, so that another round would see much the same pool.
+_LEAST_GROWTH = 0.1
+
+
+@dataclass(frozen=True)
+class Round:
+    """Decoding with ``weights``, then optimising them into ``tuned`` on the grown pool."""
+
+    number: int
+    method: Method
+    weights: Weights
+    #: Of the decoder's best translations with ``weights``.
+    dev_bleu: float
+    pool_size: int
+    new_hypotheses: int
+    tuned: Weights
+    #: What ``tuned`` gives on the pool.
+    pool_bleu: float
+    #: ``None`` if the round was plain MERT.
+    ensemble: Ensemble | None = None
+
+    @property
+    def largest_move(self) -> float:
+        return max(
+            abs(new - old)
+            for name, values in self.tuned.items()
+            for new, old in zip(values, self.weights[name], strict=True)
+        )
+
+    @property
+    def outcome(self) -> str:
+        if self.ensemble is None:
+            return "plain MERT"
+        return f"{len(self.ensemble.members)} members, {self.ensemble.dropped.sum()} dropped"
+
+    def __str__(self) -> str:
+        return (
+            f"Round {self.number}: dev BLEU {self.dev_bleu:.2f}; pool {self.pool_size:,} "
+            f"({self.new_hypotheses:,} new); {self.outcome}; pool BLEU {self.pool_bleu:.2f}"
+        )
+
+
+def converged(rounds: Sequence[Round]) -> bool:
+    """Whether another round of the last one's method would change next to nothing."""
+    last = rounds[-1]
+    if last.largest_move < _LEAST_MOVE:
+        return True
+    if last.ensemble is None:
+        return last.new_hypotheses == 0
+    decoded_with_average = len(rounds) > 1 and rounds[-2].ensemble is not None
+    return decoded_with_average and last.new_hypotheses < _LEAST_GROWTH * last.pool_size
+
+
+def next_method(rounds: Sequence[Round], settings: Settings) -> Method | None:
+    """How to optimise in the round after ``rounds``; ``None`` if tuning is over."""
+    if len(rounds) >= settings.maximum_rounds:
+        return None
+    done = bool(rounds) and converged(rounds)
+    if settings.method is Method.PAPER and not (rounds and rounds[-1].method is Method.PAPER):
+        # The ensemble always gets its turn, even if plain MERT ends early or rounds run out.
+        due = done or len(rounds) >= min(_PLAIN_ROUNDS, settings.maximum_rounds - 1)
+        return Method.PAPER if due else Method.PLAIN
+    return None if done else settings.method

@@ -1,0 +1,104 @@
+"""Named weights as one vector, and the vectors that tuning may try."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from moses_ext.arrays import Floats, Mask
+from moses_ext.errors import UsageError
+from moses_ext.formats.model import Weights
+from moses_ext.formats.nbest import Layout
+
+#: A weight with this share of the sum of all has drowned the other features.
+_COLLAPSE_SHARE = 0.99
+_DECIMALS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class WeightSpace:
+    layout: Layout
+    #: The weights that tuning began with.
+    initial: Floats
+    #: Which weights may change.
+    free: Mask
+    #: [weights, 2]: the bounds of random starting points.
+    ranges: Floats
+
+    @classmethod
+    def around(cls, weights: Weights) -> WeightSpace:
+        """All weights are free, and random ones lie between 0 and 1, as in Moses."""
+        layout = tuple((name, len(values)) for name, values in weights.items())
+        initial = np.array([value for values in weights.values() for value in values], float)
+        size = len(initial)
+        return cls(layout, initial, np.ones(size, bool), np.tile([0.0, 1.0], (size, 1)))
+
+    @property
+    def labels(self) -> list[str]:
+        """Each weight's name, as Moses' tuning programs write it: ``LM0_0``."""
+        return [f"{name}_{place}" for name, count in self.layout for place in range(count)]
+
+    def columns(self, name: str) -> list[int]:
+        """The places of a feature's weights, or of the one weight with this label."""
+        owners = [feature for feature, count in self.layout for _ in range(count)]
+        for names in (owners, self.labels):
+            if name in names:
+                return [column for column, found in enumerate(names) if found == name]
+        raise UsageError(
+            f"the model has no tuneable feature {name!r}. Its weights are {', '.join(self.labels)}."
+        )
+
+    def with_active(self, names: Iterable[str]) -> WeightSpace:
+        """Only these features or weights may change."""
+        columns = [column for name in names for column in self.columns(name)]
+        return replace(self, free=np.isin(np.arange(len(self.free)), columns))
+
+    def with_ranges(self, ranges: Mapping[str, Sequence[tuple[float, float]]]) -> WeightSpace:
+        """Set the ranges of each named feature's weights, from its first one on."""
+        bounds = self.ranges.copy()
+        for name, pairs in ranges.items():
+            columns = self.columns(name)
+            if len(pairs) > len(columns):
+                raise UsageError(
+                    f"{name} has {len(pairs)} ranges, but only {len(columns)} weights. "
+                    "Give it at most one range for each."
+                )
+            bounds[columns[: len(pairs)]] = pairs
+        return replace(self, ranges=bounds)
+
+    def without(self, column: int) -> WeightSpace:
+        """The space in which one more weight is held, at 0."""
+        others = np.arange(len(self.free)) != column
+        return replace(self, initial=self.initial * others, free=self.free & others)
+
+    def named(self, vector: Floats) -> dict[str, tuple[float, ...]]:
+        values = iter(vector.tolist())
+        return {name: tuple(islice(values, count)) for name, count in self.layout}
+
+    def vector(self, weights: Weights) -> Floats:
+        return np.array([value for name, _ in self.layout for value in weights[name]], float)
+
+    def confine(self, vector: Floats) -> Floats:
+        """Put the held weights in their place."""
+        return np.where(self.free, vector, self.initial)
+
+    def scale(self, vector: Floats) -> Floats:
+        """Scale to Σ|w| = 1, which changes no ranking, unless that would move a held weight."""
+        total = np.abs(vector).sum()
+        return vector if not total or self.initial[~self.free].any() else vector / total
+
+    def finish(self, vector: Floats) -> Floats:
+        """Scale and round, so that a decoder gets exactly the weights that a file shows."""
+        return self.confine(self.scale(vector).round(_DECIMALS) + 0.0)
+
+    def random_point(self, random: np.random.Generator) -> Floats:
+        return self.confine(random.uniform(self.ranges[:, 0], self.ranges[:, 1]))
+
+    def collapsed(self, vector: Floats) -> bool:
+        """Whether all weights are 0, or one of several free ones has taken everything."""
+        sizes = np.abs(vector)
+        drowned = self.free.sum() > 1 and sizes[self.free].max() > _COLLAPSE_SHARE * sizes.sum()
+        return bool(drowned or not sizes.any())
