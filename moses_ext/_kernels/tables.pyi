@@ -20,6 +20,18 @@ def find_fields(
 def copy_rows(text: bytes, rows: NDArray[np.uint32], /) -> bytes:
     """The given rows with their newlines."""
 
+def tag_rows(
+    text: bytes,
+    rows: NDArray[np.uint32],
+    fields: NDArray[np.uint32],
+    numbers: Ints,
+    field: int,
+    before: bytes,
+    after: bytes,
+    /,
+) -> bytes:
+    """The given rows, each with ``before``, its number and ``after`` added to the end of a field."""
+
 def parse_sides(
     text: bytes, fields: NDArray[np.uint32], syntax: int, /
 ) -> tuple[tuple[Keys, Ints], tuple[Keys, Ints]]:

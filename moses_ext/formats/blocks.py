@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from moses_ext._kernels import tables
 from moses_ext.arrays import Floats, Ints, Keys, Mask
 from moses_ext.errors import InputError, excerpt
+from moses_ext.formats.factors import project
 from moses_ext.formats.inputs import CHUNK_BYTES, count_lines, read_chunks
 from moses_ext.formats.phrases import Phrases, pair_keys
 from moses_ext.formats.table import Syntax, Table
@@ -94,9 +95,24 @@ class Block:
     def target(self) -> Phrases:
         return self._sides[1]
 
+    def factors(self, side: Field, wanted: tuple[int, ...]) -> Phrases:
+        """``source`` or ``target`` with only some of the factors that it has."""
+        has = self.table.source_factors if side is Field.SOURCE else self.table.target_factors
+        if has == wanted:
+            return self._sides[side]
+        places = [has.index(factor) for factor in wanted]
+        return Phrases.of([project(self.field(row, side), places) for row in range(len(self))])
+
     @lazy
     def pair_keys(self) -> Keys:
         return pair_keys(self.source, self.target)
+
+    @lazy
+    def source_text_keys(self) -> Keys:
+        """A hash of each source side with its labels, which ``source`` leaves out of a rule."""
+        if self.table.syntax is Syntax.PHRASES:
+            return self.source.keys()
+        return Phrases(*tables.parse_sides(self.text, self.fields, Syntax.PHRASES)[0]).keys()
 
     @lazy
     def scores(self) -> Floats:
@@ -104,7 +120,15 @@ class Block:
         with self.naming_bad_rows():
             if self.table.syntax is Syntax.CDEC:
                 return tables.parse_named(self.text, self.fields, self.table.score_names)
-            return tables.parse_numbers(self.text, self.fields, Field.SCORES, self._width, True)
+            field = Field.TARGET if self.table.source_only else Field.SCORES
+            return tables.parse_numbers(self.text, self.fields, field, self._width, True)
+
+    def score_column(self, column: int) -> Floats:
+        """One of Moses' scores, however many each line has; NaN where a line has too few."""
+        with self.naming_bad_rows():
+            return tables.parse_numbers(self.text, self.fields, Field.SCORES, column + 1, False)[
+                :, -1
+            ]
 
     @lazy
     def counts(self) -> Floats:
@@ -134,6 +158,16 @@ class Block:
     def select(self, mask: Mask) -> bytes:
         """The chosen rows, byte for byte."""
         return tables.copy_rows(self.text, self.bounds[mask])
+
+    def select_tagged(self, mask: Mask) -> bytes:
+        """The chosen rows, each with a sparse feature ``TABLE_rROW``, which has no weight."""
+        if self.table.syntax is Syntax.CDEC:
+            field, before, after = Field.SCORES, f" {self.table.name}_r".encode(), b"=1 "
+        else:  # Moses puts the table's name in front by itself.
+            field, before, after = Field.SPARSE, b" r", b" 1 "
+        numbers = self.start + np.flatnonzero(mask)
+        bounds, fields = self.bounds[mask], self.fields[mask]
+        return tables.tag_rows(self.text, bounds, fields, numbers, field, before, after)
 
     def fault(self, row: int, cause: str, remedy: str) -> InputError:
         return InputError(self.table.path, cause, remedy, self.line_number(row))

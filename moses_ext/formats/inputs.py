@@ -129,6 +129,12 @@ class ByteStream:
             ) from None
 
 
+def read_raw(path: StrPath) -> bytes:
+    """A binary file's bytes, which are not to be taken for a compression's signature."""
+    with _open_raw(path) as file:
+        return file.readall()
+
+
 @contextmanager
 def open_bytes(path: StrPath, advance: Advance = ignore) -> Iterator[ByteStream]:
     """Decompress a file and nothing more. ``advance`` counts bytes as stored: see ``file_size``."""

@@ -4,12 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 from moses_ext.formats.table import Table
 
 #: Each feature's weights, by the feature's name.
 Weights: TypeAlias = Mapping[str, tuple[float, ...]]
+
+
+class Prices(NamedTuple):
+    """What the model's score gains, apart from the tables' own scores."""
+
+    #: For each target word.
+    word: float
+    #: For each phrase pair or rule.
+    rule: float
+    #: For each unit of ln p, by the name of each language model of surface words.
+    language_models: dict[str, float]
 
 
 class Model(Protocol):
@@ -33,6 +44,8 @@ class Model(Protocol):
 
     def language_models(self) -> dict[str, Path]:
         """The language models' files, by feature name."""
+
+    def prices(self) -> Prices: ...
 
     def files(self) -> list[Path]:
         """Every file that the model consists of, its configuration included."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from moses_ext.errors import InputError, excerpt
 from moses_ext.formats.inputs import StrPath, read_lines
-from moses_ext.formats.model import Weights
+from moses_ext.formats.model import Prices, Weights
 from moses_ext.formats.outputs import write_text
 from moses_ext.formats.table import Syntax, Table
 
@@ -104,6 +104,7 @@ class MosesIni:
             feature.name,
             source_factors=self.integers(feature, "input-factor", "0"),
             target_factors=self.integers(feature, "output-factor", "0"),
+            source_only=reordering and "f" in feature.arguments.get("type", "").split("-"),
         )
 
     def dictionaries(self) -> list[Feature]:
@@ -123,6 +124,17 @@ class MosesIni:
     def language_models(self) -> dict[str, Path]:
         return {f.name: f.path for f in self.features if f.kind in _LANGUAGE_MODELS and f.path}
 
+    def prices(self) -> Prices:
+        def weights(*kinds: str) -> dict[str, float]:
+            return {
+                f.name: self.weights.get(f.name, (1.0,))[0]
+                for f in self.features
+                if f.kind in kinds and f.arguments.get("factor", "0") == "0"
+            }
+
+        word, rule = (sum(weights(kind).values()) for kind in ("WordPenalty", "PhrasePenalty"))
+        return Prices(-word, rule, weights(*_LANGUAGE_MODELS))
+
     def files(self) -> list[Path]:
         paths = [feature.path for feature in self.features if feature.path]
         paths += map(Path, self.sections.get("weight-file", ()))
@@ -137,7 +149,18 @@ class MosesIni:
         return replace(self, features=features)
 
     def with_weights(self, weights: Weights) -> MosesIni:
-        return replace(self, weights={**self.weights, **weights})
+        whole = {name: self._with_hidden(name, values) for name, values in weights.items()}
+        return replace(self, weights={**self.weights, **whole})
+
+    def _with_hidden(self, name: str, values: tuple[float, ...]) -> tuple[float, ...]:
+        """Tuners do not see the scores that ``tuneable-components`` hides; those weights stay."""
+        arguments = next((f.arguments for f in self.features if f.name == name), {})
+        flags = arguments.get("tuneable-components", "").lower().split(",")
+        shown = [flag in {"1", "true", "yes"} for flag in flags]
+        if all(shown) or sum(shown) != len(values):
+            return values
+        tuned, old = iter(values), self.weights.get(name, (1.0,) * len(shown))
+        return tuple(next(tuned) if on else kept for on, kept in zip(shown, old, strict=False))
 
     def with_sections(self, sections: Mapping[str, Iterable[str]]) -> MosesIni:
         changed = {name: tuple(values) for name, values in sections.items()}

@@ -24,7 +24,12 @@ class Phrases:
 
     @classmethod
     def of(cls, sentences: Sequence[bytes]) -> Phrases:
-        return cls(*tables.parse_sentences(b"\n".join([*sentences, b""])))
+        return cls.of_text(b"\n".join([*sentences, b""]))
+
+    @classmethod
+    def of_text(cls, text: bytes) -> Phrases:
+        """A phrase for each line; the last must end with a newline too."""
+        return cls(*tables.parse_sentences(text))
 
     @classmethod
     def join(cls, parts: Sequence[Phrases]) -> Phrases:
@@ -51,6 +56,8 @@ class Phrases:
         return tables.phrase_keys(self.ids, self.offsets)
 
     def select(self, mask: Mask) -> Phrases:
+        if mask.all():
+            return self
         lengths = self.lengths
         offsets = np.concatenate([np.zeros(1, np.int64), np.cumsum(lengths[mask])])
         return Phrases(self.ids[np.repeat(mask, lengths)], offsets)

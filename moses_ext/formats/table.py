@@ -30,3 +30,5 @@ class Table:
     #: Which factors of the text's ``word|tag|...`` tokens each side holds.
     source_factors: tuple[int, ...] = (0,)
     target_factors: tuple[int, ...] = (0,)
+    #: For a reordering table conditioned on f alone, whose lines are ``f ||| scores``.
+    source_only: bool = False

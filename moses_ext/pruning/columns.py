@@ -1,0 +1,70 @@
+"""What a table's scores and counts mean, whichever decoder the table is for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from moses_ext.arrays import Floats
+from moses_ext.errors import UsageError
+from moses_ext.formats.blocks import Block
+from moses_ext.formats.table import Syntax, Table
+
+#: Moses floors the logarithm of a score here.
+LOG_FLOOR = -100.0
+_MOSES_DIRECT_COLUMN = 2
+_CDEC_DIRECT_NAMES = ("EgivenF", "EgivenFCoherent")
+_CDEC_COUNT_NAME = "CountEF"
+
+
+def direct_column(table: Table, width: int, chosen: int | None) -> int:
+    """Which of a table's ``width`` scores is p(e|f), from 0; ``chosen`` is the user's word."""
+    if chosen is not None:
+        if chosen >= width:
+            raise UsageError(
+                f"{table.path} has {width} scores, so there is no score {chosen}. Count from 0."
+            )
+        return chosen
+    if table.syntax is not Syntax.CDEC:
+        # Tables trained in one direction only start with p(e|f).
+        return _MOSES_DIRECT_COLUMN if width > _MOSES_DIRECT_COLUMN else 0
+    for name in _CDEC_DIRECT_NAMES:
+        if name in table.score_names:
+            return table.score_names.index(name)
+    raise UsageError(
+        f"{table.path} has no feature {' or '.join(_CDEC_DIRECT_NAMES)}. Say with --score-column "
+        f"which of {', '.join(table.score_names)} is -log10 p(e|f), counting from 0."
+    )
+
+
+def describe_column(table: Table, width: int, chosen: int | None) -> str:
+    column = direct_column(table, width, chosen)
+    if table.syntax is Syntax.CDEC:
+        return f"the feature {table.score_names[column]}, read as -log10 p(e|f)"
+    meanings = ("p(f|e)", "lex(f|e)", "p(e|f)", "lex(e|f)")
+    meaning = (
+        f", which is {meanings[column]} in a standard table" if column < 4 <= width < 6 else ""
+    )
+    return f"score {column} (counting from 0){meaning}"
+
+
+def direct_probabilities(block: Block, chosen: int | None) -> Floats:
+    values = block.scores[:, direct_column(block.table, block.scores.shape[1], chosen)]
+    return 10.0**-values if block.table.syntax is Syntax.CDEC else values.copy()
+
+
+def joint_counts(block: Block) -> Floats:
+    """c(f,e), or NaN where the table does not say."""
+    if _CDEC_COUNT_NAME in block.table.score_names:
+        stored = block.scores[:, block.table.score_names.index(_CDEC_COUNT_NAME)]
+        # log10(1 + c) to six digits: without rounding, a count of 1 could read as 1.000001.
+        return np.where(stored > 0, np.round(10.0**stored - 1, 3), np.nan)
+    return block.counts[:, 2].copy()
+
+
+def floored_log(values: Floats) -> Floats:
+    return np.log(np.maximum(values, np.exp(LOG_FLOOR)))
+
+
+def feature_values(block: Block) -> Floats:
+    """The scores as the decoder weighs them: Moses takes logarithms, and cdec does not."""
+    return block.scores if block.table.syntax is Syntax.CDEC else floored_log(block.scores)

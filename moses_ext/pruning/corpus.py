@@ -1,0 +1,87 @@
+"""The training text, and the check that it is the text a table was made from."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from moses_ext.errors import InputError, UsageError
+from moses_ext.formats.blocks import read_blocks
+from moses_ext.formats.inputs import StrPath
+from moses_ext.formats.table import Table
+from moses_ext.formats.text import read_parallel
+from moses_ext.lazy import lazy
+from moses_ext.parallel import Workers
+from moses_ext.pruning.indexes import CorpusIndex, ParallelIndex
+
+log = logging.getLogger(__name__)
+
+#: Shares of a table's pairs that a corpus must contain. Unrelated text in the same languages
+#: contains one or two in a hundred.
+_REFUSE_BELOW = 0.05
+_WARN_BELOW = 0.9
+#: Of the pairs whose two sides both occur, the share that must occur on the same line.
+_ALIGNED_ABOVE = 0.25
+
+
+@dataclass(eq=False)
+class Corpus:
+    source_path: StrPath
+    source: list[bytes]
+    target_path: StrPath | None = None
+    target: list[bytes] | None = None
+    _indexes: dict[object, ParallelIndex] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, source_path: StrPath, target_path: StrPath | None = None) -> Corpus:
+        sides = read_parallel([path for path in (source_path, target_path) if path])
+        if not any(sides[0]):
+            raise InputError(source_path, "it has no sentences", "Give the training text.")
+        return cls(source_path, sides[0], target_path, sides[1] if target_path else None)
+
+    @lazy
+    def digest(self) -> str:
+        sides = (self.source, self.target or [])
+        return " ".join(hashlib.sha256(b"\n".join(side)).hexdigest() for side in sides)
+
+    def index(self, table: Table, workers: Workers) -> ParallelIndex:
+        """Both sides, indexed with the factors that ``table`` has."""
+        if self.target is None:
+            raise UsageError("this needs the target side of the training text. Give --target.")
+        factors = table.source_factors, table.target_factors
+        if factors not in self._indexes:
+            source = CorpusIndex.of(self.source, table.source_factors)
+            target = CorpusIndex.of(self.target, table.target_factors)
+            self._indexes[factors] = ParallelIndex(source, target).build(workers)
+        return self._indexes[factors]
+
+    def check_against(self, table: Table, workers: Workers) -> None:
+        """Refuse text that evidently is not the table's, judging by the table's first lines."""
+        block = next(read_blocks(table), None)
+        if block is None:
+            return
+        remedy = "Give the text that the model was trained on, tokenised and cased as it was then."
+        if self.target is None:
+            found = CorpusIndex.of(self.source, table.source_factors).occurs(block.source)
+        else:
+            index = self.index(table, workers)
+            counts = index.counts(block.source, block.target)
+            found = counts[:, 0] > 0
+            if np.sum(index.counts(block.target, block.source)[:, 0] > 0) > found.sum():
+                cause = f"this is the target side of {table.path}, not its source side"
+                raise InputError(self.source_path, cause, "Swap --source and --target.")
+            if found.sum() < _ALIGNED_ABOVE * np.sum(counts[:, 1:].min(axis=1) > 0):
+                cause = f"its lines are not translations of those of {self.source_path}"
+                raise InputError(
+                    str(self.target_path), cause, "Check that they match line by line."
+                )
+        verdict = (
+            f"contains only {found.mean():.0%} of the first {len(block):,} pairs of {table.path}"
+        )
+        if found.mean() < _REFUSE_BELOW:
+            raise InputError(self.source_path, f"this corpus {verdict}", remedy)
+        if found.mean() < _WARN_BELOW:
+            log.warning("the corpus %s. The pairs it lacks will be pruned. %s", verdict, remedy)

@@ -1,0 +1,125 @@
+"""Everything that a criterion may consult."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from moses_ext.arrays import Floats, Mask
+from moses_ext.decoding.protocol import Decoder
+from moses_ext.errors import InputError, UsageError
+from moses_ext.formats.blocks import Block, read_blocks
+from moses_ext.formats.inputs import content_digest, file_size, require_readable
+from moses_ext.formats.model import Model
+from moses_ext.formats.table import Table
+from moses_ext.lazy import lazy
+from moses_ext.parallel import Workers
+from moses_ext.pruning.cache import ScoreCache
+from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.indexes import ParallelIndex
+from moses_ext.pruning.passes import map_blocks, table_stage
+from moses_ext.pruning.subsets import Chooser, all_tables, by_mask
+from moses_ext.pruning.survey import Survey, take_survey
+
+
+def _corpus_counts(index: ParallelIndex, block: Block) -> Floats:
+    return index.counts(block.source, block.target)[:, 0].astype(np.float64)
+
+
+@dataclass(eq=False)
+class Evidence:
+    """The tables to prune, with the model, corpus and decoder if there are any.
+
+    Scores and masks have one value for each row: the lines that are not blank, of one table after
+    another. Making one checks what can be checked in a moment.
+    """
+
+    tables: Sequence[Table]
+    model: Model | None = None
+    corpus: Corpus | None = None
+    decoder: Decoder | None = None
+    workers: Workers = field(default_factory=Workers)
+    cache: ScoreCache = field(default_factory=ScoreCache)
+    #: Which score is p(e|f), from 0, if it is not the usual one.
+    score_column: int | None = None
+
+    def __post_init__(self) -> None:
+        if not self.tables:
+            raise UsageError("the model has no phrase table or grammar to prune.")
+        for table in all_tables(self.model) if self.model else self.tables:
+            require_readable(table.path)
+            if file_size(table.path) is None:
+                cause = "pruning reads a table several times, and this is a pipe"
+                raise InputError(table.path, cause, "Save it to a file first.")
+            if first := next(read_blocks(table), None):
+                _ = first.scores
+        if self.corpus:
+            for table in self.tables:
+                self.corpus.check_against(table, self.workers)
+
+    @lazy
+    def survey(self) -> Survey:
+        weights = self.model.weights if self.model else {}
+        return take_survey(self.tables, weights, self.score_column, self.workers)
+
+    @lazy
+    def counts(self) -> Floats:
+        """c(f,e) of each row: the table's own, or the corpus' where the table has none."""
+        own = self.survey.counts
+        if not np.isnan(own).any():
+            return own
+        corpus = self.need_corpus("a table without counts")
+        counted = self.score_blocks(
+            "Counting pairs", lambda t: partial(_corpus_counts, corpus.index(t, self.workers))
+        )
+        return np.where(np.isnan(own), counted, own)
+
+    def score_blocks(
+        self, stage: str, task_for: Callable[[Table], Callable[[Block], Floats]]
+    ) -> Floats:
+        """Score every block of every table, in parallel, with the task made for that table."""
+        parts = [np.zeros(0)]
+        with table_stage(stage, self.tables) as advance:
+            for table in self.tables:
+                parts += map_blocks(task_for(table), table, self.workers, advance)
+        return np.concatenate(parts)
+
+    def choosers(self, mask: Mask) -> dict[str, Chooser]:
+        if mask.dtype != np.bool_ or mask.shape != (len(self.survey),):
+            raise ValueError(f"a mask must be {len(self.survey):,} booleans, one for each row")
+        return {table.name: by_mask(mask[rows]) for table, rows in self.survey.rows.items()}
+
+    def need_corpus(self, user: str) -> Corpus:
+        if self.corpus is None:
+            raise UsageError(f"{user} needs the training text. Give --source and --target.")
+        return self.corpus
+
+    def need_model(self, user: str) -> Model:
+        if self.model is None:
+            raise UsageError(f"{user} needs a model's weights and language model. Give its ini.")
+        return self.model
+
+    def need_decoder(self, user: str) -> Decoder:
+        if self.decoder is None:
+            raise UsageError(f"{user} needs a decoder.")
+        return self.decoder
+
+    @lazy
+    def table_key(self) -> object:
+        """For cache keys: changes with the tables' content or meaning, but not their place."""
+        tables = [(content_digest(t.path), replace(t, path=Path())) for t in self.tables]
+        return tables, self.score_column
+
+    @lazy
+    def model_key(self) -> object:
+        """For cache keys: changes with anything that the decoder reads."""
+        model = self.need_model("decoding")
+        pruned = {table.path for table in self.tables}
+        files = [
+            content_digest(path) for path in model.files() if path not in pruned | {model.path}
+        ]
+        return self.table_key, files, repr(model)

@@ -1,0 +1,44 @@
+"""Significance (Johnson et al. 2007): is the pair seen together more than chance predicts?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+from moses_ext.arrays import Floats
+from moses_ext.errors import UsageError
+from moses_ext.formats.blocks import Block
+from moses_ext.pruning.criterion import DEFAULT_PERCENT, Criterion
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.indexes import ParallelIndex
+from moses_ext.pruning.selection import Selection, top_percent
+
+
+def _score_block(index: ParallelIndex, block: Block) -> Floats:
+    return index.significance(index.counts(block.source, block.target))
+
+
+@dataclass(frozen=True)
+class Significance(Criterion):
+    """Scores -ln p by Fisher's one-sided test on sentence counts, and keeps the top ``percent``."""
+
+    name = "significance"
+    percent: float = DEFAULT_PERCENT
+
+    def check(self, evidence: Evidence) -> None:
+        if evidence.need_corpus(self.name).target is None:
+            raise UsageError("significance needs both sides of the training text. Give --target.")
+
+    def score(self, evidence: Evidence) -> Floats:
+        corpus = evidence.need_corpus(self.name)
+
+        def compute() -> Floats:
+            return evidence.score_blocks(
+                "Significance",
+                lambda table: partial(_score_block, corpus.index(table, evidence.workers)),
+            )
+
+        return self._cached(evidence, [evidence.table_key, corpus.digest], compute)
+
+    def select(self, scores: Floats) -> Selection:
+        return top_percent(scores, self.percent)

@@ -1,0 +1,100 @@
+"""One pass that checks every line, and keeps the few numbers a row that selection needs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from moses_ext.arrays import Floats, Keys, Mask
+from moses_ext.errors import InputError
+from moses_ext.formats.blocks import Block
+from moses_ext.formats.model import Weights
+from moses_ext.formats.table import Syntax, Table
+from moses_ext.parallel import Workers
+from moses_ext.pruning.columns import direct_probabilities, feature_values, joint_counts
+from moses_ext.pruning.passes import map_blocks, table_stage
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Columns with a value for each row of the tables being pruned, one table after another."""
+
+    #: Each table's part of the columns.
+    rows: dict[Table, slice]
+    #: Bytes, with the newline.
+    sizes: NDArray[np.uint32]
+    #: Source symbols, up to 255.
+    source_lengths: NDArray[np.uint8]
+    has_gaps: Mask
+    source_keys: Keys
+    pair_keys: Keys
+    #: p(e|f)
+    probabilities: Floats
+    #: c(f,e) as the table gives it, or NaN.
+    counts: Floats
+    #: The weighted sum of the row's own scores.
+    model_scores: NDArray[np.float32]
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def groups(self) -> Keys:
+        """Equal for the rows of one table that share their source side, adjacent or not."""
+        lengths = [rows.stop - rows.start for rows in self.rows.values()]
+        return self.source_keys + np.repeat(np.arange(len(lengths), dtype=np.uint64), lengths)
+
+    @property
+    def one_word(self) -> Mask:
+        """The rows that keep a source word from being unknown."""
+        return np.logical_and(self.source_lengths == 1, ~self.has_gaps)
+
+
+def score_weights(table: Table, width: int, weights: Weights) -> Floats:
+    """The weights of a table's score columns; equal ones where the model gives none."""
+    if table.syntax is Syntax.CDEC:
+        missing = (0.0,) if weights else (-1.0,)
+        return np.array([weights.get(name, missing)[0] for name in table.score_names])
+    given = weights.get(table.name, ())
+    return np.array(given) if len(given) == width else np.ones(width)
+
+
+def _survey_block(
+    weights: Weights, score_column: int | None, block: Block
+) -> dict[str, NDArray[Any]]:
+    values = feature_values(block)
+    model_scores = (values * score_weights(block.table, values.shape[1], weights)).sum(axis=1)
+    return {
+        "sizes": block.sizes.astype(np.uint32),
+        "source_lengths": np.minimum(block.source.lengths, 255).astype(np.uint8),
+        "has_gaps": block.source.gaps > 0,
+        "source_keys": block.source.keys(),
+        "pair_keys": block.pair_keys,
+        "probabilities": direct_probabilities(block, score_column),
+        "counts": joint_counts(block),
+        "model_scores": model_scores.astype(np.float32),
+    }
+
+
+def take_survey(
+    tables: Sequence[Table], weights: Weights, score_column: int | None, workers: Workers
+) -> Survey:
+    parts: dict[str, list[NDArray[Any]]] = {}
+    rows, end = {}, 0
+    with table_stage("Reading the table", tables) as advance:
+        for table in tables:
+            start, task = end, partial(_survey_block, weights, score_column)
+            for columns in map_blocks(task, table, workers.local(), advance):
+                end += len(columns["sizes"])
+                for name, column in columns.items():
+                    parts.setdefault(name, []).append(column)
+            rows[table] = slice(start, end)
+    if not parts:
+        raise InputError(tables[0].path, "the table is empty", "Check that training finished.")
+    # Freeing each column's parts as it is joined keeps the peak low.
+    return Survey(rows, **{name: np.concatenate(parts.pop(name)) for name in list(parts)})

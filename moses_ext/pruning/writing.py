@@ -1,0 +1,71 @@
+"""Writing a pruned model under the names that users expect."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from moses_ext import __version__
+from moses_ext.arrays import Mask
+from moses_ext.formats.inputs import StrPath
+from moses_ext.formats.model import Model
+from moses_ext.formats.outputs import protect_inputs, staged_folder
+from moses_ext.formats.table import Syntax
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.passes import table_stage
+from moses_ext.pruning.subsets import Subset, all_tables, write_subset
+
+log = logging.getLogger(__name__)
+
+_STEMS = {Syntax.PHRASES: "phrase-table", Syntax.RULES: "rule-table", Syntax.CDEC: "grammar"}
+
+
+def file_names(model: Model) -> dict[str, str]:
+    """``phrase-table.gz`` and the like, by feature name; further tables of a kind are numbered."""
+    stems = {table.name: _STEMS[table.syntax] for table in model.translation_tables()}
+    stems |= {table.name: "reordering-table" for table in model.reordering_tables()}
+    seen: Counter[str] = Counter()
+    names = {}
+    for feature, stem in stems.items():
+        names[feature] = f"{stem}.{seen[stem]}.gz" if seen[stem] else f"{stem}.gz"
+        seen[stem] += 1
+    return names
+
+
+def check_destination(model: Model, folder: StrPath) -> None:
+    names = [model.file_name, *file_names(model).values()]
+    protect_inputs([Path(folder, name) for name in names], model.files())
+    if re.search(r"[\s#]", str(Path(folder).absolute())):
+        log.warning("Moses cannot read a path with a space or # in it, as %s has.", folder)
+
+
+@contextmanager
+def staged_model(
+    evidence: Evidence, kept: Mask, folder: StrPath, model: Model | None = None
+) -> Iterator[tuple[Subset, Path]]:
+    """Write the pruned model to a staging folder, which the caller may add files to.
+
+    Everything moves into ``folder`` together at the end. ``model`` is the evidence's, retuned.
+    """
+    model = model or evidence.need_model("writing a model")
+    names = file_names(model)
+    with staged_folder(folder, model.file_name) as staging:
+        paths = {feature: staging / name for feature, name in names.items()}
+        with table_stage("Writing", all_tables(model)) as advance:
+            subset = write_subset(model, evidence.choosers(kept), paths, evidence.workers, advance)
+        yield subset, staging
+        final = {feature: staging.parent / names[feature] for feature in subset.tables}
+        comment = f"{model.path.absolute()}, pruned by moses-ext {__version__}"
+        model.with_tables(final).save(staging / model.file_name, comment)
+
+
+def write_model(evidence: Evidence, kept: Mask, folder: StrPath) -> Path:
+    """Write the kept rows, their reordering entries and an ini. Returns the ini's path."""
+    model = evidence.need_model("writing a model")
+    check_destination(model, folder)
+    with staged_model(evidence, kept, folder):
+        return Path(folder, model.file_name)

@@ -1,0 +1,160 @@
+"""Where work runs: local threads, a Dask scheduler, or jobs on SLURM or SGE."""
+
+from __future__ import annotations
+
+import argparse
+import copy
+import logging
+import shutil
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from moses_ext import __version__
+from moses_ext.errors import MosesExtError, UsageError, import_extra
+from moses_ext.formats.outputs import scratch_folder
+from moses_ext.parallel import Result, Shard, Workers
+from moses_ext.wrappers.arguments import add_threads, whole_number
+
+log = logging.getLogger(__name__)
+
+_CONNECT_SECONDS = 5
+#: A queue's submit command, and dask-jobqueue's class for it.
+_QUEUES = {"sbatch": "SLURMCluster", "qsub": "SGECluster"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("cores and clusters")
+    add_threads(group)
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers share our files"
+    )
+    group.add_argument(
+        "--jobs", type=whole_number(0), metavar="N", help="start N workers on SLURM or SGE"
+    )
+    group.add_argument(
+        "--queue-flags", metavar="FLAGS", help="with --jobs: options for sbatch or qsub"
+    )
+    group.add_argument(
+        "--job-memory", default="8GB", metavar="SIZE", help="with --jobs (default: %(default)s)"
+    )
+    group.add_argument(
+        "--shared-scratch",
+        type=Path,
+        metavar="DIR",
+        help="a folder that all workers can see (default: the working directory)",
+    )
+
+
+def _worker_view(folder: Path) -> tuple[str, bool]:
+    return __version__, folder.is_dir()
+
+
+class _Box:
+    """Keeps Dask from looking for tasks of its own inside an argument."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _run_boxed(task: _Box, shard: _Box) -> Any:
+    return task.content(shard.content)
+
+
+class ClusterWorkers(Workers):
+    """Runs tasks on Dask, which runs a lost worker's share again elsewhere."""
+
+    remote = True
+
+    def __init__(self, client: Any, count: int, scratch: Path, threads: int | None) -> None:
+        super().__init__(count)
+        self.scratch = scratch
+        self._client = client
+        self._threads = threads
+
+    @contextmanager
+    def _submitter(
+        self, task: Callable[[Shard], Result]
+    ) -> Iterator[Callable[[Shard], Future[Result]]]:
+        # As a result of its own, a task's large arrays reach each worker once, not with each shard.
+        shared = self._client.submit(copy.copy, _Box(task), pure=False)
+        executor = self._client.get_executor(pure=False)
+        try:
+            yield lambda shard: executor.submit(_run_boxed, shared, _Box(shard))
+        finally:
+            executor.shutdown(wait=False)
+
+    def local(self) -> Workers:
+        return Workers(self._threads)
+
+
+def _queue_cluster(args: argparse.Namespace) -> Any:
+    kind = next((kind for submit, kind in _QUEUES.items() if shutil.which(submit)), None)
+    if kind is None:
+        raise UsageError(
+            "--jobs needs SLURM's sbatch or SGE's qsub, and neither is on PATH. "
+            "Leave it out to use this machine's cores, or give --scheduler."
+        )
+    jobqueue = import_extra("dask_jobqueue", "cluster", "--jobs")
+    directives = [args.queue_flags] if args.queue_flags else []
+    return getattr(jobqueue, kind)(
+        n_workers=args.jobs, cores=1, memory=args.job_memory, job_extra_directives=directives
+    )
+
+
+def _check_workers(client: Any, scratch: Path) -> None:
+    try:
+        views = client.run(_worker_view, scratch)
+    except ImportError as fault:
+        raise UsageError(f"a worker lacks moses-ext ({fault}). Install it there.") from None
+    for worker, (version, sees_scratch) in views.items():
+        if version != __version__:
+            raise UsageError(f"{worker} has moses-ext {version}. Install {__version__} there.")
+        if not sees_scratch:
+            raise UsageError(
+                f"{worker} cannot see {scratch.parent}. Give --shared-scratch a shared folder."
+            )
+
+
+@contextmanager
+def _cluster_workers(args: argparse.Namespace) -> Iterator[Workers]:
+    distributed = import_extra("distributed", "cluster", "--scheduler")
+    # Dask's remarks on lost workers and large tasks would read to EMS as a crash.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    warnings.filterwarnings("ignore", module="distributed")
+    with ExitStack() as stack:
+        address = args.scheduler or stack.enter_context(_queue_cluster(args))
+        try:
+            client = stack.enter_context(distributed.Client(address, timeout=_CONNECT_SECONDS))
+        except (OSError, ValueError):
+            raise UsageError(
+                f"no Dask scheduler answers at {address}. Start one with 'dask scheduler', "
+                "and give the address that it prints."
+            ) from None
+        if not client.nthreads():
+            log.info("Waiting for the first worker to join %s", address)
+            client.wait_for_workers(1)
+        scratch = stack.enter_context(scratch_folder(args.shared_scratch or Path.cwd()))
+        _check_workers(client, scratch)
+        count = max(args.jobs or 0, sum(client.nthreads().values()))
+        try:
+            yield ClusterWorkers(client, count, scratch, args.threads)
+        except distributed.KilledWorker as fault:
+            raise MosesExtError(f"workers keep dying on one task: {fault}") from None
+        except (CancelledError, distributed.comm.CommClosedError):
+            raise MosesExtError(f"the scheduler at {address} is gone. Run again.") from None
+
+
+@contextmanager
+def open_workers(args: argparse.Namespace) -> Iterator[Workers]:
+    """The workers that the flags of ``add_arguments`` ask for."""
+    if args.scheduler or args.jobs:
+        with _cluster_workers(args) as workers:
+            yield workers
+    elif args.queue_flags:
+        raise UsageError("--queue-flags applies only with --jobs. Add that, or leave it out.")
+    else:
+        yield Workers(args.threads)

@@ -1,0 +1,159 @@
+"""The driver for Moses, and for the embedded decoder, which has Moses' command line."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from moses_ext import __version__
+from moses_ext.decoding.protocol import Search
+from moses_ext.errors import DecoderError, InputError, UsageError
+from moses_ext.formats.model import Model, Weights
+from moses_ext.formats.moses_ini import MosesIni
+from moses_ext.formats.nbest import NBestList, read_nbest
+from moses_ext.formats.outputs import scratch_folder
+from moses_ext.progress import Advance, ignore
+from moses_ext.wrappers.decoders.blanks import with_blanks
+from moses_ext.wrappers.decoders.moses_flags import parse_switches
+from moses_ext.wrappers.processes import find_program, own_program, running
+
+#: Switches that the driver gives itself, or that would spoil the n-best lists that it reads.
+_RESERVED = {
+    "config",
+    "input-file",
+    "n-best-list",
+    "weight-overwrite",
+    "report-segmentation",
+    "report-segmentation-enriched",
+    "start-translation-id",
+}
+_HIDDEN = "UNTUNEABLECOMPONENT"
+_QUICK_POPS = "100"
+
+
+class MosesDriver:
+    """A ``Decoder``. Each call is one run of the program, with its files in a scratch folder."""
+
+    def __init__(self, program: str | None, flags: Sequence[str], threads: int) -> None:
+        self._program = find_program(program) if program else None
+        self._switches = parse_switches(flags)
+        self._threads = threads
+        for name in sorted(_RESERVED & self._switches.keys()):
+            raise UsageError(f"-{name} cannot be one of the decoder flags. Leave it out.")
+
+    def fingerprint(self) -> str:
+        switches = {k: v for k, v in self._switches.items() if k not in {"threads", "verbose"}}
+        if self._program is None:
+            return f"moses-ext {__version__} {switches}"
+        status = self._program.stat()
+        return f"{self._program} {status.st_size} {status.st_mtime_ns} {switches}"
+
+    def tuneable_weights(self, model: Model) -> Weights:
+        with scratch_folder() as folder:
+            command = self._command(model, folder, {"show-weights": []})
+            with running(self._name, command) as output:
+                weights = _parse_shown_weights(line.decode("utf-8", "replace") for line in output)
+                if not weights:
+                    raise DecoderError("listed no weights for -show-weights, as Moses would")
+        return weights
+
+    def translate(
+        self,
+        model: Model,
+        sentences: Sequence[bytes],
+        *,
+        weights: Weights | None = None,
+        nbest: int = 1,
+        search: Search = Search.CONFIGURED,
+        trace: bool = False,
+        advance: Advance = ignore,
+    ) -> NBestList:
+        ini = _moses_ini(model).with_weights(weights or {})
+        filled = [number for number, sentence in enumerate(sentences) if sentence]
+        with scratch_folder() as folder:
+            source, lists = folder / "input", folder / "nbest"
+            source.write_bytes(b"".join(sentences[number] + b"\n" for number in filled))
+            switches = {
+                "input-file": [str(source)],
+                "n-best-list": [str(lists), str(nbest), "distinct"],
+                **(self._quick_search(ini) if search is Search.QUICK else {}),
+                **({"include-segmentation-in-n-best": []} if trace else {}),
+            }
+            with running(self._name, self._command(ini, folder, switches)) as output:
+                for _ in output:
+                    advance(1)
+                found = _read_lists(lists, filled)
+        advance(len(sentences) - len(filled))
+        return with_blanks(found, filled, len(sentences))
+
+    @property
+    def _name(self) -> str:
+        return f"the decoder {self._program}" if self._program else "the embedded decoder"
+
+    def _quick_search(self, ini: MosesIni) -> dict[str, list[str]]:
+        quick = {"cube-pruning-pop-limit": [_QUICK_POPS]}
+        if not ini.hierarchical:
+            quick["search-algorithm"] = ["1"]
+        return {name: values for name, values in quick.items() if name not in self._switches}
+
+    def _command(self, model: Model, folder: Path, own: dict[str, list[str]]) -> list[str]:
+        ini = folder / "moses.ini"
+        _readable_by_moses(_moses_ini(model), folder).save(ini)
+        switches = {"threads": [str(self._threads)], "verbose": ["0"], **self._switches, **own}
+        program = [str(self._program)] if self._program else own_program("decode")
+        words = (word for name, values in switches.items() for word in (f"-{name}", *values))
+        return [*program, "-f", str(ini), *words]
+
+
+def _moses_ini(model: Model) -> MosesIni:
+    if not isinstance(model, MosesIni):
+        raise UsageError(f"{model.path} is not a moses.ini, so Moses cannot decode with it.")
+    return model
+
+
+def _readable_by_moses(ini: MosesIni, folder: Path) -> MosesIni:
+    """Without the sections that we give as switches, and with links for awkward paths."""
+    links = {}
+    for number, feature in enumerate(ini.features):
+        if feature.path and feature.path.exists() and re.search(r"[\s#]", str(feature.path)):
+            links[feature.name] = folder / f"link{number}{'.gz' * (feature.path.suffix == '.gz')}"
+            links[feature.name].symlink_to(feature.path)
+    sections = {name: values for name, values in ini.sections.items() if name not in _RESERVED}
+    return replace(ini, sections=sections).with_tables(links)
+
+
+def _parse_shown_weights(lines: Iterable[str]) -> Weights:
+    weights = {}
+    for line in lines:
+        name, equals, values = line.partition("= ")
+        try:
+            if equals:
+                weights[name] = tuple(float(v) for v in values.split() if v != _HIDDEN)
+        except ValueError:
+            raise DecoderError(f"printed {line.strip()!r} for -show-weights") from None
+    return {name: values for name, values in weights.items() if values}
+
+
+def _read_lists(path: Path, numbers: Sequence[int]) -> NBestList:
+    """Read the lists for the sentences with these ``numbers``, refusing incomplete ones."""
+    if not numbers:
+        return NBestList.join([], [])
+    if not path.is_file() or not path.stat().st_size:
+        raise DecoderError("wrote no n-best list")
+    with path.open("rb") as file:
+        file.seek(-1, 2)
+        if file.read() != b"\n":
+            raise DecoderError("wrote an n-best list that is cut short")
+    try:
+        lists = read_nbest(path)
+    except InputError as fault:
+        raise DecoderError(f"wrote a bad n-best list: line {fault.line}: {fault.cause}") from None
+    seen = set(lists.sentences.tolist())
+    for position, number in enumerate(numbers):
+        if position not in seen:
+            raise DecoderError(f"gave no translation of sentence {number + 1}")
+    if len(seen) > len(numbers):
+        raise DecoderError(f"translated {len(seen)} sentences, but was given {len(numbers)}")
+    return lists

@@ -1,0 +1,143 @@
+"""Prune the table on standard input, as Moses' filter-pt does. The lines that stay go to standard
+output in their order."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import math
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from moses_ext.errors import UsageError
+from moses_ext.formats.blocks import read_blocks
+from moses_ext.formats.phrases import Phrases
+from moses_ext.formats.salm import read_indexed_text
+from moses_ext.formats.table import Syntax, Table
+from moses_ext.formats.text import require_equal_lengths
+from moses_ext.parallel import Workers
+from moses_ext.pruning.indexes import CorpusIndex, ParallelIndex
+from moses_ext.pruning.stream import StreamFilter, Tally
+from moses_ext.wrappers.arguments import Parser, number, whole_number
+from moses_ext.wrappers.pruning import options
+
+log = logging.getLogger(__name__)
+
+#: A pair seen once, whose sides are seen nowhere else, scores exactly ln N: the "a" of a+e.
+_NEAR_SINGLETON = {"a+e": 0.001, "a-e": -0.001}
+
+
+def _limit(text: str) -> str | float:
+    return text if text in _NEAR_SINGLETON else number(0)(text)
+
+
+def _parser() -> Parser:
+    parser = Parser(prog="moses-ext-filter-pt", description=__doc__, add_help=False)
+    add = parser.add_argument
+    add("--help", action="help", help="show this message")
+    add("-e", dest="target", metavar="STEM", help="the target text, or the stem of its index")
+    add("-f", dest="source", metavar="STEM", help="the same for the source text")
+    add(
+        "-l",
+        dest="limit",
+        type=_limit,
+        metavar="T",
+        help="least significance: a+e, a-e or a number",
+    )
+    add(
+        "-n",
+        dest="best",
+        type=whole_number(0),
+        default=0,
+        metavar="K",
+        help="lines for each source",
+    )
+    add(
+        "-i",
+        "--score-column",
+        type=whole_number(0, 999),
+        metavar="I",
+        help="the score that ranks, from 0 (default: 2, which is p(e|f))",
+    )
+    add("-c", dest="counts", action="store_true", help="append a field with c(f,e) c(f) c(e)")
+    add("-p", dest="significance", action="store_true", help="append a field with the score")
+    add("-h", dest="hierarchical", action="store_true", help="the table is hierarchical")
+    add("-t", "--threads", type=whole_number(1, 1024), metavar="N", help="(default: all cores)")
+    add("-m", type=whole_number(0), metavar="N", help="has no effect: there is no cache to limit")
+    options.add_criteria(parser, default=None)
+    group = parser.add_argument_group("for relevance and virtual-context")
+    group.add_argument("--config", metavar="INI", help="the model that the table belongs to")
+    options.add_decoder(group)
+    return parser
+
+
+def _index_corpus(args: argparse.Namespace, workers: Workers) -> ParallelIndex:
+    if not (args.source and args.target):
+        raise UsageError("-l needs the training text. Give -e TARGET and -f SOURCE.")
+    stems = [args.source, args.target]
+    sides = list(workers.map(lambda stem: Phrases.of_text(read_indexed_text(stem)), stems))
+    require_equal_lengths(stems, [len(side) for side in sides])
+    if not len(sides[0]):
+        raise UsageError(f"{args.source} has no sentences. Give the training text.")
+    return ParallelIndex(*map(CorpusIndex, sides)).build(workers)
+
+
+def _stream_filter(args: argparse.Namespace, workers: Workers) -> StreamFilter:
+    corpus, limit = _index_corpus(args, workers) if args.limit else None, args.limit
+    if corpus is not None and limit in _NEAR_SINGLETON:
+        limit = math.log(len(corpus)) + _NEAR_SINGLETON[limit]
+    column = StreamFilter.rank_column if args.score_column is None else args.score_column
+    return StreamFilter(args.best, column, corpus, limit or 0, args.counts, args.significance)
+
+
+def _summarise(tally: Tally, tests: StreamFilter, voted: bool) -> None:
+    if tests.best:
+        meaning = ": p(e|f) in a standard phrase table" * (tests.rank_column == 2)
+        log.info(
+            f"-n {tests.best} removed {tally.beyond_best:,} lines, ranking by score "
+            f"{tests.rank_column} (counting from 0{meaning})"
+        )
+    if tests.corpus is not None:
+        log.info(
+            f"Significance below {tests.min_significance:g} removed {tally.insignificant:,} lines"
+        )
+    log.info(f"Kept {tally.kept:,} of {tally.read:,} lines")
+    if tally.absent:
+        log.warning(f"{tally.absent:,} lines have a phrase that the corpus lacks, and scored 0")
+    if tally.unranked:
+        log.warning(f"{tally.unranked:,} lines have no score {tests.rank_column}, and ranked as 0")
+    if not voted and tally.kept in (0, tally.read):
+        log.warning(_explain_extreme(tally, tests))
+
+
+def _explain_extreme(tally: Tally, tests: StreamFilter) -> str:
+    if not tally.read:
+        return "the input was empty"
+    if not tally.kept and 2 * tally.absent > tally.insignificant:
+        return (
+            "everything was removed, since the corpus lacks the table's phrases. Check that -e is "
+            "the target and -f the source, and give -h for a hierarchical table"
+        )
+    if not tally.kept:
+        return f"everything was removed, since no line scores {tests.min_significance:g}. Lower -l"
+    reasons = [f"no source phrase has more than {tests.best} lines"] * bool(tests.best)
+    reasons += [f"every line scores {tests.min_significance:g} or more"] * bool(tests.corpus)
+    return f"nothing was removed, since {' and '.join(reasons) or 'neither -l nor -n asks for it'}"
+
+
+def main(argv: Sequence[str]) -> None:
+    args = _parser().parse_args(argv)
+    options.refuse_unused(args)
+    workers = Workers(args.threads)
+    tests = _stream_filter(args, workers)
+    table = Table(Path("-"), Syntax.RULES if args.hierarchical else Syntax.PHRASES)
+    with ExitStack() as stack:
+        if args.by:
+            from moses_ext.wrappers.pruning.pipe import voted_table
+
+            table = stack.enter_context(voted_table(table, args, workers))
+        tally = tests.run(read_blocks(table), sys.stdout.buffer.write, workers)
+    sys.stdout.flush()
+    _summarise(tally, tests, voted=bool(args.by))

@@ -1,0 +1,1 @@
+"""A whole pruning run, shared by the commands that prune: options, evaluation and summary."""

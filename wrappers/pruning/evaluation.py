@@ -1,0 +1,72 @@
+"""Scoring pruned models on a dev set."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from moses_ext.arrays import Ints, Mask
+from moses_ext.errors import InputError
+from moses_ext.formats.inputs import StrPath
+from moses_ext.formats.model import Model, Weights
+from moses_ext.formats.text import read_parallel
+from moses_ext.lazy import lazy
+from moses_ext.progress import Advance, ignore
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.filtering import usable_subset
+from moses_ext.pruning.subsets import Subset, by_mask, plain_paths, write_subset
+from moses_ext.tuning.bleu import References
+
+
+@dataclass(frozen=True)
+class DevSet:
+    sentences: list[bytes]
+    references: References
+
+    @classmethod
+    def read(cls, source: StrPath, references: Sequence[StrPath]) -> DevSet:
+        sentences, *translations = read_parallel([source, *references])
+        if not any(sentences):
+            raise InputError(source, "it has no sentences", "Give the dev set's source text.")
+        return cls(sentences, References(translations))
+
+
+class Evaluator:
+    """Translates a dev set with any selection of rows. The full tables are read only once."""
+
+    def __init__(self, evidence: Evidence, dev: DevSet, folder: Path) -> None:
+        self.dev = dev
+        self._evidence = evidence
+        self._folder = folder
+
+    @lazy
+    def _usable(self) -> Subset:
+        model, workers = self._evidence.need_model("a dev set"), self._evidence.workers
+        return usable_subset(model, self.dev.sentences, self._folder / "usable", workers)
+
+    def model(self, kept: Mask) -> Model:
+        """The kept rows that the dev set can use. It lasts until the next call."""
+        usable = self._usable
+        choosers = {
+            table.name: by_mask(kept[rows][usable.tables[table.name].kept])
+            for table, rows in self._evidence.survey.rows.items()
+        }
+        paths = plain_paths(usable.model, self._folder / "kept")
+        return write_subset(usable.model, choosers, paths, self._evidence.workers).model
+
+    def translate(
+        self, kept: Mask, weights: Weights | None = None, advance: Advance = ignore
+    ) -> list[bytes]:
+        model = self._usable.model if np.all(kept) else self.model(kept)
+        decoder, sentences = self._evidence.need_decoder("a dev set"), self.dev.sentences
+        lists = decoder.translate(model, sentences, weights=weights, advance=advance)
+        return lists.best(len(sentences))
+
+    def statistics(
+        self, kept: Mask, weights: Weights | None = None, advance: Advance = ignore
+    ) -> Ints:
+        """BLEU statistics, a row for each sentence."""
+        return self.dev.references.statistics(self.translate(kept, weights, advance))

@@ -1,0 +1,84 @@
+"""The closing summary of a pruning run, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from moses_ext.units import format_bytes
+from moses_ext.wrappers.pruning.findings import Findings
+
+
+def share(part: float, whole: float) -> str:
+    return f"{part / whole:.1%}" if whole else "-"
+
+
+def columns(rows: Sequence[Sequence[str]], text_columns: int = 1) -> list[str]:
+    """Align text to the left and numbers to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if i < text_columns else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]
+
+
+def size_rows(findings: Findings) -> list[list[str]]:
+    rows = [["Table", "Lines before", "after", "Size before", "after", "kept"]]
+    for table in findings["tables"]:
+        before, after = table["before"], table["after"]
+        lines = [f"{size['lines']:,}" for size in (before, after)]
+        sizes = [format_bytes(size["bytes"]) for size in (before, after)]
+        rows.append([table["file"], *lines, *sizes, share(after["bytes"], before["bytes"])])
+    return rows
+
+
+def criterion_rows(findings: Findings) -> list[list[str]]:
+    return [["Criterion", "Keeps", "Lines", "Share"]] + [
+        [c["name"], c["rule"], f"{c['lines']:,}", share(c["lines"], findings["lines"])]
+        for c in findings["criteria"]
+    ]
+
+
+def overlap_rows(findings: Findings) -> list[list[str]]:
+    return [["Votes from", "Lines", "Kept"]] + [
+        [" + ".join(o["voters"]) or "none", f"{o['lines']:,}", f"{o['kept']:,}"]
+        for o in findings["overlap"]
+    ]
+
+
+def vote_notes(findings: Findings) -> list[str]:
+    notes = []
+    if len(findings["criteria"]) > 1 and findings["quorum"]:
+        notes.append(f"A pair needs {findings['quorum']} of {len(findings['criteria'])} votes.")
+    if findings["rescued_words"]:
+        notes.append(
+            f"{findings['rescued_words']:,} more lines stay so that no word becomes unknown."
+        )
+    if findings["probability_column"]:
+        notes.append(f"Probabilities are read from {findings['probability_column']}.")
+    return notes
+
+
+def describe_vote(findings: Findings) -> list[str]:
+    lines = columns(criterion_rows(findings), 2)
+    if len(findings["criteria"]) > 1:
+        lines += ["", *columns(overlap_rows(findings))]
+    notes = vote_notes(findings)
+    return [*lines, "", *notes] if notes else lines
+
+
+def describe_bleu(bleu: Findings) -> str:
+    low, high = bleu["change_interval"]
+    return (
+        f"Dev BLEU: {bleu['before']:.2f} before, {bleu['after']:.2f} after "
+        f"({bleu['after'] - bleu['before']:+.2f}; 95% interval {low:+.2f} to {high:+.2f})."
+    )
+
+
+def describe_run(findings: Findings) -> str:
+    lines = [*describe_vote(findings), "", *columns(size_rows(findings))]
+    if findings["bleu"]:
+        lines += ["", describe_bleu(findings["bleu"])]
+    return "\n".join(lines)

@@ -1,0 +1,131 @@
+"""``report.html`` of a pruning run, drawn from the findings in ``report.json``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from moses_ext.units import format_bytes
+from moses_ext.wrappers.pruning import summary
+from moses_ext.wrappers.pruning.findings import Findings
+from moses_ext.wrappers.reports.charts import COLOURS, MUTED, chart
+from moses_ext.wrappers.reports.page import (
+    Headline,
+    Html,
+    element,
+    headlines,
+    paragraph,
+    section,
+    table,
+    write_page,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MEANINGS = {
+    "relevance": "how often the decoder uses a pair on the training text",
+    "significance": "-ln p that a pair's sides meet so often by chance",
+    "entropy": "what is lost if smaller pairs stand in for a pair",
+    "virtual-context": "a pair's best case minus its rival's worst; pairs with no rival are not shown",
+    "count": "c(f,e)",
+    "probability": "p(e|f)",
+    "threshold": "p(e|f) as a share of the source phrase's best",
+    "histogram": "minus a pair's rank within its source phrase",
+}
+_MOST_TICKS = 9
+
+
+def _rows(rows: list[list[str]], text_columns: int = 1) -> Html:
+    return table(rows[0], rows[1:], text_columns)
+
+
+def _headlines(findings: Findings) -> Iterator[Headline]:
+    before, after = findings["tables"][0]["before"], findings["tables"][0]["after"]
+    sizes = f"{format_bytes(before['bytes'])} → {format_bytes(after['bytes'])}"
+    yield Headline("Bytes kept", summary.share(after["bytes"], before["bytes"]), sizes)
+    lines = f"{before['lines']:,} → {after['lines']:,}"
+    yield Headline("Lines kept", summary.share(after["lines"], before["lines"]), lines)
+    if bleu := findings["bleu"]:
+        scores = f"{bleu['before']:.2f} → {bleu['after']:.2f}"
+        yield Headline("Dev BLEU", f"{bleu['after'] - bleu['before']:+.2f}", scores)
+
+
+def _draw_distribution(distribution: Findings, threshold: float | None, axes: Axes) -> None:
+    unit = distribution["unit"]
+    edges = np.arcsinh(np.array(distribution["edges"]) / unit)
+    axes.stairs(distribution["lines"], edges, fill=True, color=MUTED)
+    if threshold is not None:
+        place = float(np.arcsinh(threshold / unit))
+        kept = np.where(edges[1:] > place, distribution["lines"], 0)
+        axes.stairs(kept, np.maximum(edges, min(place, edges[-1])), fill=True, color=COLOURS[0])
+        axes.axvline(place, color=COLOURS[1], label=f"threshold {threshold:.4g}")
+        axes.legend()
+    decades = [sign * unit * 10.0**power for sign in (-1, 1) for power in range(30)]
+    ticks = sorted(t for t in [0, *decades] if edges[0] <= np.arcsinh(t / unit) <= edges[-1])
+    ticks = (
+        ticks[:: len(ticks) // _MOST_TICKS + 1] if len(ticks) > 1 else distribution["edges"][::12]
+    )
+    axes.set_xticks(np.arcsinh(np.array(ticks) / unit), [f"{tick:.4g}" for tick in ticks])
+    axes.set(ylabel="lines", ylim=(0.7, 2 * max(1, *distribution["lines"])), yscale="log")
+    axes.minorticks_off()
+
+
+def _distributions(findings: Findings) -> Iterator[Html]:
+    for criterion in findings["criteria"]:
+        name = criterion["name"]
+        draw = partial(_draw_distribution, findings["distributions"][name], criterion["threshold"])
+        yield chart(draw, f"{name.capitalize()}: {_MEANINGS.get(name, 'its score')}.", 1.9)
+
+
+def _draw_lengths(lengths: list[Findings], axes: Axes) -> None:
+    places = [length["source_length"] for length in lengths]
+    axes.bar(places, [length["before"] for length in lengths], color=MUTED, label="before")
+    bars = axes.bar(places, [length["after"] for length in lengths], color=COLOURS[0], label="kept")
+    axes.bar_label(bars, [summary.share(row["after"], row["before"]) for row in lengths], padding=2)
+    axes.set(xticks=places, xlabel="source symbols", ylabel="lines")
+    axes.yaxis.set_major_formatter("{x:,.0f}")
+    axes.legend()
+
+
+def _samples(findings: Findings, kept: bool) -> Html:
+    rows = [
+        [
+            sample["source"],
+            sample["target"],
+            (", ".join(sample["voters"]) or "none")
+            + " (its word's last entry)" * sample["rescued"],
+        ]
+        for sample in findings["samples"]
+        if sample["kept"] == kept
+    ]
+    return table(["Source", "Target", "Votes"], rows, 3)
+
+
+def write_report(path: Path, findings: Findings) -> None:
+    bleu = [paragraph(summary.describe_bleu(findings["bleu"]))] if findings["bleu"] else []
+    lengths = chart(partial(_draw_lengths, findings["by_length"]), "Lines by source length.", 2.6)
+    settings = [(name, element("code", value)) for name, value in findings["settings"].items()]
+    write_page(
+        path,
+        "Pruning report",
+        findings["model"],
+        headlines(*_headlines(findings)),
+        section("Before and after", _rows(summary.size_rows(findings)), *bleu),
+        section(
+            "The criteria", _rows(summary.criterion_rows(findings), 2), *_distributions(findings)
+        ),
+        section(
+            "How the voters overlap",
+            _rows(summary.overlap_rows(findings)),
+            paragraph(" ".join(summary.vote_notes(findings))),
+        ),
+        section("What is kept, by length", lengths),
+        section("Some pairs that were kept", _samples(findings, kept=True)),
+        section("Some pairs that were dropped", _samples(findings, kept=False)),
+        section("Settings", table(["Setting", "Value"], settings, 2)),
+    )
