@@ -42,7 +42,7 @@ def _text_size(path: StrPath) -> int | None:
 def write_extract_files(
     corpus: Corpus, extractor: RuleExtractor, paths: Sequence[Path], workers: Workers
 ) -> Tally:
-    """Write ``extract`` and, given a second path, ``extract.inv``; with gzip if the first is .gz."""
+    """Write ``extract`` and, given a second path, ``extract.inv``; gzipped if named .gz."""
     gzipped = paths[0].suffix == ".gz"
     task = partial(_extract, extractor, len(paths), gzipped)
     total, empty = Tally(), 0

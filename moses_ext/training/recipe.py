@@ -86,7 +86,7 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
         given = Corpus(settings.source, settings.target, settings.alignment)
         corpus, pairs = clean_copy(given, scratch, settings.max_sentence_length)
         if not settings.alignment:
-            align(corpus, staging / _ALIGNMENT)
+            align(corpus, staging / _ALIGNMENT, workers.local().count)
             corpus = replace(corpus, alignment=staging / _ALIGNMENT)
         if not settings.lm:
             write_language_model(Path(corpus.target), staging / _LANGUAGE_MODEL, settings.lm_order)

@@ -1,0 +1,48 @@
+import pytest
+
+from moses_ext.training.kneser_ney import write_language_model
+from tests.extraction.corpora import FOLDER, TARGET, unzipped, zipf_text
+from tests.support import reference_data
+
+
+def read_arpa(path):
+    rows = (line.split(b"\t") for line in unzipped(path).splitlines() if b"\t" in line)
+    return {ngram: [float(value) for value in (p, *backoff)] for p, ngram, *backoff in rows}
+
+
+def assert_same_model(ours, theirs):
+    ours, theirs = read_arpa(ours), read_arpa(theirs)
+    assert ours.keys() == theirs.keys()
+    differences = (abs(a - b) for key in ours for a, b in zip(ours[key], theirs[key], strict=True))
+    assert max(differences) < 1e-5
+
+
+def test_equals_lmplz(tmp_path):
+    (tmp_path / "text").write_text(zipf_text())
+    write_language_model(tmp_path / "text", tmp_path / "lm.gz", 3)
+    assert_same_model(tmp_path / "lm.gz", FOLDER / "zipf.arpa.gz")
+
+
+def test_tiny_text_falls_back_as_lmplz_does_and_warns(tmp_path, caplog):
+    write_language_model(TARGET, tmp_path / "lm.gz", 3)
+    assert_same_model(tmp_path / "lm.gz", FOLDER / "tiny.arpa.gz")
+    assert "too small" in caplog.text
+
+
+@pytest.mark.parametrize("text", ["a\n", "a <unk> b\n\na a\n", zipf_text()], ids=len)
+def test_kenlm_finds_that_each_distribution_sums_to_one(tmp_path, text):
+    kenlm = pytest.importorskip("kenlm")
+    (tmp_path / "text").write_text(text)
+    write_language_model(tmp_path / "text", tmp_path / "lm.arpa", 5)
+    model = kenlm.Model(str(tmp_path / "lm.arpa"))
+    words = {*text.split(), "<unk>", "</s>"}
+    for context in ("", text.split()[0], text.splitlines()[0]):
+        scores = (list(model.full_scores(f"{context} {w}", eos=False))[-1][0] for w in words)
+        assert sum(10**score for score in scores) == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize("pair", ["fr-en", "zh-en"])
+def test_reference_models_are_reproduced(tmp_path, pair):
+    data = reference_data() / pair
+    write_language_model(data / "train.en", tmp_path / "lm.gz", 4)
+    assert_same_model(tmp_path / "lm.gz", data / "lm.arpa.gz")

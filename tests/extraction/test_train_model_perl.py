@@ -1,0 +1,107 @@
+"""Our extractor under ``train-model.perl -hierarchical -extract-command``."""
+
+import shutil
+
+import pytest
+
+from moses_ext.wrappers.console import EMS_CRASH_WORDS
+from tests.extraction.corpora import (
+    EXTRACT,
+    FOLDER,
+    LM,
+    assert_same_table,
+    extract,
+    fixture_pairs,
+    random_pairs,
+    train_arguments,
+    unzipped,
+    write_corpus,
+)
+from tests.support import BIN, moses_root, refusal, run
+
+WORDS = [*(f"w{n}" for n in range(150)), "(", ")"]
+
+
+def replay(folder, pairs, cores, *options):
+    """Cut the corpus and call the extractor as extract-parallel.perl does; merge the shards."""
+    folder.mkdir()
+    size = len(pairs) // cores + 1
+    lines = []
+    for shard in range(cores):
+        number, rows = f"{shard:07}", pairs[shard * size :][:size]
+        source, target, links = (folder / f"{x}.{number}" for x in ("source", "target", "align"))
+        if rows:
+            for written, path in zip(
+                write_corpus(folder, rows), (source, target, links), strict=True
+            ):
+                written.rename(path)
+        flags = ["--GlueGrammar", folder / f"glue.{number}", "--MaxSpan", 10, *options]
+        flags += ["--GZOutput", "--SentenceOffset", shard * size]
+        result = run(EXTRACT, target, source, links, folder / f"extract.{number}", *flags)
+        assert not EMS_CRASH_WORDS.search(result.stderr.decode())
+        assert len((folder / f"glue.{number}").read_text().splitlines()) == 3
+        lines.append([unzipped(folder / f"extract.{number}{x}.gz") for x in ("", ".inv")])
+    return [b"".join(parts) for parts in zip(*lines, strict=True)]
+
+
+def collocation_file(folder, source):
+    run("moses-ext", "collocations", source, "--out", folder / "collocations")
+    return folder / "collocations"
+
+
+def test_replayed_shards_equal_the_original_even_past_the_corpus_end(tmp_path):
+    expected = [unzipped(FOLDER / "extract.gz"), unzipped(FOLDER / "extract.inv.gz")]
+    assert replay(tmp_path / "shards", fixture_pairs(), 5) == expected
+    assert not (tmp_path / "shards/source.0000004").exists()
+
+
+def test_replayed_constrained_shards_equal_the_whole(tmp_path):
+    pairs = list(random_pairs(300, seed=8, words=WORDS))
+    corpus = write_corpus(tmp_path, pairs)
+    options = ["--Constrained", "--Constraints", collocation_file(tmp_path, corpus[0])]
+    extract(tmp_path / "whole", *options, corpus=corpus)
+    direct, _ = replay(tmp_path / "shards", pairs, 2, *options)
+    assert direct == (tmp_path / "whole").read_bytes()
+
+
+def test_a_missing_first_shard_is_a_fault(tmp_path):
+    missing = [tmp_path / name for name in ("target", "source", "align", "extract")]
+    assert "does not exist" in refusal(EXTRACT, *missing, "--SentenceOffset", 0)
+
+
+@pytest.fixture
+def train_model(tmp_path):
+    """Runs the real script, from a copy of the tree that has our extractor in its bin/."""
+    real, copy = moses_root(), tmp_path / "moses"
+    for name in ("training", "generic"):
+        shutil.copytree(real / "scripts" / name, copy / "scripts" / name)
+    (copy / "bin").mkdir()
+    for program in [real / "bin/score", real / "bin/consolidate", BIN / EXTRACT]:
+        (copy / "bin" / program.name).symlink_to(program)
+
+    def rule_table(stem, cores, options=None):
+        root = tmp_path / f"cores-{cores}"
+        (root / "model").mkdir(parents=True)
+        flags = ["-root-dir", root, "-first-step", 4, "-corpus", stem, "-f", "fr", "-e", "en"]
+        flags += ["-alignment-file", stem, "-alignment", "align", "-lm", f"0:3:{LM}:8"]
+        flags += ["-hierarchical", "-glue-grammar", "-cores", cores, "-extract-command", EXTRACT]
+        flags += [f"-extract-options={options}"] if options else []
+        run(shutil.which("perl"), copy / "scripts/training/train-model.perl", *flags, cwd=root)
+        assert len((root / "model/glue-grammar").read_text().splitlines()) == 3
+        return root / "model/rule-table.gz"
+
+    return rule_table
+
+
+@pytest.mark.parametrize("cores", [1, 5])
+def test_real_script_gives_moses_own_table(train_model, cores):
+    assert unzipped(train_model(FOLDER / "corpus", cores)) == unzipped(FOLDER / "rule-table.gz")
+
+
+def test_real_script_gives_one_constrained_table_on_any_cores(train_model, tmp_path):
+    corpus = write_corpus(tmp_path, random_pairs(300, seed=8, words=WORDS))
+    options = f"--Chiang --Constrained --Constraints {collocation_file(tmp_path, corpus[0])}"
+    one, two = (train_model(tmp_path / "corpus", cores, options) for cores in (1, 2))
+    assert unzipped(one) == unzipped(two)
+    run(*train_arguments(tmp_path / "ours", corpus), "--hierarchical", "--constrained", "--paper")
+    assert_same_table(tmp_path / "ours/rule-table.gz", one, share=0.999)
