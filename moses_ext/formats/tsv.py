@@ -14,12 +14,12 @@ from moses_ext.progress import Advance, ignore
 
 logger = logging.getLogger(__name__)
 
-_QUOTED = re.compile(r'"[^"]*(?:""[^"]*)+"')
+_QUOTED = re.compile(r'"[^"]*(?:""[^"]*)*"')
 
 
-def _cell(text: str) -> str:
-    """Undo a spreadsheet's quoting where doubled quotes prove it. Other quotes are text."""
-    if '""' in text and _QUOTED.fullmatch(text.strip(" ")):
+def _cell(text: str, quoting: bool) -> str:
+    """Undo a spreadsheet's quoting, if the header or a doubled quote proves that it is one."""
+    if (quoting or '""' in text) and _QUOTED.fullmatch(text.strip(" ")):
         return text.strip(" ")[1:-1].replace('""', '"')
     return text
 
@@ -28,8 +28,7 @@ def _header_columns(line: str) -> dict[int, str | None] | None:
     """The language of each column to read, or ``None`` if the line is no header."""
     titles = [title.strip(' "').lower() for title in line.rstrip(" \t").split("\t")]
     languages = {n: language_tag(t) for n, t in enumerate(titles) if looks_like_language(t)}
-    others = {title for n, title in enumerate(titles) if n not in languages}
-    if len(set(languages.values())) > 1 and others <= {"", "key", "context", "comment", "note"}:
+    if len(set(languages.values())) > 1:
         # Before two more languages, "id" is a row's number and not Indonesian.
         numbered = titles[0] == "id" and len(languages) > 2
         return {n: tag for n, tag in languages.items() if n or not numbered}
@@ -56,6 +55,8 @@ def read_tsv(
     if columns:
         logger.info("Taking %r for a header", first[1].rstrip())
     width = _width(first[1]) if columns else 2
+    quoting = bool(columns) and first[1].startswith('"')
+    wanted = (columns or {0: None, 1: None}).items()
     for number, line in rows if columns else chain([first], rows):
         if "\t" not in line or _width(line) > width:
             raise InputError(
@@ -66,5 +67,4 @@ def read_tsv(
                 number,
             )
         cells = line.split("\t") + [""] * width
-        wanted = (columns or {0: None, 1: None}).items()
-        yield Unit(number, tuple(Version(language, _cell(cells[n])) for n, language in wanted))
+        yield Unit(number, tuple(Version(tag, _cell(cells[n], quoting)) for n, tag in wanted))

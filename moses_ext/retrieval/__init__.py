@@ -2,7 +2,7 @@
 
 >>> index = ExampleIndex("memory.index", create=True, source_language="en")
 >>> added = index.add([("The city is growing.", "La ville grandit.")])
->>> index.search("Cities grow.")[0].target
+>>> index.search("The cities are growing fast.")[0].target
 'La ville grandit.'
 """
 

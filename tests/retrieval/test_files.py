@@ -157,6 +157,7 @@ def test_we_read_in_a_catalogue_what_msgfmt_compiled_from_it(memory):
         (tmx("en zh-CN zh-TW", "en zh-CN"), {"target_language": "zh-tw"}, [("en", "zh-TW")]),
         (tmx(*["en"] * 1500, "en de"), {}, [("en", "de")]),
         ("id\ten\tde\tfr\n1\ta\tb\tc\n", {"source_language": "fr"}, [("c", "a")]),
+        ('"en"\t"fr"\t"score"\n"a"\t"b"\t1\n', {}, [("a", "b")]),
         ("Note\tTarget\tSource\nx\tb\ta\n", {}, [("a", "b")]),
         ('"Say ""a"""\t"b"\n', {}, [('Say "a"', '"b"')]),
         (FRENCH_PO, {"source_language": "fr"}, [("b", "a")]),
