@@ -33,13 +33,28 @@ class ArpaModel : public LanguageModel {
   size_t add(size_t length, std::string_view text) {
     require(length >= std::max<size_t>(length_, 1) && length <= order_, "n-grams must come in order");
     length_ = length;
-    size_t count = 0;
-    for (size_t row = 0; !text.empty(); ++row) {
-      const std::string_view line = text.substr(0, text.find('\n'));
-      text.remove_prefix(std::min(line.size() + 1, text.size()));
-      count += add_line(line, row);
+    const std::vector<Line> lines = parse_lines(text);
+    // Going through the lines once for each word lets the processor wait for many look-ups at a time.
+    std::vector<State> contexts(lines.size(), kNoContext);
+    for (size_t depth = 0; depth + 1 < length; ++depth) {
+      for (size_t i = 0; i < lines.size(); ++i) {
+        if (i + kAhead < lines.size()) prefetch(contexts[i + kAhead], lines[i + kAhead].words[depth]);
+        const Step *prefix = find(contexts[i], lines[i].words[depth]);
+        if (!prefix) throw lines[i].fault("context");
+        contexts[i] = prefix->next;
+      }
     }
-    return count;
+    for (size_t i = 0; i < lines.size(); ++i) {
+      if (i + 2 * kAhead < lines.size()) __builtin_prefetch(&contexts_[contexts[i + 2 * kAhead]]);
+      if (const size_t next = i + kAhead; next < lines.size())
+        for (State context : {contexts[next], contexts_[contexts[next]].shorter})
+          prefetch(context, lines[next].words[length - 1]);
+      const Word word = lines[i].words[length - 1];
+      if (length > 1 && !unigrams_.find(word)) throw lines[i].fault("word");
+      if (find(contexts[i], word)) throw lines[i].fault("repeated");
+      insert(contexts[i], word, length, lines[i].score, lines[i].backoff);
+    }
+    return lines.size();
   }
 
   // Until now each n-gram led to its own context. From now on it leads to the shortest that matters.
@@ -61,10 +76,22 @@ class ArpaModel : public LanguageModel {
     State shorter;  // Without its first word.
   };
 
+  struct Line {
+    std::string_view text;
+    size_t row;
+    float score, backoff;
+    Word words[kMaxOrder];
+
+    BadRow fault(const char *kind) const { return {row, kind, std::string(text)}; }
+  };
+
+  static constexpr size_t kAhead = 8;
+
   static uint64_t follower_bit(Word word) { return uint64_t(1) << (word >> 1 & 63); }
   static Step plus(Step step, float backoff) { return step.score += backoff, step; }
   FlatMap<Step> &table(State context) { return context == kNoContext ? unigrams_ : ngrams_; }
   Step *find(State context, Word word) { return table(context).find(salted(word, context)); }
+  void prefetch(State context, Word word) { table(context).prefetch(salted(word, context)); }
   void raise(State state, float score) { ceilings_[state] = std::max(ceilings_[state], score); }
 
   static float logarithm(std::string_view token, size_t row) {
@@ -74,29 +101,23 @@ class ArpaModel : public LanguageModel {
     return float(value) * kLn10;
   }
 
-  bool add_line(const std::string_view line, size_t row) {
-    std::string_view rest = line, token = next_token(rest);
-    if (token.empty()) return false;
-    const auto fault = [&](const char *kind) { return BadRow{row, kind, std::string(line)}; };
-    const float score = logarithm(token, row);
-    if (score > 0) throw fault("positive");
-    State context = kNoContext;
-    Word word = 0;
-    for (size_t i = 0; i < length_; ++i) {
-      if (i > 0) {
-        const Step *prefix = find(context, word);
-        if (!prefix) throw fault("context");
-        context = prefix->next;
+  std::vector<Line> parse_lines(std::string_view text) const {
+    std::vector<Line> lines;
+    for (size_t row = 0; !text.empty(); ++row) {
+      std::string_view rest = text.substr(0, text.find('\n')), token;
+      text.remove_prefix(std::min(rest.size() + 1, text.size()));
+      Line line{rest, row, 0, 0, {}};
+      if ((token = next_token(rest)).empty()) continue;
+      if ((line.score = logarithm(token, row)) > 0) throw line.fault("positive");
+      for (size_t i = 0; i < length_; ++i) {
+        if ((token = next_token(rest)).empty()) throw line.fault("fields");
+        if ((line.words[i] = word_id(token)) == kUnknownInCapitals) line.words[i] = kUnknown;
       }
-      if ((token = next_token(rest)).empty()) throw fault("fields");
-      if ((word = word_id(token)) == kUnknownInCapitals) word = kUnknown;
+      if (!(token = next_token(rest)).empty()) line.backoff = logarithm(token, row);
+      if (!next_token(rest).empty()) throw line.fault("fields");
+      lines.push_back(line);
     }
-    const float backoff = (token = next_token(rest)).empty() ? 0 : logarithm(token, row);
-    if (!next_token(rest).empty()) throw fault("fields");
-    if (length_ > 1 && !unigrams_.find(word)) throw fault("word");
-    if (find(context, word)) throw fault("repeated");
-    insert(context, word, length_, score, backoff);
-    return true;
+    return lines;
   }
 
   void insert(State context, Word word, size_t length, float score, float backoff) {
@@ -125,7 +146,7 @@ class ArpaModel : public LanguageModel {
   size_t length_ = 0;  // Of the n-grams being added.
   bool backoff_can_gain_ = false;
   FlatMap<Step> unigrams_, ngrams_;
-  std::vector<Context> contexts_{Context{}};
+  LargeVector<Context> contexts_{Context{}};
   std::vector<float> ceilings_{0};
 };
 

@@ -44,8 +44,9 @@ struct Cube {
 };
 
 struct Candidate {
-  uint64_t cell;    // A hash of the cube and the place in it.
-  uint32_t cube, rule;
+  uint64_t cell;  // A hash of the cube and the place in it.
+  const Rule *rule;
+  uint32_t cube;
   uint32_t fillers;  // Where the hypotheses in its gaps are listed.
   float score;
   State right;
@@ -125,7 +126,7 @@ class ChartSearch : public Search {
     for (uint32_t index = 0; index < cubes_.size(); ++index) {
       const uint32_t fillers = fillers_.size();
       for (uint32_t i = 0; i < cubes_[index].arity; ++i) fillers_.push_back(gaps_[cubes_[index].gaps + i].first);
-      push({mix(index + 1), index, 0, fillers, 0, kNoContext});
+      push(mix(index + 1), index, cubes_[index].rules->front(), fillers);
     }
     for (size_t pops = 0; pops < limits_.pop_limit && !agenda_.empty(); ++pops) {
       const Candidate best = candidates_[agenda_.pop()];
@@ -145,25 +146,20 @@ class ChartSearch : public Search {
   void push_neighbours(const Candidate &from) {
     const Cube &cube = cubes_[from.cube];
     const auto moved = [&](uint32_t dimension) { return from.cell + mix(~uint64_t(dimension)); };
-    if (from.rule + 1 < cube.rules->size() && seen_.insert(moved(0)).second)
-      push({moved(0), from.cube, from.rule + 1, from.fillers, 0, kNoContext});
+    if (from.rule != &cube.rules->back() && seen_.insert(moved(0)).second)
+      push(moved(0), from.cube, from.rule[1], from.fillers);
     for (uint32_t i = 0; i < cube.arity; ++i) {
       const Constituent &gap = gaps_[cube.gaps + i];
       if (fillers_[from.fillers + i] + 1 == gap.first + gap.count || !seen_.insert(moved(i + 1)).second) continue;
       const uint32_t fillers = fillers_.size();
       for (uint32_t k = 0; k < cube.arity; ++k) fillers_.push_back(fillers_[from.fillers + k] + (k == i));
-      push({moved(i + 1), from.cube, from.rule, fillers, 0, kNoContext});
+      push(moved(i + 1), from.cube, *from.rule, fillers);
     }
   }
 
-  const Rule &rule_of(const Candidate &candidate) const { return (*cubes_[candidate.cube].rules)[candidate.rule]; }
+  const Hypothesis &filler(uint32_t fillers, Word gap) const { return hypotheses_[fillers_[fillers + gap - 1]]; }
 
-  const Hypothesis &filler(const Candidate &candidate, Word gap) const {
-    return hypotheses_[fillers_[candidate.fillers + gap - 1]];
-  }
-
-  void push(Candidate candidate) {
-    const Rule &rule = rule_of(candidate);
+  void push(uint64_t cell, uint32_t cube, const Rule &rule, uint32_t fillers) {
     float score = rule.score, words_score = 0;
     State state = kNoContext;
     for (uint32_t i = 0; i < rule.length; ++i) {
@@ -174,7 +170,7 @@ class ChartSearch : public Search {
         state = step.next;
         continue;
       }
-      const Hypothesis &inner = filler(candidate, symbol);
+      const Hypothesis &inner = filler(fillers, symbol);
       score += inner.rank;
       if (state == kNoContext) {
         state = inner.right;
@@ -184,15 +180,14 @@ class ChartSearch : public Search {
       words_score += change;
       state = last == CachedModel::kUnchanged || inner.left.closed() ? inner.right : last;
     }
-    candidate.score = score + model_.language_model_weight * words_score;
-    candidate.right = state;
-    agenda_.push(candidate.score, candidates_.size());
-    candidates_.push_back(candidate);
+    score += model_.language_model_weight * words_score;
+    agenda_.push(score, candidates_.size());
+    candidates_.emplace_back() = {cell, &rule, cube, fillers, score, state};
   }
 
   // Scores do not depend on it, so only candidates that are popped get one.
   LeftEdge left_edge(const Candidate &candidate) {
-    const Rule &rule = rule_of(candidate);
+    const Rule &rule = *candidate.rule;
     LeftEdge left;
     State state = kNoContext;
     const auto take = [&](Word word) {
@@ -203,7 +198,7 @@ class ChartSearch : public Search {
     for (uint32_t i = 0; i < rule.length && !left.closed(); ++i) {
       if (!is_gap(rule.words[i])) {
         take(rule.words[i]);
-      } else if (const Hypothesis &inner = filler(candidate, rule.words[i]); left.length == 0) {
+      } else if (const Hypothesis &inner = filler(candidate.fillers, rule.words[i]); left.length == 0) {
         left = inner.left;
         state = inner.right;
       } else {
@@ -214,12 +209,12 @@ class ChartSearch : public Search {
   }
 
   void offer(const Candidate &candidate, size_t start, size_t end) {
-    const Rule &rule = rule_of(candidate);
+    const Rule &rule = *candidate.rule;
     Beam<Hypothesis> &beam = beam_for(rule.label);
     if (candidate.score < beam.floor()) return;
     uint32_t tails[kMaxGaps];
     const uint32_t arity = cubes_[candidate.cube].arity;
-    for (uint32_t i = 0; i < arity; ++i) tails[i] = filler(candidate, i + 1).node;
+    for (uint32_t i = 0; i < arity; ++i) tails[i] = filler(candidate.fillers, i + 1).node;
     const uint32_t node = forest_.add(&rule, candidate.score, start, end, tails, arity);
     const LeftEdge left = left_edge(candidate);
     beam.add({salted(left.key, candidate.right), candidate.score, node, candidate.right, left}, forest_);

@@ -4,7 +4,8 @@
 #include <algorithm>
 #include <cstdint>
 #include <utility>
-#include <vector>
+
+#include "decoder/large_vector.hh"
 
 namespace moses_ext {
 
@@ -35,7 +36,7 @@ template <class Value> class FlatMap {
 
   void reserve(size_t count) {
     if (2 * count < slots_.size()) return;
-    for (const Slot &slot : std::exchange(slots_, std::vector<Slot>(2 * count + 2)))
+    for (const Slot &slot : std::exchange(slots_, LargeVector<Slot>(2 * count + 2)))
       if (slot.key) slots_[place(slot.key)] = slot;
   }
 
@@ -65,7 +66,7 @@ template <class Value> class FlatMap {
     return at;
   }
 
-  std::vector<Slot> slots_ = std::vector<Slot>(16);
+  LargeVector<Slot> slots_ = LargeVector<Slot>(16);
   size_t size_ = 0;
 };
 

@@ -79,7 +79,7 @@ class CachedModel {
   }
 
  private:
-  static constexpr int kBits = 15;
+  static constexpr int kBits = 12;  // Larger caches miss less, but are slower to read.
   template <class Value> struct Entry {
     uint64_t key;
     Value value;

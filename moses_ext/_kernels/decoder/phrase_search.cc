@@ -46,7 +46,6 @@ struct Hypothesis {
 struct Options {
   const Rule *rules = nullptr;
   uint32_t count = 0;
-  float ceiling = -kInfinity;  // The highest of the rules' ceilings.
 };
 
 // The hypotheses of one coverage, times the translations of one span.
@@ -114,8 +113,6 @@ class PhraseSearch : public Search {
         Options &found = options(start, end);
         found.rules = rules->data();
         found.count = std::min(rules->size(), limits_.options_per_span);
-        if (limits_.cube_pruning) continue;
-        for (const Rule &rule : *rules) found.ceiling = std::max(found.ceiling, rule.ceiling);
       }
     }
   }
@@ -221,7 +218,6 @@ class PhraseSearch : public Search {
     return unpack(best);
   }
 
-  // Adds the language model to `score`, which has everything else but the rule's own estimate.
   Candidate extended(uint32_t cube, uint32_t hypothesis, uint32_t row, uint32_t column) {
     const Cube &at = cubes_[cube];
     const Hypothesis &from = hypotheses_[hypothesis];
@@ -314,7 +310,7 @@ class PhraseSearch : public Search {
 
   void push(const Candidate &candidate) {
     agenda_.push(candidate.score + cubes_[candidate.cube].future, candidates_.size());
-    candidates_.push_back(candidate);
+    candidates_.emplace_back() = candidate;
   }
 
   struct Group {

@@ -29,12 +29,12 @@ struct Forest {
 
   uint32_t add(const Rule *rule, float score, size_t start, size_t end, const uint32_t *nodes, size_t arity) {
     if (edges.size() == kNone || tails.size() >= kNone - arity) throw std::bad_alloc();
-    edges.push_back({rule, score, kNone, uint32_t(tails.size()), uint16_t(arity), uint16_t(start), uint16_t(end)});
+    edges.emplace_back() = {rule, score, kNone, uint32_t(tails.size()), uint16_t(arity), uint16_t(start), uint16_t(end)};
     for (size_t i = 0; i < arity; ++i) tails.push_back(nodes[i]);
     return edges.size() - 1;
   }
 
-  // Makes one node of two, and returns it. The loser must be a single edge unless the winner is.
+  // Makes one node of two, and returns it. `edge` must be new.
   uint32_t recombine(uint32_t node, uint32_t edge) {
     if (edges[edge].score > edges[node].score) return edges[edge].next = node, edge;
     edges[edge].next = std::exchange(edges[node].next, edge);

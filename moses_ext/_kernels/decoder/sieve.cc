@@ -72,7 +72,7 @@ class Sieve {
     return sentences != 0;
   }
 
-  std::vector<uint64_t> slots_;
+  LargeVector<uint64_t> slots_;
 };
 
 }  // namespace
