@@ -30,8 +30,10 @@ RECIPES = {
     "paper": PAPER,
     "three": Grammar(RuleLimits(), PUBLISHED),
     "three-edges": Grammar(RuleLimits(), ALL_FOUR),
-    "three-edges-hole1": Grammar(RuleLimits(min_source_hole=1), ALL_FOUR),
     "three-all-edges": Grammar(RuleLimits(aligned_edges=True), PUBLISHED),
+    "three-edges-hole1": Grammar(RuleLimits(min_source_hole=1), ALL_FOUR),
+    "three-edges-hole3": Grammar(RuleLimits(min_source_hole=3), ALL_FOUR),
+    "three-edges-one-gap": Grammar(RuleLimits(max_gaps=1), ALL_FOUR),
     "constrained": CONSTRAINED,
 }
 DEFAULT_RECIPES = {

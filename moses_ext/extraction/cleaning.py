@@ -31,9 +31,9 @@ def clean_copy(corpus: Corpus, folder: Path, max_words: int) -> tuple[Corpus, in
             skipped = is_empty | (lengths.max(axis=0) > max_words)
             for row in np.flatnonzero(skipped):
                 shard.sources[row] = shard.targets[row] = shard.alignments[row] = b""
-            usable += np.count_nonzero(~skipped)
-            empty += np.count_nonzero(is_empty)
-            overlong += np.count_nonzero(skipped & ~is_empty)
+            usable += int((~skipped).sum())
+            empty += int(is_empty.sum())
+            overlong += int((skipped & ~is_empty).sum())
             links += sum(line.count(b"-") for line in shard.alignments)
             for file, text in zip(files, shard.texts(), strict=True):
                 file.write(text)
@@ -46,4 +46,4 @@ def clean_copy(corpus: Corpus, folder: Path, max_words: int) -> tuple[Corpus, in
         raise InputError(corpus.alignment, "no usable sentence pair has a link", remedy)
     if empty or overlong:
         logger.warning(f"skipped {empty + overlong:,} sentence pairs: {skips}")
-    return Corpus(paths[0], paths[1], paths[2], corpus.factored), int(usable)
+    return Corpus(paths[0], paths[1], paths[2], corpus.factored), usable

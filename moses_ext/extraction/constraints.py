@@ -7,7 +7,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,7 +65,7 @@ def paired_marks(words: Sequence[bytes]) -> Iterator[tuple[int, int]]:
                 opened.append(position)
 
 
-def _windows(values: NDArray[np.generic], width: int) -> NDArray[np.generic]:
+def _windows(values: NDArray[Any], width: int) -> NDArray[Any]:
     """``[i, k]`` is ``values[i + k]``; past the end, where no span reaches, it is 0."""
     padded = np.concatenate([values, np.zeros(width, values.dtype)])
     return np.lib.stride_tricks.sliding_window_view(padded, width)[: len(values)]

@@ -70,8 +70,7 @@ class LinkCounts:
     def _given(self, words: Ints) -> Floats:
         """Rounded as Moses rounds them, but never to 0, which would give a score of -inf."""
         shares = self._counts / np.bincount(words, self._counts)[words]
-        rounded = [round(share, _DECIMALS) for share in shares.tolist()]
-        return np.maximum(np.array(rounded), 10.0**-_DECIMALS)
+        return np.array([round(share, _DECIMALS) or 10**-_DECIMALS for share in shares.tolist()])
 
     def save(self, folder: Path) -> Lexicon:
         """Write ``lex.f2e`` and ``lex.e2f``, and return their content."""

@@ -73,7 +73,7 @@ class RuleExtractor:
         except OverflowError:
             if len(shard) > 1:  # One pair at a time, to find its line.
                 for row in range(len(shard)):
-                    self.extract(shard.select(slice(row, row + 1)), direct=False, inverse=False)
+                    self.extract(shard.single(row), direct=False, inverse=False)
             raise InputError(
                 self.source,
                 "the sentence pair yields too many rules to hold",

@@ -7,7 +7,6 @@ are then sorted by source side, which gives that one and the table's order.
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias, TypeVar
@@ -34,37 +33,37 @@ _MAX_RANGES = 2048
 _MAX_SAMPLE_PAIRS = 4000
 
 
-@dataclass(frozen=True)
 class _Survey:
     """What one pass over the corpus tells."""
 
-    links: LinkCounts
-    pairs: int
-    #: Evenly spaced pairs.
-    sample: Shard
+    def __init__(self, corpus: Corpus) -> None:
+        self.links = LinkCounts()
+        self.pairs = 0
+        #: One in every ``stride`` of the pairs that have links.
+        self.sample: list[tuple[bytes, bytes, bytes]] = []
+        self.stride = 32
+        self._linked_pairs = 0
+        for shard in corpus.shards(_SHARD_BYTES):
+            self.links.add(shard)
+            self.pairs += len(shard)
+            self._add_to_sample(shard)
 
-
-def _survey(corpus: Corpus) -> _Survey:
-    links, sample, pairs, stride = LinkCounts(), Shard(1), 0, 32
-    for shard in corpus.shards(_SHARD_BYTES):
-        links.add(shard)
-        taken = shard.select(slice(-pairs % stride, None, stride))
-        sample.sources.extend(taken.sources)
-        sample.targets.extend(taken.targets)
-        sample.alignments.extend(taken.alignments)
-        pairs += len(shard)
-        if len(sample) > _MAX_SAMPLE_PAIRS:
-            sample, stride = sample.select(slice(None, None, 2)), 2 * stride
-    return _Survey(links, pairs, sample)
+    def _add_to_sample(self, shard: Shard) -> None:
+        rows = zip(shard.sources, shard.targets, shard.alignments, strict=True)
+        linked = [row for row in rows if b"-" in row[2]]
+        self.sample += linked[-self._linked_pairs % self.stride :: self.stride]
+        self._linked_pairs += len(linked)
+        if len(self.sample) > _MAX_SAMPLE_PAIRS:
+            self.sample, self.stride = self.sample[::2], 2 * self.stride
 
 
 def _sorters(survey: _Survey, extractor: Extractor, folders: list[Path]) -> list[Sorter]:
     """One by target side and one by source side, with ranges cut to fit the sample."""
     try:
-        lines = extractor.occurrences(survey.sample)[0]
+        lines, _ = extractor.occurrences(Shard(1, *map(list, zip(*survey.sample, strict=True))))
     except InputError:  # It will come again, with its true line number.
         lines = b""
-    expected_bytes = len(lines) * survey.pairs // max(len(survey.sample), 1)
+    expected_bytes = len(lines) * survey.stride
     count = min(expected_bytes // _RANGE_BYTES + 1, _MAX_RANGES)
     fields = [line.split(b" ||| ", 2) for line in lines.split(b"\n")[:-1:4]]
     return [
@@ -101,7 +100,7 @@ def scored_blocks(
     rules). The corpus is read twice, so its files must not be pipes.
     """
     with progress.stage("Counting word translations"):
-        survey = _survey(corpus)
+        survey = _Survey(corpus)
         lexicon = survey.links.save(folder)
     scratch = workers.scratch or folder
     with scratch_folder(scratch) as pair_folder:

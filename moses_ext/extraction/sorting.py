@@ -61,5 +61,7 @@ class Sorter:
     def ranges(self, runs: Sequence[Run]) -> Iterator[Range]:
         """In sort order."""
         for index in range(self.count):
-            pieces = ((path, *offsets[index : index + 2].tolist()) for path, offsets in runs)
+            pieces = (
+                (path, int(offsets[index]), int(offsets[index + 1])) for path, offsets in runs
+            )
             yield Range([(path, start, end) for path, start, end in pieces if start < end])

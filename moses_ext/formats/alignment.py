@@ -46,9 +46,9 @@ class Shard:
     def texts(self) -> tuple[bytes, bytes, bytes]:
         return join_lines(self.sources), join_lines(self.targets), join_lines(self.alignments)
 
-    def select(self, rows: slice) -> Shard:
-        first_line = self.first_line + rows.indices(len(self))[0]
-        return Shard(first_line, self.sources[rows], self.targets[rows], self.alignments[rows])
+    def single(self, row: int) -> Shard:
+        sides = (self.sources, self.targets, self.alignments)
+        return Shard(self.first_line + row, *([side[row]] for side in sides))
 
     def links(self) -> tuple[Ints, Ints]:
         """Each link's row in the shard, and its source and target position in that pair."""

@@ -1,4 +1,5 @@
 import gzip
+import pickle
 import re
 from functools import partial
 
@@ -25,6 +26,15 @@ from tests.extraction.corpora import (
 from tests.support import moses_root, reference_data, refusal, run
 
 settings = partial(TrainSettings, SOURCE, TARGET, alignment=ALIGNMENT, lm=LM)
+
+
+class DistantWorkers(Workers):
+    """As a cluster may: copies everything, and runs each task twice."""
+
+    def map(self, task, shards):
+        for shard in shards:
+            task(shard)
+            yield pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(partial(task, shard)))()))
 
 
 def test_phrase_model_equals_moses(tmp_path):
@@ -55,7 +65,8 @@ def test_table_does_not_depend_on_shards_ranges_or_threads(tmp_path, monkeypatch
     monkeypatch.setattr(scoring, "_SHARD_BYTES", 500)
     monkeypatch.setattr(scoring, "_RANGE_BYTES", 5000)
     monkeypatch.setattr(scoring, "_MAX_SAMPLE_PAIRS", 8)
-    one, three = (train(make(tmp_path / str(n)), Workers(n)).table for n in (1, 3))
+    one = train(make(tmp_path / "one"), DistantWorkers(1)).table
+    three = train(make(tmp_path / "three"), Workers(3)).table
     assert one.read_bytes() == three.read_bytes() != whole.read_bytes()
     assert unzipped(one) == unzipped(whole)
 

@@ -1,5 +1,4 @@
 // Our own rule table's lines, rewritten as cdec's.
-#include "common/tokens.hh"
 #include "extraction/kernels.hh"
 #include "extraction/records.hh"
 
@@ -22,7 +21,13 @@ void read_side(std::string_view side, std::vector<Symbol> &symbols) {
 }
 
 void write_side(const std::vector<Symbol> &symbols, Text &out) {
-  for (const Symbol &symbol : symbols) (symbol.gap ? out << "[X," << symbol.gap << ']' : out << symbol.word) << ' ';
+  for (const Symbol &symbol : symbols) {
+    if (symbol.gap) {
+      out << "[X," << symbol.gap << "] ";
+    } else {
+      out << symbol.word << ' ';
+    }
+  }
   out << "||| ";
 }
 
@@ -32,7 +37,7 @@ nb::bytes cdec_rules(const nb::bytes &bytes) {
   without_gil([&] {
     std::vector<Symbol> source, target;
     while (!text.empty()) {
-      auto [source_text, target_text, scores, links] = split_fields<4>(take_until(text, '\n'));
+      auto [source_text, target_text, scores, links] = split_fields<4>(take_line(text));
       read_side(source_text, source);
       read_side(target_text, target);
       word_links.truncate(0);
@@ -49,7 +54,7 @@ nb::bytes cdec_rules(const nb::bytes &bytes) {
         require(parse_number(next_token(scores), probability) && probability > 0, "scores must be positive");
         out << feature << -std::log10(probability) << ' ';
       }
-      out << "RuleCount=1" << (word_links.size() ? " |||" : "") << word_links.slice(0, word_links.size()) << '\n';
+      out << "RuleCount=1" << (word_links.size() ? " |||" : "") << word_links.all() << '\n';
     }
   });
   return out.to_bytes();

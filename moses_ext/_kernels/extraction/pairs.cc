@@ -2,7 +2,6 @@
 #include <string>
 
 #include "common/keys.hh"
-#include "common/tokens.hh"
 #include "extraction/kernels.hh"
 #include "extraction/records.hh"
 
@@ -18,10 +17,10 @@ using Symbols = std::array<std::vector<uint64_t>, 2>;
 constexpr uint64_t kGap = 1;
 constexpr double kSmoothing = 0.5;  // Added to the count of each orientation.
 
-double count_of(const Record &record) {
-  double count;
-  require(parse_number(record[kCount], count), "a count must be a number");
-  return count;
+double total_count(const Record *first, const Record *last) {
+  double total = 0;
+  for (; first != last; ++first) total += read_count((*first)[kCount]);
+  return total;
 }
 
 void read_symbols(std::string_view side, std::vector<uint64_t> &ids) {
@@ -49,8 +48,11 @@ class Lexicon {
       const uint64_t word = symbols[side][at];
       if (word == kGap) continue;
       double sum = 0, linked = 0;
-      for (const Link &link : links)
-        if (link[side] == at) sum += probability(side, word, symbols[!side][link[!side]]), ++linked;
+      for (const Link &link : links) {
+        if (link[side] != at) continue;
+        sum += probability(side, word, symbols[!side][link[!side]]);
+        ++linked;
+      }
       product *= linked ? sum / linked : probability(side, word, null_);
     }
     // Single precision gives Moses' last digit, but must not turn a tiny weight into 0.
@@ -99,8 +101,7 @@ class Scorer {
 
   // Scores all the occurrences of one target side.
   void score_target(const Record *first, const Record *last) {
-    target_count_ = 0;
-    for (const Record *record = first; record != last; ++record) target_count_ += count_of(*record);
+    target_count_ = total_count(first, last);
     read_symbols((*first)[kTarget], symbols_[kTarget]);
     for_each_run(first, last, kSource, [&](const Record *begin, const Record *end) {
       read_symbols((*begin)[kSource], symbols_[kSource]);
@@ -136,7 +137,7 @@ class Scorer {
     auto known = std::find_if(variants_.begin(), variants_.end(),
                               [&](const Variant &variant) { return variant.links == added.links; });
     if (known == variants_.end()) known = variants_.insert(known, std::move(added));
-    for (; first != last; ++first) known->count += count_of(*first);
+    known->count += total_count(first, last);
   }
 
   const std::vector<Link> &commonest_links(const std::vector<Link> &gaps, int side) const {
@@ -176,8 +177,10 @@ class Scorer {
     out << " |||";
     for (size_t direction = 0; direction < 2; ++direction)
       for (char orientation : {'0', '1', '2'}) {
-        const auto seen = [&](const Record &record) { return record[kOrientation].at(direction) == orientation; };
-        out << ' ' << (std::count_if(first, last, seen) + kSmoothing) / (last - first + 3 * kSmoothing);
+        const auto seen = std::count_if(first, last, [&](const Record &record) {
+          return record[kOrientation].at(direction) == orientation;
+        });
+        out << ' ' << (seen + kSmoothing) / (last - first + 3 * kSmoothing);
       }
   }
 
@@ -204,7 +207,7 @@ nb::bytes score_pairs(const nb::bytes &bytes, In<uint64_t> keys, In<double> prob
 nb::object lexicon_keys(const nb::bytes &bytes) {
   std::vector<uint64_t> keys;
   for (std::string_view text = view(bytes); !text.empty();) {
-    std::string_view line = take_until(text, '\n');
+    std::string_view line = take_line(text);
     const uint64_t source = word_id(next_token(line));
     keys.push_back(pair_key(source, word_id(next_token(line))));
   }

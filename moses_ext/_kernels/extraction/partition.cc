@@ -8,13 +8,13 @@ namespace {
 nb::tuple partition_lines(const nb::bytes &bytes, const nb::bytes &boundary_lines) {
   std::string_view text = view(bytes), rest = view(boundary_lines);
   std::vector<std::string_view> boundaries;
-  while (!rest.empty()) boundaries.push_back(take_until(rest, '\n'));
+  while (!rest.empty()) boundaries.push_back(take_line(rest));
   std::vector<int64_t> offsets{0};
   Text out;
   without_gil([&] {
     std::vector<std::vector<std::string_view>> parts(boundaries.size() + 1);
     while (!text.empty()) {
-      const std::string_view line = take_until(text, '\n');
+      const std::string_view line = take_line(text);
       parts[std::upper_bound(boundaries.begin(), boundaries.end(), line) - boundaries.begin()].push_back(line);
     }
     for (const auto &part : parts) {

@@ -8,19 +8,20 @@
 #include <memory>
 
 #include "common/arrays.hh"
+#include "common/tokens.hh"
 
 namespace moses_ext {
 
 constexpr std::string_view kBar = " ||| ";
 
 // Takes the text before the first `separator` off `text`, and the separator too.
-template <class Separator> std::string_view take_until(std::string_view &text, Separator separator) {
+inline std::string_view take_until(std::string_view &text, std::string_view separator) {
   const std::string_view head = text.substr(0, text.find(separator));
-  size_t skipped = 1;
-  if constexpr (!std::is_same_v<Separator, char>) skipped = separator.size();
-  text.remove_prefix(std::min(text.size(), head.size() + skipped));
+  text.remove_prefix(std::min(text.size(), head.size() + separator.size()));
   return head;
 }
+
+inline std::string_view take_line(std::string_view &text) { return take_until(text, "\n"); }
 
 // Fields that the line lacks are empty.
 template <size_t kCount> std::array<std::string_view, kCount> split_fields(std::string_view line) {
@@ -36,15 +37,22 @@ template <size_t kCount> std::array<std::string_view, kCount> split_fields(std::
 // The fields of each line, in the order of `LC_ALL=C sort`.
 template <size_t kCount> auto sorted_records(std::string_view text) {
   std::vector<std::string_view> lines;
-  while (!text.empty()) lines.push_back(take_until(text, '\n'));
+  while (!text.empty()) lines.push_back(take_line(text));
   std::sort(lines.begin(), lines.end());
   std::vector<std::array<std::string_view, kCount>> records(lines.size());
   std::transform(lines.begin(), lines.end(), records.begin(), split_fields<kCount>);
   return records;
 }
 
+inline double read_count(std::string_view field) {
+  double count;
+  require(parse_number(field, count), "a count must be a number");
+  return count;
+}
+
 // Calls `visit(first, last)` for each run of records that agree in one field.
-template <class Iterator, class Visit> void for_each_run(Iterator first, Iterator end, int field, Visit visit) {
+template <class Iterator, class Visit>
+void for_each_run(Iterator first, Iterator end, int field, Visit visit) {
   for (Iterator last = first; first != end; first = last) {
     while (last != end && (*last)[field] == (*first)[field]) ++last;
     visit(first, last);
@@ -64,7 +72,9 @@ class Text {
     ++size_;
     return *this;
   }
-  Text &operator<<(int number) { return 0 <= number && number < 10 ? *this << char('0' + number) : print(number); }
+  Text &operator<<(int number) {
+    return 0 <= number && number < 10 ? *this << char('0' + number) : print(number);
+  }
   Text &operator<<(double number) {
     if (0 <= number && number < 1e6 && number == int(number)) return *this << int(number);
     return print(number, std::chars_format::general, 6);
@@ -73,6 +83,7 @@ class Text {
   size_t size() const { return size_; }
   void truncate(size_t size) { size_ = size; }
   std::string_view slice(size_t begin, size_t end) const { return {data_.get() + begin, end - begin}; }
+  std::string_view all() const { return slice(0, size_); }
   nb::bytes to_bytes() const { return nb::bytes(data_.get(), size_); }
 
  private:

@@ -27,14 +27,18 @@ class RuleSet {
 
   // Writes the lines of Moses' two extract files, and empties the set. Either may be null.
   void flush(Text *direct, Text *inverse) {
-    Text &count = count_text_;
-    float written = -1;
+    float formatted = -1;
     for (const Rule &rule : rules_) {
-      if (rule.count != written) count.truncate(0), count << double(written = rule.count);
-      const auto source = text_.slice(rule.source, rule.target), target = text_.slice(rule.target, rule.links),
-                 links = text_.slice(rule.links, rule.end), number = count.slice(0, count.size());
-      if (direct) *direct << source << target << links << "||| " << number << " ||| \n";
-      if (inverse) write_mirrored(links, *inverse << target << source) << "||| " << number << '\n';
+      if (rule.count != formatted) {  // The rules of one parent mostly have the same count.
+        formatted = rule.count;
+        count_.truncate(0);
+        count_ << formatted;
+      }
+      const std::string_view source = text_.slice(rule.source, rule.target);
+      const std::string_view target = text_.slice(rule.target, rule.links);
+      const std::string_view links = text_.slice(rule.links, rule.end);
+      if (direct) *direct << source << target << links << "||| " << count_.all() << " ||| \n";
+      if (inverse) write_mirrored(links, *inverse << target << source) << "||| " << count_.all() << '\n';
     }
     rules_.clear();
     text_.truncate(0);
@@ -61,7 +65,9 @@ class RuleSet {
         if (at <= (hole.*side).begin && (hole.*side).begin < next.begin) next = hole.*side;
       if (at < next.begin) text_ << words.text({at, next.begin}) << ' ';
       while (at < next.begin) symbol_of[at++] = symbol++;
-      if (at < end) text_ << "[X][X] ", symbol_of[at] = symbol++;
+      if (at == end) break;
+      text_ << "[X][X] ";
+      symbol_of[at] = symbol++;
       at = next.end;
     }
     text_ << "[X] ||| ";
@@ -117,7 +123,7 @@ class RuleSet {
     return slot - 1;
   }
 
-  Text text_, count_text_;
+  Text text_, count_;
   std::vector<Rule> rules_;
   std::vector<uint32_t> slots_ = std::vector<uint32_t>(kFewestSlots);  // A rule's index + 1, or 0.
   std::vector<int> source_symbol_, target_symbol_;

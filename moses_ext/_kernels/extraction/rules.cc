@@ -5,22 +5,28 @@
 namespace moses_ext {
 namespace {
 
-// What one sentence pair may cost. Real ones stay a thousand times below.
+// What one sentence pair may cost, far above real use.
 constexpr size_t kMaxBytes = size_t(1) << 29, kMaxSteps = size_t(1) << 30, kMaxPhrases = size_t(1) << 22;
 
 // See `RuleLimits` in extraction/rules.py.
 struct Limits {
-  explicit Limits(nb::handle from) {
-    const auto get = [&](const char *name) { return nb::cast<int>(nb::int_(from.attr(name))); };
-    max_span = get("max_span"), max_gaps = get("max_gaps"), max_scope = get("max_scope");
-    max_source = get("max_source_symbols"), max_target = get("max_target_symbols");
-    min_source_hole = get("min_source_hole"), min_target_hole = get("min_target_hole");
-    min_words = get("min_words"), aligned_word = get("aligned_word"), aligned_edges = get("aligned_edges");
-    source_adjacent = get("adjacent_source_gaps"), target_adjacent = get("adjacent_target_gaps");
-    leading_gap = get("leading_target_gap"), fractional = get("fractional_counts");
-  }
-  int max_span, max_gaps, max_scope, max_source, max_target, min_source_hole, min_target_hole, min_words;
-  bool aligned_word, aligned_edges, source_adjacent, target_adjacent, leading_gap, fractional;
+  nb::handle from;
+  template <class T> T get(const char *name) const { return nb::cast<T>(from.attr(name)); }
+
+  int max_span = get<int>("max_span");
+  int max_source = get<int>("max_source_symbols");
+  int max_target = get<int>("max_target_symbols");
+  int max_gaps = get<int>("max_gaps");
+  int max_scope = get<int>("max_scope");
+  int min_source_hole = get<int>("min_source_hole");
+  int min_target_hole = get<int>("min_target_hole");
+  int min_words = get<int>("min_words");
+  bool aligned_word = get<bool>("aligned_word");
+  bool aligned_edges = get<bool>("aligned_edges");
+  bool source_adjacent = get<bool>("adjacent_source_gaps");
+  bool target_adjacent = get<bool>("adjacent_target_gaps");
+  bool leading_gap = get<bool>("leading_target_gap");
+  bool fractional = get<bool>("fractional_counts");
 };
 
 // Bit masks of the constraints that a span breaks, by its first source word and its length.
@@ -69,7 +75,8 @@ class Extractor {
       if (!tight && limits_.aligned_edges) return;
       const uint8_t loose = tight ? 0 : objections.to_unaligned_edges;
       const size_t span = size_t(box.source.begin) * limits_.max_span + box.source.size() - 1;
-      Phrase phrase{box, 0, uint8_t(objections.as_parent[span] | loose), uint8_t(objections.as_hole[span] | loose)};
+      Phrase phrase{box, 0, uint8_t(objections.as_parent[span] | loose),
+                    uint8_t(objections.as_hole[span] | loose)};
       for (int e = box.target.begin; e < box.target.end; ++e) phrase.aligned += pair_.target_aligned(e);
       phrases_.push_back(phrase);
       if (phrases_.size() > kMaxPhrases) throw std::overflow_error("too many phrases");
@@ -144,7 +151,7 @@ class Extractor {
 nb::tuple extract_rules(const nb::bytes &sources, const nb::bytes &targets, const nb::bytes &alignments,
                         nb::handle rule_limits, In<uint8_t> as_parent, In<uint8_t> as_hole,
                         uint8_t to_unaligned_edges, bool want_direct, bool want_inverse) {
-  const Limits limits(rule_limits);
+  const Limits limits{rule_limits};
   require(limits.max_span > 0, "spans must have a word");
   SentenceReader pair(sources, targets, alignments);
   Extractor extractor(pair, limits);

@@ -1,7 +1,6 @@
 // A word-aligned sentence pair, and its initial phrases (Och and Ney 2004).
 #pragma once
 
-#include "common/tokens.hh"
 #include "extraction/records.hh"
 
 namespace moses_ext {
@@ -40,11 +39,11 @@ class SentenceReader {
 
   bool next() {
     if (sources_.empty()) return false;
-    source.read(take_until(sources_, '\n'));
-    target.read(take_until(targets_, '\n'));
+    source.read(take_line(sources_));
+    target.read(take_line(targets_));
     sources_of.assign(target.size(), {});
     reach_.assign(source.size(), {target.size(), 0});
-    std::string_view links = take_until(alignments_, '\n');
+    std::string_view links = take_line(alignments_);
     for (std::string_view link; !(link = next_token(links)).empty();) {
       uint32_t f, e;
       require(parse_link(link, f, e) && int(f) < source.size() && int(e) < target.size(),

@@ -1,5 +1,4 @@
 // From half-scored pairs to the lines of a table: sorts them by source side, and adds p(e|f).
-#include "common/tokens.hh"
 #include "extraction/kernels.hh"
 #include "extraction/records.hh"
 
@@ -9,12 +8,6 @@ namespace {
 enum Field { kSource, kTarget, kLinks, kInverseScores, kLexical, kTargetCount, kCount, kOrientations, kFields };
 using Pair = std::array<std::string_view, kFields>;
 
-double count_of(const Pair &pair) {
-  double count;
-  require(parse_number(pair[kCount], count), "a count must be a number");
-  return count;
-}
-
 nb::tuple finish_table(const nb::bytes &bytes) {
   const std::string_view text = view(bytes);
   Text table, reordering;
@@ -22,11 +15,11 @@ nb::tuple finish_table(const nb::bytes &bytes) {
     const auto pairs = sorted_records<kFields>(text);
     for_each_run(pairs.begin(), pairs.end(), kSource, [&](auto first, auto last) {
       double source_count = 0;
-      std::for_each(first, last, [&](const Pair &pair) { source_count += count_of(pair); });
+      std::for_each(first, last, [&](const Pair &pair) { source_count += read_count(pair[kCount]); });
       std::for_each(first, last, [&](const Pair &pair) {
         table << pair[kSource] << kBar << pair[kTarget] << kBar << pair[kInverseScores] << ' '
-              << count_of(pair) / source_count << ' ' << pair[kLexical] << kBar << pair[kLinks] << kBar
-              << pair[kTargetCount] << ' ' << source_count << ' ' << pair[kCount] << " ||| |||\n";
+              << read_count(pair[kCount]) / source_count << ' ' << pair[kLexical] << kBar << pair[kLinks]
+              << kBar << pair[kTargetCount] << ' ' << source_count << ' ' << pair[kCount] << " ||| |||\n";
         if (!pair[kOrientations].empty())
           reordering << pair[kSource] << kBar << pair[kTarget] << kBar << pair[kOrientations] << '\n';
       });
