@@ -95,9 +95,10 @@ class TuningJob:
             raise UsageError(
                 f"{texts[1]} is in the model's source language, and {self.source} is not. {_ORDER}"
             )
-        # Should this run fail, an earlier one's result must not pass for ours.
-        for stale in (final, report):
-            stale.unlink(missing_ok=True)
+        if not self.resume:
+            # Should this run fail, another one's result must not pass for ours.
+            final.unlink(missing_ok=True)
+            report.unlink(missing_ok=True)
 
         tuned = tune(
             filtered,
