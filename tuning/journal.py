@@ -29,7 +29,8 @@ FORMAT_VERSION = 1
 _STATE = "tuning.json"
 _FINISHED = "finished_step.txt"
 _ROUND_FILE = re.compile(
-    r"run\d+\.(out|best\d+\.out\.gz|dense|weights(\.txt)?|mert\.log|pool\.npz|(moses|cdec)\.ini)"
+    r"run\d+\.(out|best\d+\.out\.gz|dense|weights(\.txt)?|mert\.log|pool\.npz|moses\.ini)"
+    r"|run\d+\.cdec\.(ini|weights)"
 )
 _START_AFRESH = "Leave out --continue to start afresh, or choose another working directory."
 

@@ -12,11 +12,16 @@ from moses_ext.wrappers.arguments import Parser
 
 COMMANDS = {
     "prune": "make a model many times smaller",
+    "prune-table": "prune a table that has no moses.ini yet, as under EMS",
     "train": "build a model from parallel text",
     "tune": "tune a model's weights by ensemble MERT",
+    "convert": "convert a hierarchical model between Moses and cdec",
+    "evaluate": "translate a test set with a model, and score it",
     "bleu": "score translations against references",
     "collocations": "find a corpus' collocations, for constrained rule extraction",
     "examples": "store past translations and find the most useful ones",
+    "run": "train, prune, tune and evaluate from one YAML file",
+    "hook": "link our programs into a Moses tree, for EMS and train-model.perl",
 }
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from moses_ext import __version__
 from moses_ext.errors import InputError, UsageError
 from moses_ext.formats.load import load_model
-from moses_ext.formats.model import Model
+from moses_ext.formats.model import Model, weights_beside
 from moses_ext.formats.moses_ini import MosesIni
 from moses_ext.formats.outputs import make_folder, protect_inputs
 from moses_ext.formats.text import read_parallel, read_sentences
@@ -89,7 +89,7 @@ class TuningJob:
 
         final, report = self.folder / model.file_name, self.folder / "report.html"
         outputs = [final, report, *journal_files(self.folder), *self.folder.glob("filtered/*")]
-        protect_inputs(outputs, [*texts, *model.files()])
+        protect_inputs([*outputs, weights_beside(final)], [*texts, *model.files()])
         filtered = self._filtered(model, sentences, workers)
         if _has_text_tables(model) and sides_swapped(model, filtered, sentences, references[0]):
             raise UsageError(
@@ -129,7 +129,7 @@ class TuningJob:
         if not self.filter_tables:
             return model
         if not _has_text_tables(model):
-            log.info("The model has binary tables, which need no filtering")
+            log.info("The model has no text tables to filter")
             return model
         if self.filter_text:
             sentences = read_sentences(self.filter_text)

@@ -12,6 +12,11 @@ from moses_ext.formats.table import Table
 Weights: TypeAlias = Mapping[str, tuple[float, ...]]
 
 
+def weights_beside(ini: Path) -> Path:
+    """Where ``Model.save`` puts weights that are separate: ``cdec.weights`` for ``cdec.ini``."""
+    return ini.with_suffix(".weights")
+
+
 class Prices(NamedTuple):
     """What the model's score gains, apart from the tables' own scores."""
 

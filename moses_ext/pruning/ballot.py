@@ -69,6 +69,7 @@ class Ballot:
         kept = vote([verdict.selection.mask for verdict in verdicts], quorum)
         if not kept.any():
             raise UsageError(f"every line would be removed: {_reasons(verdicts)}. Ask for less.")
+        kept |= evidence.survey.glue
         rescued = np.zeros(len(kept), np.bool_)
         if self.keep_words:
             uses = next((v.scores for v in verdicts if v.name == "relevance"), None)

@@ -7,13 +7,12 @@ import numpy as np
 from moses_ext.arrays import Floats
 from moses_ext.errors import UsageError
 from moses_ext.formats.blocks import Block
+from moses_ext.formats.cdec_grammar import COUNT, DIRECT
 from moses_ext.formats.table import Syntax, Table
 
 #: Moses floors the logarithm of a score here.
 LOG_FLOOR = -100.0
 _MOSES_DIRECT_COLUMN = 2
-_CDEC_DIRECT_NAMES = ("EgivenF", "EgivenFCoherent")
-_CDEC_COUNT_NAME = "CountEF"
 
 
 def direct_column(table: Table, width: int, chosen: int | None) -> int:
@@ -27,11 +26,11 @@ def direct_column(table: Table, width: int, chosen: int | None) -> int:
     if table.syntax is not Syntax.CDEC:
         # Tables trained in one direction only start with p(e|f).
         return _MOSES_DIRECT_COLUMN if width > _MOSES_DIRECT_COLUMN else 0
-    for name in _CDEC_DIRECT_NAMES:
-        if name in table.score_names:
-            return table.score_names.index(name)
+    for column, name in enumerate(table.score_names):
+        if DIRECT.fullmatch(name):
+            return column
     raise UsageError(
-        f"{table.path} has no feature {' or '.join(_CDEC_DIRECT_NAMES)}. Say with --score-column "
+        f"{table.path} has no feature EgivenF or EgivenFCoherent. Say with --score-column "
         f"which of {', '.join(table.score_names)} is -log10 p(e|f), counting from 0."
     )
 
@@ -39,7 +38,7 @@ def direct_column(table: Table, width: int, chosen: int | None) -> int:
 def describe_column(table: Table, width: int, chosen: int | None) -> str:
     column = direct_column(table, width, chosen)
     if table.syntax is Syntax.CDEC:
-        return f"the feature {table.score_names[column]}, read as -log10 p(e|f)"
+        return f"the feature {table.score_names[column]}, read as ±log10 p(e|f)"
     meanings = ("p(f|e)", "lex(f|e)", "p(e|f)", "lex(e|f)")
     meaning = (
         f", which is {meanings[column]} in a standard table" if column < 4 <= width < 6 else ""
@@ -49,15 +48,17 @@ def describe_column(table: Table, width: int, chosen: int | None) -> str:
 
 def direct_probabilities(block: Block, chosen: int | None) -> Floats:
     values = block.scores[:, direct_column(block.table, block.scores.shape[1], chosen)]
-    return 10.0**-values if block.table.syntax is Syntax.CDEC else values.copy()
+    # cdec's extractor writes costs, and others logarithms. No probability is above 1.
+    return 10.0 ** -np.abs(values) if block.table.syntax is Syntax.CDEC else values.copy()
 
 
 def joint_counts(block: Block) -> Floats:
     """c(f,e), or NaN where the table does not say."""
-    if _CDEC_COUNT_NAME in block.table.score_names:
-        stored = block.scores[:, block.table.score_names.index(_CDEC_COUNT_NAME)]
+    if COUNT in block.table.score_names:
+        stored = block.scores[:, block.table.score_names.index(COUNT)]
+        counts = np.where(stored > 0, 10.0 ** np.minimum(stored, 30) - 1, np.nan)
         # log10(1 + c) to six digits: without rounding, a count of 1 could read as 1.000001.
-        return np.where(stored > 0, np.round(10.0**stored - 1, 3), np.nan)
+        return np.where(np.isclose(counts, counts.round(), 2e-5, 0), counts.round(), counts)
     return block.counts[:, 2].copy()
 
 

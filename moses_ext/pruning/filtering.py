@@ -8,6 +8,7 @@ from pathlib import Path
 
 from moses_ext.arrays import Mask
 from moses_ext.formats.blocks import Block
+from moses_ext.formats.cdec_input import Segment
 from moses_ext.formats.model import Model
 from moses_ext.formats.table import Syntax
 from moses_ext.parallel import Workers
@@ -26,7 +27,8 @@ def usable_subset(
     @cache
     def index(factors: tuple[int, ...], syntax: Syntax) -> CorpusIndex:
         # A chart decoder wraps its input in sentence marks, which rules may match.
-        marked = [b"<s> %s </s>" % sentence for sentence in sentences]
+        cdec = syntax is Syntax.CDEC
+        marked = [b"<s> %s </s>" % (Segment.parse(s).safe_text if cdec else s) for s in sentences]
         return CorpusIndex.of(sentences if syntax is Syntax.PHRASES else marked, factors)
 
     choosers = {

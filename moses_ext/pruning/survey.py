@@ -31,6 +31,8 @@ class Survey:
     #: Source symbols, up to 255.
     source_lengths: NDArray[np.uint8]
     has_gaps: Mask
+    #: Rules without a source word, which only join others.
+    glue: Mask
     source_keys: Keys
     pair_keys: Keys
     #: p(e|f)
@@ -73,6 +75,7 @@ def _survey_block(
         "sizes": block.sizes.astype(np.uint32),
         "source_lengths": np.minimum(block.source.lengths, 255).astype(np.uint8),
         "has_gaps": block.source.gaps > 0,
+        "glue": block.source.gaps == block.source.lengths,
         "source_keys": block.source.keys(),
         "pair_keys": block.pair_keys,
         "probabilities": direct_probabilities(block, score_column),

@@ -12,7 +12,7 @@ from pathlib import Path
 from moses_ext import __version__
 from moses_ext.arrays import Mask
 from moses_ext.formats.inputs import StrPath
-from moses_ext.formats.model import Model
+from moses_ext.formats.model import Model, weights_beside
 from moses_ext.formats.outputs import protect_inputs, staged_folder
 from moses_ext.formats.table import Syntax
 from moses_ext.pruning.evidence import Evidence
@@ -37,8 +37,9 @@ def file_names(model: Model) -> dict[str, str]:
 
 
 def check_destination(model: Model, folder: StrPath) -> None:
-    names = [model.file_name, *file_names(model).values()]
-    protect_inputs([Path(folder, name) for name in names], model.files())
+    ini = Path(folder, model.file_name)
+    tables = [Path(folder, name) for name in file_names(model).values()]
+    protect_inputs([ini, weights_beside(ini), *tables], model.files())
     if re.search(r"[\s#]", str(Path(folder).absolute())):
         log.warning("Moses cannot read a path with a space or # in it, as %s has.", folder)
 

@@ -1,0 +1,148 @@
+"""From Moses to cdec. Scores become costs, -log10 p, as cdec's own extractor writes them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from moses_ext._kernels import conversion
+from moses_ext.conversion.writing import (
+    RULE_COUNT,
+    UNKNOWN_WORD,
+    Rewrite,
+    numbered,
+    write_converted,
+)
+from moses_ext.errors import InputError
+from moses_ext.formats.blocks import Block, Field, read_blocks
+from moses_ext.formats.cdec_grammar import COUNT
+from moses_ext.formats.cdec_ini import LN_10, CdecIni, LanguageModel
+from moses_ext.formats.inputs import StrPath
+from moses_ext.formats.model import weights_beside
+from moses_ext.formats.moses_ini import MosesIni
+from moses_ext.formats.table import Table
+from moses_ext.formats.text import split_words
+from moses_ext.parallel import Workers
+from moses_ext.pruning.columns import direct_column, floored_log, joint_counts
+
+_STANDARD_SCORES = ("FgivenE", "LexFgivenE", "EgivenF", "LexEgivenF")
+_PENALTIES = {"UnknownWordPenalty", "WordPenalty", "PhrasePenalty"}
+_JOINING = b"[X][S] [X][X] [X]"
+_GLUE_SOURCES = {b"<s> [X]", b"[X][S] </s> [X]", _JOINING}
+
+
+def _check(ini: MosesIni) -> None:
+    if not ini.hierarchical:
+        cause = "this model is phrase-based, and only hierarchical ones can be converted"
+        raise InputError(ini.path, cause, "Train one with --hierarchical.")
+    known = {feature.name for feature in ini.dictionaries()} | ini.language_models().keys()
+    for feature in ini.features:
+        factors = {value for key, value in feature.arguments.items() if key.endswith("factor")}
+        if factors - {"0"} or not (feature.name in known or feature.kind in _PENALTIES):
+            cause = f"cdec has nothing like {feature.name}{', with its factors' * bool(factors)}"
+            raise InputError(ini.path, cause, "Take it out, and tune again.", feature.line)
+    if ini.weights.keys() - {f.name for f in ini.features} or "weight-file" in ini.sections:
+        raise InputError(ini.path, "sparse weights cannot be converted", "Take them out.")
+
+
+def _weights_of(ini: MosesIni, name: str, width: int) -> tuple[float, ...]:
+    weights = ini.weights.get(name, (1.0,) * width)
+    if len(weights) != width:
+        cause = f"{name} has {width} scores, but {len(weights)} weights"
+        raise InputError(ini.path, cause, "Give one for each score.")
+    return weights
+
+
+def _glue_price(ini: MosesIni, tables: Sequence[Table]) -> float:
+    """What Moses' glue grammar adds to the score for each chunk that it joins."""
+    names = {table.name for table in tables}
+    prices = {
+        b" ".join(split_words(block.field(row, Field.SOURCE))): float(
+            floored_log(scores) @ _weights_of(ini, feature.name, len(scores))
+        )
+        for feature in ini.dictionaries()
+        if feature.name not in names
+        for block in read_blocks(ini.table(feature))
+        for row, scores in enumerate(block.scores)
+    }
+    if prices.keys() != _GLUE_SOURCES:
+        cause = "its glue grammar is missing, or is not the three rules that cdec's own can replace"
+        raise InputError(ini.path, cause, "Give a hierarchical model without syntax labels.")
+    return prices[_JOINING]
+
+
+def _feature_names(table: Table, width: int, number: int) -> list[str]:
+    names = [f"Score{column}" for column in range(width)]
+    if width >= len(_STANDARD_SCORES):
+        names[: len(_STANDARD_SCORES)] = _STANDARD_SCORES
+    names[direct_column(table, width, None)] = "EgivenF"
+    return [numbered(name, number, "_") for name in names]
+
+
+def _rules(names: Sequence[str], block: Block) -> bytes:
+    costs = -floored_log(block.scores) / LN_10
+    counts = np.log10(1 + np.maximum(joint_counts(block), 0))
+    values = np.column_stack([costs, np.ones(len(block)), counts])
+    return conversion.to_cdec(block.text, block.fields, [*names, RULE_COUNT, COUNT], values)
+
+
+def _settings(ini: MosesIni, tables: Sequence[Table]) -> tuple[tuple[str, str], ...]:
+    spans = zip(ini.dictionaries(), ini.sections.get("max-chart-span", ()), strict=False)
+    names = {table.name for table in tables}
+    span = next((span for feature, span in spans if feature.name in names), "10")
+    return (
+        ("formalism", "scfg"),
+        ("add_pass_through_rules", "true"),
+        ("scfg_max_span_limit", span),
+        ("cubepruning_pop_limit", ini.setting("cube-pruning-pop-limit", "1000")),
+    )
+
+
+def _decoder_weights(ini: MosesIni, tables: Sequence[Table]) -> dict[str, float]:
+    penalties: defaultdict[str, float] = defaultdict(float)
+    for feature in ini.features:
+        if feature.kind in _PENALTIES:
+            penalties[feature.kind] += _weights_of(ini, feature.name, 1)[0]
+    # Moses' phrase penalty counts glue rules and copied words too.
+    rule = penalties["PhrasePenalty"]
+    return {
+        RULE_COUNT: rule,
+        "Glue": rule + _glue_price(ini, tables),
+        "PassThrough": rule + UNKNOWN_WORD * penalties["UnknownWordPenalty"],
+        "WordPenalty": LN_10 * penalties["WordPenalty"],
+    }
+
+
+def convert_to_cdec(ini: MosesIni, folder: StrPath, workers: Workers | None = None) -> Path:
+    """Write ``cdec.ini``, ``cdec.weights`` and ``grammar.gz``. Returns the ini's path."""
+    _check(ini)
+    path, tables = Path(folder, "cdec.ini").absolute(), ini.translation_tables()
+    weights, rewrites, models = dict[str, float](), [], []
+    for number, table in enumerate(tables):
+        width = table.score_count or len(ini.weights.get(table.name, _STANDARD_SCORES))
+        names = _feature_names(table, width, number)
+        own = _weights_of(ini, table.name, width)
+        weights |= {name: -LN_10 * weight for name, weight in zip(names, own, strict=True)}
+        grammar = path.with_name(f"{numbered('grammar', number, '.')}.gz")
+        rewrites.append(Rewrite(table, grammar, partial(_rules, names)))
+    weights |= _decoder_weights(ini, tables)
+    for number, (feature, file) in enumerate(ini.language_models().items()):
+        name = numbered("LanguageModel", number, "")
+        models.append(LanguageModel(file, ("-n", name) if number else ()))
+        # With oov-feature=1, a second weight is for the count of unknown words.
+        weight, *unknown = ini.weights.get(feature, (1.0,))
+        weights |= {name: LN_10 * weight, **{f"{name}_OOV": value for value in unknown}}
+    converted = CdecIni(
+        path,
+        _settings(ini, tables),
+        {rewrite.table.name: rewrite.path for rewrite in rewrites},
+        ("WordPenalty",),
+        tuple(models),
+        {name: (float(f"{weight:.9g}"),) for name, weight in weights.items()},
+        weights_beside(path),
+    )
+    return write_converted(ini, converted, rewrites, {}, workers or Workers())

@@ -1,0 +1,177 @@
+"""The driver for cdec, which has no threads: each core gets a process and some of the sentences."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+import select
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+
+from moses_ext.decoding.protocol import Search
+from moses_ext.errors import DecoderError, UsageError
+from moses_ext.formats.cdec_ini import CdecIni
+from moses_ext.formats.cdec_input import Segment
+from moses_ext.formats.inputs import require_readable
+from moses_ext.formats.model import Model, Weights, weights_beside
+from moses_ext.formats.nbest import NBestList
+from moses_ext.formats.outputs import make_folder, scratch_folder
+from moses_ext.parallel import Workers
+from moses_ext.progress import Advance, ignore
+from moses_ext.pruning.filtering import filter_model
+from moses_ext.wrappers.decoders.blanks import with_blanks
+from moses_ext.wrappers.decoders.cdec_output import KBestReader
+from moses_ext.wrappers.processes import find_program, running
+
+log = logging.getLogger(__name__)
+
+#: Options that the driver gives itself.
+_RESERVED_KEYS = ("config", "weights", "input", "k_best", "unique_k_best", "quiet")
+_RESERVED_FLAG = re.compile(rf"-[cwikr].*|--({'|'.join(_RESERVED_KEYS)})(=.*)?")
+_POP_LIMIT = "cubepruning_pop_limit"
+_QUICK_POPS = 100
+#: A weight this low forbids copying a word that has a rule. It is held, as Moses holds its penalty
+#: for unknown words: a list in which it never varies would let tuning give it any value at all.
+_FORBIDDING = -50
+#: Fewer sentences than this do not repay loading the language model once more.
+_SENTENCES_PER_PROCESS = 8
+_POLL_SECONDS = 0.01
+
+
+class CdecDriver:
+    """A ``Decoder``. Each process loads only the rules that its sentences can use."""
+
+    def __init__(self, program: str | None, flags: Sequence[str], processes: int) -> None:
+        self._found = find_program(program) if program else None
+        self._flags = list(flags)
+        self._processes = processes
+        for flag in filter(_RESERVED_FLAG.fullmatch, flags):
+            raise UsageError(f"{flag} cannot be one of cdec's flags here. Leave it out.")
+
+    @property
+    def _program(self) -> Path:
+        """Missed only when it is needed, since most criteria do not decode."""
+        if self._found is None:
+            raise UsageError(
+                "decoding with a cdec.ini needs cdec, which is not on PATH. Name it as the "
+                "decoder, or run 'moses-ext convert --to moses' to use the embedded one."
+            )
+        return self._found
+
+    def fingerprint(self) -> str:
+        status = self._program.stat()
+        return f"{self._program} {status.st_size} {status.st_mtime_ns} {self._flags}"
+
+    def tuneable_weights(self, model: Model) -> Weights:
+        ini, _ = _cdec_ini(model), self._program  # Callers check their setup with this.
+        held = "PassThrough" if ini.weight("PassThrough") <= _FORBIDDING else None
+        return {name: values for name, values in ini.weights.items() if name != held}
+
+    def translate(
+        self,
+        model: Model,
+        sentences: Sequence[bytes],
+        *,
+        weights: Weights | None = None,
+        nbest: int = 1,
+        search: Search = Search.CONFIGURED,
+        trace: bool = False,
+        advance: Advance = ignore,
+    ) -> NBestList:
+        ini = _for_search(_cdec_ini(model), search).with_weights(weights or {})
+        segments = _segments(sentences)
+        reader = KBestReader(list(self.tuneable_weights(model)), list(ini.grammars), segments)
+        count = min(self._processes, -(-len(segments) // _SENTENCES_PER_PROCESS))
+        with scratch_folder() as folder, ExitStack() as stack:
+            runs = []
+            for share in range(count):
+                own = {number: segments[number] for number in list(segments)[share::count]}
+                usable = self._usable(ini, [sentences[n] for n in own], folder / str(share))
+                command = self._command(usable, own, nbest, folder / str(share))
+                runs.append(stack.enter_context(closing(self._run(command, reader, advance))))
+            while runs:
+                runs = [run for run in runs if next(run, False)]
+        _report_unparsed(sorted(segments.keys() - reader.translated), len(segments))
+        advance(len(sentences) - len(reader.translated))
+        return with_blanks(reader.lists(), range(len(sentences)), len(sentences))
+
+    def _usable(self, ini: CdecIni, sentences: Sequence[bytes], folder: Path) -> CdecIni:
+        """Besides being small, the copies are free of the blank lines and CRs that trip cdec."""
+        usable = _cdec_ini(filter_model(ini, sentences, folder, Workers(self._processes)))
+        models = list(usable.models)
+        for place, model in enumerate(models):
+            if re.search(r"[\s#]", str(model.path)):
+                models[place] = model._replace(path=make_folder(folder) / f"lm{place}")
+                models[place].path.symlink_to(model.path)
+        return replace(usable, models=tuple(models))
+
+    def _command(
+        self, ini: CdecIni, segments: dict[int, Segment], nbest: int, folder: Path
+    ) -> list[str]:
+        config, source = folder / ini.file_name, folder / "input"
+        ini.save(config)
+        source.write_bytes(b"".join(s.marked_up(n, s.safe_text) for n, s in segments.items()))
+        own = ["-c", config, "-w", weights_beside(config), "-i", source, "-k", nbest, "-r"]
+        return [str(self._program), *map(str, own), "--quiet", *self._flags]
+
+    def _run(
+        self, command: Sequence[str], reader: KBestReader, advance: Advance
+    ) -> Generator[bool, None, None]:
+        """Reads one process' output, and yields while it waits so that others can be read."""
+        with running(f"the decoder {self._program}", command) as output:
+            unfinished = b""
+            while True:
+                while not select.select([output], [], [], _POLL_SECONDS)[0]:
+                    yield True
+                if not (piece := os.read(output.fileno(), 1 << 16)):
+                    break
+                *lines, unfinished = (unfinished + piece).split(b"\n")
+                before = len(reader.translated)
+                reader.add(lines)
+                advance(len(reader.translated) - before)
+            if unfinished:
+                raise DecoderError("wrote a k-best list that is cut short")
+
+
+def _cdec_ini(model: Model) -> CdecIni:
+    if not isinstance(model, CdecIni):
+        raise UsageError(f"{model.path} is not a cdec.ini, so cdec cannot decode with it.")
+    for language_model in model.models:
+        require_readable(language_model.path)
+        if "-x" in language_model.options:
+            raise UsageError(f"KLanguageModel -x in {model.path} is not supported. Take -x out.")
+    return model
+
+
+def _for_search(ini: CdecIni, search: Search) -> CdecIni:
+    """The pop limit goes into the ini, so that the user's flags overrule it."""
+    pops = ini.integer(_POP_LIMIT, 200)
+    pops = min(pops, _QUICK_POPS) if search is Search.QUICK else pops
+    kept = (entry for entry in ini.settings if entry[0] not in (*_RESERVED_KEYS, _POP_LIMIT))
+    return replace(ini, settings=(*kept, (_POP_LIMIT, str(pops))))
+
+
+def _segments(sentences: Sequence[bytes]) -> dict[int, Segment]:
+    """The sentences that have words, by their numbers."""
+    parsed = enumerate(map(Segment.parse, sentences))
+    segments = {number: segment for number, segment in parsed if segment.words}
+    if len(segments) > 1 and all(b"|||" in segment.words for segment in segments.values()):
+        raise UsageError(
+            "every sentence has '|||' in it. Give the source text and its references as separate "
+            "files."
+        )
+    for segment in segments.values():
+        for grammar in segment.grammars:
+            require_readable(grammar)
+    return segments
+
+
+def _report_unparsed(numbers: Sequence[int], total: int) -> None:
+    if numbers:
+        log.warning(
+            f"cdec found no parse of {len(numbers):,} of {total:,} sentences, and their "
+            "translations are empty. add_pass_through_rules=true lets it copy unknown words."
+        )
