@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from moses_ext.errors import InputError, excerpt
 from moses_ext.formats.inputs import StrPath, read_lines
+from moses_ext.formats.legacy_ini import modernise
 from moses_ext.formats.model import Prices, Weights
 from moses_ext.formats.outputs import write_text
 from moses_ext.formats.table import Syntax, Table
@@ -92,8 +93,7 @@ class MosesIni:
             raise InputError(
                 self.path,
                 f"{feature.name} ({feature.kind}, {path}) is not a text table",
-                "Give the moses.ini from before binarising, which names the text table that this "
-                f"one was made from (model/{'reordering' if reordering else 'phrase'}-table*.gz).",
+                f"{text_table_remedy(path, reordering)} The ini from before binarising names it.",
                 feature.line,
             )
         declared = "num-features" in feature.arguments
@@ -177,6 +177,14 @@ class MosesIni:
         if comment:
             parts.insert(0, "\n".join(f"# {line}" for line in comment.splitlines()))
         write_text(path, "\n\n".join(parts) + "\n")
+
+
+def text_table_remedy(binarised: Path, reordering: bool = False) -> str:
+    """Says which table to give in place of a binarised one: by its path, if it lies beside it."""
+    stem = re.sub(r"\.(min(phr|lexr)|bin(phr|lexr)\.idx|bin|ondisk|probing)$", "", str(binarised))
+    beside = [text for text in (f"{stem}.gz", stem) if Path(text).is_file()]
+    usual = "model/reordering-table*.gz" if reordering else "model/phrase-table*.gz"
+    return f"Give the text table that it was made from, probably {beside[0] if beside else usual}."
 
 
 def _is_glue(table: Table) -> bool:
@@ -263,7 +271,7 @@ def _parse_weights(lines: Iterable[IniLine], ini: Path) -> Weights:
 
 def read_moses_ini(path: StrPath) -> MosesIni:
     ini = Path(path)
-    sections = read_sections(path)
+    sections = modernise(path, read_sections(path))
     if not sections.get("feature"):
         raise InputError(path, "it has no [feature] section", "Give a model's moses.ini.")
     features = _parse_features(sections.pop("feature"), ini)
