@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print JSON")
 
 
-def _fields(bleu: Bleu) -> dict[str, object]:
+def json_fields(bleu: Bleu) -> dict[str, object]:
     fields = asdict(bleu)
     return {"bleu": fields.pop("score"), **fields}
 
@@ -53,11 +53,11 @@ def run(args: argparse.Namespace) -> None:
 
     bleu = corpus_bleu(statistics[0])
     lines = [str(bleu)]
-    report = {**_fields(bleu), "references": count, "lowercase": args.lowercase}
+    report = {**json_fields(bleu), "references": count, "lowercase": args.lowercase}
     if args.baseline:
         baseline = corpus_bleu(statistics[1])
         difference = paired_bootstrap(statistics[0], statistics[1], args.samples, args.seed)
         lines += [f"Baseline: {baseline}", f"Difference: {difference}"]
-        report["baseline"] = _fields(baseline)
+        report["baseline"] = json_fields(baseline)
         report["difference"] = {**asdict(difference), "samples": args.samples, "seed": args.seed}
     print(json.dumps(report) if args.json else "\n".join(lines))

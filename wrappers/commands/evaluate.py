@@ -1,0 +1,47 @@
+"""Translate a test set with a model, and print the BLEU score."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from moses_ext.wrappers import cluster
+from moses_ext.wrappers.pruning import options
+
+TRANSLATION, SCORE = "translation.txt", "bleu.json"
+_FORMAT_VERSION = 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("ini", metavar="INI", help="the model's moses.ini or cdec.ini")
+    add("--source", required=True, metavar="F", help="the text to translate")
+    add("--ref", required=True, nargs="+", action="extend", metavar="E", help="its references")
+    add("--out", type=Path, metavar="DIR", help=f"keep {TRANSLATION} and {SCORE} there")
+    add("--weights", metavar="FILE", help="the weights that go with a cdec.ini")
+    options.add_decoder(parser.add_argument_group("decoding"))
+    cluster.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from moses_ext.formats.load import load_model
+    from moses_ext.formats.outputs import protect_inputs, staged_folder, write_json
+    from moses_ext.progress import stage
+    from moses_ext.tuning.bleu import corpus_bleu
+    from moses_ext.wrappers.commands.bleu import json_fields
+    from moses_ext.wrappers.decoders import open_decoder
+    from moses_ext.wrappers.pruning.evaluation import DevSet
+
+    model, test = load_model(args.ini, args.weights), DevSet.read(args.source, args.ref)
+    if args.out:
+        protect_inputs([args.out / TRANSLATION, args.out / SCORE], [args.source, *args.ref])
+    count = len(test.sentences)
+    with cluster.open_workers(args) as workers, stage("Translating", count) as advance:
+        decoder = open_decoder(model, args.decoder, args.decoder_flags, workers)
+        translations = decoder.translate(model, test.sentences, advance=advance).best(count)
+    bleu = corpus_bleu(test.references.statistics(translations))
+    if args.out:
+        with staged_folder(args.out, SCORE) as staging:
+            (staging / TRANSLATION).write_bytes(b"".join(line + b"\n" for line in translations))
+            write_json(staging / SCORE, {"version": _FORMAT_VERSION, **json_fields(bleu)})
+    print(bleu)

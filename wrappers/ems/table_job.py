@@ -1,0 +1,110 @@
+"""Pruning the tables under a stem, each by itself, in a model made for the purpose."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from moses_ext.formats.outputs import make_folder, protect_inputs, scratch_folder
+from moses_ext.formats.table import Table
+from moses_ext.parallel import Workers
+from moses_ext.pruning import Corpus, Evidence, Relevance, VirtualContext
+from moses_ext.pruning.ballot import Ballot
+from moses_ext.pruning.passes import table_stage
+from moses_ext.pruning.subsets import all_tables, write_subset
+from moses_ext.training.configuration import language_model_order
+from moses_ext.wrappers.decoders import open_decoder
+from moses_ext.wrappers.ems import stand_in
+from moses_ext.wrappers.ems.experiment import Experiment
+from moses_ext.wrappers.ems.stems import inspect_table, table_files
+from moses_ext.wrappers.pruning.findings import vote_findings
+from moses_ext.wrappers.pruning.summary import describe_vote, share
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableJob:
+    #: Files or stems.
+    table: Path
+    out: Path
+    ballot: Ballot
+    source: Path | None = None
+    target: Path | None = None
+    lm: Path | None = None
+    reordering: Path | None = None
+    reordering_out: Path | None = None
+    score_column: int | None = None
+    decoder: str | None = None
+    decoder_flags: Sequence[str] = ()
+
+    def with_ems_files(self) -> TableJob:
+        """Under EMS, take the corpus and language model that were not given from the experiment."""
+        experiment = Experiment.writing(self.out)
+        if experiment is None:
+            return self
+        job = replace(self, lm=self.lm or experiment.language_model())
+        if not self.source and (corpus := experiment.corpus()):
+            log.info("The corpus of this EMS run is %s and %s", *corpus)
+            job = replace(job, source=corpus[0], target=corpus[1])
+        return job
+
+    def run(self, workers: Workers) -> list[str]:
+        """Returns a summary. No output appears until all are complete."""
+        places = table_files(self.table, self.out)
+        outputs = [*places.values(), *filter(None, [self.reordering_out])]
+        others = filter(None, [self.source, self.target, self.lm, self.reordering])
+        protect_inputs(outputs, [*places, *others])
+        tables = [inspect_table(path) for path in places]
+        corpus = Corpus.read(self.source, self.target) if self.source else None
+        summary: list[str] = []
+        with ExitStack() as stack:
+            staged = {
+                final: stack.enter_context(scratch_folder(make_folder(final.parent))) / final.name
+                for final in outputs
+            }
+            for table in tables:
+                paths = {stand_in.TABLE: staged[places[table.path]]}
+                if self.reordering_out:
+                    paths[stand_in.REORDERING] = staged[self.reordering_out]
+                with scratch_folder(workers.scratch) as folder:
+                    summary += self._prune(self._evidence(table, corpus, folder, workers), paths)
+            for final, path in staged.items():
+                path.replace(final)
+        return [*summary, *(f"Wrote {path}" for path in outputs)]
+
+    def _language_model(self, table: Table, corpus: Corpus | None, folder: Path) -> Path | None:
+        if not any(isinstance(c, Relevance | VirtualContext) for c in self.ballot.criteria):
+            return None
+        if self.lm and table.target_factors[0] == 0:
+            language_model_order(self.lm)  # Refuses a file that is not a language model.
+            log.info("The language model is %s", self.lm)
+            return self.lm
+        return stand_in.estimate_language_model(corpus, folder)
+
+    def _evidence(
+        self, table: Table, corpus: Corpus | None, folder: Path, workers: Workers
+    ) -> Evidence:
+        corpus = corpus and stand_in.projected_corpus(corpus, table)
+        lm = self._language_model(table, corpus, folder)
+        model = stand_in.stand_in_model(table, lm, self.reordering, folder)
+        decoder = open_decoder(model, self.decoder, self.decoder_flags, workers)
+        tables = model.translation_tables()
+        return Evidence(tables, model, corpus, decoder, workers, score_column=self.score_column)
+
+    def _prune(self, evidence: Evidence, paths: dict[str, Path]) -> Iterator[str]:
+        outcome = self.ballot.hold(evidence)
+        model, choosers = evidence.need_model("writing"), evidence.choosers(outcome.kept)
+        with table_stage("Writing", all_tables(model)) as advance:
+            subset = write_subset(model, choosers, paths, evidence.workers, advance)
+        yield from (*describe_vote(vote_findings(evidence, outcome)), "")
+        for table in all_tables(model):
+            before, after = subset.tables[table.name].before, subset.tables[table.name].after
+            yield (
+                f"{table.path.name}: kept {after.lines:,} of {before.lines:,} lines, and "
+                f"{share(after.bytes, before.bytes)} of the bytes"
+            )
+        yield ""

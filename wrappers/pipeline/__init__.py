@@ -1,0 +1,1 @@
+"""Several commands run from one YAML file."""

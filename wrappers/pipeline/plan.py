@@ -1,0 +1,143 @@
+"""From a config to its steps, each checked by its command's parser before any of them runs."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import yaml
+
+from moses_ext.errors import UsageError
+from moses_ext.formats.inputs import require_readable
+from moses_ext.formats.load import load_model
+from moses_ext.formats.model import Model
+from moses_ext.wrappers.cli import command_parser
+from moses_ext.wrappers.pipeline.document import Document
+from moses_ext.wrappers.pipeline.flags import actions_by_key, command_line
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What must be known of a command, beyond its flags, to join it to the others."""
+
+    #: The keys for its model, if it reads one, and for its output folder.
+    model: str | None
+    folder: str
+    required: tuple[str, ...]
+    #: The keys for files that must exist before the first step starts.
+    texts: tuple[str, ...]
+    defaults: Mapping[str, str] = field(default_factory=dict)
+
+
+#: In their usual order.
+KINDS = {
+    "train": Kind(None, "out", ("source", "target"), ("source", "target", "alignment", "lm")),
+    "prune": Kind("ini", "out", ("ini",), ("source", "target", "dev_source", "dev_ref")),
+    "tune": Kind(
+        "config",
+        "working-dir",
+        ("config", "input", "refs"),
+        ("input",),
+        {"decoder": "moses-ext-decode"},
+    ),
+    "evaluate": Kind("ini", "out", ("ini", "source", "ref"), ("source", "ref")),
+}
+
+
+@dataclass(frozen=True)
+class Step:
+    command: str
+    argv: list[str]
+    args: argparse.Namespace
+
+    @property
+    def folder(self) -> Path:
+        return Path(getattr(self.args, KINDS[self.command].folder.replace("-", "_")))
+
+    def model(self) -> Model | None:
+        """The model that it reads, which an earlier step may have yet to write."""
+        key = KINDS[self.command].model
+        return load_model(getattr(self.args, key), self.args.weights) if key else None
+
+
+def _check_version(document: Document) -> None:
+    # Before the other keys: a newer format may have some that we do not know.
+    entries = document.root.value if isinstance(document.root, yaml.MappingNode) else []
+    for key, node in entries:
+        if key.value == "version" and document.text(node, "version") != str(FORMAT_VERSION):
+            cause = f"we read only version {FORMAT_VERSION} of this format"
+            raise document.fault(node, cause, "Correct the version, or upgrade moses-ext.")
+
+
+def _order(document: Document, top: Mapping[str, yaml.Node]) -> list[str]:
+    present = [command for command in KINDS if command in top]
+    if not present:
+        raise document.fault(document.root, "it has no step", f"Add one of {', '.join(KINDS)}.")
+    if "steps" not in top:
+        return present
+    listed = [document.choice(node, "step here", present) for node in document.items(top["steps"])]
+    if not listed or len(set(listed)) < len(listed) or "train" in listed[1:]:
+        cause = "steps must name some steps, each once, and none before train"
+        raise document.fault(top["steps"], cause, "Write it like [train, tune, prune, evaluate].")
+    return listed
+
+
+def _step(document: Document, command: str, node: yaml.Node, defaults: dict[str, str]) -> Step:
+    kind, parser = KINDS[command], command_parser(command)
+    actions = actions_by_key(parser)
+    given = document.mapping(node, command, actions)
+    if kind.model in given:
+        defaults.pop("weights", None)
+    for key in kind.required:
+        if key not in given.keys() | defaults.keys():
+            raise document.fault(node, f"{command} has no {key}", f"Add '{key}: PATH'.")
+    argv = command_line(document, actions, given, defaults)
+    try:
+        args = parser.parse_args(argv)
+    except UsageError as fault:
+        cause = str(fault).removeprefix("argument --").partition(". See '")[0]
+        place = given.get(re.split("[:/]", cause)[0], node)
+        raise document.fault(place, cause, f"See 'moses-ext {command} --help'.") from None
+    for name in kind.texts:
+        value = getattr(args, name) or []
+        for path in value if isinstance(value, list) else [value]:
+            require_readable(path)
+    return Step(command, argv, args)
+
+
+def _inherited(command: str, earlier: list[Step]) -> dict[str, str]:
+    """A step takes the latest model, and pruning takes the text that it was trained on."""
+    makers = [step for step in earlier if step.command != "evaluate"]
+    key = KINDS[command].model
+    if not (makers and key):
+        return {}
+    first = makers[0].model()
+    values = {key: str(makers[-1].folder / (first.file_name if first else "moses.ini"))}
+    if command == "prune" and first is None:
+        values |= {side: str(getattr(makers[0].args, side)) for side in ("source", "target")}
+    return values
+
+
+def read_plan(document: Document, threads: int | None) -> tuple[Path, list[Step]]:
+    """The output folder and the steps. Their paths are as written, relative to the config."""
+    _check_version(document)
+    top = document.mapping(document.root, "the config", ["version", "out", "steps", *KINDS])
+    out = Path(f"{document.path.stem}.out")
+    if "out" in top:
+        out = Path(document.text(top["out"], "out")).expanduser()
+    steps: list[Step] = []
+    for command in _order(document, top):
+        kind = KINDS[command]
+        defaults = {**kind.defaults, kind.folder: str(out / command), **_inherited(command, steps)}
+        defaults |= {"threads": str(threads)} if threads else {}
+        step = _step(document, command, top[command], defaults)
+        for other in (s for s in steps if s.folder.resolve() == step.folder.resolve()):
+            cause = f"{other.command} and {command} would both write to {step.folder}"
+            raise document.fault(top[command], cause, "Give each a folder of its own.")
+        steps.append(step)
+    return out, steps

@@ -1,0 +1,125 @@
+"""Which steps are finished: what each one was given and what it left, by content."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from moses_ext import __version__
+from moses_ext.errors import InputError
+from moses_ext.formats.inputs import content_digest
+from moses_ext.formats.outputs import make_folder, write_text
+from moses_ext.wrappers.pipeline.plan import Step
+from moses_ext.wrappers.tuning_job import reference_files
+
+log = logging.getLogger(__name__)
+
+FORMAT_VERSION = 1
+_STATE = "state.json"
+#: Flags that say where and how fast a step runs, and change no result.
+_NEUTRAL = {
+    "cache",
+    "job_memory",
+    "jobs",
+    "queue_flags",
+    "resume",
+    "scheduler",
+    "shared_scratch",
+    "threads",
+}
+
+
+def _settings(step: Step) -> dict[str, str]:
+    values = {name: str(value) for name, value in vars(step.args).items() if name not in _NEUTRAL}
+    return {**values, "moses-ext version": __version__}
+
+
+def _named_paths(step: Step) -> Iterator[str | Path]:
+    """Everything that may be an input. Any value counts, so that a new flag needs no word here."""
+    for name, value in vars(step.args).items():
+        words = value if isinstance(value, list) else [value]
+        yield from (word for word in words if isinstance(word, str | Path))
+        if name == "decoder" and value:
+            yield shutil.which(value) or value
+        if name == "refs":
+            yield from reference_files(value)
+    if model := step.model():
+        yield from model.files()
+
+
+class State:
+    def __init__(self, folder: Path) -> None:
+        self._path = folder / _STATE
+        self._steps = self._read()
+        self._digests: dict[tuple[int, ...], str] = {}
+
+    def _read(self) -> dict[str, dict[str, dict[str, Any]]]:
+        try:
+            content = json.loads(self._path.read_bytes())
+            if content["version"] > FORMAT_VERSION:
+                remedy = "Upgrade moses-ext, or delete the file to run every step again."
+                raise InputError(self._path, "a newer moses-ext wrote it", remedy)
+            return {
+                command: {part: dict(record[part]) for part in ("settings", "inputs", "outputs")}
+                for command, record in dict(content["steps"]).items()
+            }
+        except FileNotFoundError:
+            return {}
+        except (ValueError, KeyError, TypeError):
+            log.warning("%s is damaged, so every step runs again", self._path)
+            return {}
+
+    def _digest(self, path: str | Path) -> str:
+        """One step's output is the next one's input, and is read once."""
+        status = Path(path).stat()
+        key = status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns
+        if key not in self._digests:
+            self._digests[key] = content_digest(path)
+        return self._digests[key]
+
+    def inputs(self, step: Step) -> dict[str, str | None]:
+        """A digest of each input; ``None`` for a pipe, whose content cannot be known."""
+        digests: dict[str, str | None] = {}
+        for path in map(str, _named_paths(step)):
+            if os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises for a long word
+                digests[path] = self._digest(path)
+            elif path == "-" or (os.path.exists(path) and not Path(path).is_dir()):  # noqa: PTH110
+                digests[path] = None
+        return digests
+
+    def reason_to_run(self, step: Step, inputs: dict[str, str | None]) -> str | None:
+        record = self._steps.get(step.command)
+        if record is None:
+            return "not done yet"
+        outputs = {path: self._digest(path) for path in record["outputs"] if Path(path).is_file()}
+        for part, now in {
+            "settings": _settings(step),
+            "inputs": inputs,
+            "outputs": outputs,
+        }.items():
+            for name in sorted(now.keys() | record[part].keys()):
+                if now.get(name) is None or now[name] != record[part].get(name):
+                    return f"{name.replace('_', '-') if part == 'settings' else name} has changed"
+        return None
+
+    def start(self, step: Step) -> None:
+        self._steps.pop(step.command, None)
+        self._write()
+
+    def finish(self, step: Step, inputs: dict[str, str | None]) -> None:
+        files = (path for path in sorted(step.folder.iterdir()) if path.is_file())
+        outputs = {str(p): self._digest(p) for p in files if p.resolve() != self._path.resolve()}
+        record = {"settings": _settings(step), "inputs": inputs, "outputs": outputs}
+        self._steps[step.command] = record
+        self._write()
+
+    def _write(self) -> None:
+        make_folder(self._path.parent)
+        # Escaped, since a file's name need not be valid UTF-8.
+        content = json.dumps({"version": FORMAT_VERSION, "steps": self._steps}, indent=2)
+        write_text(self._path, content + "\n")
