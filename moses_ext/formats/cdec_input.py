@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import count, takewhile
 from pathlib import Path
@@ -59,3 +60,17 @@ class Segment:
             for place, path in enumerate(self.grammars)
         )
         return b'<seg id="%d"%s> %s </seg>\n' % (number, grammars, text)
+
+
+def with_grammars_moved(line: bytes, paths: Mapping[Path, Path]) -> bytes:
+    """The line with other grammar files, and its other attributes and its text as they were."""
+
+    def moved(attribute: re.Match[bytes]) -> bytes:
+        path = paths.get(Path(os.fsdecode(attribute[2] or attribute[3] or b"")))
+        if path is None or not attribute[1].startswith(b"grammar"):
+            return attribute[0]
+        return b'%s="%s"' % (attribute[1], os.fsencode(path))
+
+    marked = _SEGMENT.fullmatch(line)
+    start, end = marked.span(1) if marked else (0, 0)
+    return line[:start] + _ATTRIBUTE.sub(moved, line[start:end]) + line[end:]

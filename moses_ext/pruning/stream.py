@@ -10,7 +10,9 @@ import numpy as np
 from moses_ext.arrays import Floats, Ints, Keys, Mask
 from moses_ext.errors import excerpt
 from moses_ext.formats.blocks import Block, Field
+from moses_ext.formats.table import Syntax
 from moses_ext.parallel import Workers
+from moses_ext.pruning.columns import direct_probabilities
 from moses_ext.pruning.indexes import ParallelIndex
 from moses_ext.pruning.selection import ranks_in_groups
 
@@ -61,8 +63,8 @@ class StreamFilter:
 
     #: Lines to keep for each source phrase; 0 keeps all.
     best: int = 0
-    #: The score that ranks them, from 0.
-    rank_column: int = 2
+    #: The score that ranks them, from 0, if it is not p(e|f).
+    rank_column: int | None = None
     #: Without a corpus, there is no significance test.
     corpus: ParallelIndex | None = None
     min_significance: float = 0.0
@@ -99,7 +101,10 @@ class StreamFilter:
     def _among_best(self, block: Block) -> tuple[Mask, int]:
         if not self.best:
             return np.ones(len(block), np.bool_), 0
-        scores = block.score_column(self.rank_column)
+        if block.table.syntax is Syntax.CDEC:
+            scores = direct_probabilities(block, self.rank_column)
+        else:
+            scores = block.score_column(2 if self.rank_column is None else self.rank_column)
         ranks = ranks_in_groups(block.source_text_keys, np.nan_to_num(scores))
         return ranks < self.best, int(np.isnan(scores).sum())
 

@@ -13,12 +13,14 @@ from pathlib import Path
 
 from moses_ext.errors import UsageError
 from moses_ext.formats.blocks import read_blocks
+from moses_ext.formats.cdec_grammar import with_score_names
 from moses_ext.formats.phrases import Phrases
 from moses_ext.formats.salm import read_indexed_text
 from moses_ext.formats.table import Syntax, Table
 from moses_ext.formats.text import require_equal_lengths
 from moses_ext.parallel import Workers
 from moses_ext.pruning.indexes import CorpusIndex, ParallelIndex
+from moses_ext.pruning.sentence_grammars import filter_sentence_grammars
 from moses_ext.pruning.stream import StreamFilter, Tally
 from moses_ext.wrappers.arguments import Parser, number, whole_number
 from moses_ext.wrappers.pruning import options
@@ -66,9 +68,16 @@ def _parser() -> Parser:
     add("-h", dest="hierarchical", action="store_true", help="the table is hierarchical")
     add("-t", "--threads", type=whole_number(1, 1024), metavar="N", help="(default: all cores)")
     add("-m", type=whole_number(0), metavar="N", help="has no effect: there is no cache to limit")
+    add("--cdec", action="store_true", help="the table is a cdec grammar")
+    add(
+        "--grammars",
+        metavar="DIR",
+        help="with --cdec: read <seg> lines, filter their grammars into DIR, and print new lines",
+    )
     options.add_criteria(parser, default=None)
     group = parser.add_argument_group("for relevance and virtual-context")
     group.add_argument("--config", metavar="INI", help="the model that the table belongs to")
+    group.add_argument("--weights", metavar="FILE", help="the weights that go with a cdec.ini")
     options.add_decoder(group)
     return parser
 
@@ -88,17 +97,17 @@ def _stream_filter(args: argparse.Namespace, workers: Workers) -> StreamFilter:
     corpus, limit = _index_corpus(args, workers) if args.limit else None, args.limit
     if corpus is not None and limit in _NEAR_SINGLETON:
         limit = math.log(len(corpus)) + _NEAR_SINGLETON[limit]
-    column = StreamFilter.rank_column if args.score_column is None else args.score_column
+    column = args.score_column
     return StreamFilter(args.best, column, corpus, limit or 0, args.counts, args.significance)
 
 
-def _summarise(tally: Tally, tests: StreamFilter, voted: bool) -> None:
+def _summarise(tally: Tally, tests: StreamFilter, args: argparse.Namespace) -> None:
+    column = 2 if tests.rank_column is None else tests.rank_column
+    meaning = ": p(e|f) in a standard phrase table" * (column == 2 and not args.cdec)
+    by_name = args.cdec and tests.rank_column is None
+    ranking = "p(e|f)" if by_name else f"score {column} (counting from 0{meaning})"
     if tests.best:
-        meaning = ": p(e|f) in a standard phrase table" * (tests.rank_column == 2)
-        log.info(
-            f"-n {tests.best} removed {tally.beyond_best:,} lines, ranking by score "
-            f"{tests.rank_column} (counting from 0{meaning})"
-        )
+        log.info(f"-n {tests.best} removed {tally.beyond_best:,} lines, ranking by {ranking}")
     if tests.corpus is not None:
         log.info(
             f"Significance below {tests.min_significance:g} removed {tally.insignificant:,} lines"
@@ -107,8 +116,8 @@ def _summarise(tally: Tally, tests: StreamFilter, voted: bool) -> None:
     if tally.absent:
         log.warning(f"{tally.absent:,} lines have a phrase that the corpus lacks, and scored 0")
     if tally.unranked:
-        log.warning(f"{tally.unranked:,} lines have no score {tests.rank_column}, and ranked as 0")
-    if not voted and tally.kept in (0, tally.read):
+        log.warning(f"{tally.unranked:,} lines have no score {column}, and ranked as 0")
+    if not args.by and tally.kept in (0, tally.read):
         log.warning(_explain_extreme(tally, tests))
 
 
@@ -127,17 +136,35 @@ def _explain_extreme(tally: Tally, tests: StreamFilter) -> str:
     return f"nothing was removed, since {' and '.join(reasons) or 'neither -l nor -n asks for it'}"
 
 
-def main(argv: Sequence[str]) -> None:
-    args = _parser().parse_args(argv)
-    options.refuse_unused(args)
-    workers = Workers(args.threads)
-    tests = _stream_filter(args, workers)
-    table = Table(Path("-"), Syntax.RULES if args.hierarchical else Syntax.PHRASES)
+def _check_cdec(args: argparse.Namespace) -> None:
+    if args.cdec and (args.counts or args.significance):
+        raise UsageError("cdec cannot read the fields that -c and -p append. Leave them out.")
+    if args.grammars and (args.by or not args.cdec):
+        raise UsageError("--grammars goes with --cdec, and with -l or -n but not --by.")
+
+
+def _filter_table(args: argparse.Namespace, tests: StreamFilter, workers: Workers) -> Tally:
+    syntax = Syntax.RULES if args.hierarchical else Syntax.PHRASES
+    table = Table(Path("-"), Syntax.CDEC if args.cdec else syntax)
     with ExitStack() as stack:
         if args.by:
             from moses_ext.wrappers.pruning.pipe import voted_table
 
             table = stack.enter_context(voted_table(table, args, workers))
-        tally = tests.run(read_blocks(table), sys.stdout.buffer.write, workers)
+        blocks = with_score_names(read_blocks(table)) if args.cdec else read_blocks(table)
+        return tests.run(blocks, sys.stdout.buffer.write, workers)
+
+
+def main(argv: Sequence[str]) -> None:
+    args = _parser().parse_args(argv)
+    options.refuse_unused(args)
+    _check_cdec(args)
+    workers = Workers(args.threads)
+    tests = _stream_filter(args, workers)
+    if args.grammars:
+        lines, tally = filter_sentence_grammars("-", tests, args.grammars, workers)
+        sys.stdout.buffer.write(lines)
+    else:
+        tally = _filter_table(args, tests, workers)
     sys.stdout.flush()
-    _summarise(tally, tests, voted=bool(args.by))
+    _summarise(tally, tests, args)

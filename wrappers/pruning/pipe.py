@@ -8,11 +8,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from moses_ext.errors import InputError, UsageError
+from moses_ext.formats.cdec_grammar import score_names
 from moses_ext.formats.inputs import rereadable
 from moses_ext.formats.load import load_model
 from moses_ext.formats.outputs import scratch_folder
 from moses_ext.formats.salm import read_indexed_text
-from moses_ext.formats.table import Table
+from moses_ext.formats.table import Syntax, Table
 from moses_ext.formats.text import require_equal_lengths, split_words
 from moses_ext.parallel import Workers
 from moses_ext.pruning.corpus import Corpus
@@ -38,13 +39,15 @@ def _corpus(source: str | None, target: str | None) -> Corpus | None:
 def _evidence(table: Table, args: argparse.Namespace, workers: Workers) -> Evidence:
     model = decoder = None
     if args.config:
-        model = load_model(args.config)
+        model = load_model(args.config, args.weights)
         names = [own.name for own in model.translation_tables()]
         if len(names) != 1:
             raise UsageError(f"{args.config} has {len(names)} tables. Use 'moses-ext prune'.")
         model = model.with_tables({names[0]: table.path})
         (table,) = model.translation_tables()
         decoder = open_decoder(model, args.decoder, args.decoder_flags, workers)
+    elif table.syntax is Syntax.CDEC:
+        table = replace(table, score_names=score_names(table.path, ()))
     corpus = _corpus(args.source, args.target)
     return Evidence([table], model, corpus, decoder, workers, score_column=args.score_column)
 
