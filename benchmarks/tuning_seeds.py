@@ -12,6 +12,7 @@ import statistics
 import sys
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,7 @@ def parse_arguments() -> argparse.Namespace:
         parser.add_argument(name)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--pop-limit", default="100")
+    parser.add_argument("--nbest", type=int, default=Settings.nbest)
     parser.add_argument("--maximum-iterations", type=int, default=Settings.maximum_rounds)
     parser.add_argument("--methods", type=Method, nargs="+", default=list(Method))
     parser.add_argument("--threads", type=int)
@@ -69,11 +71,12 @@ def study(args: argparse.Namespace, work: Path) -> dict[Method, list[tuple[float
     flags = ["-search-algorithm", "1", "-cube-pruning-pop-limit", args.pop_limit]
     decoder = open_decoder(model, None, flags, workers)
 
+    common = Settings(nbest=args.nbest, maximum_rounds=args.maximum_iterations)
     results: dict[Method, list[tuple[float, float, int]]] = {method: [] for method in args.methods}
     for seed in range(1, args.seeds + 1):
         shared: Any = Remembering(decoder)
         for method, runs in results.items():
-            settings = Settings(method=method, seed=seed, maximum_rounds=args.maximum_iterations)
+            settings = replace(common, method=method, seed=seed)
             tuned = tune(dev_model, shared, dev, [dev_reference], work / "run", settings, workers)
             best = decoder.translate(test_model, test, weights=tuned.weights).best(len(test))
             bleu = corpus_bleu(References([test_reference]).statistics(best))
