@@ -100,7 +100,8 @@ class MosesDriver:
 
     def _command(self, model: Model, folder: Path, own: dict[str, list[str]]) -> list[str]:
         ini = folder / "moses.ini"
-        _readable_by_moses(_moses_ini(model), folder).save(ini)
+        readable = _readable_by_moses(_moses_ini(model), folder)
+        (readable if self._program else _with_kenlm(readable)).save(ini)
         switches = {"threads": [str(self._threads)], "verbose": ["0"], **self._switches, **own}
         program = [str(self._program)] if self._program else own_program("decode")
         words = (word for name, values in switches.items() for word in (f"-{name}", *values))
@@ -122,6 +123,17 @@ def _readable_by_moses(ini: MosesIni, folder: Path) -> MosesIni:
             links[feature.name].symlink_to(feature.path)
     sections = {name: values for name, values in ini.sections.items() if name not in _RESERVED}
     return replace(ini, sections=sections).with_tables(links)
+
+
+def _with_kenlm(ini: MosesIni) -> MosesIni:
+    """Old models name SRILM or IRSTLM for an ARPA file, which the embedded decoder can read too."""
+    features = (
+        replace(feature, kind="KENLM").with_arguments({"name": feature.name})
+        if feature.kind in {"SRILM", "IRSTLM"}
+        else feature
+        for feature in ini.features
+    )
+    return replace(ini, features=tuple(features))
 
 
 def _parse_shown_weights(lines: Iterable[str]) -> Weights:
