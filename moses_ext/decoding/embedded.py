@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Generator, Iterator, Sequence
 from typing import NamedTuple
 
 from moses_ext._kernels import decoder
-from moses_ext.decoding.features import read_features
+from moses_ext.decoding.features import WeightedFeature, read_features
 from moses_ext.decoding.loading import load_model
 from moses_ext.decoding.settings import Settings, read_settings
 from moses_ext.formats.moses_ini import MosesIni
@@ -23,10 +24,10 @@ class Output(NamedTuple):
     nbest: bytes
 
 
-def require_support(ini: MosesIni) -> None:
-    """Refuse, by name, whatever the embedded decoder lacks. Loads no table or language model."""
+def require_support(ini: MosesIni) -> list[WeightedFeature]:
+    """The model's features, or a refusal that names what we lack. Loads none of its files."""
     read_settings(ini)
-    read_features(ini)
+    return read_features(ini)
 
 
 class EmbeddedDecoder:
@@ -37,15 +38,23 @@ class EmbeddedDecoder:
         self._hierarchical = ini.hierarchical
         self._workers = Workers(settings.threads)
         self._next_id = settings.first_id
-        model = load_model(ini, read_features(ini), settings, sentences, self._workers)
+        known = None if sentences is None else self._first_factors(sentences)
+        model = load_model(ini, read_features(ini), settings, known, self._workers)
         self._kernel = decoder.Translator(
             model.kernel, _limits(settings), _format(settings, model.shown)
         )
 
     def translate(self, sentences: Sequence[bytes]) -> Generator[Output, None, None]:
         """Yield the output in order, as it is ready. Sentence ids go on from the last call."""
-        batches = self._batches(sentences)
+        batches = self._batches(self._first_factors(sentences))
         yield from self._workers.map(self._translate_batch, batches, self._kernel.stop)
+
+    def _first_factors(self, sentences: Sequence[bytes]) -> Sequence[bytes]:
+        delimiter = self.settings.factor_delimiter
+        if not delimiter:
+            return sentences
+        rest = re.compile(rb"(?<=[^ \t])%s[^ \t]*" % re.escape(delimiter))
+        return [rest.sub(b"", line) if delimiter in line else line for line in sentences]
 
     def _translate_batch(self, batch: tuple[int, Sequence[bytes]]) -> Output:
         return Output(*self._kernel.translate(*batch))

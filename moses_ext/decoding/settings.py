@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -20,6 +21,7 @@ _SUPPORTED = {
     "cube-pruning-pop-limit",
     "distortion-limit",
     "drop-unknown",
+    "factor-delimiter",
     "include-segmentation-in-n-best",
     "input-file",
     "mapping",
@@ -46,7 +48,6 @@ _HARMLESS = {
     "config",
     "cube-pruning-deterministic-search",
     "description",
-    "factor-delimiter",
     "max-partial-trans-opt",
     "minlexr-memory",
     "minphr-memory",
@@ -111,6 +112,8 @@ class Settings:
     #: One for each path of ``[mapping]``, as far as given.
     max_chart_spans: tuple[int, ...]
     drop_unknown: bool
+    #: What follows it in an input word is ignored. Empty for none.
+    factor_delimiter: bytes
     #: ``None`` for all cores.
     threads: int | None
     first_id: int
@@ -171,6 +174,7 @@ def read_settings(ini: MosesIni) -> Settings:
 
     nbest_path, nbest_size, distinct = _nbest_list(ini)
     spans = [_whole_number("max-chart-span", v) for v in ini.sections.get("max-chart-span", ())]
+    delimiter = ini.setting("factor-delimiter", "|")
     phrases = not ini.hierarchical
     return Settings(
         cube_pruning=ini.setting("search-algorithm", "0") != "0",
@@ -183,6 +187,7 @@ def read_settings(ini: MosesIni) -> Settings:
         rule_limit=number("rule-limit", 5000) or UNLIMITED,
         max_chart_spans=tuple(span or UNLIMITED for span in spans),
         drop_unknown=switch("drop-unknown"),
+        factor_delimiter=b"" if delimiter == "none" else os.fsencode(delimiter),
         threads=None if ini.setting("threads") == "all" else number("threads", 1, 1),
         first_id=number("start-translation-id", 0),
         nbest_path=nbest_path,

@@ -67,14 +67,13 @@ def main(argv: Sequence[str]) -> None:
 
 
 def _run(switches: dict[str, list[str]]) -> None:
-    from moses_ext.decoding.features import read_features
-    from moses_ext.decoding.settings import read_settings, with_switches
+    from moses_ext.decoding.embedded import require_support
+    from moses_ext.decoding.settings import with_switches
     from moses_ext.formats.moses_ini import read_moses_ini
 
     ini = with_switches(read_moses_ini(switches["config"][0]), switches)
     if "show-weights" in ini.sections:
-        read_settings(ini)
-        print(*read_features(ini), sep="\n")
+        print(*require_support(ini), sep="\n")
     else:
         _translate(ini)
 

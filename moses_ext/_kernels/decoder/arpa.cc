@@ -60,7 +60,8 @@ class ArpaModel : public LanguageModel {
   // Until now each n-gram led to its own context. From now on it leads to the shortest that matters.
   void finish() {
     length_ = order_ + 1;
-    for (State state = contexts_.size(); --state != kNoContext;) raise(contexts_[state].shorter, ceilings_[state]);
+    for (State state = contexts_.size(); --state != kNoContext;)
+      raise(contexts_[state].shorter, ceilings_[state]);
     const auto shorten = [&](Step &step) {
       while (step.next != kNoContext && !contexts_[step.next].followers && contexts_[step.next].backoff == 0)
         step.next = contexts_[step.next].shorter;

@@ -1,5 +1,5 @@
 // CKY parsing with cube pruning (Chiang 2007), and KenLM's minimal left states (Heafield et al. 2011).
-#include "decoder/search.hh"
+#include "decoder/beam.hh"
 
 namespace moses_ext {
 namespace {
@@ -78,11 +78,13 @@ class ChartSearch : public Search {
         fill_cell(start, end);
         // These can only begin a rule: as in Moses, a rule that is a lone gap never applies.
         for (size_t i = known; i < ending_[end].size(); ++i)
-          for (const Item &root : items_[start]) advance(root, ending_[end][i].label, &ending_[end][i], start, end);
+          for (const Item &root : items_[start])
+            advance(root, ending_[end][i].label, &ending_[end][i], start, end);
       }
     }
     for (const Constituent &whole : ending_[length])
-      for (uint32_t i = 0; whole.start == 0 && i < whole.count; ++i) forest_.add_goal(hypotheses_[whole.first + i].node);
+      for (uint32_t i = 0; whole.start == 0 && i < whole.count; ++i)
+        forest_.add_goal(hypotheses_[whole.first + i].node);
   }
 
   void match_rules(size_t start, size_t end) {
@@ -92,7 +94,8 @@ class ChartSearch : public Search {
     for (const Constituent &gap : ending_[end])
       for (const Item &item : items_[gap.start]) advance(item, gap.label, &gap, start, end);
     if (cubes_.size() <= limits_.rule_limit) return;
-    std::stable_sort(cubes_.begin(), cubes_.end(), [](const Cube &a, const Cube &b) { return a.estimate > b.estimate; });
+    std::stable_sort(cubes_.begin(), cubes_.end(),
+                     [](const Cube &a, const Cube &b) { return a.estimate > b.estimate; });
     cubes_.resize(limits_.rule_limit);
   }
 
@@ -125,7 +128,8 @@ class ChartSearch : public Search {
     labels_.clear();
     for (uint32_t index = 0; index < cubes_.size(); ++index) {
       const uint32_t fillers = fillers_.size();
-      for (uint32_t i = 0; i < cubes_[index].arity; ++i) fillers_.push_back(gaps_[cubes_[index].gaps + i].first);
+      for (uint32_t i = 0; i < cubes_[index].arity; ++i)
+        fillers_.push_back(gaps_[cubes_[index].gaps + i].first);
       push(mix(index + 1), index, cubes_[index].rules->front(), fillers);
     }
     for (size_t pops = 0; pops < limits_.pop_limit && !agenda_.empty(); ++pops) {
@@ -138,7 +142,8 @@ class ChartSearch : public Search {
       order_.clear();
       for (size_t k = 0; k < kept.size(); ++k) order_.push_back(pack(kept[k].rank, k));
       std::sort(order_.begin(), order_.end(), std::greater<>());
-      ending_[end].push_back({labels_[i], uint32_t(start), uint32_t(hypotheses_.size()), uint32_t(kept.size())});
+      ending_[end].push_back(
+          {labels_[i], uint32_t(start), uint32_t(hypotheses_.size()), uint32_t(kept.size())});
       for (uint64_t packed : order_) hypotheses_.push_back(kept[unpack(packed)]);
     }
   }
@@ -150,14 +155,17 @@ class ChartSearch : public Search {
       push(moved(0), from.cube, from.rule[1], from.fillers);
     for (uint32_t i = 0; i < cube.arity; ++i) {
       const Constituent &gap = gaps_[cube.gaps + i];
-      if (fillers_[from.fillers + i] + 1 == gap.first + gap.count || !seen_.insert(moved(i + 1)).second) continue;
+      if (fillers_[from.fillers + i] + 1 == gap.first + gap.count || !seen_.insert(moved(i + 1)).second)
+        continue;
       const uint32_t fillers = fillers_.size();
       for (uint32_t k = 0; k < cube.arity; ++k) fillers_.push_back(fillers_[from.fillers + k] + (k == i));
       push(moved(i + 1), from.cube, *from.rule, fillers);
     }
   }
 
-  const Hypothesis &filler(uint32_t fillers, Word gap) const { return hypotheses_[fillers_[fillers + gap - 1]]; }
+  const Hypothesis &filler(uint32_t fillers, Word gap) const {
+    return hypotheses_[fillers_[fillers + gap - 1]];
+  }
 
   void push(uint64_t cell, uint32_t cube, const Rule &rule, uint32_t fillers) {
     float score = rule.score, words_score = 0;
@@ -176,7 +184,8 @@ class ChartSearch : public Search {
         state = inner.right;
         continue;
       }
-      const auto [change, last] = language_model_.join(state, inner.left.key, inner.left.words, inner.left.length);
+      const auto [change, last] =
+          language_model_.join(state, inner.left.key, inner.left.words, inner.left.length);
       words_score += change;
       state = last == CachedModel::kUnchanged || inner.left.closed() ? inner.right : last;
     }
@@ -252,7 +261,8 @@ class ChartSearch : public Search {
 
 }  // namespace
 
-std::unique_ptr<Search> make_chart_search(const Model &model, const Limits &limits, const std::atomic<bool> &stopped) {
+std::unique_ptr<Search> make_chart_search(const Model &model, const Limits &limits,
+                                          const std::atomic<bool> &stopped) {
   return std::make_unique<ChartSearch>(model, limits, stopped);
 }
 

@@ -37,7 +37,8 @@ class KBest {
       ++list.pops;
       Derivation next = list.candidates[list.latest = list.agenda.pop()];
       if (distinct_) hash_words(next);
-      if (!distinct_ || seen_.insert(mix(salted(next.hash, node) ^ next.power)).second) list.found.push_back(next);
+      if (!distinct_ || seen_.insert(mix(salted(next.hash, node) ^ next.power)).second)
+        list.found.push_back(next);
     }
     return &list.found[rank];
   }

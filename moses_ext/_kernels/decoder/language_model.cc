@@ -36,7 +36,8 @@ class CallbackModel : public LanguageModel {
     if (const Step *known = known_.find(salted(word, state))) return *known;
     if (known_.size() == kMaxKnown) known_.clear();
     const nb::gil_scoped_acquire gil;
-    const auto [score, next, open_length] = nb::cast<std::tuple<float, State, uint32_t>>(callback_(state, word));
+    const auto [score, next, open_length] =
+        nb::cast<std::tuple<float, State, uint32_t>>(callback_(state, word));
     require(next < kMaxStates && open_length < kMaxOrder, "the callback's step is out of range");
     return *known_.insert(salted(word, state), {score, next, open_length}).first;
   }

@@ -47,7 +47,8 @@ float sparse_score(const Table &table, std::string_view features, size_t row) {
 // Appends a rule's words, scores, text lengths and texts. Returns where they start.
 size_t store(const Rule &rule, size_t width, const RuleDetails &details, Storage &storage) {
   const std::string_view texts[] = {details.target, details.links, details.sparse};
-  const uint32_t lengths[] = {uint32_t(texts[0].size()), uint32_t(texts[1].size()), uint32_t(texts[2].size())};
+  const uint32_t lengths[] = {uint32_t(texts[0].size()), uint32_t(texts[1].size()),
+                              uint32_t(texts[2].size())};
   const size_t start = storage.size();
   const size_t bytes = width * sizeof(float) + sizeof(lengths) + lengths[0] + lengths[1] + lengths[2];
   storage.resize(start + rule.length + (bytes + 7) / 8);
@@ -173,24 +174,36 @@ void Model::merge(Table &table, const std::vector<Word> &source, const Rule *fir
 
 void Model::add_orientations(const Reordering &reordering, uint64_t source, uint64_t target,
                              const double *probabilities) {
-  const size_t size = 2 * kOrientations + weights.size() - reordering_column;
   for (Table &table : tables) {
     const Table::Source *found = table.sources.find(source);
     if (!found || !found->rules) continue;
     for (Rule &rule : *found->rules) {
       if (target != kAnyTarget && rule.key != target) continue;
-      if (orientations_.empty() || orientations_.back().size() == orientations_.back().capacity() / size * size)
-        orientations_.emplace_back().reserve(4096 * size);
-      std::vector<float> &chunk = orientations_.back();
-      chunk.resize(chunk.size() + size);
-      float *weighted = &chunk[chunk.size() - size], *own = weighted + 2 * kOrientations + reordering.offset;
-      std::copy_n(std::exchange(rule.reordering, weighted), size, weighted);
-      const float *own_weights = &weights[reordering_column + reordering.offset];
-      for (size_t i = 0; i < reordering.columns.size(); ++i)
-        if (const int column = reordering.columns[i]; column >= 0) weighted[i] -= own_weights[column] * own[column];
+      float *scores = copy_orientations(rule.reordering);
+      float *own = scores + 2 * kOrientations + reordering.offset;
       std::transform(probabilities, probabilities + reordering.width, own, floored_log);
-      for (size_t i = 0; i < reordering.columns.size(); ++i)
-        if (const int column = reordering.columns[i]; column >= 0) weighted[i] += own_weights[column] * own[column];
+      weigh_orientations(scores);
+      rule.reordering = scores;
+    }
+  }
+}
+
+float *Model::copy_orientations(const float *scores) {
+  const size_t size = 2 * kOrientations + weights.size() - reordering_column;
+  if (orientations_.empty() || orientations_.back().size() + size > orientations_.back().capacity())
+    orientations_.emplace_back().reserve(4096 * size);
+  std::vector<float> &chunk = orientations_.back();
+  chunk.resize(chunk.size() + size);
+  return std::copy_n(scores, size, &chunk[chunk.size() - size]) - size;
+}
+
+void Model::weigh_orientations(float *scores) const {
+  for (size_t way = 0; way < 2 * kOrientations; ++way) {
+    scores[way] = 0;
+    for (const Reordering &reordering : reorderings) {
+      if (reordering.columns[way] < 0) continue;
+      const size_t i = reordering.offset + reordering.columns[way];
+      scores[way] += weights[reordering_column + i] * scores[2 * kOrientations + i];
     }
   }
 }
@@ -208,11 +221,15 @@ Rule Model::unknown_word_rule(std::string_view word, bool drop, Storage &storage
 
 RuleDetails Model::details(const Rule &rule) const {
   const float *scores = reinterpret_cast<const float *>(rule.words + rule.length);
-  const char *text = reinterpret_cast<const char *>(scores + (rule.table == kCopied ? 0 : tables[rule.table].width));
+  const char *text =
+      reinterpret_cast<const char *>(scores + (rule.table == kCopied ? 0 : tables[rule.table].width));
   uint32_t lengths[3];
   std::memcpy(lengths, text, sizeof(lengths));
   text += sizeof(lengths);
-  return {scores, {text, lengths[0]}, {text + lengths[0], lengths[1]}, {text + lengths[0] + lengths[1], lengths[2]}};
+  return {scores,
+          {text, lengths[0]},
+          {text + lengths[0], lengths[1]},
+          {text + lengths[0] + lengths[1], lengths[2]}};
 }
 
 void bind_model(nb::module_ &module) {

@@ -70,12 +70,14 @@ class Model {
  public:
   Model(bool hierarchical, bool keeps_links, std::vector<float> weights, LanguageModels language_models);
 
-  void add_table(size_t width, size_t limit, size_t max_span, const std::vector<std::pair<nb::bytes, float>> &sparse);
+  void add_table(size_t width, size_t limit, size_t max_span,
+                 const std::vector<std::pair<nb::bytes, float>> &sparse);
   void add_reordering(size_t width, std::array<int, 2 * kOrientations> columns);
   // Any thread may add any block; the result does not depend on their order.
   void add_rules(size_t table, const BlockText &block, size_t first_row, const PhraseList &targets,
                  const double *probabilities);
-  void add_orientations(const Reordering &reordering, uint64_t source, uint64_t target, const double *probabilities);
+  void add_orientations(const Reordering &reordering, uint64_t source, uint64_t target,
+                        const double *probabilities);
 
   // The rule that copies or drops an unknown word.
   Rule unknown_word_rule(std::string_view word, bool drop, Storage &storage) const;
@@ -95,6 +97,8 @@ class Model {
  private:
   Rule scored_rule(const Word *words, size_t length, float score) const;
   void merge(Table &table, const std::vector<Word> &source, const Rule *first, const Rule *last);
+  float *copy_orientations(const float *scores);
+  void weigh_orientations(float *scores) const;
 
   std::mutex mutex_;
   std::deque<Storage> storage_;

@@ -13,8 +13,9 @@ class Translator {
  public:
   Translator(const Model &model, const Limits &limits, const Format &format)
       : model_(model), limits_(limits), format_(format) {
-    require(limits.stack_size && limits.max_phrase_length && limits.options_per_span && limits.beam_width >= 0,
-            "the limits must leave room for a hypothesis");
+    require(
+        limits.stack_size && limits.max_phrase_length && limits.options_per_span && limits.beam_width >= 0,
+        "the limits must leave room for a hypothesis");
     for (const ShownFeature &feature : format.features)
       for (size_t column : feature.columns) require(column < model.weights.size(), "no such column");
   }
@@ -74,9 +75,9 @@ void bind_translator(nb::module_ &module) {
            "rule_limit"_a, "distortion_limit"_a, "beam_width"_a);
   nb::class_<ShownFeature>(module, "ShownFeature").def(nb::init<std::string, std::vector<size_t>, int>());
   nb::class_<Format>(module, "Format")
-      .def(nb::init<size_t, size_t, bool, bool, bool, bool, bool, std::vector<ShownFeature>>(), "nbest_size"_a,
-           "max_pops"_a, "distinct"_a, "spans_in_text"_a, "segmentation_in_nbest"_a, "links_in_nbest"_a,
-           "links_in_best"_a, "features"_a);
+      .def(nb::init<size_t, size_t, bool, bool, bool, bool, bool, std::vector<ShownFeature>>(),
+           "nbest_size"_a, "max_pops"_a, "distinct"_a, "spans_in_text"_a, "segmentation_in_nbest"_a,
+           "links_in_nbest"_a, "links_in_best"_a, "features"_a);
   nb::class_<Translator>(module, "Translator")
       .def(nb::init<const Model &, const Limits &, const Format &>(), nb::keep_alive<1, 2>())
       .def("translate", &Translator::translate)

@@ -1,37 +1,10 @@
 // Phrase-based search (Koehn 2004), with a stack for each number of covered words. A stack is filled
 // either with every extension that can survive in it, or by cube pruning (Huang and Chiang 2007).
-#include "decoder/search.hh"
+#include "decoder/beam.hh"
+#include "decoder/coverage.hh"
 
 namespace moses_ext {
 namespace {
-
-// The covered words: all before `gap`, and those of the next 64 whose bits are set.
-struct Coverage {
-  static constexpr int kWindow = 64;
-  uint64_t bits;
-  int gap;
-
-  Coverage with(int start, int end) const {
-    if (start > gap) return {bits | ~uint64_t(0) >> (kWindow - (end - start)) << (start - gap), gap};
-    const uint64_t rest = end - gap < kWindow ? bits >> (end - gap) : 0;
-    const int run = __builtin_ctzll(~rest);
-    return {rest >> run, end + run};
-  }
-
-  // Calls `visit(start, end)` for each run of uncovered words.
-  template <class Visit> void for_each_gap(int length, Visit &&visit) const {
-    int start = gap;
-    for (uint64_t rest = bits; rest;) {
-      const int open = __builtin_ctzll(rest), closed = __builtin_ctzll(~(rest >>= open));
-      visit(start, start + open);
-      rest >>= closed;
-      start += open + closed;
-    }
-    if (start < length) visit(start, length);
-  }
-
-  uint64_t key() const { return mix(salted(bits, gap + 1)); }
-};
 
 struct Hypothesis {
   uint64_t key;
@@ -52,13 +25,13 @@ struct Options {
 struct Cube {
   Coverage coverage;  // With the span.
   const Options *options;
-  float future;            // The estimate for the words still uncovered.
-  uint32_t first, last;    // The hypotheses.
-  uint32_t best;           // The best of them, after the jump to the span.
+  float future;          // The estimate for the words still uncovered.
+  uint32_t first, last;  // The hypotheses.
+  uint32_t best;         // The best of them, after the jump to the span.
   int start, end;
-  uint32_t rows = kNone;   // Where the hypotheses that can jump are listed, best first, once that is needed.
+  uint32_t rows = kNone;  // Where the hypotheses that can jump are listed, best first, once that is needed.
   uint32_t row_count = 0;
-  size_t seen = 0;         // Where its bits for the cells already on the agenda start.
+  size_t seen = 0;  // Where its bits for the cells already on the agenda start.
 };
 
 struct Candidate {
@@ -134,7 +107,8 @@ class PhraseSearch : public Search {
   // The future score of a run of words is that of its best segmentation. A run either reaches the end
   // of the sentence or lies inside a coverage's window.
   void estimate_futures() {
-    widest_ = std::min({length_, limits_.distortion_limit < 0 ? length_ : limits_.distortion_limit, Coverage::kWindow});
+    widest_ = std::min(
+        {length_, limits_.distortion_limit < 0 ? length_ : limits_.distortion_limit, Coverage::kWindow});
     inner_futures_.assign((length_ + 1) * (widest_ + 1), -kInfinity);
     final_futures_.assign(length_ + 1, -kInfinity);
     final_futures_[length_] = 0;
@@ -146,7 +120,8 @@ class PhraseSearch : public Search {
         if (!first.count) continue;
         const float estimate = first.rules->estimate, *rest = row + size * (widest_ + 1);
         final_futures_[start] = std::max(final_futures_[start], estimate + final_futures_[start + size]);
-        for (int width = size; width <= widest_; ++width) row[width] = std::max(row[width], estimate + rest[width - size]);
+        for (int width = size; width <= widest_; ++width)
+          row[width] = std::max(row[width], estimate + rest[width - size]);
       }
     }
   }
@@ -172,8 +147,10 @@ class PhraseSearch : public Search {
     uint32_t first = hypotheses_.size(), place = first;
     for (Group &group : groups_) place += std::exchange(group.end, place);
     hypotheses_.resize(place);
-    for (const Hypothesis &hypothesis : survivors) hypotheses_[groups_[group_of_cube_[hypothesis.cube]].end++] = hypothesis;
-    for (const Group &group : groups_) plan_extensions(group.coverage, covered, std::exchange(first, group.end), group.end);
+    for (const Hypothesis &hypothesis : survivors)
+      hypotheses_[groups_[group_of_cube_[hypothesis.cube]].end++] = hypothesis;
+    for (const Group &group : groups_)
+      plan_extensions(group.coverage, covered, std::exchange(first, group.end), group.end);
   }
 
   // Leaves a cube with the later stacks for each span that the hypotheses may translate next.
@@ -214,7 +191,8 @@ class PhraseSearch : public Search {
 
   uint32_t best_to_jump(uint32_t first, uint32_t last, int start) const {
     uint64_t best = 0;
-    for (uint32_t i = first; i < last; ++i) best = std::max(best, can_jump(hypotheses_[i], start) ? row_order(i, start) : 0);
+    for (uint32_t i = first; i < last; ++i)
+      best = std::max(best, can_jump(hypotheses_[i], start) ? row_order(i, start) : 0);
     return unpack(best);
   }
 
@@ -225,13 +203,14 @@ class PhraseSearch : public Search {
     const Orientation way = orientation(from.start, from.end, at.start, at.end);
     auto [change, state] = language_model_.join(from.state, rule.key, rule.words, rule.length);
     if (state == CachedModel::kUnchanged) state = rule.last;
-    if (at.coverage.gap == length_) {
+    if (at.coverage.gap == length_ && rule.length > 0) {  // Moses leaves out </s> after an empty phrase.
       const Step last = language_model_.step(state, kEnd);
       change += last.score;
       state = last.next;
     }
     const float reordering = from.forward[way] + rule.reordering[way];
-    const float score = after_jump(from, at.start) + reordering + rule.estimate + model_.language_model_weight * change;
+    const float score =
+        after_jump(from, at.start) + reordering + rule.estimate + model_.language_model_weight * change;
     return {cube, hypothesis, row, column, score, state};
   }
 
@@ -247,8 +226,11 @@ class PhraseSearch : public Search {
       std::memcpy(halves, forward, sizeof(halves));
       key = mix(salted(mix(salted(key, cube.start << 16) ^ halves[0]), halves[1]));
     }
-    const uint32_t node = forest_.add(&rule, candidate.score, cube.start, cube.end, &hypotheses_[candidate.hypothesis].node, 1);
-    beam_.add({key, forward, candidate.score, rank, node, candidate.cube, candidate.state, int16_t(cube.start), int16_t(cube.end)}, forest_);
+    const uint32_t node =
+        forest_.add(&rule, candidate.score, cube.start, cube.end, &hypotheses_[candidate.hypothesis].node, 1);
+    beam_.add({key, forward, candidate.score, rank, node, candidate.cube, candidate.state,
+               int16_t(cube.start), int16_t(cube.end)},
+              forest_);
   }
 
   // Skips only what could not reach the beam even with the best language model score.
@@ -339,7 +321,8 @@ class PhraseSearch : public Search {
 
 }  // namespace
 
-std::unique_ptr<Search> make_phrase_search(const Model &model, const Limits &limits, const std::atomic<bool> &stopped) {
+std::unique_ptr<Search> make_phrase_search(const Model &model, const Limits &limits,
+                                           const std::atomic<bool> &stopped) {
   return std::make_unique<PhraseSearch>(model, limits, stopped);
 }
 

@@ -1,8 +1,9 @@
-// What the phrase-based and chart searches share: their limits, their result, beams and agendas.
+// What the phrase-based and chart searches share: their limits and their result.
 #pragma once
 
 #include <atomic>
 
+#include "decoder/agenda.hh"
 #include "decoder/model.hh"
 
 namespace moses_ext {
@@ -29,7 +30,8 @@ struct Forest {
 
   uint32_t add(const Rule *rule, float score, size_t start, size_t end, const uint32_t *nodes, size_t arity) {
     if (edges.size() == kNone || tails.size() >= kNone - arity) throw std::bad_alloc();
-    edges.emplace_back() = {rule, score, kNone, uint32_t(tails.size()), uint16_t(arity), uint16_t(start), uint16_t(end)};
+    edges.emplace_back() = {
+        rule, score, kNone, uint32_t(tails.size()), uint16_t(arity), uint16_t(start), uint16_t(end)};
     for (size_t i = 0; i < arity; ++i) tails.push_back(nodes[i]);
     return edges.size() - 1;
   }
@@ -57,102 +59,6 @@ struct Forest {
   uint32_t goal = kNone;
 };
 
-// Hypotheses that compete. Each has a recombination `key`, a `rank` to prune by and a forest `node`.
-template <class Hypothesis> class Beam {
- public:
-  explicit Beam(const Limits &limits) : size_(limits.stack_size), width_(limits.beam_width) {}
-
-  // Nothing that ranks lower can survive.
-  float floor() const { return floor_; }
-
-  void add(const Hypothesis &hypothesis, Forest &forest) {
-    floor_ = std::max(floor_, hypothesis.rank - width_);
-    const auto [place, added] = places_.insert(hypothesis.key, kept_.size());
-    if (added) {
-      kept_.push_back(hypothesis);
-      if (kept_.size() / 2 < size_) return;
-      prune();
-      places_.clear();
-      for (size_t i = 0; i < kept_.size(); ++i) places_.insert(kept_[i].key, i);
-    } else if (Hypothesis &rival = kept_[*place]; forest.recombine(rival.node, hypothesis.node) != rival.node) {
-      rival = hypothesis;
-    }
-  }
-
-  // The survivors, in no particular order.
-  std::vector<Hypothesis> &finish() {
-    if (kept_.size() > size_) prune();
-    return kept_;
-  }
-
-  void clear() {
-    kept_.clear();
-    places_.clear();
-    floor_ = -kInfinity;
-  }
-
-  static bool before(const Hypothesis &a, const Hypothesis &b) {
-    return a.rank != b.rank ? a.rank > b.rank : a.node < b.node;
-  }
-
- private:
-  void prune() {
-    std::nth_element(kept_.begin(), kept_.begin() + (size_ - 1), kept_.end(),
-                     [](const Hypothesis &a, const Hypothesis &b) { return before(a, b); });
-    kept_.resize(size_);
-    floor_ = std::max(floor_, kept_.back().rank);
-    const auto outside = [&](const Hypothesis &hypothesis) { return hypothesis.rank < floor_; };
-    kept_.erase(std::remove_if(kept_.begin(), kept_.end(), outside), kept_.end());
-  }
-
-  const size_t size_;
-  const float width_;
-  float floor_ = -kInfinity;
-  std::vector<Hypothesis> kept_;
-  FlatMap<uint32_t> places_;
-};
-
-// A score and a number in one integer that sorts by score, and then puts the lower number on top.
-inline uint64_t pack(float score, uint32_t number) {
-  uint32_t bits;
-  std::memcpy(&bits, &score, sizeof(bits));
-  return uint64_t(bits ^ (uint32_t(int32_t(bits) >> 31) | 0x80000000)) << 32 | ~number;
-}
-inline uint32_t unpack(uint64_t packed) { return ~uint32_t(packed); }
-
-// A priority queue of numbers. Unlike the standard one, it chooses a child without a branch.
-class Agenda {
- public:
-  bool empty() const { return heap_.size() == 1; }
-  void clear() { heap_.resize(1); }
-
-  void push(float score, uint32_t number) {
-    heap_.emplace_back();
-    lift(heap_.size() - 1, pack(score, number));
-  }
-
-  uint32_t pop() {
-    const uint64_t top = heap_[1], last = std::exchange(heap_.back(), 0);
-    const size_t size = heap_.size() - 1;
-    size_t hole = 1;
-    for (size_t child; (child = 2 * hole) < size; hole = child) {
-      child += heap_[child + 1] > heap_[child];
-      heap_[hole] = heap_[child];
-    }
-    lift(hole, last);
-    heap_.pop_back();
-    return unpack(top);
-  }
-
- private:
-  void lift(size_t hole, uint64_t item) {
-    for (; heap_[hole / 2] < item; hole /= 2) heap_[hole] = heap_[hole / 2];
-    heap_[hole] = item;
-  }
-
-  std::vector<uint64_t> heap_{~uint64_t(0)};  // The root is at 1, below a sentinel.
-};
-
 // One thread's search. It keeps its memory from sentence to sentence.
 class Search {
  public:
@@ -173,7 +79,8 @@ class Search {
   virtual void run(const std::vector<std::string_view> &words) = 0;
 
   const std::vector<Rule> &unknown_word_rules(std::string_view word) {
-    return own_rules_.emplace_back(1, model_.unknown_word_rule(word, limits_.drop_unknown, own_storage_.emplace_back()));
+    return own_rules_.emplace_back(
+        1, model_.unknown_word_rule(word, limits_.drop_unknown, own_storage_.emplace_back()));
   }
 
   const Model &model_;
@@ -190,7 +97,10 @@ std::unique_ptr<Search> make_chart_search(const Model &, const Limits &, const s
 
 // `start` and `end` bound a phrase, and the one before it; before the first phrase, they are -1 and 0.
 inline Orientation orientation(int previous_start, int previous_end, int start, int end) {
-  return start == previous_end ? kMonotone : end == previous_start ? kSwap : start > previous_end ? kFarRight : kFarLeft;
+  return start == previous_end   ? kMonotone
+         : end == previous_start ? kSwap
+         : start > previous_end  ? kFarRight
+                                 : kFarLeft;
 }
 
 }  // namespace moses_ext

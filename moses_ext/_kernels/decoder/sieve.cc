@@ -78,7 +78,9 @@ class Sieve {
 }  // namespace
 
 void bind_sieve(nb::module_ &module) {
-  nb::class_<Sieve>(module, "Sieve").def(nb::init<In<uint64_t>, In<int64_t>>()).def("passing", &Sieve::passing);
+  nb::class_<Sieve>(module, "Sieve")
+      .def(nb::init<In<uint64_t>, In<int64_t>>())
+      .def("passing", &Sieve::passing);
 }
 
 }  // namespace moses_ext

@@ -51,6 +51,7 @@ void Writer::write(size_t sentence, const Forest &forest, std::string &best, std
     read(derivation);
     if (rank == 0) {
       write_text(best);
+      if (model_.hierarchical && tokens_.size() > 2) best.pop_back();  // Only here is there no last space.
       if (format_.links_in_best) write_links(best += "||| ");
     }
     if (format_.nbest_size == 0) break;
@@ -115,7 +116,8 @@ void Writer::read_links(const Use &use, const std::vector<uint32_t> &target_plac
   const size_t first = links_.size();
   std::string_view text = use.details.links;
   for (uint32_t f, e; parse_link(next_token(text), f, e);)
-    if (f < source_places.size() && e < target_places.size() && source_places[f] != kNone && target_places[e] != kNone)
+    if (f < source_places.size() && e < target_places.size() && source_places[f] != kNone &&
+        target_places[e] != kNone)
       links_.emplace_back(source_places[f], target_places[e]);
   std::sort(links_.begin() + first, links_.end());
 }
@@ -147,14 +149,15 @@ void Writer::add_up_features() {
     }
     previous = &edge;
   }
-  // A chart's translation has its own sentence marks. Like Moses, score nothing for a blank line.
-  const bool unmarked = !model_.hierarchical && !uses_.empty();
+  // A chart's translation has its own sentence marks. Moses leaves out </s> after an empty phrase.
+  const bool marked = model_.hierarchical;
+  const bool add_end = !marked && previous && previous->rule->length > 0;
   for (size_t i = 0; i < model_.language_models.size(); ++i) {
     const LanguageModel &model = *model_.language_models[i];
-    State state = unmarked ? model.begin() : kNoContext;
-    for (size_t k = 0; k < words_.size() + unmarked; ++k) {
+    State state = marked ? kNoContext : model.begin();
+    for (size_t k = 0; k < words_.size() + add_end; ++k) {
       const Step step = model.step(state, k < words_.size() ? words_[k] : kEnd);
-      if (unmarked || k > 0 || words_[k] != kBegin) values_[kFirstLanguageModel + i] += step.score;
+      if (!marked || k > 0 || words_[k] != kBegin) values_[kFirstLanguageModel + i] += step.score;
       state = step.next;
     }
   }

@@ -1,0 +1,34 @@
+"""The embedded decoder beside ``moses``, with the same command line. Loading is included."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.harness import BIN, THREADS, Comparison, measure, named_folder
+
+_CUBE_400 = ["-search-algorithm", 1, "-cube-pruning-pop-limit", 400]
+#: The work, the model, its input, the switches, the size of the n-best lists, and the share of
+#: sentences that the two decoders must translate alike.
+_RUNS = [
+    ("Phrase-based decoding, test set, cube 400", "fr-en", "test.fr", _CUBE_400, 0, 0.97),
+    ("Phrase-based decoding, dev set, stacks, 100-best", "fr-en", "dev.fr", [], 100, 0.99),
+    ("Chart decoding, dev set, 10-best", "fr-en-hiero", "dev.fr", [], 10, 0.97),
+]
+
+
+def compare(work: Path) -> Iterator[Comparison]:
+    data, moses = named_folder("MOSES_EXT_DATA"), named_folder("MOSES_ROOT")
+    output = work.absolute() / "translations"
+    for name, model, source, search, nbest, share in _RUNS:
+        switches = ["-f", "moses.ini", "-input-file", source, "-threads", THREADS, "-v", 0, *search]
+        if nbest:
+            switches += ["-n-best-list", output.with_name("lists"), nbest, "distinct"]
+        costs, translations = [], []
+        for program in (BIN / "moses-ext-decode", moses / "bin/moses"):
+            costs.append(measure([program, *switches], stdout=output, cwd=data / model))
+            translations.append(output.read_bytes().splitlines())
+        alike = sum(ours == theirs for ours, theirs in zip(*translations, strict=True))
+        if alike < share * len(translations[0]):
+            raise RuntimeError(f"{name}: only {alike} translations are Moses'")
+        yield Comparison(f"{name}, `{model}`", "`moses`", *costs)
