@@ -30,7 +30,7 @@ def tag_rows(
     after: bytes,
     /,
 ) -> bytes:
-    """The given rows, each with ``before``, its number and ``after`` added to the end of a field."""
+    """The given rows, each with ``before``, its number and ``after`` at the end of a field."""
 
 def parse_sides(
     text: bytes, fields: NDArray[np.uint32], syntax: int, /

@@ -13,6 +13,7 @@ from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.relevance import Relevance
 from moses_ext.pruning.selection import Selection, at_least, top_percent, vote
 from moses_ext.pruning.significance import Significance
+from moses_ext.pruning.utility import Utility
 from moses_ext.pruning.virtual_context import VirtualContext
 from moses_ext.pruning.writing import write_model
 
@@ -29,6 +30,7 @@ __all__ = [
     "Selection",
     "Significance",
     "Threshold",
+    "Utility",
     "VirtualContext",
     "at_least",
     "load_model",

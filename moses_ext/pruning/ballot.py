@@ -48,9 +48,11 @@ class Ballot:
     def __post_init__(self) -> None:
         resolve_quorum(len(self.criteria), self.quorum)
 
-    def verdicts(self, evidence: Evidence) -> list[Verdict]:
+    def check(self, evidence: Evidence) -> None:
         for criterion in self.criteria:
             criterion.check(evidence)
+
+    def verdicts(self, evidence: Evidence) -> list[Verdict]:
         rows = len(evidence.survey)
         verdicts = []
         for criterion in self.criteria:
@@ -61,8 +63,11 @@ class Ballot:
         return verdicts
 
     def hold(self, evidence: Evidence) -> Outcome:
+        self.check(evidence)
+        return self.count(evidence, self.verdicts(evidence))
+
+    def count(self, evidence: Evidence, verdicts: list[Verdict]) -> Outcome:
         """Refuses to keep nothing, and explains keeping everything."""
-        verdicts = self.verdicts(evidence)
         for verdict in verdicts:
             _warn_of_ties(verdict)
         quorum = resolve_quorum(len(verdicts), self.quorum)
@@ -82,8 +87,8 @@ class Ballot:
 
 def _reasons(verdicts: list[Verdict]) -> str:
     return "; ".join(
-        f"{v.name} ({v.selection.rule}) keeps {v.selection.mask.sum():,} of {len(v.scores):,} lines, "
-        f"whose scores run from {v.scores.min():.4g} to {v.scores.max():.4g}"
+        f"{v.name} ({v.selection.rule}) keeps {v.selection.mask.sum():,} of {len(v.scores):,} "
+        f"lines, whose scores run from {v.scores.min():.4g} to {v.scores.max():.4g}"
         for v in verdicts
     )
 

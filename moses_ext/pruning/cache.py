@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import io
 import json
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -44,15 +43,11 @@ class ScoreCache:
     def store(self, name: str, key: object, values: Floats) -> None:
         if path := self._path(name, key):
             make_folder(path.parent)
+            # Given the compressing stream itself, numpy would write past it to the descriptor.
+            content = io.BytesIO()
+            np.save(content, values, allow_pickle=False)
             with atomic_file(path) as file:
-                np.save(file, values, allow_pickle=False)
-
-    def get(self, name: str, key: object, compute: Callable[[], Floats]) -> Floats:
-        values = self.load(name, key)
-        if values is None:
-            values = compute()
-            self.store(name, key, values)
-        return values
+                file.write(content.getbuffer())
 
     def discard(self, name: str, key: object) -> None:
         if path := self._path(name, key):

@@ -40,8 +40,14 @@ class Entropy(Criterion):
         _ = evidence.counts
 
     def score(self, evidence: Evidence) -> Floats:
-        key = [evidence.table_key, evidence.corpus and evidence.corpus.digest]
-        return self._cached(evidence, key, lambda: self._compute(evidence))
+        scores = self.divergences(evidence)
+        for rows in evidence.survey.rows.values():
+            scores[rows] *= evidence.counts[rows] / (evidence.counts[rows].sum() or 1)
+        return scores
+
+    def divergences(self, evidence: Evidence) -> Floats:
+        """ln p(e|f) - ln p'(e|f)"""
+        return self._cached(evidence, evidence.table_key, lambda: self._compute(evidence))
 
     def _compute(self, evidence: Evidence) -> Floats:
         survey = evidence.survey
@@ -51,10 +57,7 @@ class Entropy(Criterion):
             rows = survey.rows[table]
             return partial(_composed_block, ScoreIndex(survey.pair_keys[rows], scores[rows]))
 
-        scores -= evidence.score_blocks("Entropy", task_for)
-        for rows in survey.rows.values():
-            scores[rows] *= evidence.counts[rows] / (evidence.counts[rows].sum() or 1)
-        return scores
+        return scores - evidence.score_blocks("Entropy", task_for)
 
     def select(self, scores: Floats) -> Selection:
         return top_percent(scores, self.percent)

@@ -111,7 +111,7 @@ def evenly_spaced(sentences: Sequence[bytes], count: int | None) -> Sequence[byt
 
 @dataclass(frozen=True)
 class Relevance(Criterion):
-    """Scores a use in the i-th best translation as 1/i, and keeps the pairs that are used at all."""
+    """Scores a use in the i-th best translation as 1/i, and keeps the pairs used at all."""
 
     name = "relevance"
     nbest: int = 1

@@ -127,7 +127,7 @@ def _require_new_sources(block: Block, seen: _SeenSources) -> None:
         row = int(starts[place])
         raise block.fault(
             row,
-            f"{excerpt(block.field(row, Field.SOURCE))} was the source of earlier lines too, so the "
-            "table is not grouped by source phrase, as -n needs",
+            f"{excerpt(block.field(row, Field.SOURCE))} was the source of earlier lines too, so "
+            "the table is not grouped by source phrase, as -n needs",
             "Sort it with LC_ALL=C sort.",
         )

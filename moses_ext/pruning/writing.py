@@ -12,7 +12,7 @@ from pathlib import Path
 from moses_ext import __version__
 from moses_ext.arrays import Mask
 from moses_ext.formats.inputs import StrPath
-from moses_ext.formats.model import Model, weights_beside
+from moses_ext.formats.model import Model, Weights, weights_beside
 from moses_ext.formats.outputs import protect_inputs, staged_folder
 from moses_ext.formats.table import Syntax
 from moses_ext.pruning.evidence import Evidence
@@ -46,13 +46,13 @@ def check_destination(model: Model, folder: StrPath) -> None:
 
 @contextmanager
 def staged_model(
-    evidence: Evidence, kept: Mask, folder: StrPath, model: Model | None = None
+    evidence: Evidence, kept: Mask, folder: StrPath, weights: Weights
 ) -> Iterator[tuple[Subset, Path]]:
     """Write the pruned model to a staging folder, which the caller may add files to.
 
-    Everything moves into ``folder`` together at the end. ``model`` is the evidence's, retuned.
+    Everything moves into ``folder`` together at the end. ``weights`` replace the model's.
     """
-    model = model or evidence.need_model("writing a model")
+    model = evidence.need_model("writing a model").with_weights(weights)
     names = file_names(model)
     with staged_folder(folder, model.file_name) as staging:
         paths = {feature: staging / name for feature, name in names.items()}
@@ -68,5 +68,5 @@ def write_model(evidence: Evidence, kept: Mask, folder: StrPath) -> Path:
     """Write the kept rows, their reordering entries and an ini. Returns the ini's path."""
     model = evidence.need_model("writing a model")
     check_destination(model, folder)
-    with staged_model(evidence, kept, folder):
+    with staged_model(evidence, kept, folder, {}):
         return Path(folder, model.file_name)

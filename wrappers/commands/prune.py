@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from moses_ext.errors import UsageError
 from moses_ext.wrappers import cluster
-from moses_ext.wrappers.arguments import whole_number
+from moses_ext.wrappers.arguments import number, whole_number
 from moses_ext.wrappers.pruning import options
 
 if TYPE_CHECKING:
@@ -41,12 +41,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tables", metavar="NAMES", help="prune only these features' tables (default: all)")
     add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: 2)")
     add("--cache", type=Path, metavar="DIR", help="where scores are kept (default: OUT/.cache)")
-    options.add_criteria(parser, default=",".join(options.PUBLISHED_VOTERS))
+    size = parser.add_argument_group("budgets").add_mutually_exclusive_group()
+    size.add_argument(
+        "--keep", metavar="SIZE", help="the best model within 2%%, 20MB or 50000 lines"
+    )
+    size.add_argument(
+        "--max-loss", type=number(0, 100), metavar="BLEU", help="the smallest within this dev loss"
+    )
+    voters = ",".join(options.PUBLISHED_VOTERS)
+    options.add_criteria(parser, default=f"{voters}; for a budget, utility")
     group = parser.add_argument_group("decoding and evaluation")
     options.add_decoder(group)
     group.add_argument("--dev-source", metavar="F", help="measure BLEU on this text")
     group.add_argument(
         "--dev-ref", nargs="+", action="extend", metavar="E", help="its reference translations"
+    )
+    group.add_argument("--retune", action="store_true", help="tune the pruned model on the dev set")
+    group.add_argument(
+        "--seed", type=whole_number(0), metavar="N", help="for --retune (default: 0)"
+    )
+    group.add_argument(
+        "--curves",
+        action=argparse.BooleanOptionalAction,
+        help="report dev BLEU by size for each criterion (the default for budgets with a dev set)",
     )
     cluster.add_arguments(parser)
 
@@ -85,20 +102,42 @@ def _recorded(args: argparse.Namespace) -> dict[str, object]:
     }
 
 
-def run(args: argparse.Namespace) -> None:
-    from moses_ext.wrappers.pruning.evaluation import DevSet
-    from moses_ext.wrappers.pruning.job import PruneJob
-    from moses_ext.wrappers.pruning.summary import describe_run
-
+def _refuse_contradictions(args: argparse.Namespace, budgeted: bool) -> None:
     if bool(args.dev_source) != bool(args.dev_ref):
         raise UsageError("--dev-source and --dev-ref go together. Give both.")
     if args.target and not args.source:
         raise UsageError("--target needs --source.")
-    ballot = options.ballot(args)
+    if budgeted and args.percent is not None:
+        raise UsageError("--keep and --max-loss choose the share, so leave out --percent.")
+    if args.seed is not None and not args.retune:
+        raise UsageError("only --retune draws random numbers, so leave out --seed.")
+
+
+def run(args: argparse.Namespace) -> None:
+    from moses_ext.pruning.budget import Budget
+    from moses_ext.tuning.settings import Settings
+    from moses_ext.wrappers.pruning.evaluation import DevSet
+    from moses_ext.wrappers.pruning.job import PruneJob
+    from moses_ext.wrappers.pruning.summary import describe_run
+
+    budgeted = args.keep is not None or args.max_loss is not None
+    _refuse_contradictions(args, budgeted)
+    keep = None if args.keep is None else Budget.parse(args.keep)
+    by_utility = budgeted and not args.paper
+    ballot = options.ballot(args, ["utility"] if by_utility else options.PUBLISHED_VOTERS)
     dev = DevSet.read(args.dev_source, args.dev_ref) if args.dev_source else None
     with cluster.open_workers(args) as workers:
-        evidence = _evidence(args, workers)
-        findings = PruneJob(evidence, ballot, args.out, dev, _recorded(args)).run()
+        findings = PruneJob(
+            _evidence(args, workers),
+            ballot,
+            args.out,
+            dev,
+            _recorded(args),
+            keep=keep,
+            max_loss=args.max_loss,
+            retune=Settings(seed=args.seed or 0) if args.retune else None,
+            curves=budgeted and dev is not None if args.curves is None else args.curves,
+        ).run()
     print(describe_run(findings))
     print(
         f"\nThe model is {args.out / findings['ini']}, and the report {args.out / 'report.html'}."

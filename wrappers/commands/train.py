@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from moses_ext.errors import UsageError
-from moses_ext.wrappers.arguments import add_threads, whole_number
+from moses_ext.wrappers import cluster
+from moses_ext.wrappers.arguments import whole_number
 
 if TYPE_CHECKING:
     from moses_ext.training.recipe import TrainSettings
@@ -50,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="skip pairs with more words than this on a side (default: %(default)s)",
     )
-    add_threads(parser)
+    cluster.add_arguments(parser)
     add = parser.add_argument_group("hierarchical models").add_argument
     add("--hierarchical", action="store_true", help="extract rules with gaps, as Moses does")
     add("--constrained", action="store_true", help="extract far fewer rules with gaps")
@@ -91,10 +92,11 @@ def settings_from(arguments: argparse.Namespace) -> TrainSettings:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from moses_ext.parallel import Workers
     from moses_ext.training.recipe import train
 
-    trained = train(settings_from(arguments), Workers(arguments.threads))
+    settings = settings_from(arguments)
+    with cluster.open_workers(arguments) as workers:
+        trained = train(settings, workers)
     entries = "rules" if arguments.hierarchical else "phrase pairs"
     print(f"{trained.table_lines:,} {entries} from {trained.sentence_pairs:,} sentence pairs")
     print(f"Model: {trained.ini}")

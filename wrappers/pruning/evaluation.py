@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from moses_ext.arrays import Ints, Mask
+from moses_ext.decoding.protocol import Search
 from moses_ext.errors import InputError
 from moses_ext.formats.inputs import StrPath
 from moses_ext.formats.model import Model, Weights
@@ -24,14 +25,19 @@ from moses_ext.tuning.bleu import References
 @dataclass(frozen=True)
 class DevSet:
     sentences: list[bytes]
-    references: References
+    #: One or more reference translations of them.
+    translations: list[list[bytes]]
 
     @classmethod
     def read(cls, source: StrPath, references: Sequence[StrPath]) -> DevSet:
         sentences, *translations = read_parallel([source, *references])
         if not any(sentences):
             raise InputError(source, "it has no sentences", "Give the dev set's source text.")
-        return cls(sentences, References(translations))
+        return cls(sentences, translations)
+
+    @lazy
+    def references(self) -> References:
+        return References(self.translations)
 
 
 class Evaluator:
@@ -57,16 +63,15 @@ class Evaluator:
         paths = plain_paths(usable.model, self._folder / "kept")
         return write_subset(usable.model, choosers, paths, self._evidence.workers).model
 
-    def translate(
-        self, kept: Mask, weights: Weights | None = None, advance: Advance = ignore
-    ) -> list[bytes]:
-        model = self._usable.model if np.all(kept) else self.model(kept)
-        decoder, sentences = self._evidence.need_decoder("a dev set"), self.dev.sentences
-        lists = decoder.translate(model, sentences, weights=weights, advance=advance)
-        return lists.best(len(sentences))
-
     def statistics(
-        self, kept: Mask, weights: Weights | None = None, advance: Advance = ignore
+        self,
+        kept: Mask,
+        weights: Weights | None = None,
+        search: Search = Search.CONFIGURED,
+        advance: Advance = ignore,
     ) -> Ints:
         """BLEU statistics, a row for each sentence."""
-        return self.dev.references.statistics(self.translate(kept, weights, advance))
+        model = self._usable.model if np.all(kept) else self.model(kept)
+        decoder, sentences = self._evidence.need_decoder("a dev set"), self.dev.sentences
+        lists = decoder.translate(model, sentences, weights=weights, search=search, advance=advance)
+        return self.dev.references.statistics(lists.best(len(sentences)))

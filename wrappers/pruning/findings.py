@@ -23,7 +23,7 @@ FORMAT_VERSION = 1
 _BINS = 48
 _SAMPLES = 12
 _LONGEST_LENGTH = 10
-_READ_PROBABILITY = {"entropy", "probability", "threshold", "histogram"}
+_READ_PROBABILITY = {"entropy", "utility", "probability", "threshold", "histogram"}
 
 
 def _distribution(scores: Floats) -> Findings:
@@ -76,6 +76,7 @@ def vote_findings(evidence: Evidence, outcome: Outcome) -> Findings:
         probability = describe_column(block.table, block.scores.shape[1], evidence.score_column)
     return {
         "lines": len(outcome.kept),
+        "kept_bytes": int(evidence.survey.sizes[outcome.kept].sum()),
         "criteria": [_criterion(verdict, evidence) for verdict in outcome.verdicts],
         "quorum": outcome.quorum,
         "overlap": overlap,

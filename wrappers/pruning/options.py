@@ -25,6 +25,7 @@ _SETTINGS = {
     },
     "significance": {"percent": "percent"},
     "entropy": {"percent": "percent"},
+    "utility": {"percent": "percent", "sample": "sample"},
     "virtual-context": {"context_scale": "scale", "context_tests": "tests", "context_top": "top"},
     "count": {"min_count": "minimum"},
     "probability": {"min_probability": "minimum"},
@@ -68,7 +69,7 @@ def add_criteria(parser: argparse.ArgumentParser, default: str | None) -> None:
         "--percent",
         type=number(1e-9, 100),
         metavar="P",
-        help="the share of lines that significance and entropy keep (default: 10), or relevance alone",
+        help="lines that significance, entropy (default: 10), utility (4) or relevance alone keep",
     )
     add(
         "--nbest",
@@ -148,10 +149,10 @@ def _criterion(name: str, args: argparse.Namespace, alone: bool) -> Criterion:
     return criterion
 
 
-def ballot(args: argparse.Namespace) -> Ballot:
+def ballot(args: argparse.Namespace, default: Sequence[str] = PUBLISHED_VOTERS) -> Ballot:
     from moses_ext.pruning.ballot import Ballot
 
-    names = args.by or PUBLISHED_VOTERS
+    names = args.by or default
     refuse_unused(args, names)
     criteria = tuple(_criterion(name, args, alone=len(names) == 1) for name in names)
     return Ballot(criteria, args.quorum, keep_words=not (args.paper or args.allow_unknown_words))

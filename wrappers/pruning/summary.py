@@ -50,7 +50,7 @@ def overlap_rows(findings: Findings) -> list[list[str]]:
 
 def vote_notes(findings: Findings) -> list[str]:
     notes = []
-    if len(findings["criteria"]) > 1 and findings["quorum"]:
+    if len(findings["criteria"]) > 1:
         notes.append(f"A pair needs {findings['quorum']} of {len(findings['criteria'])} votes.")
     if findings["rescued_words"]:
         notes.append(
@@ -71,14 +71,33 @@ def describe_vote(findings: Findings) -> list[str]:
 
 def describe_bleu(bleu: Findings) -> str:
     low, high = bleu["change_interval"]
+    retuned = " pruning and tuning on it" * bleu["retuned"]
     return (
-        f"Dev BLEU: {bleu['before']:.2f} before, {bleu['after']:.2f} after "
+        f"Dev BLEU: {bleu['before']:.2f} before, {bleu['after']:.2f} after{retuned} "
         f"({bleu['after'] - bleu['before']:+.2f}; 95% interval {low:+.2f} to {high:+.2f})."
     )
 
 
+def describe_choice(choice: Findings) -> str:
+    low, high = choice["loss_interval"]
+    small, size, large = (
+        share(size, choice["total_bytes"])
+        for size in (choice["size_interval"][0], choice["size"], choice["size_interval"][1])
+    )
+    return (
+        f"The smoothed curve is within {choice['max_loss']:g} BLEU from {size} of the bytes (95% "
+        f"interval {small} to {large}). Its loss there is {choice['loss']:.2f} "
+        f"({low:.2f} to {high:.2f})."
+    )
+
+
+def bleu_notes(findings: Findings) -> list[str]:
+    notes = [describe_choice(findings["choice"])] if findings["choice"] else []
+    return [*notes, describe_bleu(findings["bleu"])] if findings["bleu"] else notes
+
+
 def describe_run(findings: Findings) -> str:
     lines = [*describe_vote(findings), "", *columns(size_rows(findings))]
-    if findings["bleu"]:
-        lines += ["", describe_bleu(findings["bleu"])]
+    if notes := bleu_notes(findings):
+        lines += ["", *notes]
     return "\n".join(lines)

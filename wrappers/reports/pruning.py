@@ -31,7 +31,8 @@ _MEANINGS = {
     "relevance": "how often the decoder uses a pair on the training text",
     "significance": "-ln p that a pair's sides meet so often by chance",
     "entropy": "what is lost if smaller pairs stand in for a pair",
-    "virtual-context": "a pair's best case minus its rival's worst; pairs with no rival are not shown",
+    "utility": "what a pair is worth for each byte that it takes",
+    "virtual-context": "a pair's best case minus its rival's worst, if it has a rival",
     "count": "c(f,e)",
     "probability": "p(e|f)",
     "threshold": "p(e|f) as a share of the source phrase's best",
@@ -92,6 +93,28 @@ def _draw_lengths(lengths: list[Findings], axes: Axes) -> None:
     axes.legend()
 
 
+def _draw_curves(curves: Findings, kept_bytes: int, axes: Axes) -> None:
+    first = next(iter(curves.values()))
+    total, full = first["bytes"][-1], first["bleu"][-1]
+    for label, curve in curves.items():
+        axes.plot(100 * np.array(curve["bytes"]) / total, curve["bleu"], "o-", ms=3, label=label)
+    axes.axhline(full, color=MUTED, linewidth=1, zorder=1)
+    axes.axvline(100 * kept_bytes / total, color=MUTED, linestyle=":", label="this model")
+    axes.set(xscale="log", xlabel="bytes kept", ylabel="dev BLEU")
+    low, high = axes.get_xlim()
+    ticks = [tick for tick in (0.2, 0.5, 1, 2, 5, 10, 20, 50, 100) if low <= tick <= high]
+    axes.set_xticks(ticks, [f"{tick:g}%" for tick in ticks])
+    axes.minorticks_off()
+    axes.legend()
+
+
+def _curves(findings: Findings) -> Iterator[Html]:
+    if findings["curves"]:
+        draw = partial(_draw_curves, findings["curves"], findings["kept_bytes"])
+        caption = "With the model's own weights, and cube pruning unless the flags say otherwise."
+        yield section("Size against BLEU", chart(draw, caption))
+
+
 def _samples(findings: Findings, kept: bool) -> Html:
     rows = [
         [
@@ -107,7 +130,7 @@ def _samples(findings: Findings, kept: bool) -> Html:
 
 
 def write_report(path: Path, findings: Findings) -> None:
-    bleu = [paragraph(summary.describe_bleu(findings["bleu"]))] if findings["bleu"] else []
+    bleu = map(paragraph, summary.bleu_notes(findings))
     lengths = chart(partial(_draw_lengths, findings["by_length"]), "Lines by source length.", 2.6)
     settings = [(name, element("code", value)) for name, value in findings["settings"].items()]
     write_page(
@@ -116,6 +139,7 @@ def write_report(path: Path, findings: Findings) -> None:
         findings["model"],
         headlines(*_headlines(findings)),
         section("Before and after", _rows(summary.size_rows(findings)), *bleu),
+        *_curves(findings),
         section(
             "The criteria", _rows(summary.criterion_rows(findings), 2), *_distributions(findings)
         ),

@@ -1,0 +1,117 @@
+"""All rows in order of merit, so that a model of any size is one cut."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from moses_ext.arrays import Floats, Ints, Mask
+from moses_ext.errors import UsageError
+from moses_ext.pruning.ballot import Ballot, Outcome, Verdict
+from moses_ext.pruning.budget import Budget
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.selection import Selection, resolve_quorum, word_rescue
+from moses_ext.pruning.survey import Survey
+from moses_ext.units import format_bytes
+
+#: How far past the cut to look for shorter lines that still fit.
+_TOP_UP_ROWS = 1000
+
+
+def _places(order: Ints) -> Ints:
+    places = np.empty(len(order), np.int64)
+    places[order] = np.arange(len(order))
+    return places
+
+
+def _ranks(scores: Floats, survey: Survey) -> Ints:
+    """From 0, best first. Ties, which are large, go to the pair that the model scores higher."""
+    return _places(np.lexsort((-survey.model_scores, -scores)))
+
+
+def _too_small(least: int, words: int, total: int) -> UsageError:
+    why = "an entry for each source word" if words else "a single line"
+    # Rounded well up, since which entry a word keeps depends on scores that may be yet to come.
+    percent = min(100, math.ceil(10_500 * least / total) / 100)
+    return UsageError(
+        f"the budget cannot be met. The smallest model, with {why}, has {words or 1:,} lines and "
+        f"about {format_bytes(least)}. Ask for --keep {percent:g}% or more"
+        + (", or give --allow-unknown-words." if words else ".")
+    )
+
+
+def check_budget(budget: Budget, survey: Survey, keep_words: bool) -> None:
+    """Refuse a hopeless budget before any scoring."""
+    if keep_words:
+        nothing, total = np.zeros(len(survey), np.bool_), int(survey.sizes.sum())
+        shortest = word_rescue(survey, nothing, -survey.sizes.astype(np.float64))
+        needed = shortest.sum() if budget.unit == "lines" else survey.sizes[shortest].sum()
+        if budget.limit(total) < needed:
+            likely = survey.sizes[word_rescue(survey, nothing)]
+            raise _too_small(int(likely.sum()), len(likely), total)
+
+
+class Ladder:
+    """One criterion's ranking, or the order in which rows win a vote as its share grows."""
+
+    def __init__(self, ballot: Ballot, evidence: Evidence, verdicts: Sequence[Verdict]) -> None:
+        self._verdicts = verdicts
+        self._quorum = resolve_quorum(len(verdicts), ballot.quorum)
+        self._survey = survey = evidence.survey
+        self._ranks = [_ranks(verdict.scores, survey) for verdict in verdicts]
+        merit = np.sum(self._ranks, axis=0)
+        for ranks, verdict in zip(self._ranks, verdicts, strict=True):
+            # A voter with a fixed rule, such as "used at all", votes the same at every size.
+            if len(verdicts) > 1 and verdict.selection.percent is None:
+                ranks[:] = np.where(verdict.selection.mask, 0, ranks + len(survey))
+        self._elected_at = np.partition(self._ranks, self._quorum - 1, axis=0)[self._quorum - 1]
+        order = np.lexsort((merit, self._elected_at))
+        self._reserved = np.zeros(len(survey), np.bool_)
+        if ballot.keep_words:
+            self._reserved = word_rescue(survey, self._reserved, -_places(order).astype(np.float64))
+        self._order = order[~self._reserved[order]]
+
+    @property
+    def total_bytes(self) -> int:
+        return int(self._survey.sizes.sum())
+
+    @property
+    def least_bytes(self) -> int:
+        """The size of the smallest model that there can be."""
+        sizes = self._survey.sizes
+        return int(sizes[self._reserved].sum() or sizes[self._order[0]])
+
+    def within(self, limit: int, lines: bool = False) -> Mask:
+        """The best rows that fit ``limit`` bytes, or lines."""
+        costs = np.ones(len(self._survey), np.uint32) if lines else self._survey.sizes
+        left = limit - int(costs[self._reserved].sum())
+        cut = int(np.searchsorted(np.cumsum(costs[self._order], dtype=np.int64), left, "right"))
+        kept = self._reserved.copy()
+        kept[self._order[:cut]] = True
+        left -= int(costs[self._order[:cut]].sum())
+        for row in self._order[cut : cut + _TOP_UP_ROWS]:
+            if (cost := int(costs[row])) <= left:
+                kept[row], left = True, left - cost
+        if left < 0 or not kept.any():
+            raise _too_small(self.least_bytes, int(self._reserved.sum()), self.total_bytes)
+        return kept
+
+    def fit(self, budget: Budget) -> Outcome:
+        kept = self.within(budget.limit(self.total_bytes), budget.unit == "lines")
+        return self.outcome(kept, budget.written)
+
+    def outcome(self, kept: Mask, size: str) -> Outcome:
+        """How the criteria voted, at the cut that gave ``kept``."""
+        dropped = self._elected_at[~kept]
+        cut = max(1, int(dropped.min())) if len(dropped) else math.inf
+        verdicts = []
+        for ranks, verdict in zip(self._ranks, self._verdicts, strict=True):
+            selection = verdict.selection
+            if len(self._verdicts) == 1 or selection.percent is not None:
+                mask = ranks < cut
+                threshold = float(verdict.scores[mask].min())
+                selection = Selection(mask, threshold, f"the best, to fit {size}")
+            verdicts.append(Verdict(verdict.name, verdict.scores, selection))
+        return Outcome(verdicts, self._quorum, kept, self._reserved & (self._elected_at >= cut))

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+
+from moses_ext.formats.load import load_model
+from moses_ext.formats.nbest import read_nbest
+from moses_ext.pruning import Corpus, Evidence, Relevance, relevance
+from moses_ext.pruning.cache import ScoreCache
+from moses_ext.pruning.tracing import TagTracer
+from moses_ext.wrappers.decoders import open_decoder
+
+TABLE = """\
+chat ||| cat ||| 1 ||| ||| 2 2 2
+chat ||| tom ||| 1 ||| ||| 1 1 1
+le ||| the ||| 1 ||| ||| 3 3 3
+le chat ||| the cat ||| 1 ||| ||| 1 1 1
+noir ||| black ||| 1 ||| ||| 1 1 1
+noir ||| dark ||| 1 ||| ||| 1 1 1
+"""
+LISTS = """\
+0 ||| the black cat ||| T= 0 ||| 0 ||| 0=0 2=1 1=2
+0 ||| the cat black ||| T= 0 ||| 0 ||| 0-1=0-1 2=2
+0 ||| the black tom ||| T= 0 ||| 0 ||| 0=0 2=1 1=2
+1 ||| the the inconnu ||| T= 0 ||| 0 ||| 0=0 1=1 2=2
+"""
+
+
+class Replay:
+    """A decoder that answers with ``LISTS``, and notes the table that it was given."""
+
+    def __init__(self, folder):
+        self.path = folder / "nbest"
+        self.path.write_text(LISTS)
+
+    def fingerprint(self):
+        return "replay"
+
+    def translate(self, model, sentences, **options):
+        self.table = model.translation_tables()[0].path.read_text()
+        return read_nbest(self.path)
+
+
+@pytest.fixture
+def replayed(tmp_path):
+    (tmp_path / "table").write_text(TABLE)
+    (tmp_path / "moses.ini").write_text("[feature]\nPhraseDictionaryMemory name=T path=table\n")
+    model = load_model(tmp_path / "moses.ini")
+    corpus = Corpus("f", [b"le chat noir", b"le le inconnu"])
+    return Evidence(model.translation_tables(), model, corpus, Replay(tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("squared", "expected"),
+    [
+        (False, [1, 1 / 3, 1 + 1 / 3 + 2, 1 / 2, 1 + 1 / 2 + 1 / 3, 0]),
+        (True, [1, 1 / 9, 1 + 1 / 9 + 2, 1 / 4, 1 + 1 / 4 + 1 / 9, 0]),
+    ],
+)
+def test_uses_are_weighted_by_rank(replayed, squared, expected):
+    criterion = Relevance(nbest=3, squared=squared, held_out=False)
+    scores = criterion.score(replayed)
+    assert scores == pytest.approx(expected)
+    assert criterion.select(scores).mask.tolist() == [True] * 5 + [False]
+    assert Relevance(percent=30).select(scores).mask.nonzero()[0].tolist() == [2, 4]
+    assert replayed.decoder.table == TABLE
+
+
+def test_held_out_decoding_lacks_only_longer_pairs_seen_once(replayed):
+    Relevance().score(replayed)
+    assert replayed.decoder.table == TABLE.replace("le chat ||| the cat ||| 1 ||| ||| 1 1 1\n", "")
+
+
+def evidence_for(folder, **more):
+    model = load_model(folder / "moses.ini")
+    corpus = Corpus.read(folder / "dev.fr")
+    return Evidence(model.translation_tables(), model, corpus, open_decoder(model), **more)
+
+
+def test_tags_and_segmentation_trace_the_same_uses(model, monkeypatch):
+    by_segmentation = Relevance(nbest=5).score(evidence_for(model))
+    monkeypatch.setattr(relevance, "tracer_for", TagTracer)
+    assert by_segmentation.sum() > 100
+    assert Relevance(nbest=5).score(evidence_for(model)) == pytest.approx(by_segmentation)
+
+
+def test_an_interrupted_run_resumes_at_its_batch(model, tmp_path, monkeypatch):
+    unbroken = Relevance(nbest=3).score(evidence_for(model))
+    monkeypatch.setattr(relevance, "_BATCH_SENTENCES", 25)
+    evidence = evidence_for(model, cache=ScoreCache(tmp_path))
+    translate, batches = evidence.decoder.translate, []
+
+    def fail_once(model, sentences, **options):
+        batches.append(len(sentences))
+        if len(batches) == 3:
+            raise KeyboardInterrupt
+        return translate(model, sentences, **options)
+
+    monkeypatch.setattr(evidence.decoder, "translate", fail_once)
+    with pytest.raises(KeyboardInterrupt):
+        Relevance(nbest=3).score(evidence)
+    assert np.array_equal(Relevance(nbest=3).score(evidence), unbroken)
+    assert batches == [25, 25, 10, 10]
