@@ -2,7 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 BUILD_INPUTS := setup.cfg setup.py $(wildcard moses_ext/_kernels/*/*.cc moses_ext/_kernels/*/*.hh)
 
-.PHONY: test lint
+.PHONY: demo test lint
+
+demo: .venv/installed-demo
+	@$(BIN)/moses-ext demo
+	@echo "To put these commands on your path: . $(BIN)/activate"
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto
@@ -17,5 +21,6 @@ $(BIN)/python:
 
 # One stamp for each extra, renewed when the requirements or the C++ sources change.
 .venv/installed-%: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Installing into .venv. The first time, compiling takes a few minutes."
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
-	touch $@
+	@touch $@

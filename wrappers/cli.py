@@ -11,6 +11,7 @@ from moses_ext import __version__
 from moses_ext.wrappers.arguments import Parser
 
 COMMANDS = {
+    "demo": "see every method at work, in under a minute",
     "prune": "make a model many times smaller",
     "prune-table": "prune a table that has no moses.ini yet, as under EMS",
     "train": "build a model from parallel text",

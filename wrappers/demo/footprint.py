@@ -1,0 +1,43 @@
+"""What it costs to load a whole model, measured in a process that has done nothing else."""
+
+from __future__ import annotations
+
+import sys
+import timeit
+from pathlib import Path
+from typing import NamedTuple
+
+from moses_ext.decoding.embedded import EmbeddedDecoder
+from moses_ext.errors import import_extra
+from moses_ext.formats.moses_ini import read_moses_ini
+from moses_ext.wrappers.processes import running
+
+_LOADS = 6
+
+
+class Footprint(NamedTuple):
+    #: The fastest of a few loads.
+    seconds: float
+    #: The resident bytes that each loaded copy adds, on average.
+    memory: float
+
+
+def measure_footprint(ini: Path) -> Footprint:
+    command = [sys.executable, "-m", __name__, ini.name]
+    with running("the embedded decoder", command, cwd=ini.parent) as output:
+        figures = output.read().split()
+    return Footprint(*map(float, figures))
+
+
+def _load(path: str) -> Footprint:
+    ini = read_moses_ini(path)
+    process = import_extra("psutil", "demo", "The demo").Process()
+    # The first load also pays for code and reading buffers, which are no part of the model.
+    copies = [EmbeddedDecoder(ini)]
+    before = process.memory_info().rss
+    times = timeit.repeat(lambda: copies.append(EmbeddedDecoder(ini)), number=1, repeat=_LOADS)
+    return Footprint(min(times), (process.memory_info().rss - before) / _LOADS)
+
+
+if __name__ == "__main__":
+    print(*_load(sys.argv[1]))

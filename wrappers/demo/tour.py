@@ -1,0 +1,244 @@
+"""The demo's steps. Each does its work, and returns the lines that tell of it."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from moses_ext.formats.text import read_sentences
+from moses_ext.lazy import lazy
+from moses_ext.parallel import Workers
+from moses_ext.pruning import (
+    Corpus,
+    Entropy,
+    Evidence,
+    Relevance,
+    Significance,
+    VirtualContext,
+    load_model,
+    write_model,
+)
+from moses_ext.pruning.ballot import Ballot
+from moses_ext.retrieval import ExampleIndex, SearchSettings
+from moses_ext.training.recipe import CONSTRAINED, Grammar, Trained, TrainSettings, train
+from moses_ext.tuning.bleu import References, corpus_bleu
+from moses_ext.tuning.loop import tune
+from moses_ext.units import format_bytes
+from moses_ext.wrappers.decoders import open_decoder
+from moses_ext.wrappers.demo.footprint import measure_footprint
+from moses_ext.wrappers.demo.text import CREDIT, Split, readable
+from moses_ext.wrappers.pruning.job import PruneJob
+from moses_ext.wrappers.pruning.summary import columns, share
+
+#: Of 10, 20, 30 and 50, the least that costs under 2 BLEU on the dev set.
+_PERCENT = 50
+_SAMPLES = 3
+#: Sentences this long are worth reading, and fit on a line.
+_SAMPLE_CHARACTERS = range(40, 66)
+#: The fuzzy score from which translators usually find a match worth editing.
+_CLOSE_MATCH = 0.7
+
+
+class Step(NamedTuple):
+    title: str
+    #: How to do the same with one's own files.
+    command: str
+    run: Callable[[], list[str]]
+
+
+class _Tested(NamedTuple):
+    translations: list[bytes]
+    bleu: float
+
+
+@dataclass
+class Tour:
+    text: Split
+    folder: Path
+    workers: Workers
+
+    def steps(self) -> list[Step]:
+        return [
+            Step("A French-English model", "train", self._training),
+            Step("1. Pruning by majority vote", f"prune --percent {_PERCENT}", self._vote),
+            Step("2. Pruning by virtual context", "prune --by virtual-context", self._context),
+            Step("3. Constrained rules", "train --hierarchical --constrained", self._rules),
+            Step("4. Ensemble tuning", "tune", self._tuning),
+            Step("5. Example retrieval", "examples", self._retrieval),
+            Step("Where to go next", "--help", self._next),
+        ]
+
+    def _training(self) -> list[str]:
+        train, dev, test = (len(part.pairs) for part in self.text)
+        return [
+            f"Text: {CREDIT}.",
+            f"{train:,} sentence pairs to train on, {dev:,} to tune on and {test:,} to test on.",
+            f"Training finds {self._full.table_lines:,} phrase pairs.",
+        ]
+
+    def _vote(self) -> list[str]:
+        voters = Relevance(), Significance(percent=_PERCENT), Entropy(percent=_PERCENT)
+        settings = {"percent": _PERCENT}
+        job = PruneJob(self._evidence, Ballot(voters), self._pruned.parent, settings=settings)
+        tables = job.run()["tables"]
+        lines = [tables[0][when]["lines"] for when in ("before", "after")]
+        sizes = [sum(table[when]["bytes"] for table in tables) for when in ("before", "after")]
+        seconds, memory = zip(*map(measure_footprint, (self._full.ini, self._pruned)), strict=True)
+        rows = [
+            ["", "full", "pruned", ""],
+            _size_row("Phrase pairs", lines, "{:,}".format),
+            _size_row("Tables, unzipped", sizes, format_bytes),
+            _size_row("Load time", seconds, lambda time: f"{1000 * time:.0f} ms"),
+            _size_row("Model in memory", memory, format_bytes),
+            _bleu_row("Test BLEU", self._full_test.bleu, self._pruned_test.bleu),
+        ]
+        return [
+            "Relevance, significance and entropy vote on each pair; two votes keep it.",
+            "",
+            *columns(rows),
+            "",
+            "So small a corpus has little to spare. A large one keeps a far smaller share.",
+            *self._samples(),
+        ]
+
+    def _samples(self) -> list[str]:
+        """The first test sentences of a handy length, however well they were translated."""
+        texts = {
+            "French": read_sentences(self.text.test.source),
+            "human": read_sentences(self.text.test.target),
+            "full": self._full_test.translations,
+            "pruned": self._pruned_test.translations,
+        }
+        handy = [n for n, f in enumerate(texts["French"]) if len(readable(f)) in _SAMPLE_CHARACTERS]
+        lines = []
+        for number in handy[:_SAMPLES]:
+            lines += ["", *(f"{name:8}{readable(text[number])}" for name, text in texts.items())]
+        return lines
+
+    def _context(self) -> list[str]:
+        kept = Ballot((VirtualContext(),)).hold(self._evidence).kept
+        ini = write_model(self._evidence, kept, self.folder / "virtual-context")
+        rows = [
+            _size_row("Phrase pairs", [len(kept), int(kept.sum())], "{:,}".format),
+            _bleu_row("Test BLEU", self._full_test.bleu, self._test(ini).bleu),
+        ]
+        return [
+            "Drops the pairs that would lose beside any neighbour. It needs no corpus.",
+            *columns([["", "full", "pruned", ""], *rows]),
+        ]
+
+    def _rules(self) -> list[str]:
+        models = self._grammar("hierarchical", Grammar()), self._grammar("constrained", CONSTRAINED)
+        rows = [
+            _size_row("Rules", [model.table_lines for model in models], "{:,}".format),
+            _bleu_row("Test BLEU", *(self._test(model.ini).bleu for model in models)),
+        ]
+        return [
+            "Extracts fewer rules with gaps: none that splits a collocation, for one.",
+            *columns([["", "standard", "constrained", ""], *rows]),
+        ]
+
+    def _tuning(self) -> list[str]:
+        model, folder = load_model(self._pruned), self.folder / "tuned"
+        source, target = map(read_sentences, (self.text.dev.source, self.text.dev.target))
+        decoder = open_decoder(model, workers=self.workers)
+        tuned = tune(model, decoder, source, [target], folder, workers=self.workers)
+        model.with_weights(tuned.weights).save(self._tuned)
+        rows = [
+            _bleu_row("Dev BLEU", tuned.initial_bleu, tuned.bleu),
+            _bleu_row("Test BLEU", self._pruned_test.bleu, self._test(self._tuned).bleu),
+        ]
+        return [
+            "Averages many runs of MERT, here for the model that the vote pruned.",
+            *columns([["", "untuned", "tuned", ""], *rows]),
+        ]
+
+    def _retrieval(self) -> list[str]:
+        index = ExampleIndex(self.folder / "examples", create=True, source_language="en")
+        if not len(index):  # Or else an earlier run has stored them.
+            index.add((pair.english, pair.french) for pair in self.text.train.pairs)
+        queries = [pair.english for pair in self.text.dev.pairs]
+        answers = [index.search(query, SearchSettings(top=1)) for query in queries]
+        close = [
+            (query, match)
+            for query, matches in zip(queries, answers, strict=True)
+            for match in matches
+            if match.fuzzy >= _CLOSE_MATCH
+        ]
+        lines = [
+            f"{len(close):,} of {len(queries):,} new sentences have a close match among "
+            f"{len(index):,} past translations."
+        ]
+        handy = [found for found in close if len(found[1].target) in _SAMPLE_CHARACTERS]
+        for query, match in handy[:1]:
+            lines += [
+                f"new     {query}",
+                f"{match.fuzzy:<8.0%}{match.source}",
+                f"French  {match.target}",
+            ]
+        return lines
+
+    def _next(self) -> list[str]:
+        paths = self._tuned, self.text.test.source, self.folder / "examples"
+        ini, source, index = (shlex.quote(str(path)) for path in paths)
+        return [
+            f"See the vote  {self._pruned.with_name('report.html')}",
+            f"Translate     moses-ext-decode -f {ini} < {source}",
+            f"Search        moses-ext examples search {index}",
+        ]
+
+    @lazy
+    def _full(self) -> Trained:
+        return train(self._settings("full"), self.workers)
+
+    @property
+    def _pruned(self) -> Path:
+        return self.folder / "pruned" / "moses.ini"
+
+    @property
+    def _tuned(self) -> Path:
+        return self.folder / "tuned" / "moses.ini"
+
+    @lazy
+    def _evidence(self) -> Evidence:
+        model = load_model(self._full.ini)
+        return Evidence(
+            model.translation_tables(),
+            model,
+            corpus=Corpus.read(self.text.train.source, self.text.train.target),
+            decoder=open_decoder(model, workers=self.workers),
+            workers=self.workers,
+        )
+
+    @lazy
+    def _full_test(self) -> _Tested:
+        return self._test(self._full.ini)
+
+    @lazy
+    def _pruned_test(self) -> _Tested:
+        return self._test(self._pruned)
+
+    def _settings(self, name: str) -> TrainSettings:
+        return TrainSettings(self.text.train.source, self.text.train.target, self.folder / name)
+
+    def _grammar(self, name: str, grammar: Grammar) -> Trained:
+        return train(replace(self._settings(name), grammar=grammar), self.workers)
+
+    def _test(self, ini: Path) -> _Tested:
+        model = load_model(ini)
+        source, target = map(read_sentences, (self.text.test.source, self.text.test.target))
+        best = open_decoder(model, workers=self.workers).translate(model, source).best(len(source))
+        return _Tested(best, corpus_bleu(References([target]).statistics(best)).score)
+
+
+def _size_row(name: str, sizes: Sequence[float], show: Callable[[float], str]) -> list[str]:
+    before, after = sizes
+    return [name, show(before), show(after), share(after, before)]
+
+
+def _bleu_row(name: str, before: float, after: float) -> list[str]:
+    before, after = round(before, 1), round(after, 1)  # So that the printed figures add up.
+    return [name, f"{before:.1f}", f"{after:.1f}", f"{after - before:+.1f}"]
