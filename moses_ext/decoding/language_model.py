@@ -82,7 +82,8 @@ def _require_order(path: Path, order: int) -> None:
 
 
 def _arpa(path: Path) -> decoder.ArpaModel:
-    model, counts = None, (0,)
+    model = None
+    counts: tuple[int, ...] = ()
     found: Counter[int] = Counter()
     for ngrams in read_arpa(path):
         if model is None:

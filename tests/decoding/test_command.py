@@ -87,6 +87,11 @@ def test_further_factors_of_the_input_are_ignored():
     assert decode("-f", "rules.ini", "-fd", "none", sentences=["chat|N"]) == "chat|N\n"
 
 
+def test_sections_with_short_names_are_ignored_as_in_moses(tmp_path):
+    edited_copy(tmp_path, "phrases.ini", "[mapping]", "[v]\n0\n[dl]\n0\n[mapping]")
+    assert decode("-f", "phrases.ini", sentences=["chien noir"], cwd=tmp_path) == "black dog \n"
+
+
 def test_weights_can_be_overwritten_and_kept():
     overwrite = ["-weight-overwrite", "TranslationModel0= 1 x -2 x LM0= 0.25"]
     shown = decode("-f", "phrases.ini", *overwrite, "-show-weights").splitlines()

@@ -46,7 +46,7 @@ def test_an_entry_is_laid_out_byte_for_byte_as_in_moses():
 
 def test_mert_moses_tunes_with_it(tmp_path):
     root = moses_root()
-    references = decode("-f", "phrases.ini", "-weight-overwrite", "LM0= 3 WordPenalty0= -2")
+    references = decode("-f", "phrases.ini", "-weight-overwrite", "WordPenalty0= -3")
     assert references != decode("-f", "phrases.ini")
     (tmp_path / "references").write_text(references)
     table = (TOY / "phrase-table").read_text().splitlines()

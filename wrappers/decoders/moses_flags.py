@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from moses_ext.errors import UsageError, excerpt
 
-_LONG_NAMES = {
+LONG_NAMES = {
     "aws": "alternate-weight-setting",
     "b": "beam-threshold",
     "cbd": "cube-pruning-diversity",
@@ -71,7 +71,7 @@ def parse_switches(argv: Sequence[str]) -> dict[str, list[str]]:
     for word in argv:
         if switch := _SWITCH.fullmatch(word):
             values = []
-            switches.setdefault(_LONG_NAMES.get(switch[1], switch[1]), values)
+            switches.setdefault(LONG_NAMES.get(switch[1], switch[1]), values)
         elif values is None:
             raise UsageError(
                 f"{excerpt(word)} is not a Moses switch. Write switches like -stack 100."

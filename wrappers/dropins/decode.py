@@ -7,12 +7,13 @@ import stat
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from moses_ext import __version__
 from moses_ext.errors import UsageError
-from moses_ext.wrappers.decoders.moses_flags import parse_switches
+from moses_ext.wrappers.decoders.moses_flags import LONG_NAMES, parse_switches
 
 if TYPE_CHECKING:
     from moses_ext.formats.moses_ini import MosesIni
@@ -71,7 +72,10 @@ def _run(switches: dict[str, list[str]]) -> None:
     from moses_ext.decoding.settings import with_switches
     from moses_ext.formats.moses_ini import read_moses_ini
 
-    ini = with_switches(read_moses_ini(switches["config"][0]), switches)
+    ini = read_moses_ini(switches["config"][0])
+    # mert-moses.pl copies flags such as -v into its ini. Moses ignores sections with short names.
+    sections = {name: values for name, values in ini.sections.items() if name not in LONG_NAMES}
+    ini = with_switches(replace(ini, sections=sections), switches)
     if "show-weights" in ini.sections:
         print(*require_support(ini), sep="\n")
     else:
