@@ -21,7 +21,7 @@ from moses_ext.errors import InputError
 from moses_ext.formats.blocks import Block, Field, read_blocks
 from moses_ext.formats.cdec_grammar import COUNT
 from moses_ext.formats.cdec_ini import LN_10, CdecIni, LanguageModel
-from moses_ext.formats.inputs import StrPath
+from moses_ext.formats.inputs import StrPath, require_readable
 from moses_ext.formats.model import weights_beside
 from moses_ext.formats.moses_ini import MosesIni
 from moses_ext.formats.table import Table
@@ -42,9 +42,16 @@ def _check(ini: MosesIni) -> None:
     known = {feature.name for feature in ini.dictionaries()} | ini.language_models().keys()
     for feature in ini.features:
         factors = {value for key, value in feature.arguments.items() if key.endswith("factor")}
-        if factors - {"0"} or not (feature.name in known or feature.kind in _PENALTIES):
-            cause = f"cdec has nothing like {feature.name}{', with its factors' * bool(factors)}"
+        if factors - {"0"}:
+            cause = f"{feature.name} uses factors, which cdec lacks"
+            raise InputError(ini.path, cause, "Train a model of surface words.", feature.line)
+        if feature.name not in known and feature.kind not in _PENALTIES:
+            cause = f"cdec has nothing like {feature.name}"
             raise InputError(ini.path, cause, "Take it out, and tune again.", feature.line)
+    for feature in ini.dictionaries():
+        require_readable(ini.table(feature).path)
+    if set(ini.sections.get("decoding-graph-backoff", ())) - {"0"}:
+        raise InputError(ini.path, "cdec cannot back off between tables", "Merge them first.")
     if ini.weights.keys() - {f.name for f in ini.features} or "weight-file" in ini.sections:
         raise InputError(ini.path, "sparse weights cannot be converted", "Take them out.")
 

@@ -24,7 +24,7 @@ from moses_ext.extraction.rules import GLUE_GRAMMAR
 from moses_ext.formats.blocks import Block, read_blocks
 from moses_ext.formats.cdec_grammar import DIRECT
 from moses_ext.formats.cdec_ini import EXTRA_GLUE, LN_10, CdecIni, LanguageModel
-from moses_ext.formats.inputs import StrPath
+from moses_ext.formats.inputs import StrPath, require_readable
 from moses_ext.formats.moses_ini import Feature, MosesIni
 from moses_ext.formats.table import Syntax, Table
 from moses_ext.parallel import Workers
@@ -44,6 +44,8 @@ _OTHER_DERIVATIONS = (EXTRA_GLUE, "scfg_no_hiero_glue_grammar", "per_sentence_gr
 def _check(ini: CdecIni, tables: Sequence[Table]) -> None:
     if not tables:
         raise InputError(ini.path, "it names no grammar", "Moses has no per-sentence grammars.")
+    for table in tables:
+        require_readable(table.path)
     foreign = [function for function in ini.functions if function != "WordPenalty"]
     foreign += [str(model) for model in ini.models if {"-x", "-m"} & set(model.options)]
     foreign += [key for key, _ in ini.settings if key in _OTHER_DERIVATIONS]

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from moses_ext import __version__
 from moses_ext.formats.blocks import Block
-from moses_ext.formats.inputs import require_readable
 from moses_ext.formats.model import Model, weights_beside
 from moses_ext.formats.outputs import (
     atomic_file,
@@ -52,8 +51,6 @@ def write_converted(
     tables = [rewrite.table for rewrite in rewrites]
     outputs = [new.path, weights_beside(new.path), *texts, *(r.path for r in rewrites)]
     protect_inputs(outputs, old.files())
-    for table in tables:
-        require_readable(table.path)
     with staged_folder(new.path.parent, new.path.name) as staging:
         with table_stage("Converting", tables) as advance:
             for table, path, rules in rewrites:
