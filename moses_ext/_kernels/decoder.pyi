@@ -98,13 +98,16 @@ class Format:
         segmentation_in_nbest: bool,
         links_in_nbest: bool,
         links_in_best: bool,
+        rules_of_best: bool,
         features: Sequence[ShownFeature],
     ) -> None: ...
 
 class Translator:
     def __init__(self, model: Model, limits: Limits, format: Format, /) -> None: ...
-    def translate(self, first_id: int, sentences: Sequence[bytes], /) -> tuple[bytes, bytes]:
-        """The lines of best translations, and of n-best entries. Threads may call it at once."""
+    def translate(self, first_id: int, sentences: Sequence[bytes], /) -> tuple[bytes, bytes, bytes]:
+        """The lines of best translations, of n-best entries, and of the best translations' rules:
+        ``sentence start end estimate|||links|||target [LABEL]``. Threads may call it at once.
+        """
 
     def stop(self) -> None:
         """Make running and later calls fail at once."""

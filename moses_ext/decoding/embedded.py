@@ -10,6 +10,7 @@ from moses_ext._kernels import decoder
 from moses_ext.decoding.features import WeightedFeature, read_features
 from moses_ext.decoding.loading import load_model
 from moses_ext.decoding.settings import Settings, read_settings
+from moses_ext.decoding.trace import format_trace
 from moses_ext.formats.moses_ini import MosesIni
 from moses_ext.parallel import Workers
 
@@ -22,6 +23,7 @@ class Output(NamedTuple):
 
     best: bytes
     nbest: bytes
+    trace: bytes
 
 
 def require_support(ini: MosesIni) -> list[WeightedFeature]:
@@ -57,7 +59,8 @@ class EmbeddedDecoder:
         return [rest.sub(b"", line) if delimiter in line else line for line in sentences]
 
     def _translate_batch(self, batch: tuple[int, Sequence[bytes]]) -> Output:
-        return Output(*self._kernel.translate(*batch))
+        best, nbest, rules = self._kernel.translate(*batch)
+        return Output(best, nbest, format_trace(*batch, rules))
 
     def _batches(self, sentences: Sequence[bytes]) -> Iterator[tuple[int, Sequence[bytes]]]:
         settings = self.settings
@@ -96,5 +99,6 @@ def _format(settings: Settings, shown: Sequence[decoder.ShownFeature]) -> decode
         segmentation_in_nbest=settings.segmentation_in_nbest,
         links_in_nbest=settings.links_in_nbest,
         links_in_best=settings.links_in_best,
+        rules_of_best=settings.trace_path is not None,
         features=shown,
     )

@@ -106,7 +106,7 @@ def load_model(
         require_readable(ini.table(feature).path)
     weights, shown = _lay_out(features, tables)
     language_models = [load_language_model(path).kernel for path in ini.language_models().values()]
-    keeps_links = settings.links_in_best or settings.links_in_nbest
+    keeps_links = settings.links_in_best or settings.links_in_nbest or bool(settings.trace_path)
     model = decoder.Model(ini.hierarchical, keeps_links, weights, language_models)
     sieve = None
     if sentences is not None:

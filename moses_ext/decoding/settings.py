@@ -39,6 +39,7 @@ _SUPPORTED = {
     "stack",
     "start-translation-id",
     "threads",
+    "translation-details",
     "weight-file",
     "weight-overwrite",
 }
@@ -125,6 +126,7 @@ class Settings:
     segmentation_in_nbest: bool
     links_in_nbest: bool
     links_in_best: bool
+    trace_path: str | None
 
 
 def _whole_number(name: str, value: str, minimum: int = 0) -> int:
@@ -152,6 +154,16 @@ def _nbest_list(ini: MosesIni) -> tuple[str | None, int, bool]:
         case (path, size, *rest) if rest in ([], ["distinct"]):
             return path, _whole_number("n-best-list", size), bool(rest)
     raise UsageError("-n-best-list takes a file, a size and perhaps the word distinct.")
+
+
+def _trace_path(ini: MosesIni) -> str | None:
+    if "translation-details" not in ini.sections:
+        return None
+    if not ini.hierarchical:
+        raise unsupported("-translation-details for phrase-based models")
+    if not ini.setting("translation-details"):
+        raise UsageError("-translation-details takes a file.")
+    return ini.setting("translation-details")
 
 
 def _refuse_other_sections(ini: MosesIni) -> None:
@@ -198,4 +210,5 @@ def read_settings(ini: MosesIni) -> Settings:
         segmentation_in_nbest=switch("include-segmentation-in-n-best") and phrases,
         links_in_nbest=switch("print-alignment-info-in-n-best"),
         links_in_best=switch("print-alignment-info") and phrases,
+        trace_path=_trace_path(ini),
     )

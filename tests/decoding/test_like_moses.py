@@ -44,6 +44,16 @@ def test_an_entry_is_laid_out_byte_for_byte_as_in_moses():
         assert next(line for line in ours if line.startswith(sentence)) in theirs
 
 
+def test_the_chart_traces_its_rules_as_moses_does(tmp_path):
+    decode("-f", "rules.ini", "-threads", 2, "-T", tmp_path / "trace")
+    ours = (tmp_path / "trace").read_text().splitlines()
+    theirs = (TOY / "moses" / "trace").read_text().replace("|UNK", "").splitlines()
+    for line, recorded in zip(ours, theirs, strict=True):
+        (rule, score), (expected, scores) = line.split("c="), recorded.split("c=")
+        assert rule == expected
+        assert float(score) == pytest.approx(float(scores.split()[0]), abs=1e-3)
+
+
 def test_mert_moses_tunes_with_it(tmp_path):
     root = moses_root()
     references = decode("-f", "phrases.ini", "-weight-overwrite", "WordPenalty0= -3")

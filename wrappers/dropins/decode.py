@@ -6,7 +6,7 @@ import os
 import stat
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, closing, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
@@ -33,6 +33,7 @@ input and output
   -print-alignment-info-in-n-best   add each entry's word alignment
   -print-alignment-info             add the best translation's word alignment
   -t, -report-segmentation          put the source span after each phrase
+  -T, -translation-details FILE     write the rules that the chart used
   -start-translation-id N           the first sentence's number [0]
   -du, -drop-unknown                drop unknown words instead of copying them
 
@@ -88,20 +89,20 @@ def _translate(ini: MosesIni) -> None:
     from moses_ext.formats.outputs import protect_inputs
     from moses_ext.formats.text import read_sentences
 
-    source, nbest_path = ini.setting("input-file", "-"), read_settings(ini).nbest_path
-    protect_inputs([nbest_path] if nbest_path else [], [source, *ini.files()])
+    source, settings = ini.setting("input-file", "-"), read_settings(ini)
+    paths = [None if settings.nbest_path == "-" else "-", settings.nbest_path, settings.trace_path]
+    protect_inputs(filter(None, paths), [source, *ini.files()])
     # A pipe or a terminal may want each answer before it gives the next sentence.
     sentences = None if _is_stream(source) else read_sentences(source)
-    with _open_nbest(nbest_path) as nbest:
+    with ExitStack() as stack:
+        files = [stack.enter_context(_open_output(path or os.devnull)) for path in paths]
         decoder = EmbeddedDecoder(ini, sentences)
         for batch in _arriving(source) if sentences is None else [sentences]:
             with closing(decoder.translate(batch)) as outputs:
                 for output in outputs:
-                    nbest.write(output.nbest)
-                    nbest.flush()
-                    if nbest_path != "-":
-                        sys.stdout.buffer.write(output.best)
-                        sys.stdout.buffer.flush()
+                    for file, text in zip(files, output, strict=True):
+                        file.write(text)
+                        file.flush()
 
 
 def _is_stream(path: str) -> bool:
@@ -120,10 +121,10 @@ def _arriving(path: str) -> Iterator[list[bytes]]:
         yield [normalise_sentence(line, path, number) for number, line in lines]
 
 
-def _open_nbest(path: str | None) -> AbstractContextManager[BinaryIO]:
+def _open_output(path: str) -> AbstractContextManager[BinaryIO]:
     from moses_ext.formats.outputs import atomic_file
 
-    if path is None or path in {"-", "/dev/stdout"}:
+    if path in {"-", "/dev/stdout"}:
         return nullcontext(sys.stdout.buffer)
     # Renaming a finished file into place would replace a pipe or a device.
     return Path(path).open("wb") if _is_stream(path) else atomic_file(path)

@@ -23,7 +23,7 @@ class Translator {
   nb::tuple translate(size_t first, const std::vector<nb::bytes> &sentences) {
     std::vector<std::string_view> lines(sentences.size()), words;
     std::transform(sentences.begin(), sentences.end(), lines.begin(), view);
-    std::string best, nbest;
+    Output output;
     without_gil([&] {
       std::unique_ptr<Worker> worker = borrow();
       for (std::string_view line : lines) {
@@ -32,12 +32,13 @@ class Translator {
         require(words.size() <= kMaxSentenceWords, "the sentence is too long");
         const Forest &forest = worker->search->translate(words);
         if (stopped_) throw std::runtime_error("the translator was stopped");
-        worker->writer.write(first++, forest, best, nbest);
+        worker->writer.write(first++, forest, output);
       }
       const std::lock_guard lock(mutex_);
       idle_.push_back(std::move(worker));
     });
-    return nb::make_tuple(nb::bytes(best.data(), best.size()), nb::bytes(nbest.data(), nbest.size()));
+    const auto bytes = [](const std::string &text) { return nb::bytes(text.data(), text.size()); };
+    return nb::make_tuple(bytes(output.best), bytes(output.nbest), bytes(output.rules));
   }
 
   void stop() { stopped_ = true; }
@@ -75,9 +76,9 @@ void bind_translator(nb::module_ &module) {
            "rule_limit"_a, "distortion_limit"_a, "beam_width"_a);
   nb::class_<ShownFeature>(module, "ShownFeature").def(nb::init<std::string, std::vector<size_t>, int>());
   nb::class_<Format>(module, "Format")
-      .def(nb::init<size_t, size_t, bool, bool, bool, bool, bool, std::vector<ShownFeature>>(),
+      .def(nb::init<size_t, size_t, bool, bool, bool, bool, bool, bool, std::vector<ShownFeature>>(),
            "nbest_size"_a, "max_pops"_a, "distinct"_a, "spans_in_text"_a, "segmentation_in_nbest"_a,
-           "links_in_nbest"_a, "links_in_best"_a, "features"_a);
+           "links_in_nbest"_a, "links_in_best"_a, "rules_of_best"_a, "features"_a);
   nb::class_<Translator>(module, "Translator")
       .def(nb::init<const Model &, const Limits &, const Format &>(), nb::keep_alive<1, 2>())
       .def("translate", &Translator::translate)

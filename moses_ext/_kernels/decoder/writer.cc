@@ -42,7 +42,8 @@ void write_range(size_t start, size_t end, std::string &out) {
 
 }  // namespace
 
-void Writer::write(size_t sentence, const Forest &forest, std::string &best, std::string &nbest) {
+void Writer::write(size_t sentence, const Forest &forest, Output &output) {
+  auto &[best, nbest, rules] = output;
   kbest_.reset(*(forest_ = &forest));
   for (size_t rank = 0; forest.goal != kNone && rank < std::max<size_t>(format_.nbest_size, 1); ++rank) {
     const KBest::Derivation *found = kbest_.find(forest.goal, rank);
@@ -53,6 +54,7 @@ void Writer::write(size_t sentence, const Forest &forest, std::string &best, std
       write_text(best);
       if (model_.hierarchical && tokens_.size() > 2) best.pop_back();  // Only here is there no last space.
       if (format_.links_in_best) write_links(best += "||| ");
+      if (format_.rules_of_best) write_rules(sentence, rules);
     }
     if (format_.nbest_size == 0) break;
     write_integer(sentence, nbest);
@@ -206,6 +208,16 @@ void Writer::write_segmentation(std::string &out) const {
   for (const Use &use : uses_) {
     write_range(use.edge->start, use.edge->end, out += ' ');
     write_range(use.target_start, use.target_end, out += '=');
+  }
+}
+
+void Writer::write_rules(size_t sentence, std::string &out) const {
+  for (const auto &[edge, details, target_start, target_end] : uses_) {
+    for (size_t number : {sentence, size_t(edge->start), size_t(edge->end)})
+      write_integer(number, out += ' ');
+    write_number(edge->rule->estimate, out += ' ');
+    out.append("|||").append(details.links).append("|||").append(details.target);
+    out += edge->rule->table == kCopied ? " [X]\n" : "\n";
   }
 }
 

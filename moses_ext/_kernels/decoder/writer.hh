@@ -15,8 +15,12 @@ struct ShownFeature {
 struct Format {
   size_t nbest_size, max_pops;
   bool distinct;
-  bool spans_in_text, segmentation_in_nbest, links_in_nbest, links_in_best;
+  bool spans_in_text, segmentation_in_nbest, links_in_nbest, links_in_best, rules_of_best;
   std::vector<ShownFeature> features;
+};
+
+struct Output {
+  std::string best, nbest, rules;
 };
 
 class Writer {
@@ -24,8 +28,7 @@ class Writer {
   Writer(const Model &model, const Format &format)
       : model_(model), format_(format), kbest_(model.hierarchical, format.distinct, format.max_pops) {}
 
-  // Appends a line to `best`, and up to `nbest_size` lines to `nbest`.
-  void write(size_t sentence, const Forest &forest, std::string &best, std::string &nbest);
+  void write(size_t sentence, const Forest &forest, Output &output);
 
  private:
   struct Use {
@@ -42,6 +45,7 @@ class Writer {
   void write_features(std::string &out);
   void write_sparse(const ShownFeature &feature, std::string &out);
   void write_segmentation(std::string &out) const;
+  void write_rules(size_t sentence, std::string &out) const;
   void write_links(std::string &out) const;
 
   const Model &model_;
