@@ -1,6 +1,6 @@
 """Test BLEU of whole tuning runs over several seeds: plain MERT, the paper's ensemble and ours.
 
-    python -m benchmarks.tuning_seeds INI DEV_SOURCE DEV_REF TEST_SOURCE TEST_REF [--seeds 10]
+    python -m benchmarks.tuning_seeds INI DEV_SOURCE DEV_REF TEST_SOURCE TEST_REF [--seeds 1 2 3]
 
 The embedded decoder runs with cube pruning, for tuning and testing alike.
 """
@@ -52,7 +52,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     for name in ("ini", "dev_source", "dev_ref", "test_source", "test_ref"):
         parser.add_argument(name)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(1, 11))
     parser.add_argument("--pop-limit", default="100")
     parser.add_argument("--nbest", type=int, default=Settings.nbest)
     parser.add_argument("--maximum-iterations", type=int, default=Settings.maximum_rounds)
@@ -73,7 +73,7 @@ def study(args: argparse.Namespace, work: Path) -> dict[Method, list[tuple[float
 
     common = Settings(nbest=args.nbest, maximum_rounds=args.maximum_iterations)
     results: dict[Method, list[tuple[float, float, int]]] = {method: [] for method in args.methods}
-    for seed in range(1, args.seeds + 1):
+    for seed in args.seeds:
         shared: Any = Remembering(decoder)
         for method, runs in results.items():
             settings = replace(common, method=method, seed=seed)
