@@ -139,14 +139,18 @@ class Difference:
         )
 
 
+def resample(count: int, random: np.random.Generator) -> Ints:
+    """How often each of ``count`` sentences is drawn for one bootstrap sample."""
+    return np.bincount(random.integers(count, size=count), minlength=count)
+
+
 def paired_bootstrap(
     system: Ints, baseline: Ints, samples: int = 1000, seed: int = 0
 ) -> Difference:
     """Compare two translations of one text, by scoring both on the same resampled sentences."""
     random = np.random.default_rng(seed)
     both = np.hstack([system, baseline])
-    draws = (random.integers(len(both), size=len(both)) for _ in range(samples))
-    sums = np.array([np.bincount(draw, minlength=len(both)) @ both for draw in draws])
+    sums = np.array([resample(len(both), random) @ both for _ in range(samples)])
     scores = bleu_scores(sums.reshape(samples, 2, -1))
     differences = scores[:, 0] - scores[:, 1]
     value = corpus_bleu(system).score - corpus_bleu(baseline).score
