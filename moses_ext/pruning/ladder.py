@@ -71,6 +71,7 @@ class Ladder:
         self._reserved = np.zeros(len(survey), np.bool_)
         if ballot.keep_words:
             self._reserved = word_rescue(survey, self._reserved, -_places(order).astype(np.float64))
+        self._reserved = self._reserved | survey.glue
         self._order = order[~self._reserved[order]]
 
     @property

@@ -51,6 +51,19 @@ def test_glue_is_never_pruned_and_no_decoder_is_needed(tmp_path):
     run("moses-ext", "prune", ini, *flags, "--out", tmp_path / "out")
     assert unzipped(tmp_path / "out/grammar.gz") == [*without("is asleep", "watches", "mat"), glue]
     assert f"grammar={ini.parent.resolve()}/joins\n" in (tmp_path / "out/cdec.ini").read_text()
+    run(
+        "moses-ext",
+        "prune",
+        ini,
+        "--by",
+        "probability",
+        "--paper",
+        "--keep",
+        "2",
+        "--out",
+        tmp_path,
+    )
+    assert unzipped(tmp_path / "grammar.gz")[1:] == [glue]
 
 
 @pytest.mark.parametrize("criterion", ["significance", "entropy", "virtual-context", "count"])
