@@ -95,10 +95,11 @@ def _fingerprint(
 ) -> str:
     """What a resumed run must share with the first. The decoder may have had to be repaired."""
     sizes = sorted(path.stat().st_size for path in model.files() if path != model.path)
-    fixed = replace(settings, maximum_rounds=0, return_best=False)
-    return hashlib.sha256(
-        repr((sizes, space.named(space.initial), fixed, texts)).encode()
-    ).hexdigest()
+    fixed = replace(settings, maximum_rounds=Settings.maximum_rounds, return_best=False)
+    # Only what differs from the defaults, so that a setting added later spoils no stored run.
+    chosen = {name: value for name, value in vars(fixed).items() if value != vars(Settings())[name]}
+    inputs = sizes, space.named(space.initial), chosen, [list(text) for text in texts]
+    return hashlib.sha256(repr(inputs).encode()).hexdigest()
 
 
 @dataclass
@@ -116,7 +117,8 @@ class _Run:
         started = time.monotonic()
         rounds = self.journal.rounds
         number = len(rounds) + 1
-        weights = rounds[-1].tuned if rounds else self._named(self.space.initial)
+        initial = self.space.named(self.space.finish(self.space.initial))
+        weights = rounds[-1].tuned if rounds else initial
         if skip_decoder:
             nbest = self.journal.read_nbest(number)
         else:
@@ -155,9 +157,6 @@ class _Run:
             )
         return last
 
-    def _named(self, vector: Floats) -> Weights:
-        return self.space.named(self.space.finish(vector))
-
     def _decode(self, name: str, weights: Weights, nbest: int) -> NBestList:
         with stage(name, len(self.sentences)) as advance:
             return self.decoder.translate(
@@ -188,11 +187,10 @@ class _Run:
         history = [done.weights for done in rounds] if settings.historic_starts else []
         starts = [self.space.vector(point) for point in (weights, *history)]
 
+        halvable = sum(map(bool, self.sentences)) >= _FEWEST_SENTENCES_TO_HALVE
         if method is Method.PAPER and len(columns := self._dispensable()) >= MINIMUM_MEMBERS:
             ensemble = optimiser.leave_one_out(starts, columns)
-        elif (
-            method is Method.BAGGED and sum(map(bool, self.sentences)) >= _FEWEST_SENTENCES_TO_HALVE
-        ):
+        elif method is Method.BAGGED and halvable:
             # The same halves in every round let the average settle. Restarts get away from poor
             # initial weights; later they would only add noise.
             draw = np.random.default_rng(settings.seed)
