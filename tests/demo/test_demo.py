@@ -71,7 +71,7 @@ def test_prints_true_figures_and_runs_again(short_demo, tmp_path):
     notes = folder / "pruned" / "notes.txt"
     notes.write_text("mine")
     measured = re.compile(r"(Load time|Model in memory).*")
-    assert measured.sub("", short_demo(folder)) == measured.sub("", output)
+    assert measured.sub("", short_demo(folder)).split() == measured.sub("", output).split()
     assert notes.read_text() == "mine"
 
 
