@@ -12,6 +12,8 @@ from moses_ext.errors import import_extra
 from moses_ext.formats.moses_ini import read_moses_ini
 from moses_ext.wrappers.processes import running
 
+psutil = import_extra("psutil", "demo", "The demo")
+
 _LOADS = 6
 
 
@@ -31,7 +33,7 @@ def measure_footprint(ini: Path) -> Footprint:
 
 def _load(path: str) -> Footprint:
     ini = read_moses_ini(path)
-    process = import_extra("psutil", "demo", "The demo").Process()
+    process = psutil.Process()
     # The first load also pays for code and reading buffers, which are no part of the model.
     copies = [EmbeddedDecoder(ini)]
     before = process.memory_info().rss
