@@ -129,7 +129,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     methods = group.add_mutually_exclusive_group()
     methods.add_argument("--no-ensemble", action="store_true", help="plain MERT, as in Moses")
     methods.add_argument("--paper", action="store_true", help="the ensemble as published")
-    _add_count(methods, "--members", _DEFAULTS.members, 3, 1000, "size of the default ensemble")
+    _add_count(methods, "--members", _DEFAULTS.members, 3, 200, "size of the default ensemble")
     _add_count(group, "--seed", _DEFAULTS.seed, 0, 2**63, "the same seed gives the same weights")
     _add_count(group, "--nbest", _DEFAULTS.nbest, 1, 100_000, "translations of each sentence")
     _add_count(group, "--maximum-iterations", _DEFAULTS.maximum_rounds, 1, 1000, "most rounds")

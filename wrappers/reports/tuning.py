@@ -115,6 +115,6 @@ def _members_section(ensemble: Ensemble) -> page.Html:
     ]
     return page.section(
         "Members of the last round",
-        chart(partial(_draw_distances, ensemble), caption, height=1 + 0.15 * min(len(rows), 100)),
+        chart(partial(_draw_distances, ensemble), caption, height=1 + 0.15 * len(rows)),
         page.table(["Member", "", "BLEU on its sentences", "Distances above"], rows, 2),
     )
