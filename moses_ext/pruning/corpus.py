@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -47,14 +48,22 @@ class Corpus:
         sides = (self.source, self.target or [])
         return " ".join(hashlib.sha256(b"\n".join(side)).hexdigest() for side in sides)
 
+    def need_target(self, user: str) -> list[bytes]:
+        if self.target is None:
+            raise UsageError(f"{user} needs both sides of the training text. Give --target.")
+        return self.target
+
+    def part(self, numbers: Sequence[int]) -> Corpus:
+        source = [self.source[number] for number in numbers]
+        target = self.target and [self.target[number] for number in numbers]
+        return Corpus(self.source_path, source, self.target_path, target)
+
     def index(self, table: Table, workers: Workers) -> ParallelIndex:
         """Both sides, indexed with the factors that ``table`` has."""
-        if self.target is None:
-            raise UsageError("this needs the target side of the training text. Give --target.")
         factors = table.source_factors, table.target_factors
         if factors not in self._indexes:
             source = CorpusIndex.of(self.source, table.source_factors)
-            target = CorpusIndex.of(self.target, table.target_factors)
+            target = CorpusIndex.of(self.need_target("counting pairs"), table.target_factors)
             self._indexes[factors] = ParallelIndex(source, target).build(workers)
         return self._indexes[factors]
 

@@ -58,7 +58,7 @@ class Curve:
         return cls([*sizes, ladder.total_bytes], np.array([*scores, full]))
 
     def smoothed_losses(self) -> Floats:
-        """Like ``scores``: local straight lines through the losses, made never to rise with size."""
+        """Like ``scores``: local straight lines through the losses, made never to rise."""
         losses = self.scores[-1] - self.scores
         places = np.log(self.sizes)
         fitted = np.zeros_like(losses)

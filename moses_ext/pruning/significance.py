@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 
 from moses_ext.arrays import Floats
-from moses_ext.errors import UsageError
 from moses_ext.formats.blocks import Block
 from moses_ext.pruning.criterion import DEFAULT_PERCENT, Criterion
 from moses_ext.pruning.evidence import Evidence
@@ -26,8 +25,7 @@ class Significance(Criterion):
     percent: float = DEFAULT_PERCENT
 
     def check(self, evidence: Evidence) -> None:
-        if evidence.need_corpus(self.name).target is None:
-            raise UsageError("significance needs both sides of the training text. Give --target.")
+        evidence.need_corpus(self.name).need_target(self.name)
 
     def score(self, evidence: Evidence) -> Floats:
         corpus = evidence.need_corpus(self.name)

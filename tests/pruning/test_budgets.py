@@ -5,11 +5,21 @@ import numpy as np
 import pytest
 
 from moses_ext.errors import UsageError
-from moses_ext.pruning import Corpus, Entropy, Evidence, Significance, load_model, top_percent, vote
+from moses_ext.pruning import (
+    Corpus,
+    Entropy,
+    Evidence,
+    Significance,
+    Utility,
+    load_model,
+    top_percent,
+    vote,
+)
 from moses_ext.pruning.ballot import Ballot
 from moses_ext.pruning.budget import Budget
 from moses_ext.pruning.curve import Curve
 from moses_ext.pruning.ladder import Ladder
+from moses_ext.wrappers.decoders import open_decoder
 from tests.pruning.helpers import dev_flags, prune, refused_prune
 from tests.toy import is_subsequence, lines_of
 
@@ -102,3 +112,29 @@ def test_an_impossible_budget_names_a_possible_one(model, tmp_path):
     prune(model, tmp_path, *re.search(r"--keep \S+", message)[0].split())
     prune(model, tmp_path, "--keep", "10", "--allow-unknown-words")
     assert len(lines_of(tmp_path / "phrase-table.gz")) == 10
+
+
+def test_a_pair_seen_once_earns_utility_only_in_other_sentences(model):
+    ini, corpus = (
+        load_model(model / "moses.ini"),
+        Corpus.read(model / "train.fr", model / "train.en"),
+    )
+    decoder = open_decoder(ini)
+    translate, offered = decoder.translate, []
+
+    def spy(model, sentences, **options):
+        offered.append((sentences, lines_of(model.translation_tables()[0].path)))
+        return translate(model, sentences, **options)
+
+    decoder.translate = spy
+    Utility().score(Evidence(ini.translation_tables(), ini, corpus, decoder))
+    assert sorted(line for sentences, _ in offered for line in sentences) == sorted(corpus.source)
+    for fold, (_, lines) in enumerate(offered):
+        text = list(zip(corpus.source[fold::5], corpus.target[fold::5], strict=True))
+        rows = (line.split(b" ||| ") for line in lines)
+        rare = [row[:2] for row in rows if b" " in row[0] and row[4].endswith(b" 1")]
+        assert rare
+        for f, e in rare:
+            assert not any(
+                b" %s " % f in b" %s " % s and b" %s " % e in b" %s " % t for s, t in text
+            )

@@ -44,7 +44,7 @@ def test_pruning_equals_a_local_run_though_a_worker_is_killed(cluster, model, tm
     # The first decoding shard kills the worker that runs it.
     decoder = script(
         tmp_path / "decoder",
-        f'case "$*" in *-input-file*) mkdir "{tmp_path}/killed" 2>&- && kill -9 $PPID && exit;; esac\n'
+        f'case "$*" in *-input-file*) mkdir "{tmp_path}/killed" && kill -9 $PPID && exit;; esac\n'
         f'exec "{BIN}/moses-ext-decode" "$@"',
     )
     flags = ["--nbest", 3, "--decoder", decoder, *dev_flags(model)]

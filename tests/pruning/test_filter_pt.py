@@ -52,7 +52,10 @@ def test_an_index_keeps_empty_lines_and_long_sentences(text, tmp_path):
 
 
 def test_the_best_lines_keep_their_order_and_ties_go_to_the_earlier():
-    table = b"a ||| w ||| 1 1 0.1\na ||| x ||| 2 1 0.2 ||| 0-0\na ||| y ||| 0 1 0.2\na ||| z ||| 3 1 0.5\nb ||| w\n"
+    table = (
+        b"a ||| w ||| 1 1 0.1\na ||| x ||| 2 1 0.2 ||| 0-0\n"
+        b"a ||| y ||| 0 1 0.2\na ||| z ||| 3 1 0.5\nb ||| w\n"
+    )
     lines = table.splitlines(True)
     result = run(PROGRAM, "-n", 2, stdin=table)
     assert result.stdout == b"".join(lines[i] for i in (1, 3, 4))

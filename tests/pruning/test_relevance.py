@@ -3,7 +3,7 @@ import pytest
 
 from moses_ext.formats.load import load_model
 from moses_ext.formats.nbest import read_nbest
-from moses_ext.pruning import Corpus, Evidence, Relevance, relevance
+from moses_ext.pruning import Corpus, Evidence, Relevance, uses
 from moses_ext.pruning.cache import ScoreCache
 from moses_ext.pruning.tracing import TagTracer
 from moses_ext.wrappers.decoders import open_decoder
@@ -77,14 +77,14 @@ def evidence_for(folder, **more):
 
 def test_tags_and_segmentation_trace_the_same_uses(model, monkeypatch):
     by_segmentation = Relevance(nbest=5).score(evidence_for(model))
-    monkeypatch.setattr(relevance, "tracer_for", TagTracer)
+    monkeypatch.setattr(uses, "tracer_for", TagTracer)
     assert by_segmentation.sum() > 100
     assert Relevance(nbest=5).score(evidence_for(model)) == pytest.approx(by_segmentation)
 
 
 def test_an_interrupted_run_resumes_at_its_batch(model, tmp_path, monkeypatch):
     unbroken = Relevance(nbest=3).score(evidence_for(model))
-    monkeypatch.setattr(relevance, "_BATCH_SENTENCES", 25)
+    monkeypatch.setattr(uses, "_BATCH_SENTENCES", 25)
     evidence = evidence_for(model, cache=ScoreCache(tmp_path))
     translate, batches = evidence.decoder.translate, []
 

@@ -16,7 +16,7 @@ from moses_ext.pruning import Entropy, Evidence, Relevance, Significance, Utilit
 from moses_ext.pruning.ballot import Ballot, Outcome
 from moses_ext.pruning.curve import Curve, sizes_to_try
 from moses_ext.pruning.ladder import Ladder
-from moses_ext.tuning.bleu import bleu_scores, resample
+from moses_ext.tuning.bleu import bleu_scores
 from moses_ext.wrappers.pruning.evaluation import Evaluator
 from moses_ext.wrappers.pruning.findings import Findings
 
@@ -47,7 +47,10 @@ class Curves:
         self._evaluator = evaluator
         self._measured: dict[str, Curve] = {}
         count, random = len(evaluator.dev.sentences), np.random.default_rng(0)
-        self._draws = np.array([[1] * count, *(resample(count, random) for _ in range(_RESAMPLES))])
+        #: How often each sentence counts: once in the dev set itself, then in each resample.
+        self._draws = np.vstack(
+            [[1] * count, random.multinomial(count, [1 / count] * count, _RESAMPLES)]
+        )
 
     def _evaluate(self, advance: Advance, kept: Mask) -> Floats:
         statistics = self._evaluator.statistics(kept, search=Search.QUICK, advance=advance)
@@ -78,16 +81,9 @@ class Curves:
         sizes = sizes_to_try(ladder, _SIZES_TO_SHOW)
         self._measure(_label(ballot), ladder, sizes)
         for rival in _rivals(ballot):
-            if self._can_score(rival):
-                other = Ladder(rival, self._evidence, rival.verdicts(self._evidence))
-                self._measure(_label(rival), other, [s for s in sizes if s >= other.least_bytes])
+            other = Ladder(rival, self._evidence, rival.verdicts(self._evidence))
+            self._measure(_label(rival), other, [s for s in sizes if s >= other.least_bytes])
         return {
             label: {"bytes": list(curve.sizes), "bleu": curve.scores[:, 0].tolist()}
             for label, curve in self._measured.items()
         }
-
-    def _can_score(self, ballot: Ballot) -> bool:
-        """Utility gets by without the target text, which significance does not."""
-        corpus = self._evidence.corpus
-        needs_target = any(isinstance(criterion, Significance) for criterion in ballot.criteria)
-        return not needs_target or bool(corpus and corpus.target)
