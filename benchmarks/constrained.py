@@ -19,6 +19,7 @@ from benchmarks.harness import BIN, THREADS, measure, named_folder
 from moses_ext.extraction.constraints import PUBLISHED, Constraint
 from moses_ext.extraction.rules import CHIANG, RuleLimits
 from moses_ext.formats.inputs import read_lines
+from moses_ext.formats.moses_ini import read_moses_ini
 from moses_ext.parallel import Workers
 from moses_ext.training.recipe import CONSTRAINED, PAPER, Grammar, TrainSettings, train
 
@@ -34,11 +35,12 @@ RECIPES = {
     "three-edges-hole1": Grammar(RuleLimits(min_source_hole=1), ALL_FOUR),
     "three-edges-hole3": Grammar(RuleLimits(min_source_hole=3), ALL_FOUR),
     "three-edges-one-gap": Grammar(RuleLimits(max_gaps=1), ALL_FOUR),
+    "three-edges-glue": Grammar(RuleLimits(), ALL_FOUR | Constraint.GLUE_GAPS),
     "constrained": CONSTRAINED,
 }
 DEFAULT_RECIPES = {
     "counts": ["hiero", "chiang", "paper", "constrained"],
-    "dev": [name for name in RECIPES if name != "constrained"],
+    "dev": list(RECIPES),
     "test": ["hiero", "constrained"],
 }
 
@@ -81,8 +83,13 @@ class Model:
             measure([*command, self.ini(), *flags])
         return folder / "moses.ini"
 
+    def untuned_ini(self, word_penalty: float) -> Path:
+        path = self.folder / f"untuned{word_penalty:+g}.ini"
+        read_moses_ini(self.ini()).with_weights({"WordPenalty0": (word_penalty,)}).save(path)
+        return path
+
     def translate(self, ini: Path, part: str, pop_limit: int) -> Path:
-        output = ini.with_name(f"{part}-{pop_limit}.out")
+        output = ini.with_name(f"{ini.stem}-{part}-{pop_limit}.out")
         if not output.exists():
             partial = output.with_suffix(".partial")
             flags = ["-f", ini, "-cube-pruning-pop-limit", pop_limit, "-threads", THREADS]
@@ -103,11 +110,14 @@ def report_counts(models: list[Model]) -> None:
         print_row(model.pair, model.recipe, f"{rules:,}", f"{gapped:,}", *changes)
 
 
-def report_bleu(models: list[Model], part: str, pop_limit: int, seed: int) -> None:
+def report_bleu(models: list[Model], options: argparse.Namespace) -> None:
     """The first model is the baseline."""
-    outputs = []
+    part, pop_limit, outputs = options.study, options.pop_limit, []
     for model in models:
-        ini = model.tuned_ini(pop_limit, seed) if part == "test" else model.ini()
+        if part == "test":
+            ini = model.tuned_ini(pop_limit, options.seed)
+        else:
+            ini = model.untuned_ini(options.word_penalty)
         outputs.append(model.translate(ini, part, pop_limit))
         command = [BIN / "moses-ext", "bleu", model.text(part)[1], "--json"]
         command += ["--hyp", outputs[-1], "--baseline", outputs[0]]
@@ -131,6 +141,12 @@ def main() -> None:
     parser.add_argument("--recipes", nargs="+", choices=RECIPES)
     parser.add_argument("--pop-limit", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0, help="of tuning")
+    parser.add_argument(
+        "--word-penalty",
+        type=float,
+        default=-1,
+        help="for dev: a weight that gives the references' length, which BLEU is very sensitive to",
+    )
     arguments = parser.parse_args()
     recipes = arguments.recipes or DEFAULT_RECIPES[arguments.study]
     if arguments.study == "counts":
@@ -144,7 +160,7 @@ def main() -> None:
         if arguments.study == "counts":
             report_counts(models)
         else:
-            report_bleu(models, arguments.study, arguments.pop_limit, arguments.seed)
+            report_bleu(models, arguments)
 
 
 if __name__ == "__main__":

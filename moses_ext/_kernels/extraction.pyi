@@ -23,6 +23,7 @@ def extract_rules(
     as_parent: NDArray[np.uint8],
     as_hole: NDArray[np.uint8],
     to_unaligned_edges: int,
+    to_glue_gaps: int,
     want_direct: bool,
     want_inverse: bool,
     /,
@@ -31,7 +32,8 @@ def extract_rules(
 
     Objections are bit masks. ``as_parent`` and ``as_hole`` hold those to each source span, as
     ``[first word in the text, length - 1]``; ``to_unaligned_edges`` is added for a phrase with
-    such an edge. A rule with gaps is written only if nothing objects to its parent or its holes.
+    such an edge, and ``to_glue_gaps`` for a hole that begins or ends both sides of its parent.
+    A rule with gaps is written only if nothing objects to its parent or its holes.
     Raises ``OverflowError`` if one sentence pair has far too many rules.
     """
 
@@ -54,6 +56,3 @@ def score_pairs(occurrences: bytes, keys: Keys, probabilities: Floats, rules: bo
 
 def finish_table(half_scored: bytes, /) -> tuple[bytes, bytes]:
     """Sorted lines of the table and the reordering table, given all the pairs of each source."""
-
-def cdec_rules(rule_table: bytes, /) -> bytes:
-    """Lines from ``finish_table`` as a cdec grammar: costs of -log10 p, and ``RuleCount=1``."""

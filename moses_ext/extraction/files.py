@@ -8,15 +8,19 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from moses_ext import progress
-from moses_ext._kernels import extraction as kernels
+from moses_ext._kernels import conversion
 from moses_ext.extraction.cleaning import clean_copy
 from moses_ext.extraction.constraints import Tally
 from moses_ext.extraction.rules import RuleExtractor
 from moses_ext.extraction.scoring import scored_blocks
 from moses_ext.formats.alignment import Corpus, Shard
+from moses_ext.formats.blocks import Block
 from moses_ext.formats.inputs import StrPath, file_size, read_chunks
 from moses_ext.formats.outputs import atomic_file, gzip_member, scratch_folder
+from moses_ext.formats.table import Syntax, Table
 from moses_ext.formats.text import MAX_SENTENCE_WORDS
 from moses_ext.parallel import Workers
 
@@ -24,6 +28,7 @@ logger = logging.getLogger(__name__)
 
 #: Rules take about a hundred times the room of their sentences, and should stay in the cache.
 _SHARD_BYTES = 20_000
+_CDEC_FEATURES = ("FgivenE", "LexFgivenE", "EgivenF", "LexEgivenF", "RuleCount", "CountEF")
 
 
 def _extract(
@@ -64,9 +69,13 @@ def write_extract_files(
     return total
 
 
-def _encode_cdec(gzipped: bool, table: bytes, reordering: bytes) -> bytes:
-    rules = kernels.cdec_rules(table)
-    return gzip_member(rules) if gzipped else rules
+def _encode_cdec(path: Path, table: bytes, reordering: bytes) -> bytes:
+    """With the features that ``moses-ext convert`` gives a rule table."""
+    block = Block(Table(path, Syntax.RULES, score_count=4), table)
+    counts = np.log10(1 + block.counts[:, 2])
+    values = np.column_stack([-np.log10(block.scores), np.ones(len(block)), counts])
+    rules = conversion.to_cdec(table, block.fields, _CDEC_FEATURES, values)
+    return gzip_member(rules) if path.suffix == ".gz" else rules
 
 
 def write_cdec_grammar(
@@ -75,6 +84,6 @@ def write_cdec_grammar(
     """Write the scored rules of a whole corpus; with gzip if the path ends in .gz."""
     with atomic_file(path, compress=False) as file, scratch_folder(path.parent) as scratch:
         copy, _ = clean_copy(corpus, scratch, MAX_SENTENCE_WORDS)
-        encode = partial(_encode_cdec, path.suffix == ".gz")
+        encode = partial(_encode_cdec, path)
         with closing(scored_blocks(copy, extractor, encode, scratch, workers)) as blocks:
             file.writelines(blocks)

@@ -46,7 +46,9 @@ class Grammar:
 #: The three constraints on Chiang's baseline, as published.
 PAPER = Grammar(CHIANG, PUBLISHED)
 #: Chosen on dev data, by benchmarks/constrained.py.
-CONSTRAINED = Grammar(RuleLimits(), PUBLISHED | Constraint.ALIGNED_EDGES)
+CONSTRAINED = Grammar(
+    RuleLimits(min_source_hole=1), PUBLISHED | Constraint.ALIGNED_EDGES | Constraint.GLUE_GAPS
+)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from moses_ext.extraction.constraints import PUBLISHED, Constraint, Constraints,
 from moses_ext.extraction.rules import CHIANG, RuleExtractor, RuleLimits
 from moses_ext.formats.alignment import Shard
 from moses_ext.formats.collocations import Collocations
+from moses_ext.training.recipe import CONSTRAINED
 from tests.extraction.corpora import SOURCE, extract, random_pairs, write_corpus
 from tests.support import run
 
@@ -36,15 +37,17 @@ class PlainExtractor:
     def tight(self, phrase):
         return all({s[0], s[-1]} <= {link[n] for link in self.links} for n, s in enumerate(phrase))
 
-    def objections(self, phrase, is_hole):
+    def objections(self, phrase, parent=None):
         f, words = phrase[0], self.source
         seams = {i + 1 for i, bigram in enumerate(pairwise(words)) if bigram == ("a", "b")}
         marks = paired_marks([word.encode() for word in words])
         broken = {
             Constraint.COLLOCATIONS: {f.start, f.stop} & seams,
             Constraint.PAIRED_PUNCTUATION: any((a in f) != (b in f) for a, b in marks),
-            Constraint.BACKBONE_WORDS: is_hole and all(words[i] in BACKBONE for i in f),
+            Constraint.BACKBONE_WORDS: parent and all(words[i] in BACKBONE for i in f),
             Constraint.ALIGNED_EDGES: not self.tight(phrase),
+            Constraint.GLUE_GAPS: parent
+            and any([s[n] for s in phrase] == [s[n] for s in parent] for n in (0, -1)),
         }
         return {
             constraint for constraint in broken if broken[constraint] and constraint in self.active
@@ -80,8 +83,8 @@ class PlainExtractor:
         for parent in self.phrases:
             kept = []
             for holes in self.hole_sets(parent):
-                objections = self.objections(parent, False) if holes else set()
-                objections = objections.union(*(self.objections(hole, True) for hole in holes))
+                objections = self.objections(parent) if holes else set()
+                objections = objections.union(*(self.objections(hole, parent) for hole in holes))
                 refused.update(objections)
                 if not objections:
                     kept.append(holes)
@@ -96,6 +99,7 @@ class PlainExtractor:
         (CHIANG, Constraint.NONE),
         (CHIANG, PUBLISHED),
         (RuleLimits(), PUBLISHED | Constraint.ALIGNED_EDGES),
+        (CONSTRAINED.limits, CONSTRAINED.constraints),
         (RuleLimits(), Constraint.COLLOCATIONS),
         (RuleLimits(), Constraint.PAIRED_PUNCTUATION),
         (RuleLimits(), Constraint.BACKBONE_WORDS),

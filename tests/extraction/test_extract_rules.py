@@ -106,7 +106,7 @@ def test_an_input_is_never_replaced(tmp_path):
 
 
 def as_cdec(line):
-    source, target, scores, links = (field.split() for field in line.split(" ||| ")[:4])
+    source, target, scores, links, counts = (field.split() for field in line.split(" ||| ")[:5])
     gaps = [position for position, symbol in enumerate(source) if symbol == "[X][X]"]
     word_links = []
     for link in links:
@@ -116,7 +116,8 @@ def as_cdec(line):
         else:
             word_links.append(link)
     sides = " ".join(source[:-1]), " ".join(target[:-1]), " ".join(word_links)
-    return sides, [*(-math.log10(float(score)) for score in scores), 1]
+    costs = [-math.log10(float(score)) for score in scores]
+    return sides, [*costs, 1, math.log10(1 + float(counts[2]))]
 
 
 def test_cdec_grammar_is_moses_rule_table_in_other_words(tmp_path):
@@ -128,7 +129,7 @@ def test_cdec_grammar_is_moses_rule_table_in_other_words(tmp_path):
         head, source, target, features, links = rule.split(" ||| ")
         names, values = zip(*(feature.split("=") for feature in features.split()), strict=True)
         assert (head, source, target, links) == ("[X]", *sides)
-        assert names == ("FgivenE", "LexFgivenE", "EgivenF", "LexEgivenF", "RuleCount")
+        assert names == ("FgivenE", "LexFgivenE", "EgivenF", "LexEgivenF", "RuleCount", "CountEF")
         assert list(map(float, values)) == pytest.approx(costs, abs=1e-4)
 
 

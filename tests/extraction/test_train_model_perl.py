@@ -98,10 +98,14 @@ def test_real_script_gives_moses_own_table(train_model, cores):
     assert unzipped(train_model(FOLDER / "corpus", cores)) == unzipped(FOLDER / "rule-table.gz")
 
 
-def test_real_script_gives_one_constrained_table_on_any_cores(train_model, tmp_path):
+@pytest.mark.parametrize(
+    ("flags", "recipe"),
+    [("--Chiang", ["--paper"]), ("--AlignedEdges --GlueGaps --MinHoleSource 1", [])],
+)
+def test_real_script_gives_one_constrained_table_on_any_cores(train_model, tmp_path, flags, recipe):
     corpus = write_corpus(tmp_path, random_pairs(300, seed=8, words=WORDS))
-    options = f"--Chiang --Constrained --Constraints {collocation_file(tmp_path, corpus[0])}"
+    options = f"{flags} --Constrained --Constraints {collocation_file(tmp_path, corpus[0])}"
     one, two = (train_model(tmp_path / "corpus", cores, options) for cores in (1, 2))
     assert unzipped(one) == unzipped(two)
-    run(*train_arguments(tmp_path / "ours", corpus), "--hierarchical", "--constrained", "--paper")
+    run(*train_arguments(tmp_path / "ours", corpus), "--hierarchical", "--constrained", *recipe)
     assert_same_table(tmp_path / "ours/rule-table.gz", one, share=0.999)

@@ -43,6 +43,7 @@ _CONSTRAINTS = {
     "--PairedPunctuation": ("PAIRED_PUNCTUATION", "none splits a pair of quotes or brackets"),
     "--BackboneWords": ("BACKBONE_WORDS", "no hole has only the 100 most frequent words"),
     "--AlignedEdges": ("ALIGNED_EDGES", "parents and holes begin and end with aligned words"),
+    "--GlueGaps": ("GLUE_GAPS", "no gap begins both sides of a rule, or ends both"),
 }
 _SYNTAX_FLAGS = (
     "--SourceSyntax --TargetSyntax --TargetSyntacticPreferences --PCFG --UnknownWordLabel "
@@ -82,7 +83,7 @@ def _parser() -> Parser:
 
     add = parser.add_argument_group("constraints on rules with gaps").add_argument
     add("--Constraints", metavar="FILE", help="from 'moses-ext collocations'; alone, --Constrained")
-    add("--Constrained", action="store_true", help="the three published ones, which follow")
+    add("--Constrained", action="store_true", help="the next three, as published")
     for flag, (name, text) in _CONSTRAINTS.items():
         add(flag, dest="chosen", action="append_const", const=name, default=[], help=text)
     return parser

@@ -10,6 +10,5 @@ void bind_rules(nb::module_ &module);
 void bind_partition(nb::module_ &module);
 void bind_pairs(nb::module_ &module);
 void bind_table(nb::module_ &module);
-void bind_cdec(nb::module_ &module);
 
 }  // namespace moses_ext

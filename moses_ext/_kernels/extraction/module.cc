@@ -6,5 +6,4 @@ NB_MODULE(extraction, module) {
   moses_ext::bind_partition(module);
   moses_ext::bind_pairs(module);
   moses_ext::bind_table(module);
-  moses_ext::bind_cdec(module);
 }

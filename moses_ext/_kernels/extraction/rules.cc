@@ -32,7 +32,7 @@ struct Limits {
 // Bit masks of the constraints that a span breaks, by its first source word and its length.
 struct Objections {
   const uint8_t *as_parent, *as_hole;
-  uint8_t to_unaligned_edges;
+  uint8_t to_unaligned_edges, to_glue_gaps;
 };
 
 class Extractor {
@@ -40,7 +40,9 @@ class Extractor {
   Extractor(const SentenceReader &pair, const Limits &limits) : pair_(pair), limits_(limits) {}
 
   void extract(const Objections &objections) {
-    find_phrases(objections);
+    objections_ = objections;
+    steps_ = 0;
+    find_phrases();
     for (const Phrase &parent : phrases_) {
       parent_ = parent;
       made_.clear();
@@ -66,17 +68,16 @@ class Extractor {
     uint8_t objections;
   };
 
-  void find_phrases(const Objections &objections) {
-    steps_ = 0;
+  void find_phrases() {
     phrases_.clear();
     holes_at_.assign(pair_.target.size(), {});
     pair_.for_each_box(limits_.max_span, [&](const Box &box) {
       const bool tight = pair_.has_aligned_edges(box);
       if (!tight && limits_.aligned_edges) return;
-      const uint8_t loose = tight ? 0 : objections.to_unaligned_edges;
+      const uint8_t loose = tight ? 0 : objections_.to_unaligned_edges;
       const size_t span = size_t(box.source.begin) * limits_.max_span + box.source.size() - 1;
-      Phrase phrase{box, 0, uint8_t(objections.as_parent[span] | loose),
-                    uint8_t(objections.as_hole[span] | loose)};
+      Phrase phrase{box, 0, uint8_t(objections_.as_parent[span] | loose),
+                    uint8_t(objections_.as_hole[span] | loose)};
       for (int e = box.target.begin; e < box.target.end; ++e) phrase.aligned += pair_.target_aligned(e);
       phrases_.push_back(phrase);
       if (phrases_.size() > kMaxPhrases) throw std::overflow_error("too many phrases");
@@ -101,9 +102,10 @@ class Extractor {
       for (const Phrase &hole : holes_at_[begin]) {  // Shortest target first.
         if (hole.target.end > parent_.target.end || hole.target.size() == parent_.target.size()) break;
         if (!fits(hole.source)) continue;
+        const uint8_t objections = hole.as_hole | (is_glue(hole) ? objections_.to_glue_gaps : 0);
         const Rest rest{before.source_words - hole.source.size(), before.target_words - hole.target.size(),
                         before.aligned - hole.aligned, before.scope + added_scope(hole.source),
-                        uint8_t(before.objections | hole.as_hole)};
+                        uint8_t(before.objections | objections)};
         if (!leaves_enough(rest)) continue;
         holes_.push_back(hole);
         offer(rest);
@@ -119,6 +121,11 @@ class Extractor {
     for (const Box &other : holes_)
       if (span.begin < other.source.end + margin && other.source.begin < span.end + margin) return false;
     return true;
+  }
+
+  bool is_glue(const Box &hole) const {
+    return (hole.source.begin == parent_.source.begin && hole.target.begin == parent_.target.begin) ||
+           (hole.source.end == parent_.source.end && hole.target.end == parent_.target.end);
   }
 
   bool leaves_enough(const Rest &rest) const {
@@ -140,6 +147,7 @@ class Extractor {
 
   const SentenceReader &pair_;
   const Limits limits_;
+  Objections objections_{};
   std::vector<Phrase> phrases_;
   std::vector<std::vector<Phrase>> holes_at_;  // By first target word.
   Box parent_{};
@@ -150,7 +158,7 @@ class Extractor {
 
 nb::tuple extract_rules(const nb::bytes &sources, const nb::bytes &targets, const nb::bytes &alignments,
                         nb::handle rule_limits, In<uint8_t> as_parent, In<uint8_t> as_hole,
-                        uint8_t to_unaligned_edges, bool want_direct, bool want_inverse) {
+                        uint8_t to_unaligned_edges, uint8_t to_glue_gaps, bool want_direct, bool want_inverse) {
   const Limits limits{rule_limits};
   require(limits.max_span > 0, "spans must have a word");
   SentenceReader pair(sources, targets, alignments);
@@ -160,7 +168,7 @@ nb::tuple extract_rules(const nb::bytes &sources, const nb::bytes &targets, cons
     for (size_t done = 0, end; pair.next(); done = end) {
       end = done + size_t(pair.source.size()) * limits.max_span;
       require(end <= std::min(as_parent.size(), as_hole.size()), "objections must cover every span");
-      extractor.extract({as_parent.data() + done, as_hole.data() + done, to_unaligned_edges});
+      extractor.extract({as_parent.data() + done, as_hole.data() + done, to_unaligned_edges, to_glue_gaps});
       extractor.rules.flush(want_direct ? &direct : nullptr, want_inverse ? &inverse : nullptr);
     }
   });
