@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import time
 import timeit
 from pathlib import Path
 from typing import NamedTuple
@@ -18,7 +19,7 @@ _LOADS = 6
 
 
 class Footprint(NamedTuple):
-    #: The fastest of a few loads.
+    #: The fastest of a few loads, in processor time, which other programs hardly disturb.
     seconds: float
     #: The resident bytes that each loaded copy adds, on average.
     memory: float
@@ -37,7 +38,8 @@ def _load(path: str) -> Footprint:
     # The first load also pays for code and reading buffers, which are no part of the model.
     copies = [EmbeddedDecoder(ini)]
     before = process.memory_info().rss
-    times = timeit.repeat(lambda: copies.append(EmbeddedDecoder(ini)), number=1, repeat=_LOADS)
+    timer = timeit.Timer(lambda: copies.append(EmbeddedDecoder(ini)), timer=time.process_time)
+    times = timer.repeat(_LOADS, number=1)
     return Footprint(min(times), (process.memory_info().rss - before) / _LOADS)
 
 
