@@ -22,29 +22,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--lm",
         type=Path,
         metavar="ARPA",
-        help="ARPA or KenLM binary, for relevance and virtual-context (default: made from E)",
+        help="ARPA or KenLM binary, for criteria that need one (default: made from E)",
     )
     add("--reordering-table", type=Path, metavar="T", help="to decode with, and to prune alike")
     add("--reordering-out", type=Path, metavar="FILE", help="(default: OUT.reordering.gz)")
     add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: 2)")
-    options.add_criteria(parser, default=",".join(options.PUBLISHED_VOTERS))
+    add("--keep", metavar="SIZE", help="the best table within 2%%, 20MB or 50000 lines")
+    voters = ",".join(options.PUBLISHED_VOTERS)
+    options.add_criteria(parser, default=f"{voters}; with --keep, utility")
     options.add_decoder(parser.add_argument_group("decoding"))
     cluster.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    from moses_ext.pruning.budget import Budget
     from moses_ext.wrappers.ems.table_job import TableJob
 
     if args.target and not args.source:
         raise UsageError("--target needs --source.")
+    if args.keep and args.percent is not None:
+        raise UsageError("--keep chooses the share, so leave out --percent.")
     if args.reordering_out and not args.reordering_table:
         raise UsageError("--reordering-out needs --reordering-table.")
     if args.reordering_table and not args.reordering_out:
         args.reordering_out = Path(f"{str(args.out).removesuffix('.gz')}.reordering.gz")
+    by_utility = args.keep and not args.paper
     job = TableJob(
         table=args.table,
         out=args.out,
-        ballot=options.ballot(args),
+        ballot=options.ballot(args, ["utility"] if by_utility else options.PUBLISHED_VOTERS),
+        keep=None if args.keep is None else Budget.parse(args.keep),
         source=args.source,
         target=args.target,
         lm=args.lm,

@@ -40,8 +40,8 @@ def estimate_language_model(corpus: Corpus | None, folder: Path) -> Path:
     """A model of the first factor of the corpus' target side."""
     if corpus is None or corpus.target is None:
         raise UsageError(
-            "relevance and virtual-context need a language model. Give --lm, or --source and "
-            "--target to estimate one from."
+            "these criteria need a language model. Give --source and --target, from which one is "
+            "estimated, or --lm."
         )
     text, arpa = folder / "target", folder / "lm.arpa"
     text.write_bytes(b"".join(project(line, (0,)) + b"\n" for line in corpus.target))

@@ -14,7 +14,7 @@ from moses_ext.formats.moses_ini import text_table_remedy
 from moses_ext.formats.table import Syntax, Table
 from moses_ext.formats.text import split_words
 
-_FACTORS = r"\.([0-9]+(?:,[0-9]+)*)-([0-9]+(?:,[0-9]+)*)"
+_FACTORS = r"\.([0-9](?:,[0-9])*)-([0-9](?:,[0-9])*)"
 _BINARISED = (".minphr", ".binphr.idx")
 #: Both sides of a rule end with a label. A phrase pair may by chance, but not many in a row.
 _RULE = re.compile(rb"(.*?[ \t])?\[\S+\][ \t]*\|\|\|.*?\[\S+\][ \t]*\|\|\|")

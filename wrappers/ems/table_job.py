@@ -11,8 +11,10 @@ from pathlib import Path
 from moses_ext.formats.outputs import make_folder, protect_inputs, scratch_folder
 from moses_ext.formats.table import Table
 from moses_ext.parallel import Workers
-from moses_ext.pruning import Corpus, Evidence, Relevance, VirtualContext
-from moses_ext.pruning.ballot import Ballot
+from moses_ext.pruning import Corpus, Evidence, Relevance, Utility, VirtualContext
+from moses_ext.pruning.ballot import Ballot, Outcome
+from moses_ext.pruning.budget import Budget
+from moses_ext.pruning.ladder import Ladder, check_budget
 from moses_ext.pruning.passes import table_stage
 from moses_ext.pruning.subsets import all_tables, write_subset
 from moses_ext.training.configuration import language_model_order
@@ -25,6 +27,8 @@ from moses_ext.wrappers.pruning.summary import describe_vote, share
 
 log = logging.getLogger(__name__)
 
+_NEED_LM = (Relevance, Utility, VirtualContext)
+
 
 @dataclass(frozen=True, kw_only=True)
 class TableJob:
@@ -32,6 +36,8 @@ class TableJob:
     table: Path
     out: Path
     ballot: Ballot
+    #: For each table.
+    keep: Budget | None = None
     source: Path | None = None
     target: Path | None = None
     lm: Path | None = None
@@ -77,7 +83,7 @@ class TableJob:
         return [*summary, *(f"Wrote {path}" for path in outputs)]
 
     def _language_model(self, table: Table, corpus: Corpus | None, folder: Path) -> Path | None:
-        if not any(isinstance(c, Relevance | VirtualContext) for c in self.ballot.criteria):
+        if not any(isinstance(c, _NEED_LM) for c in self.ballot.criteria):
             return None
         if self.lm and table.target_factors[0] == 0:
             language_model_order(self.lm)  # Refuses a file that is not a language model.
@@ -95,8 +101,15 @@ class TableJob:
         tables = model.translation_tables()
         return Evidence(tables, model, corpus, decoder, workers, score_column=self.score_column)
 
+    def _decide(self, evidence: Evidence) -> Outcome:
+        if self.keep is None:
+            return self.ballot.hold(evidence)
+        self.ballot.check(evidence)
+        check_budget(self.keep, evidence.survey, self.ballot.keep_words)
+        return Ladder(self.ballot, evidence, self.ballot.verdicts(evidence)).fit(self.keep)
+
     def _prune(self, evidence: Evidence, paths: dict[str, Path]) -> Iterator[str]:
-        outcome = self.ballot.hold(evidence)
+        outcome = self._decide(evidence)
         model, choosers = evidence.need_model("writing"), evidence.choosers(outcome.kept)
         with table_stage("Writing", all_tables(model)) as advance:
             subset = write_subset(model, choosers, paths, evidence.workers, advance)

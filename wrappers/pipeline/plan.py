@@ -91,8 +91,6 @@ def _step(document: Document, command: str, node: yaml.Node, defaults: dict[str,
     kind, parser = KINDS[command], command_parser(command)
     actions = actions_by_key(parser)
     given = document.mapping(node, command, actions)
-    if kind.model in given:
-        defaults.pop("weights", None)
     for key in kind.required:
         if key not in given.keys() | defaults.keys():
             raise document.fault(node, f"{command} has no {key}", f"Add '{key}: PATH'.")
