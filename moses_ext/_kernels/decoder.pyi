@@ -21,9 +21,9 @@ class ArpaModel(LanguageModel):
     def finish(self) -> None: ...
 
 class CallbackModel(LanguageModel):
-    def __init__(self, step: Callable[[int, int], tuple[float, int, int]], /) -> None:
-        """``step(state, word id)`` gives ln p, the next state, and the length of the n-gram that
-        matched if more context could match a longer one, else 0. State 0 is the empty context.
+    def __init__(self, order: int, step: Callable[[int, int], tuple[float, int, int]], /) -> None:
+        """``step(state, word id)`` gives log10 p, the next state, and the length of the n-gram
+        that matched if more context could match a longer one, else 0. State 0 has no context.
         """
 
 class Sieve:

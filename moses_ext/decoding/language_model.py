@@ -20,7 +20,6 @@ from moses_ext.formats.arpa import NGrams, read_arpa
 from moses_ext.formats.inputs import StrPath, file_size
 from moses_ext.formats.phrases import Phrases
 
-_LN_10 = 2.30258509299405
 _BINARY_MAGIC = b"mmap lm "
 #: From the start of a KenLM binary: its order, whether it ends with its words, and their number.
 _BINARY_HEADER = struct.Struct("=88xB11x?7xQ")
@@ -64,8 +63,10 @@ class LanguageModel:
 def load_language_model(path: StrPath) -> LanguageModel:
     """Load an ARPA file, compressed or not, or a KenLM binary."""
     path = Path(path)
-    kernel = decoder.CallbackModel(_BinaryModel(path).step) if _is_binary(path) else _arpa(path)
-    return LanguageModel(path, kernel)
+    if not _is_binary(path):
+        return LanguageModel(path, _arpa(path))
+    binary = _BinaryModel(path)
+    return LanguageModel(path, decoder.CallbackModel(binary.order, binary.step))
 
 
 def _is_binary(path: Path) -> bool:
@@ -127,8 +128,8 @@ class _BinaryModel:
         except (OSError, UnicodeError) as fault:
             reason = str(fault.__cause__ or fault).strip().rpartition("\n")[2]
             raise InputError(path, f"kenlm cannot read it ({reason})", _GIVE_ARPA) from None
-        self._order: int = self._model.order
-        _require_order(path, self._order)
+        self.order: int = self._model.order
+        _require_order(path, self.order)
         self._words = _binary_vocabulary(path)
         self._new_state = kenlm.State
         self._states = [kenlm.State()]
@@ -142,8 +143,8 @@ class _BinaryModel:
         if number == len(self._states):
             self._states.append(after)
         # kenlm does not say whether an n-gram extends to the left, so assume so where it could.
-        closed = word == "<s>" or scored.ngram_length == self._order
-        return scored.log_prob * _LN_10, number, 0 if closed else scored.ngram_length
+        closed = word == "<s>" or scored.ngram_length == self.order
+        return scored.log_prob, number, 0 if closed else scored.ngram_length
 
 
 def _binary_vocabulary(path: Path) -> dict[int, str]:

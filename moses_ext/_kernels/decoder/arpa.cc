@@ -6,32 +6,33 @@
 namespace moses_ext {
 namespace {
 
-constexpr float kLn10 = 2.30258509299405f;
 const Word kUnknown = word_id("<unk>"), kUnknownInCapitals = word_id("<UNK>");
 
 class ArpaModel : public LanguageModel {
  public:
-  ArpaModel(size_t order, size_t expected) : order_(order) {
-    require(order >= 1 && order <= kMaxOrder, "the order is out of range");
-    ngrams_.reserve(expected);
-  }
+  ArpaModel(size_t order, size_t expected) : LanguageModel(order) { ngrams_.reserve(expected); }
 
   Step step(State state, Word word) const override {
-    float backoff = 0;
+    float backoffs[kMaxOrder];
+    size_t count = 0;
+    const auto backed_off = [&](Step step) {
+      while (count > 0) step.score += backoffs[--count];  // In KenLM's order, to round as it does.
+      return step;
+    };
     for (State at = state; at != kNoContext; at = contexts_[at].shorter) {
       if (contexts_[at].followers & follower_bit(word))
-        if (const Step *found = ngrams_.find(salted(word, at))) return plus(*found, backoff);
-      backoff += contexts_[at].backoff;
+        if (const Step *found = ngrams_.find(salted(word, at))) return backed_off(*found);
+      backoffs[count++] = contexts_[at].backoff;
     }
-    if (const Step *found = unigrams_.find(word)) return plus(*found, backoff);
-    return word == kUnknown ? Step{backoff - 100 * kLn10, kNoContext, 0} : step(state, kUnknown);
+    if (const Step *found = unigrams_.find(word)) return backed_off(*found);
+    return word == kUnknown ? backed_off({-100, kNoContext, 0}) : step(state, kUnknown);
   }
 
   float ceiling(State state) const override { return backoff_can_gain_ ? kInfinity : ceilings_[state]; }
 
   // Adds lines of n-grams with `length` words, after all shorter ones. Returns how many there were.
   size_t add(size_t length, std::string_view text) {
-    require(length >= std::max<size_t>(length_, 1) && length <= order_, "n-grams must come in order");
+    require(length >= std::max<size_t>(length_, 1) && length <= order, "n-grams must come in order");
     length_ = length;
     const std::vector<Line> lines = parse_lines(text);
     // Going through the lines once for each word lets the processor wait for many look-ups at a time.
@@ -59,7 +60,7 @@ class ArpaModel : public LanguageModel {
 
   // Until now each n-gram led to its own context. From now on it leads to the shortest that matters.
   void finish() {
-    length_ = order_ + 1;
+    length_ = order + 1;
     for (State state = contexts_.size(); --state != kNoContext;)
       raise(contexts_[state].shorter, ceilings_[state]);
     const auto shorten = [&](Step &step) {
@@ -89,7 +90,6 @@ class ArpaModel : public LanguageModel {
   static constexpr size_t kAhead = 8;
 
   static uint64_t follower_bit(Word word) { return uint64_t(1) << (word >> 1 & 63); }
-  static Step plus(Step step, float backoff) { return step.score += backoff, step; }
   FlatMap<Step> &table(State context) { return context == kNoContext ? unigrams_ : ngrams_; }
   Step *find(State context, Word word) { return table(context).find(salted(word, context)); }
   void prefetch(State context, Word word) { table(context).prefetch(salted(word, context)); }
@@ -99,7 +99,7 @@ class ArpaModel : public LanguageModel {
     double value = -99;  // ARPA's way of writing a probability of 0.
     if (token != "-inf" && !(parse_number(token, value) && std::abs(value) < 1e9))
       throw BadRow{row, "number", std::string(token)};
-    return float(value) * kLn10;
+    return value;
   }
 
   std::vector<Line> parse_lines(std::string_view text) const {
@@ -123,7 +123,7 @@ class ArpaModel : public LanguageModel {
 
   void insert(State context, Word word, size_t length, float score, float backoff) {
     State next = length == 1 ? kNoContext : open_suffix(contexts_[context].shorter, word, length - 1);
-    if (length < order_) {
+    if (length < order) {
       if (contexts_.size() == kMaxStates) throw std::bad_alloc();
       contexts_.push_back({0, backoff, next});
       ceilings_.push_back(score);
@@ -143,7 +143,6 @@ class ArpaModel : public LanguageModel {
     return suffix.next;
   }
 
-  const size_t order_;
   size_t length_ = 0;  // Of the n-grams being added.
   bool backoff_can_gain_ = false;
   FlatMap<Step> unigrams_, ngrams_;

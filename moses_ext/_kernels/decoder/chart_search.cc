@@ -189,7 +189,7 @@ class ChartSearch : public Search {
       words_score += change;
       state = last == CachedModel::kUnchanged || inner.left.closed() ? inner.right : last;
     }
-    score += model_.language_model_weight * words_score;
+    score += model_.language_model_weight * kLn10 * words_score;
     agenda_.push(score, candidates_.size());
     candidates_.emplace_back() = {cell, &rule, cube, fillers, score, state};
   }

@@ -19,6 +19,7 @@ Alone LanguageModel::score_alone(const Word *words, size_t count) const {
     const Step taken = step(alone.last, words[i]);
     alone.last = taken.next;
     if (i > 0 || words[i] != kBegin) alone.score += taken.score;
+    if (i + 1 < order) alone.head = alone.score;
     if (++run == 1 || taken.open_length == run) alone.slack += ceiling(taken.next) - taken.score;
   }
   return alone;
@@ -29,7 +30,7 @@ namespace {
 // Asks Python for each step, once.
 class CallbackModel : public LanguageModel {
  public:
-  explicit CallbackModel(nb::callable callback) : callback_(std::move(callback)) {}
+  CallbackModel(size_t order, nb::callable callback) : LanguageModel(order), callback_(std::move(callback)) {}
 
   Step step(State state, Word word) const override {
     const std::lock_guard lock(mutex_);
@@ -52,8 +53,8 @@ class CallbackModel : public LanguageModel {
 // Its states are tuples of the parts' states, numbered as they turn up.
 class Mixture : public LanguageModel {
  public:
-  Mixture(LanguageModels parts, std::vector<float> weights)
-      : parts_(std::move(parts)), weights_(std::move(weights)) {
+  Mixture(size_t order, LanguageModels parts, std::vector<float> weights)
+      : LanguageModel(order), parts_(std::move(parts)), weights_(std::move(weights)) {
     number(std::vector<State>(parts_.size(), kNoContext));
   }
 
@@ -99,7 +100,7 @@ nb::object score_phrases(const LanguageModel &model, In<uint64_t> ids, In<int64_
   std::vector<double> scores(phrases.size);
   without_gil([&] {
     for (size_t i = 0; i < phrases.size; ++i)
-      scores[i] = model.score_alone(phrases.begin(i), phrases.length(i)).score;
+      scores[i] = kLn10 * model.score_alone(phrases.begin(i), phrases.length(i)).score;
   });
   return to_numpy(std::move(scores));
 }
@@ -107,13 +108,15 @@ nb::object score_phrases(const LanguageModel &model, In<uint64_t> ids, In<int64_
 }  // namespace
 
 std::shared_ptr<LanguageModel> mix_models(LanguageModels models, std::vector<float> weights) {
-  return std::make_shared<Mixture>(std::move(models), std::move(weights));
+  size_t order = 1;
+  for (const auto &model : models) order = std::max(order, model->order);
+  return std::make_shared<Mixture>(order, std::move(models), std::move(weights));
 }
 
 void bind_language_models(nb::module_ &module) {
   module.attr("MAX_ORDER") = kMaxOrder;
   nb::class_<LanguageModel>(module, "LanguageModel").def("score_phrases", score_phrases);
-  nb::class_<CallbackModel, LanguageModel>(module, "CallbackModel").def(nb::init<nb::callable>());
+  nb::class_<CallbackModel, LanguageModel>(module, "CallbackModel").def(nb::init<size_t, nb::callable>());
 }
 
 }  // namespace moses_ext

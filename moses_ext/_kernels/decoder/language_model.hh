@@ -1,4 +1,4 @@
-// A language model as an automaton over word ids. All scores are natural logarithms.
+// A language model as an automaton over word ids. As in ARPA files, scores are to base 10.
 #pragma once
 
 #include <limits>
@@ -16,6 +16,7 @@ using State = uint32_t;
 
 constexpr State kNoContext = 0;
 constexpr size_t kMaxStates = size_t(1) << 29, kMaxOrder = 8;
+constexpr float kLn10 = 2.30258509299405f;
 constexpr float kInfinity = std::numeric_limits<float>::infinity();
 inline const Word kBegin = word_id("<s>"), kEnd = word_id("</s>");
 
@@ -29,6 +30,7 @@ struct Step {
 // A phrase scored without context.
 struct Alone {
   float score = 0;
+  float head = 0;   // The part of the score that is for the first `order - 1` words.
   float slack = 0;  // No context raises the score by more.
   State last = kNoContext;
 };
@@ -36,6 +38,9 @@ struct Alone {
 // Safe to share between threads. Call it without the GIL.
 class LanguageModel {
  public:
+  explicit LanguageModel(size_t order) : order(order) {
+    require(order >= 1 && order <= kMaxOrder, "the order is out of range");
+  }
   virtual ~LanguageModel() = default;
   virtual Step step(State state, Word word) const = 0;
   // The most that the word which led to `state` can score in any longer context.
@@ -44,6 +49,8 @@ class LanguageModel {
   State begin() const { return step(kNoContext, kBegin).next; }
   // A gap restarts the context, and a leading <s> is given, not predicted.
   Alone score_alone(const Word *words, size_t count) const;
+
+  const size_t order;
 };
 
 using LanguageModels = std::vector<std::shared_ptr<LanguageModel>>;
@@ -54,28 +61,34 @@ std::shared_ptr<LanguageModel> mix_models(LanguageModels models, std::vector<flo
 // One thread's memory of its recent questions to a model.
 class CachedModel {
  public:
-  // What a context changes about a phrase that was scored alone.
-  struct Join {
-    float change;
-    State last;  // kUnchanged if the context is forgotten by the end of the phrase.
+  struct Run {
+    float score;
+    State last;
   };
   static constexpr State kUnchanged = ~State(0);
 
   explicit CachedModel(const LanguageModel &model) : model_(model) {}
 
   Step step(State state, Word word) {
-    const uint64_t key = salted(word, state);
-    Entry<Step> &entry = steps_[key >> (64 - kBits)];
-    if (entry.key != key) entry = {key, model_.step(state, word)};
-    return entry.value;
+    return remembered(steps_, salted(word, state), [&] { return model_.step(state, word); });
   }
 
-  // `words_key` is the phrase_key of the words.
-  Join join(State context, uint64_t words_key, const Word *words, size_t count) {
-    const uint64_t key = salted(words_key, context);
-    Entry<Join> &entry = joins_[key >> (64 - kBits)];
-    if (entry.key != key) entry = {key, compare(context, words, count)};
-    return entry.value;
+  // Scores the first `order - 1` words of a phrase, whose phrase_key is `key`.
+  Run score_head(State context, uint64_t key, const Word *words, size_t count) {
+    return remembered(heads_, salted(key, context), [&] {
+      Run run{0, context};
+      for (size_t i = 0; i < std::min(count, model_.order - 1); ++i) {
+        const Step taken = step(run.last, words[i]);
+        run = {run.score + taken.score, taken.next};
+      }
+      return run;
+    });
+  }
+
+  // What a context changes about a phrase that was scored alone. `last` is kUnchanged if the context
+  // is forgotten by the end of the phrase.
+  Run join(State context, uint64_t key, const Word *words, size_t count) {
+    return remembered(joins_, salted(key, context), [&] { return compare(context, words, count); });
   }
 
  private:
@@ -85,8 +98,15 @@ class CachedModel {
     Value value;
   };
 
+  template <class Value, class Compute>
+  static Value remembered(std::vector<Entry<Value>> &cache, uint64_t key, Compute &&compute) {
+    Entry<Value> &entry = cache[key >> (64 - kBits)];
+    if (entry.key != key) entry = {key, compute()};
+    return entry.value;
+  }
+
   // Scores the words with and without the context, until the two states meet.
-  Join compare(State with, const Word *words, size_t count) {
+  Run compare(State with, const Word *words, size_t count) {
     float change = 0;
     State without = kNoContext;
     for (size_t i = 0; i < count && with != without; ++i) {
@@ -100,7 +120,7 @@ class CachedModel {
 
   const LanguageModel &model_;
   std::vector<Entry<Step>> steps_{size_t(1) << kBits};
-  std::vector<Entry<Join>> joins_{size_t(1) << kBits};
+  std::vector<Entry<Run>> heads_{size_t(1) << kBits}, joins_{size_t(1) << kBits};
 };
 
 void bind_language_models(nb::module_ &module);

@@ -93,18 +93,23 @@ void Model::add_reordering(size_t width, std::array<int, 2 * kOrientations> colu
   reorderings.push_back({offset, width, columns});
 }
 
-Rule Model::scored_rule(const Word *words, size_t length, float score) const {
+// Sums are taken in the order that Moses takes them with a usual ini. Many derivations of a training
+// sentence tie, and it is rounding that chooses among them.
+Rule Model::scored_rule(const Word *words, size_t length, float score, const float *scores,
+                        const Table *table) const {
   Rule rule{};
   rule.key = phrase_key(words, words + length);
   rule.words = words;
   rule.length = length;
   rule.reordering = no_orientations_.data();
   const size_t terminals = length - std::count_if(words, words + length, is_gap);
-  rule.score = score + weights[kPhrasePenalty] - weights[kWordPenalty] * terminals;
+  rule.score = score - weights[kWordPenalty] * terminals + weights[kPhrasePenalty];
+  for (size_t i = 0; table && i < table->width; ++i) rule.score += weights[table->column + i] * scores[i];
   const Alone alone = language_model->score_alone(words, length);
-  rule.estimate = rule.score + language_model_weight * alone.score;
-  const bool bounded = language_model_weight > 0 && length > 0;
-  rule.ceiling = bounded ? rule.estimate + language_model_weight * alone.slack : kInfinity;
+  const float weight = language_model_weight;
+  rule.inner = (alone.score - alone.head) * kLn10;
+  rule.estimate = rule.score + weight * rule.inner + weight * (alone.score * kLn10 - rule.inner);
+  rule.ceiling = weight > 0 && length > 0 ? rule.estimate + weight * kLn10 * alone.slack : kInfinity;
   rule.last = alone.last;
   return rule;
 }
@@ -114,13 +119,14 @@ void Model::add_rules(size_t index, const BlockText &block, size_t first_row, co
   Table &table = tables[index];
   std::vector<float> scores(block.rows * table.width);
   const auto read_rule = [&](size_t row) {
-    float score = sparse_score(table, block.field(row, kSparse), row);
-    for (size_t i = row * table.width, column = table.column; i < (row + 1) * table.width; ++i, ++column) {
+    for (size_t i = row * table.width; i < (row + 1) * table.width; ++i) {
       if (probabilities[i] < 0)
         throw BadRow{row, "the scores {token} are not probabilities", std::string(block.field(row, kScores))};
-      score += weights[column] * (scores[i] = floored_log(probabilities[i]));
+      scores[i] = floored_log(probabilities[i]);
     }
-    Rule rule = scored_rule(targets.begin(row), targets.length(row), score);
+    const float sparse = sparse_score(table, block.field(row, kSparse), row);
+    Rule rule = scored_rule(targets.begin(row), targets.length(row), sparse,
+                            scores.data() + row * table.width, &table);
     if (hierarchical) rule.label = label_symbol(last_token(block.field(row, kTarget)));
     rule.table = index;
     rule.row = first_row + row;
@@ -211,7 +217,7 @@ void Model::weigh_orientations(float *scores) const {
 Rule Model::unknown_word_rule(std::string_view word, bool drop, Storage &storage) const {
   const bool copied = !drop || std::any_of(word.begin(), word.end(), is_digit);
   const Word id = word_id(word);
-  Rule rule = scored_rule(&id, copied, weights[kUnknownPenalty] * kLogZero);
+  Rule rule = scored_rule(&id, copied, weights[kUnknownPenalty] * kLogZero, nullptr, nullptr);
   rule.label = label_symbol("[X]");
   rule.table = kCopied;
   const size_t start = store(rule, 0, {nullptr, copied ? word : "", copied ? "0-0" : "", ""}, storage);

@@ -29,6 +29,7 @@ struct Rule {
   Word label;      // The gap that this rule's result can fill.
   float score;     // Weighted, without the language model.
   float estimate;  // With the language model's score for the words alone.
+  float inner;     // The unweighted part of that score which no context can change.
   float ceiling;   // With the best score that any context could give them.
   State last;      // After the words alone.
   uint32_t length;
@@ -95,7 +96,8 @@ class Model {
   size_t longest_source = 1;
 
  private:
-  Rule scored_rule(const Word *words, size_t length, float score) const;
+  Rule scored_rule(const Word *words, size_t length, float score, const float *scores,
+                   const Table *table) const;
   void merge(Table &table, const std::vector<Word> &source, const Rule *first, const Rule *last);
   float *copy_orientations(const float *scores);
   void weigh_orientations(float *scores) const;

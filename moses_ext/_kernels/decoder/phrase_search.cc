@@ -36,7 +36,7 @@ struct Cube {
 
 struct Candidate {
   uint32_t cube, hypothesis, row, column;
-  float score;
+  float rank;
   State state;
 };
 
@@ -104,30 +104,41 @@ class PhraseSearch : public Search {
     return all;
   }
 
-  // The future score of a run of words is that of its best segmentation. A run either reaches the end
-  // of the sentence or lies inside a coverage's window.
+  // The future score of a run of words is that of its best segmentation. A run either lies inside a
+  // coverage's window or reaches the end of the sentence.
   void estimate_futures() {
-    widest_ = std::min(
-        {length_, limits_.distortion_limit < 0 ? length_ : limits_.distortion_limit, Coverage::kWindow});
-    inner_futures_.assign((length_ + 1) * (widest_ + 1), -kInfinity);
-    final_futures_.assign(length_ + 1, -kInfinity);
-    final_futures_[length_] = 0;
-    for (int start = length_; start >= 0; --start) {
-      float *row = &inner_futures_[start * (widest_ + 1)];
-      row[0] = 0;
-      for (int size = 1; size <= std::min(longest_, length_ - start); ++size) {
-        const Options &first = options(start, start + size);
-        if (!first.count) continue;
-        const float estimate = first.rules->estimate, *rest = row + size * (widest_ + 1);
-        final_futures_[start] = std::max(final_futures_[start], estimate + final_futures_[start + size]);
-        for (int width = size; width <= widest_; ++width)
-          row[width] = std::max(row[width], estimate + rest[width - size]);
+    widest_ = std::min(length_, Coverage::kWindow);
+    short_futures_.assign(length_ * widest_, -kInfinity);
+    final_futures_.assign(length_ + 1, 0);
+    const auto estimate = [&](int start, int end) {
+      return end - start <= longest_ && options(start, end).count ? options(start, end).rules->estimate
+                                                                  : -kInfinity;
+    };
+    for (int start = length_; start-- > 0;) {
+      float best = -kInfinity;
+      for (int end = start + 1; end <= std::min(length_, start + widest_); ++end) {
+        best = estimate(start, end);
+        for (int cut = start + 1; cut < end; ++cut)
+          best = std::max(best, short_future(start, cut) + short_future(cut, end));
+        short_future(start, end) = best;
       }
+      if (length_ - start > widest_) {
+        best = -kInfinity;
+        for (int cut = start + 1; cut <= std::min(length_, start + longest_); ++cut)
+          best = std::max(best, estimate(start, cut) + final_futures_[cut]);
+      }
+      final_futures_[start] = best;
     }
   }
 
-  float future(int start, int end) const {
-    return end == length_ ? final_futures_[start] : inner_futures_[start * (widest_ + 1) + (end - start)];
+  float &short_future(int start, int end) { return short_futures_[start * widest_ + (end - start - 1)]; }
+
+  float future(const Coverage &coverage) {
+    float sum = 0;
+    coverage.for_each_gap(length_, [&](int from, int to) {
+      sum += to == length_ ? final_futures_[from] : short_future(from, to);
+    });
+    return sum;
   }
 
   // Keeps a stack's survivors, with those of one coverage side by side.
@@ -155,21 +166,18 @@ class PhraseSearch : public Search {
 
   // Leaves a cube with the later stacks for each span that the hypotheses may translate next.
   void plan_extensions(const Coverage &coverage, int covered, uint32_t first, uint32_t last) {
-    float whole = 0;
-    coverage.for_each_gap(length_, [&](int from, int to) { whole += future(from, to); });
     // A phrase that leaves the first gap open must end where the way back is within the limit.
-    const int horizon = coverage.gap + widest_;
+    const int horizon = coverage.gap + std::min<unsigned>(widest_, limits_.distortion_limit);
     coverage.for_each_gap(length_, [&](int from, int to) {
-      const float elsewhere = whole - future(from, to);
       for (int start = from; start < to && (start == coverage.gap || start < horizon); ++start) {
         const uint32_t best = best_to_jump(first, last, start);
         if (best == kNone) continue;
         const int furthest = std::min({to, start + longest_, start == coverage.gap ? to : horizon});
         for (int end = start + 1; end <= furthest; ++end) {
           if (!options(start, end).count) continue;
-          const float rest = elsewhere + future(from, start) + future(end, to);
+          const Coverage next = coverage.with(start, end);
           waiting_[(covered + end - start) % waiting_.size()].push_back(
-              {coverage.with(start, end), &options(start, end), rest, first, last, best, start, end});
+              {next, &options(start, end), future(next), first, last, best, start, end});
         }
       }
     });
@@ -201,22 +209,23 @@ class PhraseSearch : public Search {
     const Hypothesis &from = hypotheses_[hypothesis];
     const Rule &rule = at.options->rules[column];
     const Orientation way = orientation(from.start, from.end, at.start, at.end);
-    auto [change, state] = language_model_.join(from.state, rule.key, rule.words, rule.length);
-    if (state == CachedModel::kUnchanged) state = rule.last;
+    auto [head, state] = language_model_.score_head(from.state, rule.key, rule.words, rule.length);
+    if (rule.length >= order_) state = rule.last;
     if (at.coverage.gap == length_ && rule.length > 0) {  // Moses leaves out </s> after an empty phrase.
       const Step last = language_model_.step(state, kEnd);
-      change += last.score;
+      head += last.score;
       state = last.next;
     }
-    const float reordering = from.forward[way] + rule.reordering[way];
-    const float score =
-        after_jump(from, at.start) + reordering + rule.estimate + model_.language_model_weight * change;
-    return {cube, hypothesis, row, column, score, state};
+    // In Moses' order: see Model::scored_rule.
+    float added = rule.score + rule.reordering[way] + from.forward[way];
+    added -= distortion_weight_ * std::abs(at.start - from.end);
+    added += model_.language_model_weight * (rule.inner + head * kLn10);
+    return {cube, hypothesis, row, column, added + at.future + from.score, state};
   }
 
   void offer(const Candidate &candidate) {
     const Cube &cube = cubes_[candidate.cube];
-    const float rank = candidate.score + cube.future;
+    const float rank = candidate.rank, score = rank - cube.future;
     if (rank < beam_.floor()) return;
     const Rule &rule = cube.options->rules[candidate.column];
     const float *forward = rule.reordering + kOrientations;
@@ -227,9 +236,9 @@ class PhraseSearch : public Search {
       key = mix(salted(mix(salted(key, cube.start << 16) ^ halves[0]), halves[1]));
     }
     const uint32_t node =
-        forest_.add(&rule, candidate.score, cube.start, cube.end, &hypotheses_[candidate.hypothesis].node, 1);
-    beam_.add({key, forward, candidate.score, rank, node, candidate.cube, candidate.state,
-               int16_t(cube.start), int16_t(cube.end)},
+        forest_.add(&rule, score, cube.start, cube.end, &hypotheses_[candidate.hypothesis].node, 1);
+    beam_.add({key, forward, score, rank, node, candidate.cube, candidate.state, int16_t(cube.start),
+               int16_t(cube.end)},
               forest_);
   }
 
@@ -291,7 +300,7 @@ class PhraseSearch : public Search {
   }
 
   void push(const Candidate &candidate) {
-    agenda_.push(candidate.score + cubes_[candidate.cube].future, candidates_.size());
+    agenda_.push(candidate.rank, candidates_.size());
     candidates_.emplace_back() = candidate;
   }
 
@@ -302,9 +311,10 @@ class PhraseSearch : public Search {
 
   static constexpr float kRounding = 1e-3f;
   const float distortion_weight_ = model_.weights[kDistortion];
+  const size_t order_ = model_.language_model->order;
   int length_ = 0, longest_ = 0, widest_ = 0;
   std::vector<Options> options_;
-  std::vector<float> inner_futures_, final_futures_;
+  std::vector<float> short_futures_, final_futures_;
   std::vector<Hypothesis> hypotheses_;
   std::vector<std::vector<Cube>> waiting_;  // For the coming stacks, in a ring.
 

@@ -159,7 +159,7 @@ void Writer::add_up_features() {
     State state = marked ? kNoContext : model.begin();
     for (size_t k = 0; k < words_.size() + add_end; ++k) {
       const Step step = model.step(state, k < words_.size() ? words_[k] : kEnd);
-      if (!marked || k > 0 || words_[k] != kBegin) values_[kFirstLanguageModel + i] += step.score;
+      if (!marked || k > 0 || words_[k] != kBegin) values_[kFirstLanguageModel + i] += kLn10 * step.score;
       state = step.next;
     }
   }
