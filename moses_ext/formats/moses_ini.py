@@ -245,7 +245,10 @@ def _parse_features(lines: Iterable[IniLine], ini: Path) -> tuple[Feature, ...]:
             raise InputError(ini, cause, "Repair the feature line.", number)
         arguments = dict(pair.split("=", 1) for pair in pairs)
         if "path" in arguments:
-            arguments["path"] = str(resolve_path(arguments["path"], ini))
+            path = resolve_path(arguments["path"], ini)
+            # EMS names a table by its stem, and leaves it to the filter script to add the suffix.
+            is_stem = kind in _TEXT_TABLES and not path.exists() and Path(f"{path}.gz").exists()
+            arguments["path"] = f"{path}.gz" if is_stem else str(path)
         name = arguments.get("name", f"{kind}{unnamed[kind]}")
         unnamed[kind] += "name" not in arguments
         if name in features:

@@ -74,6 +74,18 @@ def test_a_later_run_finds_the_corpus_that_it_reuses(replay, model):
     toy.assert_pruned(replay.work / "model/phrase-table-pruned.2.gz", model / "phrase-table.gz")
 
 
+def test_the_finished_model_can_lose_its_unused_reordering_entries(replay, model, tmp_path):
+    """EMS's inis leave the .gz off their tables' names."""
+    table = replay.work / "model/phrase-table-pruned.1.gz"
+    toy.write_lines(table, toy.lines(model / "phrase-table.gz")[::3])
+    ini = replay.work / "tuning/moses.tuned.ini.1"
+    text = (model / "moses.ini").read_text()
+    ini.write_text(text.replace(str(model / "phrase-table.gz"), str(table.with_suffix(""))))
+    run("moses-ext", "prune", ini, "--by", "count", "--min-count", 0, "--out", tmp_path)
+    assert toy.lines(tmp_path / "phrase-table.gz") == toy.lines(table)
+    assert toy.pairs(tmp_path / "reordering-table.gz") == toy.pairs(table)
+
+
 def test_sigtest_filter_cuts_both_tables_alike(replay, model):
     for step in ("suffix-array", "ttable", "reordering"):
         assert not replay.crashes(f"TRAINING_sigtest-filter-{step}")
