@@ -14,6 +14,9 @@ HIERARCHICAL = {
     "TRAINING:hierarchical-rule-set": "true",
     "TRAINING:lexicalized-reordering": None,
 }
+EXTRACTOR = {
+    "TRAINING:training-options": '"-extract-command moses-ext-extract-rules 2>>/dev/stderr"'
+}
 FILTER_PT = {
     "TRAINING:custom-phrase-table-pruning": None,
     "TRAINING:salm-index": "moses-ext-index",
@@ -91,11 +94,8 @@ def test_example_runs_to_its_bleu_score(experiment, data):
 
 def test_hierarchical_run_uses_our_constrained_extractor(experiment, data, rule_model, tmp_path):
     run("moses-ext", "collocations", data / "train.fr", "--out", tmp_path / "collocations")
-    ours = {
-        "TRAINING:training-options": '"-extract-command moses-ext-extract-rules -cores 2"',
-        "TRAINING:extract-settings": f'"--Constraints {tmp_path}/collocations"',
-    }
-    experiment.run(data, HIERARCHICAL | ours)
+    ours = {"TRAINING:extract-settings": f'"--Constraints {tmp_path}/collocations"'}
+    experiment.run(data, HIERARCHICAL | EXTRACTOR | ours)
     assert experiment.bleu() > 40
     table = experiment.dir / "model/phrase-table.1.gz"
     assert toy.pairs(table) < toy.pairs(rule_model / "rule-table.gz")
@@ -150,6 +150,13 @@ def test_a_corrupt_table_crashes_the_pruning_step(experiment, data, model, tmp_p
     assert experiment.crashed() == [step]
     assert "line 501" in experiment.log(step)
     assert not (experiment.dir / "tuning/moses.ini.1").exists()
+
+
+def test_a_failed_extraction_crashes_its_step_and_says_why(experiment, data):
+    absent = {"TRAINING:extract-settings": '"--Constraints absent"'}
+    experiment.run(data, HIERARCHICAL | EXTRACTOR | absent)
+    assert experiment.crashed() == ["TRAINING_extract-phrases"]
+    assert "absent: the file does not exist" in experiment.log("TRAINING_extract-phrases")
 
 
 def test_example_on_the_reference_corpus(experiment):

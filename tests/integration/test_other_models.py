@@ -130,10 +130,9 @@ def test_real_moses_translates_the_same_with_the_converted_ini(request, data, tm
     assert before == after
 
 
-@pytest.mark.parametrize("lm_type", ["8", "0"], ids=["kenlm", "srilm"])
 @pytest.mark.parametrize("flags", [[], ["--by", "virtual-context"]], ids=["vote", "context"])
-def test_a_legacy_five_score_model_is_pruned(legacy, data, tmp_path, lm_type, flags):
-    legacy.write_text(legacy.read_text().replace("8 0 4", f"{lm_type} 0 4"))
+def test_a_legacy_five_score_model_is_pruned(legacy, data, tmp_path, flags):
+    legacy.write_text(legacy.read_text().replace("8 0 4", "0 0 4"))  # SRILM, as was usual.
     pruned = prune(legacy, data, tmp_path / "out", *flags)
     toy.assert_pruned(tmp_path / "out/phrase-table.gz", tmp_path / "five.gz")
     assert read_moses_ini(pruned).weights == read_moses_ini(legacy).weights

@@ -12,7 +12,7 @@ def prune_table(table, out, data, *flags):
 
 @pytest.mark.parametrize(
     "criteria",
-    [[], ["--by", "virtual-context"], ["--keep", "20%"]],
+    [[], ["--by", "virtual-context"], ["--keep", "20%", "--by", "entropy"]],
     ids=["vote", "context", "budget"],
 )
 def test_a_table_is_pruned_as_in_its_untuned_model(model, data, tmp_path, criteria):
@@ -73,6 +73,7 @@ def test_no_table_appears_if_another_fails(model, tmp_path):
         (["table", "table"], "would replace the input"),
         (["table", "out"], "--source and --target"),
         (["table", "out", "--by", "virtual-context", "--lm", "table.gz"], "not a language model"),
+        (["table.gz", "."], "not a regular file"),
         (["empty", "out"], "the table is empty"),
     ],
 )

@@ -25,7 +25,8 @@ custom-phrase-table-pruning = "{moses-ext} prune-table"
 #sigtest-filter = "-l a+e -n 50"
 
 # For a hierarchical model only: extract rules faster. train-model.perl takes the same flag.
-#training-options = "-extract-command moses-ext-extract-rules"
+# The redirection keeps Moses' scripts from writing over the extractor's messages in the log.
+#training-options = "-extract-command moses-ext-extract-rules 2>>/dev/stderr"
 # And far fewer of them, given a file from: moses-ext collocations CORPUS.SOURCE --out FILE
 #extract-settings = "--Constraints FILE"
 

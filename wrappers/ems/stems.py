@@ -16,8 +16,7 @@ from moses_ext.formats.text import split_words
 
 _FACTORS = r"\.([0-9](?:,[0-9])*)-([0-9](?:,[0-9])*)"
 _BINARISED = (".minphr", ".binphr.idx")
-#: Both sides of a rule end with a label. A phrase pair may by chance, but not many in a row.
-_RULE = re.compile(rb"(.*?[ \t])?\[\S+\][ \t]*\|\|\|.*?\[\S+\][ \t]*\|\|\|")
+#: A phrase pair may look like a rule by chance, but not most of this many.
 _SAMPLE_LINES = 100
 
 
@@ -46,6 +45,12 @@ def named_factors(path: Path) -> tuple[tuple[int, ...], tuple[int, ...]]:
     return tuple(map(int, source.split(","))), tuple(map(int, target.split(",")))
 
 
+def _is_rule(line: bytes) -> bool:
+    """Both sides of a rule end with a label, such as ``[X]``."""
+    ends = (side.split()[-1:] for side in line.split(b"|||", 2)[:2])
+    return all(end and end[0].startswith(b"[") and end[0].endswith(b"]") for end in ends)
+
+
 def inspect_table(path: Path) -> Table:
     """What a table is, judging by its name and its first lines."""
     require_readable(path)
@@ -55,7 +60,7 @@ def inspect_table(path: Path) -> Table:
     lines = list(islice(filter(split_words, read_lines(path)), _SAMPLE_LINES))
     if not lines:
         raise InputError(path, "the table is empty", "Check that training finished.")
-    rules = 2 * sum(bool(_RULE.match(line)) for line in lines) > len(lines)
+    rules = 2 * sum(map(_is_rule, lines)) > len(lines)
     syntax = Syntax.RULES if rules else Syntax.PHRASES
     width = next(read_blocks(Table(path, syntax))).scores.shape[1]
     source, target = named_factors(path)

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from moses_ext.errors import UsageError
 from moses_ext.formats.outputs import make_folder, protect_inputs, scratch_folder
 from moses_ext.formats.table import Table
 from moses_ext.parallel import Workers
@@ -62,8 +63,7 @@ class TableJob:
         """Returns a summary. No output appears until all are complete."""
         places = table_files(self.table, self.out)
         outputs = [*places.values(), *filter(None, [self.reordering_out])]
-        others = filter(None, [self.source, self.target, self.lm, self.reordering])
-        protect_inputs(outputs, [*places, *others])
+        self._check(list(places), outputs)
         tables = [inspect_table(path) for path in places]
         corpus = Corpus.read(self.source, self.target) if self.source else None
         summary: list[str] = []
@@ -81,6 +81,17 @@ class TableJob:
             for final, path in staged.items():
                 path.replace(final)
         return [*summary, *(f"Wrote {path}" for path in outputs)]
+
+    def _check(self, tables: list[Path], outputs: list[Path]) -> None:
+        others = filter(None, [self.source, self.target, self.lm, self.reordering])
+        protect_inputs(outputs, [*tables, *others])
+        for path in outputs:
+            if str(path) == "-" or (path.exists() and not path.is_file()):
+                raise UsageError(f"{path} is not a regular file. Name one for the pruned table.")
+        if len({path.resolve() for path in outputs}) < len(outputs):
+            raise UsageError("--reordering-out is the pruned table's own file. Name another.")
+        if self.reordering and len(tables) > 1:
+            raise UsageError("--reordering-table goes with one table. Use 'moses-ext prune'.")
 
     def _language_model(self, table: Table, corpus: Corpus | None, folder: Path) -> Path | None:
         if not any(isinstance(c, _NEED_LM) for c in self.ballot.criteria):

@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import yaml
 
 from moses_ext.errors import UsageError
-from moses_ext.formats.inputs import require_readable
+from moses_ext.formats.inputs import StrPath, require_readable
 from moses_ext.formats.load import load_model
 from moses_ext.formats.model import Model
 from moses_ext.wrappers.cli import command_parser
 from moses_ext.wrappers.pipeline.document import Document
 from moses_ext.wrappers.pipeline.flags import actions_by_key, command_line
+from moses_ext.wrappers.tuning_job import reference_files
 
 FORMAT_VERSION = 1
 
@@ -42,7 +43,7 @@ KINDS = {
         "config",
         "working-dir",
         ("config", "input", "refs"),
-        ("input",),
+        ("input", "refs"),
         {"decoder": "moses-ext-decode"},
     ),
     "evaluate": Kind("ini", "out", ("ini", "source", "ref"), ("source", "ref")),
@@ -58,6 +59,14 @@ class Step:
     @property
     def folder(self) -> Path:
         return Path(getattr(self.args, KINDS[self.command].folder.replace("-", "_")))
+
+    def texts(self) -> Iterator[StrPath]:
+        for name in KINDS[self.command].texts:
+            value = getattr(self.args, name)
+            if name == "refs":
+                yield from reference_files(value)
+            elif value:
+                yield from value if isinstance(value, list) else [value]
 
     def model(self) -> Model | None:
         """The model that it reads, which an earlier step may have yet to write."""
@@ -101,11 +110,10 @@ def _step(document: Document, command: str, node: yaml.Node, defaults: dict[str,
         cause = str(fault).removeprefix("argument --").partition(". See '")[0]
         place = given.get(re.split("[:/]", cause)[0], node)
         raise document.fault(place, cause, f"See 'moses-ext {command} --help'.") from None
-    for name in kind.texts:
-        value = getattr(args, name) or []
-        for path in value if isinstance(value, list) else [value]:
-            require_readable(path)
-    return Step(command, argv, args)
+    step = Step(command, argv, args)
+    for path in step.texts():
+        require_readable(path)
+    return step
 
 
 def _inherited(command: str, earlier: list[Step]) -> dict[str, str]:

@@ -6,18 +6,19 @@ import json
 import logging
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 from moses_ext import __version__
 from moses_ext.errors import InputError
-from moses_ext.formats.inputs import content_digest
+from moses_ext.formats.inputs import StrPath, content_digest
 from moses_ext.formats.outputs import make_folder, write_text
 from moses_ext.wrappers.pipeline.plan import Step
-from moses_ext.wrappers.tuning_job import reference_files
 
 log = logging.getLogger(__name__)
+
+_Values: TypeAlias = Mapping[str, str | None]
 
 FORMAT_VERSION = 1
 _STATE = "state.json"
@@ -34,20 +35,21 @@ _NEUTRAL = {
 }
 
 
-def _settings(step: Step) -> dict[str, str]:
-    values = {name: str(value) for name, value in vars(step.args).items() if name not in _NEUTRAL}
-    return {**values, "moses-ext version": __version__}
+def _record(step: Step, inputs: _Values, outputs: _Values) -> dict[str, _Values]:
+    flags = {name: value for name, value in vars(step.args).items() if name not in _NEUTRAL}
+    settings = {name.replace("_", "-"): str(value) for name, value in flags.items()}
+    settings["the version of moses-ext"] = __version__
+    return {"settings": settings, "inputs": inputs, "outputs": outputs}
 
 
-def _named_paths(step: Step) -> Iterator[str | Path]:
+def _named_paths(step: Step) -> Iterator[StrPath]:
     """Everything that may be an input. Any value counts, so that a new flag needs no word here."""
     for name, value in vars(step.args).items():
         words = value if isinstance(value, list) else [value]
         yield from (word for word in words if isinstance(word, str | Path))
         if name == "decoder" and value:
             yield shutil.which(value) or value
-        if name == "refs":
-            yield from reference_files(value)
+    yield from step.texts()
     if model := step.model():
         yield from model.files()
 
@@ -58,7 +60,7 @@ class State:
         self._steps = self._read()
         self._digests: dict[tuple[int, ...], str] = {}
 
-    def _read(self) -> dict[str, dict[str, dict[str, Any]]]:
+    def _read(self) -> dict[str, dict[str, _Values]]:
         try:
             content = json.loads(self._path.read_bytes())
             if content["version"] > FORMAT_VERSION:
@@ -82,7 +84,7 @@ class State:
             self._digests[key] = content_digest(path)
         return self._digests[key]
 
-    def inputs(self, step: Step) -> dict[str, str | None]:
+    def inputs(self, step: Step) -> _Values:
         """A digest of each input; ``None`` for a pipe, whose content cannot be known."""
         digests: dict[str, str | None] = {}
         for path in map(str, _named_paths(step)):
@@ -92,30 +94,25 @@ class State:
                 digests[path] = None
         return digests
 
-    def reason_to_run(self, step: Step, inputs: dict[str, str | None]) -> str | None:
+    def reason_to_run(self, step: Step, inputs: _Values) -> str | None:
         record = self._steps.get(step.command)
         if record is None:
             return "not done yet"
         outputs = {path: self._digest(path) for path in record["outputs"] if Path(path).is_file()}
-        for part, now in {
-            "settings": _settings(step),
-            "inputs": inputs,
-            "outputs": outputs,
-        }.items():
+        for part, now in _record(step, inputs, outputs).items():
             for name in sorted(now.keys() | record[part].keys()):
                 if now.get(name) is None or now[name] != record[part].get(name):
-                    return f"{name.replace('_', '-') if part == 'settings' else name} has changed"
+                    return f"{name} has changed"
         return None
 
     def start(self, step: Step) -> None:
         self._steps.pop(step.command, None)
         self._write()
 
-    def finish(self, step: Step, inputs: dict[str, str | None]) -> None:
+    def finish(self, step: Step, inputs: _Values) -> None:
         files = (path for path in sorted(step.folder.iterdir()) if path.is_file())
         outputs = {str(p): self._digest(p) for p in files if p.resolve() != self._path.resolve()}
-        record = {"settings": _settings(step), "inputs": inputs, "outputs": outputs}
-        self._steps[step.command] = record
+        self._steps[step.command] = _record(step, inputs, outputs)
         self._write()
 
     def _write(self) -> None:
