@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BUILD_INPUTS := setup.cfg setup.py $(wildcard moses_ext/_kernels/*/*.cc moses_ext/_kernels/*/*.hh)
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: .venv/installed-demo
 	@$(BIN)/moses-ext demo
@@ -15,6 +15,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -21,6 +21,8 @@ from moses_ext.wrappers.arguments import add_threads, whole_number
 
 log = logging.getLogger(__name__)
 
+#: The flags of ``add_arguments``. They say where work runs, and change no result.
+PLACEMENT_FLAGS = {"threads", "scheduler", "jobs", "queue_flags", "job_memory", "shared_scratch"}
 _CONNECT_SECONDS = 5
 #: A queue's submit command, and dask-jobqueue's class for it.
 _QUEUES = {"sbatch": "SLURMCluster", "qsub": "SGECluster"}

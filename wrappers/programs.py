@@ -6,6 +6,8 @@ import importlib
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import NoReturn
 
@@ -17,10 +19,25 @@ class _Stopped(BaseException):
     """A signal asked us to stop. Unwinding removes scratch files and ends child processes."""
 
 
-def _stop(number: int, frame: FrameType | None) -> NoReturn:
-    # A second Ctrl-C must not interrupt the cleaning up.
-    signal.signal(number, signal.SIG_IGN)
-    raise _Stopped(number)
+@contextmanager
+def _stopping_on_signals() -> Iterator[None]:
+    received: list[int] = []
+
+    def stop(number: int, frame: FrameType | None) -> NoReturn:
+        # A second Ctrl-C must not interrupt the cleaning up.
+        signal.signal(number, signal.SIG_IGN)
+        received.append(number)
+        raise _Stopped(number)
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is not signal.SIG_IGN:  # As under nohup.
+            signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        # Some libraries turn whatever interrupts them into an exception of their own.
+        if received:
+            raise _Stopped(received[0])
 
 
 def _fail(program: str, message: object, status: int) -> NoReturn:
@@ -32,13 +49,11 @@ def _fail(program: str, message: object, status: int) -> NoReturn:
 def _launch(program: str, module: str) -> None:
     # We run our own threads. BLAS's would slow start-up and make sums depend on the core count.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) is not signal.SIG_IGN:  # As under nohup.
-            signal.signal(number, _stop)
     try:
-        console.attach()
-        importlib.import_module(f"moses_ext.wrappers.{module}").main(sys.argv[1:])
-        sys.stdout.flush()
+        with _stopping_on_signals():
+            console.attach()
+            importlib.import_module(f"moses_ext.wrappers.{module}").main(sys.argv[1:])
+            sys.stdout.flush()
     except BrokenPipeError:
         # Python flushes stdout once more as it exits, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -6,7 +6,6 @@ The names in ``__all__`` are the public API; see ``docs/api.md``.
 from moses_ext.formats.blocks import Block
 from moses_ext.formats.load import load_model
 from moses_ext.pruning.classic import Count, Histogram, Probability, Threshold
-from moses_ext.pruning.corpus import Corpus
 from moses_ext.pruning.criterion import Criterion
 from moses_ext.pruning.entropy import Entropy
 from moses_ext.pruning.evidence import Evidence
@@ -19,7 +18,6 @@ from moses_ext.pruning.writing import write_model
 
 __all__ = [
     "Block",
-    "Corpus",
     "Count",
     "Criterion",
     "Entropy",

@@ -16,7 +16,7 @@ def shares_of_best(sources: Keys, probabilities: Floats) -> Floats:
     best = probabilities[best_in_groups(sources, probabilities)]
     shares = np.divide(probabilities, best, out=np.ones(len(best)), where=best > 0)
     # 0.02 of 0.2 must reach a share of 0.1, though the quotient falls short in binary.
-    return np.round(shares, 12)
+    return np.round(shares, 12).astype(np.float64)
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,8 @@ class Histogram(Criterion):
     size: int = 20
 
     def score(self, evidence: Evidence) -> Floats:
-        return -1.0 - ranks_in_groups(evidence.survey.groups, evidence.survey.probabilities)
+        ranks = ranks_in_groups(evidence.survey.groups, evidence.survey.probabilities)
+        return (-1 - ranks).astype(np.float64)
 
     def select(self, scores: Floats) -> Selection:
         return at_least(scores, -self.size, f"the best {self.size} for each source phrase")

@@ -13,7 +13,7 @@ from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.protocol import Decoder
 from moses_ext.errors import InputError, UsageError
 from moses_ext.formats.blocks import Block, read_blocks
-from moses_ext.formats.inputs import content_digest, file_size, require_readable
+from moses_ext.formats.inputs import StrPath, content_digest, file_size, require_readable
 from moses_ext.formats.model import Model
 from moses_ext.formats.table import Table
 from moses_ext.lazy import lazy
@@ -61,6 +61,26 @@ class Evidence:
             for table in self.tables:
                 self.corpus.check_against(table, self.workers)
 
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        source: StrPath | None = None,
+        target: StrPath | None = None,
+        *,
+        decoder: Decoder | None = None,
+        threads: int | None = None,
+        cache: StrPath | None = None,
+    ) -> Evidence:
+        """For pruning all of a model's tables, given the paths of its training text."""
+        corpus = Corpus.read(source, target) if source else None
+        scores = ScoreCache(Path(cache) if cache else None)
+        return cls(model.translation_tables(), model, corpus, decoder, Workers(threads), scores)
+
+    def measure(self, function: Callable[[Block], Floats]) -> Floats:
+        """One number for each row, from a function that gives them for a block."""
+        return self.score_blocks("Scoring", lambda _: function)
+
     @lazy
     def survey(self) -> Survey:
         weights = self.model.weights if self.model else {}
@@ -88,9 +108,12 @@ class Evidence:
                 parts += map_blocks(task_for(table), table, self.workers, advance)
         return np.concatenate(parts)
 
-    def choosers(self, mask: Mask) -> dict[str, Chooser]:
+    def check_mask(self, mask: Mask) -> None:
         if mask.dtype != np.bool_ or mask.shape != (len(self.survey),):
             raise ValueError(f"a mask must be {len(self.survey):,} booleans, one for each row")
+
+    def choosers(self, mask: Mask) -> dict[str, Chooser]:
+        self.check_mask(mask)
         return {table.name: by_mask(mask[rows]) for table, rows in self.survey.rows.items()}
 
     def need_corpus(self, user: str) -> Corpus:

@@ -50,8 +50,7 @@ def resolve_quorum(voters: int, quorum: int | None) -> int:
 def vote(masks: Sequence[Mask], quorum: int | None = None) -> Mask:
     """Keep the rows that at least ``quorum`` masks keep; by default, more than half of them."""
     needed = resolve_quorum(len(masks), quorum)
-    kept: Mask = np.sum(masks, axis=0, dtype=np.uint16) >= needed
-    return kept
+    return np.asarray(np.sum(masks, axis=0, dtype=np.uint16) >= needed)
 
 
 def ranks_in_groups(groups: Keys, scores: Floats) -> Ints:

@@ -114,7 +114,7 @@ class StreamFilter:
         lines = text.split(b"\n")[:-1]
         if self.print_counts:
             rows = zip(lines, counts.tolist(), strict=True)
-            lines = [b"%s ||| %d %d %d" % (line, *row) for line, row in rows]
+            lines = [line + b" ||| %d %d %d" % tuple(row) for line, row in rows]
         if self.print_significance:
             lines = [b"%s ||| %g" % row for row in zip(lines, scores.tolist(), strict=True)]
         return b"\n".join([*lines, b""])

@@ -54,7 +54,7 @@ class Survey:
     @property
     def one_word(self) -> Mask:
         """The rows that keep a source word from being unknown."""
-        return np.logical_and(self.source_lengths == 1, ~self.has_gaps)
+        return np.asarray((self.source_lengths == 1) & ~self.has_gaps)
 
 
 def score_weights(table: Table, width: int, weights: Weights) -> Floats:

@@ -30,7 +30,7 @@ _USES_PER_COUNT = 0.001
 def _learnt_elsewhere(fold: ParallelIndex, block: Block) -> Floats:
     """1 for the pairs that a fold can use but cannot have produced."""
     together, with_source, _ = fold.counts(block.source, block.target).T
-    return np.logical_and(with_source > 0, together == 0).astype(np.float64)
+    return np.where((with_source > 0) & (together == 0), 1.0, 0.0)
 
 
 def _rows_for_fold(evidence: Evidence, fold: Corpus) -> Mask:

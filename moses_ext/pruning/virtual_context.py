@@ -72,7 +72,7 @@ class VirtualContext(Criterion):
     def _bounds(self, evidence: Evidence) -> Floats:
         """[3, rows]: each pair's score alone, in its best context and in its worst."""
         scorer = BoundScorer(evidence, self.scale, self.penalties)
-        parts = []
+        parts: list[Floats] = []
         with table_stage("Virtual contexts", evidence.tables) as advance:
             for table in evidence.tables:
                 parts += map_blocks(scorer.bounds, table, evidence.workers.local(), advance)

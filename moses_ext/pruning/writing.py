@@ -17,6 +17,7 @@ from moses_ext.formats.outputs import protect_inputs, staged_folder
 from moses_ext.formats.table import Syntax
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.passes import table_stage
+from moses_ext.pruning.selection import word_rescue
 from moses_ext.pruning.subsets import Subset, all_tables, write_subset
 
 log = logging.getLogger(__name__)
@@ -64,9 +65,18 @@ def staged_model(
         model.with_tables(final).save(staging / model.file_name, comment)
 
 
-def write_model(evidence: Evidence, kept: Mask, folder: StrPath) -> Path:
-    """Write the kept rows, their reordering entries and an ini. Returns the ini's path."""
+def write_model(
+    evidence: Evidence, kept: Mask, folder: StrPath, *, keep_words: bool = True
+) -> Path:
+    """Write the kept rows, their reordering entries and an ini. Returns the ini's path.
+
+    Glue rules always stay, and with ``keep_words`` so does an entry for each source word.
+    """
     model = evidence.need_model("writing a model")
     check_destination(model, folder)
+    evidence.check_mask(kept)
+    kept = kept | evidence.survey.glue
+    if keep_words:
+        kept |= word_rescue(evidence.survey, kept)
     with staged_model(evidence, kept, folder, {}):
         return Path(folder, model.file_name)

@@ -6,7 +6,6 @@ import pytest
 
 from moses_ext.errors import UsageError
 from moses_ext.pruning import (
-    Corpus,
     Entropy,
     Evidence,
     Significance,
@@ -17,6 +16,7 @@ from moses_ext.pruning import (
 )
 from moses_ext.pruning.ballot import Ballot
 from moses_ext.pruning.budget import Budget
+from moses_ext.pruning.corpus import Corpus
 from moses_ext.pruning.curve import Curve
 from moses_ext.pruning.ladder import Ladder
 from moses_ext.wrappers.decoders import open_decoder

@@ -6,7 +6,8 @@ import pytest
 
 from moses_ext.errors import UsageError
 from moses_ext.formats.table import Syntax
-from moses_ext.pruning import Corpus, Entropy
+from moses_ext.pruning import Entropy
+from moses_ext.pruning.corpus import Corpus
 from tests.pruning.helpers import table_evidence
 
 

@@ -3,8 +3,9 @@ import pytest
 
 from moses_ext.formats.load import load_model
 from moses_ext.formats.nbest import read_nbest
-from moses_ext.pruning import Corpus, Evidence, Relevance, uses
+from moses_ext.pruning import Evidence, Relevance, uses
 from moses_ext.pruning.cache import ScoreCache
+from moses_ext.pruning.corpus import Corpus
 from moses_ext.pruning.tracing import TagTracer
 from moses_ext.wrappers.decoders import open_decoder
 

@@ -19,16 +19,7 @@ if TYPE_CHECKING:
     from moses_ext.pruning.evidence import Evidence
 
 #: Flags that change no result, and so are left out of the reports.
-_UNRECORDED = {
-    "out",
-    "cache",
-    "threads",
-    "scheduler",
-    "jobs",
-    "queue_flags",
-    "job_memory",
-    "shared_scratch",
-}
+_UNRECORDED = {"out", "cache", *cluster.PLACEMENT_FLAGS}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -78,8 +69,9 @@ def _chosen_tables(model: Model, names: str | None) -> list[Table]:
 
 
 def _evidence(args: argparse.Namespace, workers: Workers) -> Evidence:
-    from moses_ext.pruning import Corpus, Evidence, load_model
+    from moses_ext.pruning import Evidence, load_model
     from moses_ext.pruning.cache import ScoreCache
+    from moses_ext.pruning.corpus import Corpus
     from moses_ext.wrappers.decoders import open_decoder
 
     model = load_model(args.ini, args.weights)

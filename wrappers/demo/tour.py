@@ -12,7 +12,6 @@ from moses_ext.formats.text import read_sentences
 from moses_ext.lazy import lazy
 from moses_ext.parallel import Workers
 from moses_ext.pruning import (
-    Corpus,
     Entropy,
     Evidence,
     Relevance,
@@ -22,6 +21,7 @@ from moses_ext.pruning import (
     write_model,
 )
 from moses_ext.pruning.ballot import Ballot
+from moses_ext.pruning.corpus import Corpus
 from moses_ext.retrieval import ExampleIndex, SearchSettings
 from moses_ext.training.recipe import CONSTRAINED, Grammar, Trained, TrainSettings, train
 from moses_ext.tuning.bleu import References, corpus_bleu

@@ -12,9 +12,10 @@ from moses_ext.errors import UsageError
 from moses_ext.formats.outputs import make_folder, protect_inputs, scratch_folder
 from moses_ext.formats.table import Table
 from moses_ext.parallel import Workers
-from moses_ext.pruning import Corpus, Evidence, Relevance, Utility, VirtualContext
+from moses_ext.pruning import Evidence, Relevance, Utility, VirtualContext
 from moses_ext.pruning.ballot import Ballot, Outcome
 from moses_ext.pruning.budget import Budget
+from moses_ext.pruning.corpus import Corpus
 from moses_ext.pruning.ladder import Ladder, check_budget
 from moses_ext.pruning.passes import table_stage
 from moses_ext.pruning.subsets import all_tables, write_subset

@@ -14,6 +14,7 @@ from moses_ext import __version__
 from moses_ext.errors import InputError
 from moses_ext.formats.inputs import StrPath, content_digest
 from moses_ext.formats.outputs import make_folder, write_text
+from moses_ext.wrappers.cluster import PLACEMENT_FLAGS
 from moses_ext.wrappers.pipeline.plan import Step
 
 log = logging.getLogger(__name__)
@@ -23,16 +24,7 @@ _Values: TypeAlias = Mapping[str, str | None]
 FORMAT_VERSION = 1
 _STATE = "state.json"
 #: Flags that say where and how fast a step runs, and change no result.
-_NEUTRAL = {
-    "cache",
-    "job_memory",
-    "jobs",
-    "queue_flags",
-    "resume",
-    "scheduler",
-    "shared_scratch",
-    "threads",
-}
+_NEUTRAL = {"cache", "resume", *PLACEMENT_FLAGS}
 
 
 def _record(step: Step, inputs: _Values, outputs: _Values) -> dict[str, _Values]:

@@ -16,7 +16,7 @@ from moses_ext.pruning import Entropy, Evidence, Relevance, Significance, Utilit
 from moses_ext.pruning.ballot import Ballot, Outcome
 from moses_ext.pruning.curve import Curve, sizes_to_try
 from moses_ext.pruning.ladder import Ladder
-from moses_ext.tuning.bleu import bleu_scores
+from moses_ext.tuning.bleu import bleu_scores, resample
 from moses_ext.wrappers.pruning.evaluation import Evaluator
 from moses_ext.wrappers.pruning.findings import Findings
 
@@ -48,9 +48,7 @@ class Curves:
         self._measured: dict[str, Curve] = {}
         count, random = len(evaluator.dev.sentences), np.random.default_rng(0)
         #: How often each sentence counts: once in the dev set itself, then in each resample.
-        self._draws = np.vstack(
-            [[1] * count, random.multinomial(count, [1 / count] * count, _RESAMPLES)]
-        )
+        self._draws = np.array([[1] * count, *(resample(count, random) for _ in range(_RESAMPLES))])
 
     def _evaluate(self, advance: Advance, kept: Mask) -> Floats:
         statistics = self._evaluator.statistics(kept, search=Search.QUICK, advance=advance)
