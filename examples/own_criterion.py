@@ -6,13 +6,12 @@ python examples/own_criterion.py moses.ini train.fr train.en pruned
 import sys
 
 import numpy as np
+from numpy.typing import NDArray
 
-from moses_ext import pruning
-from moses_ext.arrays import Floats
-from moses_ext.wrappers.decoders import open_decoder
+from moses_ext import load_model, open_decoder, pruning
 
 
-def length_balance(block: pruning.Block) -> Floats:
+def length_balance(block: pruning.Block) -> NDArray[np.float64]:
     return -np.abs(np.log((block.source.lengths + 1) / (block.target.lengths + 1)))
 
 
@@ -21,15 +20,15 @@ class Balance(pruning.Criterion):
 
     name = "balance"
 
-    def score(self, evidence: pruning.Evidence) -> Floats:
+    def score(self, evidence: pruning.Evidence) -> NDArray[np.float64]:
         return evidence.measure(length_balance)
 
-    def select(self, scores: Floats) -> pruning.Selection:
+    def select(self, scores: NDArray[np.float64]) -> pruning.Selection:
         return pruning.at_least(scores, 0)
 
 
 ini, source, target, out = sys.argv[1:]
-model = pruning.load_model(ini)
+model = load_model(ini)
 evidence = pruning.Evidence.of(model, source, target, decoder=open_decoder(model))
 criteria = [pruning.Relevance(), pruning.Significance(percent=10), Balance()]
 masks = [criterion.select(criterion.score(evidence)).mask for criterion in criteria]

@@ -1,3 +1,35 @@
-"""Smaller Moses and cdec translation models, steadier tuning and fast example retrieval."""
+"""Smaller Moses and cdec translation models, steadier tuning and fast example retrieval.
+
+The public API is the names in ``__all__`` here, in ``moses_ext.pruning`` and in
+``moses_ext.retrieval``. Everything else may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
+__all__ = ["MosesExtError", "TuningSettings", "load_model", "open_decoder", "read_parallel", "tune"]
+
+if TYPE_CHECKING:
+    from moses_ext.errors import MosesExtError
+    from moses_ext.formats.load import load_model
+    from moses_ext.formats.text import read_parallel
+    from moses_ext.tuning.loop import tune
+    from moses_ext.tuning.settings import Settings as TuningSettings
+    from moses_ext.wrappers.decoders import open_decoder
+else:
+    # Imported on first use, since every command starts by importing this package.
+    _HOMES = {
+        "MosesExtError": ("errors", "MosesExtError"),
+        "TuningSettings": ("tuning.settings", "Settings"),
+        "load_model": ("formats.load", "load_model"),
+        "open_decoder": ("wrappers.decoders", "open_decoder"),
+        "read_parallel": ("formats.text", "read_parallel"),
+        "tune": ("tuning.loop", "tune"),
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        module, attribute = _HOMES[name]
+        return getattr(importlib.import_module(f"{__name__}.{module}"), attribute)

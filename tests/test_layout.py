@@ -5,15 +5,20 @@ import sys
 
 import pytest
 
+import moses_ext
+from moses_ext import pruning, retrieval
 from moses_ext.wrappers.cli import COMMANDS
 from tests.support import ROOT, run
 
+#: It names the public API, which draws on every layer.
+FACADE = ROOT / "moses_ext/__init__.py"
 OUTWARD = ("moses_ext.wrappers", "argparse", "subprocess")
 
 
 def imports(folder):
     for path in (ROOT / folder).rglob("*.py"):
-        if not path.resolve().is_relative_to((ROOT / folder).resolve()):
+        linked = not path.resolve().is_relative_to((ROOT / folder).resolve())
+        if linked or path == FACADE:
             continue
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import):
@@ -29,6 +34,14 @@ def test_imports_run_one_way(folder, forbidden):
     found = list(imports(folder))
     assert found
     assert [(file, name) for file, name in found if name.startswith(forbidden)] == []
+
+
+@pytest.mark.parametrize("package", [moses_ext, pruning, retrieval])
+def test_the_public_api_exists_and_is_documented(package):
+    manual = (ROOT / "docs/api.md").read_text()
+    for name in package.__all__:
+        assert callable(getattr(package, name))
+        assert f"`{name}" in manual
 
 
 def test_help_loads_no_heavy_package():
