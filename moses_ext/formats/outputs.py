@@ -40,28 +40,45 @@ def _naming_failed_write(path: StrPath) -> Iterator[None]:
         ) from None
 
 
+def is_stream(path: StrPath) -> bool:
+    """A pipe, a device or a name such as /dev/stderr: to be written to, never replaced."""
+    place = Path(path)
+    is_descriptor = place.exists() and str(place.parent) in {"/dev", "/dev/fd", "/proc/self/fd"}
+    return place.is_fifo() or place.is_char_device() or is_descriptor
+
+
+@contextmanager
+def _replacing(final: Path) -> Iterator[BinaryIO]:
+    partial = final.with_name(f".{final.name}.{secrets.token_hex(4)}.partial")
+    try:
+        with partial.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(final)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
 @contextmanager
 def atomic_file(path: StrPath, *, compress: bool = True) -> Iterator[BinaryIO]:
-    """Write under a temporary name, and rename on success.
+    """Write under a temporary name, and rename on success. A stream is written as it comes.
 
     The data is compressed as the suffix says, reproducibly, unless ``compress`` is false.
     """
     final = Path(path)
-    partial = final.with_name(f".{final.name}.{secrets.token_hex(4)}.partial")
+    if final.is_dir():
+        raise InputError(final, "this is a folder", "Name a file to write.")
     compression = _COMPRESSIONS.get(final.suffix) if compress else None
-    with _naming_failed_write(final):
-        try:
-            with partial.open("xb") as file:
-                if compression:
-                    with xopen(file, "wb", threads=0, format=compression) as stream:
-                        yield stream
-                else:
-                    yield file
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(final)
-        finally:
-            partial.unlink(missing_ok=True)
+    with (
+        _naming_failed_write(final),
+        final.open("ab") if is_stream(final) else _replacing(final) as file,
+    ):
+        if compression:
+            with xopen(file, "wb", threads=0, format=compression) as stream:
+                yield stream
+        else:
+            yield file
 
 
 def gzip_member(data: bytes) -> bytes:
@@ -127,3 +144,10 @@ def protect_inputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath]) -> Non
                 raise UsageError(
                     f"the output {output} would replace the input {path}. Choose another place."
                 )
+
+
+def require_distinct(outputs: Iterable[StrPath]) -> None:
+    """Refuse to go on if one output would replace another."""
+    files = [Path(path).resolve() for path in outputs if not is_stream(path)]
+    for path in {path for path in files if files.count(path) > 1}:
+        raise UsageError(f"{path} is named for two outputs. Give each a file of its own.")

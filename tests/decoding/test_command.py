@@ -82,6 +82,11 @@ def test_a_list_can_go_to_a_named_pipe(tmp_path):
     assert (tmp_path / "pipe").is_fifo()
 
 
+def test_the_list_and_the_trace_cannot_share_a_file(tmp_path):
+    both = ["-n-best-list", tmp_path / "out", 2, "-T", tmp_path / "out"]
+    assert "two outputs" in refusal("moses-ext-decode", "-f", TOY / "rules.ini", *both)
+
+
 def test_further_factors_of_the_input_are_ignored():
     assert decode("-f", "rules.ini", sentences=["le|D chat|N x|y |"]) == "the cat x |\n"
     assert decode("-f", "rules.ini", "-fd", "none", sentences=["chat|N"]) == "chat|N\n"

@@ -105,6 +105,17 @@ def test_an_input_is_never_replaced(tmp_path):
     assert alignment.read_bytes() == ALIGNMENT.read_bytes()
 
 
+def test_the_glue_grammar_never_replaces_the_rules(tmp_path):
+    out = tmp_path / "x"
+    assert "two outputs" in refusal(EXTRACT, TARGET, SOURCE, ALIGNMENT, out, "--GlueGrammar", out)
+
+
+@pytest.mark.parametrize("flag", ["--OnlyDirect", "--CdecGrammar"])
+def test_rules_can_go_to_an_open_descriptor(tmp_path, flag):
+    extract(tmp_path / "x", flag)
+    assert extract("/dev/fd/1", flag).stdout == (tmp_path / "x").read_bytes()
+
+
 def as_cdec(line):
     source, target, scores, links, counts = (field.split() for field in line.split(" ||| ")[:5])
     gaps = [position for position, symbol in enumerate(source) if symbol == "[X][X]"]

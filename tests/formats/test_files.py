@@ -129,3 +129,13 @@ def test_an_interrupted_write_leaves_the_old_files(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         interrupted()
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"ini": "old"}
+
+
+def test_an_output_never_replaces_a_pipe_or_a_folder(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with os.fdopen(os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK), "rb") as pipe:
+        with atomic_file(tmp_path / "pipe") as file:
+            file.write(b"text")
+        assert pipe.read() == b"text"
+    with pytest.raises(InputError, match="this is a folder"), atomic_file(tmp_path):
+        pass

@@ -86,12 +86,13 @@ def _run(switches: dict[str, list[str]]) -> None:
 def _translate(ini: MosesIni) -> None:
     from moses_ext.decoding.embedded import EmbeddedDecoder
     from moses_ext.decoding.settings import read_settings
-    from moses_ext.formats.outputs import protect_inputs
+    from moses_ext.formats.outputs import protect_inputs, require_distinct
     from moses_ext.formats.text import read_sentences
 
     source, settings = ini.setting("input-file", "-"), read_settings(ini)
     paths = [None if settings.nbest_path == "-" else "-", settings.nbest_path, settings.trace_path]
     protect_inputs(filter(None, paths), [source, *ini.files()])
+    require_distinct(path for path in paths if path and path != "-")
     # A pipe or a terminal may want each answer before it gives the next sentence.
     sentences = None if _is_stream(source) else read_sentences(source)
     with ExitStack() as stack:
@@ -126,5 +127,4 @@ def _open_output(path: str) -> AbstractContextManager[BinaryIO]:
 
     if path in {"-", "/dev/stdout"}:
         return nullcontext(sys.stdout.buffer)
-    # Renaming a finished file into place would replace a pipe or a device.
-    return Path(path).open("wb") if _is_stream(path) else atomic_file(path)
+    return atomic_file(path)

@@ -126,14 +126,11 @@ def _constraints(arguments: argparse.Namespace) -> Constraints:
 def _outputs(arguments: argparse.Namespace) -> list[Path]:
     suffix = ".gz" if arguments.GZOutput else ""
     stems = [""] if arguments.OnlyDirect or arguments.CdecGrammar else ["", ".inv"]
-    paths = [Path(f"{arguments.out}{stem}{suffix}") for stem in stems]
-    for path in filter(Path.is_dir, paths):
-        raise UsageError(f"{path} is a folder. Give OUT the name of a file.")
-    return paths
+    return [Path(f"{arguments.out}{stem}{suffix}") for stem in stems]
 
 
 def _extract(arguments: argparse.Namespace, outputs: list[Path]) -> None:
-    from moses_ext.extraction.files import write_cdec_grammar, write_extract_files
+    from moses_ext.extraction.files import write_extract_files
     from moses_ext.extraction.rules import RuleExtractor
     from moses_ext.formats.alignment import Corpus
     from moses_ext.formats.outputs import write_text
@@ -147,6 +144,8 @@ def _extract(arguments: argparse.Namespace, outputs: list[Path]) -> None:
         return
     extractor = RuleExtractor(arguments.source, _limits(arguments), _constraints(arguments))
     if arguments.CdecGrammar:
+        from moses_ext.conversion.from_corpus import write_cdec_grammar
+
         write_cdec_grammar(corpus, extractor, outputs[0], Workers(arguments.Threads))
     else:
         write_extract_files(corpus, extractor, outputs, Workers(arguments.Threads))
@@ -168,14 +167,17 @@ def main(argv: Sequence[str]) -> None:
     arguments = _parse(argv)
 
     from moses_ext.extraction.rules import GLUE_GRAMMAR
-    from moses_ext.formats.outputs import protect_inputs, write_text
+    from moses_ext.formats.outputs import is_stream, protect_inputs, require_distinct, write_text
 
     outputs = _outputs(arguments)
     inputs = [arguments.source, arguments.target, arguments.alignment, arguments.Constraints]
-    protect_inputs(filter(None, [*outputs, arguments.GlueGrammar]), filter(None, inputs))
+    written = list(filter(None, [*outputs, arguments.GlueGrammar]))
+    protect_inputs(written, filter(None, inputs))
+    require_distinct(written)
     # Callers ignore our exit status, so an earlier run's rules must not outlive a failure.
-    for path in filter(Path.is_file, outputs):
-        path.unlink()
+    for path in outputs:
+        if path.is_file() and not is_stream(path):
+            path.unlink()
     try:
         _extract(arguments, outputs)
     except InputError as fault:

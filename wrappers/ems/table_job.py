@@ -9,7 +9,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from moses_ext.errors import UsageError
-from moses_ext.formats.outputs import make_folder, protect_inputs, scratch_folder
+from moses_ext.formats.outputs import (
+    is_stream,
+    make_folder,
+    protect_inputs,
+    require_distinct,
+    scratch_folder,
+)
 from moses_ext.formats.table import Table
 from moses_ext.parallel import Workers
 from moses_ext.pruning import Evidence, Relevance, Utility, VirtualContext
@@ -87,10 +93,9 @@ class TableJob:
         others = filter(None, [self.source, self.target, self.lm, self.reordering])
         protect_inputs(outputs, [*tables, *others])
         for path in outputs:
-            if str(path) == "-" or (path.exists() and not path.is_file()):
+            if str(path) == "-" or path.is_dir() or is_stream(path):
                 raise UsageError(f"{path} is not a regular file. Name one for the pruned table.")
-        if len({path.resolve() for path in outputs}) < len(outputs):
-            raise UsageError("--reordering-out is the pruned table's own file. Name another.")
+        require_distinct(outputs)
         if self.reordering and len(tables) > 1:
             raise UsageError("--reordering-table goes with one table. Use 'moses-ext prune'.")
 
