@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
@@ -17,7 +18,8 @@ from moses_ext.conversion.writing import (
     numbered,
     write_converted,
 )
-from moses_ext.errors import InputError
+from moses_ext.decoding.settings import DEFAULT_CHART_SPAN, is_on
+from moses_ext.errors import InputError, excerpt
 from moses_ext.formats.blocks import Block, Field, read_blocks
 from moses_ext.formats.cdec_grammar import COUNT
 from moses_ext.formats.cdec_ini import LN_10, CdecIni, LanguageModel
@@ -25,7 +27,7 @@ from moses_ext.formats.inputs import StrPath, require_readable
 from moses_ext.formats.model import weights_beside
 from moses_ext.formats.moses_ini import MosesIni
 from moses_ext.formats.table import Table
-from moses_ext.formats.text import split_words
+from moses_ext.formats.text import MAX_SENTENCE_WORDS, split_words
 from moses_ext.parallel import Workers
 from moses_ext.pruning.columns import direct_column, floored_log, joint_counts
 
@@ -48,12 +50,22 @@ def _check(ini: MosesIni) -> None:
         if feature.name not in known and feature.kind not in _PENALTIES:
             cause = f"cdec has nothing like {feature.name}"
             raise InputError(ini.path, cause, "Take it out, and tune again.", feature.line)
-    for feature in ini.dictionaries():
-        require_readable(ini.table(feature).path)
-    if set(ini.sections.get("decoding-graph-backoff", ())) - {"0"}:
-        raise InputError(ini.path, "cdec cannot back off between tables", "Merge them first.")
     if ini.weights.keys() - {f.name for f in ini.features} or "weight-file" in ini.sections:
         raise InputError(ini.path, "sparse weights cannot be converted", "Take them out.")
+    if is_on(ini, "drop-unknown"):
+        raise InputError(ini.path, "cdec cannot drop unknown words", "Take [drop-unknown] out.")
+
+
+def _check_tables(ini: MosesIni) -> None:
+    """cdec takes its rules from all of its grammars alike."""
+    for feature in ini.dictionaries():
+        require_readable(ini.table(feature).path)
+    paths = [[str(number), "T", str(number)] for number in range(len(ini.dictionaries()))]
+    if [line.split() for line in ini.sections.get("mapping", ())] != paths:
+        cause = "cdec would use every table by itself, and [mapping] says otherwise"
+        raise InputError(ini.path, cause, "Give it a line for each table: 0 T 0, 1 T 1, ...")
+    if set(ini.sections.get("decoding-graph-backoff", ())) - {"0"}:
+        raise InputError(ini.path, "cdec cannot back off between tables", "Merge them first.")
 
 
 def _weights_of(ini: MosesIni, name: str, width: int) -> tuple[float, ...]:
@@ -90,22 +102,37 @@ def _feature_names(table: Table, width: int, number: int) -> list[str]:
     return [numbered(name, number, "_") for name in names]
 
 
-def _rules(names: Sequence[str], block: Block) -> bytes:
+def cdec_rules(block: Block, names: Sequence[str] = _STANDARD_SCORES) -> bytes:
+    """Moses' rules in cdec's notation. ``names`` are for their scores."""
     costs = -floored_log(block.scores) / LN_10
     counts = np.log10(1 + np.maximum(joint_counts(block), 0))
     values = np.column_stack([costs, np.ones(len(block)), counts])
     return conversion.to_cdec(block.text, block.fields, [*names, RULE_COUNT, COUNT], values)
 
 
+def _limit(ini: MosesIni, section: str, place: int, default: int) -> int:
+    value = next(iter(ini.sections.get(section, ())[place:]), str(default))
+    if not re.fullmatch(r"[0-9]{1,9}", value):
+        raise InputError(ini.path, f"[{section}] has {excerpt(value)}", "Give it a whole number.")
+    return int(value)
+
+
+def _span_limit(ini: MosesIni, tables: Sequence[Table]) -> int:
+    names = [feature.name for feature in ini.dictionaries()]
+    places = (names.index(table.name) for table in tables)
+    spans = {_limit(ini, "max-chart-span", place, DEFAULT_CHART_SPAN) for place in places}
+    if len(spans) > 1:
+        cause = "its tables differ in [max-chart-span], and cdec has one limit for all"
+        raise InputError(ini.path, cause, "Give them the same.")
+    return max(spans, default=DEFAULT_CHART_SPAN) or MAX_SENTENCE_WORDS  # 0 is no limit in Moses.
+
+
 def _settings(ini: MosesIni, tables: Sequence[Table]) -> tuple[tuple[str, str], ...]:
-    spans = zip(ini.dictionaries(), ini.sections.get("max-chart-span", ()), strict=False)
-    names = {table.name for table in tables}
-    span = next((span for feature, span in spans if feature.name in names), "10")
     return (
         ("formalism", "scfg"),
         ("add_pass_through_rules", "true"),
-        ("scfg_max_span_limit", span),
-        ("cubepruning_pop_limit", ini.setting("cube-pruning-pop-limit", "1000")),
+        ("scfg_max_span_limit", str(_span_limit(ini, tables))),
+        ("cubepruning_pop_limit", str(_limit(ini, "cube-pruning-pop-limit", 0, 1000))),
     )
 
 
@@ -127,6 +154,7 @@ def _decoder_weights(ini: MosesIni, tables: Sequence[Table]) -> dict[str, float]
 def convert_to_cdec(ini: MosesIni, folder: StrPath, workers: Workers | None = None) -> Path:
     """Write ``cdec.ini``, ``cdec.weights`` and ``grammar.gz``. Returns the ini's path."""
     _check(ini)
+    _check_tables(ini)
     path, tables = Path(folder, "cdec.ini").absolute(), ini.translation_tables()
     weights, rewrites, models = dict[str, float](), [], []
     for number, table in enumerate(tables):
@@ -135,7 +163,7 @@ def convert_to_cdec(ini: MosesIni, folder: StrPath, workers: Workers | None = No
         own = _weights_of(ini, table.name, width)
         weights |= {name: -LN_10 * weight for name, weight in zip(names, own, strict=True)}
         grammar = path.with_name(f"{numbered('grammar', number, '.')}.gz")
-        rewrites.append(Rewrite(table, grammar, partial(_rules, names)))
+        rewrites.append(Rewrite(table, grammar, partial(cdec_rules, names=names)))
     weights |= _decoder_weights(ini, tables)
     for number, (feature, file) in enumerate(ini.language_models().items()):
         name = numbered("LanguageModel", number, "")

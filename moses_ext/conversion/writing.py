@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from moses_ext import __version__
+from moses_ext.errors import InputError
 from moses_ext.formats.blocks import Block
+from moses_ext.formats.inputs import require_readable
 from moses_ext.formats.model import Model, weights_beside
 from moses_ext.formats.outputs import (
     atomic_file,
@@ -51,6 +53,8 @@ def write_converted(
     tables = [rewrite.table for rewrite in rewrites]
     outputs = [new.path, weights_beside(new.path), *texts, *(r.path for r in rewrites)]
     protect_inputs(outputs, old.files())
+    for path in new.language_models().values():
+        require_readable(path)
     with staged_folder(new.path.parent, new.path.name) as staging:
         with table_stage("Converting", tables) as advance:
             for table, path, rules in rewrites:
@@ -58,6 +62,8 @@ def write_converted(
                     file.writelines(
                         map_blocks(partial(_compressed, rules), table, workers, advance)
                     )
+                    if not file.tell():
+                        raise InputError(table.path, "it has no rules", "Check the path.")
         for path, text in texts.items():
             write_text(staging / path.name, text)
         comment = f"{old.path.absolute()}, converted by moses-ext {__version__}"

@@ -21,15 +21,13 @@ from moses_ext.decoding.features import (
     reordering_columns,
 )
 from moses_ext.decoding.language_model import load_language_model
-from moses_ext.decoding.settings import UNLIMITED, Settings
+from moses_ext.decoding.settings import DEFAULT_CHART_SPAN, UNLIMITED, Settings
 from moses_ext.formats.blocks import Block, read_blocks
 from moses_ext.formats.inputs import require_readable
 from moses_ext.formats.moses_ini import Feature, MosesIni
 from moses_ext.formats.phrases import Phrases
 from moses_ext.formats.table import Syntax
 from moses_ext.parallel import Workers
-
-_DEFAULT_CHART_SPAN = 20
 
 
 class LoadedModel(NamedTuple):
@@ -64,7 +62,7 @@ def _orientations(sieve: decoder.Sieve | None, block: Block) -> tuple[Keys, Keys
 def _max_span(ini: MosesIni, settings: Settings, feature: Feature) -> int:
     path = mapped_tables(ini).index(feature)
     spans = settings.max_chart_spans
-    return spans[path] if path < len(spans) else _DEFAULT_CHART_SPAN
+    return spans[path] if path < len(spans) else DEFAULT_CHART_SPAN
 
 
 def _lay_out(

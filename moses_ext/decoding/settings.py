@@ -12,6 +12,7 @@ from moses_ext.formats.moses_ini import MosesIni
 
 #: What a limit of 0 stands for.
 UNLIMITED = 1 << 31
+DEFAULT_CHART_SPAN = 20
 
 _TRUTH = dict.fromkeys(["1", "true", "y", "yes"], True) | dict.fromkeys(
     ["0", "false", "n", "no"], False
@@ -84,6 +85,10 @@ def truth(name: str, value: str) -> bool:
     if value.lower() not in _TRUTH:
         raise UsageError(f"{name} is {excerpt(value)}. Give it true or false.")
     return _TRUTH[value.lower()]
+
+
+def is_on(ini: MosesIni, name: str) -> bool:
+    return name in ini.sections and truth(f"-{name}", ini.setting(name, "true"))
 
 
 def with_switches(ini: MosesIni, switches: Mapping[str, Sequence[str]]) -> MosesIni:
@@ -181,9 +186,6 @@ def read_settings(ini: MosesIni) -> Settings:
     def number(name: str, default: int, minimum: int = 0) -> int:
         return _whole_number(name, ini.setting(name, str(default)), minimum)
 
-    def switch(name: str) -> bool:
-        return name in ini.sections and truth(f"-{name}", ini.setting(name, "true"))
-
     nbest_path, nbest_size, distinct = _nbest_list(ini)
     spans = [_whole_number("max-chart-span", v) for v in ini.sections.get("max-chart-span", ())]
     delimiter = ini.setting("factor-delimiter", "|")
@@ -198,7 +200,7 @@ def read_settings(ini: MosesIni) -> Settings:
         options_per_span=number("max-trans-opt-per-coverage", 5000) or UNLIMITED,
         rule_limit=number("rule-limit", 5000) or UNLIMITED,
         max_chart_spans=tuple(span or UNLIMITED for span in spans),
-        drop_unknown=switch("drop-unknown"),
+        drop_unknown=is_on(ini, "drop-unknown"),
         factor_delimiter=b"" if delimiter == "none" else os.fsencode(delimiter),
         threads=None if ini.setting("threads") == "all" else number("threads", 1, 1),
         first_id=number("start-translation-id", 0),
@@ -206,9 +208,9 @@ def read_settings(ini: MosesIni) -> Settings:
         nbest_size=nbest_size,
         distinct=distinct,
         nbest_factor=number("n-best-factor", 20) or 1000,
-        spans_in_text=switch("report-segmentation") and phrases,
-        segmentation_in_nbest=switch("include-segmentation-in-n-best") and phrases,
-        links_in_nbest=switch("print-alignment-info-in-n-best"),
-        links_in_best=switch("print-alignment-info") and phrases,
+        spans_in_text=is_on(ini, "report-segmentation") and phrases,
+        segmentation_in_nbest=is_on(ini, "include-segmentation-in-n-best") and phrases,
+        links_in_nbest=is_on(ini, "print-alignment-info-in-n-best"),
+        links_in_best=is_on(ini, "print-alignment-info") and phrases,
         trace_path=_trace_path(ini),
     )

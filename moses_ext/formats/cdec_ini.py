@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 from moses_ext.errors import InputError, excerpt
 from moses_ext.formats.cdec_grammar import is_glue, score_names
+from moses_ext.formats.ini_paths import resolve_path
 from moses_ext.formats.inputs import StrPath, read_lines
 from moses_ext.formats.model import Prices, Weights, weights_beside
-from moses_ext.formats.moses_ini import resolve_path
 from moses_ext.formats.outputs import write_text
 from moses_ext.formats.table import Syntax, Table
 
@@ -103,6 +103,9 @@ class CdecIni:
         return replace(self, weights={**self.weights, **weights})
 
     def save(self, path: Path, comment: str = "") -> None:
+        for named in (*self.grammars.values(), *self.language_models().values()):
+            if "#" in str(named):
+                raise InputError(named, "a cdec.ini cannot name a path with # in it", "Rename it.")
         # cdec refuses a file of under five bytes, which the heading rules out.
         lines = [f"# The weights of {path.name}"]
         lines += [f"{name} {float(value)!r}" for name, (value,) in self.weights.items()]

@@ -1,4 +1,5 @@
 import gzip
+import re
 import shutil
 
 import pytest
@@ -147,3 +148,37 @@ def test_models_that_would_change_are_refused(hiero_ini, tmp_path):
     assert "phrase-based" in message("cdec", hiero_ini, "algorithm]\n3", "algorithm]\n0")
     assert "sparse" in message("cdec", hiero_ini, "LM0= ", "TranslationModel0_a= 1\nLM0= ")
     assert not (tmp_path / "out").exists()
+
+
+def edited(ini, folder, old, new):
+    (folder / "empty").touch()
+    (folder / ini.name).write_text(re.sub(old, new, ini.read_text()))
+    return load_model(folder / ini.name)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("1 T 1", "0 T 1", "mapping"),
+        ("0 T 0\n", "", "mapping"),
+        (r"\[feature]", "[drop-unknown]\n1\n[feature]", "drop unknown"),
+        ("limit]\n1000", "limit]\nmany", "whole number"),
+        (r"path=\S+rule-table.gz", "path=empty", "no rules"),
+        ("lm.arpa", "absent", "does not exist"),
+    ],
+)
+def test_what_cdec_would_take_differently_is_refused(hiero_ini, tmp_path, old, new, complaint):
+    with pytest.raises(InputError, match=complaint):
+        convert_to_cdec(edited(hiero_ini, tmp_path, old, new), tmp_path / "out")
+    assert not list(tmp_path.glob("out/*"))
+
+
+@pytest.mark.parametrize(("spans", "limit"), [("[max-chart-span]\n0\n0", "10000"), ("", "20")])
+def test_an_unlimited_or_default_span_keeps_its_meaning(hiero_ini, tmp_path, spans, limit):
+    model = edited(hiero_ini, tmp_path, r"\[max-chart-span]\n20\n1000", spans)
+    assert load_model(convert_to_cdec(model, tmp_path)).setting("scfg_max_span_limit") == limit
+
+
+def test_a_folder_that_the_ini_could_not_name_is_refused(hiero_ini, tmp_path):
+    with pytest.raises(InputError, match="cannot name a path with #"):
+        convert_to_cdec(load_model(hiero_ini), tmp_path / "run#2")

@@ -1,4 +1,3 @@
-import gzip
 import math
 
 import pytest
@@ -8,6 +7,7 @@ from moses_ext.formats.blocks import read_blocks
 from moses_ext.formats.load import load_model
 from moses_ext.pruning.columns import direct_probabilities, joint_counts
 from tests.cdec.models import FOLDER, INI, copy_model
+from tests.formats.forms import FORMS
 
 
 def test_paths_are_found_beside_the_ini_and_survive_saving(tmp_path):
@@ -41,21 +41,13 @@ def test_which_weights_count(tmp_path):
     assert load_model(ini, ini.parent / "weights.final").weights == {"Glue": (2,)}
 
 
-@pytest.mark.parametrize(
-    "encode",
-    [
-        lambda text: text.encode("utf-8-sig"),
-        lambda text: text.encode("utf-16"),
-        lambda text: text.replace("\n", " \t\r\n\r\n").encode(),
-        lambda text: gzip.compress(text.rstrip().encode()),
-    ],
-)
-def test_files_as_people_have_them(tmp_path, encode):
+@pytest.mark.parametrize("form", FORMS)
+def test_files_as_people_have_them(tmp_path, form):
     ini = copy_model(tmp_path / "mon modèle")
     clean = load_model(ini)
     tables = clean.translation_tables()
     for path in (ini, clean.weights_path, tables[0].path):
-        path.write_bytes(encode(path.read_text()))
+        path.write_bytes(FORMS[form](path.read_bytes()))
     assert load_model(ini) == clean
     assert load_model(ini).translation_tables() == tables
 
