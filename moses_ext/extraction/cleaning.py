@@ -11,9 +11,16 @@ import numpy as np
 from moses_ext import progress
 from moses_ext.errors import InputError
 from moses_ext.formats.alignment import Corpus, sentence_lengths
-from moses_ext.formats.inputs import CHUNK_BYTES
+from moses_ext.formats.inputs import CHUNK_BYTES, StrPath
 
 logger = logging.getLogger(__name__)
+
+
+def _refuse_zero_bytes(path: StrPath, text: bytes, first_line: int) -> None:
+    if (place := text.find(b"\0")) >= 0:
+        cause = "the sentence has a zero byte, which a model's files cannot hold"
+        remedy = "Remove it, and check that the file has one encoding throughout."
+        raise InputError(path, cause, remedy, first_line + text.count(b"\n", 0, place))
 
 
 def clean_copy(corpus: Corpus, folder: Path, max_words: int) -> tuple[Corpus, int]:
@@ -21,7 +28,7 @@ def clean_copy(corpus: Corpus, folder: Path, max_words: int) -> tuple[Corpus, in
 
     Empty and overlong pairs become blank lines, so that line numbers stay true.
     """
-    paths = [folder / name for name in ("source", "target", "alignment")]
+    paths = [folder / name for name in ("source", "target", "alignment")[: len(corpus.paths)]]
     usable = empty = overlong = links = 0
     with ExitStack() as stack, progress.stage("Checking the corpus"):
         files = [stack.enter_context(path.open("wb")) for path in paths]
@@ -35,8 +42,10 @@ def clean_copy(corpus: Corpus, folder: Path, max_words: int) -> tuple[Corpus, in
             empty += int(is_empty.sum())
             overlong += int((skipped & ~is_empty).sum())
             links += sum(line.count(b"-") for line in shard.alignments)
-            for file, text in zip(files, shard.texts(), strict=True):
-                file.write(text)
+            for file, given, text in zip(files, corpus.paths, shard.texts(), strict=False):
+                _refuse_zero_bytes(given, text, shard.first_line)
+                # Without the space, a last word's CR would be read back as part of the line's end.
+                file.write(text.replace(b"\r\n", b"\r \n"))
     skips = f"{empty:,} with an empty side and {overlong:,} with more than {max_words:,} words"
     if not usable:
         remedy = "Give parallel text, with a sentence on each line."
@@ -46,4 +55,4 @@ def clean_copy(corpus: Corpus, folder: Path, max_words: int) -> tuple[Corpus, in
         raise InputError(corpus.alignment, "no usable sentence pair has a link", remedy)
     if empty or overlong:
         logger.warning(f"skipped {empty + overlong:,} sentence pairs: {skips}")
-    return Corpus(paths[0], paths[1], paths[2], corpus.factored), usable
+    return Corpus(paths[0], paths[1], corpus.alignment and paths[2], corpus.factored), usable

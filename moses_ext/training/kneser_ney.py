@@ -39,9 +39,11 @@ class _Ngrams:
 
 
 def _read_text(path: Path, vocabulary: Vocabulary) -> Ints:
+    # An ARPA file cannot hold a CR, so it separates words here, as it does for lmplz.
+    chunks = (chunk.replace(b"\r", b" ") for _, chunk in read_chunks(path))
     pieces = [
         vocabulary.encode(b"<s> %s </s>" % line for line in chunk.split(b"\n") if line)
-        for _, chunk in read_chunks(path)
+        for chunk in chunks
     ]
     return np.concatenate(pieces)
 

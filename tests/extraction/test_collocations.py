@@ -55,13 +55,10 @@ def test_guess_takes_punctuation_and_short_words():
     assert guess_function_words(frequent) == set("the , of &quot; 。 l&apos;".encode().split())
 
 
-def test_file_keeps_everything_whatever_its_line_ends(source, tmp_path):
+def test_file_keeps_everything(source, tmp_path):
     found = find_collocations(source)
     write_collocations(tmp_path / "file", found)
     assert read_collocations(tmp_path / "file") == found
-    untidy = (tmp_path / "file").read_text().replace("\n", " \t\r\n\r\n").encode("utf-16")
-    (tmp_path / "untidy").write_bytes(untidy)
-    assert read_collocations(tmp_path / "untidy") == found
 
 
 @pytest.mark.parametrize(

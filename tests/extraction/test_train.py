@@ -1,10 +1,10 @@
-import gzip
 import pickle
 import re
 from functools import partial
 
 import pytest
 
+from moses_ext.errors import InputError
 from moses_ext.extraction import scoring
 from moses_ext.formats.moses_ini import read_moses_ini
 from moses_ext.parallel import Workers
@@ -23,6 +23,7 @@ from tests.extraction.corpora import (
     unzipped,
     write_corpus,
 )
+from tests.formats.forms import FORMS
 from tests.support import moses_root, reference_data, refusal, run
 
 settings = partial(TrainSettings, SOURCE, TARGET, alignment=ALIGNMENT, lm=LM)
@@ -71,18 +72,10 @@ def test_table_does_not_depend_on_shards_ranges_or_threads(tmp_path, monkeypatch
     assert unzipped(one) == unzipped(whole)
 
 
-@pytest.mark.parametrize(
-    "spoil",
-    [
-        lambda text: b"\xef\xbb\xbf" + text.replace(b"\n", b" \t\r\n").replace(b" ", b"  "),
-        lambda text: text.decode().encode("utf-16"),
-        lambda text: gzip.compress(text.removesuffix(b"\n")),
-    ],
-)
-def test_untidy_files_give_the_same_table(tmp_path, spoil):
+def test_untidy_files_give_the_same_table(tmp_path):
     copies = [tmp_path / f"語 {path.name}" for path in (SOURCE, TARGET, ALIGNMENT)]
     for copy, path in zip(copies, (SOURCE, TARGET, ALIGNMENT), strict=True):
-        copy.write_bytes(spoil(path.read_bytes()))
+        copy.write_bytes(FORMS["gzip-utf-16-crlf"](path.read_bytes().replace(b" ", b"  ")))
     trained = train(TrainSettings(*copies[:2], tmp_path / "out", alignment=copies[2], lm=LM))
     assert_same_table(trained.table, FOLDER / "phrase-table.gz")
 
@@ -187,3 +180,17 @@ def test_reference_models_are_reproduced(tmp_path, model, grammar, tables):
     train(TrainSettings(source, target, tmp_path, alignment, LM, grammar))
     for table in tables:
         assert_same_table(tmp_path / table, data / table, share=0.9999)
+
+
+def test_carriage_returns_inside_sentences_shift_no_link_and_spoil_no_model(tmp_path):
+    pairs = [("a \r ", "x\r y \r z", "0-0 1-3"), ("a b", "x y z\r ", "0-0 1-2")]
+    source, target, alignment = write_corpus(tmp_path, pairs)
+    trained = train(TrainSettings(source, target, tmp_path / "out", alignment))
+    assert b"\r ||| z ||| " in unzipped(trained.table)
+    assert run("moses-ext-decode", "-f", trained.ini, stdin=b"a\n").stdout.startswith(b"x")
+
+
+def test_a_zero_byte_is_named_in_the_users_file(tmp_path):
+    source, target, alignment = write_corpus(tmp_path, [*fixture_pairs(), ("a", "x\0y", "0-0")])
+    with pytest.raises(InputError, match=rf"corpus.en, line {len(fixture_pairs()) + 1}: .* zero"):
+        train(TrainSettings(source, target, tmp_path / "out", alignment))

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "stop words",
         "No collocation holds a stop word: a function word among the 100 most frequent words. "
-        "By default they are guessed from the variety of their neighbours.",
+        "By default they are punctuation, and the shorter half of the other words.",
     )
     choice = group.add_mutually_exclusive_group()
     choice.add_argument("--stop-words", metavar="FILE", help="a list of function words")
