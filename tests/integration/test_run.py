@@ -5,6 +5,7 @@ import os
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import pytest
 import sacrebleu
@@ -157,6 +158,10 @@ def test_a_config_reads_the_same_however_it_was_saved(plan, content):
         (f"{PRUNE}{EVALUATE}  out: config.out/prune\n", "would both write to"),
         (f"{PRUNE}steps: [prune, prune]\n", "each once"),
         (f"version: 2\nnovelty: 1\n{PRUNE}", "line 1: we read only version 1"),
+        (f"{PRUNE}  keep: lots\n", "'lots'"),
+        ("train: {source: data/test.fr, target: data/test.en, paper: true}", "Add --constrained"),
+        (f'{PRUNE}  source: "\\UFFFFFFFF"\n', "no character"),
+        (f'{PRUNE}  source: "\\ud800"\n', "line 4: .* no character"),
         (EVALUATE, "evaluate has no ini"),
         ("out: here\n", "no step"),
         ("- prune\n", "not a mapping"),
@@ -169,3 +174,8 @@ def test_a_config_reads_the_same_however_it_was_saved(plan, content):
 def test_a_bad_config_is_refused_before_any_work(plan, content, complaint):
     with pytest.raises(InputError, match=complaint):
         plan(content)
+
+
+def test_only_a_leading_tilde_and_slash_mean_home(plan):
+    assert plan(f"out: ~/a\n{PRUNE}")[0].folder == Path.home() / "a/prune"
+    assert plan(f"out: ~draft\n{PRUNE}")[0].folder == Path("~draft/prune")

@@ -6,6 +6,7 @@ So ``010``, ``1e-3`` and a file called ``no`` reach a flag just as they would fr
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Collection
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from moses_ext.formats.inputs import read_text_lines
 MAX_CHARACTERS = 100_000
 MAX_DEPTH = 16
 MAX_ALIASES = 100
+_QUOTE_SINGLY = "Put text with a backslash in single quotes."
 _STANDARD = "tag:yaml.org,2002:"
 _TAGS = {None, "!", *(_STANDARD + name for name in ("str", "int", "float", "bool", "seq", "map"))}
 
@@ -39,6 +41,11 @@ class Document:
         except yaml.reader.ReaderError as fault:
             line = text.count("\n", 0, fault.position) + 1
             raise InputError(path, "it has a control character", "Remove it.", line) from None
+        except (
+            ValueError,
+            OverflowError,
+        ):  # PyYAML lets these out of an escape such as \UFFFFFFFF.
+            raise InputError(path, "an escape in it is no character", _QUOTE_SINGLY) from None
         if root is None:
             raise InputError(path, "it is empty", "Give it a step, such as 'train:' or 'prune:'.")
         self.root: yaml.Node = root
@@ -101,7 +108,14 @@ class Document:
     def text(self, node: yaml.Node, what: str) -> str:
         if not isinstance(node, yaml.ScalarNode) or is_null(node) or "\0" in node.value:
             raise self.fault(node, f"{what} must be one word, number or path", "Give it one.")
+        if re.search("[\ud800-\udfff]", node.value):
+            raise self.fault(node, f"an escape in {what} is no character", _QUOTE_SINGLY)
         return str(node.value)
+
+    def argument(self, node: yaml.Node, what: str) -> str:
+        """Like ``text``, with a leading ``~/`` expanded as a shell would."""
+        text = self.text(node, what)
+        return str(Path(text).expanduser()) if text.startswith("~/") else text
 
     def items(self, node: yaml.Node) -> list[yaml.Node]:
         """A list's items. A lone value stands for a list of one."""

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import shlex
 from collections.abc import Mapping
-from pathlib import Path
 
 import yaml
 
@@ -22,10 +21,6 @@ def actions_by_key(parser: argparse.ArgumentParser) -> dict[str, argparse.Action
     }
 
 
-def _at_home(text: str) -> str:
-    return str(Path(text).expanduser()) if text.startswith("~/") else text
-
-
 def _switch(key: str, action: argparse.Action, on: bool) -> list[str]:
     if on:
         return [f"--{key}"]
@@ -37,7 +32,7 @@ def _switch(key: str, action: argparse.Action, on: bool) -> list[str]:
 def _flag(document: Document, key: str, action: argparse.Action, node: yaml.Node) -> list[str]:
     if action.nargs == 0:
         return _switch(key, action, document.truth(node, key))
-    values = [_at_home(document.text(item, key)) for item in document.items(node)]
+    values = [document.argument(item, key) for item in document.items(node)]
     if isinstance(action, argparse._AppendAction):  # Which "extend" is too.
         return [f"--{key}={value}" for value in values]
     if action.metavar == "FLAGS" and isinstance(node, yaml.SequenceNode):
@@ -55,7 +50,7 @@ def command_line(
     flags, positional = [], []
     for key, action in actions.items():
         if not action.option_strings and key in given:
-            positional.append(_at_home(document.text(given[key], key)))
+            positional.append(document.argument(given[key], key))
         elif not action.option_strings and key in defaults:
             positional.append(defaults[key])
         elif key in given:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,7 +14,9 @@ from moses_ext.errors import UsageError
 from moses_ext.formats.inputs import StrPath, require_readable
 from moses_ext.formats.load import load_model
 from moses_ext.formats.model import Model
+from moses_ext.pruning.budget import Budget
 from moses_ext.wrappers.cli import command_parser
+from moses_ext.wrappers.commands.train import settings_from
 from moses_ext.wrappers.pipeline.document import Document
 from moses_ext.wrappers.pipeline.flags import actions_by_key, command_line
 from moses_ext.wrappers.tuning_job import reference_files
@@ -33,12 +35,26 @@ class Kind:
     #: The keys for files that must exist before the first step starts.
     texts: tuple[str, ...]
     defaults: Mapping[str, str] = field(default_factory=dict)
+    #: Refuses values that the command's parser lets through.
+    check: Callable[[argparse.Namespace], object] = lambda args: None
 
 
 #: In their usual order.
 KINDS = {
-    "train": Kind(None, "out", ("source", "target"), ("source", "target", "alignment", "lm")),
-    "prune": Kind("ini", "out", ("ini",), ("source", "target", "dev_source", "dev_ref")),
+    "train": Kind(
+        None,
+        "out",
+        ("source", "target"),
+        ("source", "target", "alignment", "lm", "collocations"),
+        check=settings_from,
+    ),
+    "prune": Kind(
+        "ini",
+        "out",
+        ("ini",),
+        ("source", "target", "dev_source", "dev_ref"),
+        check=lambda args: args.keep is None or Budget.parse(args.keep),
+    ),
     "tune": Kind(
         "config",
         "working-dir",
@@ -106,8 +122,9 @@ def _step(document: Document, command: str, node: yaml.Node, defaults: dict[str,
     argv = command_line(document, actions, given, defaults)
     try:
         args = parser.parse_args(argv)
+        kind.check(args)
     except UsageError as fault:
-        cause = str(fault).removeprefix("argument --").partition(". See '")[0]
+        cause = str(fault).removeprefix("argument --").partition(". See '")[0].rstrip(".")
         place = given.get(re.split("[:/]", cause)[0], node)
         raise document.fault(place, cause, f"See 'moses-ext {command} --help'.") from None
     step = Step(command, argv, args)
@@ -135,7 +152,7 @@ def read_plan(document: Document, threads: int | None) -> tuple[Path, list[Step]
     top = document.mapping(document.root, "the config", ["version", "out", "steps", *KINDS])
     out = Path(f"{document.path.stem}.out")
     if "out" in top:
-        out = Path(document.text(top["out"], "out")).expanduser()
+        out = Path(document.argument(top["out"], "out"))
     steps: list[Step] = []
     for command in _order(document, top):
         kind = KINDS[command]
