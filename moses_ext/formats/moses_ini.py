@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from moses_ext.errors import InputError, excerpt
+from moses_ext.formats.ini_paths import end_of_path, exists_as_moses_sees_it, resolve_path
 from moses_ext.formats.inputs import StrPath, read_lines
 from moses_ext.formats.legacy_ini import modernise
 from moses_ext.formats.model import Prices, Weights
@@ -21,8 +22,7 @@ from moses_ext.formats.table import Syntax, Table
 _TEXT_TABLES = {"PhraseDictionaryMemory", "PhraseDictionaryScope3", "RuleTable"}
 _OTHER_TABLES = ("PhraseDictionary", "ProbingPT", "Mmsapt")
 _LANGUAGE_MODELS = {"KENLM", "SRILM", "IRSTLM"}
-#: What Moses' loaders append to a path, for compressed and binarised files.
-_IMPLIED_SUFFIXES = ("", ".gz", ".minphr", ".minlexr", ".binphr.idx", ".binlexr.idx")
+_PATH_START = re.compile(r"[^#]*?[ \t]path=")
 
 
 class IniLine(NamedTuple):
@@ -88,7 +88,7 @@ class MosesIni:
         reordering = feature.kind == "LexicalReordering"
         if reordering and not path.exists() and Path(f"{path}.gz").exists():
             path = Path(f"{path}.gz")
-        binarised = not path.exists() and _exists_as_moses_sees_it(path)
+        binarised = not path.exists() and exists_as_moses_sees_it(path)
         if (reordering and binarised) or not (reordering or feature.kind in _TEXT_TABLES):
             raise InputError(
                 self.path,
@@ -206,16 +206,13 @@ def format_weights(weights: Weights) -> list[str]:
     ]
 
 
-def _exists_as_moses_sees_it(path: Path) -> bool:
-    return any(os.path.exists(f"{path}{suffix}") for suffix in _IMPLIED_SUFFIXES)  # noqa: PTH110
-
-
-def resolve_path(written: str, ini: Path) -> Path:
-    """Try a relative path against the working directory, as Moses does, then the ini's folder."""
-    beside = ini.parent / written
-    path = Path(written) if _exists_as_moses_sees_it(Path(written)) else beside
-    # Only the folder is resolved: the name may be a link whose suffix tells Moses the format.
-    return path.parent.resolve() / path.name
+def _without_comment(line: str, section: str | None, ini: Path) -> str:
+    end = 0
+    if section == "weight-file":
+        end = end_of_path(line, 0, ini)
+    elif before := _PATH_START.match(line):
+        end = end_of_path(line, before.end(), ini)
+    return (line[:end] + line[end:].partition("#")[0]).strip(" \t")
 
 
 def read_sections(path: StrPath) -> dict[str, list[IniLine]]:
@@ -223,23 +220,34 @@ def read_sections(path: StrPath) -> dict[str, list[IniLine]]:
     sections: dict[str, list[IniLine]] = {}
     current = None
     for number, raw in enumerate(read_lines(path), 1):
-        text = os.fsdecode(raw).partition("#")[0].strip(" \t")
+        text = _without_comment(os.fsdecode(raw), current, Path(path))
         if re.fullmatch(r"\[[^][]+\]", text):
-            current = sections.setdefault(text[1:-1].strip(), [])
+            current = text[1:-1].strip()
+            sections.setdefault(current, [])
         elif text and current is None:
             cause = f"{excerpt(text)} comes before any [section], so this is not a moses.ini"
             raise InputError(path, cause, "Check the order of the arguments.", number)
         elif text and current is not None:
-            current.append(IniLine(number, text))
+            sections[current].append(IniLine(number, text))
     return sections
+
+
+def _split_feature(text: str, ini: Path) -> list[str]:
+    """Splitting only before ``key=`` lets a value hold spaces."""
+    before_key = re.compile(r"(?<![ \t])[ \t]+(?=[\w-]+=)")
+    if not (before := _PATH_START.match(text)):
+        return before_key.split(text)
+    end = end_of_path(text, before.end(), ini)
+    *head, key = before_key.split(text[: before.end()])
+    rest, *tail = before_key.split(text[end:])
+    return [*head, key + text[before.end() : end] + rest, *tail]
 
 
 def _parse_features(lines: Iterable[IniLine], ini: Path) -> tuple[Feature, ...]:
     features: dict[str, Feature] = {}
     unnamed: Counter[str] = Counter()
     for number, text in lines:
-        # Splitting only before "key=" lets a path hold spaces.
-        kind, *pairs = re.split(r"(?<![ \t])[ \t]+(?=[\w-]+=)", text)
+        kind, *pairs = _split_feature(text, ini)
         if not re.fullmatch(r"\w+", kind):
             cause = f"expected 'Type key=value ...', but found {excerpt(text)}"
             raise InputError(ini, cause, "Repair the feature line.", number)

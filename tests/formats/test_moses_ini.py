@@ -52,9 +52,23 @@ def test_saving_keeps_exact_weights_and_hidden_components(tmp_path):
         (INI.replace("0.2", "0,2"), "line 9: expected 'Name= number"),
         (INI.replace("Other", "T"), "line 7: two features are called T"),
         (INI.replace("=3", "=three"), "line 7: num-features of T is 'three'"),
+        (INI.replace("my table", "a\0/b"), "is not a path"),
         (INI.replace("Memory", "Compact"), "line 7: .* is not a text table"),
     ],
 )
 def test_mistakes_are_named(text, expected, tmp_path):
     with pytest.raises(InputError, match=expected):
         ini_from(tmp_path, text).translation_tables()
+
+
+@pytest.mark.parametrize("name", ["run#2", "run #2", "run rate=0.1", "模型"])
+def test_any_path_that_exists_survives_saving(name, tmp_path):
+    (tmp_path / "run").mkdir()
+    ini = ini_from(tmp_path / name, INI + "[weight-file]\nsparse # a comment\n")
+    for file in ("my table", "sparse"):
+        (tmp_path / name / file).touch()
+    ini.save(tmp_path / "saved.ini")
+    saved = (tmp_path / "saved.ini").read_text().replace("1,0,1", "1,0,1 # not=this")
+    again = ini_from(tmp_path, saved)
+    assert again.features[-1].arguments == ini.features[-1].arguments
+    assert again.files()[1:] == [tmp_path / name / "my table", tmp_path / name / "sparse"]

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from tempfile import gettempdir
+from typing import IO
 
 from moses_ext import __version__
 from moses_ext.decoding.protocol import Search
 from moses_ext.errors import DecoderError, InputError, UsageError
+from moses_ext.formats.ini_paths import moses_can_read
+from moses_ext.formats.inputs import content_digest
 from moses_ext.formats.model import Model, Weights
 from moses_ext.formats.moses_ini import MosesIni
 from moses_ext.formats.nbest import NBestList, read_nbest
@@ -45,18 +49,18 @@ class MosesDriver:
 
     def fingerprint(self) -> str:
         switches = {k: v for k, v in self._switches.items() if k not in {"threads", "verbose"}}
+        if "weight-file" in switches:
+            switches["weight-file"] = list(map(content_digest, switches["weight-file"]))
         if self._program is None:
             return f"moses-ext {__version__} {switches}"
         status = self._program.stat()
         return f"{self._program} {status.st_size} {status.st_mtime_ns} {switches}"
 
     def tuneable_weights(self, model: Model) -> Weights:
-        with scratch_folder() as folder:
-            command = self._command(model, folder, {"show-weights": []})
-            with running(self._name, command) as output:
-                weights = _parse_shown_weights(line.decode("utf-8", "replace") for line in output)
-                if not weights:
-                    raise DecoderError("listed no weights for -show-weights, as Moses would")
+        with self._running(_moses_ini(model), {"show-weights": []}) as output:
+            weights = _parse_shown_weights(line.decode("utf-8", "replace") for line in output)
+            if not weights:
+                raise DecoderError("listed no weights for -show-weights, as Moses would")
         return weights
 
     def translate(
@@ -81,7 +85,7 @@ class MosesDriver:
                 **(self._quick_search(ini) if search is Search.QUICK else {}),
                 **({"include-segmentation-in-n-best": []} if trace else {}),
             }
-            with running(self._name, self._command(ini, folder, switches)) as output:
+            with self._running(ini, switches) as output:
                 for _ in output:
                     advance(1)
                 found = _read_lists(lists, filled)
@@ -98,14 +102,17 @@ class MosesDriver:
             quick["search-algorithm"] = ["1"]
         return {name: values for name, values in quick.items() if name not in self._switches}
 
-    def _command(self, model: Model, folder: Path, own: dict[str, list[str]]) -> list[str]:
-        ini = folder / "moses.ini"
-        readable = _readable_by_moses(_moses_ini(model), folder)
-        (readable if self._program else _with_kenlm(readable)).save(ini)
+    @contextmanager
+    def _running(self, ini: MosesIni, own: dict[str, list[str]]) -> Iterator[IO[bytes]]:
         switches = {"threads": [str(self._threads)], "verbose": ["0"], **self._switches, **own}
         program = [str(self._program)] if self._program else own_program("decode")
         words = (word for name, values in switches.items() for word in (f"-{name}", *values))
-        return [*program, "-f", str(ini), *words]
+        # This folder holds only the ini and links, whose own paths Moses must be able to read.
+        with scratch_folder(None if moses_can_read(Path(gettempdir())) else "/tmp") as folder:
+            readable, path = _readable_by_moses(ini, folder), folder / "moses.ini"
+            (readable if self._program else _with_kenlm(readable)).save(path)
+            with running(self._name, [*program, "-f", str(path), *words]) as output:
+                yield output
 
 
 def _moses_ini(model: Model) -> MosesIni:
@@ -116,13 +123,22 @@ def _moses_ini(model: Model) -> MosesIni:
 
 def _readable_by_moses(ini: MosesIni, folder: Path) -> MosesIni:
     """Without the sections that we give as switches, and with links for awkward paths."""
-    links = {}
-    for number, feature in enumerate(ini.features):
-        if feature.path and feature.path.exists() and re.search(r"[\s#]", str(feature.path)):
-            links[feature.name] = folder / f"link{number}{'.gz' * (feature.path.suffix == '.gz')}"
-            links[feature.name].symlink_to(feature.path)
+
+    def plain(path: Path, name: str) -> Path:
+        if moses_can_read(path):
+            return path
+        # Moses adds .gz to a path by itself, and knows compression only by that suffix.
+        for file in filter(Path.exists, (path, Path(f"{path}.gz"))):
+            link = folder / (f"{name}.gz" if file.suffix == ".gz" else name)
+            link.symlink_to(file)
+            return link
+        return path
+
+    paths = {f.name: plain(f.path, f"link{i}") for i, f in enumerate(ini.features) if f.path}
     sections = {name: values for name, values in ini.sections.items() if name not in _RESERVED}
-    return replace(ini, sections=sections).with_tables(links)
+    if ini.setting("weight-file"):
+        sections["weight-file"] = (str(plain(Path(ini.setting("weight-file")), "weights")),)
+    return replace(ini, sections=sections).with_tables(paths)
 
 
 def _with_kenlm(ini: MosesIni) -> MosesIni:
