@@ -24,8 +24,10 @@ log = logging.getLogger(__name__)
 #: The flags of ``add_arguments``. They say where work runs, and change no result.
 PLACEMENT_FLAGS = {"threads", "scheduler", "jobs", "queue_flags", "job_memory", "shared_scratch"}
 _CONNECT_SECONDS = 5
-#: A queue's submit command, and dask-jobqueue's class for it.
-_QUEUES = {"sbatch": "SLURMCluster", "qsub": "SGECluster"}
+#: A queue's submit command, dask-jobqueue's class for it, and how its time limit is written.
+_QUEUES = {"sbatch": ("SLURMCluster", "-t {}"), "qsub": ("SGECluster", "h_rt={}")}
+#: dask-jobqueue asks for this unless told otherwise, which would end the workers midway.
+_SHORT_WALLTIME = "00:30:00"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -93,18 +95,44 @@ class ClusterWorkers(Workers):
         return Workers(self._threads)
 
 
-def _queue_cluster(args: argparse.Namespace) -> Any:
-    kind = next((kind for submit, kind in _QUEUES.items() if shutil.which(submit)), None)
-    if kind is None:
+async def _submit_jobs(cluster: Any, count: int) -> None:
+    """Unless it is awaited, a job that the queue refuses is only logged, and waited for forever."""
+    cluster.scale(count)
+    try:
+        await cluster
+    except RuntimeError:
+        # Dask cannot close a cluster whose jobs never started.
+        for job in cluster.workers.values():
+            await job.close()
+            job.status = type(job.status).closed
+        raise
+
+
+@contextmanager
+def _queue_cluster(args: argparse.Namespace) -> Iterator[Any]:
+    submit = next(filter(shutil.which, _QUEUES), None)
+    if submit is None:
         raise UsageError(
             "--jobs needs SLURM's sbatch or SGE's qsub, and neither is on PATH. "
             "Leave it out to use this machine's cores, or give --scheduler."
         )
     jobqueue = import_extra("dask_jobqueue", "cluster", "--jobs")
-    directives = [args.queue_flags] if args.queue_flags else []
-    return getattr(jobqueue, kind)(
-        n_workers=args.jobs, cores=1, memory=args.job_memory, job_extra_directives=directives
-    )
+    kind, walltime = _QUEUES[submit]
+    with ExitStack() as stack:
+        try:
+            cluster = getattr(jobqueue, kind)(
+                cores=1,
+                memory=args.job_memory,
+                job_extra_directives=[args.queue_flags] if args.queue_flags else None,
+                job_directives_skip=[walltime.format(_SHORT_WALLTIME)],
+            )
+            stack.enter_context(cluster).sync(_submit_jobs, cluster, args.jobs)
+        except (RuntimeError, ValueError) as fault:
+            reason = " ".join(str(fault).split())
+            raise UsageError(
+                f"the jobs cannot be submitted ({reason}). Check --queue-flags and --job-memory."
+            ) from None
+        yield cluster
 
 
 def _check_workers(client: Any, scratch: Path) -> None:
@@ -125,10 +153,11 @@ def _check_workers(client: Any, scratch: Path) -> None:
 def _cluster_workers(args: argparse.Namespace) -> Iterator[Workers]:
     distributed = import_extra("distributed", "cluster", "--scheduler")
     # Dask's remarks on lost workers and large tasks would read to EMS as a crash.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for library in ("distributed", "tornado.application"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", module="distributed")
     with ExitStack() as stack:
-        address = args.scheduler or stack.enter_context(_queue_cluster(args))
+        address = args.scheduler or stack.enter_context(_queue_cluster(args)).scheduler_address
         try:
             client = stack.enter_context(distributed.Client(address, timeout=_CONNECT_SECONDS))
         except (OSError, ValueError):

@@ -1,5 +1,6 @@
 """A real Dask scheduler and two worker processes, on this machine's loopback interface."""
 
+import os
 import socket
 
 import pytest
@@ -40,6 +41,14 @@ def test_training_equals_a_local_run(cluster, model, tmp_path):
     assert_same_files(model, tmp_path, ["phrase-table.gz", "reordering-table.gz"])
 
 
+def test_constrained_rules_equal_a_local_run(cluster, model, tmp_path):
+    text = ["--source", "train.fr", "--target", "train.en", "--alignment", "train.align"]
+    train = ["moses-ext", "train", *text, "--hierarchical", "--constrained", "--out"]
+    run(*train, tmp_path / "local", cwd=model)
+    run(*train, tmp_path / "remote", *scheduler_flags(cluster, tmp_path), cwd=model)
+    assert_same_files(tmp_path / "local", tmp_path / "remote", ["rule-table.gz"])
+
+
 def test_pruning_equals_a_local_run_though_a_worker_is_killed(cluster, model, tmp_path):
     # The first decoding shard kills the worker that runs it.
     decoder = script(
@@ -61,3 +70,36 @@ def test_an_unreachable_scheduler_is_refused(model, tmp_path):
         ours_but_not_listening.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours_but_not_listening.getsockname()[1]}"
         assert "no Dask scheduler answers" in refused_prune(model, tmp_path, "--scheduler", address)
+
+
+@pytest.fixture
+def queue(tmp_path, monkeypatch):
+    """A folder on ``PATH`` for stand-ins of SLURM's programs."""
+    pytest.importorskip("dask_jobqueue")
+    loopback = next(name for _, name in socket.if_nameindex() if name.startswith("lo"))
+    settings = {
+        "INTERFACE": loopback,
+        "SCHEDULER_OPTIONS": "{'dashboard_address': '127.0.0.1:0'}",
+        "WORKER_EXTRA_ARGS": "['--dashboard-address', '127.0.0.1:0']",
+    }
+    for name, value in settings.items():
+        monkeypatch.setenv(f"DASK_JOBQUEUE__SLURM__{name}", value)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    return tmp_path
+
+
+def test_jobs_are_submitted_with_the_queues_own_time_limit_and_cancelled(queue, model):
+    start = f'exec $(tail -n 1 "{queue}/job") > /dev/null 2>&1 &'
+    script(queue / "sbatch", f'grep . "$1" > "{queue}/job"\n{start}\necho $!')
+    script(queue / "scancel", f'kill "$1"; touch "{queue}/cancelled"')
+    flags = ["--jobs", 1, "--queue-flags", "--exclusive", "--shared-scratch", queue]
+    prune(model, queue / "out", "--by", "significance", *flags)
+    job = (queue / "job").read_text()
+    assert "#SBATCH --exclusive" in job
+    assert "#SBATCH -t" not in job
+    assert (queue / "cancelled").exists()
+
+
+def test_a_job_that_the_queue_refuses_fails_the_run(queue, model):
+    script(queue / "sbatch", "echo 'invalid partition' >&2; exit 1")
+    assert "invalid partition" in refused_prune(model, queue / "out", "--jobs", 2, timeout=120)
