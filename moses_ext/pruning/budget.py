@@ -33,8 +33,8 @@ class Budget:
             return cls(amount / 100, "share", text)
         if amount > 0 and unit in _BYTE_UNITS:
             return cls(amount * _BYTE_UNITS[unit], "bytes", text)
-        if amount > 0 and unit == "" and amount.denominator == 1:
-            return cls(amount, "lines", f"{text} lines")
+        if amount > 0 and unit in ("", "lines") and amount.denominator == 1:
+            return cls(amount, "lines", f"{amount} lines")
         raise UsageError(
             f"{excerpt(text)} is not a size. Give a share of the bytes (2%), bytes (20MB) or a "
             "number of lines (50000)."

@@ -36,43 +36,48 @@ class Count(Criterion):
         return at_least(scores, self.minimum, f"c(f,e) at least {self.minimum:g}")
 
 
+class _ByProbability(Criterion):
+    def check(self, evidence: Evidence) -> None:
+        _ = evidence.probabilities
+
+
 @dataclass(frozen=True)
-class Probability(Criterion):
+class Probability(_ByProbability):
     """Keeps the pairs whose p(e|f) is at least ``minimum``."""
 
     name = "probability"
     minimum: float = 0.01
 
     def score(self, evidence: Evidence) -> Floats:
-        return evidence.survey.probabilities
+        return evidence.probabilities
 
     def select(self, scores: Floats) -> Selection:
         return at_least(scores, self.minimum, f"p(e|f) at least {self.minimum:g}")
 
 
 @dataclass(frozen=True)
-class Threshold(Criterion):
+class Threshold(_ByProbability):
     """Keeps the pairs whose p(e|f) is at least ``share`` of the best for their source phrase."""
 
     name = "threshold"
     share: float = 0.1
 
     def score(self, evidence: Evidence) -> Floats:
-        return shares_of_best(evidence.survey.groups, evidence.survey.probabilities)
+        return shares_of_best(evidence.survey.groups, evidence.probabilities)
 
     def select(self, scores: Floats) -> Selection:
         return at_least(scores, self.share, f"p(e|f) at least {self.share:g} of the source's best")
 
 
 @dataclass(frozen=True)
-class Histogram(Criterion):
+class Histogram(_ByProbability):
     """Keeps the ``size`` likeliest pairs of each source phrase. The score is minus the rank."""
 
     name = "histogram"
     size: int = 20
 
     def score(self, evidence: Evidence) -> Floats:
-        ranks = ranks_in_groups(evidence.survey.groups, evidence.survey.probabilities)
+        ranks = ranks_in_groups(evidence.survey.groups, evidence.probabilities)
         return (-1 - ranks).astype(np.float64)
 
     def select(self, scores: Floats) -> Selection:

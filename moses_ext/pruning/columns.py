@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
+import logging
+
 import numpy as np
 
 from moses_ext.arrays import Floats
-from moses_ext.errors import UsageError
+from moses_ext.errors import InputError, UsageError
 from moses_ext.formats.blocks import Block
 from moses_ext.formats.cdec_grammar import COUNT, DIRECT
 from moses_ext.formats.table import Syntax, Table
 
+log = logging.getLogger(__name__)
+
 #: Moses floors the logarithm of a score here.
 LOG_FLOOR = -100.0
 _MOSES_DIRECT_COLUMN = 2
+#: Sums of rounded probabilities stay below this.
+_ABOUT_ONE = 1.05
 
 
 def direct_column(table: Table, width: int, chosen: int | None) -> int:
     """Which of a table's ``width`` scores is p(e|f), from 0; ``chosen`` is the user's word."""
     if chosen is not None:
         if chosen >= width:
-            raise UsageError(
-                f"{table.path} has {width} scores, so there is no score {chosen}. Count from 0."
-            )
+            cause = f"its lines have {width} scores, so there is no score {chosen}"
+            raise InputError(table.path, cause, "Count from 0.")
         return chosen
     if table.syntax is not Syntax.CDEC:
         # Tables trained in one direction only start with p(e|f).
@@ -50,6 +55,21 @@ def direct_probabilities(block: Block, chosen: int | None) -> Floats:
     values = block.scores[:, direct_column(block.table, block.scores.shape[1], chosen)]
     # cdec's extractor writes costs, and others logarithms. No probability is above 1.
     return 10.0 ** -np.abs(values) if block.table.syntax is Syntax.CDEC else values.copy()
+
+
+def check_usual_column(block: Block) -> None:
+    """Tables with fewer than Moses' four scores have p(e|f) in no fixed place."""
+    table, width = block.table, block.scores.shape[1]
+    values, column = direct_probabilities(block, None), direct_column(table, width, None)
+    remedy = "Say with --score-column which score is p(e|f), counting from 0."
+    if not 0 <= (usual := np.median(values)) <= _ABOUT_ONE:
+        raise InputError(table.path, f"score {column} is about {usual:g}: no probability", remedy)
+    if table.syntax is not Syntax.CDEC and 1 < width < 4:
+        _, sources, sizes = np.unique(
+            block.source_text_keys, return_inverse=True, return_counts=True
+        )
+        if 4 * np.sum(np.bincount(sources, values) > _ABOUT_ONE) > np.sum(sizes > 1):
+            log.warning(f"score {column} of {table.path} adds up to over 1 for a source. {remedy}")
 
 
 def joint_counts(block: Block) -> Floats:

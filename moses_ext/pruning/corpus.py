@@ -91,6 +91,7 @@ class Corpus:
             f"contains only {found.mean():.0%} of the first {len(block):,} pairs of {table.path}"
         )
         if found.mean() < _REFUSE_BELOW:
+            remedy += " A table made from other text can be left out with --tables."
             raise InputError(self.source_path, f"this corpus {verdict}", remedy)
         if found.mean() < _WARN_BELOW:
             log.warning("the corpus %s. The pairs it lacks will be pruned. %s", verdict, remedy)

@@ -37,7 +37,7 @@ class Entropy(Criterion):
     percent: float = DEFAULT_PERCENT
 
     def check(self, evidence: Evidence) -> None:
-        _ = evidence.counts
+        _ = evidence.probabilities, evidence.counts
 
     def score(self, evidence: Evidence) -> Floats:
         scores = self.divergences(evidence)
@@ -51,7 +51,7 @@ class Entropy(Criterion):
 
     def _compute(self, evidence: Evidence) -> Floats:
         survey = evidence.survey
-        scores = floored_log(survey.probabilities)
+        scores = floored_log(evidence.probabilities)
 
         def task_for(table: Table) -> Callable[[Block], Floats]:
             rows = survey.rows[table]

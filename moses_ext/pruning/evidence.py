@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,13 +13,14 @@ import numpy as np
 from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.protocol import Decoder
 from moses_ext.errors import InputError, UsageError
-from moses_ext.formats.blocks import Block, read_blocks
+from moses_ext.formats.blocks import Block, Field, read_blocks
 from moses_ext.formats.inputs import StrPath, content_digest, file_size, require_readable
 from moses_ext.formats.model import Model
-from moses_ext.formats.table import Table
+from moses_ext.formats.table import Syntax, Table
 from moses_ext.lazy import lazy
 from moses_ext.parallel import Workers
 from moses_ext.pruning.cache import ScoreCache
+from moses_ext.pruning.columns import check_usual_column
 from moses_ext.pruning.corpus import Corpus
 from moses_ext.pruning.indexes import ParallelIndex
 from moses_ext.pruning.passes import map_blocks, table_stage
@@ -28,6 +30,15 @@ from moses_ext.pruning.survey import Survey, take_survey
 
 def _corpus_counts(index: ParallelIndex, block: Block) -> Floats:
     return index.counts(block.source, block.target)[:, 0].astype(np.float64)
+
+
+def _refuse_rules_as_phrases(block: Block) -> None:
+    """Labels would count as words, so that neither glue nor a word's last rule would be safe."""
+    rows, sides = (0, len(block) // 2, len(block) - 1), (Field.SOURCE, Field.TARGET)
+    texts = (block.field(row, side) for row in rows for side in sides)
+    if block.table.syntax is Syntax.PHRASES and all(re.search(rb" \[[A-Z]+]$", t) for t in texts):
+        remedy = "Set [search-algorithm] to 3 in the ini, or give moses-ext-filter-pt -h."
+        raise InputError(block.table.path, "these are rules, not phrase pairs", remedy)
 
 
 @dataclass(eq=False)
@@ -57,6 +68,7 @@ class Evidence:
                 raise InputError(table.path, cause, "Save it to a file first.")
             if first := next(read_blocks(table), None):
                 _ = first.scores
+                _refuse_rules_as_phrases(first)
         if self.corpus:
             for table in self.tables:
                 self.corpus.check_against(table, self.workers)
@@ -97,6 +109,14 @@ class Evidence:
             "Counting pairs", lambda t: partial(_corpus_counts, corpus.index(t, self.workers))
         )
         return np.where(np.isnan(own), counted, own)
+
+    @lazy
+    def probabilities(self) -> Floats:
+        """p(e|f) of each row. Refuses to guess at a column that evidently holds something else."""
+        for table in self.tables if self.score_column is None else ():
+            if first := next(read_blocks(table), None):
+                check_usual_column(first)
+        return self.survey.probabilities
 
     def score_blocks(
         self, stage: str, task_for: Callable[[Table], Callable[[Block], Floats]]
@@ -145,4 +165,6 @@ class Evidence:
         files = [
             content_digest(path) for path in model.files() if path not in pruned | {model.path}
         ]
-        return self.table_key, files, repr(model)
+        # The same ini is the same model, whichever folder it is named from.
+        settings = repr(model).replace(repr(model.path), repr(model.path.resolve()))
+        return self.table_key, files, settings

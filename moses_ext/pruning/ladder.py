@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Sequence
 
@@ -15,6 +16,8 @@ from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection import Selection, resolve_quorum, word_rescue
 from moses_ext.pruning.survey import Survey
 from moses_ext.units import format_bytes
+
+log = logging.getLogger(__name__)
 
 #: How far past the cut to look for shorter lines that still fit.
 _TOP_UP_ROWS = 1000
@@ -101,6 +104,8 @@ class Ladder:
 
     def fit(self, budget: Budget) -> Outcome:
         kept = self.within(budget.limit(self.total_bytes), budget.unit == "lines")
+        if kept.all():
+            log.warning("nothing is removed: the whole table fits in %s.", budget.written)
         return self.outcome(kept, budget.written)
 
     def outcome(self, kept: Mask, size: str) -> Outcome:

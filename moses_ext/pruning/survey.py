@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from moses_ext._kernels.tables import MAX_GAPS
 from moses_ext.arrays import Floats, Keys, Mask
 from moses_ext.errors import InputError
 from moses_ext.formats.blocks import Block
 from moses_ext.formats.model import Weights
+from moses_ext.formats.phrases import Phrases
 from moses_ext.formats.table import Syntax, Table
 from moses_ext.parallel import Workers
 from moses_ext.pruning.columns import direct_probabilities, feature_values, joint_counts
@@ -31,7 +33,7 @@ class Survey:
     #: Source symbols, up to 255.
     source_lengths: NDArray[np.uint8]
     has_gaps: Mask
-    #: Rules without a source word, which only join others.
+    #: Rules without a source word but the sentence marks, which only join others.
     glue: Mask
     source_keys: Keys
     pair_keys: Keys
@@ -62,8 +64,19 @@ def score_weights(table: Table, width: int, weights: Weights) -> Floats:
     if table.syntax is Syntax.CDEC:
         missing = (0.0,) if weights else (-1.0,)
         return np.array([weights.get(name, missing)[0] for name in table.score_names])
-    given = weights.get(table.name, ())
-    return np.array(given) if len(given) == width else np.ones(width)
+    given = weights.get(table.name, (1.0,) * width)
+    if len(given) != width:
+        cause = f"its lines have {width} scores, but {table.name} has {len(given)} weights"
+        raise InputError(table.path, cause, "Give one for each score in the ini's [weight].")
+    return np.array(given)
+
+
+def _glue(block: Block) -> Mask:
+    if block.table.syntax is Syntax.PHRASES:
+        return np.zeros(len(block), np.bool_)
+    source, marks = block.source, Phrases.of([b"<s> </s>"]).ids
+    words = (source.ids > MAX_GAPS) & ~np.isin(source.ids, marks)
+    return np.asarray(np.diff(np.append(0, np.cumsum(words))[source.offsets]) == 0)
 
 
 def _survey_block(
@@ -75,7 +88,7 @@ def _survey_block(
         "sizes": block.sizes.astype(np.uint32),
         "source_lengths": np.minimum(block.source.lengths, 255).astype(np.uint8),
         "has_gaps": block.source.gaps > 0,
-        "glue": block.source.gaps == block.source.lengths,
+        "glue": _glue(block),
         "source_keys": block.source.keys(),
         "pair_keys": block.pair_keys,
         "probabilities": direct_probabilities(block, score_column),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeVar
@@ -20,6 +21,8 @@ from moses_ext.pruning.filtering import filter_model
 from moses_ext.pruning.passes import table_stage
 from moses_ext.pruning.subsets import all_tables, plain_paths, write_subset
 from moses_ext.pruning.tracing import Tracer, tracer_for
+
+log = logging.getLogger(__name__)
 
 Item = TypeVar("Item")
 
@@ -81,12 +84,16 @@ class UseCounter:
                     if state[-1] < len(sentences):
                         cache.store("unfinished", key, state)
         cache.discard("unfinished", key)
-        if not state[:-1].any():
-            raise DecoderError(
-                "the decoder's n-best lists show no use of any table line. Check that the corpus "
-                "is the model's, and that the table is not marked tuneable=false."
-            )
+        self._check_used(state[:-1], what)
         return state[:-1]
+
+    def _check_used(self, uses: Floats, what: str) -> None:
+        remedy = "Check that the corpus is the model's, and that no table is marked tuneable=false."
+        if not uses.any():
+            raise DecoderError(f"the decoder's n-best lists show no use of any line. {remedy}")
+        for table, rows in self._evidence.survey.rows.items():
+            if not uses[rows].any():
+                log.warning(f"{what} used no line of {table.name}, so few will stay. {remedy}")
 
     def _model_with(self, allowed: Mask, folder: Path) -> Model:
         evidence, tagged = self._evidence, self._tracer.needs_tags

@@ -59,10 +59,11 @@ class Utility(Criterion):
     def check(self, evidence: Evidence) -> None:
         Relevance().check(evidence)
         evidence.need_corpus(self.name).need_target(self.name)
+        Entropy().check(evidence)
 
     def score(self, evidence: Evidence) -> Floats:
         survey, counts = evidence.survey, evidence.counts
-        probabilities = np.maximum(survey.probabilities, 0)
+        probabilities = np.maximum(evidence.probabilities, 0)
         # A pair's first occurrence says little: the sentence that it came from will not recur.
         promised = _USES_PER_COUNT * (counts - 0.9 * np.minimum(counts, 1)) * probabilities
         scores = self._uses(evidence) + promised

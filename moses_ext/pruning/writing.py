@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +10,9 @@ from pathlib import Path
 
 from moses_ext import __version__
 from moses_ext.arrays import Mask
-from moses_ext.formats.inputs import StrPath
+from moses_ext.errors import UsageError
+from moses_ext.formats.ini_paths import moses_can_read
+from moses_ext.formats.inputs import StrPath, require_readable
 from moses_ext.formats.model import Model, Weights, weights_beside
 from moses_ext.formats.outputs import protect_inputs, staged_folder
 from moses_ext.formats.table import Syntax
@@ -38,11 +39,18 @@ def file_names(model: Model) -> dict[str, str]:
 
 
 def check_destination(model: Model, folder: StrPath) -> None:
+    """Refuse now what would replace an input, or leave a model that cannot run."""
     ini = Path(folder, model.file_name)
     tables = [Path(folder, name) for name in file_names(model).values()]
     protect_inputs([ini, weights_beside(ini), *tables], model.files())
-    if re.search(r"[\s#]", str(Path(folder).absolute())):
-        log.warning("Moses cannot read a path with a space or # in it, as %s has.", folder)
+    language_models = model.language_models().values()
+    for path in language_models:
+        require_readable(path)
+    if "\n" in str(ini.absolute()):
+        raise UsageError(f"an ini cannot name {str(folder)!r}. Choose a name without a line break.")
+    for path in (Path(folder), *language_models):
+        if not moses_can_read(path):
+            log.warning("Moses cannot read a path with a space or # in it, as %s has.", path)
 
 
 @contextmanager

@@ -106,6 +106,11 @@ def test_max_loss_reads_the_size_off_the_curve(model, tmp_path):
     assert "Size against BLEU" in (tmp_path / "report.html").read_text()
 
 
+def test_a_budget_that_removes_nothing_says_so(model, tmp_path):
+    log = prune(model, tmp_path, "--keep", "9999 lines", "--by", "count").stderr
+    assert b"nothing is removed: the whole table fits in 9999 lines" in log
+
+
 def test_an_impossible_budget_names_a_possible_one(model, tmp_path):
     message = refused_prune(model, tmp_path, "--keep", "10")
     assert "Decoding" not in message

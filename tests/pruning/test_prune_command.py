@@ -2,6 +2,7 @@ import gzip
 import json
 import resource
 import shlex
+import shutil
 import signal
 import subprocess
 import time
@@ -126,7 +127,9 @@ def test_removing_nothing_or_everything_is_explained(model, tmp_path):
         ("--dev-source dev.fr", "--dev-ref"),
         ("--tables LM0", "It has TranslationModel0"),
         ("--score-column 7", "there is no score 7"),
-        ("--decoder-flags '-mbr -v 0'", "minimum-bayes-risk"),
+        ("--decoder-flags -mbr", "minimum-bayes-risk"),
+        ("--by relevance,count,histogram --percent 5", "leave out --percent"),
+        ("--dev-source dev.fr --dev-ref dev.fr --max-loss 0.2", "scores 0.00 BLEU"),
     ],
 )
 def test_mistakes_are_refused_before_decoding(model, tmp_path, flags, expected):
@@ -135,12 +138,27 @@ def test_mistakes_are_refused_before_decoding(model, tmp_path, flags, expected):
     assert "Decoding" not in message
 
 
-def test_a_score_count_must_agree_with_the_ini(own_model, tmp_path):
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("num-features=4", "num-features=5", "phrase-table.gz, line 1: expected 5 scores"),
+        ("Model0= 0.2", "Model0=", "4 scores, but TranslationModel0 has 3 weights"),
+        ("lm.arpa", "gone.arpa", "gone.arpa.gz: the file does not exist"),
+    ],
+)
+def test_the_ini_must_agree_with_its_files(own_model, tmp_path, old, new, expected):
     ini = own_model / "moses.ini"
-    ini.write_text(ini.read_text().replace("num-features=4", "num-features=5"))
-    assert "phrase-table.gz, line 1: expected 5 scores" in refused_prune(
-        own_model, tmp_path / "out"
-    )
+    ini.write_text(ini.read_text().replace(old, new))
+    assert expected in refused_prune(own_model, tmp_path / "out", "--by", "virtual-context")
+
+
+@pytest.mark.parametrize("real_moses", [False, True])
+def test_paths_that_moses_cannot_read(own_model, pruned, tmp_path, monkeypatch, real_moses):
+    flags = ["--decoder", moses_root() / "bin/moses"] if real_moses else []
+    folder = shutil.copytree(own_model, tmp_path / "run #2 n=1 模型")
+    monkeypatch.setenv("TMPDIR", str(folder))
+    assert b"Moses cannot read" in prune(folder, folder / "out", *flags).stderr
+    assert translate(folder / "out", folder / "dev.fr") == translate(pruned[0], folder / "dev.fr")
 
 
 @pytest.mark.parametrize("name", TABLES)

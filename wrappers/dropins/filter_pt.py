@@ -95,6 +95,8 @@ def _index_corpus(args: argparse.Namespace, workers: Workers) -> ParallelIndex:
 
 def _stream_filter(args: argparse.Namespace, workers: Workers) -> StreamFilter:
     corpus, limit = _index_corpus(args, workers) if args.limit else None, args.limit
+    if corpus is None and (args.counts or args.significance):
+        log.warning("without -l the corpus is not read, so -c and -p print zeros")
     if corpus is not None and limit in _NEAR_SINGLETON:
         limit = math.log(len(corpus)) + _NEAR_SINGLETON[limit]
     column = args.score_column
@@ -112,7 +114,8 @@ def _summarise(tally: Tally, tests: StreamFilter, args: argparse.Namespace) -> N
         log.info(
             f"Significance below {tests.min_significance:g} removed {tally.insignificant:,} lines"
         )
-    log.info(f"Kept {tally.kept:,} of {tally.read:,} lines")
+    # After a vote, the two tests have read only the lines that won it.
+    log.info(f"Kept {tally.kept:,} " + ("lines" if args.by else f"of {tally.read:,} lines"))
     if tally.absent:
         log.warning(f"{tally.absent:,} lines have a phrase that the corpus lacks, and scored 0")
     if tally.unranked:

@@ -10,16 +10,18 @@ import numpy as np
 
 from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.protocol import Search
-from moses_ext.errors import InputError
+from moses_ext.errors import InputError, UsageError
 from moses_ext.formats.inputs import StrPath
 from moses_ext.formats.model import Model, Weights
 from moses_ext.formats.text import read_parallel
 from moses_ext.lazy import lazy
-from moses_ext.progress import Advance, ignore
+from moses_ext.progress import Advance, ignore, stage
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.filtering import usable_subset
 from moses_ext.pruning.subsets import Subset, by_mask, plain_paths, write_subset
-from moses_ext.tuning.bleu import References
+from moses_ext.tuning.bleu import References, corpus_bleu
+
+_LEAST_BLEU = 2.0
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,21 @@ class Evaluator:
     def _usable(self) -> Subset:
         model, workers = self._evidence.need_model("a dev set"), self._evidence.workers
         return usable_subset(model, self.dev.sentences, self._folder / "usable", workers)
+
+    @lazy
+    def before(self) -> Ints:
+        """The full model's statistics."""
+        with stage("Translating the dev set before pruning", len(self.dev.sentences)) as advance:
+            return self.statistics(np.ones(len(self._evidence.survey), np.bool_), advance=advance)
+
+    def require_fit_to_steer(self) -> None:
+        """With a BLEU near 0, any size looks free of loss, and tuning follows noise."""
+        if (bleu := corpus_bleu(self.before).score) < _LEAST_BLEU:
+            raise UsageError(
+                f"the full model scores {bleu:.2f} BLEU on the dev set, too little to choose a "
+                "size or weights by. Check that --dev-ref translates --dev-source line by line, "
+                "and that both are tokenised and cased as the training text is."
+            )
 
     def model(self, kept: Mask) -> Model:
         """The kept rows that the dev set can use. It lasts until the next call."""

@@ -7,8 +7,6 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 from moses_ext.arrays import Mask
 from moses_ext.errors import UsageError
 from moses_ext.formats.model import Model, Weights
@@ -46,6 +44,8 @@ class PruneJob:
         self._check(model)
         with scratch_folder(self.evidence.workers.scratch) as folder:
             evaluator = Evaluator(self.evidence, self.dev, folder) if self.dev else None
+            if evaluator and (self.retune or self.max_loss is not None):
+                evaluator.require_fit_to_steer()
             outcome, sizing = self._decide(evaluator)
             weights = self._retune(evaluator, outcome.kept, folder) if evaluator else {}
             bleu = self._measure(evaluator, outcome.kept, weights) if evaluator else None
@@ -96,8 +96,7 @@ class PruneJob:
         return tune(model, decoder, *text, folder / "tuning", self.retune, workers).weights
 
     def _measure(self, evaluator: Evaluator, kept: Mask, weights: Weights) -> Findings:
-        sentences = 2 * len(evaluator.dev.sentences)
-        with stage("Translating the dev set, before and after", sentences) as advance:
-            before = evaluator.statistics(np.ones_like(kept), advance=advance)
+        before = evaluator.before
+        with stage("Translating the dev set after pruning", len(before)) as advance:
             after = evaluator.statistics(kept, weights, advance=advance)
         return {**bleu_findings(before, after), "retuned": bool(weights)}

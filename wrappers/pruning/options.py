@@ -32,6 +32,7 @@ _SETTINGS = {
     "threshold": {"min_share": "share"},
     "histogram": {"histogram_size": "size"},
 }
+_ONLY_WITH_CRITERIA = ("quorum", "config", "weights", "decoder", "decoder_flags")
 
 
 def _names(choices: Sequence[str], text: str) -> tuple[str, ...]:
@@ -125,13 +126,18 @@ def add_decoder(group: argparse._ActionsContainer) -> None:
 
 def refuse_unused(args: argparse.Namespace, default: Sequence[str] = ()) -> None:
     """A setting for a criterion that is not taking part is a mistake, never to be ignored."""
-    used = {flag for name in args.by or default for flag in _SETTINGS[name]}
+    names = args.by or default
+    used = {flag for name in names for flag in _SETTINGS[name]}
     for name, flags in _SETTINGS.items():
         for flag in flags.keys() - used:
             if getattr(args, flag) is not None:
                 raise UsageError(f"--{flag.replace('_', '-')} is for {name}. Add that to --by.")
-    if args.quorum and not (args.by or default):
-        raise UsageError("--quorum is for a vote. Name the criteria with --by.")
+    by_share = [name for name in names if "percent" in _SETTINGS[name]]
+    if args.percent and len(names) > 1 and by_share == ["relevance"]:
+        raise UsageError("in a vote, relevance keeps every pair used, so leave out --percent.")
+    for flag in () if names else _ONLY_WITH_CRITERIA:
+        if getattr(args, flag):
+            raise UsageError(f"--{flag.replace('_', '-')} is for criteria. Name them with --by.")
 
 
 def _criterion(name: str, args: argparse.Namespace, alone: bool) -> Criterion:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from functools import partial
@@ -19,6 +20,8 @@ from moses_ext.pruning.ladder import Ladder
 from moses_ext.tuning.bleu import bleu_scores, resample
 from moses_ext.wrappers.pruning.evaluation import Evaluator
 from moses_ext.wrappers.pruning.findings import Findings
+
+log = logging.getLogger(__name__)
 
 _RESAMPLES = 500
 _SIZES_TO_CHOOSE_BY = 12
@@ -71,6 +74,8 @@ class Curves:
         """The smallest model within a loss, and how sure that choice is."""
         curve = self._measure(_label(ballot), ladder, sizes_to_try(ladder, _SIZES_TO_CHOOSE_BY))
         choice = curve.smallest_within(max_loss)
+        if choice.size >= ladder.total_bytes:
+            log.warning("nothing is removed: every smaller size loses over %g BLEU.", max_loss)
         outcome = ladder.outcome(ladder.within(choice.size), f"a loss of {max_loss:g}")
         return outcome, {"max_loss": max_loss, "total_bytes": ladder.total_bytes, **asdict(choice)}
 

@@ -1,0 +1,68 @@
+"""Tables that are well formed, but that the usual assumptions would prune wrongly."""
+
+import pytest
+
+from moses_ext.errors import InputError
+from moses_ext.formats.load import load_model
+from moses_ext.formats.table import Syntax
+from moses_ext.pruning import Count, Evidence, Histogram
+from moses_ext.pruning.ballot import Ballot
+from moses_ext.wrappers.decoders import open_decoder
+from tests.pruning.helpers import table_evidence
+
+# p(f|e) and p(e|f), as Moses scores with --NoLex.
+NO_LEX = ["a ||| x ||| 1 0.2", "a ||| y ||| 0.5 0.8"]
+
+
+def best(evidence):
+    return Ballot((Histogram(1),)).hold(evidence).kept.tolist()
+
+
+def test_a_phrase_penalty_is_not_taken_for_a_probability(tmp_path):
+    lines = [f"{line} 2.718" for line in NO_LEX]
+    with pytest.raises(InputError, match=r"score 2 is about 2\.718.*--score-column"):
+        best(table_evidence(tmp_path, lines))
+    assert best(table_evidence(tmp_path, lines, score_column=1)) == [False, True]
+
+
+def test_the_inverse_probability_draws_a_warning(tmp_path, monkeypatch):
+    warnings = []
+    monkeypatch.setattr("moses_ext.pruning.columns.log.warning", warnings.append)
+    best(table_evidence(tmp_path, ["a ||| x ||| 0.2 1", "a ||| y ||| 0.8 0.5"]))
+    assert not warnings
+    best(table_evidence(tmp_path, NO_LEX))
+    assert "--score-column" in warnings[0]
+
+
+def test_glue_rules_among_the_others_stay(tmp_path):
+    lines = [
+        "<s> [X] ||| <s> [S] ||| 1 ||| ||| 0 0 0",
+        "[X][S] </s> [X] ||| [X][S] </s> [S] ||| 1 ||| 0-0 ||| 0 0 0",
+        "[X][S] [X][X] [X] ||| [X][S] [X][X] [S] ||| 1 ||| 0-0 1-1 ||| 0 0 0",
+        "<s> a [X] ||| <s> x [S] ||| 1 ||| ||| 1 1 1",
+        "a [X] ||| x [X] ||| 1 ||| 0-0 ||| 2 2 2",
+    ]
+    outcome = Ballot((Count(),), keep_words=False).hold(
+        table_evidence(tmp_path, lines, Syntax.RULES)
+    )
+    assert outcome.kept.tolist() == [True, True, True, False, True]
+
+
+def test_cache_keys_follow_a_weight_file_among_the_flags(model, tmp_path):
+    decoder = open_decoder(load_model(model / "moses.ini"), None, ["-wf", str(tmp_path / "w")])
+    (tmp_path / "w").write_text("a_b 1\n")
+    before = decoder.fingerprint()
+    (tmp_path / "w").write_text("a_b 2\n")
+    assert decoder.fingerprint() != before
+
+
+def test_rules_are_not_pruned_as_phrase_pairs(tmp_path):
+    with pytest.raises(InputError, match=r"these are rules.*search-algorithm"):
+        table_evidence(tmp_path, ["a [X] ||| x [X] ||| 1", "a [X][X] [X] ||| [X][X] x [X] ||| 1"])
+    assert len(table_evidence(tmp_path, ["a [1] ||| x [1] ||| 1"]).survey) == 1
+
+
+def test_cache_keys_do_not_depend_on_the_working_directory(model, monkeypatch):
+    monkeypatch.chdir(model)
+    keys = [Evidence.of(load_model(ini)).model_key for ini in ("moses.ini", model / "moses.ini")]
+    assert keys[0] == keys[1]
