@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,6 +16,7 @@ from moses_ext.extraction.rules import CHIANG, GLUE_GRAMMAR, RuleExtractor, Rule
 from moses_ext.extraction.scoring import Extractor, scored_blocks
 from moses_ext.formats.alignment import Corpus
 from moses_ext.formats.collocations import Collocations, read_collocations, write_collocations
+from moses_ext.formats.ini_paths import moses_can_read
 from moses_ext.formats.inputs import count_lines
 from moses_ext.formats.outputs import (
     atomic_file,
@@ -29,6 +31,8 @@ from moses_ext.training import configuration
 from moses_ext.training.aligner import align, import_aligner
 from moses_ext.training.configuration import GLUE, INI, PHRASE_TABLE, REORDERING_TABLE, RULE_TABLE
 from moses_ext.training.kneser_ney import write_language_model
+
+logger = logging.getLogger(__name__)
 
 _ALIGNMENT = "alignment"
 _LANGUAGE_MODEL = "lm.arpa.gz"
@@ -120,6 +124,9 @@ def _check(settings: TrainSettings) -> None:
     made += [INI, GLUE, "lex.f2e", "lex.e2f", *_tables(grammar is not None)]
     inputs = [settings.source, settings.target, *filter(None, reusable.values())]
     protect_inputs([settings.out / name for name in made], inputs)
+    for path in filter(None, [settings.out, settings.lm]):
+        if not moses_can_read(path):
+            logger.warning(f"Moses cannot read a path with a space or # in it, as {path} has.")
     if not settings.alignment:
         import_aligner()
 

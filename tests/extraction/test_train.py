@@ -194,3 +194,7 @@ def test_a_zero_byte_is_named_in_the_users_file(tmp_path):
     source, target, alignment = write_corpus(tmp_path, [*fixture_pairs(), ("a", "x\0y", "0-0")])
     with pytest.raises(InputError, match=rf"corpus.en, line {len(fixture_pairs()) + 1}: .* zero"):
         train(TrainSettings(source, target, tmp_path / "out", alignment))
+
+
+def test_a_folder_that_moses_could_not_read_comes_with_a_warning(tmp_path):
+    assert b"Moses cannot read" in run(*train_arguments(tmp_path / "run #2")).stderr
