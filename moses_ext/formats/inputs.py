@@ -152,11 +152,15 @@ def _marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
-    # Unmarked UTF-16 shows in the zero halves of its spaces, digits and line ends.
+    # Unmarked UTF-16 shows in the zero halves of its spaces, digits and line ends. A stray zero
+    # in other text lies beside few of the spaces.
     even, odd = head[0:4096:2].count(0), head[1:4096:2].count(0)
-    if odd > 4 * even and (b"\n\0" in head or b" \0" in head):
+    if not (even or odd):
+        return None
+    few = (head.count(b" ") + head.count(b"\n")) / 8
+    if odd > 4 * even and head.count(b"\n\0") + head.count(b" \0") > few:
         return "utf-16-le"
-    if even > 4 * odd and (b"\0\n" in head or b"\0 " in head):
+    if even > 4 * odd and head.count(b"\0\n") + head.count(b"\0 ") > few:
         return "utf-16-be"
     return None
 

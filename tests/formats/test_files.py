@@ -79,6 +79,13 @@ def test_blank_lines_mean_nothing_where_lines_are_not_aligned(reader, tmp_path):
     assert read(tmp_path / "spaced") == clean
 
 
+@pytest.mark.parametrize("stray", [b"a \0b", b"ab \0c", b"a\0 b", b"ab\0 c"])
+def test_a_stray_zero_byte_does_not_make_text_utf_16(stray, tmp_path):
+    lines = [stray, *[b"le chat noir"] * 9]
+    (tmp_path / "text").write_bytes(b"\n".join(lines))
+    assert read_sentences(tmp_path / "text") == lines
+
+
 def test_only_spaces_tabs_and_newlines_separate(tmp_path):
     legacy = "été 中文".encode("gb18030")
     (tmp_path / "text").write_bytes(f" {ODD}\t\tf  g\n\n".encode() + legacy)
