@@ -105,11 +105,15 @@ def _recover_text(stem: StrPath) -> bytes:
         raise _damaged(f"{stem}.id_voc") from None
 
 
-def read_indexed_text(stem: StrPath) -> bytes:
-    """A corpus' lines, from the index at ``stem`` if there is one, or else from the text there."""
-    if Path(f"{stem}.sa_corpus").exists():
-        return _recover_text(stem)
-    if not Path(stem).exists():
+def require_indexed_text(stem: StrPath) -> None:
+    if not (Path(f"{stem}.sa_corpus").exists() or Path(stem).exists()):
         cause = f"there is neither a text here nor an index ({Path(stem).name}.sa_corpus)"
         raise InputError(stem, cause, "Give the corpus' path, or the stem of its index.")
+
+
+def read_indexed_text(stem: StrPath) -> bytes:
+    """A corpus' lines, from the index at ``stem`` if there is one, or else from the text there."""
+    require_indexed_text(stem)
+    if Path(f"{stem}.sa_corpus").exists():
+        return _recover_text(stem)
     return b"".join(chunk for _, chunk in read_chunks(stem))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +15,13 @@ from moses_ext.formats.blocks import Block, Field
 from moses_ext.formats.factors import project
 from moses_ext.formats.inputs import require_readable
 from moses_ext.formats.phrases import Phrases
+from moses_ext.formats.table import Syntax
 from moses_ext.pruning.columns import feature_values
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.indexes import ScoreIndex
 from moses_ext.pruning.survey import score_weights
+
+log = logging.getLogger(__name__)
 
 _USER = "virtual-context"
 
@@ -95,6 +99,10 @@ class BoundScorer:
             raise UsageError(f"{_USER} needs a language model of words, and {model.path} has none.")
         for path in model.language_models().values():
             require_readable(path)
+        tables = [table.name for table in evidence.tables if table.syntax is not Syntax.CDEC]
+        for name in [*tables, *model.language_models()]:
+            if name not in model.weights:
+                log.warning(f"{model.path} has no weights for {name}, which {_USER} judges by.")
 
     def bounds(self, block: Block) -> Floats:
         """[3, rows]: the score alone, in the best context and in the worst."""

@@ -116,3 +116,9 @@ def test_a_closed_pipe_ends_quietly(tmp_path):
     ):
         process.stdout.close()
         assert process.stderr.read() == b""
+
+
+def test_what_would_be_ignored_is_pointed_out():
+    assert "neither a text here nor an index" in refusal(PROGRAM, "-n", 1, "-e", "missing")
+    assert "--config is for criteria" in refusal(PROGRAM, "-n", 1, "--config", "moses.ini")
+    assert b"print zeros" in run(PROGRAM, "-n", 1, "-c", stdin=b"a ||| b ||| 1 1 1\n").stderr

@@ -5,7 +5,7 @@ import pytest
 from moses_ext.errors import InputError
 from moses_ext.formats.load import load_model
 from moses_ext.formats.table import Syntax
-from moses_ext.pruning import Count, Evidence, Histogram
+from moses_ext.pruning import Count, Evidence, Histogram, VirtualContext
 from moses_ext.pruning.ballot import Ballot
 from moses_ext.wrappers.decoders import open_decoder
 from tests.pruning.helpers import table_evidence
@@ -66,3 +66,11 @@ def test_cache_keys_do_not_depend_on_the_working_directory(model, monkeypatch):
     monkeypatch.chdir(model)
     keys = [Evidence.of(load_model(ini)).model_key for ini in ("moses.ini", model / "moses.ini")]
     assert keys[0] == keys[1]
+
+
+def test_virtual_context_warns_of_missing_weights(own_model, monkeypatch):
+    ini, warnings = own_model / "moses.ini", []
+    monkeypatch.setattr("moses_ext.pruning.context_bounds.log.warning", warnings.append)
+    ini.write_text(ini.read_text().replace("LM0= ", "lm0= "))
+    VirtualContext().check(Evidence.of(load_model(ini)))
+    assert ["no weights for LM0" in warning for warning in warnings] == [True]

@@ -15,7 +15,7 @@ from moses_ext.errors import UsageError
 from moses_ext.formats.blocks import read_blocks
 from moses_ext.formats.cdec_grammar import with_score_names
 from moses_ext.formats.phrases import Phrases
-from moses_ext.formats.salm import read_indexed_text
+from moses_ext.formats.salm import read_indexed_text, require_indexed_text
 from moses_ext.formats.table import Syntax, Table
 from moses_ext.formats.text import require_equal_lengths
 from moses_ext.parallel import Workers
@@ -162,6 +162,8 @@ def main(argv: Sequence[str]) -> None:
     args = _parser().parse_args(argv)
     options.refuse_unused(args)
     _check_cdec(args)
+    for stem in filter(None, (args.source, args.target)):
+        require_indexed_text(stem)
     workers = Workers(args.threads)
     tests = _stream_filter(args, workers)
     if args.grammars:
