@@ -20,11 +20,11 @@ from moses_ext.pruning.uses import UseCounter, evenly_spaced, held_out_rows
 
 _FOLDS = 5
 #: A pair that smaller ones can replace keeps this much worth, for the context that it fixes.
-_REPLACEABLE = 0.25
+_REPLACEABLE = 0.05
 #: From this gain in ln p(e|f) over smaller pairs, a pair counts as wholly irreplaceable.
 _IRREPLACEABLE_GAIN = 2.0
-#: The uses that a pair's count promises, for ranking those that the decoder never chose.
-_USES_PER_COUNT = 0.001
+#: The uses that a pair's count promises once longer pairs, which hide it now, are gone.
+_USES_PER_COUNT = 0.3
 
 
 def _learnt_elsewhere(fold: ParallelIndex, block: Block) -> Floats:

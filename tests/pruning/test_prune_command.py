@@ -101,6 +101,7 @@ def test_markup_in_phrases_stays_text(tmp_path):
     run("moses-ext", "prune", "moses.ini", "--by", "probability", "--out", "out", cwd=tmp_path)
     page = (tmp_path / "out/report.html").read_text()
     assert "<script" not in page
+    assert "mathdefault" not in page
     assert all(
         f"<td>{text}</td>" in page for text in ("&lt;script&gt;", "&amp;amp;", "&lt;/td&gt;")
     )

@@ -73,6 +73,7 @@ def _draw_distribution(distribution: Findings, threshold: float | None, axes: Ax
     )
     axes.set_xticks(np.arcsinh(np.array(ticks) / unit), [f"{tick:.4g}" for tick in ticks])
     axes.set(ylabel="lines", ylim=(0.7, 2 * max(1, *distribution["lines"])), yscale="log")
+    axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.minorticks_off()
 
 
