@@ -84,6 +84,8 @@ class _Source(io.RawIOBase):
 
 def _open_raw(path: StrPath) -> io.FileIO:
     if os.fspath(path) == "-":
+        if sys.stdin is None:
+            raise InputError(path, "it is closed", "Redirect a file or a pipe to it.")
         return io.FileIO(sys.stdin.fileno(), closefd=False)
     try:
         return io.FileIO(path)
@@ -204,12 +206,14 @@ def read_pieces(
         line = 1
         while True:
             try:
-                text = decoder.decode(piece, final=not piece)
-            except UnicodeDecodeError as fault:
-                line += fault.object[: fault.start].decode(fault.encoding, "replace").count("\n")
+                text = decoder.decode(piece, final=not piece).encode()
+            except UnicodeError as fault:
+                if isinstance(fault, UnicodeDecodeError):
+                    before = fault.object[: fault.start].decode(fault.encoding, "replace")
+                    line += before.count("\n")
                 raise _undecodable(path, str(encoding), line) from None
-            line += text.count("\n")
-            yield text.encode()
+            line += text.count(b"\n")
+            yield text
             if not piece:
                 return
             piece = read(size)

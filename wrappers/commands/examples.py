@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -128,7 +129,7 @@ def _search(arguments: argparse.Namespace) -> None:
         from moses_ext.wrappers.match_table import MatchTable
 
         show = MatchTable(index).show
-    if sys.stdin.isatty():
+    if os.isatty(0):
         say("Type a sentence on each line; Ctrl-D ends.")
     for line, text in enumerate(read_text_lines("-", arguments.encoding, interactive=True), 1):
         query = text.strip(" \t")
