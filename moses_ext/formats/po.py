@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import gettext
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import count, takewhile
 from typing import NamedTuple
 
 from moses_ext.errors import InputError, excerpt
@@ -44,7 +46,8 @@ class _Entry:
 
     def message(self) -> Message:
         sources = [self[key] for key in ("msgid", "msgid_plural") if key in self.strings]
-        targets = [self[key] for key in ("msgstr", "msgstr[0]", "msgstr[1]") if key in self.strings]
+        forms = takewhile(self.strings.__contains__, (f"msgstr[{n}]" for n in count()))
+        targets = [self[key] for key in forms] or [self["msgstr"]]
         # A fuzzy header still names the language.
         return Message(self.line, sources, [""] if self.fuzzy and sources[0] else targets)
 
@@ -129,16 +132,29 @@ def _header_language(header: str, name: str) -> str | None:
     return language_tag(found[1]) if found else None
 
 
+def _plural_forms(header: str) -> tuple[int, int]:
+    """Which forms are for one thing and for three. In Arabic, the first two are for 0 and 1."""
+    rule = re.search(r"^Plural-Forms:.*\bplural\s*=([^;\n]+)", header, re.MULTILINE | re.IGNORECASE)
+    try:
+        form = gettext.c2py(rule[1] if rule else "n != 1")
+        return form(1), form(3)
+    except (ValueError, SyntaxError, ZeroDivisionError):  # A template has the word EXPRESSION.
+        return 0, 1
+
+
 def message_units(messages: Iterable[Message]) -> Iterator[Unit]:
     """Pair each form with its translation, in the languages that the header message names."""
     source_language = target_language = None
+    forms = 0, 1
     for line, sources, targets in messages:
         if not sources[0]:
             source_language = _header_language(targets[0], "X-Source-Language") or source_language
             target_language = _header_language(targets[0], "Language") or target_language
+            forms = _plural_forms(targets[0])
             continue
-        # A language with one form, such as Chinese, uses it for the plural too.
-        for source, target in zip(sources, [*targets, targets[0]], strict=False):
+        for source, form in zip(sources, forms, strict=False):
+            # A language with one form, such as Chinese, uses it for the plural too.
+            target = targets[form if 0 <= form < len(targets) else 0]
             versions = Version(source_language, source), Version(target_language, target)
             yield Unit(line, versions, source_language)
 

@@ -44,9 +44,8 @@ def unit_languages(unit: Unit, asked: Languages) -> tuple[str | None, ...]:
     """The language of each version. Those of gettext's msgids are English unless the user says."""
     tags = tuple([version.language for version in unit.versions])
     if tags and tags[0] is None and tags[1] is not None:
-        return asked.source if asked.source and not related(asked.source, tags[1]) else "en", tags[
-            1
-        ]
+        names_msgids = asked.source and not related(asked.source, tags[1])
+        return asked.source if names_msgids else "en", tags[1]
     return tags
 
 

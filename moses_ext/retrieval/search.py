@@ -108,7 +108,7 @@ def find_matches(snapshot: Snapshot, sentence: str, settings: SearchSettings) ->
         return []
     words = sentence.split(" ")
     postings = [segment.postings for segment in snapshot.segments]
-    coarse = settings.coarse or max(DEFAULT_COARSE, settings.top)
+    coarse = min(settings.coarse or max(DEFAULT_COARSE, settings.top), len(snapshot) or 1)
     ids, frequencies = kernel.greatest_overlaps(postings, words, coarse)
     # Only the first of a repeated word has the number of examples that contain it at all.
     frequency = dict(zip(reversed(words), reversed(frequencies), strict=True))

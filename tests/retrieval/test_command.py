@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -54,6 +55,15 @@ def test_queries_in_a_legacy_encoding(index):
     queries = "café\n".encode("latin-1")
     assert "--encoding" in refusal("moses-ext", "examples", "search", index, stdin=queries)
     assert answers(index, queries, "--encoding", "latin-1")[0]["matches"][0]["id"] == 2
+
+
+def test_more_matches_may_be_asked_for_than_any_index_holds(index):
+    assert len(answers(index, b"a\n", "--top", 10**30)[0]["matches"]) == 2
+
+
+def test_a_closed_standard_input_is_named(index):
+    arguments = "moses-ext", "examples", "search", index
+    assert "standard input" in refusal(*arguments, preexec_fn=lambda: os.close(0))
 
 
 def test_each_line_is_answered_at_once_and_sees_later_adds(index):

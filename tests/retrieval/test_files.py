@@ -1,15 +1,14 @@
 import bz2
 import gzip
 import lzma
-import os
-import threading
+import re
 
 import pytest
-from xopen import xopen
 
 from moses_ext.errors import InputError
 from moses_ext.retrieval import ExampleIndex, store
 from moses_ext.retrieval.segment import split_record
+from tests.formats.pipes import zstandard_pipe
 from tests.support import FIXTURES
 
 SAMPLES = FIXTURES / "retrieval"
@@ -35,6 +34,15 @@ EXPECTED = {
     ],
 }
 FRENCH_PO = 'msgid ""\nmsgstr "Language: fr"\nmsgid "a"\nmsgstr "b"'
+ARABIC_PO = r"""msgid ""
+msgstr "Plural-Forms: nplurals=4; plural=n==0 ? 0 : n==1 ? 1 : n==2 ? 2 : 3;\n"
+msgid "a"
+msgid_plural "b"
+msgstr[0] "none"
+msgstr[1] "one"
+msgstr[2] "two"
+msgstr[3] "more"
+"""
 FORMS = {
     "clean": str.encode,
     "bom": lambda text: text.encode("utf-8-sig"),
@@ -107,15 +115,31 @@ def test_every_form_of_parallel_text_gives_the_same_pairs(memory, form):
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_zstandard_through_a_pipe(memory, name):
-    with xopen(memory.folder / "packed.zst", "wb", threads=0) as packed:
-        packed.write(sample(name).encode())
-    os.mkfifo(pipe := memory.folder / "pipe")
-    writer = threading.Thread(
-        target=pipe.write_bytes, args=[(memory.folder / "packed.zst").read_bytes()], daemon=True
-    )
-    writer.start()
-    memory.open().add_files(pipe)
+    memory.open().add_files(zstandard_pipe(memory.folder / "pipe", sample(name).encode()))
     assert memory.pairs() == EXPECTED[name]
+
+
+@pytest.mark.parametrize("encoding", ["latin-1", "gb18030"])
+def test_parallel_text_in_a_legacy_encoding_through_pipes(memory, encoding):
+    text = "café\n".encode(encoding)
+    with pytest.raises(InputError, match=r"line 1: .*--encoding"):
+        memory.open().add_parallel_text(memory.file(text, "a"), memory.file(text, "b"))
+    pipes = [zstandard_pipe(memory.folder / name, text) for name in ("c", "d")]
+    memory.open().add_parallel_text(*pipes, encoding=encoding)
+    assert memory.pairs() == [("café", "café")]
+
+
+def test_unicode_line_and_space_characters_split_no_memory(memory):
+    text = "a\u2028b\x85c\u00a0d\u3000e"
+    memory.add(f"{text}\t{text}\n")
+    memory.add(f'msgid "{text}"\nmsgstr "{text}"\n')
+    assert memory.add(re.sub("<seg>..", f"<seg>{text}", tmx("en de"))) == [(text, text)] * 3
+
+
+def test_text_that_is_not_in_the_encoding_named_is_refused(memory):
+    for encoding, content in ("utf-16", "ab\tcd\n"), ("utf-7", "+2AA-\tb\n"):
+        with pytest.raises(InputError, match=f"not valid {encoding}"):
+            memory.add(content, encoding)
 
 
 @pytest.mark.parametrize("encoding", ["latin-1", "gb18030"])
@@ -160,6 +184,11 @@ def test_we_read_in_a_catalogue_what_msgfmt_compiled_from_it(memory):
         ('"en"\t"fr"\t"score"\n"a"\t"b"\t1\n', {}, [("a", "b")]),
         ("Note\tTarget\tSource\nx\tb\ta\n", {}, [("a", "b")]),
         ('"Say ""a"""\t"b"\n', {}, [('Say "a"', '"b"')]),
+        ("Glossary\nen\tfr\na\tb\n", {"source_language": "fr"}, [("b", "a")]),
+        ("Glossary\t\t\n\tMay\t\nNote\tTarget text\tSource text\nx\tb\ta\n", {}, [("a", "b")]),
+        ("en\tfr\na\tb\n\ufeffen\tfr\nc\td\n", {}, [("a", "b"), ("c", "d")]),
+        (ARABIC_PO, {}, [("a", "one"), ("b", "more")]),
+        (ARABIC_PO.replace("n==0", "EXPRESSION"), {}, [("a", "none"), ("b", "one")]),
         (FRENCH_PO, {"source_language": "fr"}, [("b", "a")]),
         (FRENCH_PO, {"source_language": "de"}, [("a", "b")]),
         ('msgid "a"\nmsgid_plural "b"\nmsgstr[0] "\\303\\251"', {}, [("a", "é"), ("b", "é")]),
@@ -168,6 +197,11 @@ def test_we_read_in_a_catalogue_what_msgfmt_compiled_from_it(memory):
 )
 def test_which_texts_are_paired(memory, content, languages, pairs):
     assert memory.add(content, **languages) == pairs
+
+
+def test_what_may_be_a_header_below_a_pair_gets_a_warning(memory, caplog):
+    assert memory.add("she\tsie\nit\tes\n") == [("she", "sie"), ("it", "es")]
+    assert "If it is the header" in caplog.text
 
 
 def test_later_files_follow_the_languages_of_the_index(memory):
@@ -187,6 +221,7 @@ def test_an_import_with_no_pair_lists_the_languages_seen(memory, languages):
     [
         ("", "no sentence with its translation"),
         ("a\tb\nno tab\n", "line 2: expected 2 columns"),
+        ('en\tfr\tnote\na\t"b\nc"\td\n', "line 2: a quoted cell"),
         ("a\tb\tc\n", "line 1: expected 2 columns"),
         ("a\tb\n" + "a " * 10_001 + "\tb\n", "line 2: .* 10,001 words"),
         ("a\t" + "b" * 200_001, "line 1: .* 200,001 characters"),
