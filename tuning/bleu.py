@@ -65,7 +65,8 @@ class References:
             return choices[:, 0]
         if self._length is ReferenceLength.AVERAGE:
             return np.asarray(choices.sum(axis=1) // choices.shape[1])
-        return choices[np.arange(len(choices)), np.abs(choices - lengths).argmin(axis=1)]
+        closest = np.abs(choices - lengths).argmin(axis=1)
+        return np.asarray(choices[np.arange(len(choices)), closest])
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,8 @@ def standard_syntax(parser: argparse.ArgumentParser, argv: Sequence[str]) -> lis
         for option in action.option_strings
         if option.startswith("--")
     }
-    flags, paths = [], []
+    flags: list[str] = []
+    paths: list[str] = []
     rest = iter(argv)
     for word in rest:
         if word == "--":

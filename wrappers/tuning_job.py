@@ -34,13 +34,20 @@ _EMBEDDED = "moses-ext-decode"
 _LATTICES = {"1", "2"}
 
 
+def _numbered_files(stem: str) -> list[str]:
+    for prefix in (stem, f"{stem}.ref"):
+        if found := list(takewhile(os.path.exists, (f"{prefix}{n}" for n in count()))):
+            return found
+    return []
+
+
 def reference_files(stem: str) -> list[str]:
     """``stem`` itself, else ``stem0``, ``stem1``, ..., else ``stem.ref0``, ..."""
     if stem == "-" or (Path(stem).exists() and not Path(stem).is_dir()):
         return [stem]
-    for prefix in (stem, f"{stem}.ref"):
-        if found := list(takewhile(os.path.exists, (f"{prefix}{n}" for n in count()))):
-            return found
+    if found := _numbered_files(stem):
+        log.info("The references are %s", ", ".join(found))
+        return found
     raise InputError(stem, f"there is no such file, nor {stem}0 or {stem}.ref0", "Check the path.")
 
 
@@ -118,7 +125,8 @@ class TuningJob:
     def _check_order(self) -> None:
         others = {"INPUT": self.source, "REFS": self.references, "INI": self.config}
         for role, path in others.items():
-            if _looks_like_program(path):
+            # A stem may have the name of a program on the PATH, as "test" has.
+            if _looks_like_program(path) and not (role == "REFS" and _numbered_files(path)):
                 raise UsageError(f"{path} is a program, so it cannot be {role}. {_ORDER}")
         others = {"INPUT": self.source, "REFS": self.references, "DECODER": self.decoder}
         for role, path in others.items():

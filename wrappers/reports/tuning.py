@@ -31,10 +31,12 @@ _LINE_STYLES = ("-", "--", ":", "-.")
 def write_tuning_report(path: Path, tuned: Tuned, settings: Settings) -> None:
     last = tuned.rounds[-1]
     gain = f"{tuned.bleu - tuned.initial_bleu:+.2f} from {tuned.initial_bleu:.2f}"
+    # Too few sentences or features turn an ensemble into plain MERT.
+    method = settings.method if last.ensemble else Method.PLAIN
     page.write_page(
         path,
         "Tuning report",
-        f"{_METHODS[settings.method]}. Seed {settings.seed}.",
+        f"{_METHODS[method]}. Seed {settings.seed}.",
         page.headlines(
             page.Headline("Dev BLEU", f"{tuned.bleu:.2f}", gain),
             page.Headline("Rounds", str(last.number), f"of at most {settings.maximum_rounds}"),
