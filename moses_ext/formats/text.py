@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
-from typing import cast
+from typing import TypeVar, cast
 
 from moses_ext.errors import InputError
 from moses_ext.formats.inputs import StrPath, read_lines
 
 MAX_SENTENCE_WORDS = 10_000
+
+_Line = TypeVar("_Line", bytes, str)
 
 
 def split_words(line: bytes) -> list[bytes]:
@@ -56,7 +58,13 @@ def read_parallel(paths: Sequence[StrPath]) -> list[list[bytes]]:
 
 def stream_parallel(paths: Sequence[StrPath]) -> Iterator[tuple[bytes, ...]]:
     """The raw lines of several files side by side. Unequal lengths fail at the end."""
-    readers = [read_lines(path) for path in paths]
+    return side_by_side(paths, [read_lines(path) for path in paths])
+
+
+def side_by_side(
+    paths: Sequence[StrPath], readers: Sequence[Iterator[_Line]]
+) -> Iterator[tuple[_Line, ...]]:
+    """Like ``stream_parallel``, with any reader of lines for each path."""
     for done, lines in enumerate(zip_longest(*readers)):
         if None in lines:
             lengths = [
@@ -64,4 +72,4 @@ def stream_parallel(paths: Sequence[StrPath]) -> Iterator[tuple[bytes, ...]]:
                 for line, reader in zip(lines, readers, strict=True)
             ]
             require_equal_lengths(paths, lengths)
-        yield cast(tuple[bytes, ...], lines)
+        yield cast("tuple[_Line, ...]", lines)

@@ -6,7 +6,7 @@ import logging
 import re
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice
 from pathlib import Path
 
 from moses_ext import progress
@@ -20,7 +20,7 @@ from moses_ext.formats.memory import (
     read_head,
     regular_file,
 )
-from moses_ext.formats.text import require_equal_lengths
+from moses_ext.formats.text import side_by_side
 from moses_ext.retrieval.languages import (
     Languages,
     choose_languages,
@@ -113,14 +113,8 @@ class Importer:
 
     def _line_pairs(self, paths: Sequence[StrPath], advance: progress.Advance) -> Pairs:
         sides = [read_text_lines(path, self._encoding, advance=advance) for path in paths]
-        for done, (source, target) in enumerate(zip_longest(*sides)):
-            if source is None or target is None:
-                left = [
-                    (line is not None) + sum(1 for _ in side)
-                    for line, side in zip((source, target), sides, strict=True)
-                ]
-                require_equal_lengths(paths, [done + lines for lines in left])
-            self.place = paths[0], done + 1
+        for number, (source, target) in enumerate(side_by_side(paths, sides), 1):
+            self.place = paths[0], number
             yield source, target
 
     def _memory(

@@ -1,11 +1,12 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 
 import pytest
 
-from moses_ext.retrieval import ExampleIndex
+from moses_ext.retrieval import ExampleIndex, SearchSettings
 from moses_ext.wrappers.console import EMS_CRASH_WORDS
 from tests.retrieval.test_files import FORMS
 from tests.support import BIN, FIXTURES, ROOT, refusal, run
@@ -58,7 +59,7 @@ def test_queries_in_a_legacy_encoding(index):
 
 
 def test_more_matches_may_be_asked_for_than_any_index_holds(index):
-    assert len(answers(index, b"a\n", "--top", 10**30)[0]["matches"]) == 2
+    assert len(ExampleIndex(index).search("a", SearchSettings(top=10**30))) == 2
 
 
 def test_a_closed_standard_input_is_named(index):
@@ -88,6 +89,17 @@ def test_a_closed_pipe_ends_quietly(index, options):
     with subprocess.Popen(command, **pipes) as search:
         search.stdout.close()
         assert search.communicate(b"a\n")[1] == b""
+
+
+def test_ctrl_c_undoes_an_add(index):
+    before = sorted(index.iterdir())
+    pipes = dict.fromkeys(("stdin", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([BIN / "moses-ext", "examples", "add", index, "-"], **pipes) as add:
+        add.stdin.write(b"a\tb\n" * 100_000)  # More than a pipe holds, so the add has begun.
+        add.stdin.flush()
+        add.send_signal(signal.SIGINT)
+        assert add.stderr.read().endswith(b"error: stopped by SIGINT\n")
+    assert (sorted(index.iterdir()), len(ExampleIndex(index))) == (before, 3)
 
 
 def test_the_table_marks_differing_words_and_passes_on_no_control_codes(index):

@@ -2,6 +2,8 @@ import gzip
 import re
 import shlex
 import shutil
+import signal
+import subprocess
 import sys
 
 import pytest
@@ -91,6 +93,16 @@ def test_a_dying_decoder_is_quoted_and_continuing_gives_the_unbroken_result(
     run("moses-ext", "tune", *arguments(task), *flags, "--continue", "--threads", "1")
     for name in ("moses.ini", "report.html"):
         assert (tmp_path / "work" / name).read_bytes() == (finished[0] / name).read_bytes()
+
+
+def test_ctrl_c_ends_the_optimiser(task, tmp_path):
+    flags = ["--no-ensemble", "--random-restarts", "20000", "--working-dir", tmp_path]
+    command = [BIN / "moses-ext-mert", *arguments(task), *flags]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as tuner:
+        next(line for line in tuner.stderr if b"decoding: done" in line)
+        tuner.send_signal(signal.SIGINT)
+        assert tuner.stderr.read().endswith(b"error: stopped by SIGINT\n")
+    assert not [*tmp_path.glob("moses.ini"), *tmp_path.rglob("*.partial")]
 
 
 def test_blank_lines_utf16_and_reference_stems(task, tmp_path):
