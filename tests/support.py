@@ -1,6 +1,7 @@
 """Helpers that many tests share: running our programs, and finding optional data and peers."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -29,6 +30,11 @@ def refusal(program, *arguments, **options):
     assert f"{program}: error: " in message
     assert "Traceback" not in message
     return message
+
+
+def heed_ctrl_c():
+    """A ``preexec_fn``. Tests started in the background inherit an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def _named_folder(variable, what):

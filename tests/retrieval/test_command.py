@@ -9,7 +9,7 @@ import pytest
 from moses_ext.retrieval import ExampleIndex, SearchSettings
 from moses_ext.wrappers.console import EMS_CRASH_WORDS
 from tests.retrieval.test_files import FORMS
-from tests.support import BIN, FIXTURES, ROOT, refusal, run
+from tests.support import BIN, FIXTURES, ROOT, heed_ctrl_c, refusal, run
 
 
 @pytest.fixture
@@ -94,7 +94,8 @@ def test_a_closed_pipe_ends_quietly(index, options):
 def test_ctrl_c_undoes_an_add(index):
     before = sorted(index.iterdir())
     pipes = dict.fromkeys(("stdin", "stderr"), subprocess.PIPE)
-    with subprocess.Popen([BIN / "moses-ext", "examples", "add", index, "-"], **pipes) as add:
+    command = [BIN / "moses-ext", "examples", "add", index, "-"]
+    with subprocess.Popen(command, preexec_fn=heed_ctrl_c, **pipes) as add:
         add.stdin.write(b"a\tb\n" * 100_000)  # More than a pipe holds, so the add has begun.
         add.stdin.flush()
         add.send_signal(signal.SIGINT)

@@ -16,7 +16,7 @@ from moses_ext.wrappers import mert_flags
 from moses_ext.wrappers.cli import command_parser, run_command
 from moses_ext.wrappers.console import EMS_CRASH_WORDS
 from moses_ext.wrappers.tuning_job import reference_files
-from tests.support import BIN, moses_root, refusal, run
+from tests.support import BIN, heed_ctrl_c, moses_root, refusal, run
 
 QUICK = ["--nbest", "20", "--maximum-iterations", "2", "--members", "6"]
 
@@ -98,7 +98,7 @@ def test_a_dying_decoder_is_quoted_and_continuing_gives_the_unbroken_result(
 def test_ctrl_c_ends_the_optimiser(task, tmp_path):
     flags = ["--no-ensemble", "--random-restarts", "20000", "--working-dir", tmp_path]
     command = [BIN / "moses-ext-mert", *arguments(task), *flags]
-    with subprocess.Popen(command, stderr=subprocess.PIPE) as tuner:
+    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=heed_ctrl_c) as tuner:
         next(line for line in tuner.stderr if b"decoding: done" in line)
         tuner.send_signal(signal.SIGINT)
         assert tuner.stderr.read().endswith(b"error: stopped by SIGINT\n")
