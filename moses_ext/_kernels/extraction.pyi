@@ -23,7 +23,6 @@ def extract_rules(
     as_parent: NDArray[np.uint8],
     as_hole: NDArray[np.uint8],
     to_unaligned_edges: int,
-    to_glue_gaps: int,
     want_direct: bool,
     want_inverse: bool,
     /,
@@ -32,8 +31,7 @@ def extract_rules(
 
     Objections are bit masks. ``as_parent`` and ``as_hole`` hold those to each source span, as
     ``[first word in the text, length - 1]``; ``to_unaligned_edges`` is added for a phrase with
-    such an edge, and ``to_glue_gaps`` for a hole that begins or ends both sides of its parent.
-    A rule with gaps is written only if nothing objects to its parent or its holes.
+    such an edge. A rule with gaps is written only if nothing objects to its parent or its holes.
     Raises ``OverflowError`` if one sentence pair has far too many rules.
     """
 

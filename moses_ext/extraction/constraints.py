@@ -43,8 +43,6 @@ class Constraint(enum.Flag):
     BACKBONE_WORDS = 4
     #: Parents and holes begin and end with aligned words; rules without gaps need not.
     ALIGNED_EDGES = 8
-    #: No gap begins both sides of a rule, or ends both: the glue rules can join such parts.
-    GLUE_GAPS = 16
 
 
 PUBLISHED = Constraint.COLLOCATIONS | Constraint.PAIRED_PUNCTUATION | Constraint.BACKBONE_WORDS

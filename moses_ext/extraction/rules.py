@@ -66,10 +66,9 @@ class RuleExtractor:
     def extract(self, shard: Shard, *, direct: bool = True, inverse: bool = True) -> Extracted:
         as_parent, as_hole = self.constraints.objections(shard.sources, self.limits.max_span)
         edges = (self.constraints.active & Constraint.ALIGNED_EDGES).value
-        glue = (self.constraints.active & Constraint.GLUE_GAPS).value
         try:
             *lines, counts = kernels.extract_rules(
-                *shard.texts(), self.limits, as_parent, as_hole, edges, glue, direct, inverse
+                *shard.texts(), self.limits, as_parent, as_hole, edges, direct, inverse
             )
         except OverflowError:
             if len(shard) > 1:  # One pair at a time, to find its line.

@@ -50,9 +50,7 @@ class Grammar:
 #: The three constraints on Chiang's baseline, as published.
 PAPER = Grammar(CHIANG, PUBLISHED)
 #: Chosen on dev data, by benchmarks/constrained.py.
-CONSTRAINED = Grammar(
-    RuleLimits(min_source_hole=1), PUBLISHED | Constraint.ALIGNED_EDGES | Constraint.GLUE_GAPS
-)
+CONSTRAINED = Grammar(RuleLimits(max_gaps=1), PUBLISHED | Constraint.ALIGNED_EDGES)
 
 
 @dataclass(frozen=True)

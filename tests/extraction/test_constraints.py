@@ -46,8 +46,6 @@ class PlainExtractor:
             Constraint.PAIRED_PUNCTUATION: any((a in f) != (b in f) for a, b in marks),
             Constraint.BACKBONE_WORDS: parent and all(words[i] in BACKBONE for i in f),
             Constraint.ALIGNED_EDGES: not self.tight(phrase),
-            Constraint.GLUE_GAPS: parent
-            and any([s[n] for s in phrase] == [s[n] for s in parent] for n in (0, -1)),
         }
         return {
             constraint for constraint in broken if broken[constraint] and constraint in self.active

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from tests.extraction.corpora import EXTRACT, fixture_pairs, train_arguments, write_corpus
-from tests.support import BIN
+from tests.support import BIN, heed_ctrl_c
 
 psutil = pytest.importorskip("psutil")
 
@@ -22,7 +22,8 @@ def corpus(tmp_path):
 def interrupt(command, out, under_way):
     program, *arguments = map(str, command)
     environment = {**os.environ, "TMPDIR": str(out)}
-    with psutil.Popen([BIN / program, *arguments], stderr=subprocess.PIPE, env=environment) as job:
+    options = {"stderr": subprocess.PIPE, "env": environment, "preexec_fn": heed_ctrl_c}
+    with psutil.Popen([BIN / program, *arguments], **options) as job:
         while job.poll() is None and not under_way(job):
             time.sleep(0.01)
         children = job.children()

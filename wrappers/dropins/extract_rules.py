@@ -43,7 +43,6 @@ _CONSTRAINTS = {
     "--PairedPunctuation": ("PAIRED_PUNCTUATION", "none splits a pair of quotes or brackets"),
     "--BackboneWords": ("BACKBONE_WORDS", "no hole has only the 100 most frequent words"),
     "--AlignedEdges": ("ALIGNED_EDGES", "parents and holes begin and end with aligned words"),
-    "--GlueGaps": ("GLUE_GAPS", "no gap begins both sides of a rule, or ends both"),
 }
 _SYNTAX_FLAGS = (
     "--SourceSyntax --TargetSyntax --TargetSyntacticPreferences --PCFG --UnknownWordLabel "

@@ -32,7 +32,7 @@ struct Limits {
 // Bit masks of the constraints that a span breaks, by its first source word and its length.
 struct Objections {
   const uint8_t *as_parent, *as_hole;
-  uint8_t to_unaligned_edges, to_glue_gaps;
+  uint8_t to_unaligned_edges;
 };
 
 class Extractor {
@@ -102,10 +102,9 @@ class Extractor {
       for (const Phrase &hole : holes_at_[begin]) {  // Shortest target first.
         if (hole.target.end > parent_.target.end || hole.target.size() == parent_.target.size()) break;
         if (!fits(hole.source)) continue;
-        const uint8_t objections = hole.as_hole | (is_glue(hole) ? objections_.to_glue_gaps : 0);
         const Rest rest{before.source_words - hole.source.size(), before.target_words - hole.target.size(),
                         before.aligned - hole.aligned, before.scope + added_scope(hole.source),
-                        uint8_t(before.objections | objections)};
+                        uint8_t(before.objections | hole.as_hole)};
         if (!leaves_enough(rest)) continue;
         holes_.push_back(hole);
         offer(rest);
@@ -121,11 +120,6 @@ class Extractor {
     for (const Box &other : holes_)
       if (span.begin < other.source.end + margin && other.source.begin < span.end + margin) return false;
     return true;
-  }
-
-  bool is_glue(const Box &hole) const {
-    return (hole.source.begin == parent_.source.begin && hole.target.begin == parent_.target.begin) ||
-           (hole.source.end == parent_.source.end && hole.target.end == parent_.target.end);
   }
 
   bool leaves_enough(const Rest &rest) const {
@@ -158,7 +152,7 @@ class Extractor {
 
 nb::tuple extract_rules(const nb::bytes &sources, const nb::bytes &targets, const nb::bytes &alignments,
                         nb::handle rule_limits, In<uint8_t> as_parent, In<uint8_t> as_hole,
-                        uint8_t to_unaligned_edges, uint8_t to_glue_gaps, bool want_direct, bool want_inverse) {
+                        uint8_t to_unaligned_edges, bool want_direct, bool want_inverse) {
   const Limits limits{rule_limits};
   require(limits.max_span > 0, "spans must have a word");
   SentenceReader pair(sources, targets, alignments);
@@ -168,7 +162,7 @@ nb::tuple extract_rules(const nb::bytes &sources, const nb::bytes &targets, cons
     for (size_t done = 0, end; pair.next(); done = end) {
       end = done + size_t(pair.source.size()) * limits.max_span;
       require(end <= std::min(as_parent.size(), as_hole.size()), "objections must cover every span");
-      extractor.extract({as_parent.data() + done, as_hole.data() + done, to_unaligned_edges, to_glue_gaps});
+      extractor.extract({as_parent.data() + done, as_hole.data() + done, to_unaligned_edges});
       extractor.rules.flush(want_direct ? &direct : nullptr, want_inverse ? &inverse : nullptr);
     }
   });
