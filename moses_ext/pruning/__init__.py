@@ -4,7 +4,6 @@ The names in ``__all__`` are the public API; see ``docs/api.md``.
 """
 
 from moses_ext.formats.blocks import Block
-from moses_ext.formats.load import load_model
 from moses_ext.pruning.classic import Count, Histogram, Probability, Threshold
 from moses_ext.pruning.criterion import Criterion
 from moses_ext.pruning.entropy import Entropy
@@ -31,7 +30,6 @@ __all__ = [
     "Utility",
     "VirtualContext",
     "at_least",
-    "load_model",
     "top_percent",
     "vote",
     "write_model",

@@ -11,12 +11,13 @@ from moses_ext.formats.moses_ini import read_moses_ini
 from moses_ext.wrappers.decoders.moses_flags import parse_switches
 from tests.decoding.toy import SENTENCES, TOY, decode, edited_copy, parse_nbest
 from tests.formats.forms import FORMS
-from tests.support import BIN, refusal, run
+from tests.support import BIN, heed_ctrl_c, refusal, run
 
 
 def start(*switches):
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    return subprocess.Popen([BIN / "moses-ext-decode", *map(str, switches)], cwd=TOY, **pipes)
+    command = [BIN / "moses-ext-decode", *map(str, switches)]
+    return subprocess.Popen(command, cwd=TOY, preexec_fn=heed_ctrl_c, **pipes)
 
 
 def test_switches_get_their_long_names():

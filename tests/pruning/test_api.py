@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from moses_ext import pruning
+from moses_ext import load_model, pruning
 from tests.support import ROOT, run
 from tests.toy import is_subsequence, lines_of
 
@@ -17,7 +17,7 @@ def test_the_example_of_a_users_criterion(model, tmp_path):
 
 
 def test_writing_keeps_words_known_unless_told_not_to(model, tmp_path):
-    evidence = pruning.Evidence.of(pruning.load_model(model / "moses.ini"))
+    evidence = pruning.Evidence.of(load_model(model / "moses.ini"))
     longest = evidence.measure(lambda block: block.source.lengths) == 7
     words = set((model / "train.fr").read_bytes().split())
     for keep_words, added in ((True, len(words)), (False, 0)):

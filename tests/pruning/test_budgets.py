@@ -5,15 +5,8 @@ import numpy as np
 import pytest
 
 from moses_ext.errors import UsageError
-from moses_ext.pruning import (
-    Entropy,
-    Evidence,
-    Significance,
-    Utility,
-    load_model,
-    top_percent,
-    vote,
-)
+from moses_ext.formats.load import load_model
+from moses_ext.pruning import Entropy, Evidence, Significance, Utility, top_percent, vote
 from moses_ext.pruning.ballot import Ballot
 from moses_ext.pruning.budget import Budget
 from moses_ext.pruning.corpus import Corpus

@@ -69,7 +69,8 @@ def _chosen_tables(model: Model, names: str | None) -> list[Table]:
 
 
 def _evidence(args: argparse.Namespace, workers: Workers) -> Evidence:
-    from moses_ext.pruning import Evidence, load_model
+    from moses_ext.formats.load import load_model
+    from moses_ext.pruning import Evidence
     from moses_ext.pruning.cache import ScoreCache
     from moses_ext.pruning.corpus import Corpus
     from moses_ext.wrappers.decoders import open_decoder

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from moses_ext.formats.load import load_model
 from moses_ext.formats.text import read_sentences
 from moses_ext.lazy import lazy
 from moses_ext.parallel import Workers
@@ -17,7 +18,6 @@ from moses_ext.pruning import (
     Relevance,
     Significance,
     VirtualContext,
-    load_model,
     write_model,
 )
 from moses_ext.pruning.ballot import Ballot
