@@ -72,7 +72,7 @@ class PlainExtractor:
             for a, b in combinations(inner, 2)
             if a[0].stop < b[0].start and not {*a[1]} & {*b[1]}
         ]
-        for holes in [(), *((hole,) for hole in inner), *apart]:
+        for holes in [(), *((hole,) for hole in inner), *apart * (self.limits.max_gaps > 1)]:
             left = {*parent[0]}.difference(*(f for f, _ in holes))
             if any(i in left for i, _ in self.links) and len(left) + len(holes) <= 5:
                 yield holes
