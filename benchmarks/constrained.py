@@ -34,6 +34,7 @@ RECIPES = {
     "three-all-edges": Grammar(RuleLimits(aligned_edges=True), PUBLISHED),
     "three-edges-hole1": Grammar(RuleLimits(min_source_hole=1), ALL_FOUR),
     "three-edges-hole3": Grammar(RuleLimits(min_source_hole=3), ALL_FOUR),
+    "three-edges-one-gap": Grammar(RuleLimits(max_gaps=1), ALL_FOUR),
     "constrained": CONSTRAINED,
 }
 DEFAULT_RECIPES = {

@@ -50,7 +50,9 @@ class Grammar:
 #: The three constraints on Chiang's baseline, as published.
 PAPER = Grammar(CHIANG, PUBLISHED)
 #: Chosen on dev data, by benchmarks/constrained.py.
-CONSTRAINED = Grammar(RuleLimits(max_gaps=1), PUBLISHED | Constraint.ALIGNED_EDGES)
+CONSTRAINED = Grammar(
+    RuleLimits(max_gaps=1, min_source_hole=1), PUBLISHED | Constraint.ALIGNED_EDGES
+)
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ def test_real_script_gives_moses_own_table(train_model, cores):
 
 @pytest.mark.parametrize(
     ("flags", "recipe"),
-    [("--Chiang", ["--paper"]), ("--AlignedEdges --MaxNonTerm 1", [])],
+    [("--Chiang", ["--paper"]), ("--AlignedEdges --MaxNonTerm 1 --MinHoleSource 1", [])],
 )
 def test_real_script_gives_one_constrained_table_on_any_cores(train_model, tmp_path, flags, recipe):
     corpus = write_corpus(tmp_path, random_pairs(300, seed=8, words=WORDS))
