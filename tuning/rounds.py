@@ -15,7 +15,7 @@ _PLAIN_ROUNDS = 8
 _LEAST_MOVE = 1e-5
 #: An average never stands quite still. It has settled when decoding with it makes the pool grow by
 #: less than this share, so that another round would see much the same pool.
-_LEAST_GROWTH = 0.1
+_LEAST_GROWTH = 0.03
 
 
 @dataclass(frozen=True)

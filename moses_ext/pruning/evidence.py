@@ -20,7 +20,6 @@ from moses_ext.formats.table import Syntax, Table
 from moses_ext.lazy import lazy
 from moses_ext.parallel import Workers
 from moses_ext.pruning.cache import ScoreCache
-from moses_ext.pruning.columns import check_usual_column
 from moses_ext.pruning.corpus import Corpus
 from moses_ext.pruning.indexes import ParallelIndex
 from moses_ext.pruning.passes import map_blocks, table_stage
@@ -104,19 +103,16 @@ class Evidence:
         own = self.survey.counts
         if not np.isnan(own).any():
             return own
-        corpus = self.need_corpus("a table without counts")
-        counted = self.score_blocks(
-            "Counting pairs", lambda t: partial(_corpus_counts, corpus.index(t, self.workers))
-        )
-        return np.where(np.isnan(own), counted, own)
+        self.need_corpus("a table without counts")
+        return np.where(np.isnan(own), self.corpus_counts, own)
 
     @lazy
-    def probabilities(self) -> Floats:
-        """p(e|f) of each row. Refuses to guess at a column that evidently holds something else."""
-        for table in self.tables if self.score_column is None else ():
-            if first := next(read_blocks(table), None):
-                check_usual_column(first)
-        return self.survey.probabilities
+    def corpus_counts(self) -> Floats:
+        """The sentence pairs that contain each row's two sides."""
+        corpus = self.need_corpus("counting pairs")
+        return self.score_blocks(
+            "Counting pairs", lambda t: partial(_corpus_counts, corpus.index(t, self.workers))
+        )
 
     def score_blocks(
         self, stage: str, task_for: Callable[[Table], Callable[[Block], Floats]]

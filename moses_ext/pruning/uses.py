@@ -35,7 +35,12 @@ _USER = "counting uses"
 
 def held_out_rows(evidence: Evidence) -> Mask:
     """The rows that would exist without any one sentence, roughly, and all one-word rows."""
-    return np.logical_or(evidence.survey.source_lengths <= 1, evidence.counts > 1)
+    if evidence.survey.has_gaps.any() and evidence.corpus and evidence.corpus.target:
+        # A phrase's count is shared among its rules, so even a common rule may stay below 1.
+        counts = evidence.corpus_counts
+    else:
+        counts = evidence.counts
+    return np.logical_or(evidence.survey.source_lengths <= 1, counts > 1)
 
 
 def evenly_spaced(items: Sequence[Item], count: int | None) -> Sequence[Item]:

@@ -3,11 +3,13 @@ import pytest
 
 from moses_ext.formats.load import load_model
 from moses_ext.formats.nbest import read_nbest
+from moses_ext.formats.table import Syntax
 from moses_ext.pruning import Evidence, Relevance, uses
 from moses_ext.pruning.cache import ScoreCache
 from moses_ext.pruning.corpus import Corpus
 from moses_ext.pruning.tracing import TagTracer
 from moses_ext.wrappers.decoders import open_decoder
+from tests.pruning.helpers import table_evidence
 
 TABLE = """\
 chat ||| cat ||| 1 ||| ||| 2 2 2
@@ -100,3 +102,13 @@ def test_an_interrupted_run_resumes_at_its_batch(model, tmp_path, monkeypatch):
         Relevance(nbest=3).score(evidence)
     assert np.array_equal(Relevance(nbest=3).score(evidence), unbroken)
     assert batches == [25, 25, 10, 10]
+
+
+def test_a_rule_is_held_out_by_its_sentences_not_its_fractional_count(tmp_path):
+    lines = [
+        "le [X][X] [X] ||| the [X][X] [X] ||| 1 ||| 1-1 ||| 1 1 0.5",
+        "[X][X] noir [X] ||| black [X][X] [X] ||| 1 ||| 0-1 ||| 2 2 1.5",
+    ]
+    corpus = Corpus("f", [b"le chat noir", b"le chien"], "e", [b"the black cat", b"the dog"])
+    evidence = table_evidence(tmp_path, lines, Syntax.RULES, corpus=corpus)
+    assert uses.held_out_rows(evidence).tolist() == [True, False]
