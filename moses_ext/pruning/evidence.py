@@ -20,6 +20,7 @@ from moses_ext.formats.table import Syntax, Table
 from moses_ext.lazy import lazy
 from moses_ext.parallel import Workers
 from moses_ext.pruning.cache import ScoreCache
+from moses_ext.pruning.columns import check_usual_column
 from moses_ext.pruning.corpus import Corpus
 from moses_ext.pruning.indexes import ParallelIndex
 from moses_ext.pruning.passes import map_blocks, table_stage
@@ -113,6 +114,14 @@ class Evidence:
         return self.score_blocks(
             "Counting pairs", lambda t: partial(_corpus_counts, corpus.index(t, self.workers))
         )
+
+    @lazy
+    def probabilities(self) -> Floats:
+        """p(e|f) of each row. Refuses to guess at a column that evidently holds something else."""
+        for table in self.tables if self.score_column is None else ():
+            if first := next(read_blocks(table), None):
+                check_usual_column(first)
+        return self.survey.probabilities
 
     def score_blocks(
         self, stage: str, task_for: Callable[[Table], Callable[[Block], Floats]]
