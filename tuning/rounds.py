@@ -14,9 +14,8 @@ _PLAIN_ROUNDS = 8
 #: As in Moses, plain MERT has converged when no weight moves this far.
 _LEAST_MOVE = 1e-5
 #: An average never stands quite still. It has settled when decoding with it makes the pool grow by
-#: less than this share, so that another round would see much the same pool. The paper's members
-#: restart at random in every round, so their average moves more.
-_LEAST_GROWTH = {Method.BAGGED: 0.03, Method.PAPER: 0.1}
+#: less than this share, so that another round would see much the same pool.
+_LEAST_GROWTH = 0.1
 
 
 @dataclass(frozen=True)
@@ -65,8 +64,7 @@ def converged(rounds: Sequence[Round]) -> bool:
     if last.ensemble is None:
         return last.new_hypotheses == 0
     decoded_with_average = len(rounds) > 1 and rounds[-2].ensemble is not None
-    growth = last.new_hypotheses / last.pool_size
-    return decoded_with_average and growth < _LEAST_GROWTH[last.method]
+    return decoded_with_average and last.new_hypotheses < _LEAST_GROWTH * last.pool_size
 
 
 def next_method(rounds: Sequence[Round], settings: Settings) -> Method | None:

@@ -1,4 +1,4 @@
-"""Rules in the other decoder's notation. One that has none raises ``ValueError(row, cause, token)``.
+"""Rules in the other notation. One that has none raises ``ValueError(row, cause, token)``.
 
 The caller has checked that each rule's gaps pair up.
 """
