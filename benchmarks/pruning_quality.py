@@ -94,10 +94,6 @@ def default(study: Study) -> Iterator[list[str]]:
     yield study.row("")
 
 
-def wider(study: Study) -> Iterator[list[str]]:
-    yield study.row("--percent 20")
-
-
 def published(study: Study) -> Iterator[list[str]]:
     yield from map(study.row, PUBLISHED)
 
@@ -130,7 +126,7 @@ def max_loss(study: Study) -> Iterator[list[str]]:
 
 STUDIES = {
     run.__name__.replace("_", "-"): run
-    for run in (default, wider, published, virtual_context, budgets, retuned, max_loss)
+    for run in (default, published, virtual_context, budgets, retuned, max_loss)
 }
 
 

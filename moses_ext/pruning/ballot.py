@@ -11,7 +11,7 @@ from moses_ext.arrays import Floats, Mask
 from moses_ext.errors import UsageError
 from moses_ext.pruning.criterion import Criterion
 from moses_ext.pruning.evidence import Evidence
-from moses_ext.pruning.selection import Selection, resolve_quorum, vote, word_rescue
+from moses_ext.pruning.selection import Selection, resolve_quorum, top_percent, vote, word_rescue
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +44,8 @@ class Ballot:
     quorum: int | None = None
     #: Never take a word's last one-word entry.
     keep_words: bool = True
+    #: If the table has rules with gaps, the top share that stands in for the criteria's own.
+    rule_percent: float | None = None
 
     def __post_init__(self) -> None:
         resolve_quorum(len(self.criteria), self.quorum)
@@ -59,7 +61,10 @@ class Ballot:
             scores = criterion.score(evidence)
             if scores.shape != (rows,):
                 raise ValueError(f"{criterion.name} must give one score to each of {rows:,} rows")
-            verdicts.append(Verdict(criterion.name, scores, criterion.select(scores)))
+            selection = criterion.select(scores)
+            if selection.percent and self.rule_percent and evidence.survey.has_gaps.any():
+                selection = top_percent(scores, self.rule_percent)
+            verdicts.append(Verdict(criterion.name, scores, selection))
         return verdicts
 
     def hold(self, evidence: Evidence) -> Outcome:

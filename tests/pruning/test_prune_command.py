@@ -84,7 +84,7 @@ def test_scores_are_reused_until_an_input_changes(own_model, tmp_path):
 
 
 def test_a_rule_table_is_pruned_and_its_glue_is_not(hierarchical_model, tmp_path):
-    prune(hierarchical_model, tmp_path)
+    assert b"top 20%" in prune(hierarchical_model, tmp_path).stdout
     kept, original = (lines_of(f / "rule-table.gz") for f in (tmp_path, hierarchical_model))
     assert len(kept) < len(original) / 4
     assert is_subsequence(kept, original)

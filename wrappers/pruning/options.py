@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from moses_ext.pruning.criterion import Criterion
 
 PUBLISHED_VOTERS = ("relevance", "significance", "entropy")
+#: On held-out sentences, a vote at 10% cost a grammar BLEU and a vote at 25% did not.
+_RULE_PERCENT = 20.0
 #: Each criterion's flags, and the settings of its class that they stand for.
 _SETTINGS = {
     "relevance": {
@@ -70,7 +72,8 @@ def add_criteria(parser: argparse.ArgumentParser, default: str | None) -> None:
         "--percent",
         type=number(1e-9, 100),
         metavar="P",
-        help="lines that significance, entropy (default: 10), utility (4) or relevance alone keep",
+        help="lines that significance, entropy (default: 10; 20 in a vote on rules), utility (4) "
+        "or relevance alone keep",
     )
     add(
         "--nbest",
@@ -161,4 +164,6 @@ def ballot(args: argparse.Namespace, default: Sequence[str] = PUBLISHED_VOTERS) 
     names = args.by or default
     refuse_unused(args, names)
     criteria = tuple(_criterion(name, args, alone=len(names) == 1) for name in names)
-    return Ballot(criteria, args.quorum, keep_words=not (args.paper or args.allow_unknown_words))
+    keep_words = not (args.paper or args.allow_unknown_words)
+    our_vote = set(names) == set(PUBLISHED_VOTERS) and not args.paper and args.percent is None
+    return Ballot(criteria, args.quorum, keep_words, _RULE_PERCENT if our_vote else None)
