@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from moses_ext.arrays import Floats, Mask
+from moses_ext.arrays import Column, Floats, Mask
 from moses_ext.decoding.protocol import Decoder
 from moses_ext.errors import InputError, UsageError
 from moses_ext.formats.blocks import Block, Field, read_blocks
@@ -127,11 +127,12 @@ class Evidence:
         self, stage: str, task_for: Callable[[Table], Callable[[Block], Floats]]
     ) -> Floats:
         """Score every block of every table, in parallel, with the task made for that table."""
-        parts = [np.zeros(0)]
+        scores = Column(np.float64)
         with table_stage(stage, self.tables) as advance:
             for table in self.tables:
-                parts += map_blocks(task_for(table), table, self.workers, advance)
-        return np.concatenate(parts)
+                for part in map_blocks(task_for(table), table, self.workers, advance):
+                    scores.extend(part)
+        return scores.finish()
 
     def check_mask(self, mask: Mask) -> None:
         if mask.dtype != np.bool_ or mask.shape != (len(self.survey),):

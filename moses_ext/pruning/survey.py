@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from moses_ext._kernels.tables import MAX_GAPS
-from moses_ext.arrays import Floats, Keys, Mask
+from moses_ext.arrays import Column, Floats, Keys, Mask
 from moses_ext.errors import InputError
 from moses_ext.formats.blocks import Block
 from moses_ext.formats.model import Weights
@@ -100,7 +100,7 @@ def _survey_block(
 def take_survey(
     tables: Sequence[Table], weights: Weights, score_column: int | None, workers: Workers
 ) -> Survey:
-    parts: dict[str, list[NDArray[Any]]] = {}
+    parts: dict[str, Column] = {}
     rows, end = {}, 0
     with table_stage("Reading the table", tables) as advance:
         for table in tables:
@@ -108,9 +108,8 @@ def take_survey(
             for columns in map_blocks(task, table, workers.local(), advance):
                 end += len(columns["sizes"])
                 for name, column in columns.items():
-                    parts.setdefault(name, []).append(column)
+                    parts.setdefault(name, Column(column.dtype)).extend(column)
             rows[table] = slice(start, end)
     if not parts:
         raise InputError(tables[0].path, "the table is empty", "Check that training finished.")
-    # Freeing each column's parts as it is joined keeps the peak low.
-    return Survey(rows, **{name: np.concatenate(parts.pop(name)) for name in list(parts)})
+    return Survey(rows, **{name: column.finish() for name, column in parts.items()})
