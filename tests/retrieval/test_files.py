@@ -238,7 +238,7 @@ def test_an_import_with_no_pair_lists_the_languages_seen(memory, languages):
         (tmx("en de", prologue='<!DOCTYPE tmx [<!ENTITY a SYSTEM "a.txt">]>'), "entity 'a'"),
         (tmx("en de", prologue='<!DOCTYPE tmx SYSTEM "a">').replace("de<", "&b;<"), "entity 'b'"),
         ('<?xml version="1.0"?><xliff/>', "'xliff', not TMX"),
-        (gzip.compress(b"a\tb\n" * 99)[:-9], "truncated"),
+        (gzip.compress(b"a\tb\n" * 99, mtime=0)[:-9], "truncated"),
     ],
     ids=lambda value: ascii(value[-20:]),
 )
