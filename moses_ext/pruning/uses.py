@@ -28,7 +28,7 @@ Item = TypeVar("Item")
 
 #: One run of the decoder gets at most this many sentences, and returns at most this many
 #: hypotheses. That bounds its memory and ours, and is what an interrupted run can lose.
-_BATCH_SENTENCES = 50_000
+_BATCH_SENTENCES = 30_000
 _BATCH_HYPOTHESES = 200_000
 _USER = "counting uses"
 
