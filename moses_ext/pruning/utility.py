@@ -43,7 +43,9 @@ def _rows_for_fold(evidence: Evidence, fold: Corpus) -> Mask:
 
 @dataclass(frozen=True)
 class Utility(Criterion):
-    """Scores uses * irreplaceability * sqrt(p(e|f)) / bytes, and keeps the top ``percent``.
+    """Scores demand * irreplaceability * sqrt(p(e|f)) / bytes, and keeps the top ``percent``.
+
+    Demand is a pair's uses, plus a share of its count for the uses that longer pairs hide.
 
     Uses are cross-validated: each fifth of the corpus is decoded without the longer pairs seen once
     in it, but with those seen once elsewhere, which can so earn their place. Irreplaceability comes

@@ -116,8 +116,7 @@ def run(args: argparse.Namespace) -> None:
     budgeted = args.keep is not None or args.max_loss is not None
     _refuse_contradictions(args, budgeted)
     keep = None if args.keep is None else Budget.parse(args.keep)
-    by_utility = budgeted and not args.paper
-    ballot = options.ballot(args, ["utility"] if by_utility else options.PUBLISHED_VOTERS)
+    ballot = options.ballot(args, budgeted)
     dev = DevSet.read(args.dev_source, args.dev_ref) if args.dev_source else None
     with cluster.open_workers(args) as workers:
         findings = PruneJob(

@@ -46,11 +46,10 @@ def run(args: argparse.Namespace) -> None:
         raise UsageError("--reordering-out needs --reordering-table.")
     if args.reordering_table and not args.reordering_out:
         args.reordering_out = Path(f"{str(args.out).removesuffix('.gz')}.reordering.gz")
-    by_utility = args.keep and not args.paper
     job = TableJob(
         table=args.table,
         out=args.out,
-        ballot=options.ballot(args, ["utility"] if by_utility else options.PUBLISHED_VOTERS),
+        ballot=options.ballot(args, budgeted=bool(args.keep)),
         keep=None if args.keep is None else Budget.parse(args.keep),
         source=args.source,
         target=args.target,

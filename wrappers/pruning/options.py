@@ -158,10 +158,10 @@ def _criterion(name: str, args: argparse.Namespace, alone: bool) -> Criterion:
     return criterion
 
 
-def ballot(args: argparse.Namespace, default: Sequence[str] = PUBLISHED_VOTERS) -> Ballot:
+def ballot(args: argparse.Namespace, budgeted: bool = False) -> Ballot:
     from moses_ext.pruning.ballot import Ballot
 
-    names = args.by or default
+    names = args.by or (["utility"] if budgeted and not args.paper else PUBLISHED_VOTERS)
     refuse_unused(args, names)
     criteria = tuple(_criterion(name, args, alone=len(names) == 1) for name in names)
     keep_words = not (args.paper or args.allow_unknown_words)

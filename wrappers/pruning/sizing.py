@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from moses_ext.arrays import Floats, Mask
+from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.decoding.protocol import Search
 from moses_ext.lazy import lazy
 from moses_ext.progress import Advance, stage
@@ -49,9 +49,12 @@ class Curves:
         self._evidence = evidence
         self._evaluator = evaluator
         self._measured: dict[str, Curve] = {}
-        count, random = len(evaluator.dev.sentences), np.random.default_rng(0)
-        #: How often each sentence counts: once in the dev set itself, then in each resample.
-        self._draws = np.array([[1] * count, *(resample(count, random) for _ in range(_RESAMPLES))])
+
+    @lazy
+    def _draws(self) -> Ints:
+        """How often each sentence counts: once in the dev set itself, then in each resample."""
+        count, random = len(self._evaluator.dev.sentences), np.random.default_rng(0)
+        return np.array([[1] * count, *(resample(count, random) for _ in range(_RESAMPLES))])
 
     def _evaluate(self, advance: Advance, kept: Mask) -> Floats:
         statistics = self._evaluator.statistics(kept, search=Search.QUICK, advance=advance)
