@@ -8,13 +8,10 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from typing import TYPE_CHECKING
 
 from moses_ext.errors import InputError, excerpt
+from moses_ext.formats.ini_syntax import IniLine
 from moses_ext.formats.inputs import StrPath
-
-if TYPE_CHECKING:
-    from moses_ext.formats.moses_ini import IniLine
 
 _TABLES = {
     "0": "PhraseDictionaryMemory",

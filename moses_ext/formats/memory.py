@@ -12,7 +12,6 @@ from typing import NamedTuple
 from moses_ext.errors import InputError
 from moses_ext.formats.inputs import StrPath, file_size, read_pieces, rereadable
 from moses_ext.formats.outputs import scratch_folder
-from moses_ext.progress import ignore
 
 _HEAD_BYTES = 1 << 16
 _TAG = re.compile(r"[a-z]{2,3}(-[a-z0-9]{2,8})*")
@@ -69,7 +68,7 @@ def regular_file(path: StrPath) -> Iterator[StrPath]:
 
 def read_head(path: StrPath) -> bytes:
     """The start of a regular file, decompressed, and as UTF-8 if it was UTF-16."""
-    return next(read_pieces(path, _HEAD_BYTES, None, ignore, False))
+    return next(read_pieces(path, _HEAD_BYTES))
 
 
 def declared_encoding(path: StrPath, declaration: re.Pattern[bytes]) -> str | None:

@@ -1,18 +1,22 @@
-"""``moses.ini``: sections, feature lines and weights."""
+"""The model that a ``moses.ini`` describes: its features, tables and weights."""
 
 from __future__ import annotations
 
-import math
-import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
 from moses_ext.errors import InputError, excerpt
-from moses_ext.formats.ini_paths import end_of_path, exists_as_moses_sees_it, resolve_path
+from moses_ext.formats.ini_paths import exists_as_moses_sees_it, resolve_path
+from moses_ext.formats.ini_syntax import (
+    IniLine,
+    format_weights,
+    parse_feature,
+    parse_weights,
+    read_sections,
+)
 from moses_ext.formats.inputs import StrPath, read_lines
 from moses_ext.formats.legacy_ini import modernise
 from moses_ext.formats.model import Prices, Weights
@@ -22,12 +26,6 @@ from moses_ext.formats.table import Syntax, Table
 _TEXT_TABLES = {"PhraseDictionaryMemory", "PhraseDictionaryScope3", "RuleTable"}
 _OTHER_TABLES = ("PhraseDictionary", "ProbingPT", "Mmsapt")
 _LANGUAGE_MODELS = {"KENLM", "SRILM", "IRSTLM"}
-_PATH_START = re.compile(r"[^#]*?[ \t]path=")
-
-
-class IniLine(NamedTuple):
-    number: int
-    text: str
 
 
 @dataclass(frozen=True)
@@ -198,60 +196,11 @@ def _is_glue(table: Table) -> bool:
     return table.score_count == 1 or "glue" in table.path.name
 
 
-def format_weights(weights: Weights) -> list[str]:
-    """``Name= w1 w2`` for each feature, with enough digits to read back the same numbers."""
-    return [
-        " ".join([f"{name}=", *(repr(float(value)).removesuffix(".0") for value in values)])
-        for name, values in weights.items()
-    ]
-
-
-def _without_comment(line: str, section: str | None, ini: Path) -> str:
-    end = 0
-    if section == "weight-file":
-        end = end_of_path(line, 0, ini)
-    elif before := _PATH_START.match(line):
-        end = end_of_path(line, before.end(), ini)
-    return (line[:end] + line[end:].partition("#")[0]).strip(" \t")
-
-
-def read_sections(path: StrPath) -> dict[str, list[IniLine]]:
-    """The lines of each section, without comments. A repeated section appends."""
-    sections: dict[str, list[IniLine]] = {}
-    current = None
-    for number, raw in enumerate(read_lines(path), 1):
-        text = _without_comment(os.fsdecode(raw), current, Path(path))
-        if re.fullmatch(r"\[[^][]+\]", text):
-            current = text[1:-1].strip()
-            sections.setdefault(current, [])
-        elif text and current is None:
-            cause = f"{excerpt(text)} comes before any [section], so this is not a moses.ini"
-            raise InputError(path, cause, "Check the order of the arguments.", number)
-        elif text and current is not None:
-            sections[current].append(IniLine(number, text))
-    return sections
-
-
-def _split_feature(text: str, ini: Path) -> list[str]:
-    """Splitting only before ``key=`` lets a value hold spaces."""
-    before_key = re.compile(r"(?<![ \t])[ \t]+(?=[\w-]+=)")
-    if not (before := _PATH_START.match(text)):
-        return before_key.split(text)
-    end = end_of_path(text, before.end(), ini)
-    *head, key = before_key.split(text[: before.end()])
-    rest, *tail = before_key.split(text[end:])
-    return [*head, key + text[before.end() : end] + rest, *tail]
-
-
 def _parse_features(lines: Iterable[IniLine], ini: Path) -> tuple[Feature, ...]:
     features: dict[str, Feature] = {}
     unnamed: Counter[str] = Counter()
-    for number, text in lines:
-        kind, *pairs = _split_feature(text, ini)
-        if not re.fullmatch(r"\w+", kind):
-            cause = f"expected 'Type key=value ...', but found {excerpt(text)}"
-            raise InputError(ini, cause, "Repair the feature line.", number)
-        arguments = dict(pair.split("=", 1) for pair in pairs)
+    for line in lines:
+        kind, arguments = parse_feature(line, ini)
         if "path" in arguments:
             path = resolve_path(arguments["path"], ini)
             # EMS names a table by its stem, and leaves it to the filter script to add the suffix.
@@ -260,24 +209,9 @@ def _parse_features(lines: Iterable[IniLine], ini: Path) -> tuple[Feature, ...]:
         name = arguments.get("name", f"{kind}{unnamed[kind]}")
         unnamed[kind] += "name" not in arguments
         if name in features:
-            raise InputError(ini, f"two features are called {name}", "Rename one.", number)
-        features[name] = Feature(kind, name, arguments, number)
+            raise InputError(ini, f"two features are called {name}", "Rename one.", line.number)
+        features[name] = Feature(kind, name, arguments, line.number)
     return tuple(features.values())
-
-
-def _parse_weights(lines: Iterable[IniLine], ini: Path) -> Weights:
-    weights = {}
-    for number, text in lines:
-        name, equals, written = text.partition("=")
-        try:
-            values = tuple(map(float, written.split()))
-        except ValueError:
-            values = ()
-        if not (equals and values and all(map(math.isfinite, values))):
-            cause = f"expected 'Name= number ...', but found {excerpt(text)}"
-            raise InputError(ini, cause, "Repair the weight line.", number)
-        weights[name.strip()] = values
-    return weights
 
 
 def read_moses_ini(path: StrPath) -> MosesIni:
@@ -286,7 +220,7 @@ def read_moses_ini(path: StrPath) -> MosesIni:
     if not sections.get("feature"):
         raise InputError(path, "it has no [feature] section", "Give a model's moses.ini.")
     features = _parse_features(sections.pop("feature"), ini)
-    weights = _parse_weights(sections.pop("weight", []), ini)
+    weights = parse_weights(sections.pop("weight", []), ini)
     values = {name: tuple(line.text for line in lines) for name, lines in sections.items()}
     if "weight-file" in values:
         values["weight-file"] = tuple(str(resolve_path(v, ini)) for v in values["weight-file"])

@@ -11,19 +11,15 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO, Literal
+from typing import BinaryIO, get_args
 
 from xopen import xopen
 
 from moses_ext.errors import InputError, UsageError
+from moses_ext.formats.compression import Compression
 from moses_ext.formats.inputs import StrPath
 
-_COMPRESSIONS: dict[str, Literal["gz", "bz2", "xz", "zst"]] = {
-    ".gz": "gz",
-    ".bz2": "bz2",
-    ".xz": "xz",
-    ".zst": "zst",
-}
+_COMPRESSIONS: dict[str, Compression] = {f".{name}": name for name in get_args(Compression)}
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from moses_ext.errors import InputError, excerpt
-from moses_ext.formats.inputs import CHUNK_BYTES, MAX_LINE_BYTES, StrPath, read_pieces
+from moses_ext.formats.inputs import MAX_LINE_BYTES, StrPath, read_pieces
 from moses_ext.formats.memory import Unit, Version, declared_encoding, language_tag, regular_file
 from moses_ext.progress import Advance, ignore
 
@@ -139,6 +139,6 @@ def read_tmx(
     with regular_file(path) as file:
         parser = _Parser(file)
         encoding = encoding or declared_encoding(file, _ENCODING)
-        for piece in read_pieces(file, CHUNK_BYTES, encoding, advance, False):
+        for piece in read_pieces(file, encoding=encoding, advance=advance):
             yield from parser.feed(piece)
         yield from parser.feed(b"", final=True)
