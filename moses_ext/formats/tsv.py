@@ -9,7 +9,14 @@ from itertools import chain, islice
 
 from moses_ext.errors import InputError, excerpt
 from moses_ext.formats.inputs import StrPath, read_text_lines
-from moses_ext.formats.memory import Unit, Version, language_tag, looks_like_language
+from moses_ext.formats.language_names import named_language
+from moses_ext.formats.memory import (
+    Unit,
+    Version,
+    language_tag,
+    looks_like_language,
+    primary_language,
+)
 from moses_ext.progress import Advance, ignore
 
 logger = logging.getLogger(__name__)
@@ -42,7 +49,9 @@ def _header_columns(line: str) -> dict[int, str | None] | None:
     for source, target in ("source", "target"), ("source", "translation"), ("src", "tgt"):
         if source in titles and target in titles:
             return {titles.index(source): None, titles.index(target): None}
-    return None
+    languages = {n: tag for n, title in enumerate(titles) if (tag := named_language(title))}
+    # "German" and "Deutsch" translate each other, which the names of two languages cannot.
+    return dict(languages) if len(set(map(primary_language, languages.values()))) > 1 else None
 
 
 def _width(line: str) -> int:
@@ -75,7 +84,7 @@ def _cells(line: str, width: int, path: StrPath, number: int) -> list[str]:
             path,
             f"expected {width} columns with tabs between them, but found {_width(line)}",
             "Give a source and a target on each line, or name the columns in a first line, "
-            "by language codes or as 'source' and 'target'.",
+            "by language or as 'source' and 'target'.",
             number,
         )
     if len(cells) < width and _UNCLOSED.search(line):

@@ -41,20 +41,36 @@ _PRETOKENISED = re.compile(r"[^ \t\r\n]+")
 
 
 class SentenceError(UsageError):
-    """A sentence is past the limits. Whoever reads it from a file adds the place."""
+    """A sentence cannot be stored or looked up. Whoever reads it from a file adds the place."""
 
-    _REMEDY = "Give one sentence at a time."
+    def __init__(self, cause: str, remedy: str) -> None:
+        super().__init__(cause, remedy)
+        self._cause, self._remedy = cause, remedy
 
     def __str__(self) -> str:
-        return f"{self.args[0]}. {self._REMEDY}"
+        return f"{self._cause}. {self._remedy}"
 
     def at(self, path: StrPath, line: int | None) -> InputError:
-        return InputError(path, self.args[0], self._REMEDY, line)
+        return InputError(path, self._cause, self._remedy, line)
 
 
-def require_within(size: int, limit: int, unit: str) -> None:
+def _require_within(size: int, limit: int, unit: str, what: str) -> None:
     if size > limit:
-        raise SentenceError(f"the sentence has {size:,} {unit}, and the limit is {limit:,}")
+        cause = f"the {what} has {size:,} {unit}, and the limit is {limit:,}"
+        raise SentenceError(cause, "Give one sentence at a time.")
+
+
+def check_text(text: str, what: str = "sentence") -> None:
+    """Refuse text that is too long, or that has no UTF-8."""
+    _require_within(len(text), MAX_SENTENCE_CHARACTERS, "characters", what)
+    try:
+        text.encode()
+    except UnicodeEncodeError as fault:
+        place = fault.start
+        raise SentenceError(
+            f"the {what} has the lone surrogate U+{ord(text[place]):X} at character {place + 1}",
+            "Decode the text with its true encoding.",
+        ) from None
 
 
 @dataclass(frozen=True)
@@ -163,13 +179,14 @@ class Analyser:
 
     def words(self, text: str) -> str:
         """The words of a sentence, with single spaces between them."""
-        require_within(len(text), MAX_SENTENCE_CHARACTERS, "characters")
+        check_text(text)
         words = self._method.words(text)
-        require_within(words.count(" ") + 1, MAX_SENTENCE_WORDS, "words")
+        _require_within(words.count(" ") + 1, MAX_SENTENCE_WORDS, "words", "sentence")
         return words
 
     def differences(self, text: str, other: str) -> list[tuple[int, int]]:
         """The spans of ``text`` whose words have no counterpart, in order, in ``other``."""
+        check_text(text)
         spans, words, end = [], [], 0
         for token in self._method.tokens(text):
             start = text.index(token, end)

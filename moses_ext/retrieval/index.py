@@ -14,12 +14,11 @@ from moses_ext.formats.inputs import StrPath
 from moses_ext.formats.memory import language_tag
 from moses_ext.retrieval import store
 from moses_ext.retrieval.analysis import (
-    MAX_SENTENCE_CHARACTERS,
     Analyser,
     Analysis,
     SentenceError,
     analyser,
-    require_within,
+    check_text,
 )
 from moses_ext.retrieval.importer import Importer, Pair, Pairs
 from moses_ext.retrieval.languages import Languages, related
@@ -59,8 +58,7 @@ class ExampleIndex:
     ) -> None:
         self._folder = Path(path).absolute()
         self._create, self._pretokenised = create, pretokenised
-        tags = (language_tag(code) if code else None for code in (source_language, target_language))
-        self._asked = Languages(*tags)
+        self._asked = Languages(_tag(source_language), _tag(target_language))
         self._snapshot = store.Snapshot()
         if manifest := self._current().manifest:
             self._require_same_analysis(manifest.analysis)
@@ -156,10 +154,17 @@ class ExampleIndex:
         return Manifest(analysis, analysis.library_versions(), languages.target, ())
 
 
+def _tag(code: str | None) -> str | None:
+    tag = language_tag(code) if code else None
+    if tag and not tag.isprintable():
+        raise UsageError(f"{code!r} is not a language code. Give one such as en or pt-BR.")
+    return tag
+
+
 def _records(pairs: Iterable[Pair], analyser: Analyser, importer: Importer) -> Iterator[bytes]:
     for source, target in pairs:
         try:
-            require_within(len(target), MAX_SENTENCE_CHARACTERS, "characters in its translation")
+            check_text(target, "translation")
             yield make_record(analyser.words(source), source, target)
         except SentenceError as fault:
             if importer.place is None:

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from moses_ext.errors import InputError
+from moses_ext.errors import InputError, MosesExtError
 from moses_ext.retrieval import ExampleIndex, store
 from moses_ext.retrieval.segment import split_record
 from tests.formats.pipes import zstandard_pipe
@@ -187,6 +187,11 @@ def test_we_read_in_a_catalogue_what_msgfmt_compiled_from_it(memory):
         ("Glossary\nen\tfr\na\tb\n", {"source_language": "fr"}, [("b", "a")]),
         ("Glossary\t\t\n\tMay\t\nNote\tTarget text\tSource text\nx\tb\ta\n", {}, [("a", "b")]),
         ("en\tfr\na\tb\n\ufeffen\tfr\nc\td\n", {}, [("a", "b"), ("c", "d")]),
+        ("English\tFrench\na\tb\n", {}, [("a", "b")]),
+        ("No\tFRANCAIS\tEnglish (US)\n1\tb\ta\n", {"source_language": "en"}, [("a", "b")]),
+        ("中文\t英文\ta note\na\tb\tc\n", {"target_language": "zh"}, [("b", "a")]),
+        ("German\tDeutsch\na\tb\n", {}, [("German", "Deutsch"), ("a", "b")]),
+        ("Polish\tPolieren\n", {}, [("Polish", "Polieren")]),
         (ARABIC_PO, {}, [("a", "one"), ("b", "more")]),
         (ARABIC_PO.replace("n==0", "EXPRESSION"), {}, [("a", "none"), ("b", "one")]),
         (FRENCH_PO, {"source_language": "fr"}, [("b", "a")]),
@@ -202,6 +207,31 @@ def test_which_texts_are_paired(memory, content, languages, pairs):
 def test_what_may_be_a_header_below_a_pair_gets_a_warning(memory, caplog):
     assert memory.add("she\tsie\nit\tes\n") == [("she", "sie"), ("it", "es")]
     assert "If it is the header" in caplog.text
+
+
+def test_a_header_is_never_dropped_in_silence(memory, caplog):
+    with caplog.at_level("INFO"):
+        memory.add("English\tFrench\na\tb\n")
+    assert "'English\\tFrench' for a header" in caplog.text
+
+
+@pytest.mark.parametrize("pretokenised", [False, True])
+def test_a_lone_surrogate_is_refused_wherever_text_comes_in(memory, pretokenised):
+    index = ExampleIndex(memory.index, create=True, pretokenised=pretokenised)
+    index.add([("1", "2")])
+    bad = "1 caf\udce9"
+    for call in (
+        lambda: index.search(bad),
+        lambda: index.differences("1", bad),
+        lambda: index.differences(bad, "1"),
+        lambda: index.add([("1", "2"), (bad, "2")]),
+        lambda: index.add([("1", bad)]),
+    ):
+        with pytest.raises(MosesExtError, match=r"surrogate U\+DCE9 at character 6"):
+            call()
+    with pytest.raises(MosesExtError, match="not a language code"):
+        memory.open(target_language=bad)
+    assert memory.pairs() == [("1", "2")]
 
 
 def test_later_files_follow_the_languages_of_the_index(memory):
