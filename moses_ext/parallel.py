@@ -7,11 +7,16 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
-from typing import TypeVar
+from typing import ParamSpec, TypeVar
 
 Shard = TypeVar("Shard")
 Result = TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+
+#: How long an interrupted map waits for the tasks under way.
+_GRACE_SECONDS = 0.3
 
 
 def available_cores() -> int:
@@ -40,8 +45,11 @@ class Workers:
         self, task: Callable[[Shard], Result]
     ) -> Iterator[Callable[[Shard], Future[Result]]]:
         """A function that starts ``task`` on one shard, good for the length of one map."""
-        with ThreadPoolExecutor(self.count) as pool:
+        pool = ThreadPoolExecutor(self.count)
+        try:
             yield lambda shard: pool.submit(task, shard)
+        finally:
+            pool.shutdown(wait=False)
 
     def map(
         self,
@@ -51,7 +59,9 @@ class Workers:
     ) -> Iterator[Result]:
         """Yield results in the order of ``shards``, reading only a few shards ahead.
 
-        If the map ends early, ``abandon`` can tell long tasks to give up before they are awaited.
+        If the map ends early, ``abandon`` can tell long tasks to give up. When a task fails, the
+        others are awaited. Ctrl-C cannot wait, and leaves slow ones behind, so a task must write
+        nowhere but in a scratch folder.
         """
         pending: deque[Future[Result]] = deque()
         with self._submitter(task) as submit:
@@ -59,16 +69,37 @@ class Workers:
                 for shard in shards:
                     pending.append(submit(shard))
                     if len(pending) > 2 * self.count:
-                        yield pending.popleft().result()
+                        yield _take_result(pending)
                 while pending:
-                    yield pending.popleft().result()
-            except BaseException:
+                    yield _take_result(pending)
+            except BaseException as cause:
                 abandon()
+                running = [future for future in pending if not future.cancel()]
+                wait(running, None if isinstance(cause, Exception) else _GRACE_SECONDS)
                 raise
-            finally:
-                # Running tasks must end before the caller removes their scratch files.
-                wait([future for future in pending if not future.cancel()])
 
     def local(self) -> Workers:
         """Threads on this machine, for work that is not worth sending anywhere."""
         return Workers() if self.remote else self
+
+
+def _take_result(pending: deque[Future[Result]]) -> Result:
+    """The oldest task's result. It stays in ``pending`` for as long as it runs."""
+    result = pending[0].result()
+    pending.popleft()
+    return result
+
+
+def interruptible(compute: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Let Ctrl-C end the wait for a long computation that writes no file.
+
+    Python heeds a signal only between calls into numpy or a kernel, and one sort can take minutes.
+    So the computation gets a thread of its own, while the caller waits and listens.
+    """
+
+    @wraps(compute)
+    def wait_for(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        (result,) = Workers(1).map(lambda _: compute(*args, **kwargs), [None])
+        return result
+
+    return wait_for

@@ -16,10 +16,9 @@ from typing import Any
 import numpy as np
 
 from moses_ext.errors import InputError
-from moses_ext.formats.inputs import StrPath
 from moses_ext.formats.model import Model, Weights
 from moses_ext.formats.nbest import NBestList, read_nbest, write_nbest
-from moses_ext.formats.outputs import atomic_file, make_folder, write_json, write_text
+from moses_ext.formats.outputs import atomic_file, write_json, write_text
 from moses_ext.tuning.ensemble import Ensemble, Member
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.rounds import Round
@@ -44,8 +43,8 @@ def journal_files(folder: Path) -> list[Path]:
 class Journal:
     """``fingerprint`` stands for everything that the rounds' results depend on."""
 
-    def __init__(self, folder: StrPath, fingerprint: str, nbest: int) -> None:
-        self._folder = make_folder(folder)
+    def __init__(self, folder: Path, fingerprint: str, nbest: int) -> None:
+        self._folder = folder
         self._fingerprint = fingerprint
         self._nbest_name = f"best{nbest}.out.gz"
         self.rounds: list[Round] = []

@@ -16,6 +16,7 @@ from moses_ext.errors import UsageError
 from moses_ext.formats.inputs import StrPath
 from moses_ext.formats.model import Model, Weights
 from moses_ext.formats.nbest import NBestList
+from moses_ext.formats.outputs import output_folder
 from moses_ext.parallel import Workers
 from moses_ext.progress import stage
 from moses_ext.tuning import checks
@@ -68,18 +69,19 @@ def tune(
     checks.check_dev_set(sentences, references)
     space = _weight_space(decoder.tuneable_weights(model), settings)
     fingerprint = _fingerprint(model, [sentences, *references], space, settings)
-    journal = Journal(folder, fingerprint, settings.nbest)
-    if resume:
-        journal.resume()
-        log.info("Continuing after %d finished rounds", len(journal.rounds))
-    else:
-        journal.clear(keep_first_list=skip_decoder)
     scorer = References(references, settings.reference_length, settings.lowercase)
     local = (workers or Workers()).local()
-    run = _Run(model, decoder, sentences, scorer, space, settings, local, journal)
-    while method := next_method(journal.rounds, settings):
-        run.round(method, skip_decoder)
-        skip_decoder = False
+    with output_folder(folder) as made:
+        journal = Journal(made, fingerprint, settings.nbest)
+        if resume:
+            journal.resume()
+            log.info("Continuing after %d finished rounds", len(journal.rounds))
+        else:
+            journal.clear(keep_first_list=skip_decoder)
+        run = _Run(model, decoder, sentences, scorer, space, settings, local, journal)
+        while method := next_method(journal.rounds, settings):
+            run.round(method, skip_decoder)
+            skip_decoder = False
     return run.result()
 
 

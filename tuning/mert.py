@@ -10,6 +10,7 @@ import numpy as np
 
 from moses_ext._kernels.mert import Line
 from moses_ext.arrays import Floats, Mask
+from moses_ext.parallel import interruptible
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.space import WeightSpace
 
@@ -41,6 +42,7 @@ def axes(space: WeightSpace) -> list[Floats]:
     return list(np.eye(len(space.free))[space.free])
 
 
+@interruptible
 def principal_axes(space: WeightSpace, pool: Pool) -> list[Floats]:
     """Directions along which the scores of a sentence's hypotheses vary independently.
 

@@ -12,6 +12,7 @@ from moses_ext._kernels.tables import phrase_keys
 from moses_ext.arrays import Floats, Ints, Keys, Mask
 from moses_ext.formats.nbest import NBestList
 from moses_ext.lazy import lazy
+from moses_ext.parallel import interruptible
 from moses_ext.tuning.bleu import References, corpus_bleu
 
 
@@ -31,6 +32,7 @@ class Pool:
         return cls(nbest.sentences, np.ascontiguousarray(nbest.features.T), statistics)
 
     @classmethod
+    @interruptible
     def merge(cls, pools: Sequence[Pool]) -> Pool:
         """Of hypotheses with equal features and statistics, only the earliest stays."""
         _, rows = np.unique(np.concatenate([pool._keys for pool in pools]), return_index=True)

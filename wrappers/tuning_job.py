@@ -15,7 +15,7 @@ from moses_ext.errors import InputError, UsageError
 from moses_ext.formats.load import load_model
 from moses_ext.formats.model import Model, weights_beside
 from moses_ext.formats.moses_ini import MosesIni
-from moses_ext.formats.outputs import make_folder, protect_inputs
+from moses_ext.formats.outputs import output_folder, protect_inputs
 from moses_ext.formats.text import read_parallel, read_sentences
 from moses_ext.parallel import Workers
 from moses_ext.pruning.filtering import filter_model
@@ -146,9 +146,9 @@ class TuningJob:
                 "tables cannot be filtered by lattices. Give --filterfile or "
                 "--no-filter-phrase-table."
             )
-        folder = make_folder(self.folder / "filtered")
-        filtered = filter_model(model, sentences, folder, workers)
-        filtered.save(folder / model.file_name)
+        with output_folder(self.folder / "filtered") as folder:
+            filtered = filter_model(model, sentences, folder, workers)
+            filtered.save(folder / model.file_name)
         return filtered
 
     def _save(self, model: Model, tuned: Tuned, path: Path) -> None:

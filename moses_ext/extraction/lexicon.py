@@ -13,6 +13,7 @@ from moses_ext.arrays import Floats, Ints, Keys
 from moses_ext.formats.alignment import Shard, sentence_lengths
 from moses_ext.formats.outputs import atomic_file
 from moses_ext.formats.text import split_words
+from moses_ext.parallel import interruptible
 
 _DECIMALS = 7
 _ID_BITS = 31
@@ -60,6 +61,7 @@ class LinkCounts:
         if sum(map(len, self._pending)) > max(len(self._pairs), 1 << 20):
             self._merge()
 
+    @interruptible
     def _merge(self) -> None:
         pairs = np.concatenate([self._pairs, *self._pending])
         counts = np.concatenate([self._counts, np.ones(len(pairs) - len(self._pairs))])
@@ -80,9 +82,15 @@ class LinkCounts:
         sources, targets = words[source_ids], words[target_ids]
         direct, inverse = self._given(source_ids), self._given(target_ids)
         _write(folder / "lex.f2e", targets, sources, direct)
-        keys = kernels.lexicon_keys(_write(folder / "lex.e2f", sources, targets, inverse))
-        order = keys.argsort()
-        return Lexicon(keys[order], np.column_stack([direct, inverse])[order])
+        text = _write(folder / "lex.e2f", sources, targets, inverse)
+        return _lexicon(text, np.column_stack([direct, inverse]))
+
+
+@interruptible
+def _lexicon(e2f: bytes, probabilities: Floats) -> Lexicon:
+    keys = kernels.lexicon_keys(e2f)
+    order = keys.argsort()
+    return Lexicon(keys[order], probabilities[order])
 
 
 def _write(path: Path, words: Iterable[bytes], given: Iterable[bytes], shares: Floats) -> bytes:

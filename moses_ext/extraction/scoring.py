@@ -21,7 +21,7 @@ from moses_ext.extraction.rules import RuleExtractor
 from moses_ext.extraction.sorting import Range, Run, Sorter
 from moses_ext.formats.alignment import Corpus, Shard
 from moses_ext.formats.outputs import scratch_folder
-from moses_ext.parallel import Workers
+from moses_ext.parallel import Workers, interruptible
 
 Extractor: TypeAlias = PhraseExtractor | RuleExtractor
 Block = TypeVar("Block")
@@ -57,6 +57,7 @@ class _Survey:
             self.sample, self.stride = self.sample[::2], 2 * self.stride
 
 
+@interruptible
 def _sorters(survey: _Survey, extractor: Extractor, folders: list[Path]) -> list[Sorter]:
     """One by target side and one by source side, with ranges cut to fit the sample."""
     try:

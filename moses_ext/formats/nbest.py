@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import chain
@@ -19,6 +20,8 @@ from moses_ext.formats.outputs import atomic_file
 Layout: TypeAlias = tuple[tuple[str, int], ...]
 
 _SPARSE = re.compile(rb"(?<!\S)([^\s_]*_\S*)= (\S+)")
+#: Converting a whole list's numbers in one call would keep Ctrl-C waiting.
+_ROWS_AT_ONCE = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +105,7 @@ def read_nbest(path: StrPath) -> NBestList:
     dense = None
     sentences: list[int] = []
     texts, segmentations, sparse = [], [], []
-    values: list[float] = []
+    values = array("d")
     for number, line in enumerate(read_lines(path), 1):
         if not line.strip():
             continue
@@ -112,7 +115,7 @@ def read_nbest(path: StrPath) -> NBestList:
             sparse.append({name: float(value) for name, value in found})
             features = _SPARSE.sub(b"", features) if found else features
             dense = dense or _DenseFormat(features)
-            values += dense.values(features)
+            values.fromlist(dense.values(features))
             values.append(float(total))
             if not (sentences[-1] if sentences else 0) <= int(sentence) < 1 << 40:
                 raise ValueError("its sentence number is out of order")
@@ -145,7 +148,11 @@ def write_nbest(path: StrPath, nbest: NBestList) -> None:
     """Write the texts, dense features and totals in Moses' format."""
     labels = [name.encode().replace(b"%", b"%%") + b"=" + b" %g" * n for name, n in nbest.layout]
     template = b"%d ||| %s ||| " + b" ".join(labels) + b" ||| %g\n"
-    columns = nbest.sentences.tolist(), nbest.texts, nbest.features.tolist(), nbest.totals.tolist()
+    text = bytearray()
+    for start in range(0, len(nbest), _ROWS_AT_ONCE):
+        part = slice(start, start + _ROWS_AT_ONCE)
+        numbers = np.column_stack([nbest.features[part], nbest.totals[part]]).tolist()
+        rows = zip(nbest.sentences[part].tolist(), nbest.texts[part], numbers, strict=True)
+        text += b"".join(template % (number, words, *row) for number, words, row in rows)
     with atomic_file(path) as file:
-        rows = zip(*columns, strict=True)
-        file.write(b"".join(template % (i, text, *row, total) for i, text, row, total in rows))
+        file.write(text)

@@ -9,7 +9,7 @@ import secrets
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, get_args
 
@@ -103,6 +103,21 @@ def make_folder(path: StrPath) -> Path:
 
 
 @contextmanager
+def output_folder(path: StrPath) -> Iterator[Path]:
+    """Like ``make_folder``, but if the work fails, the folders made for it go again if empty."""
+    final = Path(path).absolute()
+    with _naming_failed_write(path):
+        new = [folder for folder in (final, *final.parents) if not folder.exists()]
+    try:
+        yield make_folder(path)
+    except BaseException:
+        for folder in new:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
+
+
+@contextmanager
 def scratch_folder(parent: StrPath | None = None) -> Iterator[Path]:
     """A folder for intermediate files, removed however the work ends."""
     with _naming_failed_write(parent or tempfile.gettempdir()):
@@ -110,7 +125,10 @@ def scratch_folder(parent: StrPath | None = None) -> Iterator[Path]:
     try:
         yield folder
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        try:
+            shutil.rmtree(folder, ignore_errors=True)
+        finally:  # Ctrl-C may strike during the first try, or a task left behind may add a file.
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
@@ -120,8 +138,7 @@ def staged_folder(path: StrPath, last: str) -> Iterator[Path]:
     The file named ``last`` (a model's ini) is taken away first and put in place last, so it never
     stands beside a mixture of old and new files.
     """
-    final = make_folder(path)
-    with scratch_folder(final) as staging:
+    with output_folder(path) as final, scratch_folder(final) as staging:
         yield staging
         with _naming_failed_write(final):
             (final / last).unlink(missing_ok=True)

@@ -17,6 +17,7 @@ from moses_ext.errors import InputError
 from moses_ext.formats.inputs import StrPath, read_chunks, read_lines, read_raw
 from moses_ext.formats.outputs import atomic_file
 from moses_ext.formats.text import split_words
+from moses_ext.parallel import interruptible
 
 _SENTENCE_END, _SENTENCE_START, _CORPUS_END = 2, 4, 5
 _RESERVED = (
@@ -30,6 +31,7 @@ _RESERVED = (
 _FIRST_WORD = len(_RESERVED) + 1
 
 
+@interruptible
 def _suffix_order(tokens: Ints) -> Ints:
     """Sort suffixes by prefix doubling, leaving out those whose place is already certain."""
     order = np.argsort(tokens)

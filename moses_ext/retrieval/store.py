@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from moses_ext.errors import InputError
-from moses_ext.formats.outputs import make_folder
+from moses_ext.formats.outputs import make_folder, output_folder
 from moses_ext.retrieval.manifest import NAME, Manifest
 from moses_ext.retrieval.segment import (
     MAX_EXAMPLES,
@@ -139,8 +139,7 @@ def _sweep(folder: Path) -> None:
 @contextmanager
 def writing(folder: Path, previous: Snapshot) -> Iterator[Snapshot]:
     """Be the only writer, from the yielded state on. Whatever is not committed is undone."""
-    is_new = not folder.exists()
-    with _locked(folder):
+    with output_folder(folder), _locked(folder):
         snapshot = read_snapshot(folder, previous)
         try:
             if snapshot.manifest is None:
@@ -150,9 +149,6 @@ def writing(folder: Path, previous: Snapshot) -> Iterator[Snapshot]:
             _sweep(folder)
             if not (folder / NAME).exists():
                 (folder / _LOCK).unlink()
-                if is_new:
-                    with suppress(OSError):  # Another add may be starting in it.
-                        folder.rmdir()
 
 
 def _batches(records: Iterable[bytes]) -> Iterator[list[bytes]]:

@@ -13,10 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from moses_ext import progress
-from moses_ext.arrays import Floats, Ints
+from moses_ext.arrays import Column, Floats, Ints
 from moses_ext.extraction.lexicon import Vocabulary
 from moses_ext.formats.inputs import read_chunks
 from moses_ext.formats.outputs import atomic_file
+from moses_ext.parallel import interruptible
 
 logger = logging.getLogger(__name__)
 
@@ -39,15 +40,15 @@ class _Ngrams:
 
 
 def _read_text(path: Path, vocabulary: Vocabulary) -> Ints:
-    # An ARPA file cannot hold a CR, so it separates words here, as it does for lmplz.
-    chunks = (chunk.replace(b"\r", b" ") for _, chunk in read_chunks(path))
-    pieces = [
-        vocabulary.encode(b"<s> %s </s>" % line for line in chunk.split(b"\n") if line)
-        for chunk in chunks
-    ]
-    return np.concatenate(pieces)
+    text = Column(np.int64)
+    for _, chunk in read_chunks(path):
+        # An ARPA file cannot hold a CR, so it separates words here, as it does for lmplz.
+        lines = chunk.replace(b"\r", b" ").split(b"\n")
+        text.extend(vocabulary.encode(b"<s> %s </s>" % line for line in lines if line))
+    return text.finish()
 
 
+@interruptible
 def _count(text: Ints, words: int, order: int) -> list[_Ngrams]:
     """Unigrams are in the vocabulary's order, and their places are their ids."""
     nothing = np.zeros(words, np.int64)
@@ -57,7 +58,9 @@ def _count(text: Ints, words: int, order: int) -> list[_Ngrams]:
     for length in range(1, order):
         starts = starts[text[starts + length - 1] != _END]
         keys = index_at[starts] * words + text[starts + length]
-        _, first, index, count = np.unique(keys, True, True, True)
+        _, first, index, count = np.unique(
+            keys, return_index=True, return_inverse=True, return_counts=True
+        )
         place = starts[first]
         orders.append(_Ngrams(index_at[place], index_at[place + 1], place, count))
         index_at[starts] = index
@@ -90,6 +93,7 @@ def _discounts(counts: Ints, length: int) -> Floats:
     return _FALLBACK_DISCOUNTS
 
 
+@interruptible
 def _estimate(orders: list[_Ngrams]) -> tuple[list[Floats], list[Floats]]:
     """The probabilities of every order, and the back-off weights of all but the highest."""
     lower = np.array([1 / (len(orders[0].count) - 1)])  # Uniform over all words but <s>.

@@ -1,4 +1,4 @@
-"""Ctrl-C leaves no process and no file behind."""
+"""Ctrl-C and faults leave no process and no file behind."""
 
 import os
 import signal
@@ -8,7 +8,7 @@ import time
 import pytest
 
 from tests.extraction.corpora import EXTRACT, fixture_pairs, train_arguments, write_corpus
-from tests.support import BIN, heed_ctrl_c
+from tests.support import BIN, heed_ctrl_c, refusal
 
 psutil = pytest.importorskip("psutil")
 
@@ -37,6 +37,12 @@ def test_while_aligning(corpus, tmp_path):
     pytest.importorskip("thot")
     command = [*train_arguments(tmp_path / "out", corpus[:2]), "--threads", 2]
     interrupt(command, tmp_path / "out", lambda job: len(job.children()) == 2)
+
+
+def test_a_failed_run_leaves_no_folder_that_it_made(corpus, tmp_path):
+    corpus[2].write_text("0-0\n")
+    assert "lines" in refusal(*train_arguments(tmp_path / "out/new/model", corpus))
+    assert not list((tmp_path / "out").iterdir())
 
 
 @pytest.mark.parametrize("flag", ["--GZOutput", "--CdecGrammar"])

@@ -72,6 +72,12 @@ def test_threads_and_interruptions_change_no_byte(run, tmp_path, method):
     assert contents(tmp_path / "work") == contents(tmp_path / "unbroken")
 
 
+def test_a_run_that_finishes_no_round_leaves_no_folder(run, tmp_path):
+    with pytest.raises(DecoderError):
+        run(dying_at(1), folder="new/work")
+    assert not (tmp_path / "new").exists()
+
+
 def test_another_seed_gives_other_weights(run):
     assert run(seed=1, maximum_rounds=1).weights != run(seed=2, maximum_rounds=1).weights
 
