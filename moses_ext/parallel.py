@@ -51,6 +51,12 @@ class Workers:
         finally:
             pool.shutdown(wait=False)
 
+    def _take_result(self, pending: deque[Future[Result]]) -> Result:
+        """The oldest task's result. It stays in ``pending`` for as long as it runs."""
+        result = pending[0].result()
+        pending.popleft()
+        return result
+
     def map(
         self,
         task: Callable[[Shard], Result],
@@ -69,9 +75,9 @@ class Workers:
                 for shard in shards:
                     pending.append(submit(shard))
                     if len(pending) > 2 * self.count:
-                        yield _take_result(pending)
+                        yield self._take_result(pending)
                 while pending:
-                    yield _take_result(pending)
+                    yield self._take_result(pending)
             except BaseException as cause:
                 abandon()
                 running = [future for future in pending if not future.cancel()]
@@ -81,13 +87,6 @@ class Workers:
     def local(self) -> Workers:
         """Threads on this machine, for work that is not worth sending anywhere."""
         return Workers() if self.remote else self
-
-
-def _take_result(pending: deque[Future[Result]]) -> Result:
-    """The oldest task's result. It stays in ``pending`` for as long as it runs."""
-    result = pending[0].result()
-    pending.popleft()
-    return result
 
 
 def interruptible(compute: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
