@@ -115,7 +115,7 @@ def test_a_rule_that_cdec_cannot_have_leaves_no_model(hiero_ini, tmp_path, rule,
     model = with_rules(hiero_ini, tmp_path, f"a [X] ||| b [X] ||| 1 1 1 1\n{rule}\n")
     with pytest.raises(InputError, match=f"line 2: .*{message}"):
         convert_to_cdec(model, tmp_path / "out")
-    assert not list((tmp_path / "out").iterdir())
+    assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize(
