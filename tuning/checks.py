@@ -12,10 +12,8 @@ from moses_ext.formats.blocks import read_blocks
 from moses_ext.formats.model import Model
 from moses_ext.formats.nbest import Layout, NBestList
 from moses_ext.formats.phrases import Phrases
+from moses_ext.formats.table import LARGEST_NUMBER
 from moses_ext.tuning.space import WeightSpace
-
-#: No real feature comes near this, and sums of its squares still fit a float.
-_LARGEST_FEATURE = 1e30
 
 
 def check_dev_set(sentences: Sequence[bytes], references: Sequence[Sequence[bytes]]) -> None:
@@ -46,7 +44,7 @@ def check_nbest(nbest: NBestList, layout: Layout, sentence_count: int) -> None:
             f"the n-best list has the features {_describe(nbest.layout)}, but the decoder's "
             f"weights are for {_describe(layout)}."
         )
-    unusable = ~(np.abs(nbest.features) < _LARGEST_FEATURE).all(axis=1)
+    unusable = ~(np.abs(nbest.features) < LARGEST_NUMBER).all(axis=1)
     if unusable.any():
         raise DecoderError(
             f"a translation of sentence {nbest.sentences[unusable][0] + 1} has a feature that is "

@@ -106,6 +106,8 @@ class TuningJob:
             # Should this run fail, another one's result must not pass for ours.
             final.unlink(missing_ok=True)
             report.unlink(missing_ok=True)
+            if not isinstance(model, MosesIni):
+                weights_beside(final).unlink(missing_ok=True)
 
         tuned = tune(
             filtered,

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
@@ -14,8 +13,8 @@ from moses_ext.arrays import Floats
 from moses_ext.errors import InputError
 from moses_ext.extraction.function_words import guess_function_words
 from moses_ext.formats.collocations import Collocations, Pair, Round
-from moses_ext.formats.inputs import StrPath, read_lines, rereadable
-from moses_ext.formats.outputs import scratch_folder
+from moses_ext.formats.inputs import StrPath, read_lines
+from moses_ext.formats.pipes import regular_file
 from moses_ext.formats.text import normalise_sentence, split_words
 
 BACKBONE_SIZE = 100
@@ -91,9 +90,9 @@ def _accept(bigrams: Counter[Pair], stop_words: Collection[bytes]) -> Round:
     return accepted
 
 
-def _sentences(copy: Path, name: StrPath) -> Iterator[list[bytes]]:
-    for number, line in enumerate(read_lines(copy), 1):
-        yield split_words(normalise_sentence(line, name, number))
+def _sentences(path: StrPath) -> Iterator[list[bytes]]:
+    for number, line in enumerate(read_lines(path), 1):
+        yield split_words(normalise_sentence(line, path, number))
 
 
 def _count_bigrams(sentences: Iterable[list[bytes]], rounds: Sequence[Round]) -> Counter[Pair]:
@@ -109,9 +108,8 @@ def find_collocations(
 
     The stop words are the ``function_words`` among the most frequent, or else are guessed.
     """
-    with scratch_folder() as scratch, progress.stage("Finding collocations", ROUNDS) as advance:
-        copy = rereadable(source, scratch / "source")
-        counts = Counter(word for words in _sentences(copy, source) for word in words)
+    with regular_file(source) as file, progress.stage("Finding collocations", ROUNDS) as advance:
+        counts = Counter(word for words in _sentences(file) for word in words)
         if not counts:
             raise InputError(source, "it has no words", "Give the corpus' source side.")
         backbone = tuple(sorted(counts, key=lambda word: (-counts[word], word))[:BACKBONE_SIZE])
@@ -120,7 +118,7 @@ def find_collocations(
         stop_words = tuple(word for word in backbone if word in function_words)
         rounds: list[Round] = []
         for _ in range(ROUNDS):
-            bigrams = _count_bigrams(_sentences(copy, source), rounds)
+            bigrams = _count_bigrams(_sentences(file), rounds)
             rounds.append(_accept(bigrams, frozenset(stop_words)))
             advance(1)
     return Collocations(backbone, stop_words, tuple(rounds))

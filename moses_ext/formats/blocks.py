@@ -20,7 +20,7 @@ from moses_ext.errors import InputError, excerpt
 from moses_ext.formats.factors import project
 from moses_ext.formats.inputs import CHUNK_BYTES, count_lines, read_chunks
 from moses_ext.formats.phrases import Phrases, pair_keys
-from moses_ext.formats.table import Syntax, Table
+from moses_ext.formats.table import LARGEST_NUMBER, Syntax, Table
 from moses_ext.formats.text import split_words
 from moses_ext.lazy import lazy
 from moses_ext.progress import Advance, ignore
@@ -37,6 +37,7 @@ class Field(IntEnum):
     SPARSE = 5
 
 
+_REMEDY = "Repair or remove the line."
 _FAULTS = {
     "fields": "expected 'source ||| target ||| scores', but found {token}",
     "number": "{token} is not a finite number",
@@ -119,16 +120,17 @@ class Block:
         """[rows, scores], as written: probabilities for Moses, feature values for cdec."""
         with self.naming_bad_rows():
             if self.table.syntax is Syntax.CDEC:
-                return tables.parse_named(self.text, self.fields, self.table.score_names)
-            field = Field.TARGET if self.table.source_only else Field.SCORES
-            return tables.parse_numbers(self.text, self.fields, field, self._width, True)
+                values = tables.parse_named(self.text, self.fields, self.table.score_names)
+                return self._within_limit(values)
+            return tables.parse_numbers(
+                self.text, self.fields, self._score_field, self._width, True
+            )
 
     def score_column(self, column: int) -> Floats:
         """One of Moses' scores, however many each line has; NaN where a line has too few."""
         with self.naming_bad_rows():
-            return tables.parse_numbers(self.text, self.fields, Field.SCORES, column + 1, False)[
-                :, -1
-            ]
+            scores = tables.parse_numbers(self.text, self.fields, Field.SCORES, column + 1, False)
+        return scores[:, column]
 
     @lazy
     def counts(self) -> Floats:
@@ -136,13 +138,27 @@ class Block:
         if self.table.syntax is Syntax.CDEC:
             return np.full((len(self), 3), np.nan)
         with self.naming_bad_rows():
-            return tables.parse_numbers(self.text, self.fields, Field.COUNTS, 3, False)
+            counts = tables.parse_numbers(self.text, self.fields, Field.COUNTS, 3, False)
+        return self._within_limit(counts)
+
+    def _within_limit(self, values: Floats) -> Floats:
+        """For numbers that are summed as they stand. Moses' scores count by their logarithms."""
+        extreme = np.abs(values) > LARGEST_NUMBER
+        if extreme.any():
+            row, column = np.argwhere(extreme)[0]
+            cause = f"{values[row, column]:g} is beyond the limit of ±{LARGEST_NUMBER:g}"
+            raise self.fault(row, cause, _REMEDY)
+        return values
+
+    @property
+    def _score_field(self) -> Field:
+        return Field.TARGET if self.table.source_only else Field.SCORES
 
     @property
     def _width(self) -> int:
         if self.table.score_count is not None:
             return self.table.score_count
-        return max(1, len(split_words(self.field(0, Field.SCORES)))) if len(self) else 1
+        return max(1, len(split_words(self.field(0, self._score_field)))) if len(self) else 1
 
     def line(self, row: int) -> bytes:
         start, end = self.bounds[row]
@@ -183,7 +199,7 @@ class Block:
             row, kind, token = bad.args
             width = self._width if kind == "width" else None
             cause = _FAULTS.get(kind, kind).format(token=excerpt(token.strip()), width=width)
-            remedy = "Repair or remove the line."
+            remedy = _REMEDY
             if kind == "width" and self.table.name:
                 remedy = f"Repair the line, or correct num-features of {self.table.name}."
             raise self.fault(row, cause, remedy) from None

@@ -14,7 +14,7 @@ from moses_ext.errors import InputError, excerpt
 from moses_ext.formats.cdec_grammar import is_glue, score_names
 from moses_ext.formats.ini_paths import resolve_path
 from moses_ext.formats.inputs import StrPath, read_lines
-from moses_ext.formats.model import Prices, Weights, weights_beside
+from moses_ext.formats.model import Prices, Weights, check_weight, weights_beside
 from moses_ext.formats.outputs import write_text
 from moses_ext.formats.table import Syntax, Table
 
@@ -131,7 +131,7 @@ def read_weights(path: StrPath) -> Weights:
         if not math.isfinite(value):
             cause = f"expected 'Name number', but found {excerpt(raw)}"
             raise InputError(path, cause, "Give cdec's weights, one on each line.", number)
-        weights[words[0]] = (value,)
+        weights[words[0]] = (check_weight(value, path, number),)
     if not weights:
         raise InputError(path, "it has no weights", "Give cdec's weights, one on each line.")
     return weights

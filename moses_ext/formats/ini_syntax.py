@@ -12,7 +12,7 @@ from typing import NamedTuple
 from moses_ext.errors import InputError, excerpt
 from moses_ext.formats.ini_paths import end_of_path
 from moses_ext.formats.inputs import StrPath, read_lines
-from moses_ext.formats.model import Weights
+from moses_ext.formats.model import Weights, check_weight
 
 _PATH_START = re.compile(r"[^#]*?[ \t]path=")
 
@@ -79,7 +79,7 @@ def parse_weights(lines: Iterable[IniLine], ini: Path) -> Weights:
         if not (equals and values and all(map(math.isfinite, values))):
             cause = f"expected 'Name= number ...', but found {excerpt(text)}"
             raise InputError(ini, cause, "Repair the weight line.", number)
-        weights[name.strip()] = values
+        weights[name.strip()] = tuple(check_weight(value, ini, number) for value in values)
     return weights
 
 

@@ -21,7 +21,8 @@ def load_model(path: StrPath, weights: StrPath | None = None) -> Model:
     """Read a ``moses.ini``, or a ``cdec.ini`` and its ``weights``. No table is opened yet."""
     # A pipe can be read only once, and has nothing beside it: there, ``weights`` tell the kind.
     piped = file_size(path) is None
-    if weights is not None if piped else _is_cdec_ini(path):
+    for_cdec = weights is not None if piped else _is_cdec_ini(path)
+    if for_cdec:
         return read_cdec_ini(path, weights)
     model = read_moses_ini(path)
     if weights is not None:

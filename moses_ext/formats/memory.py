@@ -5,13 +5,10 @@ from __future__ import annotations
 import codecs
 import locale
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 from moses_ext.errors import InputError
-from moses_ext.formats.inputs import StrPath, file_size, read_pieces, rereadable
-from moses_ext.formats.outputs import scratch_folder
+from moses_ext.formats.inputs import StrPath, read_pieces
 
 _HEAD_BYTES = 1 << 16
 _TAG = re.compile(r"[a-z]{2,3}(-[a-z0-9]{2,8})*")
@@ -48,22 +45,6 @@ def looks_like_language(code: str) -> bool:
     tag = language_tag(code)
     primary = primary_language(tag)
     return bool(_TAG.fullmatch(tag)) and len(primary) == 2 and primary in _COMMON_LANGUAGES
-
-
-@contextmanager
-def regular_file(path: StrPath) -> Iterator[StrPath]:
-    """A path that can be read twice. A pipe is copied, and faults in the copy name the pipe."""
-    if file_size(path) is not None:
-        yield path
-        return
-    with scratch_folder() as folder:
-        copy = rereadable(path, folder / "copy")
-        try:
-            yield copy
-        except InputError as fault:
-            if fault.path != str(copy):
-                raise
-            raise InputError(path, fault.cause, fault.remedy, fault.line) from None
 
 
 def read_head(path: StrPath) -> bytes:

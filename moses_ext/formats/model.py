@@ -6,10 +6,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple, Protocol, TypeAlias
 
-from moses_ext.formats.table import Table
+from moses_ext.errors import InputError
+from moses_ext.formats.inputs import StrPath
+from moses_ext.formats.table import LARGEST_NUMBER, Table
 
 #: Each feature's weights, by the feature's name.
 Weights: TypeAlias = Mapping[str, tuple[float, ...]]
+
+
+def check_weight(weight: float, path: StrPath, line: int) -> float:
+    if abs(weight) > LARGEST_NUMBER:
+        cause = f"the weight {weight:g} is beyond the limit of ±{LARGEST_NUMBER:g}"
+        raise InputError(path, cause, "Scale the weights down.", line)
+    return weight
 
 
 def weights_beside(ini: Path) -> Path:

@@ -43,6 +43,11 @@ def is_stream(path: StrPath) -> bool:
     return place.is_fifo() or place.is_char_device() or is_descriptor
 
 
+def _refuse_folder(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(path, "this is a folder", "Name a file to write.")
+
+
 @contextmanager
 def _replacing(final: Path) -> Iterator[BinaryIO]:
     partial = final.with_name(f".{final.name}.{secrets.token_hex(4)}.partial")
@@ -63,8 +68,7 @@ def atomic_file(path: StrPath, *, compress: bool = True) -> Iterator[BinaryIO]:
     The data is compressed as the suffix says, reproducibly, unless ``compress`` is false.
     """
     final = Path(path)
-    if final.is_dir():
-        raise InputError(final, "this is a folder", "Name a file to write.")
+    _refuse_folder(final)
     compression = _COMPRESSIONS.get(final.suffix) if compress else None
     with (
         _naming_failed_write(final),
@@ -157,6 +161,14 @@ def protect_inputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath]) -> Non
                 raise UsageError(
                     f"the output {output} would replace the input {path}. Choose another place."
                 )
+
+
+def require_writable(path: StrPath) -> None:
+    """Fail now, with the usual message, if ``atomic_file`` would fail after the work."""
+    _refuse_folder(Path(path))
+    if not is_stream(path):
+        with _naming_failed_write(path):
+            tempfile.TemporaryFile(dir=Path(path).parent).close()
 
 
 def require_distinct(outputs: Iterable[StrPath]) -> None:

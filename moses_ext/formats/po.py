@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from moses_ext.errors import InputError, excerpt
 from moses_ext.formats.inputs import MAX_LINE_BYTES, StrPath, read_text_lines
-from moses_ext.formats.memory import Unit, Version, declared_encoding, language_tag, regular_file
+from moses_ext.formats.memory import Unit, Version, declared_encoding, language_tag
+from moses_ext.formats.pipes import regular_file
 from moses_ext.progress import Advance, ignore
 
 # A template has the word CHARSET where its translator will put one.

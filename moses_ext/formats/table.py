@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
 
+#: No real count, feature or weight comes near this. Beyond it, sums overflow single precision.
+LARGEST_NUMBER = 1e30
+
 
 class Syntax(IntEnum):
     """How a table's lines are written. The values are shared with the kernels."""

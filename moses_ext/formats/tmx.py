@@ -9,7 +9,8 @@ from xml.parsers import expat
 
 from moses_ext.errors import InputError, excerpt
 from moses_ext.formats.inputs import MAX_LINE_BYTES, StrPath, read_pieces
-from moses_ext.formats.memory import Unit, Version, declared_encoding, language_tag, regular_file
+from moses_ext.formats.memory import Unit, Version, declared_encoding, language_tag
+from moses_ext.formats.pipes import regular_file
 from moses_ext.progress import Advance, ignore
 
 MAX_NESTING = 100

@@ -13,13 +13,8 @@ from moses_ext import progress
 from moses_ext.errors import InputError, UsageError
 from moses_ext.formats import mo, po, tmx, tsv
 from moses_ext.formats.inputs import StrPath, file_size, read_text_lines, require_readable
-from moses_ext.formats.memory import (
-    Unit,
-    language_tag,
-    looks_like_language,
-    read_head,
-    regular_file,
-)
+from moses_ext.formats.memory import Unit, language_tag, looks_like_language, read_head
+from moses_ext.formats.pipes import regular_file
 from moses_ext.formats.text import side_by_side
 from moses_ext.retrieval.languages import (
     Languages,

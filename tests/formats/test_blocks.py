@@ -85,6 +85,13 @@ def test_a_malformed_line_is_named(line, expected):
     assert expected in caught.value.cause
 
 
+def test_numbers_that_would_overflow_a_sum_are_named():
+    with pytest.raises(InputError, match=r"line 2: 1e\+308 is beyond the limit"):
+        _ = block_of("a ||| b ||| 1\na ||| c ||| 1 ||| 0-0 ||| 1 1 1e308\n").counts
+    with pytest.raises(InputError, match=r"line 1: -3e\+38 is beyond the limit"):
+        _ = block_of("[X] ||| a ||| b ||| A=-3e38\n", Syntax.CDEC, score_names=("A",)).scores
+
+
 def test_tags_go_in_the_sparse_field():
     block = block_of("a ||| b ||| 1\na ||| c ||| 1 ||| ||| ||| x 2 ||| {{K v}}\n")
     tagged = block_of(block.select_tagged(np.ones(2, bool)).decode())

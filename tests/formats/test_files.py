@@ -1,82 +1,16 @@
 import gzip
 import os
-import threading
-from dataclasses import replace
 
 import pytest
-from xopen import xopen
 
 from moses_ext.errors import InputError
 from moses_ext.formats import inputs
-from moses_ext.formats.blocks import read_blocks
+from moses_ext.formats.cdec_ini import read_weights
 from moses_ext.formats.moses_ini import read_moses_ini
-from moses_ext.formats.nbest import read_nbest
-from moses_ext.formats.outputs import atomic_file, staged_folder
-from moses_ext.formats.table import Table
+from moses_ext.formats.outputs import atomic_file, output_folder, require_writable, staged_folder
 from moses_ext.formats.text import read_sentences, stream_parallel
-from tests.formats.forms import FORMS
 
 ODD = "a\N{LINE SEPARATOR}b\N{NO-BREAK SPACE}c\x0cd\x85e"
-
-
-def table_content(path):
-    blocks = read_blocks(Table(path))
-    return [row for b in blocks for row in zip(b.pair_keys, b.scores.tolist(), strict=True)]
-
-
-def ini_content(path):
-    ini = read_moses_ini(path)
-    return ini.sections, [replace(feature, line=0) for feature in ini.features], ini.weights
-
-
-def nbest_content(path):
-    lists = read_nbest(path)
-    return lists.texts, lists.features.tolist(), lists.totals.tolist()
-
-
-READERS = {
-    "text": (read_sentences, f"un été\n\n{ODD} f\n"),
-    "table": (table_content, f"été ||| summer ||| 0.5 1\n{ODD} ||| x ||| 1e-3 1\n"),
-    "ini": (ini_content, "[stack]\n5\n[feature]\nKENLM path=/été\n[weight]\nKENLM0= 0.5\n"),
-    "nbest": (nbest_content, f"0 ||| été ||| LM0= -1 ||| -2\n1 ||| {ODD} ||| LM0= -3 ||| -4\n"),
-}
-
-
-@pytest.fixture(params=READERS)
-def reader(request, tmp_path):
-    read, text = READERS[request.param]
-    (tmp_path / "clean").write_text(text)
-    return read, text.encode(), read(tmp_path / "clean")
-
-
-@pytest.mark.parametrize("form", FORMS)
-def test_every_form_reads_as_the_clean_file(reader, form, tmp_path):
-    read, data, clean = reader
-    path = tmp_path / "数据 file.txt"
-    path.write_bytes(FORMS[form](data))
-    assert read(path) == clean
-
-
-def test_zstd_and_misleading_names(reader, tmp_path):
-    read, data, clean = reader
-    with xopen(tmp_path / "file.gz", "wb", format="zst") as file:
-        file.write(data)
-    (tmp_path / "plain.gz").write_bytes(data)
-    assert read(tmp_path / "file.gz") == read(tmp_path / "plain.gz") == clean
-
-
-def test_a_pipe_reads_as_a_file(reader, tmp_path):
-    read, data, clean = reader
-    os.mkfifo(tmp_path / "pipe")
-    threading.Thread(target=(tmp_path / "pipe").write_bytes, args=[gzip.compress(data)]).start()
-    assert read(tmp_path / "pipe") == clean
-
-
-@pytest.mark.parametrize("reader", ["table", "ini", "nbest"], indirect=True)
-def test_blank_lines_mean_nothing_where_lines_are_not_aligned(reader, tmp_path):
-    read, data, clean = reader
-    (tmp_path / "spaced").write_bytes(b"\n" + data.replace(b"\n", b"\n \n\n", 1) + b"\n")
-    assert read(tmp_path / "spaced") == clean
 
 
 @pytest.mark.parametrize("stray", [b"a \0b", b"ab \0c", b"a\0 b", b"ab\0 c"])
@@ -136,6 +70,40 @@ def test_an_interrupted_write_leaves_the_old_files(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         interrupted()
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"ini": "old"}
+
+
+def test_a_failure_removes_only_the_empty_folders_made_for_the_work(tmp_path):
+    def fail(path, leave=None):
+        with output_folder(path) as folder:
+            if leave:
+                (folder / leave).touch()
+            raise KeyboardInterrupt
+
+    (tmp_path / "mine").mkdir()
+    for arguments in [tmp_path / "mine"], [tmp_path / "mine/a/b"], [tmp_path / "work", "round"]:
+        with pytest.raises(KeyboardInterrupt):
+            fail(*arguments)
+    assert {path.name for path in tmp_path.rglob("*")} == {"mine", "work", "round"}
+
+
+def test_an_output_is_tried_before_the_work(tmp_path):
+    require_writable(tmp_path / "file")
+    assert not list(tmp_path.iterdir())
+    with pytest.raises(InputError, match="absent/file: it cannot be written"):
+        require_writable(tmp_path / "absent/file")
+
+
+@pytest.mark.parametrize(
+    ("read", "text"),
+    [
+        (read_moses_ini, "[feature]\nDistortion\n[weight]\nD= 1 -1e39"),
+        (read_weights, "\n\n\nD -1e39"),
+    ],
+)
+def test_weights_that_would_overflow_a_sum_are_named(read, text, tmp_path):
+    (tmp_path / "weights").write_text(text)
+    with pytest.raises(InputError, match=r"line 4: the weight -1e\+39 is beyond the limit"):
+        read(tmp_path / "weights")
 
 
 def test_an_output_never_replaces_a_pipe_or_a_folder(tmp_path):

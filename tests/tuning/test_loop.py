@@ -1,4 +1,6 @@
+import gzip
 import json
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -120,6 +122,16 @@ def test_skip_decoder_takes_the_stored_list(run):
 
     again = run(only_one_best, maximum_rounds=1, skip_decoder=True).rounds[0]
     assert (again.dev_bleu, again.pool_size) == (first.dev_bleu, first.pool_size)
+
+
+def test_a_stored_list_that_is_cut_in_its_last_sentence_is_refused(run, tmp_path):
+    run(maximum_rounds=1)
+    stored = tmp_path / "work/run1.best10.out.gz"
+    lines = gzip.decompress(stored.read_bytes()).splitlines(True)
+    writer = zlib.compressobj(wbits=31)
+    stored.write_bytes(writer.compress(b"".join(lines[:-3])) + writer.flush(zlib.Z_SYNC_FLUSH))
+    with pytest.raises(InputError, match="truncated"):
+        run(skip_decoder=True)
 
 
 @pytest.mark.parametrize("limit", [1, 3, 25])

@@ -43,10 +43,11 @@ def _function_words(arguments: argparse.Namespace) -> set[bytes] | None:
 def run(arguments: argparse.Namespace) -> None:
     from moses_ext.extraction.collocations import find_collocations
     from moses_ext.formats.collocations import write_collocations
-    from moses_ext.formats.outputs import protect_inputs
+    from moses_ext.formats.outputs import protect_inputs, require_writable
 
     inputs = [arguments.source, arguments.stop_words, arguments.tagged]
     protect_inputs([arguments.out], filter(None, inputs))
+    require_writable(arguments.out)
     found = find_collocations(arguments.source, _function_words(arguments))
     write_collocations(arguments.out, found)
     print(

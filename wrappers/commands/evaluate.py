@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from contextlib import nullcontext
 from pathlib import Path
 
 from moses_ext.wrappers import cluster
@@ -36,12 +37,13 @@ def run(args: argparse.Namespace) -> None:
     if args.out:
         protect_inputs([args.out / TRANSLATION, args.out / SCORE], [args.source, *args.ref])
     count = len(test.sentences)
-    with cluster.open_workers(args) as workers, stage("Translating", count) as advance:
-        decoder = open_decoder(model, args.decoder, args.decoder_flags, workers)
-        translations = decoder.translate(model, test.sentences, advance=advance).best(count)
-    bleu = corpus_bleu(test.references.statistics(translations))
-    if args.out:
-        with staged_folder(args.out, SCORE) as staging:
+    # The folder is made first, so that a bad one does not cost a translation.
+    with staged_folder(args.out, SCORE) if args.out else nullcontext() as staging:
+        with cluster.open_workers(args) as workers, stage("Translating", count) as advance:
+            decoder = open_decoder(model, args.decoder, args.decoder_flags, workers)
+            translations = decoder.translate(model, test.sentences, advance=advance).best(count)
+        bleu = corpus_bleu(test.references.statistics(translations))
+        if staging:
             (staging / TRANSLATION).write_bytes(b"".join(line + b"\n" for line in translations))
             write_json(staging / SCORE, {"version": _FORMAT_VERSION, **json_fields(bleu)})
     print(bleu)

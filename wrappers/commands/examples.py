@@ -92,7 +92,7 @@ def _add(arguments: argparse.Namespace) -> None:
     from moses_ext.retrieval import ExampleIndex
 
     sides = [arguments.source, arguments.target]
-    if any(sides) if arguments.files else not all(sides):
+    if (arguments.files and any(sides)) or not (arguments.files or all(sides)):
         raise UsageError("give either memory files, or both --source and --target.")
     index = ExampleIndex(
         arguments.index,

@@ -166,7 +166,13 @@ def main(argv: Sequence[str]) -> None:
     arguments = _parse(argv)
 
     from moses_ext.extraction.rules import GLUE_GRAMMAR
-    from moses_ext.formats.outputs import is_stream, protect_inputs, require_distinct, write_text
+    from moses_ext.formats.outputs import (
+        is_stream,
+        protect_inputs,
+        require_distinct,
+        require_writable,
+        write_text,
+    )
 
     outputs = _outputs(arguments)
     inputs = [arguments.source, arguments.target, arguments.alignment, arguments.Constraints]
@@ -177,6 +183,8 @@ def main(argv: Sequence[str]) -> None:
     for path in outputs:
         if path.is_file() and not is_stream(path):
             path.unlink()
+    for path in written:
+        require_writable(path)
     try:
         _extract(arguments, outputs)
     except InputError as fault:
