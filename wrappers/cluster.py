@@ -5,10 +5,11 @@ from __future__ import annotations
 import argparse
 import copy
 import logging
-import shutil
+import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,16 +19,14 @@ from moses_ext.errors import MosesExtError, UsageError, import_extra
 from moses_ext.formats.outputs import scratch_folder
 from moses_ext.parallel import Result, Shard, Workers
 from moses_ext.wrappers.arguments import add_threads, whole_number
+from moses_ext.wrappers.queues import Jobs, submitted_jobs
 
 log = logging.getLogger(__name__)
 
 #: The flags of ``add_arguments``. They say where work runs, and change no result.
 PLACEMENT_FLAGS = {"threads", "scheduler", "jobs", "queue_flags", "job_memory", "shared_scratch"}
 _CONNECT_SECONDS = 5
-#: A queue's submit command, dask-jobqueue's class for it, and how its time limit is written.
-_QUEUES = {"sbatch": ("SLURMCluster", "-t {}"), "qsub": ("SGECluster", "h_rt={}")}
-#: dask-jobqueue asks for this unless told otherwise, which would end the workers midway.
-_SHORT_WALLTIME = "00:30:00"
+_POLL_SECONDS = 0.2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,10 +72,13 @@ class ClusterWorkers(Workers):
 
     remote = True
 
-    def __init__(self, client: Any, count: int, scratch: Path, threads: int | None) -> None:
+    def __init__(
+        self, client: Any, jobs: Jobs | None, count: int, scratch: Path, threads: int | None
+    ) -> None:
         super().__init__(count)
         self.scratch = scratch
         self._client = client
+        self._jobs = jobs
         self._threads = threads
 
     @contextmanager
@@ -91,48 +93,13 @@ class ClusterWorkers(Workers):
         finally:
             executor.shutdown(wait=False)
 
+    def _take_result(self, pending: deque[Future[Result]]) -> Result:
+        while self._jobs and not wait([pending[0]], _POLL_SECONDS).done:
+            self._jobs.require_some()
+        return super()._take_result(pending)
+
     def local(self) -> Workers:
         return Workers(self._threads)
-
-
-async def _submit_jobs(cluster: Any, count: int) -> None:
-    """Unless it is awaited, a job that the queue refuses is only logged, and waited for forever."""
-    cluster.scale(count)
-    try:
-        await cluster
-    except RuntimeError:
-        # Dask cannot close a cluster whose jobs never started.
-        for job in cluster.workers.values():
-            await job.close()
-            job.status = type(job.status).closed
-        raise
-
-
-@contextmanager
-def _queue_cluster(args: argparse.Namespace) -> Iterator[Any]:
-    submit = next(filter(shutil.which, _QUEUES), None)
-    if submit is None:
-        raise UsageError(
-            "--jobs needs SLURM's sbatch or SGE's qsub, and neither is on PATH. "
-            "Leave it out to use this machine's cores, or give --scheduler."
-        )
-    jobqueue = import_extra("dask_jobqueue", "cluster", "--jobs")
-    kind, walltime = _QUEUES[submit]
-    with ExitStack() as stack:
-        try:
-            cluster = getattr(jobqueue, kind)(
-                cores=1,
-                memory=args.job_memory,
-                job_extra_directives=[args.queue_flags] if args.queue_flags else None,
-                job_directives_skip=[walltime.format(_SHORT_WALLTIME)],
-            )
-            stack.enter_context(cluster).sync(_submit_jobs, cluster, args.jobs)
-        except (RuntimeError, ValueError) as fault:
-            reason = " ".join(str(fault).split())
-            raise UsageError(
-                f"the jobs cannot be submitted ({reason}). Check --queue-flags and --job-memory."
-            ) from None
-        yield cluster
 
 
 def _check_workers(client: Any, scratch: Path) -> None:
@@ -149,15 +116,31 @@ def _check_workers(client: Any, scratch: Path) -> None:
             )
 
 
+def _await_first_worker(client: Any, jobs: Jobs | None) -> None:
+    if not client.nthreads():
+        log.info("Waiting for the first worker to join %s", client.scheduler.address)
+    while not client.nthreads():
+        time.sleep(_POLL_SECONDS)
+        if jobs:
+            jobs.require_some()
+
+
+def _hush_dask() -> None:
+    """Its remarks on lost workers and large tasks would read to EMS as a crash."""
+    for library in ("distributed", "distributed.client", "tornado.application"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
+    warnings.filterwarnings("ignore", module="distributed")
+
+
 @contextmanager
 def _cluster_workers(args: argparse.Namespace) -> Iterator[Workers]:
     distributed = import_extra("distributed", "cluster", "--scheduler")
-    # Dask's remarks on lost workers and large tasks would read to EMS as a crash.
-    for library in ("distributed", "tornado.application"):
-        logging.getLogger(library).setLevel(logging.CRITICAL)
-    warnings.filterwarnings("ignore", module="distributed")
+    _hush_dask()
     with ExitStack() as stack:
-        address = args.scheduler or stack.enter_context(_queue_cluster(args)).scheduler_address
+        address, jobs = args.scheduler, None
+        if not address:
+            jobs = stack.enter_context(submitted_jobs(args.jobs, args.job_memory, args.queue_flags))
+            address = jobs.address
         try:
             client = stack.enter_context(distributed.Client(address, timeout=_CONNECT_SECONDS))
         except (OSError, ValueError):
@@ -165,18 +148,20 @@ def _cluster_workers(args: argparse.Namespace) -> Iterator[Workers]:
                 f"no Dask scheduler answers at {address}. Start one with 'dask scheduler', "
                 "and give the address that it prints."
             ) from None
-        if not client.nthreads():
-            log.info("Waiting for the first worker to join %s", address)
-            client.wait_for_workers(1)
+        gone = MosesExtError(f"the scheduler at {address} is gone. Run again.")
+        try:
+            _await_first_worker(client, jobs)
+        except OSError:
+            raise gone from None
         scratch = stack.enter_context(scratch_folder(args.shared_scratch or Path.cwd()))
         _check_workers(client, scratch)
         count = max(args.jobs or 0, sum(client.nthreads().values()))
         try:
-            yield ClusterWorkers(client, count, scratch, args.threads)
+            yield ClusterWorkers(client, jobs, count, scratch, args.threads)
         except distributed.KilledWorker as fault:
             raise MosesExtError(f"workers keep dying on one task: {fault}") from None
         except (CancelledError, distributed.comm.CommClosedError):
-            raise MosesExtError(f"the scheduler at {address} is gone. Run again.") from None
+            raise gone from None
 
 
 @contextmanager

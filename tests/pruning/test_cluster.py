@@ -2,10 +2,11 @@
 
 import os
 import socket
+import subprocess
 
 import pytest
 
-from tests.pruning.helpers import dev_flags, prune, refused_prune, script
+from tests.pruning.helpers import dev_flags, prune, prune_arguments, refused_prune, script
 from tests.support import BIN, run
 
 distributed = pytest.importorskip("distributed")
@@ -84,6 +85,7 @@ def queue(tmp_path, monkeypatch):
     }
     for name, value in settings.items():
         monkeypatch.setenv(f"DASK_JOBQUEUE__SLURM__{name}", value)
+    script(tmp_path / "squeue", "exit 1")
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     return tmp_path
 
@@ -98,6 +100,51 @@ def test_jobs_are_submitted_with_the_queues_own_time_limit_and_cancelled(queue, 
     assert "#SBATCH --exclusive" in job
     assert "#SBATCH -t" not in job
     assert (queue / "cancelled").exists()
+
+
+def test_jobs_that_end_without_starting_a_worker_fail_the_run(queue, model):
+    script(queue / "sbatch", "echo 7")
+    script(queue / "squeue", f'mkdir "{queue}/listed" && echo 7; echo 77')
+    script(queue / "scancel", "true")
+    assert "jobs have ended" in refused_prune(model, queue / "out", "--jobs", 1, timeout=120)
+
+
+def test_jobs_that_end_midway_fail_the_run(queue, model):
+    start = 'exec $(grep . "$1" | tail -n 1 | sed s/--nanny/--no-nanny/) > /dev/null 2>&1 &'
+    script(queue / "sbatch", f'cp "$1" "{queue}/job"; set -- "{queue}/job"\n{start}\necho 7')
+    script(queue / "squeue", f'[ -e "{queue}/ended" ] || echo 7')
+    script(queue / "scancel", "true")
+    decoder = script(
+        queue / "decoder",
+        f'case "$*" in *-input-file*) touch "{queue}/ended"; kill -9 $PPID; exit;; esac\n'
+        f'exec "{BIN}/moses-ext-decode" "$@"',
+    )
+    flags = ["--jobs", 1, "--decoder", decoder, "--shared-scratch", queue]
+    assert "jobs have ended" in refused_prune(model, queue / "out", *flags, timeout=120)
+    assert (queue / "ended").exists()
+
+
+def test_a_scheduler_that_dies_gets_one_message(model, tmp_path):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        port = str(free.getsockname()[1])
+    place = ["--host", "127.0.0.1", "--port", port, "--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen(
+        [BIN / "dask", "scheduler", *place], stderr=subprocess.DEVNULL
+    ) as scheduler:
+        try:
+            distributed.Client(f"127.0.0.1:{port}", timeout=60).close()
+            arguments = [*prune_arguments(model, tmp_path), "--scheduler", f"127.0.0.1:{port}"]
+            with subprocess.Popen(
+                [BIN / "moses-ext", *arguments], stderr=subprocess.PIPE
+            ) as pruning:
+                assert any(b"Waiting for the first worker" in line for line in pruning.stderr)
+                scheduler.kill()
+                (message,) = pruning.stderr.readlines()
+        finally:
+            scheduler.kill()
+    assert pruning.returncode == 1
+    assert b"is gone" in message
 
 
 def test_a_job_that_the_queue_refuses_fails_the_run(queue, model):
