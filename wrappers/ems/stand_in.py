@@ -21,10 +21,10 @@ from moses_ext.formats.text import split_words
 from moses_ext.pruning.corpus import Corpus
 from moses_ext.training.configuration import GLUE, initial_ini
 from moses_ext.training.kneser_ney import write_language_model
+from moses_ext.training.recipe import TrainSettings
 from moses_ext.wrappers.ems.stems import named_factors
 
 TABLE, REORDERING, _LANGUAGE_MODEL = "TranslationModel0", "LexicalReordering0", "LM0"
-_LM_ORDER = 4
 _REORDERING_TYPE = re.compile(
     r"((wbe|phrase|hier)-)?(msd|mslr|monotonicity|leftright)(-[a-z]+)?-fe?\b"
 )
@@ -45,7 +45,7 @@ def estimate_language_model(corpus: Corpus | None, folder: Path) -> Path:
         )
     text, arpa = folder / "target", folder / "lm.arpa"
     text.write_bytes(b"".join(project(line, (0,)) + b"\n" for line in corpus.target))
-    write_language_model(text, arpa, _LM_ORDER)
+    write_language_model(text, arpa, TrainSettings.lm_order)
     return arpa
 
 

@@ -41,10 +41,8 @@ class Document:
         except yaml.reader.ReaderError as fault:
             line = text.count("\n", 0, fault.position) + 1
             raise InputError(path, "it has a control character", "Remove it.", line) from None
-        except (
-            ValueError,
-            OverflowError,
-        ):  # PyYAML lets these out of an escape such as \UFFFFFFFF.
+        except (ValueError, OverflowError):
+            # PyYAML lets these out of an escape such as \UFFFFFFFF.
             raise InputError(path, "an escape in it is no character", _QUOTE_SINGLY) from None
         if root is None:
             raise InputError(path, "it is empty", "Give it a step, such as 'train:' or 'prune:'.")
