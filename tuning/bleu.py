@@ -12,15 +12,13 @@ from itertools import chain
 
 import numpy as np
 
-from moses_ext._kernels import mert as kernel
 from moses_ext.arrays import Floats, Ints
 from moses_ext.formats.phrases import Phrases
+from moses_ext.ngrams import LENGTH, MATCHES, NGRAMS, ORDERS, count_ngrams
 from moses_ext.tuning.settings import ReferenceLength
 
-ORDERS = 4
-#: The columns of a row of statistics.
-MATCHES, NGRAMS = slice(0, ORDERS), slice(ORDERS, 2 * ORDERS)
-LENGTH, REFERENCE_LENGTH = ORDERS, 2 * ORDERS
+#: A row of statistics is a row of n-gram counts, and then this column.
+REFERENCE_LENGTH = 2 * ORDERS
 
 
 def _lower(text: bytes) -> bytes:
@@ -48,13 +46,9 @@ class References:
         """A row for each hypothesis. Hypothesis i translates ``sentences[i]``, by default i."""
         if sentences is None:
             sentences = np.arange(len(self), dtype=np.int64)
-        found, wanted = self._parse(hypotheses), self._words
-        matches = kernel.count_matches(
-            found.ids, found.offsets, sentences, wanted.ids, wanted.offsets, self._lengths.shape[1]
-        )
-        lengths = found.lengths[:, None]
-        ngrams = np.maximum(lengths - np.arange(ORDERS), 0)
-        return np.column_stack([matches, ngrams, self._reference_lengths(lengths, sentences)])
+        found = self._parse(hypotheses)
+        counts = count_ngrams(found, sentences, self._words, self._lengths.shape[1])
+        return np.column_stack([counts, self._reference_lengths(found.lengths[:, None], sentences)])
 
     def _parse(self, sentences: Sequence[bytes]) -> Phrases:
         return Phrases.of([*map(_lower, sentences)] if self._lowercase else sentences)

@@ -12,10 +12,15 @@ from moses_ext.progress import Advance, ignore
 
 
 class Search(Enum):
-    """How hard to search where the user's decoder flags do not say."""
+    """How hard to search."""
 
-    CONFIGURED = "configured"  #: As the model's configuration says.
-    QUICK = "quick"  #: Cube pruning with 100 pops, for decoding a training corpus.
+    CONFIGURED = "configured"  #: As the model's configuration and the user's decoder flags say.
+    QUICK = "quick"  #: For decoding a training corpus, unless the user's flags say otherwise.
+    ROUGH = "rough"  #: For decoding it many times over, whatever the flags for Moses say.
+
+
+#: The cube pruning limits of the searches that are not the configured one.
+POP_LIMITS = {Search.QUICK: 100, Search.ROUGH: 20}
 
 
 class Decoder(Protocol):

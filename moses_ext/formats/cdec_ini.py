@@ -99,6 +99,10 @@ class CdecIni:
         grammars = {name: paths.get(name, old).absolute() for name, old in self.grammars.items()}
         return replace(self, grammars=grammars)
 
+    def with_language_models(self, paths: Mapping[str, Path]) -> CdecIni:
+        models = (m._replace(path=paths.get(m.name, m.path).absolute()) for m in self.models)
+        return replace(self, models=tuple(models))
+
     def with_weights(self, weights: Weights) -> CdecIni:
         return replace(self, weights={**self.weights, **weights})
 

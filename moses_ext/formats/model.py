@@ -67,6 +67,9 @@ class Model(Protocol):
     def with_tables(self, paths: Mapping[str, Path]) -> Model:
         """The same model with the named tables read from other files."""
 
+    def with_language_models(self, paths: Mapping[str, Path]) -> Model:
+        """The same model with these ARPA files in place of the named language models."""
+
     def with_weights(self, weights: Weights) -> Model:
         """The same model with these weights replaced."""
 

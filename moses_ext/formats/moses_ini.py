@@ -146,6 +146,15 @@ class MosesIni:
         )
         return replace(self, features=features)
 
+    def with_language_models(self, paths: Mapping[str, Path]) -> MosesIni:
+        def replaced(feature: Feature) -> Feature:
+            path = str(paths[feature.name].absolute())
+            kenlm = replace(feature, kind="KENLM")  # The one kind that every Moses has.
+            return kenlm.with_arguments({"name": feature.name, "path": path})
+
+        features = tuple(replaced(f) if f.name in paths else f for f in self.features)
+        return replace(self, features=features)
+
     def with_weights(self, weights: Weights) -> MosesIni:
         whole = {name: self._with_hidden(name, values) for name, values in weights.items()}
         return replace(self, weights={**self.weights, **whole})

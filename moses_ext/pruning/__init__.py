@@ -4,6 +4,7 @@ The names in ``__all__`` are the public API; see ``docs/api.md``.
 """
 
 from moses_ext.formats.blocks import Block
+from moses_ext.pruning.ablation import Ablation
 from moses_ext.pruning.classic import Count, Histogram, Probability, Threshold
 from moses_ext.pruning.criterion import Criterion
 from moses_ext.pruning.entropy import Entropy
@@ -16,6 +17,7 @@ from moses_ext.pruning.virtual_context import VirtualContext
 from moses_ext.pruning.writing import write_model
 
 __all__ = [
+    "Ablation",
     "Block",
     "Count",
     "Criterion",

@@ -13,13 +13,14 @@ from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.decoding.protocol import Search
 from moses_ext.errors import DecoderError
 from moses_ext.formats.model import Model
+from moses_ext.formats.nbest import NBestList
 from moses_ext.formats.outputs import scratch_folder
 from moses_ext.lazy import lazy
 from moses_ext.progress import Advance, stage
 from moses_ext.pruning.evidence import Evidence
-from moses_ext.pruning.filtering import filter_model
+from moses_ext.pruning.excerpt import Excerpt
 from moses_ext.pruning.passes import table_stage
-from moses_ext.pruning.subsets import all_tables, plain_paths, write_subset
+from moses_ext.pruning.subsets import all_tables
 from moses_ext.pruning.tracing import Tracer, tracer_for
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ Item = TypeVar("Item")
 
 #: One run of the decoder gets at most this many sentences, and returns at most this many
 #: hypotheses. That bounds its memory and ours, and is what an interrupted run can lose.
-_BATCH_SENTENCES = 30_000
+BATCH_SENTENCES = 100_000
 _BATCH_HYPOTHESES = 200_000
 _USER = "counting uses"
 
@@ -65,26 +66,26 @@ class UseCounter:
         return self._evidence.model_key, corpus.digest, self._decoder.fingerprint()
 
     @lazy
-    def _tracer(self) -> Tracer:
+    def tracer(self) -> Tracer:
         return tracer_for(self._evidence.survey)
 
     def count(self, allowed: Mask, sentences: Sequence[bytes], what: str, key: object) -> Floats:
         """Decode with the ``allowed`` rows. After an interruption, the same ``key`` resumes."""
         cache, workers = self._evidence.cache, self._evidence.workers
-        size = min(_BATCH_SENTENCES, _BATCH_HYPOTHESES // self._nbest + 1)
+        size = min(BATCH_SENTENCES, _BATCH_HYPOTHESES // self._nbest + 1)
         size *= workers.count if workers.remote else 1
         # The last element counts the sentences done.
         state = cache.load("unfinished", key)
         state = np.zeros(len(allowed) + 1) if state is None else state
         with scratch_folder(workers.scratch) as folder:
-            model = self._model_with(allowed, folder / "allowed")
+            excerpt = self.traceable(allowed, folder / "allowed")
             with stage(f"Decoding {what}", len(sentences) - state[-1]) as advance:
                 for start in range(int(state[-1]), len(sentences), size):
                     batch = sentences[start : start + size]
                     whole = len(batch) == len(sentences)
-                    usable = model if whole else filter_model(model, batch, folder, workers)
+                    usable = excerpt if whole else excerpt.usable_by(batch, folder)
                     # One use at a time, so that the sums do not depend on where batches are cut.
-                    np.add.at(state, *self._weighted_uses(usable, batch, advance))
+                    np.add.at(state, *self._weighted_uses(usable.model, batch, advance))
                     state[-1] += len(batch)
                     if state[-1] < len(sentences):
                         cache.store("unfinished", key, state)
@@ -100,26 +101,23 @@ class UseCounter:
             if not uses[rows].any():
                 log.warning(f"{what} used no line of {table.name}, so few will stay. {remedy}")
 
-    def _model_with(self, allowed: Mask, folder: Path) -> Model:
-        evidence, tagged = self._evidence, self._tracer.needs_tags
-        model = evidence.need_model(_USER)
-        if allowed.all() and not tagged:
-            return model
-        choosers, paths = evidence.choosers(allowed), plain_paths(model, folder)
-        with table_stage("Preparing the decoder's tables", all_tables(model)) as advance:
-            subset = write_subset(model, choosers, paths, evidence.workers, advance, tagged=tagged)
-        return subset.model
+    def traceable(self, allowed: Mask, folder: Path) -> Excerpt:
+        """The ``allowed`` rows, written so that ``tracer`` can tell which of them were used."""
+        whole = Excerpt.whole(self._evidence)
+        with table_stage("Preparing the decoder's tables", all_tables(whole.model)) as advance:
+            return whole.only(allowed, folder, advance, tagged=self.tracer.needs_tags)
+
+    def translate(
+        self, model: Model, sentences: Sequence[bytes], search: Search, advance: Advance
+    ) -> NBestList:
+        trace = not self.tracer.needs_tags
+        return self._decoder.translate(
+            model, sentences, nbest=self._nbest, search=search, trace=trace, advance=advance
+        )
 
     def _weighted_uses(
         self, model: Model, sentences: Sequence[bytes], advance: Advance
     ) -> tuple[Ints, Floats]:
-        lists = self._decoder.translate(
-            model,
-            sentences,
-            nbest=self._nbest,
-            search=Search.QUICK,
-            trace=not self._tracer.needs_tags,
-            advance=advance,
-        )
-        hypotheses, rows = self._tracer.uses(lists, sentences)
+        lists = self.translate(model, sentences, Search.QUICK, advance)
+        hypotheses, rows = self.tracer.uses(lists, sentences)
         return rows, 1.0 / lists.ranks[hypotheses] ** self._power

@@ -1,4 +1,4 @@
-"""Utility, our criterion for budgets: what a pair is worth for each byte that it takes."""
+"""Utility, our own criterion: an estimate of what a pair is worth for each byte that it takes."""
 
 from __future__ import annotations
 
@@ -7,16 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from moses_ext.arrays import Floats, Mask
-from moses_ext.formats.blocks import Block
-from moses_ext.pruning.corpus import Corpus
+from moses_ext.arrays import Floats
 from moses_ext.pruning.criterion import Criterion
 from moses_ext.pruning.entropy import Entropy
 from moses_ext.pruning.evidence import Evidence
-from moses_ext.pruning.indexes import ParallelIndex
+from moses_ext.pruning.folds import Fold, split_corpus
 from moses_ext.pruning.relevance import Relevance
 from moses_ext.pruning.selection import Selection, top_percent
-from moses_ext.pruning.uses import UseCounter, evenly_spaced, held_out_rows
+from moses_ext.pruning.uses import UseCounter
 
 _FOLDS = 5
 #: A pair that smaller ones can replace keeps this much worth, for the context that it fixes.
@@ -25,20 +23,6 @@ _REPLACEABLE = 0.05
 _IRREPLACEABLE_GAIN = 2.0
 #: The uses that a pair's count promises once longer pairs, which hide it now, are gone.
 _USES_PER_COUNT = 0.3
-
-
-def _learnt_elsewhere(fold: ParallelIndex, block: Block) -> Floats:
-    """1 for the pairs that a fold can use but cannot have produced."""
-    together, with_source, _ = fold.counts(block.source, block.target).T
-    return np.where((with_source > 0) & (together == 0), 1.0, 0.0)
-
-
-def _rows_for_fold(evidence: Evidence, fold: Corpus) -> Mask:
-    elsewhere = evidence.score_blocks(
-        "Setting a fold's own pairs aside",
-        lambda table: partial(_learnt_elsewhere, fold.index(table, evidence.workers)),
-    )
-    return np.logical_or(held_out_rows(evidence), elsewhere)
 
 
 @dataclass(frozen=True)
@@ -74,18 +58,15 @@ class Utility(Criterion):
         return scores
 
     def _uses(self, evidence: Evidence) -> Floats:
-        corpus, counter = evidence.need_corpus(self.name), UseCounter(evidence)
-        numbers = evenly_spaced([i for i, line in enumerate(corpus.source) if line], self.sample)
+        counter = UseCounter(evidence)
 
-        def count(index: int, key: object) -> Floats:
-            fold = corpus.part(numbers[index::_FOLDS])
-            name = f"fold {index + 1} of {_FOLDS}"
-            return counter.count(_rows_for_fold(evidence, fold), fold.source, name, key)
+        def count(fold: Fold, key: object) -> Floats:
+            return counter.count(fold.allowed_rows(), fold.source, fold.name, key)
 
         uses = np.zeros(len(evidence.survey))
-        for index in range(min(_FOLDS, len(numbers))):
+        for index, fold in enumerate(split_corpus(evidence, _FOLDS, self.sample)):
             key = [counter.key, self.sample, index]
-            uses += self._cached(evidence, key, partial(count, index, key))
+            uses += self._cached(evidence, key, partial(count, fold, key))
         return uses
 
     def select(self, scores: Floats) -> Selection:

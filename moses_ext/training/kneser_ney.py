@@ -79,28 +79,29 @@ def _adjusted_counts(orders: list[_Ngrams]) -> Iterator[Ints]:
         yield counts
 
 
-def _discounts(counts: Ints, length: int) -> Floats:
+def _discounts(counts: Ints, length: int, warn: bool) -> Floats:
     seen = np.bincount(np.minimum(counts, 5), minlength=6)[1:5]
     if seen[:3].all():
         times = np.arange(1, 4)
         discounts = times - (times + 1) * seen[0] / (seen[0] + 2 * seen[1]) * seen[1:] / seen[:3]
         if (discounts > 0).all():
             return np.concatenate([[0], discounts])
-    logger.warning(
-        f"the target text is too small or too repetitive to estimate discounts for {length}-grams, "
-        "so the language model uses 0.5, 1 and 1.5"
-    )
+    if warn:
+        logger.warning(
+            f"the target text is too small or too repetitive to estimate discounts for "
+            f"{length}-grams, so the language model uses 0.5, 1 and 1.5"
+        )
     return _FALLBACK_DISCOUNTS
 
 
 @interruptible
-def _estimate(orders: list[_Ngrams]) -> tuple[list[Floats], list[Floats]]:
+def _estimate(orders: list[_Ngrams], warn: bool) -> tuple[list[Floats], list[Floats]]:
     """The probabilities of every order, and the back-off weights of all but the highest."""
     lower = np.array([1 / (len(orders[0].count) - 1)])  # Uniform over all words but <s>.
     probabilities, backoffs = [], []
     for length, counts in enumerate(_adjusted_counts(orders), 1):
         context, suffix = orders[length - 1].context, orders[length - 1].suffix
-        taken = _discounts(counts, length)[np.minimum(counts, 3)]
+        taken = _discounts(counts, length, warn)[np.minimum(counts, 3)]
         totals = np.bincount(context, counts, len(lower))
         freed = np.bincount(context, taken, len(lower))
         backoff = np.divide(freed, totals, out=np.ones(len(lower)), where=totals > 0)
@@ -121,7 +122,7 @@ def _arpa_lines(ids: Ints, words: list[bytes], probability: Floats, *backoff: Fl
     return b"".join(map(line.__mod__, zip(*columns, strict=True)))
 
 
-def write_language_model(sentences: Path, arpa: Path, order: int) -> None:
+def write_language_model(sentences: Path, arpa: Path, order: int, *, warn: bool = True) -> None:
     """Estimate a model of the lines that are not blank, and write it in ARPA format."""
     with progress.stage("Estimating the language model"), atomic_file(arpa) as file:
         vocabulary = Vocabulary({b"<unk>": 0, b"<s>": _START, b"</s>": _END})
@@ -129,7 +130,7 @@ def write_language_model(sentences: Path, arpa: Path, order: int) -> None:
         words = list(vocabulary)
         # Very short sentences have no n-grams of the higher orders.
         orders = [ngrams for ngrams in _count(text, len(words), order) if len(ngrams.count)]
-        probabilities, backoffs = _estimate(orders)
+        probabilities, backoffs = _estimate(orders, warn)
         file.write(b"\\data\\\n")
         file.writelines(b"ngram %d=%d\n" % (n, len(o.count)) for n, o in enumerate(orders, 1))
         for length, ngrams in enumerate(orders, 1):

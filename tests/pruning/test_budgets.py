@@ -80,7 +80,9 @@ def test_one_lucky_point_does_not_decide_the_size():
 
 
 def test_keep_and_retune(model, tmp_path):
-    prune(model, tmp_path, "--keep", "5%", "--retune", "--no-curves", *dev_flags(model))
+    prune(
+        model, tmp_path, "--keep", "5%", "--trials", 3, "--retune", "--no-curves", *dev_flags(model)
+    )
     kept, whole = (lines_of(folder / "phrase-table.gz") for folder in (tmp_path, model))
     assert 0.0475 <= sum(map(len, kept)) / sum(map(len, whole)) <= 0.05
     assert is_subsequence(kept, whole)
@@ -107,8 +109,8 @@ def test_a_budget_that_removes_nothing_says_so(model, tmp_path):
 def test_an_impossible_budget_names_a_possible_one(model, tmp_path):
     message = refused_prune(model, tmp_path, "--keep", "10")
     assert "Decoding" not in message
-    prune(model, tmp_path, *re.search(r"--keep \S+", message)[0].split())
-    prune(model, tmp_path, "--keep", "10", "--allow-unknown-words")
+    prune(model, tmp_path, *re.search(r"--keep \S+", message)[0].split(), "--trials", 2)
+    prune(model, tmp_path, "--keep", "10", "--allow-unknown-words", "--trials", 2)
     assert len(lines_of(tmp_path / "phrase-table.gz")) == 10
 
 

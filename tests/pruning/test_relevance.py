@@ -87,7 +87,7 @@ def test_tags_and_segmentation_trace_the_same_uses(model, monkeypatch):
 
 def test_an_interrupted_run_resumes_at_its_batch(model, tmp_path, monkeypatch):
     unbroken = Relevance(nbest=3).score(evidence_for(model))
-    monkeypatch.setattr(uses, "_BATCH_SENTENCES", 25)
+    monkeypatch.setattr(uses, "BATCH_SENTENCES", 25)
     evidence = evidence_for(model, cache=ScoreCache(tmp_path))
     translate, batches = evidence.decoder.translate, []
 

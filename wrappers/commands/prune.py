@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--max-loss", type=number(0, 100), metavar="BLEU", help="the smallest within this dev loss"
     )
     voters = ",".join(options.PUBLISHED_VOTERS)
-    options.add_criteria(parser, default=f"{voters}; for a budget, utility")
+    options.add_criteria(parser, default=f"{voters}; for a budget, ablation")
     group = parser.add_argument_group("decoding and evaluation")
     options.add_decoder(group)
     group.add_argument("--dev-source", metavar="F", help="measure BLEU on this text")
@@ -116,7 +116,7 @@ def run(args: argparse.Namespace) -> None:
     budgeted = args.keep is not None or args.max_loss is not None
     _refuse_contradictions(args, budgeted)
     keep = None if args.keep is None else Budget.parse(args.keep)
-    ballot = options.ballot(args, budgeted)
+    ballot = options.ballot(args, "ablation" if budgeted else None)
     dev = DevSet.read(args.dev_source, args.dev_ref) if args.dev_source else None
     with cluster.open_workers(args) as workers:
         findings = PruneJob(

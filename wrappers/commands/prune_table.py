@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
     job = TableJob(
         table=args.table,
         out=args.out,
-        ballot=options.ballot(args, budgeted=bool(args.keep)),
+        ballot=options.ballot(args, "utility" if args.keep else None),
         keep=None if args.keep is None else Budget.parse(args.keep),
         source=args.source,
         target=args.target,

@@ -11,7 +11,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
-from moses_ext.decoding.protocol import Search
+from moses_ext.decoding.protocol import POP_LIMITS, Search
 from moses_ext.errors import DecoderError, UsageError
 from moses_ext.formats.cdec_ini import CdecIni
 from moses_ext.formats.cdec_input import Segment
@@ -32,7 +32,6 @@ log = logging.getLogger(__name__)
 _RESERVED_KEYS = ("config", "weights", "input", "k_best", "unique_k_best", "quiet")
 _RESERVED_FLAG = re.compile(rf"-[cwikr].*|--({'|'.join(_RESERVED_KEYS)})(=.*)?")
 _POP_LIMIT = "cubepruning_pop_limit"
-_QUICK_POPS = 100
 #: A weight this low forbids copying a word that has a rule. It is held, as Moses holds its penalty
 #: for unknown words: a list in which it never varies would let tuning give it any value at all.
 _FORBIDDING = -50
@@ -149,7 +148,7 @@ def _cdec_ini(model: Model) -> CdecIni:
 def _for_search(ini: CdecIni, search: Search) -> CdecIni:
     """The pop limit goes into the ini, so that the user's flags overrule it."""
     pops = ini.integer(_POP_LIMIT, 200)
-    pops = min(pops, _QUICK_POPS) if search is Search.QUICK else pops
+    pops = min(pops, POP_LIMITS.get(search, pops))
     kept = (entry for entry in ini.settings if entry[0] not in (*_RESERVED_KEYS, _POP_LIMIT))
     return replace(ini, settings=(*kept, (_POP_LIMIT, str(pops))))
 

@@ -10,7 +10,7 @@ from tempfile import gettempdir
 from typing import IO
 
 from moses_ext import __version__
-from moses_ext.decoding.protocol import Search
+from moses_ext.decoding.protocol import POP_LIMITS, Search
 from moses_ext.errors import DecoderError, InputError, UsageError
 from moses_ext.formats.ini_paths import moses_can_read
 from moses_ext.formats.inputs import content_digest
@@ -34,7 +34,6 @@ _RESERVED = {
     "start-translation-id",
 }
 _HIDDEN = "UNTUNEABLECOMPONENT"
-_QUICK_POPS = "100"
 
 
 class MosesDriver:
@@ -82,7 +81,7 @@ class MosesDriver:
             switches = {
                 "input-file": [str(source)],
                 "n-best-list": [str(lists), str(nbest), "distinct"],
-                **(self._quick_search(ini) if search is Search.QUICK else {}),
+                **self._search_switches(ini, search),
                 **({"include-segmentation-in-n-best": []} if trace else {}),
             }
             with self._running(ini, switches) as output:
@@ -96,11 +95,14 @@ class MosesDriver:
     def _name(self) -> str:
         return f"the decoder {self._program}" if self._program else "the embedded decoder"
 
-    def _quick_search(self, ini: MosesIni) -> dict[str, list[str]]:
-        quick = {"cube-pruning-pop-limit": [_QUICK_POPS]}
+    def _search_switches(self, ini: MosesIni, search: Search) -> dict[str, list[str]]:
+        if search is Search.CONFIGURED:
+            return {}
+        switches = {"cube-pruning-pop-limit": [str(POP_LIMITS[search])]}
         if not ini.hierarchical:
-            quick["search-algorithm"] = ["1"]
-        return {name: values for name, values in quick.items() if name not in self._switches}
+            switches["search-algorithm"] = ["1"]
+        overruled = self._switches if search is Search.QUICK else {}
+        return {name: values for name, values in switches.items() if name not in overruled}
 
     @contextmanager
     def _running(self, ini: MosesIni, own: dict[str, list[str]]) -> Iterator[IO[bytes]]:

@@ -18,7 +18,7 @@ from moses_ext.formats.outputs import (
 )
 from moses_ext.formats.table import Table
 from moses_ext.parallel import Workers
-from moses_ext.pruning import Evidence, Relevance, Utility, VirtualContext
+from moses_ext.pruning import Ablation, Evidence, Relevance, Utility, VirtualContext
 from moses_ext.pruning.ballot import Ballot, Outcome
 from moses_ext.pruning.budget import Budget
 from moses_ext.pruning.corpus import Corpus
@@ -35,7 +35,7 @@ from moses_ext.wrappers.pruning.summary import describe_vote, share
 
 log = logging.getLogger(__name__)
 
-_NEED_LM = (Relevance, Utility, VirtualContext)
+_NEED_LM = (Ablation, Relevance, Utility, VirtualContext)
 
 
 @dataclass(frozen=True, kw_only=True)

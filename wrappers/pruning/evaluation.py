@@ -17,8 +17,7 @@ from moses_ext.formats.text import read_parallel
 from moses_ext.lazy import lazy
 from moses_ext.progress import Advance, ignore, stage
 from moses_ext.pruning.evidence import Evidence
-from moses_ext.pruning.filtering import usable_subset
-from moses_ext.pruning.subsets import Subset, by_mask, plain_paths, write_subset
+from moses_ext.pruning.excerpt import Excerpt
 from moses_ext.tuning.bleu import References, corpus_bleu
 
 _LEAST_BLEU = 2.0
@@ -51,9 +50,8 @@ class Evaluator:
         self._folder = folder
 
     @lazy
-    def _usable(self) -> Subset:
-        model, workers = self._evidence.need_model("a dev set"), self._evidence.workers
-        return usable_subset(model, self.dev.sentences, self._folder / "usable", workers)
+    def _usable(self) -> Excerpt:
+        return Excerpt.whole(self._evidence).usable_by(self.dev.sentences, self._folder / "usable")
 
     @lazy
     def before(self) -> Ints:
@@ -72,13 +70,7 @@ class Evaluator:
 
     def model(self, kept: Mask) -> Model:
         """The kept rows that the dev set can use. It lasts until the next call."""
-        usable = self._usable
-        choosers = {
-            table.name: by_mask(kept[rows][usable.tables[table.name].kept])
-            for table, rows in self._evidence.survey.rows.items()
-        }
-        paths = plain_paths(usable.model, self._folder / "kept")
-        return write_subset(usable.model, choosers, paths, self._evidence.workers).model
+        return self._usable.only(kept, self._folder / "kept").model
 
     def statistics(
         self,
@@ -88,7 +80,7 @@ class Evaluator:
         advance: Advance = ignore,
     ) -> Ints:
         """BLEU statistics, a row for each sentence."""
-        model = self._usable.model if np.all(kept) else self.model(kept)
+        model = self.model(kept)
         decoder, sentences = self._evidence.need_decoder("a dev set"), self.dev.sentences
         lists = decoder.translate(model, sentences, weights=weights, search=search, advance=advance)
         return self.dev.references.statistics(lists.best(len(sentences)))

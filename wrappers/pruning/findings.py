@@ -23,7 +23,7 @@ FORMAT_VERSION = 1
 _BINS = 48
 _SAMPLES = 12
 _LONGEST_LENGTH = 10
-_READ_PROBABILITY = {"entropy", "utility", "probability", "threshold", "histogram"}
+_READ_PROBABILITY = {"entropy", "utility", "ablation", "probability", "threshold", "histogram"}
 
 
 def _distribution(scores: Floats) -> Findings:

@@ -28,6 +28,7 @@ _SETTINGS = {
     "significance": {"percent": "percent"},
     "entropy": {"percent": "percent"},
     "utility": {"percent": "percent", "sample": "sample"},
+    "ablation": {"percent": "percent", "sample": "sample", "trials": "trials"},
     "virtual-context": {"context_scale": "scale", "context_tests": "tests", "context_top": "top"},
     "count": {"min_count": "minimum"},
     "probability": {"min_probability": "minimum"},
@@ -72,8 +73,8 @@ def add_criteria(parser: argparse.ArgumentParser, default: str | None) -> None:
         "--percent",
         type=number(1e-9, 100),
         metavar="P",
-        help="lines that significance, entropy (default: 10; 20 in a vote on rules), utility (4) "
-        "or relevance alone keep",
+        help="lines that significance, entropy (default: 10; 20 in a vote on rules), utility or "
+        "ablation (4), or relevance alone keep",
     )
     add(
         "--nbest",
@@ -86,7 +87,13 @@ def add_criteria(parser: argparse.ArgumentParser, default: str | None) -> None:
         choices=["1/i", "1/i2"],
         help="relevance: worth of the i-th best (default: 1/i)",
     )
-    add("--sample", type=whole_number(1), metavar="N", help="relevance: decode only N sentences")
+    add("--sample", type=whole_number(1), metavar="N", help="decode only N training sentences")
+    add(
+        "--trials",
+        type=whole_number(2, 256),
+        metavar="N",
+        help="ablation: times to decode the training text; more is better (default: 16)",
+    )
     add(
         "--context-scale",
         type=number(0, 100),
@@ -158,10 +165,11 @@ def _criterion(name: str, args: argparse.Namespace, alone: bool) -> Criterion:
     return criterion
 
 
-def ballot(args: argparse.Namespace, budgeted: bool = False) -> Ballot:
+def ballot(args: argparse.Namespace, for_budget: str | None = None) -> Ballot:
+    """If there is a budget, ``for_budget`` is the criterion that stands in for the vote."""
     from moses_ext.pruning.ballot import Ballot
 
-    names = args.by or (["utility"] if budgeted and not args.paper else PUBLISHED_VOTERS)
+    names = args.by or ([for_budget] if for_budget and not args.paper else PUBLISHED_VOTERS)
     refuse_unused(args, names)
     criteria = tuple(_criterion(name, args, alone=len(names) == 1) for name in names)
     keep_words = not (args.paper or args.allow_unknown_words)

@@ -13,7 +13,7 @@ from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.decoding.protocol import Search
 from moses_ext.lazy import lazy
 from moses_ext.progress import Advance, stage
-from moses_ext.pruning import Entropy, Evidence, Relevance, Significance, Utility
+from moses_ext.pruning import Ablation, Entropy, Evidence, Relevance, Significance, Utility
 from moses_ext.pruning.ballot import Ballot, Outcome
 from moses_ext.pruning.curve import Curve, sizes_to_try
 from moses_ext.pruning.ladder import Ladder
@@ -34,7 +34,7 @@ def _label(ballot: Ballot) -> str:
 
 def _rivals(ballot: Ballot) -> Iterator[Ballot]:
     """The vote and each of its criteria alone, where they differ from ``ballot``."""
-    if isinstance(only := ballot.criteria[0], Utility) and len(ballot.criteria) == 1:
+    if isinstance(only := ballot.criteria[0], Ablation | Utility) and len(ballot.criteria) == 1:
         voters = Relevance(sample=only.sample), Significance(), Entropy()
         ballot = replace(ballot, criteria=voters, quorum=None)
         yield ballot

@@ -32,6 +32,7 @@ _MEANINGS = {
     "significance": "-ln p that a pair's sides meet so often by chance",
     "entropy": "what is lost if smaller pairs stand in for a pair",
     "utility": "what a pair is worth for each byte that it takes",
+    "ablation": "utility, corrected by what BLEU does when a pair is left out",
     "virtual-context": "a pair's best case minus its rival's worst, if it has a rival",
     "count": "c(f,e)",
     "probability": "p(e|f)",

@@ -1,0 +1,71 @@
+"""What each row does for a translation, judged from trials in which rows were left out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from moses_ext.arrays import Floats, Ints, Mask
+from moses_ext.ngrams import LENGTH, MATCHES, NGRAMS, ORDERS
+
+#: A ridge penalty. Between 0.1 and 2, it makes no difference on held-out text.
+_PENALTY = 0.5
+#: BLEU gains by length only while the output is too short. Tuning brings it to that very point,
+#: where the slope is between 0 and 1.
+_LENGTH_SLOPE = 0.5
+#: Sentences that are solved at once.
+_CHUNK = 2000
+
+
+def bleu_shares(counts: Ints) -> Floats:
+    """[sentences, trials]: each translation's part in BLEU times words, to first order.
+
+    ``counts`` is [sentences, trials, n-gram counts]. Only differences between trials have meaning.
+    """
+    totals = np.maximum(counts.mean(axis=1).sum(axis=0), 1)
+    bleu = np.prod(totals[MATCHES] / totals[NGRAMS]) ** (1 / ORDERS)
+    gains = counts[..., MATCHES] / totals[MATCHES] - counts[..., NGRAMS] / totals[NGRAMS]
+    words = gains.mean(axis=-1) * totals[LENGTH] + _LENGTH_SLOPE * counts[..., LENGTH]
+    return np.asarray(bleu * words)
+
+
+def row_effects(offered: Mask, uses: Sequence[tuple[Ints, Ints]], quality: Floats) -> Floats:
+    """What offering each row adds to the quality of all sentences together.
+
+    ``offered`` is [rows, trials] and ``quality`` is [sentences, trials]. ``uses`` gives, for each
+    trial, a sentence and a row for each use of an offered row.
+
+    Each sentence's quality is regressed on the offer of the rows that it ever used. The offer was
+    random, so that measures a row's effect, over whatever stands in for it when it is missing.
+    """
+    count = len(offered)
+    used = np.concatenate([np.unique(sentences * count + rows) for sentences, rows in uses])
+    used, times = np.unique(used, return_counts=True)
+    sentences, rows = np.divmod(used, count)
+    # A row that is seldom taken when it is offered cannot have a large effect.
+    variances = times / offered.sum(axis=1)[rows]
+    effects = np.zeros(len(rows))
+    for first in range(0, len(quality), _CHUNK):
+        part = slice(*np.searchsorted(sentences, [first, first + _CHUNK]))
+        effects[part] = _ridge(
+            sentences[part] - first,
+            offered[rows[part]],
+            variances[part],
+            quality[first : first + _CHUNK],
+        )
+    return np.bincount(rows, effects, count).astype(np.float64)
+
+
+def _ridge(sentences: Ints, offered: Mask, variances: Floats, quality: Floats) -> Floats:
+    """One regression for each sentence, solved in the dual, where all have the same size."""
+    trials = quality.shape[1]
+    inputs = offered - offered.mean(axis=1, keepdims=True)
+    weighted = inputs * variances[:, None]
+    starts = np.flatnonzero(np.diff(sentences, prepend=-1))
+    kernels = np.tile(_PENALTY * np.eye(trials), (len(quality), 1, 1))
+    for trial in range(trials):
+        kernels[sentences[starts], trial] += np.add.reduceat(weighted * inputs[:, [trial]], starts)
+    centred = quality - quality.mean(axis=1, keepdims=True)
+    duals = np.linalg.solve(kernels, centred[..., None])[..., 0]
+    return np.asarray((weighted * duals[sentences]).sum(axis=1))

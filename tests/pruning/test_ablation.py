@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+import sacrebleu
+
+from moses_ext.formats.load import load_model
+from moses_ext.formats.phrases import Phrases
+from moses_ext.ngrams import count_ngrams
+from moses_ext.pruning import Ablation, Evidence, Utility, effects, trials
+from moses_ext.pruning.cache import ScoreCache
+from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.selection import word_rescue
+from moses_ext.wrappers.decoders import open_decoder
+from tests.pruning.helpers import prune, refused_prune
+from tests.toy import is_subsequence, lines_of, sentence_pairs
+
+
+def evidence_for(folder, **more):
+    model = load_model(folder / "moses.ini")
+    corpus = Corpus.read(folder / "train.fr", folder / "train.en")
+    return Evidence(model.translation_tables(), model, corpus, open_decoder(model), **more)
+
+
+def test_each_row_is_offered_in_its_share_of_the_trials_and_independently():
+    chances = np.repeat([0, 0.01, 0.3, 0.5, 1], 4000)
+    offered = trials.draw_offers(chances, 8, np.random.default_rng(0))
+    assert np.all(np.abs(offered.sum(axis=1) - 8 * chances) < 1)
+    by_trial = offered.reshape(5, 4000, 8).mean(axis=1)
+    assert by_trial == pytest.approx(np.tile(chances[::4000, None], 8), abs=0.025)
+
+
+def test_effects_are_those_of_a_plain_ridge_regression_for_each_sentence(monkeypatch):
+    monkeypatch.setattr(effects, "_CHUNK", 3)
+    random = np.random.default_rng(0)
+    offered, quality = random.random((12, 6)) < 0.6, random.normal(size=(10, 6))
+    taken = (random.random((10, 12, 6)) < 0.3) & offered
+    taken[3:7] = False  # Sentences of unknown words use no row.
+    expected = np.zeros(12)
+    for used, outcomes in zip(taken, quality, strict=True):
+        rows = np.flatnonzero(used.any(axis=1))
+        inputs = np.column_stack([offered[rows].T, np.ones(6)])
+        penalties = [*(0.5 * offered[rows].sum(axis=1) / used[rows].sum(axis=1)), 0]
+        solution = np.linalg.solve(inputs.T @ inputs + np.diag(penalties), inputs.T @ outcomes)
+        expected[rows] += solution[:-1]
+    uses = [np.nonzero(taken[..., trial]) for trial in range(6)]
+    assert effects.row_effects(offered, uses, quality) == pytest.approx(expected)
+
+
+def test_shares_add_up_to_the_change_in_sacrebleu():
+    references = [target for _, target, _ in sentence_pairs(400, seed=5)]
+    better = [line.replace("likes", "x") for line in references]
+    worse = [line.replace("huge", "y") for line in better]
+    wanted, sentences = Phrases.of([line.encode() for line in references]), np.arange(400)
+    counts = [
+        count_ngrams(Phrases.of([line.encode() for line in lines]), sentences, wanted)
+        for lines in (better, worse)
+    ]
+    shares = effects.bleu_shares(np.stack(counts, axis=1)).sum(axis=0)
+    high, low = (
+        sacrebleu.corpus_bleu(lines, [references], tokenize="none").score
+        for lines in (better, worse)
+    )
+    words = len(" ".join(references).split())
+    assert high - low > 3
+    assert 100 * (shares[0] - shares[1]) / words == pytest.approx(high - low, rel=0.02)
+
+
+def test_a_harmful_pair_that_the_decoder_loves_falls_to_the_bottom(own_model):
+    table = own_model / "phrase-table.gz"
+    harmful = b"le chat ||| the dog ||| 90 90 1 90 ||| 0-0 1-1 ||| 9 9 9 ||| |||\n"
+    lines = sorted([*lines_of(table), harmful])
+    table.write_bytes(b"".join(lines))
+    evidence, row = evidence_for(own_model), lines.index(harmful)
+    utility, scores = Utility().score(evidence), Ablation(trials=8).score(evidence)
+    assert utility[row] > np.quantile(utility, 0.99)
+    assert scores[row] < min(0, np.quantile(scores, 0.01))
+    survey, nothing = evidence.survey, np.zeros(len(scores), bool)
+    assert np.array_equal(*(word_rescue(survey, nothing, by) for by in (utility, scores)))
+
+
+def test_trials_use_a_language_model_that_never_saw_their_sentences(model, tmp_path):
+    evidence = evidence_for(model, cache=ScoreCache(tmp_path))
+    Utility().score(evidence)
+    translate, seen = evidence.decoder.translate, []
+
+    def spy(model, sentences, **options):
+        (arpa,) = model.language_models().values()
+        lines = (line.split(b"\t") for line in arpa.read_bytes().splitlines())
+        seen.append({line[1] for line in lines if len(line) > 1 and line[1].count(b" ") == 1})
+        return translate(model, sentences, **options)
+
+    evidence.decoder.translate = spy
+    scores = Ablation(trials=2).score(evidence)
+    assert len(seen) == 3 * (1 + 2)
+    for fold in range(3):
+        others = [line for number, line in enumerate(evidence.corpus.target) if number % 3 != fold]
+        marked = [[b"<s>", *line.split(), b"</s>"] for line in others]
+        bigrams = {b" ".join(words[i : i + 2]) for words in marked for i in range(len(words) - 1)}
+        assert seen[3 * fold : 3 * fold + 3] == [bigrams] * 3
+    assert np.array_equal(Ablation(trials=2).score(evidence), scores)
+    assert len(seen) == 9, "the second time, every fold comes from the cache"
+
+
+def test_a_budget_for_rules_is_the_same_on_any_number_of_threads(hierarchical_model, tmp_path):
+    flags = ["--keep", "5%", "--trials", 2, "--sample", 30]
+    log = prune(hierarchical_model, tmp_path / "1", *flags, "--threads", 1).stderr
+    prune(hierarchical_model, tmp_path / "2", *flags, "--threads", 2)
+    one, two = (lines_of(tmp_path / name / "rule-table.gz") for name in "12")
+    assert one == two
+    assert is_subsequence(one, lines_of(hierarchical_model / "rule-table.gz"))
+    assert b"Trials on fold 3 of 3" in log
+    assert b"warning" not in log.lower()
+
+
+def test_trials_are_refused_where_nothing_would_use_them(model, tmp_path):
+    assert "--trials is for ablation" in refused_prune(model, tmp_path, "--trials", 4)
+
+
+def test_one_trial_is_too_few_to_compare():
+    with pytest.raises(ValueError, match="at least two"):
+        Ablation(trials=1)
