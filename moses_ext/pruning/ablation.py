@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from moses_ext.arrays import Floats, Mask
+from moses_ext.parallel import interruptible
 from moses_ext.pruning.criterion import Criterion
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.folds import split_corpus
@@ -28,6 +29,7 @@ _STEEPNESS = 1.3
 _GREATEST_CHANCE = 0.9
 
 
+@interruptible
 def _chances(utility: Floats, survey: Survey, fallbacks: Mask) -> Floats:
     """Each row's chance of being offered: near a half where budgets cut, since that tells most."""
     order = np.argsort(-utility, kind="stable")

@@ -10,6 +10,7 @@ import numpy as np
 
 from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.errors import UsageError
+from moses_ext.parallel import interruptible
 from moses_ext.pruning.ballot import Ballot, Outcome, Verdict
 from moses_ext.pruning.budget import Budget
 from moses_ext.pruning.evidence import Evidence
@@ -29,9 +30,28 @@ def _places(order: Ints) -> Ints:
     return places
 
 
-def _ranks(scores: Floats, survey: Survey) -> Ints:
-    """From 0, best first. Ties, which are large, go to the pair that the model scores higher."""
-    return _places(np.lexsort((-survey.model_scores, -scores)))
+def _best_first(scores: Floats, survey: Survey) -> Ints:
+    """Ties, which are large, go to the pair that the model scores higher."""
+    return np.lexsort((-survey.model_scores, -scores))
+
+
+@interruptible
+def _elect(
+    verdicts: Sequence[Verdict], quorum: int, survey: Survey
+) -> tuple[list[Ints], Ints, Ints]:
+    """Each voter's rank for each row; the rank at which it has its quorum; the rows by that."""
+    if len(verdicts) == 1:
+        order = _best_first(verdicts[0].scores, survey)
+        places = _places(order)
+        return [places], places, order
+    ranks = [_places(_best_first(verdict.scores, survey)) for verdict in verdicts]
+    merit = np.sum(ranks, axis=0)
+    for own, verdict in zip(ranks, verdicts, strict=True):
+        # A voter with a fixed rule, such as "used at all", votes the same at every size.
+        if verdict.selection.percent is None:
+            own[:] = np.where(verdict.selection.mask, 0, own + len(survey))
+    elected_at = np.partition(ranks, quorum - 1, axis=0)[quorum - 1].copy()
+    return ranks, elected_at, np.lexsort((merit, elected_at))
 
 
 def _too_small(least: int, words: int, total: int) -> UsageError:
@@ -45,15 +65,20 @@ def _too_small(least: int, words: int, total: int) -> UsageError:
     )
 
 
+def _reserved(survey: Survey, keep_words: bool, preference: Floats | Ints | None = None) -> Mask:
+    """The rows that a model of any size has."""
+    if not keep_words:
+        return survey.glue
+    return survey.glue | word_rescue(survey, np.zeros(len(survey), np.bool_), preference)
+
+
 def check_budget(budget: Budget, survey: Survey, keep_words: bool) -> None:
     """Refuse a hopeless budget before any scoring."""
-    if keep_words:
-        nothing, total = np.zeros(len(survey), np.bool_), int(survey.sizes.sum())
-        shortest = word_rescue(survey, nothing, -survey.sizes.astype(np.float64))
-        needed = shortest.sum() if budget.unit == "lines" else survey.sizes[shortest].sum()
-        if budget.limit(total) < needed:
-            likely = survey.sizes[word_rescue(survey, nothing)]
-            raise _too_small(int(likely.sum()), len(likely), total)
+    total = int(survey.sizes.sum())
+    shortest = survey.sizes[_reserved(survey, keep_words, -survey.sizes.astype(np.int64))]
+    if budget.limit(total) < (len(shortest) if budget.unit == "lines" else shortest.sum()):
+        likely = survey.sizes[_reserved(survey, keep_words)]
+        raise _too_small(int(likely.sum()), len(likely), total)
 
 
 class Ladder:
@@ -63,18 +88,8 @@ class Ladder:
         self._verdicts = verdicts
         self._quorum = resolve_quorum(len(verdicts), ballot.quorum)
         self._survey = survey = evidence.survey
-        self._ranks = [_ranks(verdict.scores, survey) for verdict in verdicts]
-        merit = np.sum(self._ranks, axis=0)
-        for ranks, verdict in zip(self._ranks, verdicts, strict=True):
-            # A voter with a fixed rule, such as "used at all", votes the same at every size.
-            if len(verdicts) > 1 and verdict.selection.percent is None:
-                ranks[:] = np.where(verdict.selection.mask, 0, ranks + len(survey))
-        self._elected_at = np.partition(self._ranks, self._quorum - 1, axis=0)[self._quorum - 1]
-        order = np.lexsort((merit, self._elected_at))
-        self._reserved = np.zeros(len(survey), np.bool_)
-        if ballot.keep_words:
-            self._reserved = word_rescue(survey, self._reserved, -_places(order).astype(np.float64))
-        self._reserved = self._reserved | survey.glue
+        self._ranks, self._elected_at, order = _elect(verdicts, self._quorum, survey)
+        self._reserved = _reserved(survey, ballot.keep_words, -_places(order))
         self._order = order[~self._reserved[order]]
 
     @property

@@ -10,6 +10,7 @@ import numpy as np
 
 from moses_ext.arrays import Floats, Ints, Keys, Mask
 from moses_ext.errors import UsageError
+from moses_ext.parallel import interruptible
 from moses_ext.pruning.survey import Survey
 
 
@@ -53,7 +54,8 @@ def vote(masks: Sequence[Mask], quorum: int | None = None) -> Mask:
     return np.asarray(np.sum(masks, axis=0, dtype=np.uint16) >= needed)
 
 
-def ranks_in_groups(groups: Keys, scores: Floats) -> Ints:
+@interruptible
+def ranks_in_groups(groups: Keys, scores: Floats | Ints) -> Ints:
     """Each row's place among those with its key, from 0, best first; ties go to the earlier."""
     order = np.lexsort((-scores, groups))
     sorted_groups = groups[order]
@@ -72,7 +74,7 @@ def best_in_groups(groups: Keys, scores: Floats) -> Ints:
     return leaders[np.searchsorted(groups[leaders], groups)]
 
 
-def word_rescue(survey: Survey, kept: Mask, preference: Floats | None = None) -> Mask:
+def word_rescue(survey: Survey, kept: Mask, preference: Floats | Ints | None = None) -> Mask:
     """The rows to add so that no word becomes unknown.
 
     Each word that lost all its one-word entries gets back the one that ``preference`` scores

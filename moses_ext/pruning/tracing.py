@@ -14,7 +14,10 @@ from moses_ext.formats.nbest import NBestList
 from moses_ext.formats.phrases import Phrases, pair_keys
 from moses_ext.formats.table import Syntax
 from moses_ext.formats.text import split_words
+from moses_ext.parallel import interruptible
 from moses_ext.pruning.survey import Survey
+
+_HYPOTHESES_AT_ONCE = 10_000
 
 
 class Tracer(Protocol):
@@ -58,6 +61,16 @@ def _span(written: bytes) -> slice:
     return slice(int(first), int(last or first) + 1)
 
 
+@interruptible
+def _by_key(survey: Survey) -> Ints:
+    """Of lines that repeat a pair, the one that scores highest is first, as it is for a decoder."""
+    order = np.argsort(survey.pair_keys)
+    keys = survey.pair_keys[order]
+    if np.any(keys[1:] == keys[:-1]):
+        return np.lexsort((-survey.model_scores, survey.pair_keys))
+    return order
+
+
 class SegmentationTracer:
     """Cuts each sentence and its translation as ``0-1=0-2 2=3`` says, and looks the pairs up."""
 
@@ -66,40 +79,39 @@ class SegmentationTracer:
     def __init__(self, survey: Survey) -> None:
         (self._table,) = survey.rows
         self._keys = survey.pair_keys
-        # Of lines that repeat a pair, the decoder would take the one that scores highest.
-        order = np.argsort(self._keys)
-        if np.any(np.diff(self._keys[order]) == 0):
-            order = np.lexsort((-survey.model_scores, self._keys))
-        self._order = order
+        self._order = _by_key(survey)
+        self._spans: dict[bytes, tuple[slice, slice]] = {}
 
     def uses(self, lists: NBestList, sentences: Sequence[bytes]) -> tuple[Ints, Ints]:
-        hypotheses, sources, targets = self._pairs(lists, sentences)
-        keys = pair_keys(Phrases.of(sources), Phrases.of(targets))
-        places = np.searchsorted(self._keys, keys, sorter=self._order)
-        rows = self._order[np.minimum(places, len(self._order) - 1)]
-        found = self._keys[rows] == keys  # The others are unknown words, copied through.
-        return np.array(hypotheses, np.int64)[found], rows[found]
+        starts = range(0, len(lists) + 1, _HYPOTHESES_AT_ONCE)
+        parts = [self._uses_from(start, lists, sentences) for start in starts]
+        hypotheses, rows = map(np.concatenate, zip(*parts, strict=True))
+        return hypotheses, rows
 
-    def _pairs(
-        self, lists: NBestList, sentences: Sequence[bytes]
-    ) -> tuple[list[int], list[bytes], list[bytes]]:
-        words = [split_words(project(line, self._table.source_factors)) for line in sentences]
-        spans: dict[bytes, tuple[slice, slice]] = {}
+    def _uses_from(
+        self, start: int, lists: NBestList, sentences: Sequence[bytes]
+    ) -> tuple[Ints, Ints]:
         hypotheses, sources, targets = [], [], []
-        entries = zip(lists.sentences.tolist(), lists.texts, lists.segmentations, strict=False)
-        for hypothesis, (sentence, text, segmentation) in enumerate(entries):
-            source, target = words[sentence], split_words(text)
-            for segment in segmentation.split():
-                f, e = spans.get(segment) or spans.setdefault(segment, self._parse(segment))
+        for hypothesis in range(start, min(start + _HYPOTHESES_AT_ONCE, len(lists.segmentations))):
+            sentence = sentences[lists.sentences[hypothesis]]
+            source = split_words(project(sentence, self._table.source_factors))
+            target = split_words(lists.texts[hypothesis])
+            for segment in lists.segmentations[hypothesis].split():
+                f, e = self._spans.get(segment) or self._parse(segment)
                 hypotheses.append(hypothesis)
                 sources.append(b" ".join(source[f]))
                 targets.append(b" ".join(target[e]))
-        return hypotheses, sources, targets
+        keys = pair_keys(Phrases.of(sources), Phrases.of(targets))
+        # Each distinct pair is sought once, and in order, which a large table's cache needs.
+        distinct, which = np.unique(keys, return_inverse=True)
+        places = np.searchsorted(self._keys, distinct, sorter=self._order)
+        rows = self._order[np.minimum(places, len(self._order) - 1)][which]
+        found = self._keys[rows] == keys  # The others are unknown words, copied through.
+        return np.array(hypotheses, np.int64)[found], rows[found]
 
-    @staticmethod
-    def _parse(segment: bytes) -> tuple[slice, slice]:
+    def _parse(self, segment: bytes) -> tuple[slice, slice]:
         source, _, target = segment.partition(b"=")
         try:
-            return _span(source), _span(target)
+            return self._spans.setdefault(segment, (_span(source), _span(target)))
         except ValueError:
             raise DecoderError(f"the decoder printed {segment!r} in a segmentation.") from None

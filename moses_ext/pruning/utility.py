@@ -25,6 +25,16 @@ _IRREPLACEABLE_GAIN = 2.0
 _USES_PER_COUNT = 0.3
 
 
+def _promised_uses(evidence: Evidence) -> Floats:
+    # A pair's first occurrence says little: the sentence that it came from will not recur.
+    repeats = evidence.counts - 0.9 * np.minimum(evidence.counts, 1)
+    return _USES_PER_COUNT * repeats * np.maximum(evidence.probabilities, 0)
+
+
+def _irreplaceability(evidence: Evidence) -> Floats:
+    return _REPLACEABLE + np.clip(Entropy().divergences(evidence) / _IRREPLACEABLE_GAIN, 0, 1)
+
+
 @dataclass(frozen=True)
 class Utility(Criterion):
     """Scores demand * irreplaceability * sqrt(p(e|f)) / bytes, and keeps the top ``percent``.
@@ -48,13 +58,12 @@ class Utility(Criterion):
         Entropy().check(evidence)
 
     def score(self, evidence: Evidence) -> Floats:
-        survey, counts = evidence.survey, evidence.counts
-        probabilities = np.maximum(evidence.probabilities, 0)
-        # A pair's first occurrence says little: the sentence that it came from will not recur.
-        promised = _USES_PER_COUNT * (counts - 0.9 * np.minimum(counts, 1)) * probabilities
-        scores = self._uses(evidence) + promised
-        gains = np.clip(Entropy().divergences(evidence) / _IRREPLACEABLE_GAIN, 0, 1)
-        scores *= (_REPLACEABLE + gains) * np.sqrt(probabilities) / survey.sizes
+        scores = self._uses(evidence)
+        # In place, since each column of a large table is large.
+        scores += _promised_uses(evidence)
+        scores *= _irreplaceability(evidence)
+        scores *= np.sqrt(np.maximum(evidence.probabilities, 0))
+        scores /= evidence.survey.sizes
         return scores
 
     def _uses(self, evidence: Evidence) -> Floats:

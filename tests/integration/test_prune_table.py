@@ -63,7 +63,7 @@ def test_no_table_appears_if_another_fails(model, tmp_path):
     )
     stems = tmp_path / "table", tmp_path / "out/small"
     assert "every line" in refusal("moses-ext", "prune-table", *stems, "--by", "count")
-    assert list((tmp_path / "out").iterdir()) == []
+    assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize(

@@ -215,7 +215,7 @@ def test_an_interrupt_ends_the_decoder_and_leaves_no_file(model, tmp_path, monke
         process.send_signal(signal.SIGTERM)
         assert b"stopped by SIGTERM" in process.communicate()[1]
     assert subprocess.run(["sh", "-c", 'kill -0 "$0"', started.read_text().strip()]).returncode != 0
-    assert not [*scratch.iterdir(), *(tmp_path / "out").iterdir()]
+    assert not [*scratch.iterdir(), *tmp_path.glob("out")]
 
 
 def test_real_moses_serves_as_decoder_and_reads_the_result(model, pruned, tmp_path):

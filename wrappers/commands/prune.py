@@ -95,13 +95,11 @@ def _recorded(args: argparse.Namespace) -> dict[str, object]:
     }
 
 
-def _refuse_contradictions(args: argparse.Namespace, budgeted: bool) -> None:
+def _refuse_contradictions(args: argparse.Namespace) -> None:
     if bool(args.dev_source) != bool(args.dev_ref):
         raise UsageError("--dev-source and --dev-ref go together. Give both.")
     if args.target and not args.source:
         raise UsageError("--target needs --source.")
-    if budgeted and args.percent is not None:
-        raise UsageError("--keep and --max-loss choose the share, so leave out --percent.")
     if args.seed is not None and not args.retune:
         raise UsageError("only --retune draws random numbers, so leave out --seed.")
 
@@ -114,9 +112,9 @@ def run(args: argparse.Namespace) -> None:
     from moses_ext.wrappers.pruning.summary import describe_run
 
     budgeted = args.keep is not None or args.max_loss is not None
-    _refuse_contradictions(args, budgeted)
+    _refuse_contradictions(args)
     keep = None if args.keep is None else Budget.parse(args.keep)
-    ballot = options.ballot(args, "ablation" if budgeted else None)
+    ballot = options.ballot(args, budgeted)
     dev = DevSet.read(args.dev_source, args.dev_ref) if args.dev_source else None
     with cluster.open_workers(args) as workers:
         findings = PruneJob(

@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: 2)")
     add("--keep", metavar="SIZE", help="the best table within 2%%, 20MB or 50000 lines")
     voters = ",".join(options.PUBLISHED_VOTERS)
-    options.add_criteria(parser, default=f"{voters}; with --keep, utility")
+    options.add_criteria(parser, default=f"{voters}; with --keep, ablation")
     options.add_decoder(parser.add_argument_group("decoding"))
     cluster.add_arguments(parser)
 
@@ -40,8 +40,6 @@ def run(args: argparse.Namespace) -> None:
 
     if args.target and not args.source:
         raise UsageError("--target needs --source.")
-    if args.keep and args.percent is not None:
-        raise UsageError("--keep chooses the share, so leave out --percent.")
     if args.reordering_out and not args.reordering_table:
         raise UsageError("--reordering-out needs --reordering-table.")
     if args.reordering_table and not args.reordering_out:
@@ -49,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
     job = TableJob(
         table=args.table,
         out=args.out,
-        ballot=options.ballot(args, "utility" if args.keep else None),
+        ballot=options.ballot(args, budgeted=args.keep is not None),
         keep=None if args.keep is None else Budget.parse(args.keep),
         source=args.source,
         target=args.target,

@@ -11,7 +11,7 @@ from pathlib import Path
 from moses_ext.errors import UsageError
 from moses_ext.formats.outputs import (
     is_stream,
-    make_folder,
+    output_folder,
     protect_inputs,
     require_distinct,
     scratch_folder,
@@ -75,10 +75,10 @@ class TableJob:
         corpus = Corpus.read(self.source, self.target) if self.source else None
         summary: list[str] = []
         with ExitStack() as stack:
-            staged = {
-                final: stack.enter_context(scratch_folder(make_folder(final.parent))) / final.name
-                for final in outputs
-            }
+            staged = {}
+            for final in outputs:
+                parent = stack.enter_context(output_folder(final.parent))
+                staged[final] = stack.enter_context(scratch_folder(parent)) / final.name
             for table in tables:
                 paths = {stand_in.TABLE: staged[places[table.path]]}
                 if self.reordering_out:

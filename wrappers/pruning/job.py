@@ -10,7 +10,7 @@ from pathlib import Path
 from moses_ext.arrays import Mask
 from moses_ext.errors import UsageError
 from moses_ext.formats.model import Model, Weights
-from moses_ext.formats.outputs import make_folder, scratch_folder, write_json
+from moses_ext.formats.outputs import output_folder, scratch_folder, write_json
 from moses_ext.progress import stage
 from moses_ext.pruning.ballot import Ballot, Outcome
 from moses_ext.pruning.budget import Budget
@@ -42,6 +42,10 @@ class PruneJob:
     def run(self) -> Findings:
         model = self.evidence.need_model("pruning a model")
         self._check(model)
+        with output_folder(self.out):
+            return self._prune()
+
+    def _prune(self) -> Findings:
         with scratch_folder(self.evidence.workers.scratch) as folder:
             evaluator = Evaluator(self.evidence, self.dev, folder) if self.dev else None
             if evaluator and (self.retune or self.max_loss is not None):
@@ -68,7 +72,6 @@ class PruneJob:
         self.ballot.check(self.evidence)
         if self.keep:
             check_budget(self.keep, self.evidence.survey, self.ballot.keep_words)
-        make_folder(self.out)
 
     def _decide(self, evaluator: Evaluator | None) -> tuple[Outcome, Findings]:
         ballot, evidence = self.ballot, self.evidence

@@ -165,11 +165,12 @@ def _criterion(name: str, args: argparse.Namespace, alone: bool) -> Criterion:
     return criterion
 
 
-def ballot(args: argparse.Namespace, for_budget: str | None = None) -> Ballot:
-    """If there is a budget, ``for_budget`` is the criterion that stands in for the vote."""
+def ballot(args: argparse.Namespace, budgeted: bool = False) -> Ballot:
     from moses_ext.pruning.ballot import Ballot
 
-    names = args.by or ([for_budget] if for_budget and not args.paper else PUBLISHED_VOTERS)
+    if budgeted and args.percent is not None:
+        raise UsageError("a budget chooses the share, so leave out --percent.")
+    names = args.by or (["ablation"] if budgeted and not args.paper else PUBLISHED_VOTERS)
     refuse_unused(args, names)
     criteria = tuple(_criterion(name, args, alone=len(names) == 1) for name in names)
     keep_words = not (args.paper or args.allow_unknown_words)
