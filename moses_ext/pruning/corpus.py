@@ -67,6 +67,10 @@ class Corpus:
             self._indexes[factors] = ParallelIndex(source, target).build(workers)
         return self._indexes[factors]
 
+    def forget_indexes(self) -> None:
+        """They take several times the text's memory, and are built again if they are needed."""
+        self._indexes.clear()
+
     def check_against(self, table: Table, workers: Workers) -> None:
         """Refuse text that evidently is not the table's, judging by the table's first lines."""
         block = next(read_blocks(table), None)

@@ -49,12 +49,14 @@ class Fold:
     def allowed_rows(self) -> Mask:
         """All but the longer pairs that were seen once, and in this fold."""
         evidence = self.evidence
-        own = evidence.need_corpus(_USER).part(self.numbers)
+        corpus, repeated = evidence.need_corpus(_USER), held_out_rows(evidence)
+        corpus.forget_indexes()
+        own = corpus.part(self.numbers)
         elsewhere = evidence.score_blocks(
             "Setting a fold's own pairs aside",
             lambda table: partial(_learnt_elsewhere, own.index(table, evidence.workers)),
         )
-        return np.logical_or(held_out_rows(evidence), elsewhere)
+        return np.logical_or(repeated, elsewhere)
 
     def with_unseeing_lm(self, model: Model, folder: Path) -> Model:
         """``model`` with a language model of the other folds in place of its own.

@@ -52,10 +52,9 @@ def vote_notes(findings: Findings) -> list[str]:
     notes = []
     if len(findings["criteria"]) > 1:
         notes.append(f"A pair needs {findings['quorum']} of {len(findings['criteria'])} votes.")
-    if findings["rescued_words"]:
-        notes.append(
-            f"{findings['rescued_words']:,} more lines stay so that no word becomes unknown."
-        )
+    if rescued := findings["rescued_words"]:
+        lines = "1 more line stays" if rescued == 1 else f"{rescued:,} more lines stay"
+        notes.append(f"{lines} so that no word becomes unknown.")
     if findings["probability_column"]:
         notes.append(f"Probabilities are read from {findings['probability_column']}.")
     return notes

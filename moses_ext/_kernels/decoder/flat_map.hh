@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <utility>
 
-#include "decoder/large_vector.hh"
+#include "common/large_vector.hh"
 
 namespace moses_ext {
 

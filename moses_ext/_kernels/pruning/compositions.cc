@@ -105,9 +105,15 @@ class PairComposer {
   void extend(const ScoreIndex &index, uint64_t source_key, const std::vector<Cover> &from, std::vector<Cover> &to) {
     uint64_t always_covered = UINT64_MAX;
     for (const Cover &cover : from) always_covered &= cover.words;
+    // All the keys first, so that the processor waits for a large index only once.
+    candidates_.clear();
     for (const Piece &piece : pieces_) {
       if (piece.words & always_covered) continue;
-      const float *value = index.find(pair_key(source_key, piece.key));
+      candidates_.push_back({pair_key(source_key, piece.key), piece.words});
+      index.prefetch(candidates_.back().key);
+    }
+    for (const Piece &piece : candidates_) {
+      const float *value = index.find(piece.key);
       if (!value) continue;
       for (const Cover &cover : from)
         if (!(cover.words & piece.words)) to.push_back({cover.words | piece.words, cover.score + *value});
@@ -126,7 +132,7 @@ class PairComposer {
     covers.resize(kMostCovers);
   }
 
-  std::vector<Piece> pieces_;
+  std::vector<Piece> pieces_, candidates_;
   std::vector<Cover> covers_[kLongest + 1];
 };
 

@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "common/keys.hh"
+#include "common/large_vector.hh"
 #include "pruning/kernels.hh"
 #include "pruning/key_index.hh"
 
@@ -53,6 +54,9 @@ class CorpusIndex {
   };
 
   explicit CorpusIndex(const PhraseList &sentences) : sentence_count_(sentences.size) {
+    const size_t words = sentences.size ? sentences.end(sentences.size - 1) - sentences.begin(0) : 0;
+    suffixes_.reserve(words);
+    text_.reserve(words + sentences.size);
     for (size_t i = 0; i < sentences.size; ++i) {
       for (const uint64_t *word = sentences.begin(i); word != sentences.end(i); ++word) {
         suffixes_.push_back({uint32_t(text_.size()), uint32_t(i)});
@@ -187,8 +191,8 @@ class CorpusIndex {
   }
 
   size_t sentence_count_;
-  std::vector<uint64_t> text_;
-  std::vector<Suffix> suffixes_;
+  LargeVector<uint64_t> text_;
+  LargeVector<Suffix> suffixes_;
   std::vector<Node> nodes_;
   KeyIndex<uint32_t> node_of_;
 };

@@ -4,7 +4,8 @@
 #include <cstddef>
 #include <cstdint>
 #include <utility>
-#include <vector>
+
+#include "common/large_vector.hh"
 
 namespace moses_ext {
 
@@ -32,6 +33,8 @@ template <class Value> class KeyIndex {
     return keys_[slot] == key ? &values_[slot] : nullptr;
   }
 
+  void prefetch(uint64_t key) const { __builtin_prefetch(&present_[scale(key, present_.size())]); }
+
  private:
   static uint64_t stored(uint64_t key) { return key ? key : 1; }  // 0 marks a free slot.
   static size_t scale(uint64_t key, size_t size) { return __uint128_t(key) * size >> 64; }
@@ -43,9 +46,9 @@ template <class Value> class KeyIndex {
     return slot;
   }
 
-  std::vector<uint64_t> keys_;
-  std::vector<Value> values_;
-  std::vector<uint64_t> present_;
+  LargeVector<uint64_t> keys_;
+  LargeVector<Value> values_;
+  LargeVector<uint64_t> present_;
 };
 
 using ScoreIndex = KeyIndex<float>;
