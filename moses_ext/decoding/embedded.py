@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from moses_ext._kernels import decoder
 from moses_ext.decoding.features import WeightedFeature, read_features
-from moses_ext.decoding.loading import load_model
+from moses_ext.decoding.loading import load_for_search
 from moses_ext.decoding.settings import Settings, read_settings
 from moses_ext.decoding.trace import format_trace
 from moses_ext.formats.moses_ini import MosesIni
@@ -41,7 +41,7 @@ class EmbeddedDecoder:
         self._workers = Workers(settings.threads)
         self._next_id = settings.first_id
         known = None if sentences is None else self._first_factors(sentences)
-        model = load_model(ini, read_features(ini), settings, known, self._workers)
+        model = load_for_search(ini, read_features(ini), settings, known, self._workers)
         self._kernel = decoder.Translator(
             model.kernel, _limits(settings), _format(settings, model.shown)
         )

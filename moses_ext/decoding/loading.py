@@ -90,7 +90,7 @@ def _lay_out(
     return weights, shown
 
 
-def load_model(
+def load_for_search(
     ini: MosesIni,
     features: Sequence[WeightedFeature],
     settings: Settings,

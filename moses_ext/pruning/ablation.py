@@ -14,14 +14,14 @@ from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.folds import split_corpus
 from moses_ext.pruning.selection import Selection, best_in_groups, top_percent, word_rescue
 from moses_ext.pruning.survey import Survey
+from moses_ext.pruning.tracing_decoder import TracingDecoder
 from moses_ext.pruning.trials import Trials
-from moses_ext.pruning.uses import UseCounter
-from moses_ext.pruning.utility import Utility
+from moses_ext.pruning.utility import Utility, check_for_utility
 
 _FOLDS = 3
 #: Past about this worth, in uses, a row is common enough to be judged by its measured effect.
 _WELL_MEASURED = 4.0
-#: The rows with this share of all utility are offered in over half of the trials.
+#: The rows with this share of all worth (utility times bytes) are offered in most trials.
 _LIKELY_SHARE = 0.85
 #: How fast the chance of an offer falls with a row's rank.
 _STEEPNESS = 1.3
@@ -69,19 +69,19 @@ class Ablation(Criterion):
             raise ValueError("ablation compares trials, so it needs at least two")
 
     def check(self, evidence: Evidence) -> None:
-        Utility().check(evidence)
+        check_for_utility(evidence, self.name)
 
     def score(self, evidence: Evidence) -> Floats:
-        survey, counter = evidence.survey, UseCounter(evidence)
+        survey, decoder = evidence.survey, TracingDecoder(evidence)
         utility = Utility(sample=self.sample).score(evidence)
         # Each word's best entry is in every trial, as it is in every pruned model.
         fallbacks = word_rescue(survey, np.zeros(len(survey), np.bool_), utility)
-        trials = Trials(counter, _chances(utility, survey, fallbacks), self.trials)
+        trials = Trials(decoder, _chances(utility, survey, fallbacks), self.trials)
         scores = _WELL_MEASURED * np.log1p(utility * survey.sizes / _WELL_MEASURED)
         del utility  # Trials take long, and a column of a large table is large.
         for fold in split_corpus(evidence, _FOLDS, self.sample):
-            key = [counter.key, self.sample, self.trials, fold.name]
-            scores += self._cached(evidence, key, partial(trials.effects, fold))
+            key = [decoder.key, self.sample, self.trials, fold.index]
+            scores += self._cached(evidence, key, partial(trials.effects, fold, key))
         scores /= survey.sizes
         _put_first(scores, survey, fallbacks)
         return scores

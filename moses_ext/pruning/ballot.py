@@ -17,6 +17,8 @@ log = logging.getLogger(__name__)
 
 #: Ties are worth a warning when they make a share this many times what was asked for.
 _INFLATED = 1.25
+#: The criteria whose scores choose the entry that a word keeps. Otherwise the model's do.
+_RANK_A_WORD = ("relevance", "ablation")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +84,8 @@ class Ballot:
         kept |= evidence.survey.glue
         rescued = np.zeros(len(kept), np.bool_)
         if self.keep_words:
-            uses = next((v.scores for v in verdicts if v.name == "relevance"), None)
-            rescued = word_rescue(evidence.survey, kept, uses)
+            preference = next((v.scores for v in verdicts if v.name in _RANK_A_WORD), None)
+            rescued = word_rescue(evidence.survey, kept, preference)
         if (kept | rescued).all():
             words = f", and {rescued.sum():,} lines are their word's last" * bool(rescued.any())
             log.warning("nothing is removed: %s%s.", _reasons(verdicts), words)

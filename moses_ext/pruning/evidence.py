@@ -149,7 +149,10 @@ class Evidence:
 
     def need_model(self, user: str) -> Model:
         if self.model is None:
-            raise UsageError(f"{user} needs a model's weights and language model. Give its ini.")
+            raise UsageError(
+                f"{user} needs a model's weights and language model. Give its ini, which "
+                "moses-ext-filter-pt takes as --config."
+            )
         return self.model
 
     def need_decoder(self, user: str) -> Decoder:

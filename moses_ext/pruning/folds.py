@@ -33,6 +33,7 @@ def _learnt_elsewhere(fold: ParallelIndex, block: Block) -> Floats:
 @dataclass(frozen=True, eq=False)
 class Fold:
     evidence: Evidence
+    index: int
     name: str
     #: Its sentences' places in the corpus.
     numbers: Sequence[int]
@@ -58,13 +59,14 @@ class Fold:
         )
         return np.logical_or(repeated, elsewhere)
 
-    def with_unseeing_lm(self, model: Model, folder: Path) -> Model:
+    def with_held_out_lm(self, model: Model, folder: Path) -> Model:
         """``model`` with a language model of the other folds in place of its own.
 
         Its own has usually seen the fold, and would lead the decoder to the reference.
         """
         target = self.evidence.need_corpus(_USER).need_target(_USER)
         others = [n for n in np.delete(np.arange(len(target)), self.numbers).tolist() if target[n]]
+        # Prices name the models of words. Those of other factors stay as they are.
         names = model.prices().language_models
         if not (others and names):
             return model
@@ -85,6 +87,6 @@ def split_corpus(evidence: Evidence, count: int, sample: int | None) -> list[Fol
     source = evidence.need_corpus(_USER).source
     numbers = evenly_spaced([number for number, line in enumerate(source) if line], sample)
     return [
-        Fold(evidence, f"fold {index + 1} of {count}", numbers[index::count])
+        Fold(evidence, index, f"fold {index + 1} of {count}", numbers[index::count])
         for index in range(min(count, len(numbers)))
     ]

@@ -10,7 +10,8 @@ from moses_ext.arrays import Floats
 from moses_ext.pruning.criterion import Criterion
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection import Selection, top_percent
-from moses_ext.pruning.uses import UseCounter, evenly_spaced, held_out_rows
+from moses_ext.pruning.tracing_decoder import TracingDecoder, check_decodable
+from moses_ext.pruning.uses import UseCounter, evenly_spaced, held_out_rows, warn_of_unused_tables
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,11 @@ class Relevance(Criterion):
     percent: float | None = None
 
     def check(self, evidence: Evidence) -> None:
-        evidence.need_corpus(self.name)
-        evidence.need_decoder(self.name).tuneable_weights(evidence.need_model(self.name))
+        check_decodable(evidence, self.name)
 
     def score(self, evidence: Evidence) -> Floats:
-        counter = UseCounter(evidence, self.nbest, 2 if self.squared else 1)
-        key = [counter.key, replace(self, percent=None)]
+        counter = UseCounter(TracingDecoder(evidence), self.nbest, 2 if self.squared else 1)
+        key = [counter.decoder.key, replace(self, percent=None)]
 
         def compute() -> Floats:
             everything = np.ones(len(evidence.survey), np.bool_)
@@ -42,7 +42,9 @@ class Relevance(Criterion):
             sentences = evenly_spaced(evidence.need_corpus(self.name).source, self.sample)
             return counter.count(allowed, sentences, "the corpus", key)
 
-        return self._cached(evidence, key, compute)
+        uses = self._cached(evidence, key, compute)
+        warn_of_unused_tables(evidence, uses)
+        return uses
 
     def select(self, scores: Floats) -> Selection:
         if self.percent is not None and (top := top_percent(scores, self.percent)).threshold > 0:

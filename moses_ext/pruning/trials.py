@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.decoding.protocol import Search
+from moses_ext.formats.factors import project
+from moses_ext.formats.nbest import NBestList
 from moses_ext.formats.outputs import scratch_folder
 from moses_ext.formats.phrases import Phrases
-from moses_ext.ngrams import count_ngrams
+from moses_ext.ngrams import MATCHES, count_ngrams
 from moses_ext.progress import Advance, stage
 from moses_ext.pruning.effects import bleu_shares, row_effects
 from moses_ext.pruning.excerpt import Excerpt
 from moses_ext.pruning.folds import Fold
-from moses_ext.pruning.uses import BATCH_SENTENCES, UseCounter
+from moses_ext.pruning.tally import BATCH_SENTENCES, Tally
+from moses_ext.pruning.tracing_decoder import TracingDecoder
 
+log = logging.getLogger(__name__)
+
+#: A batch keeps all its translations' counts, so past this many trials it has fewer sentences.
+_TRIALS_OF_A_FULL_BATCH = 16
 #: BLEU against the unpruned model's output says less than BLEU against the reference, but it is
 #: steadier. It counts this much.
 _AGREEMENT_WEIGHT = 0.25
@@ -30,31 +37,40 @@ def draw_offers(chances: Floats, trials: int, random: np.random.Generator) -> Ma
     return random.permuted(np.arange(trials) < times[:, None], axis=1)
 
 
+def _words(lists: NBestList, sentences: int) -> Phrases:
+    """The best translations without their other factors, as the references are."""
+    return Phrases.of([project(best, (0,)) for best in lists.best(sentences)])
+
+
 class Trials:
     """``count`` trials, in each of which a row is offered with its own chance."""
 
-    def __init__(self, counter: UseCounter, chances: Floats, count: int) -> None:
-        self._counter = counter
+    def __init__(self, decoder: TracingDecoder, chances: Floats, count: int) -> None:
+        self._decoder = decoder
         self._chances = chances
         self._count = count
 
-    def effects(self, fold: Fold) -> Floats:
-        """What offering each row adds to the fold's BLEU, times the fold's words."""
+    def effects(self, fold: Fold, key: object) -> Floats:
+        """What offering each row adds to the fold's BLEU, times the fold's words.
+
+        After an interruption, the same ``key`` resumes.
+        """
         source, references = fold.source, fold.references
-        effects = np.zeros(len(self._chances))
+        tally = Tally(fold.evidence, key, len(source))
+        size = BATCH_SENTENCES // max(1, self._count // _TRIALS_OF_A_FULL_BATCH)
         with scratch_folder(fold.evidence.workers.scratch) as folder:
-            allowed = self._counter.traceable(fold.allowed_rows(), folder / "allowed")
-            allowed = allowed.with_model(fold.with_unseeing_lm(allowed.model, folder))
-            with stage(f"Trials on {fold.name}", (1 + self._count) * len(source)) as advance:
-                for start in range(0, len(source), BATCH_SENTENCES):
-                    batch = slice(start, start + BATCH_SENTENCES)
+            allowed = self._decoder.traceable(fold.allowed_rows(), folder / "allowed")
+            allowed = allowed.with_model(fold.with_held_out_lm(allowed.model, folder))
+            work = (1 + self._count) * tally.sentences_left
+            with stage(f"Trials on {fold.name}", work) as advance:
+                for batch in tally.batches(size):
                     usable = allowed.usable_by(source[batch], folder / "usable")
-                    random = np.random.default_rng(fold.numbers[start])
+                    random = np.random.default_rng(fold.numbers[batch.start])
                     offered = draw_offers(self._chances[usable.present], self._count, random)
-                    effects[usable.present] += self._run(
+                    tally.sums[usable.present] += self._run(
                         usable, offered, source[batch], references[batch], folder, advance
                     )
-        return effects
+        return tally.sums
 
     def _run(
         self,
@@ -65,23 +81,28 @@ class Trials:
         folder: Path,
         advance: Advance,
     ) -> Floats:
-        translate = partial(self._counter.translate, search=Search.ROUGH, advance=advance)
-        unpruned = translate(usable.model, source).best(len(source))
-        standards = Phrases.of(references), Phrases.of(unpruned)
+        unpruned = self._decoder.translate(usable.model, source, Search.ROUGH, advance)
+        standards = Phrases.of(references), _words(unpruned, len(source))
+        del unpruned
         rows, sentences = np.flatnonzero(usable.present), np.arange(len(source))
         counts: list[list[Ints]] = []
         uses = []
         for offer in offered.T:
             kept = np.zeros_like(usable.present)
             kept[rows[offer]] = True
-            lists = translate(usable.only(kept, folder / "offered").model, source)
-            found = Phrases.of(lists.best(len(source)))
+            model = usable.only(kept, folder / "offered").model
+            lists = self._decoder.translate(model, source, Search.ROUGH, advance)
+            found = _words(lists, len(source))
             counts.append([count_ngrams(found, sentences, standard) for standard in standards])
-            hypotheses, used = self._counter.tracer.uses(lists, source)
+            hypotheses, used = self._decoder.tracer.uses(lists, source)
             # An unknown word that was copied through may look like a row that was not offered.
             real = kept[used]
             uses.append((lists.sentences[hypotheses[real]], np.searchsorted(rows, used[real])))
-        right, agreeing = (
-            bleu_shares(np.stack(part, axis=1)) for part in zip(*counts, strict=True)
-        )
-        return row_effects(offered, uses, right + _AGREEMENT_WEIGHT * agreeing)
+        right, agreeing = (np.stack(part, axis=1) for part in zip(*counts, strict=True))
+        if not right[..., MATCHES].any():
+            log.warning(
+                "no translation shares a word with its reference, so ablation cannot tell good "
+                "lines from bad. Check that the decoder writes the first factor of --target."
+            )
+        quality = bleu_shares(right) + _AGREEMENT_WEIGHT * bleu_shares(agreeing)
+        return row_effects(offered, uses, quality)

@@ -12,9 +12,9 @@ from moses_ext.pruning.criterion import Criterion
 from moses_ext.pruning.entropy import Entropy
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.folds import Fold, split_corpus
-from moses_ext.pruning.relevance import Relevance
 from moses_ext.pruning.selection import Selection, top_percent
-from moses_ext.pruning.uses import UseCounter
+from moses_ext.pruning.tracing_decoder import TracingDecoder, check_decodable
+from moses_ext.pruning.uses import UseCounter, warn_of_unused_tables
 
 _FOLDS = 5
 #: A pair that smaller ones can replace keeps this much worth, for the context that it fixes.
@@ -23,6 +23,12 @@ _REPLACEABLE = 0.05
 _IRREPLACEABLE_GAIN = 2.0
 #: The uses that a pair's count promises once longer pairs, which hide it now, are gone.
 _USES_PER_COUNT = 0.3
+
+
+def check_for_utility(evidence: Evidence, user: str) -> None:
+    check_decodable(evidence, user)
+    evidence.need_corpus(user).need_target(user)
+    Entropy().check(evidence)
 
 
 def _promised_uses(evidence: Evidence) -> Floats:
@@ -53,9 +59,7 @@ class Utility(Criterion):
     sample: int | None = None
 
     def check(self, evidence: Evidence) -> None:
-        Relevance().check(evidence)
-        evidence.need_corpus(self.name).need_target(self.name)
-        Entropy().check(evidence)
+        check_for_utility(evidence, self.name)
 
     def score(self, evidence: Evidence) -> Floats:
         scores = self._uses(evidence)
@@ -67,15 +71,16 @@ class Utility(Criterion):
         return scores
 
     def _uses(self, evidence: Evidence) -> Floats:
-        counter = UseCounter(evidence)
+        counter = UseCounter(TracingDecoder(evidence))
 
         def count(fold: Fold, key: object) -> Floats:
             return counter.count(fold.allowed_rows(), fold.source, fold.name, key)
 
         uses = np.zeros(len(evidence.survey))
-        for index, fold in enumerate(split_corpus(evidence, _FOLDS, self.sample)):
-            key = [counter.key, self.sample, index]
+        for fold in split_corpus(evidence, _FOLDS, self.sample):
+            key = [counter.decoder.key, self.sample, fold.index]
             uses += self._cached(evidence, key, partial(count, fold, key))
+        warn_of_unused_tables(evidence, uses)
         return uses
 
     def select(self, scores: Floats) -> Selection:

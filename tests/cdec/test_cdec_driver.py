@@ -46,6 +46,7 @@ def test_blank_and_unparsable_sentences_keep_their_places(cdec, tmp_path, caplog
     assert lists.texts == [b"", b"", b"", BEST, b""]
     assert sum(done) == len(sentences)
     assert "no parse of 2 of 3 sentences" in caplog.text
+    assert "add_pass_through_rules=true" in caplog.text
 
 
 def test_words_that_cdec_would_misread_come_through(cdec):

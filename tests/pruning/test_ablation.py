@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import sacrebleu
 
+from moses_ext.errors import UsageError
 from moses_ext.formats.load import load_model
+from moses_ext.formats.nbest import NBestList
 from moses_ext.formats.phrases import Phrases
 from moses_ext.ngrams import count_ngrams
 from moses_ext.pruning import Ablation, Evidence, Utility, effects, trials
@@ -98,6 +102,50 @@ def test_trials_use_a_language_model_that_never_saw_their_sentences(model, tmp_p
         assert seen[3 * fold : 3 * fold + 3] == [bigrams] * 3
     assert np.array_equal(Ablation(trials=2).score(evidence), scores)
     assert len(seen) == 9, "the second time, every fold comes from the cache"
+
+
+def rewrite_translations(monkeypatch, change):
+    best = NBestList.best
+    monkeypatch.setattr(NBestList, "best", lambda *arguments: list(map(change, best(*arguments))))
+
+
+def test_only_the_words_of_factored_output_are_compared_with_the_reference(model, monkeypatch):
+    plain = Ablation(trials=2).score(evidence_for(model))
+    rewrite_translations(monkeypatch, lambda line: line.replace(b" ", b"|TAG ") + b"|TAG")
+    assert np.array_equal(Ablation(trials=2).score(evidence_for(model)), plain)
+
+
+def test_translations_that_never_match_are_pointed_out(model, monkeypatch, caplog):
+    rewrite_translations(monkeypatch, lambda line: b"nonsense")
+    Ablation(trials=2).score(evidence_for(model))
+    assert "no translation shares a word with its reference" in caplog.text
+
+
+def test_interrupted_trials_resume_at_their_batch(model, tmp_path, monkeypatch):
+    monkeypatch.setattr(trials, "BATCH_SENTENCES", 15)
+    unbroken = Ablation(trials=2).score(evidence_for(model))
+    evidence = evidence_for(model, cache=ScoreCache(tmp_path))
+    Utility().score(evidence)
+    translate, batches = evidence.decoder.translate, []
+
+    def fail_in_the_second_batch(model, sentences, **options):
+        batches.append(len(sentences))
+        if len(batches) == 5:
+            raise KeyboardInterrupt
+        return translate(model, sentences, **options)
+
+    evidence.decoder.translate = fail_in_the_second_batch
+    with pytest.raises(KeyboardInterrupt):
+        Ablation(trials=2).score(evidence)
+    assert np.array_equal(Ablation(trials=2).score(evidence), unbroken)
+    assert sum(batches) == 3 * len(evidence.corpus.source) + batches[3] + batches[4]
+
+
+@pytest.mark.parametrize("criterion", [Ablation(), Utility()], ids=lambda c: c.name)
+@pytest.mark.parametrize("missing", ["corpus", "model", "decoder"])
+def test_what_is_missing_is_asked_for_in_the_criterions_own_name(model, criterion, missing):
+    with pytest.raises(UsageError, match=f"^{criterion.name} needs"):
+        criterion.check(replace(evidence_for(model), **{missing: None}))
 
 
 def test_a_budget_for_rules_is_the_same_on_any_number_of_threads(hierarchical_model, tmp_path):

@@ -4,7 +4,7 @@ import pytest
 from moses_ext.formats.load import load_model
 from moses_ext.formats.nbest import read_nbest
 from moses_ext.formats.table import Syntax
-from moses_ext.pruning import Evidence, Relevance, uses
+from moses_ext.pruning import Evidence, Relevance, tracing_decoder, uses
 from moses_ext.pruning.cache import ScoreCache
 from moses_ext.pruning.corpus import Corpus
 from moses_ext.pruning.tracing import TagTracer
@@ -80,7 +80,7 @@ def evidence_for(folder, **more):
 
 def test_tags_and_segmentation_trace_the_same_uses(model, monkeypatch):
     by_segmentation = Relevance(nbest=5).score(evidence_for(model))
-    monkeypatch.setattr(uses, "tracer_for", TagTracer)
+    monkeypatch.setattr(tracing_decoder, "tracer_for", TagTracer)
     assert by_segmentation.sum() > 100
     assert Relevance(nbest=5).score(evidence_for(model)) == pytest.approx(by_segmentation)
 

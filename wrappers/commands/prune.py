@@ -101,7 +101,7 @@ def _refuse_contradictions(args: argparse.Namespace) -> None:
     if args.target and not args.source:
         raise UsageError("--target needs --source.")
     if args.seed is not None and not args.retune:
-        raise UsageError("only --retune draws random numbers, so leave out --seed.")
+        raise UsageError("only --retune takes a seed, so leave out --seed.")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -93,7 +93,8 @@ class CdecDriver:
                 runs.append(stack.enter_context(closing(self._run(command, reader, advance))))
             while runs:
                 runs = [run for run in runs if next(run, False)]
-        _report_unparsed(sorted(segments.keys() - reader.translated), len(segments))
+        if search is not Search.ROUGH:  # Trials leave rules out on purpose, many times over.
+            _report_unparsed(ini, len(segments.keys() - reader.translated), len(segments))
         advance(len(sentences) - len(reader.translated))
         return with_blanks(reader.lists(), range(len(sentences)), len(sentences))
 
@@ -168,9 +169,11 @@ def _segments(sentences: Sequence[bytes]) -> dict[int, Segment]:
     return segments
 
 
-def _report_unparsed(numbers: Sequence[int], total: int) -> None:
-    if numbers:
+def _report_unparsed(ini: CdecIni, count: int, total: int) -> None:
+    if count:
+        copies = "add_pass_through_rules" in dict(ini.settings)
+        remedy = "" if copies else " add_pass_through_rules=true lets it copy unknown words."
         log.warning(
-            f"cdec found no parse of {len(numbers):,} of {total:,} sentences, and their "
-            "translations are empty. add_pass_through_rules=true lets it copy unknown words."
+            f"cdec found no parse of {count:,} of {total:,} sentences, and their translations are "
+            f"empty.{remedy}"
         )
