@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from benchmarks.harness import BIN, THREADS, Cost, measure, named_folder
@@ -70,17 +70,15 @@ def multiply(data: Path, folder: Path) -> None:
     ini.with_tables(paths).save(folder / "moses.ini")
 
 
-def costs(model: Path, out: Path) -> dict[str, Cost]:
+def costs(model: Path, out: Path) -> Iterator[tuple[str, Cost]]:
     text = ["--source", model / "train.fr", "--target", model / "train.en"]
     prune = [BIN / "moses-ext", "prune", model / "moses.ini", *text, "--threads", THREADS]
     # The corpus stays the small one, so that only the table grows.
     small = named_folder("MOSES_EXT_DATA") / "fr-en"
     filter_pt = [BIN / "moses-ext-filter-pt", "-f", small / "train.fr", "-e", small / "train.en"]
-    return {
-        "`prune`": measure([*prune, "--out", out / "vote"]),
-        "`prune --keep 2.5%`": measure([*prune, "--keep", "2.5%", "--out", out / "budget"]),
-        "`filter-pt -l a+e`": measure([*filter_pt, "-l", "a+e"], stdin=model / "phrase-table.gz"),
-    }
+    yield "filter-pt -l a+e", measure([*filter_pt, "-l", "a+e"], stdin=model / "phrase-table.gz")
+    for number, flags in enumerate(([], ["--keep", "2.5%", "--by", "utility"], ["--keep", "2.5%"])):
+        yield " ".join(["prune", *flags]), measure([*prune, *flags, "--out", out / str(number)])
 
 
 def main(work: Path) -> None:
@@ -88,9 +86,9 @@ def main(work: Path) -> None:
     if not (work / "model/moses.ini").exists():
         multiply(data, work / "model")
     with scratch_folder(work) as out:
-        once, many = costs(data, out / "once"), costs(work / "model", out / "many")
-    for name, cost in once.items():
-        print(f"| {name} | {cost} | {many[name]} | {many[name].seconds / cost.seconds:.1f} |")
+        runs = zip(costs(data, out / "once"), costs(work / "model", out / "many"), strict=True)
+        for (name, once), (_, many) in runs:
+            print(f"| `{name}` | {once} | {many} | {many.seconds / once.seconds:.1f} |", flush=True)
 
 
 if __name__ == "__main__":
