@@ -19,6 +19,7 @@ from moses_ext.progress import Advance, ignore, stage
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.excerpt import Excerpt
 from moses_ext.tuning.bleu import References, corpus_bleu
+from moses_ext.tuning.neighbourhood import NBEST, statistics_nearby
 
 _LEAST_BLEU = 2.0
 
@@ -48,6 +49,11 @@ class Evaluator:
         self.dev = dev
         self._evidence = evidence
         self._folder = folder
+        self._decoder = evidence.need_decoder("a dev set")
+
+    @lazy
+    def _weights(self) -> Weights:
+        return self._decoder.tuneable_weights(self._evidence.need_model("a dev set"))
 
     @lazy
     def _usable(self) -> Excerpt:
@@ -73,14 +79,17 @@ class Evaluator:
         return self._usable.only(kept, self._folder / "kept").model
 
     def statistics(
-        self,
-        kept: Mask,
-        weights: Weights | None = None,
-        search: Search = Search.CONFIGURED,
-        advance: Advance = ignore,
+        self, kept: Mask, weights: Weights | None = None, advance: Advance = ignore
     ) -> Ints:
         """BLEU statistics, a row for each sentence."""
-        model = self.model(kept)
-        decoder, sentences = self._evidence.need_decoder("a dev set"), self.dev.sentences
-        lists = decoder.translate(model, sentences, weights=weights, search=search, advance=advance)
+        model, sentences = self.model(kept), self.dev.sentences
+        lists = self._decoder.translate(model, sentences, weights=weights, advance=advance)
         return self.dev.references.statistics(lists.best(len(sentences)))
+
+    def steadied_statistics(self, kept: Mask, advance: Advance) -> Ints:
+        """The same with the quick search, and summed over weights near the model's own."""
+        model, decoder = self.model(kept), self._decoder
+        lists = decoder.translate(
+            model, self.dev.sentences, nbest=NBEST, search=Search.QUICK, advance=advance
+        )
+        return statistics_nearby(lists, self.dev.references, self._weights)

@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 
 from moses_ext.arrays import Floats, Ints, Mask
-from moses_ext.decoding.protocol import Search
 from moses_ext.lazy import lazy
 from moses_ext.progress import Advance, stage
 from moses_ext.pruning import Ablation, Entropy, Evidence, Relevance, Significance, Utility
@@ -43,7 +42,7 @@ def _rivals(ballot: Ballot) -> Iterator[Ballot]:
 
 
 class Curves:
-    """Measures curves with the quick search, all on the same resamples of the dev set."""
+    """Measures curves, all on the same resamples of the dev set."""
 
     def __init__(self, evidence: Evidence, evaluator: Evaluator) -> None:
         self._evidence = evidence
@@ -57,8 +56,7 @@ class Curves:
         return np.array([[1] * count, *(resample(count, random) for _ in range(_RESAMPLES))])
 
     def _evaluate(self, advance: Advance, kept: Mask) -> Floats:
-        statistics = self._evaluator.statistics(kept, search=Search.QUICK, advance=advance)
-        return bleu_scores(self._draws @ statistics)
+        return bleu_scores(self._draws @ self._evaluator.steadied_statistics(kept, advance))
 
     @lazy
     def _full(self) -> Floats:

@@ -113,7 +113,7 @@ def _draw_curves(curves: Findings, kept_bytes: int, axes: Axes) -> None:
 def _curves(findings: Findings) -> Iterator[Html]:
     if findings["curves"]:
         draw = partial(_draw_curves, findings["curves"], findings["kept_bytes"])
-        caption = "With the model's own weights, and cube pruning unless the flags say otherwise."
+        caption = "Averaged over weights near the model's own, so a little below a tuned score."
         yield section("Size against BLEU", chart(draw, caption))
 
 

@@ -1,0 +1,36 @@
+"""BLEU averaged over weights near the tuned ones.
+
+Tuning finds a narrow peak of dev BLEU, which new text does not share and which any change to the
+model falls off. The average around it compares two models fairly on the text that tuned one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from moses_ext.arrays import Ints
+from moses_ext.formats.model import Weights
+from moses_ext.formats.nbest import NBestList
+from moses_ext.tuning.bleu import References
+from moses_ext.tuning.pool import Pool
+
+#: Lists of this length hold nearly all that nearby weights would choose.
+NBEST = 50
+_DRAWS = 32
+#: The deviation of a weight's logarithm. More would favour small models, which have fewer ways to
+#: go wrong.
+_SPREAD = 0.15
+
+
+def statistics_nearby(nbest: NBestList, references: References, weights: Weights) -> Ints:
+    """Each sentence's BLEU statistics, summed over fixed draws around the list's ``weights``."""
+    centre = np.array(list(chain(*weights.values())))
+    changes = centre * np.expm1(np.random.default_rng(0).normal(0, _SPREAD, (_DRAWS, len(centre))))
+    pool = Pool.of(nbest, references)
+    # Changes add to the decoder's own totals, which include features that it does not show.
+    pool = replace(pool, features=np.vstack([pool.features, nbest.totals]))
+    total: Ints = np.sum([pool.best_statistics(np.append(row, 1)) for row in changes], axis=0)
+    return total
