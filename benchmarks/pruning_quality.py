@@ -106,7 +106,8 @@ def virtual_context(study: Study) -> Iterator[list[str]]:
 
 def budgets(study: Study) -> Iterator[list[str]]:
     for size in SIZES:
-        yield from (study.row(f"--keep {size} {flags}".strip()) for flags in ("", *PUBLISHED))
+        for flags in ("", "--by utility", *PUBLISHED):
+            yield study.row(f"--keep {size} {flags}".strip())
 
 
 def retuned(study: Study) -> Iterator[list[str]]:
