@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 Mask: TypeAlias = NDArray[np.bool_]
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
+SmallInts: TypeAlias = NDArray[np.int32]
 #: 64-bit hashes of words, phrases or phrase pairs.
 Keys: TypeAlias = NDArray[np.uint64]
 
@@ -30,3 +32,9 @@ class Column:
 
     def finish(self) -> NDArray[Any]:
         return np.frombuffer(self._content, self._dtype)
+
+
+def release_freed_memory() -> None:
+    """Give the system what glibc keeps of freed arrays, so that a child process can have it."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(ctypes.c_size_t(0))

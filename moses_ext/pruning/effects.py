@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from moses_ext.arrays import Floats, Ints, Mask
+from moses_ext.arrays import Floats, Ints, Mask, SmallInts
 from moses_ext.ngrams import LENGTH, MATCHES, NGRAMS, ORDERS
 
 #: A ridge penalty. Between 0.1 and 2, it makes no difference on held-out text.
@@ -18,7 +18,7 @@ _LENGTH_SLOPE = 0.5
 _CHUNK = 2000
 
 
-def bleu_shares(counts: Ints) -> Floats:
+def bleu_shares(counts: SmallInts) -> Floats:
     """[sentences, trials]: each translation's part in BLEU times words, to first order.
 
     ``counts`` is [sentences, trials, n-gram counts]. Only differences between trials have meaning.
@@ -30,31 +30,33 @@ def bleu_shares(counts: Ints) -> Floats:
     return np.asarray(bleu * words)
 
 
-def row_effects(offered: Mask, uses: Sequence[tuple[Ints, Ints]], quality: Floats) -> Floats:
+def row_effects(
+    offered: Mask, uses: Sequence[tuple[SmallInts, SmallInts]], quality: Floats
+) -> Floats:
     """What offering each row adds to the quality of all sentences together.
 
     ``offered`` is [rows, trials] and ``quality`` is [sentences, trials]. ``uses`` gives, for each
-    trial, a sentence and a row for each use of an offered row.
+    trial, a sentence and a row for each use of an offered row, in the order of the sentences.
 
     Each sentence's quality is regressed on the offer of the rows that it ever used. The offer was
     random, so that measures a row's effect, over whatever stands in for it when it is missing.
     """
-    count = len(offered)
-    used = np.concatenate([np.unique(sentences * count + rows) for sentences, rows in uses])
-    used, times = np.unique(used, return_counts=True)
-    sentences, rows = np.divmod(used, count)
-    # A row that is seldom taken when it is offered cannot have a large effect.
-    variances = times / offered.sum(axis=1)[rows]
-    effects = np.zeros(len(rows))
+    effects, offers = np.zeros(len(offered)), offered.sum(axis=1)
     for first in range(0, len(quality), _CHUNK):
-        part = slice(*np.searchsorted(sentences, [first, first + _CHUNK]))
-        effects[part] = _ridge(
-            sentences[part] - first,
-            offered[rows[part]],
-            variances[part],
-            quality[first : first + _CHUNK],
-        )
-    return np.bincount(rows, effects, count).astype(np.float64)
+        used = [_distinct_pairs(*trial, first, len(offered)) for trial in uses]
+        pairs, times = np.unique(np.concatenate(used), return_counts=True)
+        sentences, rows = np.divmod(pairs, len(offered))
+        # A row that is seldom taken when it is offered cannot have a large effect.
+        variances = times / offers[rows]
+        found = _ridge(sentences - first, offered[rows], variances, quality[first : first + _CHUNK])
+        np.add.at(effects, rows, found)
+    return effects
+
+
+def _distinct_pairs(sentences: SmallInts, rows: SmallInts, first: int, row_count: int) -> Ints:
+    """One number for each sentence and row that it used, in the chunk that starts at ``first``."""
+    part = slice(*np.searchsorted(sentences, np.array([first, first + _CHUNK], sentences.dtype)))
+    return np.unique(sentences[part].astype(np.int64) * row_count + rows[part])
 
 
 def _ridge(sentences: Ints, offered: Mask, variances: Floats, quality: Floats) -> Floats:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from moses_ext.arrays import Mask
+from moses_ext.arrays import Mask, release_freed_memory
 from moses_ext.decoding.protocol import Search
 from moses_ext.formats.model import Model
 from moses_ext.formats.nbest import NBestList
@@ -56,6 +56,7 @@ class TracingDecoder:
         advance: Advance,
         nbest: int = 1,
     ) -> NBestList:
+        release_freed_memory()
         trace = not self.tracer.needs_tags
         return self._decoder.translate(
             model, sentences, nbest=nbest, search=search, trace=trace, advance=advance

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from moses_ext.arrays import Floats, Ints, Mask
+from moses_ext.arrays import Floats, Mask, SmallInts
 from moses_ext.decoding.protocol import Search
 from moses_ext.formats.factors import project
 from moses_ext.formats.nbest import NBestList
 from moses_ext.formats.outputs import scratch_folder
 from moses_ext.formats.phrases import Phrases
-from moses_ext.ngrams import MATCHES, count_ngrams
+from moses_ext.ngrams import MATCHES, ORDERS, count_ngrams
 from moses_ext.progress import Advance, stage
 from moses_ext.pruning.effects import bleu_shares, row_effects
 from moses_ext.pruning.excerpt import Excerpt
@@ -37,9 +37,9 @@ def draw_offers(chances: Floats, trials: int, random: np.random.Generator) -> Ma
     return random.permuted(np.arange(trials) < times[:, None], axis=1)
 
 
-def _words(lists: NBestList, sentences: int) -> Phrases:
+def _words(lists: NBestList, source: Sequence[bytes]) -> Phrases:
     """The best translations without their other factors, as the references are."""
-    return Phrases.of([project(best, (0,)) for best in lists.best(sentences)])
+    return Phrases.of([project(best, (0,)) for best in lists.best(len(source))])
 
 
 class Trials:
@@ -81,24 +81,14 @@ class Trials:
         folder: Path,
         advance: Advance,
     ) -> Floats:
-        unpruned = self._decoder.translate(usable.model, source, Search.ROUGH, advance)
-        standards = Phrases.of(references), _words(unpruned, len(source))
-        del unpruned
-        rows, sentences = np.flatnonzero(usable.present), np.arange(len(source))
-        counts: list[list[Ints]] = []
+        standards = Phrases.of(references), _words(self._decode(usable, source, advance), source)
+        sentences = np.arange(len(source))
+        right, agreeing = counts = np.empty((2, len(source), self._count, 2 * ORDERS), np.int32)
         uses = []
-        for offer in offered.T:
-            kept = np.zeros_like(usable.present)
-            kept[rows[offer]] = True
-            model = usable.only(kept, folder / "offered").model
-            lists = self._decoder.translate(model, source, Search.ROUGH, advance)
-            found = _words(lists, len(source))
-            counts.append([count_ngrams(found, sentences, standard) for standard in standards])
-            hypotheses, used = self._decoder.tracer.uses(lists, source)
-            # An unknown word that was copied through may look like a row that was not offered.
-            real = kept[used]
-            uses.append((lists.sentences[hypotheses[real]], np.searchsorted(rows, used[real])))
-        right, agreeing = (np.stack(part, axis=1) for part in zip(*counts, strict=True))
+        for trial, offer in enumerate(offered.T):
+            found, used = self._try(usable, offer, source, folder, advance)
+            counts[:, :, trial] = [count_ngrams(found, sentences, each) for each in standards]
+            uses.append(used)
         if not right[..., MATCHES].any():
             log.warning(
                 "no translation shares a word with its reference, so ablation cannot tell good "
@@ -106,3 +96,19 @@ class Trials:
             )
         quality = bleu_shares(right) + _AGREEMENT_WEIGHT * bleu_shares(agreeing)
         return row_effects(offered, uses, quality)
+
+    def _try(
+        self, usable: Excerpt, offer: Mask, source: Sequence[bytes], folder: Path, advance: Advance
+    ) -> tuple[Phrases, tuple[SmallInts, SmallInts]]:
+        """One trial's translations, and for each use, its sentence and its place in ``offer``."""
+        rows, kept = np.flatnonzero(usable.present), np.zeros_like(usable.present)
+        kept[rows[offer]] = True
+        lists = self._decode(usable.only(kept, folder / "offered"), source, advance)
+        hypotheses, used = self._decoder.tracer.uses(lists, source)
+        # An unknown word that was copied through may look like a row that was not offered.
+        real = kept[used]
+        sentences, places = lists.sentences[hypotheses[real]], np.searchsorted(rows, used[real])
+        return _words(lists, source), (sentences.astype(np.int32), places.astype(np.int32))
+
+    def _decode(self, excerpt: Excerpt, source: Sequence[bytes], advance: Advance) -> NBestList:
+        return self._decoder.translate(excerpt.model, source, Search.ROUGH, advance)
