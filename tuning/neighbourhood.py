@@ -7,13 +7,12 @@ model falls off. The average around it compares two models fairly on the text th
 from __future__ import annotations
 
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
-from moses_ext.arrays import Ints
+from moses_ext.arrays import Floats, Ints
 from moses_ext.formats.model import Weights
-from moses_ext.formats.nbest import NBestList
+from moses_ext.formats.nbest import Layout, NBestList
 from moses_ext.tuning.bleu import References
 from moses_ext.tuning.pool import Pool
 
@@ -25,9 +24,15 @@ _DRAWS = 32
 _SPREAD = 0.15
 
 
+def _by_column(weights: Weights, layout: Layout) -> Floats:
+    """A list takes a feature with ``_`` in its name for sparse, so such weights stay unmoved."""
+    padded = ([*weights.get(name, ()), *[0.0] * count][:count] for name, count in layout)
+    return np.array([weight for values in padded for weight in values])
+
+
 def statistics_nearby(nbest: NBestList, references: References, weights: Weights) -> Ints:
     """Each sentence's BLEU statistics, summed over fixed draws around the list's ``weights``."""
-    centre = np.array(list(chain(*weights.values())))
+    centre = _by_column(weights, nbest.layout)
     changes = centre * np.expm1(np.random.default_rng(0).normal(0, _SPREAD, (_DRAWS, len(centre))))
     pool = Pool.of(nbest, references)
     # Changes add to the decoder's own totals, which include features that it does not show.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from moses_ext.formats.nbest import NBestList
+from moses_ext.formats.nbest import NBestList, read_nbest
 from moses_ext.tuning.bleu import References, corpus_bleu
 from moses_ext.tuning.neighbourhood import statistics_nearby
 
@@ -26,3 +26,14 @@ def test_a_clear_win_counts_in_full():
 
 def test_features_that_the_list_hides_still_count():
     assert bleu_nearby([[1, 0], [0, 3]], [0, -100]) == pytest.approx(100)
+
+
+@pytest.mark.parametrize("values", ["3", "1 2"])
+def test_a_feature_named_like_a_sparse_one_still_counts(tmp_path, values):
+    (tmp_path / "list").write_text(
+        f"0 ||| {RIGHT.decode()} ||| F= 0 LM_news= {values} ||| 3\n"
+        f"0 ||| {WRONG.decode()} ||| F= 1 LM_news= {' '.join('0' * len(values.split()))} ||| 1\n"
+    )
+    weights = {"F": (1,), "LM_news": (1,) * len(values.split())}
+    statistics = statistics_nearby(read_nbest(tmp_path / "list"), References([[RIGHT]]), weights)
+    assert corpus_bleu(statistics).score == pytest.approx(100)
