@@ -93,6 +93,19 @@ def test_only_what_a_change_reaches_runs_again(folder):
     assert steps_run(config) == ["prune", "evaluate"]
 
 
+def test_a_step_that_finished_before_a_flag_existed_stays_finished(folder):
+    config, path = folder / "a.yaml", folder / "a.out/state.json"
+    config.write_text(PRUNE)
+    steps_run(config)
+    state = json.loads(path.read_text())
+    for flag in ("trials", "min-count"):
+        del state["steps"]["prune"]["settings"][flag]
+    path.write_text(json.dumps(state))
+    assert steps_run(config) == []
+    config.write_text(f"{PRUNE}  min-count: 3\n")
+    assert steps_run(config) == ["prune"]
+
+
 def test_a_failed_step_is_not_finished_and_a_newer_state_is_refused(folder):
     config = folder / "a.yaml"
     config.write_text(f"{PRUNE}  min-count: 1e6\n")

@@ -92,8 +92,10 @@ class State:
             return "not done yet"
         outputs = {path: self._digest(path) for path in record["outputs"] if Path(path).is_file()}
         for part, now in _record(step, inputs, outputs).items():
+            # A flag that is newer than the record was not given then.
+            absent = str(None) if part == "settings" else None
             for name in sorted(now.keys() | record[part].keys()):
-                if now.get(name) is None or now[name] != record[part].get(name):
+                if now.get(name) is None or now[name] != record[part].get(name, absent):
                     return f"{name} has changed"
         return None
 
