@@ -14,8 +14,8 @@ _PENALTY = 0.5
 #: BLEU gains by length only while the output is too short. Tuning brings it to that very point,
 #: where the slope is between 0 and 1.
 _LENGTH_SLOPE = 0.5
-#: Sentences that are solved at once.
-_CHUNK = 2000
+#: Each sentence has a matrix of trials by trials. About this many cells are solved at once.
+_CHUNK_CELLS = 512_000
 
 
 def bleu_shares(counts: SmallInts) -> Floats:
@@ -42,20 +42,22 @@ def row_effects(
     random, so that measures a row's effect, over whatever stands in for it when it is missing.
     """
     effects, offers = np.zeros(len(offered)), offered.sum(axis=1)
-    for first in range(0, len(quality), _CHUNK):
-        used = [_distinct_pairs(*trial, first, len(offered)) for trial in uses]
+    size = max(1, _CHUNK_CELLS // len(uses) ** 2)
+    for first in range(0, len(quality), size):
+        chunk = slice(first, first + size)
+        used = [_distinct_pairs(*trial, chunk, len(offered)) for trial in uses]
         pairs, times = np.unique(np.concatenate(used), return_counts=True)
         sentences, rows = np.divmod(pairs, len(offered))
         # A row that is seldom taken when it is offered cannot have a large effect.
         variances = times / offers[rows]
-        found = _ridge(sentences - first, offered[rows], variances, quality[first : first + _CHUNK])
+        found = _ridge(sentences - first, offered[rows], variances, quality[chunk])
         np.add.at(effects, rows, found)
     return effects
 
 
-def _distinct_pairs(sentences: SmallInts, rows: SmallInts, first: int, row_count: int) -> Ints:
-    """One number for each sentence and row that it used, in the chunk that starts at ``first``."""
-    part = slice(*np.searchsorted(sentences, np.array([first, first + _CHUNK], sentences.dtype)))
+def _distinct_pairs(sentences: SmallInts, rows: SmallInts, chunk: slice, row_count: int) -> Ints:
+    """One number for each sentence of the chunk and row that it used."""
+    part = slice(*np.searchsorted(sentences, np.array([chunk.start, chunk.stop], sentences.dtype)))
     return np.unique(sentences[part].astype(np.int64) * row_count + rows[part])
 
 

@@ -33,7 +33,7 @@ def test_each_row_is_offered_in_its_share_of_the_trials_and_independently():
 
 
 def test_effects_are_those_of_a_plain_ridge_regression_for_each_sentence(monkeypatch):
-    monkeypatch.setattr(effects, "_CHUNK", 3)
+    monkeypatch.setattr(effects, "_CHUNK_CELLS", 3 * 6 * 6)
     random = np.random.default_rng(0)
     offered, quality = random.random((12, 6)) < 0.6, random.normal(size=(10, 6))
     taken = (random.random((10, 12, 6)) < 0.3) & offered
