@@ -149,7 +149,9 @@ class MosesIni:
     def with_language_models(self, paths: Mapping[str, Path]) -> MosesIni:
         def replaced(feature: Feature) -> Feature:
             path = str(paths[feature.name].absolute())
-            kenlm = replace(feature, kind="KENLM")  # The one kind that every Moses has.
+            # KENLM is the one kind that every Moses has. It refuses IRSTLM's dub.
+            shared = {key: value for key, value in feature.arguments.items() if key != "dub"}
+            kenlm = replace(feature, kind="KENLM", arguments=shared)
             return kenlm.with_arguments({"name": feature.name, "path": path})
 
         features = tuple(replaced(f) if f.name in paths else f for f in self.features)

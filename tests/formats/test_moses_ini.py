@@ -72,3 +72,10 @@ def test_any_path_that_exists_survives_saving(name, tmp_path):
     again = ini_from(tmp_path, saved)
     assert again.features[-1].arguments == ini.features[-1].arguments
     assert again.files()[1:] == [tmp_path / name / "my table", tmp_path / name / "sparse"]
+
+
+def test_a_stand_in_language_model_has_only_arguments_that_kenlm_takes(tmp_path):
+    ini = ini_from(tmp_path, "[feature]\nIRSTLM oov-feature=1 dub=1000000 path=old\n")
+    (feature,) = ini.with_language_models({"IRSTLM0": tmp_path / "new"}).features
+    assert feature.kind == "KENLM"
+    assert feature.arguments == {"name": "IRSTLM0", "oov-feature": "1", "path": f"{tmp_path}/new"}
