@@ -10,6 +10,7 @@ import numpy as np
 from moses_ext.arrays import Ints
 from moses_ext.errors import DecoderError
 from moses_ext.formats.factors import project
+from moses_ext.formats.model import Model
 from moses_ext.formats.nbest import NBestList
 from moses_ext.formats.phrases import Phrases, pair_keys
 from moses_ext.formats.table import Syntax
@@ -28,9 +29,9 @@ class Tracer(Protocol):
         """A hypothesis and a row for each use of a row, in the order of the hypotheses."""
 
 
-def tracer_for(survey: Survey) -> Tracer:
-    """Segmentation leaves the tables as they are, but it identifies only plain phrase pairs."""
-    (table, *others) = survey.rows
+def tracer_for(survey: Survey, model: Model) -> Tracer:
+    """Segmentation leaves a table as it is, but it identifies only one table's plain pairs."""
+    (table, *others) = model.translation_tables()
     plain = table.syntax is Syntax.PHRASES and table.target_factors == (0,)
     return SegmentationTracer(survey) if plain and not others else TagTracer(survey)
 

@@ -40,7 +40,7 @@ class TracingDecoder:
 
     @lazy
     def tracer(self) -> Tracer:
-        return tracer_for(self.evidence.survey)
+        return tracer_for(self.evidence.survey, self.evidence.need_model(_USER))
 
     def traceable(self, allowed: Mask, folder: Path) -> Excerpt:
         """The ``allowed`` rows, written so that ``tracer`` can tell which of them were used."""

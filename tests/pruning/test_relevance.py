@@ -80,9 +80,24 @@ def evidence_for(folder, **more):
 
 def test_tags_and_segmentation_trace_the_same_uses(model, monkeypatch):
     by_segmentation = Relevance(nbest=5).score(evidence_for(model))
-    monkeypatch.setattr(tracing_decoder, "tracer_for", TagTracer)
+    monkeypatch.setattr(tracing_decoder, "tracer_for", lambda survey, model: TagTracer(survey))
     assert by_segmentation.sum() > 100
     assert Relevance(nbest=5).score(evidence_for(model)) == pytest.approx(by_segmentation)
+
+
+def test_a_table_gets_no_credit_for_a_pair_that_another_supplied(tmp_path):
+    for name, score in (("A", 0.1), ("B", 0.9)):
+        (tmp_path / name).write_text(f"chat ||| cat ||| {score}\nle ||| the ||| {1 - score}\n")
+    (tmp_path / "moses.ini").write_text(
+        "[mapping]\n0 T 0\n1 T 1\n[distortion-limit]\n0\n[feature]\nUnknownWordPenalty\n"
+        "PhraseDictionaryMemory name=A num-features=1 path=A\n"
+        "PhraseDictionaryMemory name=B num-features=1 path=B\n"
+        "[weight]\nUnknownWordPenalty0= 1\nA= 1\nB= 1\n"
+    )
+    model = load_model(tmp_path / "moses.ini")
+    corpus = Corpus("f", [b"le chat"])
+    evidence = Evidence(model.translation_tables()[:1], model, corpus, open_decoder(model))
+    assert Relevance(nbest=1, held_out=False).score(evidence).tolist() == [0, 1]
 
 
 def test_an_interrupted_run_resumes_at_its_batch(model, tmp_path, monkeypatch):
