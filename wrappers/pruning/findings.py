@@ -29,7 +29,8 @@ _READ_PROBABILITY = {"entropy", "utility", "ablation", "probability", "threshold
 def _distribution(scores: Floats) -> Findings:
     """A histogram on the scale asinh(score / unit), which is linear near 0 and then logarithmic."""
     finite = scores[np.isfinite(scores)]
-    sizes = np.abs(finite[finite != 0])
+    # Breaking a tie at 0 leaves a number too small to divide by.
+    sizes = np.abs(finite[np.abs(finite) > 1e-200])
     unit = 10.0 ** math.floor(math.log10(np.quantile(sizes, 0.25))) if len(sizes) else 1.0
     lines, edges = np.histogram(np.arcsinh(finite / unit), _BINS)
     return {"unit": unit, "edges": (np.sinh(edges) * unit).tolist(), "lines": lines.tolist()}
