@@ -8,8 +8,10 @@ demo: .venv/installed-demo
 	@$(BIN)/moses-ext demo
 	@echo "To put these commands on your path: . $(BIN)/activate"
 
+# Tests start our programs hundreds of times, and some environments keep no bytecode by themselves.
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n auto
+	@$(BIN)/python -m compileall -q moses_ext tuning wrappers
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -17,6 +17,8 @@ from moses_ext.wrappers.decoders import open_decoder
 from tests.pruning.helpers import prune, refused_prune
 from tests.toy import is_subsequence, lines_of, sentence_pairs
 
+ONE_FOLD = Ablation(trials=2, sample=1)
+
 
 def evidence_for(folder, **more):
     model = load_model(folder / "moses.ini")
@@ -110,22 +112,23 @@ def rewrite_translations(monkeypatch, change):
 
 
 def test_only_the_words_of_factored_output_are_compared_with_the_reference(model, monkeypatch):
-    plain = Ablation(trials=2).score(evidence_for(model))
+    plain = ONE_FOLD.score(evidence_for(model))
     rewrite_translations(monkeypatch, lambda line: line.replace(b" ", b"|TAG ") + b"|TAG")
-    assert np.array_equal(Ablation(trials=2).score(evidence_for(model)), plain)
+    assert np.array_equal(ONE_FOLD.score(evidence_for(model)), plain)
 
 
 def test_translations_that_never_match_are_pointed_out(model, monkeypatch, caplog):
     rewrite_translations(monkeypatch, lambda line: b"nonsense")
-    Ablation(trials=2).score(evidence_for(model))
+    ONE_FOLD.score(evidence_for(model))
     assert "no translation shares a word with its reference" in caplog.text
 
 
 def test_interrupted_trials_resume_at_their_batch(model, tmp_path, monkeypatch):
-    monkeypatch.setattr(trials, "BATCH_SENTENCES", 15)
-    unbroken = Ablation(trials=2).score(evidence_for(model))
+    monkeypatch.setattr(trials, "BATCH_SENTENCES", 10)
+    ablation = Ablation(trials=2, sample=31)  # The first fold alone needs a second batch.
+    unbroken = ablation.score(evidence_for(model))
     evidence = evidence_for(model, cache=ScoreCache(tmp_path))
-    Utility().score(evidence)
+    Utility(sample=31).score(evidence)
     translate, batches = evidence.decoder.translate, []
 
     def fail_in_the_second_batch(model, sentences, **options):
@@ -136,9 +139,9 @@ def test_interrupted_trials_resume_at_their_batch(model, tmp_path, monkeypatch):
 
     evidence.decoder.translate = fail_in_the_second_batch
     with pytest.raises(KeyboardInterrupt):
-        Ablation(trials=2).score(evidence)
-    assert np.array_equal(Ablation(trials=2).score(evidence), unbroken)
-    assert sum(batches) == 3 * len(evidence.corpus.source) + batches[3] + batches[4]
+        ablation.score(evidence)
+    assert np.array_equal(ablation.score(evidence), unbroken)
+    assert sum(batches) == 3 * 31 + batches[3] + batches[4]
 
 
 @pytest.mark.parametrize("criterion", [Ablation(), Utility()], ids=lambda c: c.name)

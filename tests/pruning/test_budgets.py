@@ -109,8 +109,9 @@ def test_a_budget_that_removes_nothing_says_so(model, tmp_path):
 def test_an_impossible_budget_names_a_possible_one(model, tmp_path):
     message = refused_prune(model, tmp_path, "--keep", "10")
     assert "Decoding" not in message
-    prune(model, tmp_path, *re.search(r"--keep \S+", message)[0].split(), "--trials", 2)
-    prune(model, tmp_path, "--keep", "10", "--allow-unknown-words", "--trials", 2)
+    quick = ["--trials", 2, "--sample", 1]
+    prune(model, tmp_path, *re.search(r"--keep \S+", message)[0].split(), *quick)
+    prune(model, tmp_path, "--keep", "10", "--allow-unknown-words", *quick)
     assert len(lines_of(tmp_path / "phrase-table.gz")) == 10
 
 
