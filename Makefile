@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BUILD_INPUTS := setup.cfg setup.py $(wildcard moses_ext/_kernels/*/*.cc moses_ext/_kernels/*/*.hh)
+BUILD_INPUTS := setup.cfg setup.py $(shell find moses_ext/_kernels -name "*.cc" -o -name "*.hh")
 
 .PHONY: demo test lint bench
 

@@ -22,8 +22,8 @@ RUNTIME = {
 def extension(folder: Path) -> Extension:
     return Extension(
         f"moses_ext._kernels.{folder.name}",
-        sources=sorted(map(str, folder.glob("*.cc"))),
-        depends=sorted(map(str, [*folder.glob("*.hh"), *KERNELS.glob("common/*.hh")])),
+        sources=sorted(map(str, folder.rglob("*.cc"))),
+        depends=sorted(map(str, [*folder.rglob("*.hh"), *KERNELS.glob("common/*.hh")])),
         include_dirs=INCLUDE,
         extra_compile_args=FLAGS,
         language="c++",

@@ -6,7 +6,7 @@ import argparse
 import importlib
 
 from benchmarks.harness import MissingError
-from moses_ext.formats.outputs import scratch_folder
+from moses_ext.io.outputs import scratch_folder
 
 AREAS = ["pruning", "decoding", "extraction", "tuning", "retrieval"]
 

@@ -18,8 +18,8 @@ from pathlib import Path
 from benchmarks.harness import BIN, THREADS, measure, named_folder
 from moses_ext.extraction.constraints import PUBLISHED, Constraint
 from moses_ext.extraction.rules import CHIANG, RuleLimits
-from moses_ext.formats.inputs import read_lines
-from moses_ext.formats.moses_ini import read_moses_ini
+from moses_ext.io.inputs import read_lines
+from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.parallel import Workers
 from moses_ext.training.recipe import CONSTRAINED, PAPER, Grammar, TrainSettings, train
 

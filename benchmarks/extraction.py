@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.harness import BIN, THREADS, Comparison, measure, named_folder
-from moses_ext.formats.inputs import read_lines
+from moses_ext.io.inputs import read_lines
 
 
 def _pairs(table: Path) -> list[list[bytes]]:

@@ -34,6 +34,8 @@ class Cost:
     seconds: float
     #: Peak resident memory, summed over a program's processes.
     megabytes: float = 0.0
+    #: Processor time, over all cores and processes.
+    busy_seconds: float = 0.0
 
     def then(self, other: Cost) -> Cost:
         return Cost(self.seconds + other.seconds, max(self.megabytes, other.megabytes))
@@ -65,6 +67,10 @@ def _resident_bytes(root: psutil.Process) -> int:
     return total
 
 
+def _busy_seconds() -> float:
+    return os.times().children_user + os.times().children_system
+
+
 def measure(
     command: Sequence[object],
     *,
@@ -78,7 +84,7 @@ def measure(
         Path(stdout or os.devnull).open("wb") as sink,
         tempfile.TemporaryFile() as log,
     ):
-        started = time.perf_counter()
+        started, before = time.perf_counter(), _busy_seconds()
         process = psutil.Popen(
             list(map(str, command)), stdin=source, stdout=sink, stderr=log, cwd=cwd
         )
@@ -95,4 +101,4 @@ def measure(
             raise RuntimeError(
                 f"{command[0]} failed:\n{log.read()[-2000:].decode(errors='replace')}"
             )
-    return Cost(seconds, peak / 1e6)
+    return Cost(seconds, peak / 1e6, _busy_seconds() - before)

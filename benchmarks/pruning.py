@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.harness import BIN, THREADS, Comparison, measure, named_folder
-from moses_ext.formats.inputs import read_chunks
+from moses_ext.io.inputs import read_chunks
 
 #: The real filter-pt loses every 500,001st line.
 _LOST_LINES = 1

@@ -16,11 +16,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.harness import BIN, measure, named_folder
-from moses_ext.formats.moses_ini import read_moses_ini
-from moses_ext.formats.text import read_sentences
+from moses_ext.io.sentences import read_sentences
+from moses_ext.metrics.bleu import References, corpus_bleu
+from moses_ext.model.filtering import filter_model
+from moses_ext.model.moses.ini import read_moses_ini
+from moses_ext.model.tables.blocks import read_blocks
 from moses_ext.parallel import Workers
-from moses_ext.pruning.filtering import usable_subset
-from moses_ext.tuning.bleu import References, corpus_bleu
 
 SIZES = ["1%", "1.5%", "2.5%"]
 SEEDS = [1, 2, 3]
@@ -85,8 +86,8 @@ class Study:
 
     def usable_lines(self, ini: Path) -> int:
         model, sentences = read_moses_ini(ini), read_sentences(self.text("test")[0])
-        subset = usable_subset(model, sentences, self.work / "usable", Workers())
-        return subset.tables[model.translation_tables()[0].name].after.lines
+        usable = filter_model(model, sentences, self.work / "usable", Workers())
+        return sum(map(len, read_blocks(usable.translation_tables()[0])))
 
 
 def default(study: Study) -> Iterator[list[str]]:

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.retrieval import Bm25, read_side
+from moses_ext.metrics.bleu import References, corpus_bleu
 from moses_ext.retrieval import ExampleIndex, SearchSettings
 from moses_ext.retrieval.analysis import Analysis, analyser
-from moses_ext.tuning.bleu import References, corpus_bleu
 
 METHODS = {
     "Coarse alone": SearchSettings(rank="overlap"),

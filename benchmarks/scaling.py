@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from benchmarks.harness import BIN, THREADS, Cost, measure, named_folder
-from moses_ext.formats.inputs import read_chunks, read_lines
-from moses_ext.formats.moses_ini import read_moses_ini
-from moses_ext.formats.outputs import atomic_file, scratch_folder
+from moses_ext.io.inputs import read_chunks, read_lines
+from moses_ext.io.outputs import atomic_file, scratch_folder
+from moses_ext.model.moses.ini import read_moses_ini
 
 COPIES = 10
 #: Stands for a copy's number until the copy is written.

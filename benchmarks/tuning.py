@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import BIN, THREADS, Comparison, measure, named_folder
-from moses_ext.formats.load import load_model
-from moses_ext.formats.nbest import read_nbest
-from moses_ext.formats.text import read_sentences
+from moses_ext.io.sentences import read_sentences
+from moses_ext.metrics.bleu import References
+from moses_ext.model.load import load_model
+from moses_ext.model.nbest import read_nbest
 from moses_ext.parallel import Workers
-from moses_ext.tuning.bleu import References
 from moses_ext.tuning.optimiser import Optimiser
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.settings import Settings

@@ -17,13 +17,13 @@ from pathlib import Path
 from typing import Any
 
 from moses_ext.decoding.protocol import Decoder
-from moses_ext.formats.load import load_model
-from moses_ext.formats.model import Model, Weights
-from moses_ext.formats.nbest import NBestList
-from moses_ext.formats.text import read_parallel
+from moses_ext.io.sentences import read_parallel
+from moses_ext.metrics.bleu import References, corpus_bleu
+from moses_ext.model.filtering import filter_model
+from moses_ext.model.load import load_model
+from moses_ext.model.nbest import NBestList
+from moses_ext.model.protocol import Model, Weights
 from moses_ext.parallel import Workers
-from moses_ext.pruning.filtering import filter_model
-from moses_ext.tuning.bleu import References, corpus_bleu
 from moses_ext.tuning.loop import tune
 from moses_ext.tuning.settings import Method, Settings
 from moses_ext.wrappers.decoders import open_decoder

@@ -18,8 +18,8 @@ from pathlib import Path
 import numpy as np
 
 from moses_ext.arrays import Floats, Ints, Mask
+from moses_ext.metrics.bleu import corpus_bleu
 from moses_ext.parallel import Workers
-from moses_ext.tuning.bleu import corpus_bleu
 from moses_ext.tuning.ensemble import Ensemble
 from moses_ext.tuning.optimiser import Optimiser, draw_halves
 from moses_ext.tuning.pool import Pool

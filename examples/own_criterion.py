@@ -1,37 +1,42 @@
-"""Let a criterion of your own vote beside two of ours.
+"""A criterion of your own, in one file.
 
-python examples/own_criterion.py moses.ini train.fr train.en pruned
+Run it, and it votes beside two of ours:
+
+    python examples/own_criterion.py moses.ini train.fr train.en pruned
+
+Or copy it into moses_ext/pruning/criteria/, and every command has --by balance and --length-ratio.
 """
 
 import sys
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from moses_ext import load_model, open_decoder, pruning
+import moses_ext
+from moses_ext import pruning
 
 
 def length_balance(block: pruning.Block) -> NDArray[np.float64]:
     return -np.abs(np.log((block.source.lengths + 1) / (block.target.lengths + 1)))
 
 
+@dataclass(frozen=True)
 class Balance(pruning.Criterion):
-    """Keeps the pairs whose sides have the same length."""
+    """Keeps the pairs whose sides are of much the same length."""
 
     name = "balance"
+    ratio: float = pruning.option(1.0, "length-ratio", "how much longer one side may be")
 
     def score(self, evidence: pruning.Evidence) -> NDArray[np.float64]:
         return evidence.measure(length_balance)
 
     def select(self, scores: NDArray[np.float64]) -> pruning.Selection:
-        return pruning.at_least(scores, 0)
+        return pruning.at_least(scores, -np.log(self.ratio))
 
 
-ini, source, target, out = sys.argv[1:]
-model = load_model(ini)
-evidence = pruning.Evidence.of(model, source, target, decoder=open_decoder(model))
-criteria = [pruning.Relevance(), pruning.Significance(percent=10), Balance()]
-masks = [criterion.select(criterion.score(evidence)).mask for criterion in criteria]
-kept = pruning.vote(masks)
-print(f"The vote keeps {kept.sum()} of {len(kept)} lines.")
-print("The model is", pruning.write_model(evidence, kept, out))
+if __name__ == "__main__":
+    ini, source, target, out = sys.argv[1:]
+    voters = ["relevance", "significance", Balance()]
+    report = moses_ext.prune(ini, out, source=source, target=target, by=voters)
+    print(f"The vote keeps {report['tables'][0]['after']['lines']} of {report['lines']} lines.")

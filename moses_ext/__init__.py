@@ -8,23 +8,36 @@ import importlib
 from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
-__all__ = ["MosesExtError", "TuningSettings", "load_model", "open_decoder", "read_parallel", "tune"]
+__all__ = [
+    "MosesExtError",
+    "Translator",
+    "TuningSettings",
+    "load_model",
+    "open_decoder",
+    "prune",
+    "read_parallel",
+    "tune",
+]
 
 if TYPE_CHECKING:
+    from moses_ext.decoding.translator import Translator
     from moses_ext.errors import MosesExtError
-    from moses_ext.formats.load import load_model
-    from moses_ext.formats.text import read_parallel
+    from moses_ext.io.sentences import read_parallel
+    from moses_ext.model.load import load_model
     from moses_ext.tuning.loop import tune
     from moses_ext.tuning.settings import Settings as TuningSettings
+    from moses_ext.wrappers.api.pruning import prune
     from moses_ext.wrappers.decoders import open_decoder
 else:
     # Imported on first use, since every command starts by importing this package.
     _HOMES = {
         "MosesExtError": ("errors", "MosesExtError"),
+        "Translator": ("decoding.translator", "Translator"),
         "TuningSettings": ("tuning.settings", "Settings"),
-        "load_model": ("formats.load", "load_model"),
+        "load_model": ("model.load", "load_model"),
         "open_decoder": ("wrappers.decoders", "open_decoder"),
-        "read_parallel": ("formats.text", "read_parallel"),
+        "prune": ("wrappers.api.pruning", "prune"),
+        "read_parallel": ("io.sentences", "read_parallel"),
         "tune": ("tuning.loop", "tune"),
     }
 

@@ -15,6 +15,10 @@ class UsageError(MosesExtError):
     """The settings are invalid, contradict each other or ask for something unsupported."""
 
 
+class BadValueError(UsageError, ValueError):
+    """An argument that no input could make right."""
+
+
 class DecoderError(MosesExtError):
     """A decoder failed, or its output cannot be trusted."""
 
@@ -38,7 +42,7 @@ class InputError(MosesExtError):
         return f"{place}: {self.cause}. {self.remedy}".rstrip()
 
 
-def excerpt(text: bytes | str, limit: int = 60) -> str:
+def quoted(text: bytes | str, limit: int = 60) -> str:
     """Quote a user's text for a message: short, and free of control characters."""
     shown = text[: 4 * limit].decode("utf-8", "replace") if isinstance(text, bytes) else text
     return repr(shown if len(shown) <= limit else shown[:limit] + "...")

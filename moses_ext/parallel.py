@@ -8,8 +8,11 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import wraps
+from numbers import Integral
 from pathlib import Path
 from typing import ParamSpec, TypeVar
+
+from moses_ext.errors import BadValueError
 
 Shard = TypeVar("Shard")
 Result = TypeVar("Result")
@@ -38,6 +41,8 @@ class Workers:
     scratch: Path | None = None
 
     def __init__(self, count: int | None = None) -> None:
+        if count is not None and not (isinstance(count, Integral) and count >= 0):
+            raise BadValueError(f"threads must be a whole number, not {count!r}.")
         self.count = count or available_cores()
 
     @contextmanager
@@ -83,6 +88,10 @@ class Workers:
                 running = [future for future in pending if not future.cancel()]
                 wait(running, None if isinstance(cause, Exception) else _GRACE_SECONDS)
                 raise
+
+    def on_each(self, task: Callable[[], None]) -> None:
+        """Run ``task`` once in each process that runs our tasks."""
+        task()
 
     def local(self) -> Workers:
         """Threads on this machine, for work that is not worth sending anywhere."""

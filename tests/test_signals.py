@@ -12,7 +12,8 @@ from tests.support import heed_ctrl_c, run
 PROGRAM = """
 import os, signal, threading
 import numpy
-from moses_ext.wrappers import cli, programs
+from moses_ext.wrappers.cli import main as cli
+from moses_ext.wrappers.cli import programs
 
 def endless(*arguments, **options):
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])

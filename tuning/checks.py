@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from moses_ext.arrays import Floats
-from moses_ext.errors import DecoderError, MosesExtError, UsageError, excerpt
-from moses_ext.formats.blocks import read_blocks
-from moses_ext.formats.model import Model
-from moses_ext.formats.nbest import Layout, NBestList
-from moses_ext.formats.phrases import Phrases
-from moses_ext.formats.table import LARGEST_NUMBER
+from moses_ext.errors import DecoderError, MosesExtError, UsageError, quoted
+from moses_ext.model.nbest import Layout, NBestList
+from moses_ext.model.protocol import Model
+from moses_ext.model.tables.blocks import read_blocks
+from moses_ext.model.tables.phrases import Phrases
+from moses_ext.model.tables.table import LARGEST_NUMBER
 from moses_ext.tuning.space import WeightSpace
 
 
@@ -36,7 +36,7 @@ def check_nbest(nbest: NBestList, layout: Layout, sentence_count: int) -> None:
         raise DecoderError(f"the n-best list has more sentences than the {sentence_count} of dev.")
     if sparse := next((name for features in nbest.sparse for name in features), None):
         raise UsageError(
-            f"the decoder reports sparse features, such as {excerpt(sparse)}, and sparse tuning is "
+            f"the decoder reports sparse features, such as {quoted(sparse)}, and sparse tuning is "
             "not supported. Use mert-moses.pl with --batch-mira, or take them out of the model."
         )
     if nbest.layout != layout:

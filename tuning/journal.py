@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 
 from moses_ext.errors import InputError
-from moses_ext.formats.model import Model, Weights
-from moses_ext.formats.nbest import NBestList, read_nbest, write_nbest
-from moses_ext.formats.outputs import atomic_file, write_json, write_text
+from moses_ext.io.outputs import atomic_file, write_json, write_text
+from moses_ext.model.nbest import NBestList, read_nbest, write_nbest
+from moses_ext.model.protocol import Model, Weights
 from moses_ext.tuning.ensemble import Ensemble, Member
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.rounds import Round

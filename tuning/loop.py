@@ -6,21 +6,25 @@ import hashlib
 import logging
 import time
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from moses_ext.arrays import Floats
-from moses_ext.decoding.protocol import Decoder
+from moses_ext.decoding.load import loaded
+from moses_ext.decoding.protocol import Decoder, LoadedModel
 from moses_ext.errors import UsageError
-from moses_ext.formats.inputs import StrPath
-from moses_ext.formats.model import Model, Weights
-from moses_ext.formats.nbest import NBestList
-from moses_ext.formats.outputs import output_folder
+from moses_ext.io.inputs import StrPath
+from moses_ext.io.outputs import output_folder
+from moses_ext.io.sentences import Text, parallel_texts, reference_texts
+from moses_ext.metrics.bleu import References, corpus_bleu
+from moses_ext.model.load import as_model
+from moses_ext.model.nbest import NBestList
+from moses_ext.model.protocol import Model, Weights
 from moses_ext.parallel import Workers
 from moses_ext.progress import stage
 from moses_ext.tuning import checks
-from moses_ext.tuning.bleu import References, corpus_bleu
 from moses_ext.tuning.ensemble import MINIMUM_MEMBERS, Ensemble
 from moses_ext.tuning.journal import Journal
 from moses_ext.tuning.optimiser import Optimiser, draw_halves
@@ -48,41 +52,44 @@ class Tuned:
 
 
 def tune(
-    model: Model,
+    model: Model | StrPath,
     decoder: Decoder,
-    sentences: Sequence[bytes],
-    references: Sequence[Sequence[bytes]],
+    sentences: Text,
+    references: Text | Sequence[Text],
     folder: StrPath,
     settings: Settings | None = None,
     workers: Workers | None = None,
     *,
     resume: bool = False,
     skip_decoder: bool = False,
+    ready: LoadedModel | None = None,
 ) -> Tuned:
     """Tune the model's weights for BLEU, keeping each round's files in ``folder``.
 
-    ``references`` holds one or more translations of ``sentences``. Filter the model to the
-    sentences first, since the decoder loads it in every round. ``resume`` goes on after the rounds
-    that ``folder`` holds; ``skip_decoder`` takes the next round's n-best list from there too.
+    ``references`` holds one or more translations of ``sentences``. ``resume`` goes on after the
+    rounds that ``folder`` holds; ``skip_decoder`` takes the next round's n-best list from there
+    too. ``ready`` is the model, if it is loaded already.
     """
-    settings = settings or Settings()
-    checks.check_dev_set(sentences, references)
+    model, settings, workers = as_model(model), settings or Settings(), workers or Workers()
+    _, texts = parallel_texts({"sentences": sentences, **reference_texts(references)})
+    source, *translations = texts
+    checks.check_dev_set(source, translations)
     space = _weight_space(decoder.tuneable_weights(model), settings)
-    fingerprint = _fingerprint(model, [sentences, *references], space, settings)
-    scorer = References(references, settings.reference_length, settings.lowercase)
-    local = (workers or Workers()).local()
-    with output_folder(folder) as made:
+    fingerprint = _fingerprint(model, texts, space, settings)
+    scorer = References(translations, settings.reference_length, settings.lowercase)
+    loading = nullcontext(ready) if ready else loaded(decoder, model, source, workers)
+    with output_folder(folder) as made, loading as ready:
         journal = Journal(made, fingerprint, settings.nbest)
         if resume:
             journal.resume()
             log.info("Continuing after %d finished rounds", len(journal.rounds))
         else:
             journal.clear(keep_first_list=skip_decoder)
-        run = _Run(model, decoder, sentences, scorer, space, settings, local, journal)
+        run = _Run(model, ready, source, scorer, space, settings, workers.local(), journal)
         while method := next_method(journal.rounds, settings):
             run.round(method, skip_decoder)
             skip_decoder = False
-    return run.result()
+        return run.result()
 
 
 def _weight_space(weights: Weights, settings: Settings) -> WeightSpace:
@@ -107,7 +114,7 @@ def _fingerprint(
 @dataclass
 class _Run:
     model: Model
-    decoder: Decoder
+    ready: LoadedModel
     sentences: Sequence[bytes]
     references: References
     space: WeightSpace
@@ -161,8 +168,8 @@ class _Run:
 
     def _decode(self, name: str, weights: Weights, nbest: int) -> NBestList:
         with stage(name, len(self.sentences)) as advance:
-            return self.decoder.translate(
-                self.model, self.sentences, weights=weights, nbest=nbest, advance=advance
+            return self.ready.translate(
+                self.sentences, weights=weights, nbest=nbest, advance=advance
             )
 
     def _bleu(self, nbest: NBestList) -> float:

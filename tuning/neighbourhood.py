@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from moses_ext.arrays import Floats, Ints
-from moses_ext.formats.model import Weights
-from moses_ext.formats.nbest import Layout, NBestList
-from moses_ext.tuning.bleu import References
+from moses_ext.metrics.bleu import References
+from moses_ext.model.nbest import Layout, NBestList
+from moses_ext.model.protocol import Weights
 from moses_ext.tuning.pool import Pool
 
 #: Lists of this length hold nearly all that nearby weights would choose.

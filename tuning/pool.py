@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from moses_ext._kernels.tables import phrase_keys
 from moses_ext.arrays import Floats, Ints, Keys, Mask
-from moses_ext.formats.nbest import NBestList
 from moses_ext.lazy import lazy
+from moses_ext.metrics.bleu import References, corpus_bleu
+from moses_ext.model.nbest import NBestList
 from moses_ext.parallel import interruptible
-from moses_ext.tuning.bleu import References, corpus_bleu
 
 
 @dataclass(frozen=True, eq=False)

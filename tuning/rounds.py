@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from moses_ext.formats.model import Weights
+from moses_ext.model.protocol import Weights
 from moses_ext.tuning.ensemble import Ensemble
 from moses_ext.tuning.settings import Method, Settings
 

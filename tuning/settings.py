@@ -6,13 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
-
-class ReferenceLength(Enum):
-    """Which length the brevity penalty compares with, given several references."""
-
-    CLOSEST = "closest"  #: Of two that are equally close, the shorter.
-    SHORTEST = "shortest"
-    AVERAGE = "average"  #: Rounded down, as in Moses.
+from moses_ext.metrics.reference_length import ReferenceLength
 
 
 class Method(Enum):

@@ -10,8 +10,8 @@ import numpy as np
 
 from moses_ext.arrays import Floats, Mask
 from moses_ext.errors import UsageError
-from moses_ext.formats.model import Weights
-from moses_ext.formats.nbest import Layout
+from moses_ext.model.nbest import Layout
+from moses_ext.model.protocol import Weights
 
 #: A weight with this share of the sum of all has drowned the other features.
 _COLLAPSE_SHARE = 0.99

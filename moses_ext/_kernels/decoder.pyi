@@ -31,44 +31,51 @@ class Sieve:
     def passing(self, text: bytes, rows: NDArray[np.uint32], hierarchical: bool, /) -> Mask:
         """True for every table row that can apply to one of the sentences, and for a few more."""
 
-class Model:
-    """Add the tables and their rules first, then the reordering models and their orientations."""
+class Lines:
+    """Add the tables and reordering models, then the blocks; index; then add the orientations."""
 
     def __init__(
-        self,
-        hierarchical: bool,
-        keeps_links: bool,
-        weights: Sequence[float],
-        language_models: Sequence[LanguageModel],
-        /,
-    ) -> None:
-        """The weights are of the word, phrase and unknown word penalties and of distortion, then
-        of the language models, the tables and the reordering models.
-        """
-
-    def add_table(
-        self, width: int, limit: int, max_span: int, sparse: Sequence[tuple[bytes, float]], /
+        self, hierarchical: bool, keeps_links: bool, language_models: Sequence[LanguageModel], /
     ) -> None: ...
-    def add_rules(
+    def add_table(self, width: int, limit: int, max_span: int, /) -> None: ...
+    def add_reordering(self, width: int, columns: Sequence[int], /) -> None:
+        """``columns``: for monotone, swap, far left and far right, backward and then forward."""
+
+    def add_block(
         self,
         table: int,
         text: bytes,
         fields: NDArray[np.uint32],
-        first_row: int,
+        rows: Ints,
         target_ids: Keys,
         target_offsets: Ints,
         probabilities: Floats,
+        only_model: Model | None,
         /,
     ) -> None:
-        """Add a block. Threads may add blocks at once, in any order."""
+        """Threads may add blocks at once, in any order. ``rows`` number the lines, for masks and
+        ties. Lines that ``only_model`` puts past the table's limit need not be kept.
+        """
 
-    def add_reordering(self, width: int, columns: Sequence[int], /) -> None:
-        """``columns``: for monotone, swap, far left and far right, backward and then forward."""
-
+    def index(self) -> None: ...
     def add_orientations(
         self, reordering: int, sources: Keys, targets: Keys, probabilities: Floats, /
     ) -> None:
         """Give the pairs with these phrase keys their scores. A target of 0 stands for any."""
+
+class Model:
+    def __init__(
+        self,
+        lines: Lines,
+        weights: Sequence[float],
+        sparse: Sequence[Sequence[tuple[bytes, float]]],
+        mask: Mask,
+        /,
+    ) -> None:
+        """The weights are of the word, phrase and unknown word penalties and of distortion, then
+        of the language models, the tables and the reordering models. ``sparse`` has each table's.
+        Rows past the end of ``mask`` are all on offer.
+        """
 
 class Limits:
     def __init__(
@@ -99,14 +106,18 @@ class Format:
         links_in_nbest: bool,
         links_in_best: bool,
         rules_of_best: bool,
+        rows_only: bool,
         features: Sequence[ShownFeature],
     ) -> None: ...
 
 class Translator:
     def __init__(self, model: Model, limits: Limits, format: Format, /) -> None: ...
-    def translate(self, first_id: int, sentences: Sequence[bytes], /) -> tuple[bytes, bytes, bytes]:
+    def translate(
+        self, first_id: int, sentences: Sequence[bytes], /
+    ) -> tuple[bytes, bytes, bytes, Ints]:
         """The lines of best translations, of n-best entries, and of the best translations' rules:
-        ``sentence start end estimate|||links|||target [LABEL]``. Threads may call it at once.
+        ``sentence start end estimate|||links|||target [LABEL]``. Last, with ``rows_only`` and in
+        place of the entries, a sentence, a rank and a row for each use. Threads may call at once.
         """
 
     def stop(self) -> None:

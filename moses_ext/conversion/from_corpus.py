@@ -7,14 +7,14 @@ from functools import partial
 from pathlib import Path
 
 from moses_ext.conversion.to_cdec import cdec_rules
+from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.cleaning import clean_copy
 from moses_ext.extraction.rules import RuleExtractor
 from moses_ext.extraction.scoring import scored_blocks
-from moses_ext.formats.alignment import Corpus
-from moses_ext.formats.blocks import Block
-from moses_ext.formats.outputs import atomic_file, gzip_member, is_stream, scratch_folder
-from moses_ext.formats.table import Syntax, Table
-from moses_ext.formats.text import MAX_SENTENCE_WORDS
+from moses_ext.io.outputs import atomic_file, gzip_member, is_stream, scratch_folder
+from moses_ext.io.sentences import MAX_SENTENCE_WORDS
+from moses_ext.model.tables.blocks import Block
+from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.parallel import Workers
 
 

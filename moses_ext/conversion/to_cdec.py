@@ -19,17 +19,17 @@ from moses_ext.conversion.writing import (
     write_converted,
 )
 from moses_ext.decoding.settings import DEFAULT_CHART_SPAN, is_on
-from moses_ext.errors import InputError, excerpt
-from moses_ext.formats.blocks import Block, Field, read_blocks
-from moses_ext.formats.cdec_grammar import COUNT
-from moses_ext.formats.cdec_ini import LN_10, CdecIni, LanguageModel
-from moses_ext.formats.inputs import StrPath, require_readable
-from moses_ext.formats.model import weights_beside
-from moses_ext.formats.moses_ini import MosesIni
-from moses_ext.formats.table import Table
-from moses_ext.formats.text import MAX_SENTENCE_WORDS, split_words
+from moses_ext.errors import InputError, quoted
+from moses_ext.io.inputs import StrPath, require_readable
+from moses_ext.io.sentences import MAX_SENTENCE_WORDS, split_words
+from moses_ext.model.cdec.grammar import COUNT
+from moses_ext.model.cdec.ini import LN_10, CdecIni, LanguageModel
+from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.protocol import weights_beside
+from moses_ext.model.tables.blocks import Block, Field, read_blocks
+from moses_ext.model.tables.scores import direct_column, floored_log, joint_counts
+from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
-from moses_ext.pruning.columns import direct_column, floored_log, joint_counts
 
 _STANDARD_SCORES = ("FgivenE", "LexFgivenE", "EgivenF", "LexEgivenF")
 _PENALTIES = {"UnknownWordPenalty", "WordPenalty", "PhrasePenalty"}
@@ -113,7 +113,7 @@ def cdec_rules(block: Block, names: Sequence[str] = _STANDARD_SCORES) -> bytes:
 def _limit(ini: MosesIni, section: str, place: int, default: int) -> int:
     value = next(iter(ini.sections.get(section, ())[place:]), str(default))
     if not re.fullmatch(r"[0-9]{1,9}", value):
-        raise InputError(ini.path, f"[{section}] has {excerpt(value)}", "Give it a whole number.")
+        raise InputError(ini.path, f"[{section}] has {quoted(value)}", "Give it a whole number.")
     return int(value)
 
 

@@ -21,14 +21,14 @@ from moses_ext.conversion.writing import (
 )
 from moses_ext.errors import InputError
 from moses_ext.extraction.rules import GLUE_GRAMMAR
-from moses_ext.formats.blocks import Block, read_blocks
-from moses_ext.formats.cdec_grammar import DIRECT
-from moses_ext.formats.cdec_ini import EXTRA_GLUE, LN_10, CdecIni, LanguageModel
-from moses_ext.formats.inputs import StrPath, require_readable
-from moses_ext.formats.moses_ini import Feature, MosesIni
-from moses_ext.formats.table import Syntax, Table
+from moses_ext.io.inputs import StrPath, require_readable
+from moses_ext.model.cdec.grammar import DIRECT
+from moses_ext.model.cdec.ini import EXTRA_GLUE, LN_10, CdecIni, LanguageModel
+from moses_ext.model.moses.ini import Feature, MosesIni
+from moses_ext.model.tables.blocks import Block, read_blocks
+from moses_ext.model.tables.scores import direct_column, joint_counts
+from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.parallel import Workers
-from moses_ext.pruning.columns import direct_column, joint_counts
 from moses_ext.training.configuration import GLUE, INI, language_model_order
 
 #: A feature of the new model, with its weights.
@@ -111,7 +111,7 @@ def _penalties(ini: CdecIni, rule: float) -> list[_Weighted]:
     copies = "add_pass_through_rules" in dict(ini.settings)
     weights = {
         "UnknownWordPenalty": (ini.weight("PassThrough") - rule) / UNKNOWN_WORD if copies else 1,
-        "WordPenalty": -ini.prices().word,
+        "WordPenalty": -ini.other_weights().word,
         "PhrasePenalty": rule,
     }
     return [(Feature(kind, f"{kind}0", {}), [weight]) for kind, weight in weights.items()]

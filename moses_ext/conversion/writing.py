@@ -9,19 +9,19 @@ from typing import NamedTuple
 
 from moses_ext import __version__
 from moses_ext.errors import InputError
-from moses_ext.formats.blocks import Block
-from moses_ext.formats.inputs import require_readable
-from moses_ext.formats.model import Model, weights_beside
-from moses_ext.formats.outputs import (
+from moses_ext.io.inputs import require_readable
+from moses_ext.io.outputs import (
     atomic_file,
     gzip_member,
     protect_inputs,
     staged_folder,
     write_text,
 )
-from moses_ext.formats.table import Table
+from moses_ext.model.protocol import Model, weights_beside
+from moses_ext.model.tables.blocks import Block
+from moses_ext.model.tables.passes import map_blocks, table_stage
+from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
-from moses_ext.pruning.passes import map_blocks, table_stage
 
 #: The feature that is 1 on every rule, and so does the work of Moses' phrase penalty.
 RULE_COUNT = "RuleCount"

@@ -1,104 +1,198 @@
-"""The embedded decoder: Moses' phrase-based and chart searches, scores and output."""
+"""The embedded decoder as a ``Decoder``: in this process, or on a cluster's workers."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Generator, Iterator, Sequence
-from typing import NamedTuple
+import logging
+import secrets
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
-from moses_ext._kernels import decoder
-from moses_ext.decoding.features import WeightedFeature, read_features
-from moses_ext.decoding.loading import load_for_search
-from moses_ext.decoding.settings import Settings, read_settings
-from moses_ext.decoding.trace import format_trace
-from moses_ext.formats.moses_ini import MosesIni
+import numpy as np
+
+from moses_ext import __version__
+from moses_ext.arrays import Mask, release_freed_memory
+from moses_ext.decoding.features import read_features
+from moses_ext.decoding.language_model import LanguageModel
+from moses_ext.decoding.protocol import Search, Trace
+from moses_ext.decoding.resident import ResidentModel
+from moses_ext.decoding.search import Batch, Output, Searcher, batches, best_lines
+from moses_ext.decoding.settings import read_settings
+from moses_ext.io.sentences import as_sentences
+from moses_ext.lazy import lazy
+from moses_ext.model.moses.ini import MosesIni, require_moses_ini
+from moses_ext.model.moses.switches import DriverSwitches
+from moses_ext.model.nbest import NBestList, parse_nbest
+from moses_ext.model.protocol import Model, Weights
+from moses_ext.model.subsets import all_tables
+from moses_ext.model.tables.passes import table_stage
+from moses_ext.model.tables.rows import ALL_ROWS, Rows
 from moses_ext.parallel import Workers
+from moses_ext.progress import Advance, ignore
 
-#: Roughly how many hypotheses a call to the kernel should make: some hundredths of a second.
-_BATCH_EFFORT = 200_000
+log = logging.getLogger(__name__)
 
-
-class Output(NamedTuple):
-    """What Moses would write for some consecutive sentences."""
-
-    best: bytes
-    nbest: bytes
-    trace: bytes
+#: The models that this process holds, by their keys.
+_residents: dict[str, ResidentModel] = {}
+_loading = threading.Lock()
 
 
-def require_support(ini: MosesIni) -> list[WeightedFeature]:
-    """The model's features, or a refusal that names what we lack. Loads none of its files."""
-    read_settings(ini)
-    return read_features(ini)
+@dataclass(frozen=True, eq=False)
+class _Source:
+    """What to load. Any process that needs the model loads it once, and holds it until released."""
+
+    ini: MosesIni
+    sentences: Sequence[bytes]
+    rows: Rows
+    fixed: bool
+    key: str = field(default_factory=secrets.token_hex)
+
+    def load(self, workers: Workers, advance: Advance = ignore) -> ResidentModel:
+        _residents[self.key] = ResidentModel(
+            self.ini, workers, self.sentences, self.rows, fixed=self.fixed, advance=advance
+        )
+        return _residents[self.key]
+
+
+def _release(key: str) -> None:
+    _residents.pop(key, None)
+    release_freed_memory()
+
+
+class _RemoteSearch:
+    """A task for a cluster, which each worker prepares for itself."""
+
+    def __init__(self, source: _Source, ini: MosesIni, kept: Mask, rows_only: bool) -> None:
+        self._arguments = source, ini, kept, rows_only
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _RemoteSearch, self._arguments
+
+    @lazy
+    def _searcher(self) -> Searcher:
+        source, ini, kept, rows_only = self._arguments
+        with _loading:
+            resident = _residents.get(source.key) or source.load(Workers(1))
+        return Searcher(resident, ini, kept, rows_only=rows_only)
+
+    def __call__(self, batch: Batch) -> Output:
+        return self._searcher.translate_batch(self._searcher.kernel(), batch)
+
+
+@dataclass(frozen=True, eq=False)
+class _Loaded:
+    """A ``LoadedModel``."""
+
+    source: _Source
+    switches: DriverSwitches
+    workers: Workers
+    kept: Mask
+
+    def only(self, kept: Mask) -> _Loaded:
+        return replace(self, kept=kept)
+
+    def translate(
+        self,
+        sentences: Sequence[bytes],
+        *,
+        weights: Weights | None = None,
+        nbest: int = 1,
+        search: Search = Search.CONFIGURED,
+        advance: Advance = ignore,
+    ) -> NBestList:
+        filled = [number for number, sentence in enumerate(sentences) if sentence]
+        advance(len(sentences) - len(filled))
+        ini = self._ini(search, nbest).with_weights(weights or {})
+        outputs = self._search(ini, [sentences[number] for number in filled], False, advance)
+        lines = (line for output in outputs for line in output.nbest.split(b"\n"))
+        lists = parse_nbest(lines, "the embedded decoder's list")
+        if unparsed := len(filled) - len(np.unique(lists.sentences)):
+            log.warning(f"{unparsed:,} sentences have no parse, and their translations are empty.")
+        return lists.with_blanks(filled, len(sentences))
+
+    def trace(
+        self, sentences: Sequence[bytes], search: Search, nbest: int = 1, advance: Advance = ignore
+    ) -> Trace:
+        outputs = list(self._search(self._ini(search, nbest), sentences, True, advance))
+        uses = np.concatenate([np.zeros((0, 3), np.int64), *(output.uses for output in outputs)])
+        best = [line for output in outputs for line in best_lines(output)]
+        return Trace(best, *uses[uses[:, 2] < len(self.source.rows.mask)].T)
+
+    def _ini(self, search: Search, nbest: int) -> MosesIni:
+        own = search.switches(self.source.ini.hierarchical, self.switches.values)
+        return self.source.ini.with_switches({**own, "n-best-list": ["-", str(nbest), "distinct"]})
+
+    def _search(
+        self, ini: MosesIni, sentences: Sequence[bytes], rows_only: bool, advance: Advance
+    ) -> Iterator[Output]:
+        outputs: Iterator[Output]
+        if self.workers.remote:
+            task = _RemoteSearch(self.source, ini, self.kept, rows_only)
+            outputs = self.workers.map(task, batches(sentences, read_settings(ini), self.workers))
+        else:
+            searcher = Searcher(_residents[self.source.key], ini, self.kept, rows_only=rows_only)
+            outputs = searcher.translate(sentences, self.workers)
+        for output in outputs:
+            advance(output.best.count(b"\n"))
+            yield output
 
 
 class EmbeddedDecoder:
-    """A loaded model. Given the ``sentences`` in advance, it loads only what they can use."""
+    """A ``Decoder`` with Moses' searches, scores and ``flags``."""
 
-    def __init__(self, ini: MosesIni, sentences: Sequence[bytes] | None = None) -> None:
-        self.settings = settings = read_settings(ini)
-        self._hierarchical = ini.hierarchical
-        self._workers = Workers(settings.threads)
-        self._next_id = settings.first_id
-        known = None if sentences is None else self._first_factors(sentences)
-        model = load_for_search(ini, read_features(ini), settings, known, self._workers)
-        self._kernel = decoder.Translator(
-            model.kernel, _limits(settings), _format(settings, model.shown)
-        )
+    def __init__(self, flags: Sequence[str] = (), workers: Workers | None = None) -> None:
+        self._switches = DriverSwitches(flags)
+        self._workers = workers or Workers()
+        #: The latest, since the next model usually has the same.
+        self._language_models: list[LanguageModel] = []
 
-    def translate(self, sentences: Sequence[bytes]) -> Generator[Output, None, None]:
-        """Yield the output in order, as it is ready. Sentence ids go on from the last call."""
-        batches = self._batches(self._first_factors(sentences))
-        yield from self._workers.map(self._translate_batch, batches, self._kernel.stop)
+    def fingerprint(self) -> str:
+        return f"moses-ext {__version__} {self._switches.fingerprint()}"
 
-    def _first_factors(self, sentences: Sequence[bytes]) -> Sequence[bytes]:
-        delimiter = self.settings.factor_delimiter
-        if not delimiter:
-            return sentences
-        rest = re.compile(rb"(?<=[^ \t])%s[^ \t]*" % re.escape(delimiter))
-        return [rest.sub(b"", line) if delimiter in line else line for line in sentences]
+    def tuneable_weights(self, model: Model) -> Weights:
+        shown = (weighted for weighted in read_features(self._ini(model)) if weighted.tuneable)
+        # Six decimals, as -show-weights gives, so that tuning starts alike with any decoder.
+        return {
+            f.feature.name: tuple(
+                round(w, 6) for w, on in zip(f.weights, f.shown, strict=True) if on
+            )
+            for f in shown
+            if any(f.shown)
+        }
 
-    def _translate_batch(self, batch: tuple[int, Sequence[bytes]]) -> Output:
-        best, nbest, rules = self._kernel.translate(*batch)
-        return Output(best, nbest, format_trace(*batch, rules))
+    def translate(
+        self,
+        model: Model,
+        sentences: Sequence[bytes],
+        *,
+        weights: Weights | None = None,
+        **options: Any,
+    ) -> NBestList:
+        sentences, model = as_sentences(sentences), self._ini(model).with_weights(weights or {})
+        with self.load(model, sentences, ALL_ROWS, fixed=True) as resident:
+            return resident.translate(sentences, **options)
 
-    def _batches(self, sentences: Sequence[bytes]) -> Iterator[tuple[int, Sequence[bytes]]]:
-        settings = self.settings
-        per_beam = settings.pop_limit if settings.cube_pruning else 20 * settings.stack_size
-        most = 1 + len(sentences) // (4 * self._workers.count)
-        start = effort = 0
-        for end, sentence in enumerate(sentences, 1):
-            words = sentence.count(b" ") + 1
-            effort += words * (per_beam * (10 if self._hierarchical else 1) + settings.nbest_size)
-            if effort >= _BATCH_EFFORT or end in (start + most, len(sentences)):
-                yield self._next_id, sentences[start:end]
-                self._next_id += end - start
-                start, effort = end, 0
+    @contextmanager
+    def load(
+        self, model: Model, sentences: Sequence[bytes], rows: Rows, *, fixed: bool
+    ) -> Iterator[_Loaded]:
+        ini, workers = self._ini(model), self._workers
+        if "threads" in self._switches.values and not workers.remote:
+            workers = Workers(read_settings(ini).threads)
+        source, paths = _Source(ini, sentences, rows, fixed), ini.language_models().values()
+        self._language_models = [held for held in self._language_models if held.path in paths]
+        try:
+            if not workers.remote:
+                with table_stage("Loading the model", all_tables(ini)) as advance:
+                    self._language_models = source.load(workers, advance).language_models
+            yield _Loaded(source, self._switches, workers, ALL_ROWS.mask)
+        finally:
+            workers.on_each(partial(_release, source.key))
 
-
-def _limits(settings: Settings) -> decoder.Limits:
-    return decoder.Limits(
-        cube_pruning=settings.cube_pruning,
-        drop_unknown=settings.drop_unknown,
-        stack_size=settings.stack_size,
-        pop_limit=settings.pop_limit,
-        max_phrase_length=settings.max_phrase_length,
-        options_per_span=settings.options_per_span,
-        rule_limit=settings.rule_limit,
-        distortion_limit=settings.distortion_limit,
-        beam_width=settings.beam_width,
-    )
-
-
-def _format(settings: Settings, shown: Sequence[decoder.ShownFeature]) -> decoder.Format:
-    return decoder.Format(
-        nbest_size=settings.nbest_size,
-        max_pops=max(settings.nbest_size, 1) * settings.nbest_factor,
-        distinct=settings.distinct and settings.nbest_size > 1,
-        spans_in_text=settings.spans_in_text,
-        segmentation_in_nbest=settings.segmentation_in_nbest,
-        links_in_nbest=settings.links_in_nbest,
-        links_in_best=settings.links_in_best,
-        rules_of_best=settings.trace_path is not None,
-        features=shown,
-    )
+    def _ini(self, model: Model) -> MosesIni:
+        ini = self._switches.applied_to(require_moses_ini(model))
+        read_settings(ini)  # Refuses what we lack.
+        return ini

@@ -7,13 +7,13 @@ import math
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from moses_ext.decoding.settings import truth, unsupported
-from moses_ext.errors import InputError, UsageError, excerpt
-from moses_ext.formats.inputs import read_lines
-from moses_ext.formats.moses_ini import Feature, MosesIni
-from moses_ext.formats.text import split_words
+from moses_ext.errors import InputError, UsageError, quoted
+from moses_ext.io.inputs import read_lines
+from moses_ext.io.sentences import split_words
+from moses_ext.model.moses.ini import Feature, MosesIni
 
 logger = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ def reordering_columns(feature: Feature) -> tuple[int, ...]:
     parts = set(written.split("-")) - {"wbe", "phrase", "f", "fe", "allff"}
     kinds, directions = parts & _ORIENTATIONS.keys(), parts & _DIRECTIONS
     if len(kinds) != 1 or len(directions) > 1 or parts - kinds - directions:
-        raise unsupported(f"reordering models of type {excerpt(written)} ({feature.name})")
+        raise unsupported(f"reordering models of type {quoted(written)} ({feature.name})")
     columns = _ORIENTATIONS[kinds.pop()]
     if directions == {"bidirectional"}:
         return (*columns, *(max(columns) + 1 + column for column in columns))
@@ -126,7 +126,7 @@ def _weight(name: str, written: str) -> float:
         weight = math.nan
     if not abs(weight) <= MAX_WEIGHT:
         raise UsageError(
-            f"the weight {excerpt(written)} of {name} is not a number within ±{MAX_WEIGHT:g}."
+            f"the weight {quoted(written)} of {name} is not a number within ±{MAX_WEIGHT:g}."
         )
     return weight
 
@@ -136,7 +136,7 @@ def _filed_weights(path: str) -> Iterator[tuple[str, list[str]]]:
         words = [os.fsdecode(word) for word in split_words(line)]
         if words and not words[0].startswith("#"):
             if len(words) != 2:
-                cause = f"expected 'name weight', but found {excerpt(line)}"
+                cause = f"expected 'name weight', but found {quoted(line)}"
                 raise InputError(path, cause, "Repair the line.", number)
             yield words[0], words[1:]
 
@@ -185,6 +185,10 @@ def _weighted(
 
 def read_features(ini: MosesIni) -> list[WeightedFeature]:
     """The features in the order of n-best lists: those that depend on context come first."""
+    # Old models name SRILM or IRSTLM for an ARPA file, which we can read too.
+    models = ini.language_models()
+    own = (replace(f, kind=LANGUAGE_MODEL) if f.name in models else f for f in ini.features)
+    ini = replace(ini, features=tuple(own))
     for feature in ini.features:
         _require_support(ini, feature)
     mapped_tables(ini)

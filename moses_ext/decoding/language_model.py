@@ -12,13 +12,15 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 from moses_ext._kernels import decoder
 from moses_ext.arrays import Floats, Keys
-from moses_ext.errors import InputError, excerpt
-from moses_ext.formats.arpa import NGrams, read_arpa
-from moses_ext.formats.inputs import StrPath, file_size
-from moses_ext.formats.phrases import Phrases
+from moses_ext.errors import InputError, quoted
+from moses_ext.io.inputs import StrPath, file_size, require_readable
+from moses_ext.model.arpa import NGrams, read_arpa
+from moses_ext.model.tables.phrases import Phrases
+from moses_ext.parallel import interruptible
 
 _BINARY_MAGIC = b"mmap lm "
 #: From the start of a KenLM binary: its order, whether it ends with its words, and their number.
@@ -63,6 +65,17 @@ class LanguageModel:
 def load_language_model(path: StrPath) -> LanguageModel:
     """Load an ARPA file, compressed or not, or a KenLM binary."""
     path = Path(path)
+    require_readable(path)
+    status = path.stat()
+    key = path, status.st_ino, status.st_size, status.st_ctime_ns
+    return _in_use.get(key) or _in_use.setdefault(key, _load(path))
+
+
+#: A model that anything still holds is not loaded again.
+_in_use: WeakValueDictionary[object, LanguageModel] = WeakValueDictionary()
+
+
+def _load(path: Path) -> LanguageModel:
     if not _is_binary(path):
         return LanguageModel(path, _arpa(path))
     binary = _BinaryModel(path)
@@ -99,7 +112,7 @@ def _arpa(path: Path) -> decoder.ArpaModel:
             raise InputError(path, cause, "Build or copy the model again.")
     if model is None:
         raise InputError(path, "it has no n-grams", "Build or copy the model again.")
-    model.finish()
+    interruptible(model.finish)()
     return model
 
 
@@ -108,7 +121,7 @@ def _add(model: decoder.ArpaModel, ngrams: NGrams, path: Path) -> int:
         return model.add(ngrams.length, ngrams.text)
     except ValueError as bad:
         row, kind, token = bad.args
-        cause = _FAULTS[kind].format(token=excerpt(token), length=ngrams.length)
+        cause = _FAULTS[kind].format(token=quoted(token), length=ngrams.length)
         raise InputError(path, cause, "Build the model again.", ngrams.first_line + row) from None
 
 

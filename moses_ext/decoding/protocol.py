@@ -1,26 +1,31 @@
-"""The one view of a decoder that relevance, tuning and evaluation have."""
+"""The one view of a decoder that pruning, tuning and evaluation have."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
-from moses_ext.formats.model import Model, Weights
-from moses_ext.formats.nbest import NBestList
+from moses_ext.arrays import Ints, Mask
+from moses_ext.model.nbest import NBestList
+from moses_ext.model.protocol import Model, Weights
 from moses_ext.progress import Advance, ignore
 
 
 class Search(Enum):
-    """How hard to search."""
+    """How hard to search. The values are limits for cube pruning."""
 
-    CONFIGURED = "configured"  #: As the model's configuration and the user's decoder flags say.
-    QUICK = "quick"  #: For decoding a training corpus, unless the user's flags say otherwise.
-    ROUGH = "rough"  #: For decoding it many times over, whatever the flags for Moses say.
+    CONFIGURED = None  #: As the model's configuration and the user's decoder flags say.
+    QUICK = 100  #: For decoding a training corpus, unless the user's flags say otherwise.
+    ROUGH = 20  #: For decoding it many times over, whatever the flags for Moses say.
 
-
-#: The cube pruning limits of the searches that are not the configured one.
-POP_LIMITS = {Search.QUICK: 100, Search.ROUGH: 20}
+    def switches(self, hierarchical: bool, users: Mapping[str, object]) -> dict[str, list[str]]:
+        """What to tell Moses, after the ``users`` switches."""
+        if self is Search.CONFIGURED:
+            return {}
+        own = {"cube-pruning-pop-limit": [str(self.value)]}
+        own |= {} if hierarchical else {"search-algorithm": ["1"]}
+        return {k: values for k, values in own.items() if self is Search.ROUGH or k not in users}
 
 
 class Decoder(Protocol):
@@ -35,16 +40,47 @@ class Decoder(Protocol):
         weights: Weights | None = None,
         nbest: int = 1,
         search: Search = Search.CONFIGURED,
-        trace: bool = False,
         advance: Advance = ignore,
     ) -> NBestList:
         """Up to ``nbest`` distinct translations of each sentence, or a ``DecoderError``.
 
         ``weights``, shaped like ``tuneable_weights``, replace the model's. Every sentence has a
-        hypothesis: an empty one, with features of 0, if it is blank or has no parse. With
-        ``trace``, phrase-based hypotheses carry their segmentation. Sparse features on table lines
-        come back either way, which is how rules are traced. ``advance`` counts sentences.
+        hypothesis: an empty one, with features of 0, if it is blank or has no parse. Sparse
+        features on table lines come back too. ``advance`` counts sentences.
         """
 
     def fingerprint(self) -> str:
         """Changes when the program or its flags do, so that cached results are not reused."""
+
+
+class Trace(NamedTuple):
+    """Each sentence's best translation, and then the place of each use of a row, in order."""
+
+    best: list[bytes]
+    sentences: Ints
+    #: Of the translation in its sentence's list, from 1.
+    ranks: Ints
+    rows: Ints
+
+
+class LoadedModel(Protocol):
+    """A model that a decoder holds ready for some sentences; see ``decoding.load.loaded``."""
+
+    def only(self, kept: Mask) -> LoadedModel:
+        """The same with fewer rows. It lasts until the next call."""
+
+    def translate(
+        self,
+        sentences: Sequence[bytes],
+        *,
+        weights: Weights | None = None,
+        nbest: int = 1,
+        search: Search = Search.CONFIGURED,
+        advance: Advance = ignore,
+    ) -> NBestList:
+        """As ``Decoder.translate``."""
+
+    def trace(
+        self, sentences: Sequence[bytes], search: Search, nbest: int = 1, advance: Advance = ignore
+    ) -> Trace:
+        """Which rows the ``nbest`` best translations use."""

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from moses_ext.errors import UsageError, excerpt
-from moses_ext.formats.moses_ini import MosesIni
+from moses_ext.errors import UsageError, quoted
+from moses_ext.model.moses.ini import MosesIni
 
 #: What a limit of 0 stands for.
 UNLIMITED = 1 << 31
@@ -83,7 +84,7 @@ def unsupported(what: str) -> UsageError:
 
 def truth(name: str, value: str) -> bool:
     if value.lower() not in _TRUTH:
-        raise UsageError(f"{name} is {excerpt(value)}. Give it true or false.")
+        raise UsageError(f"{name} is {quoted(value)}. Give it true or false.")
     return _TRUTH[value.lower()]
 
 
@@ -91,20 +92,11 @@ def is_on(ini: MosesIni, name: str) -> bool:
     return name in ini.sections and truth(f"-{name}", ini.setting(name, "true"))
 
 
-def with_switches(ini: MosesIni, switches: Mapping[str, Sequence[str]]) -> MosesIni:
-    """As in Moses, a switch's values replace its section's one by one, and the rest stay."""
-    return ini.with_sections(
-        {
-            name: [*values, *ini.sections.get(name, ())[len(values) :]]
-            for name, values in switches.items()
-        }
-    )
-
-
 @dataclass(frozen=True)
 class Settings:
     """How to search and what to write. The names and defaults are Moses'."""
 
+    hierarchical: bool
     cube_pruning: bool
     stack_size: int
     pop_limit: int
@@ -133,11 +125,22 @@ class Settings:
     links_in_best: bool
     trace_path: str | None
 
+    @property
+    def needs_links(self) -> bool:
+        return self.links_in_best or self.links_in_nbest or bool(self.trace_path)
+
+    def words_of(self, sentences: Sequence[bytes]) -> Sequence[bytes]:
+        delimiter = self.factor_delimiter
+        if not delimiter:
+            return sentences
+        rest = re.compile(rb"(?<=[^ \t])%s[^ \t]*" % re.escape(delimiter))
+        return [rest.sub(b"", line) if delimiter in line else line for line in sentences]
+
 
 def _whole_number(name: str, value: str, minimum: int = 0) -> int:
     digits = value.removeprefix("-")
     if not (digits.isascii() and digits.isdigit() and len(digits) < 10 and int(value) >= minimum):
-        raise UsageError(f"-{name} is {excerpt(value)}. Give it a whole number from {minimum}.")
+        raise UsageError(f"-{name} is {quoted(value)}. Give it a whole number from {minimum}.")
     return int(value)
 
 
@@ -148,7 +151,7 @@ def _beam_width(ini: MosesIni) -> float:
     except ValueError:
         threshold = math.nan
     if not 0 <= threshold <= 1:
-        raise UsageError(f"-beam-threshold is {excerpt(value)}. Give it a number from 0 to 1.")
+        raise UsageError(f"-beam-threshold is {quoted(value)}. Give it a number from 0 to 1.")
     return -math.log(threshold) if threshold else math.inf
 
 
@@ -191,6 +194,7 @@ def read_settings(ini: MosesIni) -> Settings:
     delimiter = ini.setting("factor-delimiter", "|")
     phrases = not ini.hierarchical
     return Settings(
+        hierarchical=ini.hierarchical,
         cube_pruning=ini.setting("search-algorithm", "0") != "0",
         stack_size=number("stack", 200) or UNLIMITED,
         pop_limit=number("cube-pruning-pop-limit", 1000, 1),

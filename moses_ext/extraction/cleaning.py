@@ -10,8 +10,8 @@ import numpy as np
 
 from moses_ext import progress
 from moses_ext.errors import InputError
-from moses_ext.formats.alignment import Corpus, sentence_lengths
-from moses_ext.formats.inputs import CHUNK_BYTES, StrPath
+from moses_ext.extraction.alignment import Corpus, sentence_lengths
+from moses_ext.io.inputs import CHUNK_BYTES, StrPath
 
 logger = logging.getLogger(__name__)
 

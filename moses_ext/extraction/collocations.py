@@ -11,11 +11,11 @@ import numpy as np
 from moses_ext import progress
 from moses_ext.arrays import Floats
 from moses_ext.errors import InputError
+from moses_ext.extraction.collocation_file import Collocations, Pair, Round
 from moses_ext.extraction.function_words import guess_function_words
-from moses_ext.formats.collocations import Collocations, Pair, Round
-from moses_ext.formats.inputs import StrPath, read_lines
-from moses_ext.formats.pipes import regular_file
-from moses_ext.formats.text import normalise_sentence, split_words
+from moses_ext.io.inputs import StrPath, read_lines
+from moses_ext.io.pipes import regular_file
+from moses_ext.io.sentences import normalise_sentence, split_words
 
 BACKBONE_SIZE = 100
 ROUNDS = 3

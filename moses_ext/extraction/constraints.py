@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from moses_ext.arrays import Ints, Mask
+from moses_ext.extraction.collocation_file import Collocations
 from moses_ext.extraction.collocations import join_collocations
-from moses_ext.formats.collocations import Collocations
-from moses_ext.formats.text import split_words
+from moses_ext.io.sentences import split_words
 
 logger = logging.getLogger(__name__)
 
@@ -122,11 +122,11 @@ class Constraints:
         return as_parent, as_hole
 
 
-class Tally(Counter[Constraint]):
+class RuleCounts(Counter[Constraint]):
     """Occurrences of rules with gaps, by the set of constraints that refused them."""
 
     @classmethod
-    def of(cls, counts: Ints) -> Tally:
+    def of(cls, counts: Ints) -> RuleCounts:
         return cls({Constraint(bits): n for bits, n in enumerate(counts.tolist()) if n})
 
     def refused_by(self, constraint: Constraint) -> int:

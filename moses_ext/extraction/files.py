@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 
 from moses_ext import progress
-from moses_ext.extraction.constraints import Tally
+from moses_ext.extraction.alignment import Corpus, Shard
+from moses_ext.extraction.constraints import RuleCounts
 from moses_ext.extraction.rules import RuleExtractor
-from moses_ext.formats.alignment import Corpus, Shard
-from moses_ext.formats.inputs import StrPath, file_size, read_chunks
-from moses_ext.formats.outputs import atomic_file, gzip_member
+from moses_ext.io.inputs import StrPath, file_size, read_chunks
+from moses_ext.io.outputs import atomic_file, gzip_member
 from moses_ext.parallel import Workers
 
 logger = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ _SHARD_BYTES = 20_000
 
 def _extract(
     extractor: RuleExtractor, files: int, gzipped: bool, shard: Shard
-) -> tuple[list[bytes], Tally, Shard]:
+) -> tuple[list[bytes], RuleCounts, Shard]:
     direct, inverse, tally = extractor.extract(shard, inverse=files > 1)
     texts = [direct, inverse][:files]
     return list(map(gzip_member, texts)) if gzipped else texts, tally, shard
@@ -37,11 +37,11 @@ def _text_size(path: StrPath) -> int | None:
 
 def write_extract_files(
     corpus: Corpus, extractor: RuleExtractor, paths: Sequence[Path], workers: Workers
-) -> Tally:
+) -> RuleCounts:
     """Write ``extract`` and, given a second path, ``extract.inv``; gzipped if named .gz."""
     gzipped = paths[0].suffix == ".gz"
     task = partial(_extract, extractor, len(paths), gzipped)
-    total, pairs, empty = Tally(), 0, 0
+    total, pairs, empty = RuleCounts(), 0, 0
     with ExitStack() as stack:
         advance = stack.enter_context(progress.stage("Extracting", _text_size(corpus.source)))
         files = [stack.enter_context(atomic_file(path, compress=False)) for path in paths]

@@ -7,9 +7,9 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
-from moses_ext.errors import InputError, excerpt
-from moses_ext.formats.inputs import StrPath, read_lines
-from moses_ext.formats.text import split_words
+from moses_ext.errors import InputError, quoted
+from moses_ext.io.inputs import StrPath, read_lines
+from moses_ext.io.sentences import split_words
 
 _UNIVERSAL = b"ADP AUX CCONJ DET PART PRON PUNCT SCONJ"
 _PENN = b"CC DT EX IN MD PDT POS PRP PRP$ RP TO WDT WP WP$ WRB , . : `` '' -LRB- -RRB-"
@@ -29,7 +29,7 @@ def tagged_function_words(path: StrPath, tags: Collection[bytes] = FUNCTION_TAGS
         for token in split_words(line):
             tagged = _TAGGED.fullmatch(token)
             if not tagged:
-                cause = f"{excerpt(token)} has no tag"
+                cause = f"{quoted(token)} has no tag"
                 raise InputError(path, cause, "Write word|TAG, word/TAG or word_TAG.", number)
             votes[tagged[1]] += 1 if tagged[2] in tags else -1
     words = {word for word, vote in votes.items() if vote > 0}

@@ -10,9 +10,9 @@ import numpy as np
 
 from moses_ext._kernels import extraction as kernels
 from moses_ext.arrays import Floats, Ints, Keys
-from moses_ext.formats.alignment import Shard, sentence_lengths
-from moses_ext.formats.outputs import atomic_file
-from moses_ext.formats.text import split_words
+from moses_ext.extraction.alignment import Shard, sentence_lengths
+from moses_ext.io.outputs import atomic_file
+from moses_ext.io.sentences import split_words
 from moses_ext.parallel import interruptible
 
 _DECIMALS = 7

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from moses_ext._kernels import extraction as kernels
-from moses_ext.extraction.constraints import Tally
-from moses_ext.formats.alignment import Shard
+from moses_ext.extraction.alignment import Shard
+from moses_ext.extraction.constraints import RuleCounts
 
 
 @dataclass(frozen=True)
@@ -15,5 +15,5 @@ class PhraseExtractor:
     max_length: int = 7
     hierarchical: ClassVar[bool] = False
 
-    def occurrences(self, shard: Shard) -> tuple[bytes, Tally]:
-        return kernels.extract_phrases(*shard.texts(), self.max_length), Tally()
+    def occurrences(self, shard: Shard) -> tuple[bytes, RuleCounts]:
+        return kernels.extract_phrases(*shard.texts(), self.max_length), RuleCounts()

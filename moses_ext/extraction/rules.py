@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple
 
 from moses_ext._kernels import extraction as kernels
 from moses_ext.errors import InputError
-from moses_ext.extraction.constraints import Constraint, Constraints, Tally
-from moses_ext.formats.alignment import Shard
-from moses_ext.formats.inputs import StrPath
+from moses_ext.extraction.alignment import Shard
+from moses_ext.extraction.constraints import Constraint, Constraints, RuleCounts
+from moses_ext.io.inputs import StrPath
 
 GLUE_GRAMMAR = """\
 <s> [X] ||| <s> [S] ||| 1 ||| 0-0 ||| 0 ||| |||
@@ -52,7 +52,7 @@ class Extracted(NamedTuple):
 
     direct: bytes
     inverse: bytes
-    tally: Tally
+    tally: RuleCounts
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,8 @@ class RuleExtractor:
                 "Lower --MaxSpan or --MaxNonTerm, or remove the pair.",
                 shard.first_line,
             ) from None
-        return Extracted(lines[0], lines[1], Tally.of(counts))
+        return Extracted(lines[0], lines[1], RuleCounts.of(counts))
 
-    def occurrences(self, shard: Shard) -> tuple[bytes, Tally]:
+    def occurrences(self, shard: Shard) -> tuple[bytes, RuleCounts]:
         extracted = self.extract(shard, direct=False)
         return extracted.inverse, extracted.tally

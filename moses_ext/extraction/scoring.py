@@ -14,13 +14,13 @@ from typing import TypeAlias, TypeVar
 from moses_ext import progress
 from moses_ext._kernels import extraction as kernels
 from moses_ext.errors import InputError
-from moses_ext.extraction.constraints import Tally
+from moses_ext.extraction.alignment import Corpus, Shard
+from moses_ext.extraction.constraints import RuleCounts
 from moses_ext.extraction.lexicon import Lexicon, LinkCounts
 from moses_ext.extraction.phrases import PhraseExtractor
 from moses_ext.extraction.rules import RuleExtractor
 from moses_ext.extraction.sorting import Range, Run, Sorter
-from moses_ext.formats.alignment import Corpus, Shard
-from moses_ext.formats.outputs import scratch_folder
+from moses_ext.io.outputs import scratch_folder
 from moses_ext.parallel import Workers, interruptible
 
 Extractor: TypeAlias = PhraseExtractor | RuleExtractor
@@ -58,13 +58,13 @@ class _Survey:
 
 
 @interruptible
-def _sorters(survey: _Survey, extractor: Extractor, folders: list[Path]) -> list[Sorter]:
+def _sorters(columns: _Survey, extractor: Extractor, folders: list[Path]) -> list[Sorter]:
     """One by target side and one by source side, with ranges cut to fit the sample."""
     try:
-        lines, _ = extractor.occurrences(Shard(1, *map(list, zip(*survey.sample, strict=True))))
+        lines, _ = extractor.occurrences(Shard(1, *map(list, zip(*columns.sample, strict=True))))
     except InputError:  # It will come again, with its true line number.
         lines = b""
-    expected_bytes = len(lines) * survey.stride
+    expected_bytes = len(lines) * columns.stride
     count = min(expected_bytes // _RANGE_BYTES + 1, _MAX_RANGES)
     fields = [line.split(b" ||| ", 2) for line in lines.split(b"\n")[:-1:4]]
     return [
@@ -73,7 +73,7 @@ def _sorters(survey: _Survey, extractor: Extractor, folders: list[Path]) -> list
     ]
 
 
-def _extract(extractor: Extractor, by_target: Sorter, shard: Shard) -> tuple[Run, Tally, int]:
+def _extract(extractor: Extractor, by_target: Sorter, shard: Shard) -> tuple[Run, RuleCounts, int]:
     lines, tally = extractor.occurrences(shard)
     return by_target.write_run(lines), tally, len(shard)
 
@@ -101,13 +101,13 @@ def scored_blocks(
     rules). The corpus is read twice, so its files must not be pipes.
     """
     with progress.stage("Counting word translations"):
-        survey = _Survey(corpus)
-        lexicon = survey.links.save(folder)
+        columns = _Survey(corpus)
+        lexicon = columns.links.save(folder)
     scratch = workers.scratch or folder
     with scratch_folder(scratch) as pair_folder:
         with scratch_folder(scratch) as occurrence_folder:
-            by_target, by_source = _sorters(survey, extractor, [occurrence_folder, pair_folder])
-            runs = _extract_all(corpus, survey.pairs, extractor, by_target, workers)
+            by_target, by_source = _sorters(columns, extractor, [occurrence_folder, pair_folder])
+            runs = _extract_all(corpus, columns.pairs, extractor, by_target, workers)
             score = partial(_score, lexicon, extractor.hierarchical, by_source)
             runs = list(_each_range("Scoring", score, by_target, runs, workers))
         yield from _each_range("Writing", partial(_finish, encode), by_source, runs, workers)
@@ -116,7 +116,7 @@ def scored_blocks(
 def _extract_all(
     corpus: Corpus, pairs: int, extractor: Extractor, by_target: Sorter, workers: Workers
 ) -> list[Run]:
-    runs, total = [], Tally()
+    runs, total = [], RuleCounts()
     task = partial(_extract, extractor, by_target)
     with progress.stage("Extracting", pairs) as advance:
         for run, tally, done in workers.map(task, corpus.shards(_SHARD_BYTES)):

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from moses_ext._kernels import extraction as kernels
 from moses_ext.arrays import Ints
-from moses_ext.formats.alignment import join_lines
+from moses_ext.extraction.alignment import join_lines
 
 
 class Run(NamedTuple):

@@ -12,8 +12,8 @@ import numpy as np
 
 from moses_ext.arrays import Floats
 from moses_ext.errors import InputError
-from moses_ext.formats.inputs import open_bytes
-from moses_ext.formats.outputs import atomic_file, make_folder
+from moses_ext.io.inputs import open_bytes
+from moses_ext.io.outputs import atomic_file, make_folder
 
 #: Part of every key. Raise it when a criterion's numbers change, and old files are passed over.
 FORMAT_VERSION = 1

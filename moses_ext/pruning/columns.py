@@ -1,91 +1,115 @@
-"""What a table's scores and counts mean, whichever decoder the table is for."""
+"""One pass that checks every line, and keeps the few numbers a row that selection needs."""
 
 from __future__ import annotations
 
-import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from moses_ext.arrays import Floats
-from moses_ext.errors import InputError, UsageError
-from moses_ext.formats.blocks import Block
-from moses_ext.formats.cdec_grammar import COUNT, DIRECT
-from moses_ext.formats.table import Syntax, Table
-
-log = logging.getLogger(__name__)
-
-#: Moses floors the logarithm of a score here.
-LOG_FLOOR = -100.0
-_MOSES_DIRECT_COLUMN = 2
-#: Sums of rounded probabilities stay below this.
-_ABOUT_ONE = 1.05
+from moses_ext._kernels.tables import MAX_GAPS
+from moses_ext.arrays import Column, Floats, Keys, Mask
+from moses_ext.errors import InputError
+from moses_ext.model.protocol import Weights
+from moses_ext.model.tables.blocks import Block
+from moses_ext.model.tables.passes import map_blocks, table_stage
+from moses_ext.model.tables.phrases import Phrases
+from moses_ext.model.tables.scores import direct_probabilities, feature_values, joint_counts
+from moses_ext.model.tables.table import Syntax, Table
+from moses_ext.parallel import Workers
 
 
-def direct_column(table: Table, width: int, chosen: int | None) -> int:
-    """Which of a table's ``width`` scores is p(e|f), from 0; ``chosen`` is the user's word."""
-    if chosen is not None:
-        if chosen >= width:
-            cause = f"its lines have {width} scores, so there is no score {chosen}"
-            raise InputError(table.path, cause, "Count from 0.")
-        return chosen
-    if table.syntax is not Syntax.CDEC:
-        # Tables trained in one direction only start with p(e|f).
-        return _MOSES_DIRECT_COLUMN if width > _MOSES_DIRECT_COLUMN else 0
-    for column, name in enumerate(table.score_names):
-        if DIRECT.fullmatch(name):
-            return column
-    raise UsageError(
-        f"{table.path} has no feature EgivenF or EgivenFCoherent. Say with --score-column "
-        f"which of {', '.join(table.score_names)} is -log10 p(e|f), counting from 0."
-    )
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Columns with a value for each row of the tables being pruned, one table after another."""
+
+    #: Each table's part of the columns.
+    rows: dict[Table, slice]
+    #: Bytes, with the newline.
+    sizes: NDArray[np.uint32]
+    #: Source symbols, up to 255.
+    source_lengths: NDArray[np.uint8]
+    has_gaps: Mask
+    #: Rules without a source word but the sentence marks, which only join others.
+    glue: Mask
+    source_keys: Keys
+    pair_keys: Keys
+    #: p(e|f)
+    probabilities: Floats
+    #: c(f,e) as the table gives it, or NaN.
+    counts: Floats
+    #: The weighted sum of the row's own scores.
+    model_scores: NDArray[np.float32]
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    @property
+    def groups(self) -> Keys:
+        """Equal for the rows of one table that share their source side, adjacent or not."""
+        lengths = [rows.stop - rows.start for rows in self.rows.values()]
+        return self.source_keys + np.repeat(np.arange(len(lengths), dtype=np.uint64), lengths)
+
+    @property
+    def one_word(self) -> Mask:
+        """The rows that keep a source word from being unknown."""
+        return np.asarray((self.source_lengths == 1) & ~self.has_gaps)
 
 
-def describe_column(table: Table, width: int, chosen: int | None) -> str:
-    column = direct_column(table, width, chosen)
+def score_weights(table: Table, width: int, weights: Weights) -> Floats:
+    """The weights of a table's score columns; equal ones where the model gives none."""
     if table.syntax is Syntax.CDEC:
-        return f"the feature {table.score_names[column]}, read as ±log10 p(e|f)"
-    meanings = ("p(f|e)", "lex(f|e)", "p(e|f)", "lex(e|f)")
-    meaning = (
-        f", which is {meanings[column]} in a standard table" if column < 4 <= width < 6 else ""
-    )
-    return f"score {column} (counting from 0){meaning}"
+        missing = (0.0,) if weights else (-1.0,)
+        return np.array([weights.get(name, missing)[0] for name in table.score_names])
+    given = weights.get(table.name, (1.0,) * width)
+    if len(given) != width:
+        cause = f"its lines have {width} scores, but {table.name} has {len(given)} weights"
+        raise InputError(table.path, cause, "Give one for each score in the ini's [weight].")
+    return np.array(given)
 
 
-def direct_probabilities(block: Block, chosen: int | None) -> Floats:
-    values = block.scores[:, direct_column(block.table, block.scores.shape[1], chosen)]
-    # cdec's extractor writes costs, and others logarithms. No probability is above 1.
-    return 10.0 ** -np.abs(values) if block.table.syntax is Syntax.CDEC else values.copy()
+def _glue(block: Block) -> Mask:
+    if block.table.syntax is Syntax.PHRASES:
+        return np.zeros(len(block), np.bool_)
+    source, marks = block.source, Phrases.of([b"<s> </s>"]).ids
+    words = (source.ids > MAX_GAPS) & ~np.isin(source.ids, marks)
+    return np.asarray(np.diff(np.append(0, np.cumsum(words))[source.offsets]) == 0)
 
 
-def check_usual_column(block: Block) -> None:
-    """Tables with fewer than Moses' four scores have p(e|f) in no fixed place."""
-    table, width = block.table, block.scores.shape[1]
-    values, column = direct_probabilities(block, None), direct_column(table, width, None)
-    remedy = "Say with --score-column which score is p(e|f), counting from 0."
-    if not 0 <= (usual := np.median(values)) <= _ABOUT_ONE:
-        raise InputError(table.path, f"score {column} is about {usual:g}: no probability", remedy)
-    if table.syntax is not Syntax.CDEC and 1 < width < 4:
-        _, sources, sizes = np.unique(
-            block.source_text_keys, return_inverse=True, return_counts=True
-        )
-        if 4 * np.sum(np.bincount(sources, values) > _ABOUT_ONE) > np.sum(sizes > 1):
-            log.warning(f"score {column} of {table.path} adds up to over 1 for a source. {remedy}")
+def _block_columns(
+    weights: Weights, score_column: int | None, block: Block
+) -> dict[str, NDArray[Any]]:
+    values = feature_values(block)
+    model_scores = (values * score_weights(block.table, values.shape[1], weights)).sum(axis=1)
+    return {
+        "sizes": block.sizes.astype(np.uint32),
+        "source_lengths": np.minimum(block.source.lengths, 255).astype(np.uint8),
+        "has_gaps": block.source.gaps > 0,
+        "glue": _glue(block),
+        "source_keys": block.source.keys(),
+        "pair_keys": block.pair_keys,
+        "probabilities": direct_probabilities(block, score_column),
+        "counts": joint_counts(block),
+        "model_scores": model_scores.astype(np.float32),
+    }
 
 
-def joint_counts(block: Block) -> Floats:
-    """c(f,e), or NaN where the table does not say."""
-    if COUNT in block.table.score_names:
-        stored = block.scores[:, block.table.score_names.index(COUNT)]
-        counts = np.where(stored > 0, 10.0 ** np.minimum(stored, 30) - 1, np.nan)
-        # log10(1 + c) to six digits: without rounding, a count of 1 could read as 1.000001.
-        return np.where(np.isclose(counts, counts.round(), 2e-5, 0), counts.round(), counts)
-    return block.counts[:, 2].copy()
-
-
-def floored_log(values: Floats) -> Floats:
-    return np.log(np.maximum(values, np.exp(LOG_FLOOR)))
-
-
-def feature_values(block: Block) -> Floats:
-    """The scores as the decoder weighs them: Moses takes logarithms, and cdec does not."""
-    return block.scores if block.table.syntax is Syntax.CDEC else floored_log(block.scores)
+def read_columns(
+    tables: Sequence[Table], weights: Weights, score_column: int | None, workers: Workers
+) -> Columns:
+    parts: dict[str, Column] = {}
+    rows, end = {}, 0
+    with table_stage("Reading the table", tables) as advance:
+        for table in tables:
+            start, task = end, partial(_block_columns, weights, score_column)
+            for columns in map_blocks(task, table, workers.local(), advance):
+                end += len(columns["sizes"])
+                for name, column in columns.items():
+                    parts.setdefault(name, Column(column.dtype)).extend(column)
+            rows[table] = slice(start, end)
+    if not parts:
+        raise InputError(tables[0].path, "the table is empty", "Check that training finished.")
+    return Columns(rows, **{name: column.finish() for name, column in parts.items()})

@@ -10,13 +10,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from moses_ext.errors import InputError, UsageError
-from moses_ext.formats.blocks import read_blocks
-from moses_ext.formats.inputs import StrPath
-from moses_ext.formats.table import Table
-from moses_ext.formats.text import read_parallel
+from moses_ext.io.inputs import StrPath
+from moses_ext.io.sentences import Text, parallel_texts
 from moses_ext.lazy import lazy
+from moses_ext.model.tables.blocks import read_blocks
+from moses_ext.model.tables.indexes import CorpusIndex, ParallelIndex
+from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
-from moses_ext.pruning.indexes import CorpusIndex, ParallelIndex
 
 log = logging.getLogger(__name__)
 
@@ -37,11 +37,14 @@ class Corpus:
     _indexes: dict[object, ParallelIndex] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, source_path: StrPath, target_path: StrPath | None = None) -> Corpus:
-        sides = read_parallel([path for path in (source_path, target_path) if path])
+    def read(cls, source: Text, target: Text | None = None) -> Corpus:
+        texts = {"source": source} | ({} if target is None else {"target": target})
+        names, sides = parallel_texts(texts)
         if not any(sides[0]):
-            raise InputError(source_path, "it has no sentences", "Give the training text.")
-        return cls(source_path, sides[0], target_path, sides[1] if target_path else None)
+            raise InputError(names[0], "it has no sentences", "Give the training text.")
+        if target is None:
+            return cls(names[0], sides[0])
+        return cls(names[0], sides[0], names[1], sides[1])
 
     @lazy
     def digest(self) -> str:

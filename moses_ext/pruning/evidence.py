@@ -4,28 +4,39 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from moses_ext.arrays import Column, Floats, Mask
-from moses_ext.decoding.protocol import Decoder
-from moses_ext.errors import InputError, UsageError
-from moses_ext.formats.blocks import Block, Field, read_blocks
-from moses_ext.formats.inputs import StrPath, content_digest, file_size, require_readable
-from moses_ext.formats.model import Model
-from moses_ext.formats.table import Syntax, Table
+from moses_ext.decoding.load import loaded
+from moses_ext.decoding.protocol import Decoder, LoadedModel
+from moses_ext.errors import BadValueError, InputError, UsageError
+from moses_ext.io.inputs import StrPath, content_digest, file_size, require_readable
+from moses_ext.io.sentences import Text
 from moses_ext.lazy import lazy
+from moses_ext.model.load import as_model
+from moses_ext.model.protocol import Model
+from moses_ext.model.subsets import all_tables
+from moses_ext.model.tables.blocks import Block, Field, read_blocks
+from moses_ext.model.tables.indexes import ParallelIndex
+from moses_ext.model.tables.passes import map_blocks, table_stage
+from moses_ext.model.tables.rows import Rows
+from moses_ext.model.tables.scores import check_usual_column
+from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.parallel import Workers
 from moses_ext.pruning.cache import ScoreCache
-from moses_ext.pruning.columns import check_usual_column
+from moses_ext.pruning.columns import Columns, read_columns
 from moses_ext.pruning.corpus import Corpus
-from moses_ext.pruning.indexes import ParallelIndex
-from moses_ext.pruning.passes import map_blocks, table_stage
-from moses_ext.pruning.subsets import Chooser, all_tables, by_mask
-from moses_ext.pruning.survey import Survey, take_survey
+
+#: What a criterion may need beside the tables: a side of the training text, a column, or more.
+Need: TypeAlias = Literal[
+    "source", "target", "counts", "probabilities", "decoder", "language models"
+]
 
 
 def _corpus_counts(index: ParallelIndex, block: Block) -> Floats:
@@ -76,16 +87,16 @@ class Evidence:
     @classmethod
     def of(
         cls,
-        model: Model,
-        source: StrPath | None = None,
-        target: StrPath | None = None,
+        model: Model | StrPath,
+        source: Text | None = None,
+        target: Text | None = None,
         *,
         decoder: Decoder | None = None,
         threads: int | None = None,
         cache: StrPath | None = None,
     ) -> Evidence:
-        """For pruning all of a model's tables, given the paths of its training text."""
-        corpus = Corpus.read(source, target) if source else None
+        """For pruning all of a model's tables, given its training text."""
+        model, corpus = as_model(model), Corpus.read(source, target) if source else None
         scores = ScoreCache(Path(cache) if cache else None)
         return cls(model.translation_tables(), model, corpus, decoder, Workers(threads), scores)
 
@@ -94,14 +105,14 @@ class Evidence:
         return self.score_blocks("Scoring", lambda _: function)
 
     @lazy
-    def survey(self) -> Survey:
+    def columns(self) -> Columns:
         weights = self.model.weights if self.model else {}
-        return take_survey(self.tables, weights, self.score_column, self.workers)
+        return read_columns(self.tables, weights, self.score_column, self.workers)
 
     @lazy
     def counts(self) -> Floats:
         """c(f,e) of each row: the table's own, or the corpus' where the table has none."""
-        own = self.survey.counts
+        own = self.columns.counts
         if not np.isnan(own).any():
             return own
         self.need_corpus("a table without counts")
@@ -121,7 +132,7 @@ class Evidence:
         for table in self.tables if self.score_column is None else ():
             if first := next(read_blocks(table), None):
                 check_usual_column(first)
-        return self.survey.probabilities
+        return self.columns.probabilities
 
     def score_blocks(
         self, stage: str, task_for: Callable[[Table], Callable[[Block], Floats]]
@@ -134,13 +145,31 @@ class Evidence:
                     scores.extend(part)
         return scores.finish()
 
-    def check_mask(self, mask: Mask) -> None:
-        if mask.dtype != np.bool_ or mask.shape != (len(self.survey),):
-            raise ValueError(f"a mask must be {len(self.survey):,} booleans, one for each row")
+    def rows(self, mask: Mask) -> Rows:
+        mask = np.asarray(mask)
+        if mask.dtype != np.bool_ or mask.shape != (len(self.columns),):
+            raise BadValueError(f"a mask must be {len(self.columns):,} booleans, one for each row")
+        return Rows({table.name: place for table, place in self.columns.rows.items()}, mask)
 
-    def choosers(self, mask: Mask) -> dict[str, Chooser]:
-        self.check_mask(mask)
-        return {table.name: by_mask(mask[rows]) for table, rows in self.survey.rows.items()}
+    def loaded(
+        self, sentences: Sequence[bytes], allowed: Mask, model: Model | None = None, **uses: bool
+    ) -> AbstractContextManager[LoadedModel]:
+        """The decoder, ready for ``sentences``. Another ``model`` must have the same tables."""
+        decoder, model = self.need_decoder("decoding"), model or self.need_model("decoding")
+        return loaded(decoder, model, sentences, self.workers, self.rows(allowed), **uses)
+
+    def require(self, needs: Sequence[Need], user: str) -> None:
+        """Raise, in the name of ``user``, unless all its needs are met."""
+        checks: dict[Need, Callable[[], object]] = {
+            "source": lambda: self.need_corpus(user),
+            "target": lambda: self.need_corpus(user).need_target(user),
+            "counts": lambda: self.counts,
+            "probabilities": lambda: self.probabilities,
+            "decoder": lambda: self.need_decoder(user).tuneable_weights(self.need_model(user)),
+            "language models": lambda: self.need_model(user),
+        }
+        for need in needs:
+            checks[need]()
 
     def need_corpus(self, user: str) -> Corpus:
         if self.corpus is None:
@@ -156,6 +185,7 @@ class Evidence:
         return self.model
 
     def need_decoder(self, user: str) -> Decoder:
+        self.need_model(user)
         if self.decoder is None:
             raise UsageError(f"{user} needs a decoder.")
         return self.decoder
@@ -177,3 +207,9 @@ class Evidence:
         # The same ini is the same model, whichever folder it is named from.
         settings = repr(model).replace(repr(model.path), repr(model.path.resolve()))
         return self.table_key, files, settings
+
+    @property
+    def decoding_key(self) -> object:
+        """For cache keys: changes with the model, the corpus or the decoder."""
+        corpus, decoder = self.need_corpus("decoding"), self.need_decoder("decoding")
+        return self.model_key, corpus.digest, decoder.fingerprint()

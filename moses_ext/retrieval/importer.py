@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence, Set
 from functools import lru_cache, partial
 from itertools import chain, islice
 from pathlib import Path
 
 from moses_ext import progress
-from moses_ext.errors import InputError, UsageError
-from moses_ext.formats import mo, po, tmx, tsv
-from moses_ext.formats.inputs import StrPath, file_size, read_text_lines, require_readable
-from moses_ext.formats.memory import Unit, language_tag, looks_like_language, read_head
-from moses_ext.formats.pipes import regular_file
-from moses_ext.formats.text import side_by_side
+from moses_ext.errors import BadValueError, InputError, UsageError
+from moses_ext.io.inputs import StrPath, file_size, read_text_lines, require_readable
+from moses_ext.io.pipes import regular_file
+from moses_ext.io.sentences import as_text, side_by_side
 from moses_ext.retrieval.languages import (
     Languages,
     choose_languages,
@@ -23,6 +21,8 @@ from moses_ext.retrieval.languages import (
     related,
     unit_languages,
 )
+from moses_ext.retrieval.memories import mo, po, tmx, tsv
+from moses_ext.retrieval.memories.units import Unit, language_tag, looks_like_language, read_head
 
 logger = logging.getLogger(__name__)
 
@@ -71,8 +71,10 @@ class Importer:
         self._seen: set[str | None] = set()
 
     def pairs(self, pairs: Iterable[Pair]) -> Pairs:
-        for source, target in pairs:
-            source, target = source.strip(_BLANKS), target.strip(_BLANKS)
+        for pair in pairs:
+            if isinstance(pair, str | bytes | Mapping | Set) or len(sides := [*pair]) != 2:
+                raise BadValueError(f"{pair!r:.60} is no pair. Give (source, target) tuples.")
+            source, target = (as_text(side).strip(_BLANKS) for side in sides)
             if source and target and not (source.isspace() or target.isspace()):
                 yield source, target
             else:

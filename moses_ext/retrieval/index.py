@@ -10,8 +10,8 @@ from itertools import chain, islice
 from pathlib import Path
 
 from moses_ext.errors import InputError, UsageError
-from moses_ext.formats.inputs import StrPath
-from moses_ext.formats.memory import language_tag
+from moses_ext.io.inputs import StrPath
+from moses_ext.io.sentences import as_text
 from moses_ext.retrieval import store
 from moses_ext.retrieval.analysis import (
     Analyser,
@@ -23,6 +23,7 @@ from moses_ext.retrieval.analysis import (
 from moses_ext.retrieval.importer import Importer, Pair, Pairs
 from moses_ext.retrieval.languages import Languages, related
 from moses_ext.retrieval.manifest import Manifest
+from moses_ext.retrieval.memories.units import language_tag
 from moses_ext.retrieval.search import Match, SearchSettings, find_matches
 from moses_ext.retrieval.segment import make_record
 
@@ -83,7 +84,7 @@ class ExampleIndex:
 
     def search(self, query: str, settings: SearchSettings = _DEFAULT_SEARCH) -> list[Match]:
         """The most useful examples, best first, among all that anyone has added so far."""
-        snapshot = self._current()
+        snapshot, query = self._current(), as_text(query)
         if snapshot.manifest is None:
             return []
         return find_matches(snapshot, analyser(snapshot.manifest.analysis).words(query), settings)

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from moses_ext.formats.memory import Unit, primary_language
+from moses_ext.retrieval.memories.units import Unit, primary_language
 
 Tags = Sequence[str | None]
 

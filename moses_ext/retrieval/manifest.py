@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from moses_ext.errors import InputError
-from moses_ext.formats.outputs import write_json
+from moses_ext.io.outputs import write_json
 from moses_ext.retrieval.analysis import Analysis
 from moses_ext.retrieval.segment import SegmentEntry, damaged
 

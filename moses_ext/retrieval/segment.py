@@ -15,7 +15,7 @@ import numpy as np
 
 from moses_ext._kernels import retrieval as kernel
 from moses_ext.errors import InputError
-from moses_ext.formats.outputs import atomic_file
+from moses_ext.io.outputs import atomic_file
 
 MAX_EXAMPLES = kernel.MAX_EXAMPLES
 SUFFIX = ".segment"

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from moses_ext.errors import InputError
-from moses_ext.formats.outputs import make_folder, output_folder
+from moses_ext.io.outputs import make_folder, output_folder
 from moses_ext.retrieval.manifest import NAME, Manifest
 from moses_ext.retrieval.segment import (
     MAX_EXAMPLES,

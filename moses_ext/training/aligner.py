@@ -17,11 +17,11 @@ from typing import Any
 
 from moses_ext import progress
 from moses_ext.errors import MosesExtError, import_extra
+from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.lexicon import Vocabulary
-from moses_ext.formats.alignment import Corpus
-from moses_ext.formats.inputs import CHUNK_BYTES
-from moses_ext.formats.outputs import atomic_file, scratch_folder
-from moses_ext.formats.text import stream_parallel
+from moses_ext.io.inputs import CHUNK_BYTES
+from moses_ext.io.outputs import atomic_file, scratch_folder
+from moses_ext.io.sentences import stream_parallel
 
 _ITERATIONS = 5
 #: The passes of one direction: setting out, the iterations, and aligning.

@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 
 from moses_ext.errors import InputError
-from moses_ext.formats.inputs import file_size, open_bytes, read_chunks, require_readable
-from moses_ext.formats.moses_ini import Feature, MosesIni
+from moses_ext.io.inputs import file_size, open_bytes, read_chunks, require_readable
+from moses_ext.model.moses.ini import Feature, MosesIni
 
 INI = "moses.ini"
 PHRASE_TABLE = "phrase-table.gz"

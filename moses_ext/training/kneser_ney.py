@@ -15,8 +15,8 @@ import numpy as np
 from moses_ext import progress
 from moses_ext.arrays import Column, Floats, Ints
 from moses_ext.extraction.lexicon import Vocabulary
-from moses_ext.formats.inputs import read_chunks
-from moses_ext.formats.outputs import atomic_file
+from moses_ext.io.inputs import read_chunks
+from moses_ext.io.outputs import atomic_file
 from moses_ext.parallel import interruptible
 
 logger = logging.getLogger(__name__)

@@ -8,17 +8,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from moses_ext.errors import InputError, UsageError
+from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.cleaning import clean_copy
+from moses_ext.extraction.collocation_file import (
+    Collocations,
+    read_collocations,
+    write_collocations,
+)
 from moses_ext.extraction.collocations import find_collocations
 from moses_ext.extraction.constraints import NEED_STATISTICS, PUBLISHED, Constraint, Constraints
 from moses_ext.extraction.phrases import PhraseExtractor
 from moses_ext.extraction.rules import CHIANG, GLUE_GRAMMAR, RuleExtractor, RuleLimits
 from moses_ext.extraction.scoring import Extractor, scored_blocks
-from moses_ext.formats.alignment import Corpus
-from moses_ext.formats.collocations import Collocations, read_collocations, write_collocations
-from moses_ext.formats.ini_paths import moses_can_read
-from moses_ext.formats.inputs import count_lines
-from moses_ext.formats.outputs import (
+from moses_ext.io.inputs import count_lines
+from moses_ext.io.outputs import (
     atomic_file,
     gzip_member,
     protect_inputs,
@@ -26,6 +29,7 @@ from moses_ext.formats.outputs import (
     staged_folder,
     write_text,
 )
+from moses_ext.model.paths import moses_can_read
 from moses_ext.parallel import Workers
 from moses_ext.training import configuration
 from moses_ext.training.aligner import align, import_aligner

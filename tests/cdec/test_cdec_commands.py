@@ -7,7 +7,7 @@ import re
 import pytest
 import sacrebleu
 
-from moses_ext.formats.load import load_model
+from moses_ext.model.load import load_model
 from tests.cdec import replay
 from tests.cdec.models import (
     CORPUS,

@@ -6,8 +6,8 @@ import pytest
 
 from moses_ext.conversion import convert_to_cdec, convert_to_moses
 from moses_ext.errors import InputError
-from moses_ext.formats.cdec_ini import read_weights
-from moses_ext.formats.load import load_model
+from moses_ext.model.cdec.ini import read_weights
+from moses_ext.model.load import load_model
 from moses_ext.parallel import Workers
 from moses_ext.wrappers.decoders import open_decoder
 from tests.cdec.models import FOLDER, INI, copy_model, real_cdec, unzipped

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from moses_ext.errors import DecoderError, InputError, UsageError
-from moses_ext.formats.load import load_model
+from moses_ext.model.load import load_model
 from moses_ext.parallel import Workers
 from moses_ext.wrappers.decoders import open_decoder
 from tests.cdec import replay

@@ -3,11 +3,11 @@ import math
 import pytest
 
 from moses_ext.errors import InputError
-from moses_ext.formats.blocks import read_blocks
-from moses_ext.formats.load import load_model
-from moses_ext.pruning.columns import direct_probabilities, joint_counts
+from moses_ext.model.load import load_model
+from moses_ext.model.tables.blocks import read_blocks
+from moses_ext.model.tables.scores import direct_probabilities, joint_counts
 from tests.cdec.models import FOLDER, INI, copy_model
-from tests.formats.forms import FORMS
+from tests.model.forms import FORMS
 
 
 def test_paths_are_found_beside_the_ini_and_survive_saving(tmp_path):
@@ -21,7 +21,7 @@ def test_paths_are_found_beside_the_ini_and_survive_saving(tmp_path):
 
 
 def test_prices_are_for_words_and_natural_logarithms():
-    prices = load_model(INI).prices()
+    prices = load_model(INI).other_weights()
     assert prices.word == pytest.approx(0.434294, rel=1e-5)
     assert prices.language_models == {"LanguageModel": pytest.approx(0.2 / math.log(10))}
 

@@ -4,13 +4,12 @@ import subprocess
 
 import pytest
 
-from moses_ext.decoding.embedded import EmbeddedDecoder, require_support
-from moses_ext.decoding.settings import with_switches
+from moses_ext.decoding.embedded import EmbeddedDecoder
 from moses_ext.errors import MosesExtError, UsageError
-from moses_ext.formats.moses_ini import read_moses_ini
-from moses_ext.wrappers.decoders.moses_flags import parse_switches
-from tests.decoding.toy import SENTENCES, TOY, decode, edited_copy, parse_nbest
-from tests.formats.forms import FORMS
+from moses_ext.model.moses.ini import read_moses_ini
+from moses_ext.model.moses.switches import parse_switches
+from tests.decoding.toy import SENTENCES, TOY, decode, edited_copy, parse_nbest, search
+from tests.model.forms import FORMS
 from tests.support import BIN, heed_ctrl_c, refusal, run
 
 
@@ -118,8 +117,8 @@ def test_a_weight_file_weighs_sparse_features(tmp_path):
 @pytest.mark.parametrize("value", [1e-7, 0.00012345678, 0.99999996, 12.5, 99999.97, 123456.7, 2e7])
 def test_numbers_are_written_as_printf_does(value, tmp_path):
     ini = edited_copy(tmp_path, "phrase-table", "r4 1", f"r4 {-value!r}") / "phrases.ini"
-    model = with_switches(read_moses_ini(ini), {"n-best-list": ["-", "3"]})
-    (output,) = EmbeddedDecoder(model).translate([b"chat"])
+    model = read_moses_ini(ini).with_switches({"n-best-list": ["-", "3"]})
+    (output,) = search(model, [b"chat"])
     assert b" TranslationModel0_r4= %g " % -value in output.nbest
 
 
@@ -140,7 +139,7 @@ def test_numbers_are_written_as_printf_does(value, tmp_path):
 def test_what_is_missing_is_named(old, new, named, tmp_path):
     ini = read_moses_ini(edited_copy(tmp_path, "phrases.ini", old, new) / "phrases.ini")
     with pytest.raises(UsageError, match=f"{named}.*--decoder"):
-        require_support(ini)
+        EmbeddedDecoder().tuneable_weights(ini)
 
 
 @pytest.mark.parametrize(
@@ -162,7 +161,7 @@ def test_what_is_missing_is_named(old, new, named, tmp_path):
 def test_a_damaged_model_is_refused(name, old, new, message, tmp_path):
     ini = read_moses_ini(edited_copy(tmp_path, name, old, new) / "phrases.ini")
     with pytest.raises(MosesExtError, match=message):
-        EmbeddedDecoder(ini, [b"chat"])
+        search(ini, [b"chat"])
 
 
 def test_refusals_are_one_line(tmp_path):

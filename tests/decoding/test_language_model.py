@@ -7,9 +7,9 @@ import pytest
 
 from moses_ext.decoding.language_model import load_language_model
 from moses_ext.errors import InputError
-from moses_ext.formats.phrases import Phrases
+from moses_ext.model.tables.phrases import Phrases
 from tests.decoding.toy import TOY
-from tests.formats.forms import FORMS
+from tests.model.forms import FORMS
 
 ARPA = (TOY / "lm.arpa").read_text()
 #: As SRILM prunes: "b c" is gone though "a b c" stays, a backoff is positive, and <unk> is absent.

@@ -7,11 +7,9 @@ from itertools import product
 
 import pytest
 
-from moses_ext.decoding.embedded import EmbeddedDecoder
-from moses_ext.decoding.settings import with_switches
-from moses_ext.formats.moses_ini import read_moses_ini
-from moses_ext.wrappers.decoders.moses_flags import parse_switches
-from tests.decoding.toy import SENTENCES, TOY, edited_copy, parse_nbest
+from moses_ext.model.moses.ini import read_moses_ini
+from moses_ext.model.moses.switches import parse_switches
+from tests.decoding.toy import SENTENCES, TOY, edited_copy, parse_nbest, search
 
 UNLIMITED = "-s 0 -b 0 -cbp 1000000 -n-best-factor 0"
 SHORT = [
@@ -24,9 +22,9 @@ SHORT = [
 
 
 def translate(ini, switches, sentences, *, known=True):
-    model = with_switches(read_moses_ini(TOY / ini), parse_switches(switches.split()))
+    model = read_moses_ini(TOY / ini).with_switches(parse_switches(switches.split()))
     lines = [sentence.encode() for sentence in sentences]
-    outputs = EmbeddedDecoder(model, lines if known else None).translate(lines)
+    outputs = search(model, lines, known=known)
     return parse_nbest(b"".join(output.nbest for output in outputs).decode())
 
 

@@ -4,6 +4,10 @@ import re
 import shutil
 from typing import NamedTuple
 
+from moses_ext.decoding.resident import ResidentModel
+from moses_ext.decoding.search import Searcher
+from moses_ext.decoding.settings import read_settings
+from moses_ext.parallel import Workers
 from tests.support import FIXTURES, run
 
 TOY = FIXTURES / "decoding"
@@ -57,6 +61,14 @@ def parse_nbest(text):
 def decode(*switches, sentences=SENTENCES, cwd=TOY, program="moses-ext-decode"):
     text = "".join(f"{sentence}\n" for sentence in sentences).encode()
     return run(program, *switches, stdin=text, cwd=cwd).stdout.decode()
+
+
+def search(ini, lines, *, known=True):
+    """The kernel's outputs. If the lines are ``known``, only what they can use is loaded."""
+    resident = ResidentModel(ini, Workers(), lines if known else None, fixed=True)
+    settings = read_settings(ini)
+    workers = Workers(settings.threads)
+    return list(Searcher(resident, ini).translate(lines, workers, settings.first_id))
 
 
 def edited_copy(folder, name, old, new):

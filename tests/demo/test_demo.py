@@ -5,7 +5,7 @@ from itertools import islice
 import pytest
 import sacrebleu
 
-from moses_ext.wrappers import cli
+from moses_ext.wrappers.cli import main as cli
 from moses_ext.wrappers.demo import text
 from moses_ext.wrappers.demo.text import Pair, installed_pairs, write_split
 from tests.support import refusal, run
@@ -41,7 +41,7 @@ def test_no_sentence_of_the_real_text_occurs_twice(tmp_path):
 def short_demo(monkeypatch, capsys):
     pairs = list(islice(installed_pairs(), 0, None, 24))
     monkeypatch.setattr(text, "installed_pairs", lambda: pairs)
-    monkeypatch.setattr("moses_ext.wrappers.commands.demo._hush", lambda: None)
+    monkeypatch.setattr("moses_ext.wrappers.cli.commands.demo._hush", lambda: None)
 
     def demo(folder):
         cli.main(["demo", str(folder)])

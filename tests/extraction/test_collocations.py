@@ -5,13 +5,13 @@ import pytest
 from scipy.stats import chi2_contingency
 
 from moses_ext.errors import InputError
+from moses_ext.extraction.collocation_file import read_collocations, write_collocations
 from moses_ext.extraction.collocations import (
     find_collocations,
     join_collocations,
     log_likelihood_ratio,
 )
 from moses_ext.extraction.function_words import guess_function_words
-from moses_ext.formats.collocations import read_collocations, write_collocations
 from tests.support import refusal, run
 
 

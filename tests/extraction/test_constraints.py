@@ -3,10 +3,10 @@ from itertools import combinations, pairwise, product
 
 import pytest
 
+from moses_ext.extraction.alignment import Shard
+from moses_ext.extraction.collocation_file import Collocations
 from moses_ext.extraction.constraints import PUBLISHED, Constraint, Constraints, paired_marks
 from moses_ext.extraction.rules import CHIANG, RuleExtractor, RuleLimits
-from moses_ext.formats.alignment import Shard
-from moses_ext.formats.collocations import Collocations
 from moses_ext.training.recipe import CONSTRAINED
 from tests.extraction.corpora import SOURCE, extract, random_pairs, write_corpus
 from tests.support import run

@@ -6,10 +6,10 @@ import pytest
 
 from moses_ext.errors import InputError
 from moses_ext.extraction import scoring
-from moses_ext.formats.moses_ini import read_moses_ini
+from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.parallel import Workers
 from moses_ext.training.recipe import Grammar, TrainSettings, train
-from moses_ext.wrappers.console import EMS_CRASH_WORDS
+from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
 from tests.extraction.corpora import (
     ALIGNMENT,
     FOLDER,
@@ -23,7 +23,7 @@ from tests.extraction.corpora import (
     unzipped,
     write_corpus,
 )
-from tests.formats.forms import FORMS
+from tests.model.forms import FORMS
 from tests.support import moses_root, reference_data, refusal, run
 
 settings = partial(TrainSettings, SOURCE, TARGET, alignment=ALIGNMENT, lm=LM)

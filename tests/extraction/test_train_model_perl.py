@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from moses_ext.wrappers.console import EMS_CRASH_WORDS
+from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
 from tests.extraction.corpora import (
     EXTRACT,
     FOLDER,

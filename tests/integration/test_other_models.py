@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from moses_ext.errors import InputError
-from moses_ext.formats.moses_ini import read_moses_ini
+from moses_ext.model.moses.ini import read_moses_ini
 from tests.integration import toy
 from tests.support import moses_root, refusal, run
 

@@ -7,7 +7,7 @@ from string import Template
 import pytest
 import sacrebleu
 
-from moses_ext.wrappers.console import EMS_CRASH_WORDS
+from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
 from tests.integration import toy
 from tests.support import BIN, FIXTURES, run
 

@@ -1,4 +1,5 @@
-from moses_ext.formats.table import Syntax, Table
+from moses_ext.decoding import embedded
+from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.pruning import Evidence
 from tests.support import refusal, run
 
@@ -7,6 +8,22 @@ def table_evidence(folder, lines, syntax=Syntax.PHRASES, **more):
     path = folder / "table"
     path.write_text("".join(f"{line}\n" for line in lines))
     return Evidence([Table(path, syntax, name="T")], **more)
+
+
+def hold(vote, evidence):
+    vote.check(evidence)
+    return vote.count(evidence, vote.voters(evidence))
+
+
+def spy_on_traces(monkeypatch, spy):
+    """Let ``spy(ini, sentences)`` see each traced decode of the embedded decoder beforehand."""
+    trace = embedded._Loaded.trace
+
+    def spied(self, sentences, *arguments, **options):
+        spy(self.source.ini, sentences)
+        return trace(self, sentences, *arguments, **options)
+
+    monkeypatch.setattr(embedded._Loaded, "trace", spied)
 
 
 def prune_arguments(model, out):

@@ -4,17 +4,19 @@ import numpy as np
 import pytest
 import sacrebleu
 
+from moses_ext.decoding import embedded
+from moses_ext.decoding.search import best_lines
 from moses_ext.errors import UsageError
-from moses_ext.formats.load import load_model
-from moses_ext.formats.nbest import NBestList
-from moses_ext.formats.phrases import Phrases
-from moses_ext.ngrams import count_ngrams
-from moses_ext.pruning import Ablation, Evidence, Utility, effects, trials
+from moses_ext.metrics.ngrams import count_ngrams
+from moses_ext.model.load import load_model
+from moses_ext.model.tables.phrases import Phrases
+from moses_ext.pruning import Ablation, Evidence, Utility
 from moses_ext.pruning.cache import ScoreCache
 from moses_ext.pruning.corpus import Corpus
-from moses_ext.pruning.selection import word_rescue
+from moses_ext.pruning.selection.words import word_rescue
+from moses_ext.pruning.usage import effects, trials
 from moses_ext.wrappers.decoders import open_decoder
-from tests.pruning.helpers import prune, refused_prune
+from tests.pruning.helpers import prune, refused_prune, spy_on_traces
 from tests.toy import is_subsequence, lines_of, sentence_pairs
 
 ONE_FOLD = Ablation(trials=2, sample=1)
@@ -79,22 +81,21 @@ def test_a_harmful_pair_that_the_decoder_loves_falls_to_the_bottom(own_model):
     utility, scores = Utility().score(evidence), Ablation(trials=8).score(evidence)
     assert utility[row] > np.quantile(utility, 0.99)
     assert scores[row] < min(0, np.quantile(scores, 0.01))
-    survey, nothing = evidence.survey, np.zeros(len(scores), bool)
-    assert np.array_equal(*(word_rescue(survey, nothing, by) for by in (utility, scores)))
+    columns, nothing = evidence.columns, np.zeros(len(scores), bool)
+    assert np.array_equal(*(word_rescue(columns, nothing, by) for by in (utility, scores)))
 
 
-def test_trials_use_a_language_model_that_never_saw_their_sentences(model, tmp_path):
+def test_trials_use_a_language_model_that_never_saw_their_sentences(model, tmp_path, monkeypatch):
     evidence = evidence_for(model, cache=ScoreCache(tmp_path))
     Utility().score(evidence)
-    translate, seen = evidence.decoder.translate, []
+    seen = []
 
-    def spy(model, sentences, **options):
+    def spy(model, sentences):
         (arpa,) = model.language_models().values()
         lines = (line.split(b"\t") for line in arpa.read_bytes().splitlines())
         seen.append({line[1] for line in lines if len(line) > 1 and line[1].count(b" ") == 1})
-        return translate(model, sentences, **options)
 
-    evidence.decoder.translate = spy
+    spy_on_traces(monkeypatch, spy)
     scores = Ablation(trials=2).score(evidence)
     assert len(seen) == 3 * (1 + 2)
     for fold in range(3):
@@ -107,8 +108,7 @@ def test_trials_use_a_language_model_that_never_saw_their_sentences(model, tmp_p
 
 
 def rewrite_translations(monkeypatch, change):
-    best = NBestList.best
-    monkeypatch.setattr(NBestList, "best", lambda *arguments: list(map(change, best(*arguments))))
+    monkeypatch.setattr(embedded, "best_lines", lambda output: [*map(change, best_lines(output))])
 
 
 def test_only_the_words_of_factored_output_are_compared_with_the_reference(model, monkeypatch):
@@ -129,15 +129,14 @@ def test_interrupted_trials_resume_at_their_batch(model, tmp_path, monkeypatch):
     unbroken = ablation.score(evidence_for(model))
     evidence = evidence_for(model, cache=ScoreCache(tmp_path))
     Utility(sample=31).score(evidence)
-    translate, batches = evidence.decoder.translate, []
+    batches = []
 
-    def fail_in_the_second_batch(model, sentences, **options):
+    def fail_in_the_second_batch(model, sentences):
         batches.append(len(sentences))
         if len(batches) == 5:
             raise KeyboardInterrupt
-        return translate(model, sentences, **options)
 
-    evidence.decoder.translate = fail_in_the_second_batch
+    spy_on_traces(monkeypatch, fail_in_the_second_batch)
     with pytest.raises(KeyboardInterrupt):
         ablation.score(evidence)
     assert np.array_equal(ablation.score(evidence), unbroken)

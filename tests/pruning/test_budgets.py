@@ -5,15 +5,16 @@ import numpy as np
 import pytest
 
 from moses_ext.errors import UsageError
-from moses_ext.formats.load import load_model
+from moses_ext.model.load import load_model
 from moses_ext.pruning import Entropy, Evidence, Significance, Utility, top_percent, vote
-from moses_ext.pruning.ballot import Ballot
-from moses_ext.pruning.budget import Budget
 from moses_ext.pruning.corpus import Corpus
-from moses_ext.pruning.curve import Curve
-from moses_ext.pruning.ladder import Ladder
+from moses_ext.pruning.selection.budget import Budget
+from moses_ext.pruning.selection.curve import Curve
+from moses_ext.pruning.selection.ranking import Ranking
+from moses_ext.pruning.selection.vote import Vote
 from moses_ext.wrappers.decoders import open_decoder
 from tests.pruning.helpers import dev_flags, prune, refused_prune
+from tests.support import BIN
 from tests.toy import is_subsequence, lines_of
 
 
@@ -39,31 +40,33 @@ def evidence(model):
     return Evidence(ini.translation_tables(), ini, corpus)
 
 
-def ladder_of(evidence, *criteria, **rules):
-    ballot = Ballot(criteria, **rules)
-    return Ladder(ballot, evidence, ballot.verdicts(evidence))
+def ranking_of(evidence, *criteria, **rules):
+    vote = Vote(criteria, **rules)
+    return Ranking(vote, evidence, vote.voters(evidence))
 
 
 @pytest.mark.parametrize("keep_words", [False, True])
 def test_every_budget_is_filled_but_not_exceeded_despite_ties(evidence, keep_words):
-    ladder, survey = ladder_of(evidence, Significance(), keep_words=keep_words), evidence.survey
-    for limit in np.geomspace(max(2000, ladder.least_bytes), ladder.total_bytes, 25).astype(int):
-        kept = ladder.within(limit)
-        assert 0.95 * limit <= survey.sizes[kept].sum() <= limit
+    ranking, columns = ranking_of(evidence, Significance(), keep_words=keep_words), evidence.columns
+    for limit in np.geomspace(max(2000, ranking.least_bytes), ranking.total_bytes, 25).astype(int):
+        kept = ranking.within(limit)
+        assert 0.95 * limit <= columns.sizes[kept].sum() <= limit
         if keep_words:
-            assert set(survey.groups[kept & survey.one_word]) == set(survey.groups[survey.one_word])
-    assert ladder.within(123, lines=True).sum() == 123
+            assert set(columns.groups[kept & columns.one_word]) == set(
+                columns.groups[columns.one_word]
+            )
+    assert ranking.within(123, lines=True).sum() == 123
 
 
 def test_a_vote_on_ranks_passes_through_the_vote_at_a_share(evidence):
     class Noise(Entropy):
         def score(self, evidence):
-            return np.random.default_rng(int(self.percent)).random(len(evidence.survey))
+            return np.random.default_rng(int(self.percent)).random(len(evidence.columns))
 
     voters = [Noise(1), Noise(2), Noise(3)]
     elected = vote([top_percent(voter.score(evidence), 20).mask for voter in voters])
-    ladder = ladder_of(evidence, *voters, keep_words=False)
-    assert np.array_equal(ladder.within(elected.sum(), lines=True), elected)
+    ranking = ranking_of(evidence, *voters, keep_words=False)
+    assert np.array_equal(ranking.within(elected.sum(), lines=True), elected)
 
 
 def test_one_lucky_point_does_not_decide_the_size():
@@ -120,7 +123,7 @@ def test_a_pair_seen_once_earns_utility_only_in_other_sentences(model):
         load_model(model / "moses.ini"),
         Corpus.read(model / "train.fr", model / "train.en"),
     )
-    decoder = open_decoder(ini)
+    decoder = open_decoder(ini, BIN / "moses-ext-decode")
     translate, offered = decoder.translate, []
 
     def spy(model, sentences, **options):
@@ -133,7 +136,7 @@ def test_a_pair_seen_once_earns_utility_only_in_other_sentences(model):
     for fold, (_, lines) in enumerate(offered):
         text = list(zip(corpus.source[fold::5], corpus.target[fold::5], strict=True))
         rows = (line.split(b" ||| ") for line in lines)
-        rare = [row[:2] for row in rows if b" " in row[0] and row[4].endswith(b" 1")]
+        rare = [row[:2] for row in rows if b" " in row[0] and row[4].strip().endswith(b" 1")]
         assert rare
         for f, e in rare:
             assert not any(

@@ -3,6 +3,7 @@
 import os
 import socket
 import subprocess
+import sys
 
 import pytest
 
@@ -150,3 +151,13 @@ def test_a_scheduler_that_dies_gets_one_message(model, tmp_path):
 def test_a_job_that_the_queue_refuses_fails_the_run(queue, model):
     script(queue / "sbatch", "echo 'invalid partition' >&2; exit 1")
     assert "invalid partition" in refused_prune(model, queue / "out", "--jobs", 2, timeout=120)
+
+
+def test_workers_hold_the_embedded_decoder_for_a_budget_and_then_let_go(cluster, model, tmp_path):
+    flags = ["--keep", "9%", "--trials", 2, "--sample", 30, "--no-curves", *dev_flags(model)]
+    prune(model, tmp_path / "local", *flags)
+    prune(model, tmp_path / "remote", *flags, *scheduler_flags(cluster, tmp_path))
+    assert_same_files(tmp_path / "local", tmp_path / "remote", ["phrase-table.gz", "report.json"])
+    with distributed.Client(cluster) as client:
+        held = client.run(lambda: len(sys.modules["moses_ext.decoding.embedded"]._residents))
+    assert set(held.values()) == {0}

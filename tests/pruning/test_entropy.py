@@ -5,7 +5,7 @@ import random
 import pytest
 
 from moses_ext.errors import UsageError
-from moses_ext.formats.table import Syntax
+from moses_ext.model.tables.table import Syntax
 from moses_ext.pruning import Entropy
 from moses_ext.pruning.corpus import Corpus
 from tests.pruning.helpers import table_evidence

@@ -5,8 +5,8 @@ import subprocess
 
 import pytest
 
-from moses_ext.formats.salm import read_indexed_text
-from moses_ext.wrappers.console import EMS_CRASH_WORDS
+from moses_ext.pruning.streaming.salm import read_indexed_text
+from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
 from tests.support import BIN, FIXTURES, refusal, run
 from tests.toy import lines_of
 

@@ -10,7 +10,7 @@ import time
 import pytest
 import sacrebleu
 
-from moses_ext.wrappers.console import EMS_CRASH_WORDS
+from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
 from tests.pruning.helpers import dev_flags, prune, prune_arguments, refused_prune, script
 from tests.support import BIN, moses_root, refusal, run
 from tests.toy import is_subsequence, lines_of

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from moses_ext.formats.blocks import read_blocks
-from moses_ext.formats.load import load_model
+from moses_ext.model.load import load_model
+from moses_ext.model.tables.blocks import read_blocks
 from moses_ext.pruning import Entropy, Evidence, Relevance, VirtualContext
 from moses_ext.pruning.corpus import Corpus
 from moses_ext.wrappers.decoders import open_decoder

@@ -1,15 +1,18 @@
+import re
+
 import numpy as np
 import pytest
 
-from moses_ext.formats.load import load_model
-from moses_ext.formats.nbest import read_nbest
-from moses_ext.formats.table import Syntax
-from moses_ext.pruning import Evidence, Relevance, tracing_decoder, uses
+from moses_ext.model.load import load_model
+from moses_ext.model.nbest import read_nbest
+from moses_ext.model.tables.table import Syntax
+from moses_ext.pruning import Evidence, Relevance
 from moses_ext.pruning.cache import ScoreCache
 from moses_ext.pruning.corpus import Corpus
-from moses_ext.pruning.tracing import TagTracer
+from moses_ext.pruning.usage import counting as uses
 from moses_ext.wrappers.decoders import open_decoder
-from tests.pruning.helpers import table_evidence
+from tests.pruning.helpers import spy_on_traces, table_evidence
+from tests.support import BIN
 
 TABLE = """\
 chat ||| cat ||| 1 ||| ||| 2 2 2
@@ -20,11 +23,15 @@ noir ||| black ||| 1 ||| ||| 1 1 1
 noir ||| dark ||| 1 ||| ||| 1 1 1
 """
 LISTS = """\
-0 ||| the black cat ||| T= 0 ||| 0 ||| 0=0 2=1 1=2
-0 ||| the cat black ||| T= 0 ||| 0 ||| 0-1=0-1 2=2
-0 ||| the black tom ||| T= 0 ||| 0 ||| 0=0 2=1 1=2
-1 ||| the the inconnu ||| T= 0 ||| 0 ||| 0=0 1=1 2=2
+0 ||| the black cat ||| T= 0 T_r2= 1 T_r4= 1 T_r0= 1 ||| 0
+0 ||| the cat black ||| T= 0 T_r3= 1 T_r4= 1 ||| 0
+0 ||| the black tom ||| T= 0 T_r2= 1 T_r4= 1 T_r1= 1 ||| 0
+1 ||| the the inconnu ||| T= 0 T_r2= 2 ||| 0
 """
+
+
+def pairs_of(table):
+    return re.findall(r"(?m)^(.*?) \|\|\| (.*?) \|", table)
 
 
 class Replay:
@@ -38,7 +45,7 @@ class Replay:
         return "replay"
 
     def translate(self, model, sentences, **options):
-        self.table = model.translation_tables()[0].path.read_text()
+        self.pairs = pairs_of(model.translation_tables()[0].path.read_text())
         return read_nbest(self.path)
 
 
@@ -64,25 +71,32 @@ def test_uses_are_weighted_by_rank(replayed, squared, expected):
     assert scores == pytest.approx(expected)
     assert criterion.select(scores).mask.tolist() == [True] * 5 + [False]
     assert Relevance(percent=30).select(scores).mask.nonzero()[0].tolist() == [2, 4]
-    assert replayed.decoder.table == TABLE
+    assert replayed.decoder.pairs == pairs_of(TABLE)
 
 
 def test_held_out_decoding_lacks_only_longer_pairs_seen_once(replayed):
     Relevance().score(replayed)
-    assert replayed.decoder.table == TABLE.replace("le chat ||| the cat ||| 1 ||| ||| 1 1 1\n", "")
+    assert replayed.decoder.pairs == [pair for pair in pairs_of(TABLE) if pair[0] != "le chat"]
 
 
-def evidence_for(folder, **more):
+def evidence_for(folder, program=None, **more):
     model = load_model(folder / "moses.ini")
     corpus = Corpus.read(folder / "dev.fr")
-    return Evidence(model.translation_tables(), model, corpus, open_decoder(model), **more)
+    return Evidence(model.translation_tables(), model, corpus, open_decoder(model, program), **more)
 
 
-def test_tags_and_segmentation_trace_the_same_uses(model, monkeypatch):
-    by_segmentation = Relevance(nbest=5).score(evidence_for(model))
-    monkeypatch.setattr(tracing_decoder, "tracer_for", lambda survey, model: TagTracer(survey))
-    assert by_segmentation.sum() > 100
-    assert Relevance(nbest=5).score(evidence_for(model)) == pytest.approx(by_segmentation)
+def test_a_program_is_traced_by_tags_to_the_same_uses(model):
+    resident = Relevance(nbest=5).score(evidence_for(model))
+    assert resident.sum() > 100
+    by_tags = Relevance(nbest=5).score(evidence_for(model, BIN / "moses-ext-decode"))
+    assert by_tags == pytest.approx(resident)
+
+
+def test_loading_for_each_batch_counts_the_same_uses(model, monkeypatch):
+    once = Relevance().score(evidence_for(model))
+    monkeypatch.setattr(uses, "BATCH_SENTENCES", 25)
+    monkeypatch.setattr(uses, "_RESIDENT_ROWS", 0)
+    assert np.array_equal(Relevance().score(evidence_for(model)), once)
 
 
 def test_a_table_gets_no_credit_for_a_pair_that_another_supplied(tmp_path):
@@ -104,15 +118,14 @@ def test_an_interrupted_run_resumes_at_its_batch(model, tmp_path, monkeypatch):
     unbroken = Relevance(nbest=3).score(evidence_for(model))
     monkeypatch.setattr(uses, "BATCH_SENTENCES", 25)
     evidence = evidence_for(model, cache=ScoreCache(tmp_path))
-    translate, batches = evidence.decoder.translate, []
+    batches = []
 
-    def fail_once(model, sentences, **options):
+    def fail_once(model, sentences):
         batches.append(len(sentences))
         if len(batches) == 3:
             raise KeyboardInterrupt
-        return translate(model, sentences, **options)
 
-    monkeypatch.setattr(evidence.decoder, "translate", fail_once)
+    spy_on_traces(monkeypatch, fail_once)
     with pytest.raises(KeyboardInterrupt):
         Relevance(nbest=3).score(evidence)
     assert np.array_equal(Relevance(nbest=3).score(evidence), unbroken)

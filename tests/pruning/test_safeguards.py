@@ -3,19 +3,19 @@
 import pytest
 
 from moses_ext.errors import InputError
-from moses_ext.formats.load import load_model
-from moses_ext.formats.table import Syntax
+from moses_ext.model.load import load_model
+from moses_ext.model.tables.table import Syntax
 from moses_ext.pruning import Count, Evidence, Histogram, VirtualContext
-from moses_ext.pruning.ballot import Ballot
+from moses_ext.pruning.selection.vote import Vote
 from moses_ext.wrappers.decoders import open_decoder
-from tests.pruning.helpers import table_evidence
+from tests.pruning.helpers import hold, table_evidence
 
 # p(f|e) and p(e|f), as Moses scores with --NoLex.
 NO_LEX = ["a ||| x ||| 1 0.2", "a ||| y ||| 0.5 0.8"]
 
 
 def best(evidence):
-    return Ballot((Histogram(1),)).hold(evidence).kept.tolist()
+    return hold(Vote((Histogram(1),)), evidence).kept.tolist()
 
 
 def test_a_phrase_penalty_is_not_taken_for_a_probability(tmp_path):
@@ -27,7 +27,7 @@ def test_a_phrase_penalty_is_not_taken_for_a_probability(tmp_path):
 
 def test_the_inverse_probability_draws_a_warning(tmp_path, monkeypatch):
     warnings = []
-    monkeypatch.setattr("moses_ext.pruning.columns.log.warning", warnings.append)
+    monkeypatch.setattr("moses_ext.model.tables.scores.log.warning", warnings.append)
     best(table_evidence(tmp_path, ["a ||| x ||| 0.2 1", "a ||| y ||| 0.8 0.5"]))
     assert not warnings
     best(table_evidence(tmp_path, NO_LEX))
@@ -42,8 +42,8 @@ def test_glue_rules_among_the_others_stay(tmp_path):
         "<s> a [X] ||| <s> x [S] ||| 1 ||| ||| 1 1 1",
         "a [X] ||| x [X] ||| 1 ||| 0-0 ||| 2 2 2",
     ]
-    outcome = Ballot((Count(),), keep_words=False).hold(
-        table_evidence(tmp_path, lines, Syntax.RULES)
+    outcome = hold(
+        Vote((Count(),), keep_words=False), table_evidence(tmp_path, lines, Syntax.RULES)
     )
     assert outcome.kept.tolist() == [True, True, True, False, True]
 
@@ -59,7 +59,7 @@ def test_cache_keys_follow_a_weight_file_among_the_flags(model, tmp_path):
 def test_rules_are_not_pruned_as_phrase_pairs(tmp_path):
     with pytest.raises(InputError, match=r"these are rules.*search-algorithm"):
         table_evidence(tmp_path, ["a [X] ||| x [X] ||| 1", "a [X][X] [X] ||| [X][X] x [X] ||| 1"])
-    assert len(table_evidence(tmp_path, ["a [1] ||| x [1] ||| 1"]).survey) == 1
+    assert len(table_evidence(tmp_path, ["a [1] ||| x [1] ||| 1"]).columns) == 1
 
 
 def test_cache_keys_do_not_depend_on_the_working_directory(model, monkeypatch):
@@ -70,7 +70,7 @@ def test_cache_keys_do_not_depend_on_the_working_directory(model, monkeypatch):
 
 def test_virtual_context_warns_of_missing_weights(own_model, monkeypatch):
     ini, warnings = own_model / "moses.ini", []
-    monkeypatch.setattr("moses_ext.pruning.context_bounds.log.warning", warnings.append)
+    monkeypatch.setattr("moses_ext.pruning.criteria._context_bounds.log.warning", warnings.append)
     ini.write_text(ini.read_text().replace("LM0= ", "lm0= "))
     VirtualContext().check(Evidence.of(load_model(ini)))
     assert ["no weights for LM0" in warning for warning in warnings] == [True]

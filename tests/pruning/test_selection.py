@@ -3,8 +3,8 @@ import pytest
 
 from moses_ext.errors import UsageError
 from moses_ext.pruning import Count, Histogram, Probability, Threshold, top_percent, vote
-from moses_ext.pruning.ballot import Ballot
-from tests.pruning.helpers import table_evidence
+from moses_ext.pruning.selection.vote import Vote
+from tests.pruning.helpers import hold, table_evidence
 
 # Not grouped by source phrase, which must make no difference.
 LINES = [
@@ -48,5 +48,5 @@ def test_a_vote_needs_more_than_half_or_a_quorum():
 
 def test_a_word_keeps_its_best_entry(tmp_path):
     evidence = table_evidence(tmp_path, LINES)
-    assert Ballot((Count(),)).hold(evidence).kept.nonzero()[0].tolist() == [0, 1, 3]
-    assert Ballot((Count(),), keep_words=False).hold(evidence).kept.nonzero()[0].tolist() == [1, 3]
+    assert hold(Vote((Count(),)), evidence).kept.nonzero()[0].tolist() == [0, 1, 3]
+    assert hold(Vote((Count(),), keep_words=False), evidence).kept.nonzero()[0].tolist() == [1, 3]

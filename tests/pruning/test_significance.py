@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import hypergeom
 
-from moses_ext.formats.blocks import Block
-from moses_ext.formats.phrases import Phrases
-from moses_ext.formats.table import Syntax, Table
-from moses_ext.pruning.indexes import CorpusIndex, ParallelIndex
+from moses_ext.model.tables.blocks import Block
+from moses_ext.model.tables.indexes import CorpusIndex, ParallelIndex
+from moses_ext.model.tables.phrases import Phrases
+from moses_ext.model.tables.table import Syntax, Table
 
 
 def index_of(source, target):

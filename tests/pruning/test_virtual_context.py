@@ -4,7 +4,7 @@ import math
 import pytest
 
 from moses_ext.errors import UsageError
-from moses_ext.formats.load import load_model
+from moses_ext.model.load import load_model
 from moses_ext.pruning import Evidence, VirtualContext
 from tests.support import FIXTURES
 from tests.toy import lines_of

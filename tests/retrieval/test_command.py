@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from moses_ext.retrieval import ExampleIndex, SearchSettings
-from moses_ext.wrappers.console import EMS_CRASH_WORDS
+from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
 from tests.retrieval.test_files import FORMS
 from tests.support import BIN, FIXTURES, ROOT, heed_ctrl_c, refusal, run
 

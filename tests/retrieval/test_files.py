@@ -8,7 +8,7 @@ import pytest
 from moses_ext.errors import InputError, MosesExtError
 from moses_ext.retrieval import ExampleIndex, store
 from moses_ext.retrieval.segment import split_record
-from tests.formats.pipes import zstandard_pipe
+from tests.model.pipes import zstandard_pipe
 from tests.support import FIXTURES
 
 SAMPLES = FIXTURES / "retrieval"

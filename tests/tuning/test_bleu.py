@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sacrebleu.metrics import BLEU
 from scipy.stats import bootstrap, kstest
 
-from moses_ext.tuning.bleu import References, bleu_scores, corpus_bleu, paired_bootstrap
+from moses_ext.metrics.bleu import References, bleu_scores, corpus_bleu, paired_bootstrap
 from moses_ext.tuning.settings import ReferenceLength
 from tests.support import moses_root, refusal, run
 

@@ -10,12 +10,12 @@ import pytest
 import sacrebleu
 
 from moses_ext.errors import MosesExtError
-from moses_ext.formats.moses_ini import read_moses_ini
+from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.tuning.settings import Method, ReferenceLength, Settings
-from moses_ext.wrappers import mert_flags
-from moses_ext.wrappers.cli import command_parser, run_command
-from moses_ext.wrappers.console import EMS_CRASH_WORDS
-from moses_ext.wrappers.tuning_job import reference_files
+from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
+from moses_ext.wrappers.cli.main import command_parser, run_command
+from moses_ext.wrappers.dropins import mert_flags
+from moses_ext.wrappers.dropins.mert_job import reference_files
 from tests.support import BIN, heed_ctrl_c, moses_root, refusal, run
 
 QUICK = ["--nbest", "20", "--maximum-iterations", "2", "--members", "6"]

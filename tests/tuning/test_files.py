@@ -6,9 +6,9 @@ import shutil
 import pytest
 import sacrebleu
 
-from moses_ext.wrappers.cli import run_command
-from tests.formats.forms import FORMS
-from tests.formats.pipes import zstandard_pipe
+from moses_ext.wrappers.cli.main import run_command
+from tests.model.forms import FORMS
+from tests.model.pipes import zstandard_pipe
 from tests.support import FIXTURES, run
 
 #: A task, and in ``work`` what --continue needs of two rounds. Never write it again.
@@ -69,7 +69,7 @@ def test_every_form_of_the_dev_set_reaches_the_tuner_as_the_clean_one(folder, mo
     def tune(model, decoder, sentences, references, *others, **options):
         raise ReachedError(sentences, references)
 
-    monkeypatch.setattr("moses_ext.wrappers.tuning_job.tune", tune)
+    monkeypatch.setattr("moses_ext.wrappers.dropins.mert_job.tune", tune)
     sides = {"mon entrée": "f", "参考0": "e", "参考1": "x"}
     texts = [f"{letter}1 {letter}2\n\n{letter}3 {ODD_WORD}\n" for letter in sides.values()]
     for name, text in zip(sides, texts, strict=True):

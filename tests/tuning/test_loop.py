@@ -8,9 +8,9 @@ import pytest
 import sacrebleu
 
 from moses_ext.errors import DecoderError, InputError, MosesExtError, UsageError
-from moses_ext.formats.load import load_model
-from moses_ext.formats.nbest import NBestList
-from moses_ext.formats.text import read_sentences
+from moses_ext.io.sentences import read_sentences
+from moses_ext.model.load import load_model
+from moses_ext.model.nbest import NBestList
 from moses_ext.parallel import Workers
 from moses_ext.tuning.loop import tune
 from moses_ext.tuning.settings import Method, Settings

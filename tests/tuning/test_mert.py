@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from moses_ext._kernels.mert import Line, count_matches
-from moses_ext.formats.nbest import read_nbest
-from moses_ext.formats.text import read_sentences
+from moses_ext.io.sentences import read_sentences
+from moses_ext.metrics.bleu import References, corpus_bleu
+from moses_ext.model.nbest import read_nbest
 from moses_ext.parallel import Workers
 from moses_ext.tuning import mert
-from moses_ext.tuning.bleu import References, corpus_bleu
 from moses_ext.tuning.optimiser import Optimiser
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.settings import Settings

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from moses_ext.formats.nbest import NBestList, read_nbest
-from moses_ext.tuning.bleu import References, corpus_bleu
+from moses_ext.metrics.bleu import References, corpus_bleu
+from moses_ext.model.nbest import NBestList, read_nbest
 from moses_ext.tuning.neighbourhood import statistics_nearby
 
 RIGHT, WRONG = b"a b c d e", b"v w x y z"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from moses_ext.formats.nbest import NBestList
+from moses_ext.model.nbest import NBestList
 
 WORDS = 30
 INI = """\

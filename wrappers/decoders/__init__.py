@@ -2,48 +2,48 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from shutil import which
-from typing import TYPE_CHECKING
 
+from moses_ext.decoding.embedded import EmbeddedDecoder
+from moses_ext.decoding.protocol import Decoder
+from moses_ext.decoding.sharded import ShardedDecoder
 from moses_ext.errors import UsageError
+from moses_ext.io.inputs import StrPath
+from moses_ext.model.cdec.ini import CdecIni
+from moses_ext.model.load import as_model
+from moses_ext.model.protocol import Model
+from moses_ext.parallel import Workers
+from moses_ext.values import shell_words
+from moses_ext.wrappers.decoders.cdec import CdecDriver
+from moses_ext.wrappers.decoders.moses import MosesDriver
 
-if TYPE_CHECKING:
-    from moses_ext.decoding.protocol import Decoder
-    from moses_ext.formats.model import Model
-    from moses_ext.parallel import Workers
+__all__ = ["EMBEDDED", "open_decoder"]
 
-__all__ = ["open_decoder"]
-
-
-def _driver(model: Model, program: str | None, flags: Sequence[str], cores: int) -> Decoder:
-    # Imported late: the embedded decoder imports this package for Moses' switches alone.
-    from moses_ext.formats.cdec_ini import CdecIni
-    from moses_ext.wrappers.decoders.cdec import CdecDriver
-    from moses_ext.wrappers.decoders.moses import MosesDriver
-
-    name = Path(program or "").name
-    if isinstance(model, CdecIni):
-        if name.startswith("moses"):
-            raise UsageError(f"{program} cannot read {model.path}. Run 'moses-ext convert' first.")
-        return CdecDriver(program or which("cdec"), flags, cores)
-    if name == "cdec":
-        raise UsageError(f"cdec cannot read {model.path}. Run 'moses-ext convert' first.")
-    return MosesDriver(program, flags, cores)
+#: By this bare name, the embedded decoder runs in our own process. By its path, it is a program.
+EMBEDDED = "moses-ext-decode"
 
 
 def open_decoder(
-    model: Model,
-    program: str | None = None,
-    flags: Sequence[str] = (),
+    model: Model | StrPath,
+    program: StrPath | None = None,
+    flags: str | Sequence[str] = (),
     workers: Workers | None = None,
 ) -> Decoder:
     """The driver for ``program`` with ``flags``; by default the embedded decoder, or ``cdec``."""
-    from moses_ext.parallel import Workers
-    from moses_ext.wrappers.decoders.sharded import ShardedDecoder
-
-    workers = workers or Workers()
-    if workers.remote:
-        return ShardedDecoder(_driver(model, program, flags, 1), workers)
-    return _driver(model, program, flags, workers.count)
+    model, flags, workers = as_model(model), shell_words(flags), workers or Workers()
+    given = os.fspath(program) if program and program != EMBEDDED else None
+    name, cores = Path(given or "").name, 1 if workers.remote else workers.count
+    for_cdec = isinstance(model, CdecIni)
+    if name.startswith("moses") if for_cdec else name == "cdec":
+        raise UsageError(f"{given} cannot read {model.path}. Run 'moses-ext convert' first.")
+    driver: Decoder
+    if for_cdec:
+        driver = CdecDriver(given or which("cdec"), flags, cores)
+    elif given:
+        driver = MosesDriver(given, flags, cores)
+    else:
+        return EmbeddedDecoder(flags, workers)
+    return ShardedDecoder(driver, workers) if workers.remote else driver

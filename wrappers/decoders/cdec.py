@@ -11,20 +11,20 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
-from moses_ext.decoding.protocol import POP_LIMITS, Search
+from moses_ext.decoding.protocol import Search
 from moses_ext.errors import DecoderError, UsageError
-from moses_ext.formats.cdec_ini import CdecIni
-from moses_ext.formats.cdec_input import Segment
-from moses_ext.formats.inputs import require_readable
-from moses_ext.formats.model import Model, Weights, weights_beside
-from moses_ext.formats.nbest import NBestList
-from moses_ext.formats.outputs import make_folder, scratch_folder
+from moses_ext.io.inputs import require_readable
+from moses_ext.io.outputs import make_folder, scratch_folder
+from moses_ext.io.sentences import as_sentences
+from moses_ext.model.cdec.ini import CdecIni
+from moses_ext.model.cdec.segments import Segment
+from moses_ext.model.filtering import filter_model
+from moses_ext.model.nbest import NBestList
+from moses_ext.model.protocol import Model, Weights, weights_beside
 from moses_ext.parallel import Workers
 from moses_ext.progress import Advance, ignore
-from moses_ext.pruning.filtering import filter_model
-from moses_ext.wrappers.decoders.blanks import with_blanks
 from moses_ext.wrappers.decoders.cdec_output import KBestReader
-from moses_ext.wrappers.processes import find_program, running
+from moses_ext.wrappers.decoders.processes import find_program, running
 
 log = logging.getLogger(__name__)
 
@@ -77,9 +77,9 @@ class CdecDriver:
         weights: Weights | None = None,
         nbest: int = 1,
         search: Search = Search.CONFIGURED,
-        trace: bool = False,
         advance: Advance = ignore,
     ) -> NBestList:
+        sentences = as_sentences(sentences)
         ini = _for_search(_cdec_ini(model), search).with_weights(weights or {})
         segments = _segments(sentences)
         reader = KBestReader(list(self.tuneable_weights(model)), list(ini.grammars), segments)
@@ -96,7 +96,7 @@ class CdecDriver:
         if search is not Search.ROUGH:  # Trials leave rules out on purpose, many times over.
             _report_unparsed(ini, len(segments.keys() - reader.translated), len(segments))
         advance(len(sentences) - len(reader.translated))
-        return with_blanks(reader.lists(), range(len(sentences)), len(sentences))
+        return reader.lists().with_blanks(range(len(sentences)), len(sentences))
 
     def _usable(self, ini: CdecIni, sentences: Sequence[bytes], folder: Path) -> CdecIni:
         """Besides being small, the copies are free of the blank lines and CRs that trip cdec."""
@@ -138,7 +138,7 @@ class CdecDriver:
 
 def _cdec_ini(model: Model) -> CdecIni:
     if not isinstance(model, CdecIni):
-        raise UsageError(f"{model.path} is not a cdec.ini, so cdec cannot decode with it.")
+        raise UsageError("cdec needs a cdec.ini, as load_model gives it.")
     for language_model in model.models:
         require_readable(language_model.path)
         if "-x" in language_model.options:
@@ -149,7 +149,7 @@ def _cdec_ini(model: Model) -> CdecIni:
 def _for_search(ini: CdecIni, search: Search) -> CdecIni:
     """The pop limit goes into the ini, so that the user's flags overrule it."""
     pops = ini.integer(_POP_LIMIT, 200)
-    pops = min(pops, POP_LIMITS.get(search, pops))
+    pops = min(pops, search.value or pops)
     kept = (entry for entry in ini.settings if entry[0] not in (*_RESERVED_KEYS, _POP_LIMIT))
     return replace(ini, settings=(*kept, (_POP_LIMIT, str(pops))))
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from moses_ext.errors import DecoderError, excerpt
-from moses_ext.formats.cdec_input import Segment
-from moses_ext.formats.nbest import NBestList
+from moses_ext.errors import DecoderError, quoted
+from moses_ext.model.cdec.segments import Segment
+from moses_ext.model.nbest import NBestList
 
 
 class _Hypothesis(NamedTuple):
@@ -43,7 +43,7 @@ class KBestReader:
             try:
                 hypothesis = self._parse(line)
             except (ValueError, KeyError):
-                raise DecoderError(f"printed {excerpt(line)}, not a k-best entry") from None
+                raise DecoderError(f"printed {quoted(line)}, not a k-best entry") from None
             self._hypotheses.append(hypothesis)
             self.translated.add(hypothesis.sentence)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from moses_ext.errors import UsageError
-from moses_ext.formats.outputs import make_folder, write_text
+from moses_ext.io.outputs import make_folder, write_text
 
 _MARKER = ".moses-ext-demo"
 

@@ -8,10 +8,10 @@ import timeit
 from pathlib import Path
 from typing import NamedTuple
 
-from moses_ext.decoding.embedded import EmbeddedDecoder
+from moses_ext.decoding.translator import Translator
 from moses_ext.errors import import_extra
-from moses_ext.formats.moses_ini import read_moses_ini
-from moses_ext.wrappers.processes import running
+from moses_ext.model.moses.ini import read_moses_ini
+from moses_ext.wrappers.decoders.processes import running
 
 psutil = import_extra("psutil", "demo", "The demo")
 
@@ -36,9 +36,9 @@ def _load(path: str) -> Footprint:
     ini = read_moses_ini(path)
     process = psutil.Process()
     # The first load also pays for code and reading buffers, which are no part of the model.
-    copies = [EmbeddedDecoder(ini)]
+    copies = [Translator(ini, threads=1)]
     before = process.memory_info().rss
-    timer = timeit.Timer(lambda: copies.append(EmbeddedDecoder(ini)), timer=time.process_time)
+    timer = timeit.Timer(lambda: copies.append(Translator(ini, threads=1)), timer=time.process_time)
     times = timer.repeat(_LOADS, number=1)
     return Footprint(min(times), (process.memory_info().rss - before) / _LOADS)
 

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from moses_ext.errors import import_extra
-from moses_ext.formats.mo import read_mo
-from moses_ext.formats.outputs import make_folder, write_text
+from moses_ext.io.outputs import make_folder, write_text
+from moses_ext.retrieval.memories.mo import read_mo
 
 CREDIT = "JupyterLab's French pack, by Project Jupyter Contributors (BSD licence)"
 

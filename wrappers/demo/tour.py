@@ -6,34 +6,25 @@ import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from moses_ext.formats.load import load_model
-from moses_ext.formats.text import read_sentences
+from moses_ext.io.sentences import read_sentences
 from moses_ext.lazy import lazy
+from moses_ext.metrics.bleu import References, corpus_bleu
+from moses_ext.model.load import load_model
 from moses_ext.parallel import Workers
-from moses_ext.pruning import (
-    Entropy,
-    Evidence,
-    Relevance,
-    Significance,
-    VirtualContext,
-    write_model,
-)
-from moses_ext.pruning.ballot import Ballot
-from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.report import Report
 from moses_ext.retrieval import ExampleIndex, SearchSettings
 from moses_ext.training.recipe import CONSTRAINED, Grammar, Trained, TrainSettings, train
-from moses_ext.tuning.bleu import References, corpus_bleu
 from moses_ext.tuning.loop import tune
-from moses_ext.units import format_bytes
+from moses_ext.values import format_bytes
+from moses_ext.wrappers.api.pruning import prune
 from moses_ext.wrappers.decoders import open_decoder
 from moses_ext.wrappers.demo.footprint import measure_footprint
 from moses_ext.wrappers.demo.text import CREDIT, Split, readable
-from moses_ext.wrappers.pruning.job import PruneJob
-from moses_ext.wrappers.pruning.summary import columns, share
+from moses_ext.wrappers.reports.summary import columns, share
 
-#: Of 10, 20, 30 and 50, the least that costs under 2 BLEU on the dev set.
+#: So small a table needs a larger share than the default.
 _PERCENT = 50
 _SAMPLES = 3
 #: Sentences this long are worth reading, and fit on a line.
@@ -80,10 +71,7 @@ class Tour:
         ]
 
     def _vote(self) -> list[str]:
-        voters = Relevance(), Significance(percent=_PERCENT), Entropy(percent=_PERCENT)
-        settings = {"percent": _PERCENT}
-        job = PruneJob(self._evidence, Ballot(voters), self._pruned.parent, settings=settings)
-        tables = job.run()["tables"]
+        tables = self._prune("pruned", percent=_PERCENT)["tables"]
         lines = [tables[0][when]["lines"] for when in ("before", "after")]
         sizes = [sum(table[when]["bytes"] for table in tables) for when in ("before", "after")]
         seconds, memory = zip(*map(measure_footprint, (self._full.ini, self._pruned)), strict=True)
@@ -119,10 +107,11 @@ class Tour:
         return lines
 
     def _context(self) -> list[str]:
-        kept = Ballot((VirtualContext(),)).hold(self._evidence).kept
-        ini = write_model(self._evidence, kept, self.folder / "virtual-context")
+        (table, *_) = self._prune("virtual-context", by="virtual-context")["tables"]
+        ini = self.folder / "virtual-context" / "moses.ini"
+        lines = [table[when]["lines"] for when in ("before", "after")]
         rows = [
-            _size_row("Phrase pairs", [len(kept), int(kept.sum())], "{:,}".format),
+            _size_row("Phrase pairs", lines, "{:,}".format),
             _bleu_row("Test BLEU", self._full_test.bleu, self._test(ini).bleu),
         ]
         return [
@@ -203,23 +192,17 @@ class Tour:
         return self.folder / "tuned" / "moses.ini"
 
     @lazy
-    def _evidence(self) -> Evidence:
-        model = load_model(self._full.ini)
-        return Evidence(
-            model.translation_tables(),
-            model,
-            corpus=Corpus.read(self.text.train.source, self.text.train.target),
-            decoder=open_decoder(model, workers=self.workers),
-            workers=self.workers,
-        )
-
-    @lazy
     def _full_test(self) -> _Tested:
         return self._test(self._full.ini)
 
     @lazy
     def _pruned_test(self) -> _Tested:
         return self._test(self._pruned)
+
+    def _prune(self, name: str, **flags: Any) -> Report:
+        text, out = self.text.train, self.folder / name
+        flags |= {"source": text.source, "target": text.target, "threads": self.workers}
+        return prune(self._full.ini, out, **flags)
 
     def _settings(self, name: str) -> TrainSettings:
         return TrainSettings(self.text.train.source, self.text.train.target, self.folder / name)

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from moses_ext import __version__
 from moses_ext.errors import UsageError
-from moses_ext.wrappers.decoders.moses_flags import LONG_NAMES, parse_switches
+from moses_ext.model.moses.switches import LONG_NAMES, parse_switches
 
 if TYPE_CHECKING:
-    from moses_ext.formats.moses_ini import MosesIni
+    from moses_ext.model.moses.ini import MosesIni
 
 _HELP = """\
 usage: moses-ext-decode -f INI [switches] < INPUT > OUTPUT
@@ -69,25 +69,28 @@ def main(argv: Sequence[str]) -> None:
 
 
 def _run(switches: dict[str, list[str]]) -> None:
-    from moses_ext.decoding.embedded import require_support
-    from moses_ext.decoding.settings import with_switches
-    from moses_ext.formats.moses_ini import read_moses_ini
+    from moses_ext.decoding.features import read_features
+    from moses_ext.decoding.settings import read_settings
+    from moses_ext.model.moses.ini import read_moses_ini
 
     ini = read_moses_ini(switches["config"][0])
     # mert-moses.pl copies flags such as -v into its ini. Moses ignores sections with short names.
     sections = {name: values for name, values in ini.sections.items() if name not in LONG_NAMES}
-    ini = with_switches(replace(ini, sections=sections), switches)
+    ini = replace(ini, sections=sections).with_switches(switches)
+    read_settings(ini)  # Refuses what we lack.
     if "show-weights" in ini.sections:
-        print(*require_support(ini), sep="\n")
+        print(*read_features(ini), sep="\n")
     else:
         _translate(ini)
 
 
 def _translate(ini: MosesIni) -> None:
-    from moses_ext.decoding.embedded import EmbeddedDecoder
+    from moses_ext.decoding.resident import ResidentModel
+    from moses_ext.decoding.search import Searcher
     from moses_ext.decoding.settings import read_settings
-    from moses_ext.formats.outputs import protect_inputs, require_distinct
-    from moses_ext.formats.text import read_sentences
+    from moses_ext.io.outputs import protect_inputs, require_distinct
+    from moses_ext.io.sentences import read_sentences
+    from moses_ext.parallel import Workers
 
     source, settings = ini.setting("input-file", "-"), read_settings(ini)
     paths = [None if settings.nbest_path == "-" else "-", settings.nbest_path, settings.trace_path]
@@ -97,13 +100,15 @@ def _translate(ini: MosesIni) -> None:
     sentences = None if _is_stream(source) else read_sentences(source)
     with ExitStack() as stack:
         files = [stack.enter_context(_open_output(path or os.devnull)) for path in paths]
-        decoder = EmbeddedDecoder(ini, sentences)
+        workers, first_id = Workers(settings.threads), settings.first_id
+        searcher = Searcher(ResidentModel(ini, workers, sentences, fixed=True), ini)
         for batch in _arriving(source) if sentences is None else [sentences]:
-            with closing(decoder.translate(batch)) as outputs:
+            with closing(searcher.translate(batch, workers, first_id)) as outputs:
                 for output in outputs:
-                    for file, text in zip(files, output, strict=True):
+                    for file, text in zip(files, output[:3], strict=True):
                         file.write(text)
                         file.flush()
+            first_id += len(batch)
 
 
 def _is_stream(path: str) -> bool:
@@ -114,8 +119,8 @@ def _is_stream(path: str) -> bool:
 
 def _arriving(path: str) -> Iterator[list[bytes]]:
     """The sentences that have come so far, time after time."""
-    from moses_ext.formats.inputs import read_chunks
-    from moses_ext.formats.text import normalise_sentence
+    from moses_ext.io.inputs import read_chunks
+    from moses_ext.io.sentences import normalise_sentence
 
     for first, chunk in read_chunks(path, interactive=True):
         lines = enumerate(chunk.split(b"\n")[:-1], first)
@@ -123,7 +128,7 @@ def _arriving(path: str) -> Iterator[list[bytes]]:
 
 
 def _open_output(path: str) -> AbstractContextManager[BinaryIO]:
-    from moses_ext.formats.outputs import atomic_file
+    from moses_ext.io.outputs import atomic_file
 
     if path in {"-", "/dev/stdout"}:
         return nullcontext(sys.stdout.buffer)

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from moses_ext.errors import InputError, UsageError
-from moses_ext.wrappers.arguments import Parser, whole_number
+from moses_ext.values import whole_number
+from moses_ext.wrappers.cli.arguments import Parser
 
 if TYPE_CHECKING:
     from moses_ext.extraction.constraints import Constraints
@@ -97,10 +98,10 @@ def _limits(arguments: argparse.Namespace) -> RuleLimits:
 
 
 def _constraints(arguments: argparse.Namespace) -> Constraints:
+    from moses_ext.extraction.collocation_file import read_collocations
     from moses_ext.extraction.collocations import find_collocations
     from moses_ext.extraction.constraints import NEED_STATISTICS, PUBLISHED, Constraint, Constraints
-    from moses_ext.formats.collocations import read_collocations
-    from moses_ext.formats.inputs import file_size, require_readable
+    from moses_ext.io.inputs import file_size, require_readable
 
     active = Constraint.NONE
     for name in arguments.chosen:
@@ -129,10 +130,10 @@ def _outputs(arguments: argparse.Namespace) -> list[Path]:
 
 
 def _extract(arguments: argparse.Namespace, outputs: list[Path]) -> None:
+    from moses_ext.extraction.alignment import Corpus
     from moses_ext.extraction.files import write_extract_files
     from moses_ext.extraction.rules import RuleExtractor
-    from moses_ext.formats.alignment import Corpus
-    from moses_ext.formats.outputs import write_text
+    from moses_ext.io.outputs import write_text
     from moses_ext.parallel import Workers
 
     corpus = Corpus(arguments.source, arguments.target, arguments.alignment, factored=True)
@@ -166,7 +167,7 @@ def main(argv: Sequence[str]) -> None:
     arguments = _parse(argv)
 
     from moses_ext.extraction.rules import GLUE_GRAMMAR
-    from moses_ext.formats.outputs import (
+    from moses_ext.io.outputs import (
         is_stream,
         protect_inputs,
         require_distinct,

@@ -12,18 +12,21 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from moses_ext.errors import UsageError
-from moses_ext.formats.blocks import read_blocks
-from moses_ext.formats.cdec_grammar import with_score_names
-from moses_ext.formats.phrases import Phrases
-from moses_ext.formats.salm import read_indexed_text, require_indexed_text
-from moses_ext.formats.table import Syntax, Table
-from moses_ext.formats.text import require_equal_lengths
+from moses_ext.io.sentences import require_equal_lengths
+from moses_ext.model.cdec.grammar import with_score_names
+from moses_ext.model.tables.blocks import read_blocks
+from moses_ext.model.tables.indexes import CorpusIndex, ParallelIndex
+from moses_ext.model.tables.phrases import Phrases
+from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.parallel import Workers
-from moses_ext.pruning.indexes import CorpusIndex, ParallelIndex
-from moses_ext.pruning.sentence_grammars import filter_sentence_grammars
-from moses_ext.pruning.stream import StreamFilter, Tally
-from moses_ext.wrappers.arguments import Parser, number, whole_number
-from moses_ext.wrappers.pruning import options
+from moses_ext.pruning.criteria import known_options
+from moses_ext.pruning.recipes import refuse_unused
+from moses_ext.pruning.streaming.filter_pt import LineCounts, StreamFilter
+from moses_ext.pruning.streaming.salm import read_indexed_text, require_indexed_text
+from moses_ext.pruning.streaming.sentence_grammars import filter_sentence_grammars
+from moses_ext.values import number, whole_number
+from moses_ext.wrappers.cli.arguments import Parser, add_decoder
+from moses_ext.wrappers.cli.criteria_flags import add_criteria
 
 log = logging.getLogger(__name__)
 
@@ -74,11 +77,11 @@ def _parser() -> Parser:
         metavar="DIR",
         help="with --cdec: read <seg> lines, filter their grammars into DIR, and print new lines",
     )
-    options.add_criteria(parser, default=None)
+    add_criteria(parser, default=None)
     group = parser.add_argument_group("for relevance and virtual-context")
     group.add_argument("--config", metavar="INI", help="the model that the table belongs to")
     group.add_argument("--weights", metavar="FILE", help="the weights that go with a cdec.ini")
-    options.add_decoder(group)
+    add_decoder(group)
     return parser
 
 
@@ -103,7 +106,7 @@ def _stream_filter(args: argparse.Namespace, workers: Workers) -> StreamFilter:
     return StreamFilter(args.best, column, corpus, limit or 0, args.counts, args.significance)
 
 
-def _summarise(tally: Tally, tests: StreamFilter, args: argparse.Namespace) -> None:
+def _summarise(tally: LineCounts, tests: StreamFilter, args: argparse.Namespace) -> None:
     column = 2 if tests.rank_column is None else tests.rank_column
     meaning = ": p(e|f) in a standard phrase table" * (column == 2 and not args.cdec)
     by_name = args.cdec and tests.rank_column is None
@@ -124,7 +127,7 @@ def _summarise(tally: Tally, tests: StreamFilter, args: argparse.Namespace) -> N
         log.warning(_explain_extreme(tally, tests))
 
 
-def _explain_extreme(tally: Tally, tests: StreamFilter) -> str:
+def _explain_extreme(tally: LineCounts, tests: StreamFilter) -> str:
     if not tally.read:
         return "the input was empty"
     if not tally.kept and 2 * tally.absent > tally.insignificant:
@@ -139,6 +142,14 @@ def _explain_extreme(tally: Tally, tests: StreamFilter) -> str:
     return f"nothing was removed, since {' and '.join(reasons) or 'neither -l nor -n asks for it'}"
 
 
+def _refuse_unused(args: argparse.Namespace) -> None:
+    given = {flag: value for flag in known_options() if (value := vars(args)[flag]) is not None}
+    refuse_unused(args.by or (), given)
+    for flag in () if args.by else ("quorum", "config", "weights", "decoder", "decoder_flags"):
+        if getattr(args, flag):
+            raise UsageError(f"--{flag.replace('_', '-')} is for criteria. Name them with --by.")
+
+
 def _check_cdec(args: argparse.Namespace) -> None:
     if args.cdec and (args.counts or args.significance):
         raise UsageError("cdec cannot read the fields that -c and -p append. Leave them out.")
@@ -146,12 +157,12 @@ def _check_cdec(args: argparse.Namespace) -> None:
         raise UsageError("--grammars goes with --cdec, and with -l or -n but not --by.")
 
 
-def _filter_table(args: argparse.Namespace, tests: StreamFilter, workers: Workers) -> Tally:
+def _filter_table(args: argparse.Namespace, tests: StreamFilter, workers: Workers) -> LineCounts:
     syntax = Syntax.RULES if args.hierarchical else Syntax.PHRASES
     table = Table(Path("-"), Syntax.CDEC if args.cdec else syntax)
     with ExitStack() as stack:
         if args.by:
-            from moses_ext.wrappers.pruning.pipe import voted_table
+            from moses_ext.wrappers.dropins.piped_vote import voted_table
 
             table = stack.enter_context(voted_table(table, args, workers))
         blocks = with_score_names(read_blocks(table)) if args.cdec else read_blocks(table)
@@ -160,7 +171,7 @@ def _filter_table(args: argparse.Namespace, tests: StreamFilter, workers: Worker
 
 def main(argv: Sequence[str]) -> None:
     args = _parser().parse_args(argv)
-    options.refuse_unused(args)
+    _refuse_unused(args)
     _check_cdec(args)
     for stem in filter(None, (args.source, args.target)):
         require_indexed_text(stem)

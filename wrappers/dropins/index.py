@@ -7,7 +7,7 @@ import logging
 from collections.abc import Sequence
 
 from moses_ext.errors import UsageError
-from moses_ext.wrappers.arguments import Parser
+from moses_ext.wrappers.cli.arguments import Parser
 
 log = logging.getLogger(__name__)
 
@@ -20,8 +20,8 @@ def main(argv: Sequence[str]) -> None:
     if args.corpus == "-" and not args.out:
         raise UsageError("an index of standard input needs a name. Give --out STEM.")
 
-    from moses_ext.formats.inputs import read_lines
-    from moses_ext.formats.salm import write_index
+    from moses_ext.io.inputs import read_lines
+    from moses_ext.pruning.streaming.salm import write_index
 
     sentences = write_index(read_lines(args.corpus), args.out or args.corpus)
     log.info("Indexed %s sentences", f"{sentences:,}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from moses_ext.wrappers.cli import run_command
+from moses_ext.wrappers.cli.main import run_command
 
 
 def main(argv: Sequence[str]) -> None:

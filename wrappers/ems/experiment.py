@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from moses_ext.errors import InputError
-from moses_ext.formats.inputs import read_lines
+from moses_ext.io.inputs import read_lines
 from moses_ext.training.configuration import language_model_order
 
 

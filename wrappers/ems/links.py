@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from moses_ext.errors import InputError
-from moses_ext.formats.outputs import write_json
+from moses_ext.io.outputs import write_json
 
 FORMAT_VERSION = 1
 RECORD = ".moses-ext-hook.json"

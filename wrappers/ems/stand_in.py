@@ -12,12 +12,12 @@ from pathlib import Path
 
 from moses_ext.errors import UsageError
 from moses_ext.extraction.rules import GLUE_GRAMMAR
-from moses_ext.formats.factors import project
-from moses_ext.formats.inputs import read_lines
-from moses_ext.formats.moses_ini import MosesIni
-from moses_ext.formats.outputs import write_text
-from moses_ext.formats.table import Syntax, Table
-from moses_ext.formats.text import split_words
+from moses_ext.io.inputs import read_lines
+from moses_ext.io.outputs import write_text
+from moses_ext.io.sentences import split_words
+from moses_ext.model.factors import project
+from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.pruning.corpus import Corpus
 from moses_ext.training.configuration import GLUE, initial_ini
 from moses_ext.training.kneser_ney import write_language_model

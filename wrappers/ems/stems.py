@@ -8,11 +8,11 @@ from itertools import islice
 from pathlib import Path
 
 from moses_ext.errors import InputError
-from moses_ext.formats.blocks import read_blocks
-from moses_ext.formats.inputs import file_size, read_lines, require_readable
-from moses_ext.formats.moses_ini import text_table_remedy
-from moses_ext.formats.table import Syntax, Table
-from moses_ext.formats.text import split_words
+from moses_ext.io.inputs import file_size, read_lines, require_readable
+from moses_ext.io.sentences import split_words
+from moses_ext.model.moses.ini import text_table_remedy
+from moses_ext.model.tables.blocks import read_blocks
+from moses_ext.model.tables.table import Syntax, Table
 
 _FACTORS = r"\.([0-9](?:,[0-9])*)-([0-9](?:,[0-9])*)"
 _BINARISED = (".minphr", ".binphr.idx")

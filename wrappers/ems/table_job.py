@@ -9,33 +9,28 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from moses_ext.errors import UsageError
-from moses_ext.formats.outputs import (
+from moses_ext.io.outputs import (
     is_stream,
     output_folder,
     protect_inputs,
     require_distinct,
     scratch_folder,
 )
-from moses_ext.formats.table import Table
+from moses_ext.model.subsets import all_tables
+from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
-from moses_ext.pruning import Ablation, Evidence, Relevance, Utility, VirtualContext
-from moses_ext.pruning.ballot import Ballot, Outcome
-from moses_ext.pruning.budget import Budget
 from moses_ext.pruning.corpus import Corpus
-from moses_ext.pruning.ladder import Ladder, check_budget
-from moses_ext.pruning.passes import table_stage
-from moses_ext.pruning.subsets import all_tables, write_subset
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.prune import Request, prune
+from moses_ext.pruning.report import vote_report
 from moses_ext.training.configuration import language_model_order
 from moses_ext.wrappers.decoders import open_decoder
 from moses_ext.wrappers.ems import stand_in
 from moses_ext.wrappers.ems.experiment import Experiment
 from moses_ext.wrappers.ems.stems import inspect_table, table_files
-from moses_ext.wrappers.pruning.findings import vote_findings
-from moses_ext.wrappers.pruning.summary import describe_vote, share
+from moses_ext.wrappers.reports.summary import describe_vote, share
 
 log = logging.getLogger(__name__)
-
-_NEED_LM = (Ablation, Relevance, Utility, VirtualContext)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,9 +38,8 @@ class TableJob:
     #: Files or stems.
     table: Path
     out: Path
-    ballot: Ballot
     #: For each table.
-    keep: Budget | None = None
+    request: Request
     source: Path | None = None
     target: Path | None = None
     lm: Path | None = None
@@ -100,7 +94,7 @@ class TableJob:
             raise UsageError("--reordering-table goes with one table. Use 'moses-ext prune'.")
 
     def _language_model(self, table: Table, corpus: Corpus | None, folder: Path) -> Path | None:
-        if not any(isinstance(c, _NEED_LM) for c in self.ballot.criteria):
+        if not any({"decoder", "language models"} & {*c.needs} for c in self.request.vote.criteria):
             return None
         if self.lm and table.target_factors[0] == 0:
             language_model_order(self.lm)  # Refuses a file that is not a language model.
@@ -118,23 +112,13 @@ class TableJob:
         tables = model.translation_tables()
         return Evidence(tables, model, corpus, decoder, workers, score_column=self.score_column)
 
-    def _decide(self, evidence: Evidence) -> Outcome:
-        if self.keep is None:
-            return self.ballot.hold(evidence)
-        self.ballot.check(evidence)
-        check_budget(self.keep, evidence.survey, self.ballot.keep_words)
-        return Ladder(self.ballot, evidence, self.ballot.verdicts(evidence)).fit(self.keep)
-
     def _prune(self, evidence: Evidence, paths: dict[str, Path]) -> Iterator[str]:
-        outcome = self._decide(evidence)
-        model, choosers = evidence.need_model("writing"), evidence.choosers(outcome.kept)
-        with table_stage("Writing", all_tables(model)) as advance:
-            subset = write_subset(model, choosers, paths, evidence.workers, advance)
-        yield from (*describe_vote(vote_findings(evidence, outcome)), "")
-        for table in all_tables(model):
-            before, after = subset.tables[table.name].before, subset.tables[table.name].after
+        pruned = prune(evidence, self.request, paths)
+        yield from (*describe_vote(vote_report(evidence, pruned.decision)), "")
+        for table in all_tables(evidence.need_model("writing")):
+            cut = pruned.tables[table.name]
             yield (
-                f"{table.path.name}: kept {after.lines:,} of {before.lines:,} lines, and "
-                f"{share(after.bytes, before.bytes)} of the bytes"
+                f"{table.path.name}: kept {cut.kept.sum():,} of {len(cut.kept):,} lines, and "
+                f"{share(cut.bytes_after, cut.bytes_before)} of the bytes"
             )
         yield ""

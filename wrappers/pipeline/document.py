@@ -12,8 +12,8 @@ from pathlib import Path
 
 import yaml
 
-from moses_ext.errors import InputError, excerpt
-from moses_ext.formats.inputs import read_text_lines
+from moses_ext.errors import InputError, quoted
+from moses_ext.io.inputs import read_text_lines
 
 MAX_CHARACTERS = 100_000
 MAX_DEPTH = 16
@@ -75,7 +75,7 @@ class Document:
                 raise self.fault(event, f"it has more than {MAX_ALIASES} aliases", "Use fewer.")
             if (tag := getattr(event, "tag", None)) not in _TAGS:
                 raise self.fault(
-                    event, f"the tag {excerpt(str(tag))} means nothing here", "Remove it."
+                    event, f"the tag {quoted(str(tag))} means nothing here", "Remove it."
                 )
 
     def fault(self, place: yaml.Node | yaml.Event, cause: str, remedy: str) -> InputError:
@@ -100,7 +100,7 @@ class Document:
         name = self.text(node, f"a {what}")
         if name not in choices:
             (nearest,) = difflib.get_close_matches(name[:100].lower(), choices, n=1, cutoff=0)
-            raise self.fault(node, f"{excerpt(name)} is not a {what}", f"Did you mean {nearest!r}?")
+            raise self.fault(node, f"{quoted(name)} is not a {what}", f"Did you mean {nearest!r}?")
         return name
 
     def text(self, node: yaml.Node, what: str) -> str:

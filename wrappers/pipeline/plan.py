@@ -11,15 +11,15 @@ from pathlib import Path
 import yaml
 
 from moses_ext.errors import UsageError
-from moses_ext.formats.inputs import StrPath, require_readable
-from moses_ext.formats.load import load_model
-from moses_ext.formats.model import Model
-from moses_ext.pruning.budget import Budget
-from moses_ext.wrappers.cli import command_parser
-from moses_ext.wrappers.commands.train import settings_from
+from moses_ext.io.inputs import StrPath, require_readable
+from moses_ext.model.load import load_model
+from moses_ext.model.protocol import Model
+from moses_ext.pruning.selection.budget import Budget
+from moses_ext.wrappers.cli.commands.train import settings_from
+from moses_ext.wrappers.cli.main import command_parser
+from moses_ext.wrappers.dropins.mert_job import reference_files
 from moses_ext.wrappers.pipeline.document import Document
 from moses_ext.wrappers.pipeline.flags import actions_by_key, command_line
-from moses_ext.wrappers.tuning_job import reference_files
 
 FORMAT_VERSION = 1
 

@@ -12,9 +12,9 @@ from typing import TypeAlias
 
 from moses_ext import __version__
 from moses_ext.errors import InputError
-from moses_ext.formats.inputs import StrPath, content_digest
-from moses_ext.formats.outputs import make_folder, write_text
-from moses_ext.wrappers.cluster import PLACEMENT_FLAGS
+from moses_ext.io.inputs import StrPath, content_digest
+from moses_ext.io.outputs import make_folder, write_text
+from moses_ext.wrappers.cluster.workers import PLACEMENT_FLAGS
 from moses_ext.wrappers.pipeline.plan import Step
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from moses_ext import __version__
-from moses_ext.formats.outputs import write_text
+from moses_ext.io.outputs import write_text
 
 _STYLE = """
 body { margin: 0; background: #f5f6f8; color: #1f2933; font: 15px/1.55 system-ui, sans-serif }

@@ -1,4 +1,4 @@
-"""``report.html`` of a pruning run, drawn from the findings in ``report.json``."""
+"""``report.html`` of a pruning run, drawn from the report in ``report.json``."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from moses_ext.units import format_bytes
-from moses_ext.wrappers.pruning import summary
-from moses_ext.wrappers.pruning.findings import Findings
+from moses_ext.pruning.report import Report
+from moses_ext.values import format_bytes
+from moses_ext.wrappers.reports import summary
 from moses_ext.wrappers.reports.charts import COLOURS, MUTED, chart
 from moses_ext.wrappers.reports.page import (
     Headline,
@@ -46,18 +46,18 @@ def _rows(rows: list[list[str]], text_columns: int = 1) -> Html:
     return table(rows[0], rows[1:], text_columns)
 
 
-def _headlines(findings: Findings) -> Iterator[Headline]:
-    before, after = findings["tables"][0]["before"], findings["tables"][0]["after"]
+def _headlines(report: Report) -> Iterator[Headline]:
+    before, after = report["tables"][0]["before"], report["tables"][0]["after"]
     sizes = f"{format_bytes(before['bytes'])} → {format_bytes(after['bytes'])}"
     yield Headline("Bytes kept", summary.share(after["bytes"], before["bytes"]), sizes)
     lines = f"{before['lines']:,} → {after['lines']:,}"
     yield Headline("Lines kept", summary.share(after["lines"], before["lines"]), lines)
-    if bleu := findings["bleu"]:
+    if bleu := report["bleu"]:
         scores = f"{bleu['before']:.2f} → {bleu['after']:.2f}"
         yield Headline("Dev BLEU", f"{bleu['after'] - bleu['before']:+.2f}", scores)
 
 
-def _draw_distribution(distribution: Findings, threshold: float | None, axes: Axes) -> None:
+def _draw_distribution(distribution: Report, threshold: float | None, axes: Axes) -> None:
     unit = distribution["unit"]
     edges = np.arcsinh(np.array(distribution["edges"]) / unit)
     axes.stairs(distribution["lines"], edges, fill=True, color=MUTED)
@@ -78,14 +78,14 @@ def _draw_distribution(distribution: Findings, threshold: float | None, axes: Ax
     axes.minorticks_off()
 
 
-def _distributions(findings: Findings) -> Iterator[Html]:
-    for criterion in findings["criteria"]:
+def _distributions(report: Report) -> Iterator[Html]:
+    for criterion in report["criteria"]:
         name = criterion["name"]
-        draw = partial(_draw_distribution, findings["distributions"][name], criterion["threshold"])
+        draw = partial(_draw_distribution, report["distributions"][name], criterion["threshold"])
         yield chart(draw, f"{name.capitalize()}: {_MEANINGS.get(name, 'its score')}.", 1.9)
 
 
-def _draw_lengths(lengths: list[Findings], axes: Axes) -> None:
+def _draw_lengths(lengths: list[Report], axes: Axes) -> None:
     places = [length["source_length"] for length in lengths]
     axes.bar(places, [length["before"] for length in lengths], color=MUTED, label="before")
     bars = axes.bar(places, [length["after"] for length in lengths], color=COLOURS[0], label="kept")
@@ -95,7 +95,7 @@ def _draw_lengths(lengths: list[Findings], axes: Axes) -> None:
     axes.legend()
 
 
-def _draw_curves(curves: Findings, kept_bytes: int, axes: Axes) -> None:
+def _draw_curves(curves: Report, kept_bytes: int, axes: Axes) -> None:
     first = next(iter(curves.values()))
     total, full = first["bytes"][-1], first["bleu"][-1]
     for label, curve in curves.items():
@@ -110,14 +110,14 @@ def _draw_curves(curves: Findings, kept_bytes: int, axes: Axes) -> None:
     axes.legend()
 
 
-def _curves(findings: Findings) -> Iterator[Html]:
-    if findings["curves"]:
-        draw = partial(_draw_curves, findings["curves"], findings["kept_bytes"])
+def _curves(report: Report) -> Iterator[Html]:
+    if report["curves"]:
+        draw = partial(_draw_curves, report["curves"], report["kept_bytes"])
         caption = "Averaged over weights near the model's own, so a little below a tuned score."
         yield section("Size against BLEU", chart(draw, caption))
 
 
-def _samples(findings: Findings, kept: bool) -> Html:
+def _samples(report: Report, kept: bool) -> Html:
     rows = [
         [
             sample["source"],
@@ -125,33 +125,31 @@ def _samples(findings: Findings, kept: bool) -> Html:
             (", ".join(sample["voters"]) or "none")
             + " (its word's last entry)" * sample["rescued"],
         ]
-        for sample in findings["samples"]
+        for sample in report["samples"]
         if sample["kept"] == kept
     ]
     return table(["Source", "Target", "Votes"], rows, 3)
 
 
-def write_report(path: Path, findings: Findings) -> None:
-    bleu = map(paragraph, summary.bleu_notes(findings))
-    lengths = chart(partial(_draw_lengths, findings["by_length"]), "Lines by source length.", 2.6)
-    settings = [(name, element("code", value)) for name, value in findings["settings"].items()]
+def write_report(path: Path, report: Report) -> None:
+    bleu = map(paragraph, summary.bleu_notes(report))
+    lengths = chart(partial(_draw_lengths, report["by_length"]), "Lines by source length.", 2.6)
+    settings = [(name, element("code", value)) for name, value in report["settings"].items()]
     write_page(
         path,
         "Pruning report",
-        findings["model"],
-        headlines(*_headlines(findings)),
-        section("Before and after", _rows(summary.size_rows(findings)), *bleu),
-        *_curves(findings),
-        section(
-            "The criteria", _rows(summary.criterion_rows(findings), 2), *_distributions(findings)
-        ),
+        report["model"],
+        headlines(*_headlines(report)),
+        section("Before and after", _rows(summary.size_rows(report)), *bleu),
+        *_curves(report),
+        section("The criteria", _rows(summary.criterion_rows(report), 2), *_distributions(report)),
         section(
             "How the voters overlap",
-            _rows(summary.overlap_rows(findings)),
-            paragraph(" ".join(summary.vote_notes(findings))),
+            _rows(summary.overlap_rows(report)),
+            paragraph(" ".join(summary.vote_notes(report))),
         ),
         section("What is kept, by length", lengths),
-        section("Some pairs that were kept", _samples(findings, kept=True)),
-        section("Some pairs that were dropped", _samples(findings, kept=False)),
+        section("Some pairs that were kept", _samples(report, kept=True)),
+        section("Some pairs that were dropped", _samples(report, kept=False)),
         section("Settings", table(["Setting", "Value"], settings, 2)),
     )

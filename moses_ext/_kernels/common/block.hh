@@ -1,4 +1,4 @@
-// The text of a table block, with the bounds of each row's fields (see formats/blocks.py).
+// The text of a table block, with the bounds of each row's fields (see model/tables/blocks.py).
 #pragma once
 
 #include <string>

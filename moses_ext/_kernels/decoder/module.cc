@@ -13,6 +13,7 @@ class Translator {
  public:
   Translator(const Model &model, const Limits &limits, const Format &format)
       : model_(model), limits_(limits), format_(format) {
+    require(model.searchable, "the lines must be indexed first");
     require(
         limits.stack_size && limits.max_phrase_length && limits.options_per_span && limits.beam_width >= 0,
         "the limits must leave room for a hypothesis");
@@ -38,7 +39,9 @@ class Translator {
       idle_.push_back(std::move(worker));
     });
     const auto bytes = [](const std::string &text) { return nb::bytes(text.data(), text.size()); };
-    return nb::make_tuple(bytes(output.best), bytes(output.nbest), bytes(output.rules));
+    const size_t uses = output.uses.size() / 3;
+    return nb::make_tuple(bytes(output.best), bytes(output.nbest), bytes(output.rules),
+                          to_numpy(std::move(output.uses), {uses, 3}));
   }
 
   void stop() { stopped_ = true; }
@@ -76,9 +79,9 @@ void bind_translator(nb::module_ &module) {
            "rule_limit"_a, "distortion_limit"_a, "beam_width"_a);
   nb::class_<ShownFeature>(module, "ShownFeature").def(nb::init<std::string, std::vector<size_t>, int>());
   nb::class_<Format>(module, "Format")
-      .def(nb::init<size_t, size_t, bool, bool, bool, bool, bool, bool, std::vector<ShownFeature>>(),
+      .def(nb::init<size_t, size_t, bool, bool, bool, bool, bool, bool, bool, std::vector<ShownFeature>>(),
            "nbest_size"_a, "max_pops"_a, "distinct"_a, "spans_in_text"_a, "segmentation_in_nbest"_a,
-           "links_in_nbest"_a, "links_in_best"_a, "rules_of_best"_a, "features"_a);
+           "links_in_nbest"_a, "links_in_best"_a, "rules_of_best"_a, "rows_only"_a, "features"_a);
   nb::class_<Translator>(module, "Translator")
       .def(nb::init<const Model &, const Limits &, const Format &>(), nb::keep_alive<1, 2>())
       .def("translate", &Translator::translate)

@@ -1,6 +1,6 @@
 // A quick test of whether a table row could apply to any of some sentences. It errs only towards yes.
 #include "common/tokens.hh"
-#include "decoder/model.hh"
+#include "decoder/lines.hh"
 
 namespace moses_ext {
 namespace {

@@ -43,7 +43,7 @@ void write_range(size_t start, size_t end, std::string &out) {
 }  // namespace
 
 void Writer::write(size_t sentence, const Forest &forest, Output &output) {
-  auto &[best, nbest, rules] = output;
+  auto &[best, nbest, rules, uses] = output;
   kbest_.reset(*(forest_ = &forest));
   for (size_t rank = 0; forest.goal != kNone && rank < std::max<size_t>(format_.nbest_size, 1); ++rank) {
     const KBest::Derivation *found = kbest_.find(forest.goal, rank);
@@ -55,6 +55,12 @@ void Writer::write(size_t sentence, const Forest &forest, Output &output) {
       if (model_.hierarchical && tokens_.size() > 2) best.pop_back();  // Only here is there no last space.
       if (format_.links_in_best) write_links(best += "||| ");
       if (format_.rules_of_best) write_rules(sentence, rules);
+    }
+    if (format_.rows_only) {
+      for (const Use &use : uses_)
+        if (use.edge->rule->table != kCopied)
+          uses.insert(uses.end(), {int64_t(sentence), int64_t(rank + 1), int64_t(use.line->row)});
+      continue;
     }
     if (format_.nbest_size == 0) break;
     write_integer(sentence, nbest);
@@ -81,13 +87,13 @@ void Writer::read_edge(const KBest::Derivation &derivation) {
   const Forest::Edge &edge = forest_->edges[derivation.edge];
   if (edge.arity > 0 && !(model_.hierarchical && edge.rule)) read_edge(kbest_.tail(derivation, 0));
   if (!edge.rule) return;
-  Use use{&edge, model_.details(*edge.rule), words_.size(), 0};
-  std::string_view text = use.details.target;
+  Use use{&edge, &edge.rule->line(), words_.size(), 0};
+  std::string_view text = use.line->text(Line::kTargetText);
   std::vector<uint32_t> target_places;
   for (size_t i = 0; i < edge.rule->length; ++i) {
     const Word symbol = edge.rule->words[i];
     const std::string_view token = next_token(text);
-    if (model_.keeps_links) target_places.push_back(is_gap(symbol) ? kNone : words_.size());
+    if (model_.lines.keeps_links) target_places.push_back(is_gap(symbol) ? kNone : words_.size());
     if (is_gap(symbol)) {
       read_edge(kbest_.tail(derivation, symbol - 1));
     } else {
@@ -97,7 +103,7 @@ void Writer::read_edge(const KBest::Derivation &derivation) {
   }
   use.target_end = words_.size();
   uses_.push_back(use);
-  if (model_.keeps_links) read_links(use, target_places);
+  if (model_.lines.keeps_links) read_links(use, target_places);
 }
 
 // Turns the links between a rule's words into links between the sentences' words.
@@ -116,7 +122,7 @@ void Writer::read_links(const Use &use, const std::vector<uint32_t> &target_plac
     }
   }
   const size_t first = links_.size();
-  std::string_view text = use.details.links;
+  std::string_view text = use.line->text(Line::kLinkText);
   for (uint32_t f, e; parse_link(next_token(text), f, e);)
     if (f < source_places.size() && e < target_places.size() && source_places[f] != kNone &&
         target_places[e] != kNone)
@@ -134,17 +140,17 @@ void Writer::add_up_features() {
     if (edge.rule->table == kCopied) {
       values_[kUnknownPenalty] += kLogZero;
     } else {
-      const Table &table = model_.tables[edge.rule->table];
-      for (size_t i = 0; i < table.width; ++i) values_[table.column + i] += use.details.scores[i];
+      const Table &table = model_.lines.tables[edge.rule->table];
+      for (size_t i = 0; i < table.width; ++i) values_[table.column + i] += use.line->scores()[i];
     }
     if (model_.hierarchical) continue;
     const int previous_end = previous ? previous->end : 0;
     values_[kDistortion] -= std::abs(edge.start - previous_end);
     const Orientation way = orientation(previous ? previous->start : -1, previous_end, edge.start, edge.end);
-    for (const Reordering &reordering : model_.reorderings) {
+    for (const Reordering &reordering : model_.lines.reorderings) {
       const auto add = [&](const Rule &rule, int column) {
         const size_t i = reordering.offset + column;
-        if (column >= 0) values_[model_.reordering_column + i] += rule.reordering[2 * kOrientations + i];
+        if (column >= 0) values_[model_.lines.reordering_column + i] += model_.reordering_scores(rule)[i];
       };
       add(*edge.rule, reordering.columns[way]);
       if (previous) add(*previous->rule, reordering.columns[kOrientations + way]);
@@ -154,8 +160,8 @@ void Writer::add_up_features() {
   // A chart's translation has its own sentence marks. Moses leaves out </s> after an empty phrase.
   const bool marked = model_.hierarchical;
   const bool add_end = !marked && previous && previous->rule->length > 0;
-  for (size_t i = 0; i < model_.language_models.size(); ++i) {
-    const LanguageModel &model = *model_.language_models[i];
+  for (size_t i = 0; i < model_.lines.language_models.size(); ++i) {
+    const LanguageModel &model = *model_.lines.language_models[i];
     State state = marked ? kNoContext : model.begin();
     for (size_t k = 0; k < words_.size() + add_end; ++k) {
       const Step step = model.step(state, k < words_.size() ? words_[k] : kEnd);
@@ -191,7 +197,7 @@ void Writer::write_features(std::string &out) {
 void Writer::write_sparse(const ShownFeature &feature, std::string &out) {
   sparse_.clear();
   for (const Use &use : uses_) {
-    std::string_view text = use.edge->rule->table == uint32_t(feature.table) ? use.details.sparse : "";
+    std::string_view text = use.edge->rule->table == uint32_t(feature.table) ? use.line->text(Line::kSparseText) : "";
     for (std::string_view name; !(name = next_token(text)).empty();)
       parse_number(next_token(text), sparse_.emplace_back(name, 0).second);
   }
@@ -212,11 +218,11 @@ void Writer::write_segmentation(std::string &out) const {
 }
 
 void Writer::write_rules(size_t sentence, std::string &out) const {
-  for (const auto &[edge, details, target_start, target_end] : uses_) {
+  for (const auto &[edge, line, target_start, target_end] : uses_) {
     for (size_t number : {sentence, size_t(edge->start), size_t(edge->end)})
       write_integer(number, out += ' ');
     write_number(edge->rule->estimate, out += ' ');
-    out.append("|||").append(details.links).append("|||").append(details.target);
+    out.append("|||").append(line->text(Line::kLinkText)).append("|||").append(line->text(Line::kTargetText));
     out += edge->rule->table == kCopied ? " [X]\n" : "\n";
   }
 }

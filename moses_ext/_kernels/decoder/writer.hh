@@ -1,7 +1,7 @@
 // Translations and n-best entries as Moses writes them. Feature values are worked out only here.
 #pragma once
 
-#include "decoder/kbest.hh"
+#include "decoder/search/kbest.hh"
 
 namespace moses_ext {
 
@@ -16,11 +16,13 @@ struct Format {
   size_t nbest_size, max_pops;
   bool distinct;
   bool spans_in_text, segmentation_in_nbest, links_in_nbest, links_in_best, rules_of_best;
+  bool rows_only;  // In place of n-best entries, list the rows that they use.
   std::vector<ShownFeature> features;
 };
 
 struct Output {
   std::string best, nbest, rules;
+  std::vector<int64_t> uses;  // A sentence, a rank from 1 and a row for each.
 };
 
 class Writer {
@@ -33,7 +35,7 @@ class Writer {
  private:
   struct Use {
     const Forest::Edge *edge;
-    RuleDetails details;
+    const Line *line;
     size_t target_start, target_end;
   };
 

@@ -1,0 +1,340 @@
+// Phrase-based search (Koehn 2004), with a stack for each number of covered words. A stack is filled
+// either with every extension that can survive in it, or by cube pruning (Huang and Chiang 2007).
+#include "decoder/search/beam.hh"
+#include "decoder/search/coverage.hh"
+
+namespace moses_ext {
+namespace {
+
+struct Hypothesis {
+  uint64_t key;
+  const float *forward;  // Its last phrase's weighted scores for the next one's orientation.
+  float score, rank;
+  uint32_t node;
+  uint32_t cube;  // The one that made it.
+  State state;
+  int16_t start, end;  // Of its last phrase.
+};
+
+struct Options {
+  const Rule *rules = nullptr;
+  uint32_t count = 0;
+};
+
+// The hypotheses of one coverage, times the translations of one span.
+struct Cube {
+  Coverage coverage;  // With the span.
+  const Options *options;
+  float future;          // The estimate for the words still uncovered.
+  uint32_t first, last;  // The hypotheses.
+  uint32_t best;         // The best of them, after the jump to the span.
+  int start, end;
+  uint32_t rows = kNone;  // Where the hypotheses that can jump are listed, best first, once that is needed.
+  uint32_t row_count = 0;
+  size_t seen = 0;  // Where its bits for the cells already on the agenda start.
+};
+
+struct Candidate {
+  uint32_t cube, hypothesis, row, column;
+  float rank;
+  State state;
+};
+
+class PhraseSearch : public Search {
+ public:
+  using Search::Search;
+
+ private:
+  void run(const std::vector<std::string_view> &words) override {
+    length_ = words.size();
+    collect_options(words);
+    estimate_futures();
+    waiting_.resize(std::max<size_t>(waiting_.size(), longest_ + 1));
+    for (std::vector<Cube> &cubes : waiting_) cubes.clear();
+
+    static constexpr float kNoScores[kOrientations] = {};
+    const uint32_t origin = forest_.add(nullptr, 0, 0, 0, nullptr, 0);
+    hypotheses_.assign(1, {0, kNoScores, 0, 0, origin, 0, model_.language_model->begin(), -1, 0});
+    if (length_ == 0) return forest_.add_goal(origin);
+    plan_extensions({0, 0}, 0, 0, 1);
+    for (int covered = 1; covered <= length_ && !stopped_; ++covered) {
+      cubes_.clear();
+      cubes_.swap(waiting_[covered % waiting_.size()]);
+      beam_.clear();
+      limits_.cube_pruning ? pop_best() : extend_all();
+      if (covered < length_) {
+        file_by_coverage(beam_.finish(), covered);
+      } else {
+        for (const Hypothesis &complete : beam_.finish()) forest_.add_goal(complete.node);
+      }
+    }
+  }
+
+  Options &options(int start, int end) { return options_[start * longest_ + (end - start - 1)]; }
+
+  void collect_options(const std::vector<std::string_view> &words) {
+    longest_ = std::min({model_.lines.longest_source, limits_.max_phrase_length, words.size()});
+    options_.assign(length_ * longest_, {});
+    std::vector<Word> ids(length_);
+    std::transform(words.begin(), words.end(), ids.begin(), word_id);
+    for (int start = 0; start < length_; ++start) {
+      uint64_t key = kEmptyPhrase;
+      for (int end = start + 1; end <= std::min(length_, start + longest_); ++end) {
+        const std::vector<Rule> *rules = look_up(key = extend_key(key, ids[end - 1]));
+        if (!rules && end == start + 1) rules = &unknown_word_rules(words[start]);
+        if (!rules) continue;
+        Options &found = options(start, end);
+        found.rules = rules->data();
+        found.count = std::min(rules->size(), limits_.options_per_span);
+      }
+    }
+  }
+
+  const std::vector<Rule> *look_up(uint64_t key) {
+    const std::vector<Rule> *all = nullptr;
+    for (size_t table = 0; table < model_.lines.tables.size(); ++table) {
+      const uint32_t *group = model_.lines.tables[table].groups.find(key);
+      const std::vector<Rule> *rules = group ? model_.rules(table, *group) : nullptr;
+      if (!rules) continue;
+      if (const std::vector<Rule> *earlier = std::exchange(all, rules)) {
+        std::vector<Rule> &merged = own_rules_.emplace_back(earlier->size() + all->size());
+        std::merge(earlier->begin(), earlier->end(), all->begin(), all->end(), merged.begin(), better);
+        all = &merged;
+      }
+    }
+    return all;
+  }
+
+  // The future score of a run of words is that of its best segmentation. A run either lies inside a
+  // coverage's window or reaches the end of the sentence.
+  void estimate_futures() {
+    widest_ = std::min(length_, Coverage::kWindow);
+    short_futures_.assign(length_ * widest_, -kInfinity);
+    final_futures_.assign(length_ + 1, 0);
+    const auto estimate = [&](int start, int end) {
+      return end - start <= longest_ && options(start, end).count ? options(start, end).rules->estimate
+                                                                  : -kInfinity;
+    };
+    for (int start = length_; start-- > 0;) {
+      float best = -kInfinity;
+      for (int end = start + 1; end <= std::min(length_, start + widest_); ++end) {
+        best = estimate(start, end);
+        for (int cut = start + 1; cut < end; ++cut)
+          best = std::max(best, short_future(start, cut) + short_future(cut, end));
+        short_future(start, end) = best;
+      }
+      if (length_ - start > widest_) {
+        best = -kInfinity;
+        for (int cut = start + 1; cut <= std::min(length_, start + longest_); ++cut)
+          best = std::max(best, estimate(start, cut) + final_futures_[cut]);
+      }
+      final_futures_[start] = best;
+    }
+  }
+
+  float &short_future(int start, int end) { return short_futures_[start * widest_ + (end - start - 1)]; }
+
+  float future(const Coverage &coverage) {
+    float sum = 0;
+    coverage.for_each_gap(length_, [&](int from, int to) {
+      sum += to == length_ ? final_futures_[from] : short_future(from, to);
+    });
+    return sum;
+  }
+
+  // Keeps a stack's survivors, with those of one coverage side by side.
+  void file_by_coverage(const std::vector<Hypothesis> &survivors, int covered) {
+    groups_.clear();
+    group_numbers_.clear();
+    group_of_cube_.assign(cubes_.size(), kNone);
+    for (const Hypothesis &hypothesis : survivors) {
+      uint32_t &group = group_of_cube_[hypothesis.cube];
+      if (group == kNone) {
+        const Coverage &coverage = cubes_[hypothesis.cube].coverage;
+        group = *group_numbers_.insert(coverage.key(), groups_.size()).first;
+        if (group == groups_.size()) groups_.push_back({coverage, 0});
+      }
+      ++groups_[group].end;
+    }
+    uint32_t first = hypotheses_.size(), place = first;
+    for (Group &group : groups_) place += std::exchange(group.end, place);
+    hypotheses_.resize(place);
+    for (const Hypothesis &hypothesis : survivors)
+      hypotheses_[groups_[group_of_cube_[hypothesis.cube]].end++] = hypothesis;
+    for (const Group &group : groups_)
+      plan_extensions(group.coverage, covered, std::exchange(first, group.end), group.end);
+  }
+
+  // Leaves a cube with the later stacks for each span that the hypotheses may translate next.
+  void plan_extensions(const Coverage &coverage, int covered, uint32_t first, uint32_t last) {
+    // A phrase that leaves the first gap open must end where the way back is within the limit.
+    const int horizon = coverage.gap + std::min<unsigned>(widest_, limits_.distortion_limit);
+    coverage.for_each_gap(length_, [&](int from, int to) {
+      for (int start = from; start < to && (start == coverage.gap || start < horizon); ++start) {
+        const uint32_t best = best_to_jump(first, last, start);
+        if (best == kNone) continue;
+        const int furthest = std::min({to, start + longest_, start == coverage.gap ? to : horizon});
+        for (int end = start + 1; end <= furthest; ++end) {
+          if (!options(start, end).count) continue;
+          const Coverage next = coverage.with(start, end);
+          waiting_[(covered + end - start) % waiting_.size()].push_back(
+              {next, &options(start, end), future(next), first, last, best, start, end});
+        }
+      }
+    });
+  }
+
+  bool can_jump(const Hypothesis &hypothesis, int start) const {
+    return unsigned(std::abs(start - hypothesis.end)) <= unsigned(limits_.distortion_limit);
+  }
+
+  float after_jump(const Hypothesis &hypothesis, int start) const {
+    return hypothesis.score - distortion_weight_ * std::abs(start - hypothesis.end);
+  }
+
+  // Orders a cube's rows. As in Moses, the jump counts only under a distortion limit.
+  uint64_t row_order(uint32_t index, int start) const {
+    const Hypothesis &hypothesis = hypotheses_[index];
+    return pack(limits_.distortion_limit < 0 ? hypothesis.score : after_jump(hypothesis, start), index);
+  }
+
+  uint32_t best_to_jump(uint32_t first, uint32_t last, int start) const {
+    uint64_t best = 0;
+    for (uint32_t i = first; i < last; ++i)
+      best = std::max(best, can_jump(hypotheses_[i], start) ? row_order(i, start) : 0);
+    return unpack(best);
+  }
+
+  Candidate extended(uint32_t cube, uint32_t hypothesis, uint32_t row, uint32_t column) {
+    const Cube &at = cubes_[cube];
+    const Hypothesis &from = hypotheses_[hypothesis];
+    const Rule &rule = at.options->rules[column];
+    const Orientation way = orientation(from.start, from.end, at.start, at.end);
+    auto [head, state] = language_model_.score_head(from.state, rule.key, rule.words, rule.length);
+    if (rule.length >= order_) state = rule.last;
+    if (at.coverage.gap == length_ && rule.length > 0) {  // Moses leaves out </s> after an empty phrase.
+      const Step last = language_model_.step(state, kEnd);
+      head += last.score;
+      state = last.next;
+    }
+    // In Moses' order: see Model::own_score.
+    float added = rule.score + rule.reordering[way] + from.forward[way];
+    added -= distortion_weight_ * std::abs(at.start - from.end);
+    added += model_.language_model_weight * (rule.inner + head * kLn10);
+    return {cube, hypothesis, row, column, added + at.future + from.score, state};
+  }
+
+  void offer(const Candidate &candidate) {
+    const Cube &cube = cubes_[candidate.cube];
+    const float rank = candidate.rank, score = rank - cube.future;
+    if (rank < beam_.floor()) return;
+    const Rule &rule = cube.options->rules[candidate.column];
+    const float *forward = rule.reordering + kOrientations;
+    uint64_t key = salted(cube.coverage.key(), uint64_t(candidate.state) << 32 | cube.end);
+    if (!model_.lines.reorderings.empty()) {
+      uint64_t halves[2];
+      std::memcpy(halves, forward, sizeof(halves));
+      key = mix(salted(mix(salted(key, cube.start << 16) ^ halves[0]), halves[1]));
+    }
+    const uint32_t node =
+        forest_.add(&rule, score, cube.start, cube.end, &hypotheses_[candidate.hypothesis].node, 1);
+    beam_.add({key, forward, score, rank, node, candidate.cube, candidate.state, int16_t(cube.start),
+               int16_t(cube.end)},
+              forest_);
+  }
+
+  // Skips only what could not reach the beam even with the best language model score.
+  void extend_all() {
+    for (uint32_t index = 0; index < cubes_.size(); ++index) {
+      const Cube &cube = cubes_[index];
+      const Rule *rules = cube.options->rules;
+      float bonus[kOrientations] = {-kInfinity, -kInfinity, -kInfinity, -kInfinity};
+      for (uint32_t column = 0; column < cube.options->count; ++column)
+        for (int way = 0; way < kOrientations; ++way)
+          bonus[way] = std::max(bonus[way], rules[column].ceiling + rules[column].reordering[way]);
+      for (uint32_t i = cube.first; i < cube.last; ++i) {
+        const Hypothesis &from = hypotheses_[i];
+        if (!can_jump(from, cube.start)) continue;
+        const Orientation way = orientation(from.start, from.end, cube.start, cube.end);
+        const float base = after_jump(from, cube.start) + from.forward[way] + cube.future + kRounding;
+        if (base + bonus[way] < beam_.floor()) continue;
+        for (uint32_t column = 0; column < cube.options->count; ++column)
+          if (base + rules[column].ceiling + rules[column].reordering[way] >= beam_.floor())
+            offer(extended(index, i, 0, column));
+      }
+    }
+  }
+
+  void pop_best() {
+    agenda_.clear();
+    candidates_.clear();
+    rows_.clear();
+    seen_.clear();
+    for (uint32_t cube = 0; cube < cubes_.size(); ++cube) push(extended(cube, cubes_[cube].best, 0, 0));
+    for (size_t pops = 0; pops < limits_.pop_limit && !agenda_.empty(); ++pops) {
+      const Candidate best = candidates_[agenda_.pop()];
+      offer(best);
+      Cube &cube = cubes_[best.cube];
+      if (cube.rows == kNone) list_rows(cube);
+      if (best.column + 1 < cube.options->count) push_cell(best.cube, best.row, best.column + 1);
+      if (best.row + 1 < cube.row_count) push_cell(best.cube, best.row + 1, best.column);
+    }
+  }
+
+  void list_rows(Cube &cube) {
+    cube.rows = rows_.size();
+    for (uint32_t i = cube.first; i < cube.last; ++i)
+      if (can_jump(hypotheses_[i], cube.start)) rows_.push_back(row_order(i, cube.start));
+    std::sort(rows_.begin() + cube.rows, rows_.end(), std::greater<>());
+    cube.row_count = rows_.size() - cube.rows;
+    cube.seen = 64 * seen_.size();
+    seen_.resize(seen_.size() + size_t(cube.row_count) * cube.options->count / 64 + 1);
+  }
+
+  void push_cell(uint32_t index, uint32_t row, uint32_t column) {
+    const Cube &cube = cubes_[index];
+    const size_t cell = cube.seen + size_t(row) * cube.options->count + column;
+    const uint64_t bit = uint64_t(1) << cell % 64;
+    if (seen_[cell / 64] & bit) return;
+    seen_[cell / 64] |= bit;
+    push(extended(index, unpack(rows_[cube.rows + row]), row, column));
+  }
+
+  void push(const Candidate &candidate) {
+    agenda_.push(candidate.rank, candidates_.size());
+    candidates_.emplace_back() = candidate;
+  }
+
+  struct Group {
+    Coverage coverage;
+    uint32_t end;
+  };
+
+  static constexpr float kRounding = 1e-3f;
+  const float distortion_weight_ = model_.weights[kDistortion];
+  const size_t order_ = model_.language_model->order;
+  int length_ = 0, longest_ = 0, widest_ = 0;
+  std::vector<Options> options_;
+  std::vector<float> short_futures_, final_futures_;
+  std::vector<Hypothesis> hypotheses_;
+  std::vector<std::vector<Cube>> waiting_;  // For the coming stacks, in a ring.
+
+  // For the stack being filled.
+  std::vector<Cube> cubes_;
+  Beam<Hypothesis> beam_{limits_};
+  Agenda agenda_;
+  std::vector<Candidate> candidates_;
+  std::vector<uint64_t> rows_, seen_;
+  std::vector<Group> groups_;
+  std::vector<uint32_t> group_of_cube_;
+  FlatMap<uint32_t> group_numbers_;
+};
+
+}  // namespace
+
+std::unique_ptr<Search> make_phrase_search(const Model &model, const Limits &limits,
+                                           const std::atomic<bool> &stopped) {
+  return std::make_unique<PhraseSearch>(model, limits, stopped);
+}
+
+}  // namespace moses_ext

@@ -1,0 +1,154 @@
+"""A model in the kernel's memory: its lines are stored once, and weighed for each search."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from moses_ext._kernels import decoder
+from moses_ext.arrays import Floats, Keys, Mask
+from moses_ext.decoding.features import (
+    COUNTERS,
+    LANGUAGE_MODEL,
+    REORDERING,
+    TABLE,
+    WeightedFeature,
+    mapped_tables,
+    read_features,
+    reordering_columns,
+)
+from moses_ext.decoding.language_model import load_language_model
+from moses_ext.decoding.settings import DEFAULT_CHART_SPAN, UNLIMITED, read_settings
+from moses_ext.io.inputs import require_readable
+from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.tables.blocks import Block, read_blocks
+from moses_ext.model.tables.phrases import Phrases
+from moses_ext.model.tables.rows import ALL_ROWS, Rows
+from moses_ext.model.tables.table import Syntax
+from moses_ext.parallel import Workers, interruptible
+from moses_ext.progress import Advance, ignore
+
+
+def _of_kind(features: Sequence[WeightedFeature], kind: str) -> list[WeightedFeature]:
+    return [weighted for weighted in features if weighted.kind == kind]
+
+
+def _lay_out(features: Sequence[WeightedFeature]) -> tuple[list[float], list[decoder.ShownFeature]]:
+    """The weights in the kernel's order of columns, and the columns that n-best lists show."""
+    weights: list[float] = []
+    first_columns = {}
+    for kind in (*COUNTERS, LANGUAGE_MODEL, TABLE, REORDERING):
+        for weighted in _of_kind(features, kind):
+            first_columns[weighted.feature.name] = len(weights)
+            weights += weighted.weights
+        if kind in COUNTERS and not _of_kind(features, kind):
+            weights.append(0)
+    shown = [
+        decoder.ShownFeature(
+            weighted.feature.name,
+            [first_columns[weighted.feature.name] + i for i, on in enumerate(weighted.shown) if on],
+            _of_kind(features, TABLE).index(weighted) if weighted.kind == TABLE else -1,
+        )
+        for weighted in features
+        if weighted.tuneable
+    ]
+    return weights, shown
+
+
+def _sifted(block: Block, sieve: decoder.Sieve | None) -> Mask:
+    """Rules out most rows that cannot apply, before any of the block's columns is parsed."""
+    if sieve is None:
+        return np.ones(len(block), np.bool_)
+    return sieve.passing(block.text, block.bounds, block.table.syntax is Syntax.RULES)
+
+
+def _orientations(sieve: decoder.Sieve | None, whole: Block) -> tuple[Keys, Keys, Floats]:
+    block = whole.part(_sifted(whole, sieve))
+    any_target = block.table.source_only
+    targets = np.zeros(len(block), np.uint64) if any_target else block.target.keys()
+    return block.source.keys(), targets, block.scores
+
+
+class ResidentModel:
+    """Holds ``rows``; given the ``sentences`` in advance, only those that they can use.
+
+    If it is ``fixed``, it is right only under the ini's own weights and with no mask.
+    """
+
+    def __init__(
+        self,
+        ini: MosesIni,
+        workers: Workers,
+        sentences: Sequence[bytes] | None = None,
+        rows: Rows = ALL_ROWS,
+        *,
+        fixed: bool = False,
+        advance: Advance = ignore,
+    ) -> None:
+        settings, features, mapped = read_settings(ini), read_features(ini), mapped_tables(ini)
+        tables = _of_kind(features, TABLE)
+        reorderings = [weighted.feature for weighted in _of_kind(features, REORDERING)]
+        for feature in (*mapped, *reorderings):
+            require_readable(ini.table(feature).path)
+        #: While anything holds these, loading them again costs nothing.
+        self.language_models = list(map(load_language_model, ini.language_models().values()))
+        kernels = [language_model.kernel for language_model in self.language_models]
+        self._lines = lines = decoder.Lines(ini.hierarchical, settings.needs_links, kernels)
+        spans = dict(
+            zip((feature.name for feature in mapped), settings.max_chart_spans, strict=False)
+        )
+        for weighted in tables:
+            limit = ini.integers(weighted.feature, "table-limit", "20")[0] or UNLIMITED
+            span = spans.get(weighted.feature.name, DEFAULT_CHART_SPAN)
+            lines.add_table(len(weighted.weights), limit, span)
+        for columns in map(reordering_columns, reorderings):
+            lines.add_reordering(max(columns) + 1, columns)
+
+        sieve = None
+        if sentences is not None:
+            words = Phrases.of([b"<s> %s </s>" % line for line in settings.words_of(sentences)])
+            sieve = decoder.Sieve(words.ids, words.offsets)
+        only_model = self.weighed(ini)[0] if fixed else None
+        for index, feature in enumerate(weighted.feature for weighted in tables):
+            blocks = read_blocks(ini.table(feature), advance) if feature in mapped else ()
+            list(workers.map(partial(self._add, index, rows, sieve, only_model), blocks))
+        interruptible(lines.index)()
+        for index, feature in enumerate(reorderings):
+            table = replace(ini.table(feature), score_count=max(reordering_columns(feature)) + 1)
+            for found in workers.map(partial(_orientations, sieve), read_blocks(table, advance)):
+                lines.add_orientations(index, *found)
+
+    def _add(
+        self,
+        table: int,
+        rows: Rows,
+        sieve: decoder.Sieve | None,
+        only_model: decoder.Model | None,
+        whole: Block,
+    ) -> None:
+        chosen = rows(whole) & _sifted(whole, sieve)
+        block, numbers = whole.part(chosen), rows.numbers(whole)[chosen]
+        target, scores = block.target, block.scores
+        with block.naming_bad_rows():
+            self._lines.add_block(
+                table,
+                block.text,
+                block.fields,
+                numbers,
+                target.ids,
+                target.offsets,
+                scores,
+                only_model,
+            )
+
+    def weighed(
+        self, ini: MosesIni, kept: Mask = ALL_ROWS.mask
+    ) -> tuple[decoder.Model, list[decoder.ShownFeature]]:
+        """The ``kept`` rows under the weights of ``ini``, and the features that lists show."""
+        features = read_features(ini)
+        weights, shown = _lay_out(features)
+        sparse = [list(table.sparse_weights.items()) for table in _of_kind(features, TABLE)]
+        return decoder.Model(self._lines, weights, sparse, kept), shown

@@ -1,0 +1,129 @@
+"""Tokenised text, a sentence a line. Tokens are opaque bytes, split at spaces and tabs only."""
+
+from __future__ import annotations
+
+import os
+from codecs import BOM_UTF8
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import zip_longest
+from typing import TypeAlias, TypeVar, cast
+
+from moses_ext.errors import BadValueError, InputError
+from moses_ext.io.inputs import StrPath, read_lines
+
+MAX_SENTENCE_WORDS = 10_000
+
+#: A file, or its lines.
+Text: TypeAlias = StrPath | Iterable[str | bytes]
+
+_Line = TypeVar("_Line", bytes, str)
+
+
+def split_words(line: bytes) -> list[bytes]:
+    """Split as Moses does; ``bytes.split()`` would also split at form feeds and the like."""
+    words = line.replace(b"\t", b" ").split(b" ")
+    return [word for word in words if word] if b"" in words else words
+
+
+def normalise_sentence(line: bytes, path: StrPath, number: int) -> bytes:
+    """Separate the words by single spaces, and refuse a line that cannot be a sentence."""
+    words = split_words(line)
+    if len(words) > MAX_SENTENCE_WORDS:
+        raise InputError(
+            path,
+            f"the sentence has {len(words):,} words, and the limit is {MAX_SENTENCE_WORDS:,}",
+            "Put one sentence on each line.",
+            number,
+        )
+    return b" ".join(words)
+
+
+def read_sentences(path: StrPath) -> list[bytes]:
+    """Every line as a normalised sentence. A blank line keeps its place, as ``b""``."""
+    lines = enumerate(read_lines(path), 1)
+    return [normalise_sentence(line, path, number) for number, line in lines]
+
+
+def as_text(line: object) -> str:
+    """A caller's ``str``, or ``bytes`` in UTF-8."""
+    if not isinstance(line, str | bytes):
+        raise BadValueError(f"text must be str or bytes, not {type(line).__name__}.")
+    try:
+        return line if isinstance(line, str) else line.decode()
+    except UnicodeDecodeError:
+        raise BadValueError(f"{line!r:.60} is not UTF-8. Decode it first.") from None
+
+
+def as_sentences(lines: Iterable[str | bytes], what: str = "sentences") -> list[bytes]:
+    """Normalised sentences from a caller's lines, which may be text and may end with a newline."""
+    if isinstance(lines, str | bytes | os.PathLike | Mapping) or not isinstance(lines, Iterable):
+        raise BadValueError(f"{what} must be a list of lines, not a {type(lines).__name__}.")
+    sentences = []
+    for number, given in enumerate(lines, 1):
+        if not isinstance(given, str | bytes):
+            raise BadValueError(f"item {number} of {what} is a {type(given).__name__}, not a line.")
+        line = given.encode("utf-8", "surrogateescape") if isinstance(given, str) else given
+        if b"\n" in (line := line.removesuffix(b"\n").rstrip(b"\r")):
+            raise BadValueError(f"item {number} of {what} has several lines. Give each by itself.")
+        sentences.append(normalise_sentence(line.removeprefix(BOM_UTF8), what, number))
+    return sentences
+
+
+def reference_texts(references: Text | Sequence[Text]) -> dict[str, Text]:
+    """One text or several. A flat list is of files if its first item names one, else of lines."""
+    items = [references] if isinstance(references, str | os.PathLike) else list(references)
+    lines = [item for item in items if isinstance(item, str | bytes)]
+    flat = len(items) > 1 and len(lines) == len(items) and not os.path.exists(lines[0])  # noqa: PTH110
+    texts = [lines] if flat else cast("list[Text]", items)
+    return {f"reference {number}": text for number, text in enumerate(texts, 1)}
+
+
+def parallel_texts(texts: Mapping[str, Text]) -> tuple[list[StrPath], list[list[bytes]]]:
+    """Names for messages, and sentences, of files or lines that must match line by line."""
+    names: list[StrPath] = []
+    sides = []
+    for what, text in texts.items():
+        if isinstance(text, str | os.PathLike):
+            names.append(text)
+            sides.append(read_sentences(text))
+        else:
+            names.append(what)
+            sides.append(as_sentences(text, what))
+    require_equal_lengths(names, [len(side) for side in sides])
+    return names, sides
+
+
+def require_equal_lengths(paths: Sequence[StrPath], lengths: Sequence[int]) -> None:
+    for path, length in zip(paths, lengths, strict=True):
+        if length != lengths[0]:
+            raise InputError(
+                path,
+                f"it has {length:,} lines, but {paths[0]} has {lengths[0]:,}",
+                "Give files that match line by line, blank lines included.",
+            )
+
+
+def read_parallel(paths: Sequence[StrPath]) -> list[list[bytes]]:
+    """The sentences of each of several files that must match line by line."""
+    if isinstance(paths, str | os.PathLike):
+        raise BadValueError(f"paths must be a list, as in [{os.fspath(paths)!r}].")
+    return parallel_texts({str(number): path for number, path in enumerate(paths)})[1]
+
+
+def stream_parallel(paths: Sequence[StrPath]) -> Iterator[tuple[bytes, ...]]:
+    """The raw lines of several files side by side. Unequal lengths fail at the end."""
+    return side_by_side(paths, [read_lines(path) for path in paths])
+
+
+def side_by_side(
+    paths: Sequence[StrPath], readers: Sequence[Iterator[_Line]]
+) -> Iterator[tuple[_Line, ...]]:
+    """Like ``stream_parallel``, with any reader of lines for each path."""
+    for done, lines in enumerate(zip_longest(*readers)):
+        if None in lines:
+            lengths = [
+                done + (line is not None) + sum(1 for _ in reader)
+                for line, reader in zip(lines, readers, strict=True)
+            ]
+            require_equal_lengths(paths, lengths)
+        yield cast("tuple[_Line, ...]", lines)

@@ -1,0 +1,25 @@
+"""The n-gram counts from which BLEU is made."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from moses_ext._kernels import mert as kernel
+from moses_ext.arrays import Ints
+from moses_ext.model.tables.phrases import Phrases
+
+ORDERS = 4
+#: The columns of a row of counts.
+MATCHES, NGRAMS, LENGTH = slice(0, ORDERS), slice(ORDERS, 2 * ORDERS), ORDERS
+
+
+def count_ngrams(hypotheses: Phrases, sentences: Ints, references: Phrases, each: int = 1) -> Ints:
+    """For each hypothesis, the n-grams of each order that match, and then all that it has.
+
+    Hypothesis i translates ``sentences[i]``. Every sentence has ``each`` references in a row.
+    """
+    matches = kernel.count_matches(
+        hypotheses.ids, hypotheses.offsets, sentences, references.ids, references.offsets, each
+    )
+    ngrams = np.maximum(hypotheses.lengths[:, None] - np.arange(ORDERS), 0)
+    return np.column_stack([matches, ngrams])

@@ -1,0 +1,1 @@
+"""What a Moses or cdec model is: its ini, tables, language models, input and n-best lists."""

@@ -1,0 +1,1 @@
+"""cdec's configuration, grammars and input."""

@@ -1,0 +1,91 @@
+"""How a ``moses.ini`` is written: its sections, comments, feature lines and weight lines."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from moses_ext.errors import InputError, quoted
+from moses_ext.io.inputs import StrPath, read_lines
+from moses_ext.model.paths import end_of_path
+from moses_ext.model.protocol import Weights, check_weight
+
+_PATH_START = re.compile(r"[^#]*?[ \t]path=")
+
+
+class IniLine(NamedTuple):
+    number: int
+    text: str
+
+
+def _without_comment(line: str, section: str | None, ini: Path) -> str:
+    end = 0
+    if section == "weight-file":
+        end = end_of_path(line, 0, ini)
+    elif before := _PATH_START.match(line):
+        end = end_of_path(line, before.end(), ini)
+    return (line[:end] + line[end:].partition("#")[0]).strip(" \t")
+
+
+def read_sections(path: StrPath) -> dict[str, list[IniLine]]:
+    """The lines of each section, without comments. A repeated section appends."""
+    sections: dict[str, list[IniLine]] = {}
+    current = None
+    for number, raw in enumerate(read_lines(path), 1):
+        text = _without_comment(os.fsdecode(raw), current, Path(path))
+        if re.fullmatch(r"\[[^][]+\]", text):
+            current = text[1:-1].strip()
+            sections.setdefault(current, [])
+        elif text and current is None:
+            cause = f"{quoted(text)} comes before any [section], so this is not a moses.ini"
+            raise InputError(path, cause, "Check the order of the arguments.", number)
+        elif text and current is not None:
+            sections[current].append(IniLine(number, text))
+    return sections
+
+
+def _split_feature(text: str, ini: Path) -> list[str]:
+    """Splitting only before ``key=`` lets a value hold spaces."""
+    before_key = re.compile(r"(?<![ \t])[ \t]+(?=[\w-]+=)")
+    if not (before := _PATH_START.match(text)):
+        return before_key.split(text)
+    end = end_of_path(text, before.end(), ini)
+    *head, key = before_key.split(text[: before.end()])
+    rest, *tail = before_key.split(text[end:])
+    return [*head, key + text[before.end() : end] + rest, *tail]
+
+
+def parse_feature(line: IniLine, ini: Path) -> tuple[str, dict[str, str]]:
+    """The kind and the arguments of ``Kind key=value ...``."""
+    kind, *pairs = _split_feature(line.text, ini)
+    if not re.fullmatch(r"\w+", kind):
+        cause = f"expected 'Type key=value ...', but found {quoted(line.text)}"
+        raise InputError(ini, cause, "Repair the feature line.", line.number)
+    return kind, dict(pair.split("=", 1) for pair in pairs)
+
+
+def parse_weights(lines: Iterable[IniLine], ini: Path) -> Weights:
+    weights = {}
+    for number, text in lines:
+        name, equals, written = text.partition("=")
+        try:
+            values = tuple(map(float, written.split()))
+        except ValueError:
+            values = ()
+        if not (equals and values and all(map(math.isfinite, values))):
+            cause = f"expected 'Name= number ...', but found {quoted(text)}"
+            raise InputError(ini, cause, "Repair the weight line.", number)
+        weights[name.strip()] = tuple(check_weight(value, ini, number) for value in values)
+    return weights
+
+
+def format_weights(weights: Weights) -> list[str]:
+    """``Name= w1 w2`` for each feature, with enough digits to read back the same numbers."""
+    return [
+        " ".join([f"{name}=", *(repr(float(value)).removesuffix(".0") for value in values)])
+        for name, values in weights.items()
+    ]

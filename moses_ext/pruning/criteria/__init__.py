@@ -1,0 +1,40 @@
+"""The criteria, one in each file. The commands offer whatever this folder holds."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+from dataclasses import Field, fields, is_dataclass
+from functools import cache
+from typing import Any
+
+from moses_ext.pruning.criteria.base import Criterion, Option
+
+
+@cache
+def known_criteria() -> dict[str, type[Criterion]]:
+    modules = (f"{__name__}.{module.name}" for module in pkgutil.iter_modules(__path__))
+    return {
+        found.name: found
+        for module in map(importlib.import_module, modules)
+        for found in vars(module).values()
+        if isinstance(found, type) and issubclass(found, Criterion) and hasattr(found, "name")
+    }
+
+
+def options_of(criterion: type[Criterion]) -> dict[str, tuple[Field[Any], Option]]:
+    """By its flag, each setting that has one."""
+    settings: tuple[Field[Any], ...] = fields(criterion) if is_dataclass(criterion) else ()
+    return {
+        setting.metadata["flag"]: (setting, setting.metadata["option"])
+        for setting in settings
+        if "option" in setting.metadata
+    }
+
+
+def known_options() -> dict[str, Option]:
+    return {
+        flag: option
+        for criterion in known_criteria().values()
+        for flag, (_, option) in options_of(criterion).items()
+    }

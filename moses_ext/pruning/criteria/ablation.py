@@ -1,0 +1,87 @@
+"""Ablation, our criterion for budgets: leave rows out at random, and see what BLEU does."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from moses_ext.arrays import Floats, Mask
+from moses_ext.errors import BadValueError
+from moses_ext.parallel import interruptible
+from moses_ext.pruning.columns import Columns
+from moses_ext.pruning.criteria.base import Criterion, option, percent_option, sample_option
+from moses_ext.pruning.criteria.utility import Utility
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.selection.shares import Selection, top_percent
+from moses_ext.pruning.selection.words import best_entries, put_first
+from moses_ext.pruning.usage.folds import split_corpus
+from moses_ext.pruning.usage.trials import Trials
+from moses_ext.values import whole_number
+
+_FOLDS = 3
+#: Past about this worth, in uses, a row is common enough to be judged by its measured effect.
+_WELL_MEASURED = 4.0
+#: The rows with this share of all worth (utility times bytes) are offered in most trials.
+_LIKELY_SHARE = 0.85
+#: How fast the chance of an offer falls with a row's rank.
+_STEEPNESS = 1.3
+#: Even the best rows are sometimes left out, since a common one may be doing harm.
+_GREATEST_CHANCE = 0.9
+
+
+@interruptible
+def _chances(utility: Floats, columns: Columns, fallbacks: Mask) -> Floats:
+    """Each row's chance of being offered: near a half where budgets cut, since that tells most."""
+    order = np.argsort(-utility, kind="stable")
+    worth = np.cumsum((utility * columns.sizes)[order])
+    middle = 1 + np.searchsorted(worth, _LIKELY_SHARE * worth[-1])
+    chances = np.empty(len(order))
+    chances[order] = 1 / (1 + (np.arange(len(order)) / middle) ** _STEEPNESS)
+    np.minimum(chances, _GREATEST_CHANCE, out=chances)
+    chances[fallbacks | columns.glue] = 1
+    return chances
+
+
+@dataclass(frozen=True)
+class Ablation(Criterion):
+    """Scores utility plus a row's measured effect on BLEU for each byte; keeps the top ``percent``.
+
+    Each fold of the corpus is translated ``trials`` times, as new text would be, with a different
+    random part of the table each time. That finds the rows that others can replace, and the ones
+    that do harm. The measure is noisy for a rare row, which utility therefore steadies.
+    """
+
+    name = "ablation"
+    needs = Utility.needs
+    ranks_words = for_budgets = True
+
+    percent: float = percent_option(4.0)
+    sample: int | None = sample_option()
+    trials: int = option(
+        16, "trials", "times to decode the training text; more is better", whole_number(2, 256)
+    )
+
+    def __post_init__(self) -> None:
+        if self.trials < 2:
+            raise BadValueError("ablation compares trials, so it needs at least two")
+
+    def score(self, evidence: Evidence) -> Floats:
+        columns = evidence.columns
+        utility = Utility(sample=self.sample).score(evidence)
+        # Each word's best entry is in every trial, as it is in every pruned model.
+        fallbacks = best_entries(columns, utility)
+        trials = Trials(_chances(utility, columns, fallbacks), self.trials)
+        scores = _WELL_MEASURED * np.log1p(utility * columns.sizes / _WELL_MEASURED)
+        del utility  # Trials take long, and a column of a large table is large.
+        for fold in split_corpus(evidence, _FOLDS, self.sample):
+            key = [evidence.decoding_key, self.sample, self.trials, fold.index]
+            scores += self._cached(evidence, key, partial(trials.effects, fold, key))
+        scores /= columns.sizes
+        # A word's other entries were only ever tried beside its fallback.
+        put_first(scores, columns, fallbacks)
+        return scores
+
+    def select(self, scores: Floats) -> Selection:
+        return top_percent(scores, self.percent)

@@ -1,0 +1,61 @@
+"""Relevance (Eck et al. 2007): does the decoder use the pair when it translates the corpus?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+
+import numpy as np
+
+from moses_ext.arrays import Floats
+from moses_ext.pruning.criteria.base import Criterion, option, percent_option, sample_option
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.selection.shares import Selection, top_percent
+from moses_ext.pruning.usage.counting import (
+    count_uses,
+    evenly_spaced,
+    held_out_rows,
+    warn_of_unused_tables,
+)
+from moses_ext.values import whole_number
+
+
+@dataclass(frozen=True)
+class Relevance(Criterion):
+    """Scores a use in the i-th best translation as 1/i, and keeps the pairs used at all."""
+
+    name = "relevance"
+    needs = ("source", "decoder")
+    published = MappingProxyType({"held_out": False})
+    ranks_words = True
+
+    nbest: int = option(1, "nbest", "translations of each sentence", whole_number(1, 10_000))
+    #: Score 1/i² instead.
+    squared: bool = option(
+        False, "weighting", "the worth of the i-th best", {"1/i": False, "1/i2": True}
+    )
+    #: Decode without the longer pairs seen once, which only memorise their own sentence.
+    held_out: bool = True
+    sample: int | None = sample_option()
+    #: Keep no more than this top share. In a vote, it keeps every pair used.
+    percent: float | None = percent_option(None, alone=True)
+
+    def score(self, evidence: Evidence) -> Floats:
+        key = [evidence.decoding_key, replace(self, percent=None)]
+
+        def compute() -> Floats:
+            everything = np.ones(len(evidence.columns), np.bool_)
+            allowed = held_out_rows(evidence) if self.held_out else everything
+            sentences = evenly_spaced(evidence.need_corpus(self.name).source, self.sample)
+            power = 2 if self.squared else 1
+            return count_uses(evidence, allowed, sentences, "the corpus", key, self.nbest, power)
+
+        uses = self._cached(evidence, key, compute)
+        warn_of_unused_tables(evidence, uses)
+        return uses
+
+    def select(self, scores: Floats) -> Selection:
+        if self.percent is not None and (top := top_percent(scores, self.percent)).threshold > 0:
+            return top
+        used = scores > 0
+        return Selection(used, float(scores[used].min(initial=1)), "used at all")

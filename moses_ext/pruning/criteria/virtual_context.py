@@ -1,0 +1,92 @@
+"""Virtual context (Yin, Zhang and Xu): drop what would lose to a rival beside any neighbours."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from types import MappingProxyType
+
+import numpy as np
+
+from moses_ext.arrays import Floats, Mask
+from moses_ext.model.tables.blocks import Block
+from moses_ext.model.tables.indexes import ScoreIndex
+from moses_ext.model.tables.passes import map_blocks, table_stage
+from moses_ext.model.tables.table import Table
+from moses_ext.pruning.criteria._context_bounds import BoundScorer
+from moses_ext.pruning.criteria.base import Criterion, option
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.selection.shares import Selection, at_least, best_in_groups, ranks_in_groups
+from moses_ext.values import number, some_of, whole_number
+
+#: The margin of a pair that passes the tests but is not among its source's top k.
+_JUST_SHORT = -1e-9
+_TESTS = ("same-source", "composite")
+
+
+def _best_split(worst_of_source: ScoreIndex, block: Block) -> Floats:
+    return worst_of_source.best_splits(block.source)
+
+
+@dataclass(frozen=True)
+class VirtualContext(Criterion):
+    """Scores a pair by how far its best case is above its strongest rival's worst case.
+
+    The rivals are the best pair with the same source, and the best pairs of the source's parts.
+    """
+
+    name = "virtual-context"
+    needs = ("language models",)
+    published = MappingProxyType({"scale": 1.0, "penalties": False})
+
+    #: The bounds' extreme neighbours are rare, so ours are narrower than the paper's.
+    scale: float = option(0.25, "context-scale", "shrinks the bounds", number(0, 100))
+    tests: tuple[str, ...] = option(_TESTS, "context-tests", "either or both", some_of(_TESTS))
+    top: int | None = option(None, "context-top", "pairs for each source", whole_number(1))
+    #: Count the word and phrase penalties, as the decoder does and the paper does not.
+    penalties: bool = True
+
+    def check(self, evidence: Evidence) -> None:
+        BoundScorer.check(evidence)
+
+    def score(self, evidence: Evidence) -> Floats:
+        key = [evidence.model_key, evidence.corpus and evidence.corpus.digest, self]
+        return self._cached(evidence, key, lambda: self._compute(evidence))
+
+    def select(self, scores: Floats) -> Selection:
+        top = f", top {self.top}" if self.top else ""
+        return at_least(scores, 0, f"{' and '.join(self.tests)} at scale {self.scale:g}{top}")
+
+    def _compute(self, evidence: Evidence) -> Floats:
+        score, best, worst = self._bounds(evidence)
+        sources = evidence.columns.groups
+        leaders = best_in_groups(sources, score)
+        leading = leaders == np.arange(len(leaders))
+        margins = np.full(len(score), np.inf)
+        if "same-source" in self.tests:
+            margins = np.where(leading, np.inf, best - worst[leaders])
+        if self.top:
+            ranks = ranks_in_groups(sources, np.where(leading, np.inf, best))
+            margins[ranks >= self.top] = np.minimum(margins[ranks >= self.top], _JUST_SHORT)
+        if "composite" in self.tests:
+            task_for = partial(_split_task, evidence, leading, worst)
+            margins = np.minimum(margins, best - evidence.score_blocks("Composites", task_for))
+        return margins
+
+    def _bounds(self, evidence: Evidence) -> Floats:
+        """[3, rows]: each pair's score alone, in its best context and in its worst."""
+        scorer = BoundScorer(evidence, self.scale, self.penalties)
+        parts: list[Floats] = []
+        with table_stage("Virtual contexts", evidence.tables) as advance:
+            for table in evidence.tables:
+                parts += map_blocks(scorer.bounds, table, evidence.workers.local(), advance)
+        return np.concatenate(parts, axis=1)
+
+
+def _split_task(
+    evidence: Evidence, leading: Mask, worst: Floats, table: Table
+) -> Callable[[Block], Floats]:
+    rows = evidence.columns.rows[table]
+    keys, chosen = evidence.columns.source_keys[rows], leading[rows]
+    return partial(_best_split, ScoreIndex(keys[chosen], worst[rows][chosen]))

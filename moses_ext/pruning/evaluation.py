@@ -1,0 +1,98 @@
+"""Scoring pruned models on a dev set."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from moses_ext.arrays import Ints, Mask
+from moses_ext.decoding.protocol import LoadedModel, Search
+from moses_ext.errors import InputError, UsageError
+from moses_ext.io.outputs import scratch_folder
+from moses_ext.io.sentences import Text, parallel_texts, reference_texts
+from moses_ext.lazy import lazy
+from moses_ext.metrics.bleu import References, corpus_bleu
+from moses_ext.model.protocol import Weights
+from moses_ext.progress import Advance, stage
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.tuning.loop import tune
+from moses_ext.tuning.neighbourhood import NBEST, statistics_nearby
+from moses_ext.tuning.settings import Settings
+
+_LEAST_BLEU = 2.0
+
+
+@dataclass(frozen=True)
+class DevSet:
+    sentences: list[bytes]
+    #: One or more reference translations of them.
+    translations: list[list[bytes]]
+
+    @classmethod
+    def read(cls, source: Text, references: Text | Sequence[Text]) -> DevSet:
+        texts = {"the dev set": source, **reference_texts(references)}
+        names, (sentences, *translations) = parallel_texts(texts)
+        if not any(sentences):
+            raise InputError(names[0], "it has no sentences", "Give the dev set's source text.")
+        return cls(sentences, translations)
+
+    @lazy
+    def references(self) -> References:
+        return References(self.translations)
+
+
+class Evaluator:
+    """Translates a dev set with any selection of rows. The model stays loaded in ``stack``."""
+
+    def __init__(self, evidence: Evidence, dev: DevSet, stack: ExitStack) -> None:
+        self.dev = dev
+        self._evidence = evidence
+        self._stack = stack
+        self._model = evidence.need_model("a dev set")
+        self._decoder = evidence.need_decoder("a dev set")
+        self._weights = self._decoder.tuneable_weights(self._model)
+
+    @lazy
+    def _full(self) -> LoadedModel:
+        everything = np.ones(len(self._evidence.columns), np.bool_)
+        return self._stack.enter_context(self._evidence.loaded(self.dev.sentences, everything))
+
+    @lazy
+    def before(self) -> Ints:
+        """The full model's BLEU statistics, a row for each sentence."""
+        return self._statistics(self._full, {}, "before")
+
+    def after(self, kept: Mask, weights: Weights) -> Ints:
+        return self._statistics(self._full.only(kept), weights, "after")
+
+    def _statistics(self, model: LoadedModel, weights: Weights, when: str) -> Ints:
+        sentences = self.dev.sentences
+        with stage(f"Translating the dev set {when} pruning", len(sentences)) as advance:
+            lists = model.translate(sentences, weights=weights or None, advance=advance)
+        return self.dev.references.statistics(lists.best(len(sentences)))
+
+    def require_fit_to_steer(self) -> None:
+        """With a BLEU near 0, any size looks free of loss, and tuning follows noise."""
+        if (bleu := corpus_bleu(self.before).score) < _LEAST_BLEU:
+            raise UsageError(
+                f"the full model scores {bleu:.2f} BLEU on the dev set, too little to choose a "
+                "size or weights by. Check that --dev-ref translates --dev-source line by line, "
+                "and that both are tokenised and cased as the training text is."
+            )
+
+    def retuned(self, kept: Mask, settings: Settings) -> Weights:
+        text, workers = (self.dev.sentences, self.dev.translations), self._evidence.workers
+        ready = self._full.only(kept)
+        with scratch_folder(workers.scratch) as folder:
+            tuned = tune(self._model, self._decoder, *text, folder, settings, workers, ready=ready)
+        return tuned.weights
+
+    def steadied_statistics(self, kept: Mask, advance: Advance) -> Ints:
+        """Statistics with the quick search, summed over weights near the model's own."""
+        lists = self._full.only(kept).translate(
+            self.dev.sentences, nbest=NBEST, search=Search.QUICK, advance=advance
+        )
+        return statistics_nearby(lists, self.dev.references, self._weights)

@@ -1,0 +1,74 @@
+"""Which criteria vote, and with what settings: the default, the published method, and budgets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from moses_ext.errors import UsageError
+from moses_ext.pruning.criteria import known_criteria, known_options, options_of
+from moses_ext.pruning.criteria.base import Criterion
+from moses_ext.pruning.selection.vote import Vote
+
+PUBLISHED = ("relevance", "significance", "entropy")
+FOR_BUDGETS = ("ablation",)
+#: Grammars have less to spare: at the published 10%, the vote costs them BLEU.
+_RULE_PERCENT = 20.0
+
+
+def refuse_unused(names: Sequence[str], settings: Mapping[str, object]) -> None:
+    """A setting that no criterion in ``names`` takes is a mistake, never to be ignored."""
+    criteria = known_criteria()
+    for flag in settings:
+        owners = [name for name, criterion in criteria.items() if flag in options_of(criterion)]
+        present, shown = [name for name in owners if name in names], flag.replace("_", "-")
+        if not present:
+            raise UsageError(f"--{shown} is for {' or '.join(owners)}. Add that to --by.")
+        if len(names) > 1 and all(options_of(criteria[name])[flag][1].alone for name in present):
+            raise UsageError(f"in a vote, {present[0]} has a fixed rule, so leave out --{shown}.")
+
+
+def _criterion(name: str, settings: Mapping[str, object], paper: bool, alone: bool) -> Criterion:
+    criterion = known_criteria()[name]
+    chosen = dict(criterion.published if paper else {})
+    for flag, (setting, option) in options_of(criterion).items():
+        if flag in settings and (alone or not option.alone):
+            chosen[setting.name] = option.choices.get(str(settings[flag]), settings[flag])
+    return criterion(**chosen)
+
+
+def choose_vote(
+    by: Sequence[str | Criterion] | None = None,
+    settings: Mapping[str, object] | None = None,
+    *,
+    quorum: int | None = None,
+    paper: bool = False,
+    allow_unknown_words: bool = False,
+    budgeted: bool = False,
+) -> Vote:
+    """``settings`` go by their flags' names, to the criteria that ``by`` gives by name."""
+    given = {k: v for k, v in (settings or {}).items() if k in known_options() and v is not None}
+    if budgeted and "percent" in given:
+        raise UsageError("a budget chooses the share, so leave out --percent.")
+    by = by or (FOR_BUDGETS if budgeted and not paper else PUBLISHED)
+    if len(set(map(repr, by))) < len(by):
+        raise UsageError("a criterion is named twice.")
+    names = [one if isinstance(one, str) else "" for one in by]
+    refuse_unused(names, given)
+    criteria = tuple(
+        _criterion(one, given, paper, len(by) == 1) if isinstance(one, str) else one for one in by
+    )
+    ours = set(names) == set(PUBLISHED) and not paper and "percent" not in given
+    keep_words = not (paper or allow_unknown_words)
+    return Vote(criteria, quorum, keep_words, _RULE_PERCENT if ours else None)
+
+
+def rivals(vote: Vote) -> Iterator[Vote]:
+    """The default vote and each of its criteria alone, where they differ from ``vote``."""
+    first, *others = vote.criteria
+    if first.for_budgets and not others:
+        default = choose_vote(settings={"sample": getattr(first, "sample", None)})
+        vote = replace(vote, criteria=default.criteria, quorum=None)
+        yield vote
+    if len(vote.criteria) > 1:
+        yield from (replace(vote, criteria=(one,), quorum=None) for one in vote.criteria)

@@ -1,0 +1,111 @@
+"""The whole vote: check, score, select, count the votes, and rescue words."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+
+from moses_ext.arrays import Floats, Mask
+from moses_ext.errors import BadValueError, UsageError
+from moses_ext.pruning.criteria.base import Criterion
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.selection.shares import Selection, resolve_quorum, top_percent, vote
+from moses_ext.pruning.selection.words import word_rescue
+
+log = logging.getLogger(__name__)
+
+#: Ties are worth a warning when they make a share this many times what was asked for.
+_INFLATED = 1.25
+
+
+@dataclass(frozen=True, eq=False)
+class Voter:
+    """One criterion's scores, and what it would keep."""
+
+    criterion: Criterion
+    scores: Floats
+    selection: Selection
+
+    @property
+    def name(self) -> str:
+        return self.criterion.name
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    voters: list[Voter]
+    quorum: int
+    kept: Mask
+    #: The kept rows that are there only to keep a word known.
+    rescued: Mask
+
+
+@dataclass(frozen=True)
+class Vote:
+    criteria: tuple[Criterion, ...]
+    #: Votes that a row needs; by default more than half.
+    quorum: int | None = None
+    #: Never take a word's last one-word entry.
+    keep_words: bool = True
+    #: If the table has rules with gaps, the top share that stands in for the criteria's own.
+    rule_percent: float | None = None
+
+    def __post_init__(self) -> None:
+        resolve_quorum(len(self.criteria), self.quorum)
+
+    def check(self, evidence: Evidence) -> None:
+        for criterion in self.criteria:
+            criterion.check(evidence)
+
+    def voters(self, evidence: Evidence) -> list[Voter]:
+        rows = len(evidence.columns)
+        voters = []
+        for criterion in self.criteria:
+            scores = criterion.score(evidence)
+            if scores.shape != (rows,):
+                raise BadValueError(
+                    f"{criterion.name} must give one score to each of {rows:,} rows"
+                )
+            selection = criterion.select(scores)
+            if selection.percent and self.rule_percent and evidence.columns.has_gaps.any():
+                selection = top_percent(scores, self.rule_percent)
+            voters.append(Voter(criterion, scores, selection))
+        return voters
+
+    def count(self, evidence: Evidence, voters: list[Voter]) -> Decision:
+        """Refuses to keep nothing, and explains keeping everything."""
+        for voter in voters:
+            _warn_of_ties(voter)
+        quorum = resolve_quorum(len(voters), self.quorum)
+        kept = vote([voter.selection.mask for voter in voters], quorum)
+        if not kept.any():
+            raise UsageError(f"every line would be removed: {_reasons(voters)}. Ask for less.")
+        kept |= evidence.columns.glue
+        rescued = np.zeros(len(kept), np.bool_)
+        if self.keep_words:
+            preference = next((v.scores for v in voters if v.criterion.ranks_words), None)
+            rescued = word_rescue(evidence.columns, kept, preference)
+        if (kept | rescued).all():
+            words = f", and {rescued.sum():,} lines are their word's last" * bool(rescued.any())
+            log.warning("nothing is removed: %s%s.", _reasons(voters), words)
+        return Decision(voters, quorum, kept | rescued, rescued)
+
+
+def _reasons(voters: list[Voter]) -> str:
+    return "; ".join(
+        f"{v.name} ({v.selection.rule}) keeps {v.selection.mask.sum():,} of {len(v.scores):,} "
+        f"lines, whose scores run from {v.scores.min():.4g} to {v.scores.max():.4g}"
+        for v in voters
+    )
+
+
+def _warn_of_ties(voter: Voter) -> None:
+    selection = voter.selection
+    share, tied = 100 * selection.mask.mean(), np.sum(voter.scores == selection.threshold)
+    if selection.percent and share > _INFLATED * selection.percent and tied > 1:
+        log.warning(
+            f"{voter.name}'s {selection.rule} is {share:.1f}% of the lines, because {tied:,} tie "
+            "at its threshold. --keep sets an exact size."
+        )

@@ -1,0 +1,80 @@
+"""Counting how often a decoder uses each row, in batches of bounded size."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import TypeVar
+
+import numpy as np
+
+from moses_ext.arrays import Floats, Mask
+from moses_ext.decoding.protocol import Search
+from moses_ext.errors import DecoderError
+from moses_ext.progress import stage
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.usage.checkpoint import BATCH_SENTENCES, Checkpoint
+
+log = logging.getLogger(__name__)
+
+Item = TypeVar("Item")
+
+#: One run of the decoder returns at most this many.
+_BATCH_HYPOTHESES = 200_000
+#: With more rows than this, about a gigabyte, each batch loads only those that it can use.
+_RESIDENT_ROWS = 8_000_000
+_REMEDY = "Check that the corpus is the model's, and that no table is marked tuneable=false."
+
+
+def held_out_rows(evidence: Evidence) -> Mask:
+    """The rows that would exist without any one sentence, roughly, and all one-word rows."""
+    if evidence.columns.has_gaps.any() and evidence.corpus and evidence.corpus.target:
+        # A phrase's count is shared among its rules, so even a common rule may stay below 1.
+        counts = evidence.corpus_counts
+    else:
+        counts = evidence.counts
+    return np.logical_or(evidence.columns.source_lengths <= 1, counts > 1)
+
+
+def evenly_spaced(items: Sequence[Item], count: int | None) -> Sequence[Item]:
+    if count is None or count >= len(items):
+        return items
+    return [items[i * len(items) // count] for i in range(count)]
+
+
+def warn_of_unused_tables(evidence: Evidence, uses: Floats) -> None:
+    for table, rows in evidence.columns.rows.items():
+        if not uses[rows].any():
+            log.warning(f"the corpus used no line of {table.name}, so few will stay. {_REMEDY}")
+
+
+def count_uses(
+    evidence: Evidence,
+    allowed: Mask,
+    sentences: Sequence[bytes],
+    what: str,
+    key: object,
+    nbest: int = 1,
+    power: int = 1,
+) -> Floats:
+    """Decode with the ``allowed`` rows. A use in the i-th best translation counts 1 / i ** power.
+
+    After an interruption, the same ``key`` resumes.
+    """
+    workers, checkpoint = evidence.workers, Checkpoint(evidence, key, len(sentences))
+    size = min(BATCH_SENTENCES, _BATCH_HYPOTHESES // nbest + 1)
+    size *= workers.count if workers.remote else 1
+    model, once = None, allowed.sum() <= _RESIDENT_ROWS
+    with stage(f"Decoding {what}", checkpoint.sentences_left) as advance, ExitStack() as stack:
+        for part in checkpoint.batches(size):
+            if not (model and once):
+                stack.close()
+                text = sentences if once else sentences[part]
+                model = stack.enter_context(evidence.loaded(text, allowed, traced=True, fixed=True))
+            trace = model.trace(sentences[part], Search.QUICK, nbest, advance)
+            # One use at a time, so that the sums do not depend on where batches are cut.
+            np.add.at(checkpoint.sums, trace.rows, 1.0 / trace.ranks**power)
+    if not checkpoint.sums.any():
+        raise DecoderError(f"the decoder's n-best lists show no use of any line. {_REMEDY}")
+    return checkpoint.sums

@@ -1,0 +1,191 @@
+"""``moses_ext.prune``, which is also the command: from files to a pruned model and its reports."""
+
+from __future__ import annotations
+
+import json
+import os
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from moses_ext.decoding.protocol import Decoder
+from moses_ext.errors import BadValueError, UsageError
+from moses_ext.io.inputs import StrPath
+from moses_ext.io.outputs import staged_folder, write_json
+from moses_ext.io.sentences import Text, reference_texts
+from moses_ext.model.load import as_model
+from moses_ext.model.protocol import Model
+from moses_ext.model.tables.table import Table
+from moses_ext.parallel import Workers
+from moses_ext.progress import stage
+from moses_ext.pruning.cache import ScoreCache
+from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.criteria import known_criteria, known_options
+from moses_ext.pruning.criteria.base import Criterion
+from moses_ext.pruning.evaluation import DevSet
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.prune import Request
+from moses_ext.pruning.prune import prune as prune_tables
+from moses_ext.pruning.recipes import choose_vote
+from moses_ext.pruning.report import Report, model_report
+from moses_ext.pruning.selection.budget import Budget
+from moses_ext.pruning.writing import check_destination, save_ini, table_paths
+from moses_ext.tuning.settings import Settings
+from moses_ext.values import number, one_of, shell_words, whole_number
+from moses_ext.wrappers.decoders import open_decoder
+from moses_ext.wrappers.reports.pruning import write_report
+
+
+def prune(
+    model: Model | StrPath,
+    out: StrPath,
+    *,
+    source: Text | None = None,
+    target: Text | None = None,
+    weights: StrPath | None = None,
+    tables: str | Sequence[str] | None = None,
+    score_column: int | None = None,
+    cache: StrPath | None = None,
+    keep: str | int | None = None,
+    max_loss: float | None = None,
+    by: str | Criterion | Sequence[str | Criterion] | None = None,
+    quorum: int | None = None,
+    paper: bool = False,
+    allow_unknown_words: bool = False,
+    decoder: Decoder | StrPath | None = None,
+    decoder_flags: str | Sequence[str] = (),
+    dev_source: Text | None = None,
+    dev_ref: Text | Sequence[Text] | None = None,
+    retune: bool = False,
+    seed: int | None = None,
+    curves: bool | None = None,
+    threads: int | Workers | None = None,
+    **settings: object,
+) -> Report:
+    """Do what ``moses-ext prune`` does with the same flags, and return what ``report.json`` holds.
+
+    ``settings`` are the criteria's flags, such as ``percent`` or ``min_count``.
+    """
+    if (dev_source is None) != (dev_ref is None):
+        raise UsageError("--dev-source and --dev-ref go together. Give both.")
+    if target is not None and source is None:
+        raise UsageError("--target needs --source.")
+    if seed is not None and not retune:
+        raise UsageError("only --retune takes a seed, so leave out --seed.")
+    settings, criteria = _parsed_settings(settings), _criteria(by)
+    max_loss = _parsed("max_loss", max_loss, number(0, 100))
+    vote = choose_vote(
+        criteria,
+        settings,
+        quorum=_parsed("quorum", quorum, whole_number(1)),
+        paper=paper,
+        allow_unknown_words=allow_unknown_words,
+        budgeted=keep is not None or max_loss is not None,
+    )
+    request = Request(
+        vote,
+        None if keep is None else Budget.parse(str(keep)),
+        None if dev_source is None or dev_ref is None else DevSet.read(dev_source, dev_ref),
+        max_loss,
+        Settings(seed=_parsed("seed", seed, whole_number(0)) or 0) if retune else None,
+        curves,
+    )
+    ini, workers = as_model(model, weights), _workers(threads)
+    flags, tables = shell_words(decoder_flags), _parsed("tables", tables, str)
+    asked = {
+        "ini": model if _is_file(model) else ini.path,
+        "source": source,
+        "target": target,
+        "weights": weights,
+        "tables": tables,
+        "score_column": score_column,
+        "keep": keep,
+        "max_loss": max_loss,
+        "by": tuple(one if isinstance(one, str) else one.name for one in criteria),
+        "quorum": quorum,
+        "paper": paper,
+        "allow_unknown_words": allow_unknown_words,
+        **settings,
+        "decoder": decoder,
+        "decoder_flags": tuple(flags),
+        "dev_source": dev_source,
+        "dev_ref": tuple(filter(_is_file, reference_texts(dev_ref or ()).values())),
+        "retune": retune,
+        "seed": seed,
+        "curves": curves,
+    }
+    if decoder is None or isinstance(decoder, str | os.PathLike):
+        decoder = open_decoder(ini, decoder, flags, workers)
+    evidence = Evidence(
+        _chosen_tables(ini, tables),
+        ini,
+        None if source is None else Corpus.read(source, target),
+        decoder,
+        workers,
+        ScoreCache(Path(cache or Path(out, ".cache"))),
+        _parsed("score_column", score_column, whole_number(0)),
+    )
+    check_destination(ini, out)
+    with staged_folder(out, ini.file_name) as staging:
+        pruned = prune_tables(evidence, request, table_paths(ini, staging))
+        with stage("Reporting"):
+            report = model_report(evidence, pruned.decision, pruned.tables)
+            report |= {**pruned.measures, "settings": _recorded(asked)}
+            write_json(staging / "report.json", report)
+            write_report(staging / "report.html", report)
+        save_ini(ini.with_weights(pruned.weights), pruned.tables, staging)
+    return dict(json.loads(json.dumps(report)))
+
+
+def _parsed(name: str, value: object, parse: Callable[[str], Any]) -> Any:
+    """A keyword's value, checked and converted as its flag's text would be."""
+    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    try:
+        return None if value is None else parse(text)
+    except BadValueError as fault:
+        raise BadValueError(f"{name}: {fault}.") from None
+
+
+def _parsed_settings(settings: Mapping[str, object]) -> dict[str, object]:
+    options = known_options()
+    for name in settings.keys() - options.keys():
+        raise BadValueError(
+            f"prune has no setting {name}. The criteria's are {', '.join(options)}."
+        )
+    return {name: _parsed(name, settings.get(name), own.parse) for name, own in options.items()}
+
+
+def _criteria(by: str | Criterion | Sequence[str | Criterion] | None) -> list[str | Criterion]:
+    items = by.split(",") if isinstance(by, str) else [by] if isinstance(by, Criterion) else by
+    known = one_of(known_criteria())
+    return [
+        one if isinstance(one, Criterion) else _parsed("by", str(one).strip(), known)
+        for one in items or ()
+    ]
+
+
+def _chosen_tables(model: Model, names: str | None) -> list[Table]:
+    tables = {table.name: table for table in model.translation_tables()}
+    wanted = names.split(",") if names else tables
+    for name in wanted:
+        if name not in tables:
+            raise UsageError(f"{model.path} has no table {name}. It has {', '.join(tables)}.")
+    return [table for name, table in tables.items() if name in wanted]
+
+
+def _workers(threads: int | Workers | None) -> Workers:
+    return threads if isinstance(threads, Workers) else Workers(threads)
+
+
+def _is_file(text: object) -> bool:
+    return isinstance(text, str | os.PathLike)
+
+
+def _recorded(asked: Mapping[str, object]) -> dict[str, str]:
+    """The flags that would ask for the same. Objects and lists of lines have none."""
+    return {
+        name.replace("_", "-"): shlex.join(map(str, v)) if isinstance(v, tuple) else str(v)
+        for name, v in asked.items()
+        if isinstance(v, str | os.PathLike | int | float | tuple) and v is not False and v != ()
+    }

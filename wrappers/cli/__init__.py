@@ -1,0 +1,1 @@
+"""The ``moses-ext`` command, and what all of our programs share: flags, messages, exit codes."""

@@ -1,0 +1,52 @@
+"""Translate a test set with a model, and print the BLEU score."""
+
+from __future__ import annotations
+
+import argparse
+from contextlib import nullcontext
+from pathlib import Path
+
+from moses_ext.wrappers.cli.arguments import add_decoder
+from moses_ext.wrappers.cluster import workers as cluster
+
+TRANSLATION, SCORE = "translation.txt", "bleu.json"
+_FORMAT_VERSION = 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("ini", metavar="INI", help="the model's moses.ini or cdec.ini")
+    add("--source", required=True, metavar="F", help="the text to translate")
+    add("--ref", required=True, nargs="+", action="extend", metavar="E", help="its references")
+    add("--out", type=Path, metavar="DIR", help=f"keep {TRANSLATION} and {SCORE} there")
+    add("--weights", metavar="FILE", help="the weights that go with a cdec.ini")
+    add_decoder(parser.add_argument_group("decoding"))
+    cluster.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from moses_ext.io.outputs import protect_inputs, staged_folder, write_json
+    from moses_ext.metrics.bleu import corpus_bleu
+    from moses_ext.model.load import load_model
+    from moses_ext.progress import stage
+    from moses_ext.pruning.evaluation import DevSet
+    from moses_ext.wrappers.cli.commands.bleu import json_fields
+    from moses_ext.wrappers.decoders import open_decoder
+
+    model, test = (
+        load_model(args.ini, args.weights),
+        DevSet.read(args.source, [*map(Path, args.ref)]),
+    )
+    if args.out:
+        protect_inputs([args.out / TRANSLATION, args.out / SCORE], [args.source, *args.ref])
+    count = len(test.sentences)
+    # The folder is made first, so that a bad one does not cost a translation.
+    with staged_folder(args.out, SCORE) if args.out else nullcontext() as staging:
+        with cluster.open_workers(args) as workers, stage("Translating", count) as advance:
+            decoder = open_decoder(model, args.decoder, args.decoder_flags, workers)
+            translations = decoder.translate(model, test.sentences, advance=advance).best(count)
+        bleu = corpus_bleu(test.references.statistics(translations))
+        if staging:
+            (staging / TRANSLATION).write_bytes(b"".join(line + b"\n" for line in translations))
+            write_json(staging / SCORE, {"version": _FORMAT_VERSION, **json_fields(bleu)})
+    print(bleu)

@@ -1,0 +1,59 @@
+"""Make a model many times smaller. By default three criteria vote on each line of its table."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from moses_ext.values import number, whole_number
+from moses_ext.wrappers.cli.arguments import add_decoder
+from moses_ext.wrappers.cli.criteria_flags import add_criteria
+from moses_ext.wrappers.cluster import workers as cluster
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("ini", metavar="INI", help="the model's moses.ini or cdec.ini")
+    add("--source", metavar="F", help="the source side of the training text")
+    add("--target", metavar="E", help="its target side")
+    add("--out", type=Path, required=True, metavar="DIR", help="where the pruned model goes")
+    add("--weights", metavar="FILE", help="the weights that go with a cdec.ini")
+    add("--tables", metavar="NAMES", help="prune only these features' tables (default: all)")
+    add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: 2)")
+    add("--cache", type=Path, metavar="DIR", help="where scores are kept (default: OUT/.cache)")
+    size = parser.add_argument_group("budgets").add_mutually_exclusive_group()
+    size.add_argument(
+        "--keep", metavar="SIZE", help="the best model within 2%%, 20MB or 50000 lines"
+    )
+    size.add_argument(
+        "--max-loss", type=number(0, 100), metavar="BLEU", help="the smallest within this dev loss"
+    )
+    add_criteria(parser)
+    group = parser.add_argument_group("decoding and evaluation")
+    add_decoder(group)
+    group.add_argument("--dev-source", metavar="F", help="measure BLEU on this text")
+    group.add_argument(
+        "--dev-ref", nargs="+", action="extend", metavar="E", help="its reference translations"
+    )
+    group.add_argument("--retune", action="store_true", help="tune the pruned model on the dev set")
+    group.add_argument(
+        "--seed", type=whole_number(0), metavar="N", help="for --retune (default: 0)"
+    )
+    group.add_argument(
+        "--curves",
+        action=argparse.BooleanOptionalAction,
+        help="report dev BLEU by size for each criterion (the default for budgets with a dev set)",
+    )
+    cluster.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from moses_ext.wrappers.api.pruning import prune
+    from moses_ext.wrappers.reports.summary import describe_run
+
+    flags = {k: v for k, v in vars(args).items() if k not in ("ini", *cluster.PLACEMENT_FLAGS)}
+    flags["dev_ref"] = args.dev_ref and [Path(name) for name in args.dev_ref]
+    with cluster.open_workers(args) as workers:
+        report = prune(args.ini, **flags, threads=workers)
+    print(describe_run(report))
+    print(f"\nThe model is {args.out / report['ini']}, and the report {args.out / 'report.html'}.")

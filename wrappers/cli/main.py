@@ -1,0 +1,62 @@
+"""``moses-ext``: finds the subcommand, and imports that one alone."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+from collections.abc import Sequence
+from types import ModuleType
+
+from moses_ext import __version__
+from moses_ext.wrappers.cli.arguments import Parser
+
+COMMANDS = {
+    "demo": "see every method at work, in under a minute",
+    "prune": "make a model many times smaller",
+    "prune-table": "prune a table that has no moses.ini yet, as under EMS",
+    "train": "build a model from parallel text",
+    "tune": "tune a model's weights by ensemble MERT",
+    "convert": "convert a hierarchical model between Moses and cdec",
+    "evaluate": "translate a test set with a model, and score it",
+    "bleu": "score translations against references",
+    "collocations": "find a corpus' collocations, for constrained rule extraction",
+    "examples": "store past translations and find the most useful ones",
+    "run": "train, prune, tune and evaluate from one YAML file",
+    "hook": "link our programs into a Moses tree, for EMS and train-model.perl",
+}
+
+
+def _module(command: str) -> ModuleType:
+    return importlib.import_module(f"moses_ext.wrappers.cli.commands.{command.replace('-', '_')}")
+
+
+def command_parser(command: str, program: str | None = None) -> argparse.ArgumentParser:
+    module = _module(command)
+    parser = Parser(prog=program or f"moses-ext {command}", description=module.__doc__)
+    module.add_arguments(parser)
+    return parser
+
+
+def run_command(command: str, argv: Sequence[str], program: str | None = None) -> None:
+    """Run a command module. One with unusual syntax first rewrites ``argv`` in ``prepare``."""
+    module = _module(command)
+    parser = command_parser(command, program)
+    if hasattr(module, "prepare"):
+        argv = module.prepare(parser, argv)
+    module.run(parser.parse_args(argv))
+
+
+def main(argv: Sequence[str]) -> None:
+    if argv and argv[0] in COMMANDS:
+        run_command(argv[0], argv[1:])
+        return
+    parser = Parser(
+        prog="moses-ext",
+        description="Smaller Moses and cdec models, steadier tuning and fast example retrieval.",
+        epilog="Run 'moses-ext COMMAND --help' for a command's options.",
+    )
+    parser.add_argument("--version", action="version", version=f"moses-ext {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    parser.parse_args(argv or ["--help"])

@@ -1,0 +1,1 @@
+"""Running work on Dask, and starting its workers on SLURM or SGE."""

@@ -1,0 +1,164 @@
+"""A tuning run as mert-moses.pl does it: from four paths to a tuned ini in a working directory."""
+
+from __future__ import annotations
+
+import logging
+import os
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count, takewhile
+from pathlib import Path
+
+from moses_ext import __version__
+from moses_ext.errors import InputError, UsageError
+from moses_ext.io.outputs import output_folder, protect_inputs
+from moses_ext.io.sentences import read_parallel, read_sentences
+from moses_ext.model.filtering import filter_model
+from moses_ext.model.load import load_model
+from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.moses.switches import parse_switches
+from moses_ext.model.protocol import Model, weights_beside
+from moses_ext.parallel import Workers
+from moses_ext.tuning.checks import check_dev_set, sides_swapped
+from moses_ext.tuning.journal import journal_files
+from moses_ext.tuning.loop import Tuned, tune
+from moses_ext.tuning.settings import Settings
+from moses_ext.wrappers.decoders import EMBEDDED, open_decoder
+from moses_ext.wrappers.reports.tuning import write_tuning_report
+
+log = logging.getLogger(__name__)
+
+_ORDER = "The order is INPUT REFS DECODER INI, as in: dev.fr dev.en moses-ext-decode moses.ini"
+_LATTICES = {"1", "2"}
+
+
+def _numbered_files(stem: str) -> list[str]:
+    for prefix in (stem, f"{stem}.ref"):
+        if found := list(takewhile(os.path.exists, (f"{prefix}{n}" for n in count()))):
+            return found
+    return []
+
+
+def reference_files(stem: str) -> list[str]:
+    """``stem`` itself, else ``stem0``, ``stem1``, ..., else ``stem.ref0``, ..."""
+    if stem == "-" or (Path(stem).exists() and not Path(stem).is_dir()):
+        return [stem]
+    if found := _numbered_files(stem):
+        log.info("The references are %s", ", ".join(found))
+        return found
+    raise InputError(stem, f"there is no such file, nor {stem}0 or {stem}.ref0", "Check the path.")
+
+
+def _looks_like_program(path: str) -> bool:
+    # The executable bit alone says little: some file systems set it on every file.
+    found = path if Path(path).is_file() else shutil.which(path)
+    if found is None or not os.access(found, os.R_OK | os.X_OK):
+        return path == EMBEDDED
+    with Path(found).open("rb") as file:
+        return file.read(4).startswith((b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe"))
+
+
+def _has_text_tables(model: Model) -> bool:
+    try:
+        return bool(model.translation_tables() + model.reordering_tables())
+    except InputError:
+        return False
+
+
+@dataclass(frozen=True, kw_only=True)
+class TuningJob:
+    source: str
+    references: str
+    decoder: str
+    config: str
+    weights: str | None
+    folder: Path
+    decoder_flags: Sequence[str]
+    input_type: str | None
+    filter_tables: bool
+    filter_text: str | None
+    resume: bool
+    skip_decoder: bool
+    settings: Settings
+
+    def run(self, workers: Workers) -> tuple[Tuned, Path]:
+        """Returns the result, and the path of the tuned model."""
+        self._check_order()
+        model = load_model(self.config, self.weights)
+        texts = [self.source, *reference_files(self.references)]
+        sentences, *references = read_parallel(texts)
+        check_dev_set(sentences, references)
+        flags = [*self.decoder_flags, *(("-inputtype", self.input_type) if self.input_type else ())]
+        decoder = open_decoder(model, self.decoder, flags, workers)
+
+        final, report = self.folder / model.file_name, self.folder / "report.html"
+        outputs = [final, report, *journal_files(self.folder), *self.folder.glob("filtered/*")]
+        protect_inputs([*outputs, weights_beside(final)], [*texts, *model.files()])
+        filtered = self._filtered(model, sentences, workers)
+        if _has_text_tables(model) and sides_swapped(model, filtered, sentences, references[0]):
+            raise UsageError(
+                f"{texts[1]} is in the model's source language, and {self.source} is not. {_ORDER}"
+            )
+        if not self.resume:
+            # Should this run fail, another one's result must not pass for ours.
+            final.unlink(missing_ok=True)
+            report.unlink(missing_ok=True)
+            if not isinstance(model, MosesIni):
+                weights_beside(final).unlink(missing_ok=True)
+
+        tuned = tune(
+            filtered,
+            decoder,
+            sentences,
+            references,
+            self.folder,
+            self.settings,
+            workers,
+            resume=self.resume,
+            skip_decoder=self.skip_decoder,
+        )
+        write_tuning_report(report, tuned, self.settings)
+        self._save(model.with_weights(tuned.weights), tuned, final)
+        return tuned, final
+
+    def _check_order(self) -> None:
+        others = {"INPUT": self.source, "REFS": self.references, "INI": self.config}
+        for role, path in others.items():
+            # A stem may have the name of a program on the PATH, as "test" has.
+            if _looks_like_program(path) and not (role == "REFS" and _numbered_files(path)):
+                raise UsageError(f"{path} is a program, so it cannot be {role}. {_ORDER}")
+        others = {"INPUT": self.source, "REFS": self.references, "DECODER": self.decoder}
+        for role, path in others.items():
+            if path.endswith(".ini"):
+                raise UsageError(f"{path} is a model's ini, so it cannot be {role}. {_ORDER}")
+
+    def _filtered(self, model: Model, sentences: Sequence[bytes], workers: Workers) -> Model:
+        if not self.filter_tables:
+            return model
+        if not _has_text_tables(model):
+            log.info("The model has no text tables to filter")
+            return model
+        if self.filter_text:
+            sentences = read_sentences(self.filter_text)
+        elif self.input_type in _LATTICES:
+            raise UsageError(
+                "tables cannot be filtered by lattices. Give --filterfile or "
+                "--no-filter-phrase-table."
+            )
+        with output_folder(self.folder / "filtered") as folder:
+            filtered = filter_model(model, sentences, folder, workers)
+            filtered.save(folder / model.file_name)
+        return filtered
+
+    def _save(self, model: Model, tuned: Tuned, path: Path) -> None:
+        if isinstance(model, MosesIni):
+            model = model.with_sections(parse_switches(self.decoder_flags))
+        comment = (
+            f"MERT optimized configuration\n"
+            f"decoder {self.decoder}\n"
+            f"BLEU {tuned.bleu / 100:.6f} on dev {self.source}\n"
+            f"moses-ext {__version__}: {self.settings.method.value} MERT, "
+            f"seed {self.settings.seed}, rounds {len(tuned.rounds)}"
+        )
+        model.save(path, comment)

@@ -1,1 +1,0 @@
-"""A whole pruning run, shared by the commands that prune: options, evaluation and summary."""
