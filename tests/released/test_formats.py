@@ -1,0 +1,83 @@
+"""What release 0.1.0 stored still opens.
+
+The example index and the tuning directory have their fixtures in ``tests/retrieval`` and
+``tests/tuning``.
+"""
+
+import json
+import os
+import re
+
+import pytest
+
+from tests.support import run
+from tests.toy import lines_of
+
+PRUNE = "prune moses.ini --source train.fr --target train.en --out pruned --cache cache"
+DEV = "--dev-source dev.fr --dev-ref dev.en"
+
+
+def as_of_now(path, work):
+    """A frozen file's text, as if this version had written it in ``work``."""
+    version = run("moses-ext", "--version").stdout.split()[-1].decode()
+    return path.read_text().replace('"0.1.0"', f'"{version}"').replace("/opt/work", str(work))
+
+
+def assert_includes(new, old, place):
+    """``new`` may have more keys, at any depth."""
+    if isinstance(old, dict):
+        assert old.keys() <= new.keys(), place
+        for key, value in old.items():
+            assert_includes(new[key], value, f"{place}.{key}")
+    elif isinstance(old, list):
+        assert len(new) == len(old), place
+        for number, value in enumerate(old):
+            assert_includes(new[number], value, f"{place}[{number}]")
+    else:
+        assert new == pytest.approx(old), place
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "cached"),
+    [
+        ("vote", "--by significance,entropy,count --percent 30", {"significance", "entropy"}),
+        ("budget", f"--by significance --max-loss 1 {DEV}", {"significance"}),
+    ],
+    ids=["vote", "budget"],
+)
+def test_pruning_reuses_the_cache_and_writes_the_same_table_and_report(work, name, flags, cached):
+    log = run("moses-ext", *PRUNE.split(), *flags.split()).stderr.decode()
+    assert set(re.findall(r"Reusing the cached (\w+)", log)) == cached
+    assert lines_of(work / "pruned/phrase-table.gz") == lines_of(work / name / "phrase-table")
+    frozen = json.loads(as_of_now(work / name / "report.json", work))
+    assert_includes(json.loads((work / "pruned/report.json").read_text()), frozen, "report")
+
+
+def test_collocations_constrain_the_same_rules(work):
+    flags = ["--OnlyDirect", "--Constraints", "collocations", "--Collocations"]
+    run("moses-ext-extract-rules", "train.en", "train.fr", "train.align", "rules", *flags)
+    assert lines_of(work / "rules") == lines_of(work / "constrained-rules")
+
+
+def test_a_pipeline_skips_its_finished_steps(work):
+    # By design, steps run again under another version, or with another decoder on the PATH.
+    state = work / "experiment/state.json"
+    state.write_text(as_of_now(state, work))
+    log = run("moses-ext", "run", "pipeline.yaml", env={**os.environ, "PATH": ""}).stderr.decode()
+    assert re.findall(r"== (\w+): skipped", log) == ["train", "tune", "prune", "evaluate"], log
+
+
+def test_a_hook_is_undone_from_its_record(work):
+    tree = work / "moses"
+    for folder in ("scripts/training", "bin", "contrib/sigtest-filter"):
+        (tree / folder).mkdir(parents=True)
+    (tree / "scripts/training/train-model.perl").touch()
+    (tree / "contrib/sigtest-filter/filter-pt").symlink_to("/opt/moses-ext/bin/moses-ext-filter-pt")
+    extractor = tree / "bin/moses-ext-extract-rules"
+    extractor.symlink_to("/opt/moses-ext/bin/moses-ext-extract-rules")
+    (tree / "bin/moses-ext-extract-rules.before-moses-ext").write_text("the original")
+    (work / "hook.json").rename(tree / ".moses-ext-hook.json")
+    run("moses-ext", "hook", tree, "--undo")
+    assert sorted(path.name for path in tree.iterdir()) == ["bin", "scripts"]
+    assert list((tree / "bin").iterdir()) == [extractor]
+    assert extractor.read_text() == "the original"
