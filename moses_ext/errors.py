@@ -2,9 +2,17 @@
 
 from __future__ import annotations
 
+import errno
 import importlib
 import os
 from types import ModuleType
+
+#: The ways to run out of room.
+NO_ROOM: dict[int | None, str] = {
+    errno.ENOSPC: "Free some space there",
+    errno.EDQUOT: "Free some of your quota",
+    errno.EFBIG: "Raise the limit on a file's size (ulimit -f)",
+}
 
 
 class MosesExtError(Exception):
@@ -40,6 +48,24 @@ class InputError(MosesExtError):
         name = "standard input" if self.path == "-" else self.path
         place = name if self.line is None else f"{name}, line {self.line}"
         return f"{place}: {self.cause}. {self.remedy}".rstrip()
+
+
+class BusyError(InputError):
+    """Another run is writing to this file or folder."""
+
+    @classmethod
+    def of(cls, path: str | os.PathLike[str]) -> BusyError:
+        return cls(path, "another run is writing there", "Wait for it, or choose another place.")
+
+
+class WriteError(InputError):
+    """An output cannot be written."""
+
+    @classmethod
+    def of(cls, path: str | os.PathLike[str], fault: OSError, what: str = "it") -> WriteError:
+        remedy = NO_ROOM.get(fault.errno, "Check the folder's permissions and free space")
+        cause = f"{what} cannot be written ({fault.strerror or fault})"
+        return cls(path, cause, f"{remedy}, then run again.")
 
 
 def quoted(text: bytes | str, limit: int = 60) -> str:

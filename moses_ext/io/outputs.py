@@ -5,35 +5,23 @@ from __future__ import annotations
 import io
 import json
 import os
-import secrets
-import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, get_args
 
 from xopen import xopen
 
-from moses_ext.errors import InputError, UsageError
+from moses_ext.errors import NO_ROOM, BusyError, InputError, UsageError, WriteError
+from moses_ext.io import locks
 from moses_ext.io.compression import Compression
 from moses_ext.io.inputs import StrPath
+from moses_ext.io.streams import naming_failed_write, open_output
 
+#: Leaves room, in a name of 255 bytes, for what a temporary name adds.
+_LONGEST_STEM = 200
 _COMPRESSIONS: dict[str, Compression] = {f".{name}": name for name in get_args(Compression)}
-
-
-@contextmanager
-def _naming_failed_write(path: StrPath) -> Iterator[None]:
-    try:
-        yield
-    except BrokenPipeError:
-        raise
-    except OSError as fault:
-        raise InputError(
-            path,
-            f"it cannot be written ({fault.strerror or fault})",
-            "Check the folder's permissions and free space, then run again.",
-        ) from None
 
 
 def is_stream(path: StrPath) -> bool:
@@ -49,16 +37,29 @@ def _refuse_folder(path: Path) -> None:
 
 
 @contextmanager
+def claimed_file(path: StrPath) -> Iterator[locks.Temporary]:
+    """A temporary file beside ``path``. While it lasts, other runs are refused that name."""
+    final = Path(path)
+    stem = os.fsdecode(os.fsencode(final.name)[:_LONGEST_STEM])
+    with ExitStack() as stack:
+        with naming_failed_write(final):
+            partial = stack.enter_context(locks.temporary(final.parent, stem))
+        # No other run knows our scratch folders, which may hold thousands of files.
+        if not locks.in_scratch(final) and locks.sweep(final.parent).count(final.name) > 1:
+            raise BusyError.of(final)
+        yield partial
+
+
+@contextmanager
 def _replacing(final: Path) -> Iterator[BinaryIO]:
-    partial = final.with_name(f".{final.name}.{secrets.token_hex(4)}.partial")
-    try:
-        with partial.open("xb") as file:
+    with claimed_file(final) as partial:
+        with open_output(final, descriptor=partial.descriptor) as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
-        partial.replace(final)
-    finally:
-        partial.unlink(missing_ok=True)
+            with naming_failed_write(final):
+                os.fsync(file.fileno())
+        with naming_failed_write(final):
+            partial.path.replace(final)
 
 
 @contextmanager
@@ -70,10 +71,7 @@ def atomic_file(path: StrPath, *, compress: bool = True) -> Iterator[BinaryIO]:
     final = Path(path)
     _refuse_folder(final)
     compression = _COMPRESSIONS.get(final.suffix) if compress else None
-    with (
-        _naming_failed_write(final),
-        final.open("ab") if is_stream(final) else _replacing(final) as file,
-    ):
+    with open_output(final, "ab") if is_stream(final) else _replacing(final) as file:
         if compression:
             with xopen(file, "wb", threads=0, format=compression) as stream:
                 yield stream
@@ -101,7 +99,7 @@ def write_json(path: StrPath, content: object) -> None:
 
 def make_folder(path: StrPath) -> Path:
     """Create a folder if need be, and return its absolute path."""
-    with _naming_failed_write(path):
+    with naming_failed_write(path):
         Path(path).mkdir(parents=True, exist_ok=True)
     return Path(path).absolute()
 
@@ -110,10 +108,12 @@ def make_folder(path: StrPath) -> Path:
 def output_folder(path: StrPath) -> Iterator[Path]:
     """Like ``make_folder``, but if the work fails, the folders made for it go again if empty."""
     final = Path(path).absolute()
-    with _naming_failed_write(path):
+    with naming_failed_write(path):
         new = [folder for folder in (final, *final.parents) if not folder.exists()]
     try:
         yield make_folder(path)
+    except BusyError:  # They are the other run's now.
+        raise
     except BaseException:
         for folder in new:
             with suppress(OSError):
@@ -122,34 +122,76 @@ def output_folder(path: StrPath) -> Iterator[Path]:
 
 
 @contextmanager
+def claimed_folder(path: StrPath) -> Iterator[Path]:
+    """An ``output_folder`` that other runs are refused, cleared of what dead runs left."""
+    with ExitStack() as lock, output_folder(path) as final:
+        with naming_failed_write(path):
+            lock.enter_context(locks.claimed(final))
+        locks.sweep(final)
+        with suppress(FileNotFoundError):  # This run may need no TMPDIR.
+            locks.sweep(Path(tempfile.gettempdir()))
+        yield final
+
+
+@contextmanager
 def scratch_folder(parent: StrPath | None = None) -> Iterator[Path]:
     """A folder for intermediate files, removed however the work ends."""
-    with _naming_failed_write(parent or tempfile.gettempdir()):
-        folder = Path(tempfile.mkdtemp(prefix=".moses-ext-", dir=parent)).absolute()
-    try:
-        yield folder
-    finally:
+    place = Path(parent or tempfile.gettempdir()).absolute()
+    locks.sweep(place)
+    with ExitStack() as stack:
+        with naming_failed_write(place):
+            folder = stack.enter_context(locks.temporary(place)).path
         try:
-            shutil.rmtree(folder, ignore_errors=True)
-        finally:  # Ctrl-C may strike during the first try, or a task left behind may add a file.
-            shutil.rmtree(folder, ignore_errors=True)
+            yield folder
+        except OSError as fault:
+            if fault.errno not in NO_ROOM:
+                raise
+            if fault.filename:
+                raise WriteError.of(fault.filename, fault) from None
+            known = next(up for up in folder.parents if not locks.in_scratch(up))
+            raise WriteError.of(known, fault, "a working file in this folder") from None
+
+
+def move_in(files: Sequence[Path], folder: Path, stale: Iterable[Path] = ()) -> None:
+    """Move ``files`` into ``folder`` and remove ``stale``; or, on any failure, do nothing.
+
+    The last file's namesake is taken away first, so it never stands beside a mixture.
+    """
+    arrivals = [(file, folder / file.name) for file in files]
+    for file, final in arrivals:
+        if not file.is_dir():
+            _refuse_folder(final)
+    old = dict.fromkeys([*(final for _, final in reversed(arrivals)), *stale])
+    with scratch_folder(folder) as aside:
+        moves = [(path, aside / path.name) for path in old if os.path.lexists(path)] + arrivals
+        begun = []
+        try:
+            for source, target in moves:
+                begun.append((source, target))
+                with naming_failed_write(folder / target.name):
+                    source.rename(target)
+        except BaseException:
+            for source, target in reversed(begun):
+                if not os.path.lexists(source):
+                    target.rename(source)
+            raise
 
 
 @contextmanager
 def staged_folder(path: StrPath, last: str) -> Iterator[Path]:
-    """Yield an empty folder whose files move into ``path`` together, on success.
+    """Claim ``path``, and yield an empty folder whose files move there together, on success.
 
-    The file named ``last`` (a model's ini) is taken away first and put in place last, so it never
-    stands beside a mixture of old and new files.
+    The file named ``last`` (a model's ini) goes in last.
     """
-    with output_folder(path) as final, scratch_folder(final) as staging:
-        yield staging
-        with _naming_failed_write(final):
-            (final / last).unlink(missing_ok=True)
-            for file in sorted(staging.iterdir(), key=lambda file: file.name == last):
-                if file.is_dir():
-                    shutil.rmtree(final / file.name, ignore_errors=True)
-                file.replace(final / file.name)
+    with claimed_folder(path) as final, scratch_folder(final) as staging:
+        try:
+            yield staging
+        except WriteError as fault:
+            failed = Path(fault.path)
+            if failed.parent != staging:
+                raise
+            raise WriteError(final / failed.name, fault.cause, fault.remedy) from None
+        move_in(sorted(staging.iterdir(), key=lambda file: file.name == last), final)
 
 
 def protect_inputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath]) -> None:
@@ -167,7 +209,7 @@ def require_writable(path: StrPath) -> None:
     """Fail now, with the usual message, if ``atomic_file`` would fail after the work."""
     _refuse_folder(Path(path))
     if not is_stream(path):
-        with _naming_failed_write(path):
+        with naming_failed_write(path):
             tempfile.TemporaryFile(dir=Path(path).parent).close()
 
 

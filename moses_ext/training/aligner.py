@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ctypes
 import multiprocessing
+import os
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
@@ -16,7 +17,7 @@ from types import ModuleType
 from typing import Any
 
 from moses_ext import progress
-from moses_ext.errors import MosesExtError, import_extra
+from moses_ext.errors import MosesExtError, WriteError, import_extra
 from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.lexicon import Vocabulary
 from moses_ext.io.inputs import CHUNK_BYTES
@@ -26,6 +27,7 @@ from moses_ext.io.sentences import stream_parallel
 _ITERATIONS = 5
 #: The passes of one direction: setting out, the iterations, and aligning.
 _PASSES = _ITERATIONS + 2
+_PR_SET_PDEATHSIG = 1
 
 
 def import_aligner() -> ModuleType:
@@ -40,10 +42,20 @@ def _numbered_pairs(corpus: Corpus) -> Iterator[tuple[list[str], ...]]:
             yield tuple([str(vocabulary[word]) for word in s.split(b" ") if word] for s in pair)
 
 
-def _align_one_way(corpus: Corpus, output: Path, passes_done: Any) -> None:
-    """Write, for each target word, its source word's position from 1, or 0 if it has none."""
+def _end_with(parent: int) -> None:
     for number in (signal.SIGINT, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)  # The parent hears these too, and ends us.
+    with suppress(AttributeError):  # Only Linux has it.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+    if os.getppid() != parent:  # It died before we asked.
+        signal.raise_signal(signal.SIGKILL)
+
+
+def _align_one_way(
+    corpus: Corpus, output: Path, parent: int, passes_done: Any, write_errno: Any
+) -> None:
+    """Write, for each target word, its source word's position from 1, or 0 if it has none."""
+    _end_with(parent)
     thot = import_aligner()
     # Thot's threads add up counts in the order of their arrival, so runs would differ.
     with suppress(OSError, AttributeError):  # A build without OpenMP has one thread anyway.
@@ -56,20 +68,23 @@ def _align_one_way(corpus: Corpus, output: Path, passes_done: Any) -> None:
         run_pass()
         passes_done.value += 1
     model.end_training()
-    with output.open("w") as file:
-        for source, target in _numbered_pairs(corpus):
-            print(
-                *model.get_best_alignment(source, target)[1].to_list() if source else (), file=file
-            )
+    try:
+        with output.open("w") as file:
+            for source, target in _numbered_pairs(corpus):
+                links = model.get_best_alignment(source, target)[1].to_list() if source else ()
+                print(*links, file=file)
+    except OSError as fault:
+        write_errno.value = fault.errno
     passes_done.value += 1
 
 
 def _run_together(jobs: Sequence[tuple[Corpus, Path]], advance: progress.Advance) -> None:
     context = multiprocessing.get_context("fork")
     counters = [context.RawValue("i") for _ in jobs]
+    errnos = [context.RawValue("i") for _ in jobs]
     children = [
-        context.Process(target=_align_one_way, args=(*job, counter))
-        for job, counter in zip(jobs, counters, strict=True)
+        context.Process(target=_align_one_way, args=(*job, os.getpid(), counter, write_errno))
+        for job, counter, write_errno in zip(jobs, counters, errnos, strict=True)
     ]
     reported = 0
     with ExitStack() as stack:
@@ -77,12 +92,14 @@ def _run_together(jobs: Sequence[tuple[Corpus, Path]], advance: progress.Advance
             child.start()
             stack.callback(child.join)
             stack.callback(child.kill)
-        for child in children:
+        for child, (_, output), write_errno in zip(children, jobs, errnos, strict=True):
             while child.is_alive():
                 child.join(0.2)
                 done = sum(counter.value for counter in counters)
                 advance(done - reported)
                 reported = done
+            if number := write_errno.value:
+                raise WriteError.of(output, OSError(number, os.strerror(number)))
             if child.exitcode:
                 raise MosesExtError(
                     f"the word aligner stopped with status {child.exitcode}, perhaps for lack of "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import importlib
+import io
 import os
 import signal
 import sys
@@ -14,6 +15,7 @@ from types import FrameType
 from typing import NoReturn
 
 from moses_ext.errors import MosesExtError, UsageError
+from moses_ext.io.streams import open_output
 from moses_ext.wrappers.cli import console
 
 #: As in a shell, the exit status after a signal is this plus the signal's number.
@@ -59,9 +61,23 @@ def _complain(program: str, message: object) -> None:
     print(f"{program}: error: {message}", file=sys.stderr, flush=True)
 
 
-def _discard_stdout() -> None:
-    """Python flushes stdout once more as it exits, and would complain."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def _name_stdout() -> None:
+    """Have a failed write say that it was to standard output, whichever code made it."""
+    old = sys.stdout
+    if old is None:
+        raise UsageError("standard output is closed. Send it to /dev/null instead.")
+    prompt = old.isatty() or getattr(old, "write_through", False)
+    stream = open_output("standard output", descriptor=old.fileno())
+    sys.stdout = io.TextIOWrapper(stream, old.encoding, old.errors, line_buffering=prompt)
+
+
+def _settle_stdout() -> None:
+    """Python flushes stdout once more as it exits, and would complain of a failure again."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except (OSError, MosesExtError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _run(program: str, module: str) -> int:
@@ -69,10 +85,14 @@ def _run(program: str, module: str) -> int:
     try:
         with _stopping_on_signals():
             console.attach()
-            importlib.import_module(f"moses_ext.wrappers.{module}").main(sys.argv[1:])
+            _name_stdout()
+            try:
+                importlib.import_module(f"moses_ext.wrappers.{module}").main(sys.argv[1:])
+            except SystemExit:  # As after --help.
+                sys.stdout.flush()
+                raise
             sys.stdout.flush()
     except BrokenPipeError:
-        _discard_stdout()
         return _SIGNALLED + signal.SIGPIPE
     except _Stopped as stopped:
         number = signal.Signals(stopped.args[0])
@@ -85,7 +105,6 @@ def _run(program: str, module: str) -> int:
         _complain(program, "out of memory. Try fewer threads or a larger machine.")
         return 1
     except OSError as fault:
-        _discard_stdout()
         place = f"{fault.filename}: " if fault.filename else ""
         _complain(program, f"{place}{fault.strerror or fault}. Check permissions and free space.")
         return 1
@@ -101,6 +120,7 @@ def _launch(program: str, module: str) -> None:
         gc.collect()  # Closes the unfinished generators, which may hold scratch folders.
         os._exit(status)
     if status:
+        _settle_stdout()
         sys.exit(status)
 
 

@@ -5,17 +5,20 @@ from __future__ import annotations
 import os
 import signal
 import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from shutil import which
+from shutil import disk_usage, which
 from typing import IO
 
 from moses_ext.errors import DecoderError, InputError
+from moses_ext.wrappers.decoders import watchdog
 
 _TAIL_BYTES = 4096
 _TAIL_LINES = 12
+_FULL_BYTES = 1 << 16
 
 
 def find_program(name: str) -> Path:
@@ -42,15 +45,43 @@ def _tail(log: IO[bytes]) -> str:
     return "\n    ".join(["The end of its stderr:", *lines])
 
 
+def _lack_of_room() -> str:
+    """Moses does not notice that it cannot write its lists."""
+    folder = tempfile.gettempdir()
+    if disk_usage(folder).free >= _FULL_BYTES:
+        return ""
+    return f" Its files are in {folder}, which is full: free some space, or set TMPDIR."
+
+
+@contextmanager
+def _watchdog() -> Iterator[IO[bytes]]:
+    """A pipe that takes the ids of the sessions to end if we are killed."""
+    command = [sys.executable, "-I", "-S", watchdog.__file__]
+    # In a session of its own, since a shell or a queue may kill our whole group.
+    with subprocess.Popen(
+        command,
+        bufsize=0,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    ) as process:
+        assert process.stdin is not None
+        try:
+            yield process.stdin
+        finally:
+            process.kill()
+
+
 @contextmanager
 def running(name: str, command: Sequence[str], cwd: Path | None = None) -> Iterator[IO[bytes]]:
     """Run a decoder and yield its stdout.
 
     If it fails, or the body raises ``DecoderError``, the message shows the end of its stderr.
     """
-    with tempfile.TemporaryFile() as log:
+    with tempfile.TemporaryFile() as log, _watchdog() as watched:
         try:
-            # In a group of its own, so that a wrapper script's children can be ended with it.
+            # In a session of its own, so that a wrapper script's children can be ended with it.
             process = subprocess.Popen(
                 command,
                 stdin=subprocess.DEVNULL,
@@ -64,6 +95,7 @@ def running(name: str, command: Sequence[str], cwd: Path | None = None) -> Itera
         with process:
             assert process.stdout is not None
             try:
+                watched.write(b"%d\n" % process.pid)
                 yield process.stdout
                 process.stdout.read()
                 if process.wait():
@@ -72,8 +104,7 @@ def running(name: str, command: Sequence[str], cwd: Path | None = None) -> Itera
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(1)
                 cause = _ending(process.returncode) if process.returncode else fault
-                raise DecoderError(f"{name} {cause}. {_tail(log)}") from None
+                raise DecoderError(f"{name} {cause}.{_lack_of_room()} {_tail(log)}") from None
             finally:
-                if process.returncode is None:
-                    with suppress(ProcessLookupError):
-                        os.killpg(process.pid, signal.SIGKILL)
+                if process.returncode != 0:  # A wrapper that died may have left its decoder.
+                    watchdog.end_session(process.pid)
