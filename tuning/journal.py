@@ -2,21 +2,37 @@
 
 A round is finished once ``tuning.json`` lists it. That file is replaced only after the round's
 other files are whole, so a kill at any moment loses at most the round under way.
+
+A new run in a used directory works in a subfolder, and replaces the earlier rounds when it is done.
 """
 
 from __future__ import annotations
 
 import json
+import logging
+import os
 import re
+import shutil
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from moses_ext.errors import InputError
-from moses_ext.io.outputs import atomic_file, write_json, write_text
+from moses_ext.errors import InputError, MosesExtError, WriteError
+from moses_ext.io.inputs import StrPath
+from moses_ext.io.locks import sweep
+from moses_ext.io.outputs import (
+    atomic_file,
+    claimed_folder,
+    make_folder,
+    move_in,
+    write_json,
+    write_text,
+)
 from moses_ext.model.nbest import NBestList, read_nbest, write_nbest
 from moses_ext.model.protocol import Model, Weights
 from moses_ext.tuning.ensemble import Ensemble, Member
@@ -24,7 +40,11 @@ from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.rounds import Round
 from moses_ext.tuning.settings import Method
 
+log = logging.getLogger(__name__)
+
 FORMAT_VERSION = 1
+FILTERED = "filtered"
+_RERUN = "unfinished-rerun"
 _STATE = "tuning.json"
 _FINISHED = "finished_step.txt"
 _ROUND_FILE = re.compile(
@@ -34,10 +54,57 @@ _ROUND_FILE = re.compile(
 _START_AFRESH = "Leave out --continue to start afresh, or choose another working directory."
 
 
+def _round_files(folder: Path) -> list[Path]:
+    """Those that say which rounds are finished come last."""
+    rounds = sorted(path for path in folder.glob("run*") if _ROUND_FILE.fullmatch(path.name))
+    return [*rounds, *filter(Path.exists, (folder / _FINISHED, folder / _STATE))]
+
+
 def journal_files(folder: Path) -> list[Path]:
     """The files in ``folder`` that a new run would replace or remove."""
-    rounds = sorted(path for path in folder.glob("run*") if _ROUND_FILE.fullmatch(path.name))
-    return [folder / _STATE, folder / _FINISHED, *rounds]
+    places = folder, folder / _RERUN
+    return [path for at in places for path in (*_round_files(at), *at.glob(f"{FILTERED}/*"))]
+
+
+@contextmanager
+def run_folder(path: StrPath, resume: bool) -> Iterator[Path]:
+    """Claim a working directory, and yield the folder for this run's rounds and filtered model."""
+    with claimed_folder(path) as folder:
+        rerun = folder / _RERUN
+        used = (folder / _STATE).exists() or (folder / _FINISHED).exists()
+        aside = rerun.is_dir() or (used and not resume)
+        work = rerun if aside and folder.name != _RERUN else folder
+        new = [place for place in (work, work / FILTERED) if not place.exists()]
+        for place in (work, work / FILTERED):
+            sweep(place)
+        try:
+            yield make_folder(work)
+        except MosesExtError as fault:
+            # A run that is refused leaves no trace. One that is cut short is what --continue means.
+            if not (isinstance(fault, WriteError) or (work / _STATE).exists()):
+                for place in new:
+                    shutil.rmtree(place, ignore_errors=True)
+            raise
+        if work == rerun:
+            _promote(rerun, folder)
+
+
+def _promote(rerun: Path, folder: Path) -> None:
+    filtered = sorted(rerun.glob(f"{FILTERED}/*"), key=lambda file: file.suffix == ".ini")
+    rounds = _round_files(rerun)
+    for ini in (file for file in (*filtered, *rounds) if file.suffix == ".ini"):
+        # An ini names its tables by absolute paths, with or without the links resolved.
+        text = os.fsdecode(ini.read_bytes())
+        for old in (rerun, rerun.resolve()):
+            text = text.replace(str(old), str(old.parent))
+        with atomic_file(ini) as file:
+            file.write(os.fsencode(text))
+    move_in(rounds, folder, stale=_round_files(folder))
+    if filtered:
+        move_in(filtered, make_folder(folder / FILTERED))
+    for emptied in (rerun / FILTERED, rerun):
+        with suppress(OSError):
+            emptied.rmdir()
 
 
 class Journal:
@@ -50,10 +117,13 @@ class Journal:
         self.rounds: list[Round] = []
 
     def clear(self, keep_first_list: bool) -> None:
-        """Remove an earlier run, whose later rounds would pass for this one's."""
-        for path in journal_files(self._folder):
+        """Remove an unfinished run, whose later rounds would pass for this one's."""
+        for path in reversed(_round_files(self._folder)):
             if not (keep_first_list and path == self._path(1, self._nbest_name)):
                 path.unlink(missing_ok=True)
+        if self._folder.name == _RERUN:
+            self._write_state()  # The run has begun, even if it finishes no round.
+            log.info("The earlier run stays until this one, in %s, is done", self._folder)
 
     def resume(self) -> None:
         """Take over the rounds that an earlier run finished, if any."""
@@ -76,7 +146,11 @@ class Journal:
     def read_nbest(self, number: int) -> NBestList:
         """The list that was decoded for a round, compressed or not."""
         path = self._path(number, self._nbest_name)
-        return read_nbest(path.with_suffix("") if path.with_suffix("").exists() else path)
+        places = [path]
+        if number == 1 and self._folder.name == _RERUN:  # Later lists are of other weights.
+            places.insert(0, self._folder.parent / path.name)
+        forms = (form for place in places for form in (place.with_suffix(""), place))
+        return read_nbest(next(filter(Path.exists, forms), places[0]))
 
     def read_pool(self, number: int) -> Pool:
         path = self._path(number, "pool.npz")
@@ -107,10 +181,13 @@ class Journal:
         write_text(self._path(number, "mert.log"), _member_lines(done.ensemble) + best_point)
 
         self.rounds.append(done)
+        self._write_state()
+        write_text(self._folder / _FINISHED, f"{number}\n")
+
+    def _write_state(self) -> None:
         entries = [{**asdict(entry), "method": entry.method.value} for entry in self.rounds]
         state = {"version": FORMAT_VERSION, "fingerprint": self._fingerprint, "rounds": entries}
         write_json(self._folder / _STATE, state)
-        write_text(self._folder / _FINISHED, f"{number}\n")
 
     def _path(self, number: int, suffix: str) -> Path:
         return self._folder / f"run{number}.{suffix}"

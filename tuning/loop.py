@@ -5,18 +5,19 @@ from __future__ import annotations
 import hashlib
 import logging
 import time
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from moses_ext.arrays import Floats
 from moses_ext.decoding.load import loaded
 from moses_ext.decoding.protocol import Decoder, LoadedModel
-from moses_ext.errors import UsageError
+from moses_ext.errors import DecoderError, InputError, MosesExtError, UsageError
 from moses_ext.io.inputs import StrPath
-from moses_ext.io.outputs import output_folder
+from moses_ext.io.locks import in_scratch
 from moses_ext.io.sentences import Text, parallel_texts, reference_texts
 from moses_ext.metrics.bleu import References, corpus_bleu
 from moses_ext.model.load import as_model
@@ -26,7 +27,7 @@ from moses_ext.parallel import Workers
 from moses_ext.progress import stage
 from moses_ext.tuning import checks
 from moses_ext.tuning.ensemble import MINIMUM_MEMBERS, Ensemble
-from moses_ext.tuning.journal import Journal
+from moses_ext.tuning.journal import Journal, run_folder
 from moses_ext.tuning.optimiser import Optimiser, draw_halves
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.rounds import Round, next_method
@@ -78,7 +79,7 @@ def tune(
     fingerprint = _fingerprint(model, texts, space, settings)
     scorer = References(translations, settings.reference_length, settings.lowercase)
     loading = nullcontext(ready) if ready else loaded(decoder, model, source, workers)
-    with output_folder(folder) as made, loading as ready:
+    with run_folder(folder, resume) as made, loading as ready:
         journal = Journal(made, fingerprint, settings.nbest)
         if resume:
             journal.resume()
@@ -87,9 +88,28 @@ def tune(
             journal.clear(keep_first_list=skip_decoder)
         run = _Run(model, ready, source, scorer, space, settings, workers.local(), journal)
         while method := next_method(journal.rounds, settings):
-            run.round(method, skip_decoder)
+            with _naming_failure(f"round {len(journal.rounds) + 1}", journal, made):
+                run.round(method, skip_decoder)
             skip_decoder = False
-        return run.result()
+        with _naming_failure(f"the decoding after round {len(journal.rounds)}", journal, made):
+            return run.result()
+
+
+@contextmanager
+def _naming_failure(step: str, journal: Journal, folder: Path) -> Iterator[None]:
+    done, advice = len(journal.rounds), ""
+    if done and not in_scratch(folder):
+        advice = f"Round {done} is kept in {folder}. To go on from it, run again with --continue."
+    try:
+        yield
+    except DecoderError as fault:
+        raise DecoderError(f"{step} failed: {fault}\n{advice}".rstrip()) from None
+    except BaseException as fault:
+        if isinstance(fault, MosesExtError) and not isinstance(fault, InputError):
+            # The same round would fail in the same way again.
+            raise type(fault)(f"{step} failed: {fault}") from None
+        log.info("%s", f"Stopped in {step}. {advice}".rstrip())
+        raise
 
 
 def _weight_space(weights: Weights, settings: Settings) -> WeightSpace:

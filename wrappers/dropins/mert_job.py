@@ -6,13 +6,13 @@ import logging
 import os
 import shutil
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count, takewhile
 from pathlib import Path
 
 from moses_ext import __version__
 from moses_ext.errors import InputError, UsageError
-from moses_ext.io.outputs import output_folder, protect_inputs
+from moses_ext.io.outputs import output_folder, protect_inputs, staged_folder
 from moses_ext.io.sentences import read_parallel, read_sentences
 from moses_ext.model.filtering import filter_model
 from moses_ext.model.load import load_model
@@ -21,7 +21,7 @@ from moses_ext.model.moses.switches import parse_switches
 from moses_ext.model.protocol import Model, weights_beside
 from moses_ext.parallel import Workers
 from moses_ext.tuning.checks import check_dev_set, sides_swapped
-from moses_ext.tuning.journal import journal_files
+from moses_ext.tuning.journal import FILTERED, journal_files, run_folder
 from moses_ext.tuning.loop import Tuned, tune
 from moses_ext.tuning.settings import Settings
 from moses_ext.wrappers.decoders import EMBEDDED, open_decoder
@@ -93,33 +93,31 @@ class TuningJob:
         decoder = open_decoder(model, self.decoder, flags, workers)
 
         final, report = self.folder / model.file_name, self.folder / "report.html"
-        outputs = [final, report, *journal_files(self.folder), *self.folder.glob("filtered/*")]
-        protect_inputs([*outputs, weights_beside(final)], [*texts, *model.files()])
-        filtered = self._filtered(model, sentences, workers)
-        if _has_text_tables(model) and sides_swapped(model, filtered, sentences, references[0]):
-            raise UsageError(
-                f"{texts[1]} is in the model's source language, and {self.source} is not. {_ORDER}"
+        outputs = [final, report, weights_beside(final), *journal_files(self.folder)]
+        protect_inputs(outputs, [*texts, *filter(None, [self.filter_text]), *model.files()])
+        with (
+            staged_folder(self.folder, final.name) as staging,
+            run_folder(self.folder, self.resume) as work,
+        ):
+            filtered = replace(self, folder=work)._filtered(model, sentences, workers)
+            if _has_text_tables(model) and sides_swapped(model, filtered, sentences, references[0]):
+                raise UsageError(
+                    f"{texts[1]} is in the model's source language, and {self.source} is not. "
+                    f"{_ORDER}"
+                )
+            tuned = tune(
+                filtered,
+                decoder,
+                sentences,
+                references,
+                work,
+                self.settings,
+                workers,
+                resume=self.resume,
+                skip_decoder=self.skip_decoder,
             )
-        if not self.resume:
-            # Should this run fail, another one's result must not pass for ours.
-            final.unlink(missing_ok=True)
-            report.unlink(missing_ok=True)
-            if not isinstance(model, MosesIni):
-                weights_beside(final).unlink(missing_ok=True)
-
-        tuned = tune(
-            filtered,
-            decoder,
-            sentences,
-            references,
-            self.folder,
-            self.settings,
-            workers,
-            resume=self.resume,
-            skip_decoder=self.skip_decoder,
-        )
-        write_tuning_report(report, tuned, self.settings)
-        self._save(model.with_weights(tuned.weights), tuned, final)
+            write_tuning_report(staging / report.name, tuned, self.settings)
+            self._save(model.with_weights(tuned.weights), tuned, staging / final.name)
         return tuned, final
 
     def _check_order(self) -> None:
@@ -146,7 +144,7 @@ class TuningJob:
                 "tables cannot be filtered by lattices. Give --filterfile or "
                 "--no-filter-phrase-table."
             )
-        with output_folder(self.folder / "filtered") as folder:
+        with output_folder(self.folder / FILTERED) as folder:
             filtered = filter_model(model, sentences, folder, workers)
             filtered.save(folder / model.file_name)
         return filtered
