@@ -175,7 +175,7 @@ def open_workers(args: argparse.Namespace) -> Iterator[Workers]:
     if args.scheduler or args.jobs:
         with _cluster_workers(args) as workers:
             yield workers
-    elif args.queue_flags:
-        raise UsageError("--queue-flags applies only with --jobs. Add that, or leave it out.")
     else:
+        if args.queue_flags:  # EMS gives them to every step on a cluster, even with one job.
+            log.info("Without --jobs the work stays on this machine, and --queue-flags go unused")
         yield Workers(args.threads)

@@ -12,28 +12,39 @@ from moses_ext.tuning.settings import Method, Settings
 from moses_ext.values import number, whole_number
 
 _OTHER_OPTIMISER = "We tune dense features by MERT only. Use mert-moses.pl for MIRA and PRO."
-_OTHER_CLUSTER = "Use --jobs or --scheduler to run on a cluster."
 _REFUSED = {
     "batch-mira": _OTHER_OPTIMISER,
-    "batch-mira-args": _OTHER_OPTIMISER,
     "hg-mira": _OTHER_OPTIMISER,
     "historic-interpolation": _OTHER_OPTIMISER,
     "pairwise-ranked": _OTHER_OPTIMISER,
     "pro-starting-point": _OTHER_OPTIMISER,
-    "proargs": _OTHER_OPTIMISER,
     "promix-table": _OTHER_OPTIMISER,
     "promix-training": _OTHER_OPTIMISER,
-    "cache-model": "The decoder reads the model where it lies. Leave it out.",
     "lambdas": "Tuning starts from the weights in INI. Put them there.",
     "lattice-samples": "We tune on n-best lists only. Raise --nbest instead.",
-    "mosesparallelcmd": _OTHER_CLUSTER,
-    "multi-moses": "Use --threads to decode in parallel.",
-    "old-sge": _OTHER_CLUSTER,
-    "qsubwrapper": _OTHER_CLUSTER,
     "spe-symal": "Use mert-moses.pl for simulated post-editing.",
     "transform-decoded-file": "Translations are scored as the decoder gives them. Leave it out.",
     "use-config-weights-for-first-run": "The first weights are always scaled. Leave it out.",
 }
+#: These say how Moses' scripts spread their work, or are for PRO alone. True if they take a value.
+_IGNORED = {
+    "cache-model": True,
+    "mosesparallelcmd": True,
+    "multi-moses": False,
+    "old-sge": False,
+    "proargs": True,
+    "qsubwrapper": True,
+}
+#: For mert-moses.pl, 0 is the same as leaving these out.
+_OFF_AT_ZERO = ("historic-interpolation", "lattice-samples", "threads")
+_PASSED_ON = ("mertargs", "extractorargs", "mertmertargs", "batch_mira_args")
+_SCORER_SETTING = r"(case:true|reflen:(closest|shortest|average)|regtype:none|regwin:0)"
+#: Arguments of Moses' mert and extractor that ask for BLEU, or concern only their speed and files.
+_HARMLESS_ARGUMENT = (
+    r"--?b(inary)?|--allow-duplicates|(--sctype[ =]|-s) *BLEU|(--type[ =]|-t) *powell"
+    r"|(--threads[ =]|--verbose[ =]|-v) *\d+"
+    rf"|(--scconfig[ =]|-c) *{_SCORER_SETTING}(,{_SCORER_SETTING})*"
+)
 _SPELLINGS = {"h": "help", "nofilter-phrase-table": "no-filter-phrase-table"}
 _DEFAULTS = Settings()
 
@@ -44,7 +55,8 @@ def standard_syntax(parser: argparse.ArgumentParser, argv: Sequence[str]) -> lis
     That is one dash, any case, unique prefixes, values that start with a dash, and flags between
     the positional arguments.
     """
-    takes_value = {
+    takes_value = dict.fromkeys(_OFF_AT_ZERO, True) | _IGNORED
+    takes_value |= {
         option[2:]: action.nargs != 0
         for action in parser._actions
         for option in action.option_strings
@@ -60,12 +72,17 @@ def standard_syntax(parser: argparse.ArgumentParser, argv: Sequence[str]) -> lis
             paths.append(word)
         else:
             written, equals, value = word.lstrip("-").partition("=")
-            name = _full_name(parser, written.lower(), [*takes_value, *_REFUSED])
+            name = _full_name(parser, written.lower(), [*(takes_value | _REFUSED)])
+            if takes_value.get(name) and not equals and (given := next(rest, None)) is not None:
+                equals, value = "=", given
+            if name in _IGNORED or (name in _OFF_AT_ZERO and re.fullmatch(r"0+(\.0*)?", value)):
+                continue
             if name in _REFUSED:
                 raise UsageError(f"--{name} is not supported. {_REFUSED[name]}")
-            if takes_value[name] and not equals and (given := next(rest, None)) is not None:
-                equals, value = "=", given
             flags.append(f"--{name}{equals}{value}")
+    filtering = [flag for flag in flags if flag.endswith("-filter-phrase-table")]
+    if filtering[-1:] == ["--no-filter-phrase-table"]:  # Then no filter is run, whichever is named.
+        flags = [flag for flag in flags if not flag.startswith("--filtercmd=")]
     return [*flags, "--", *paths] if paths else flags
 
 
@@ -167,9 +184,13 @@ def add_needless(parser: argparse.ArgumentParser) -> None:
         add(flag, help=argparse.SUPPRESS)
     for flag in ("--predictable-seeds", "--nonorm", "--verbose"):
         add(flag, action="store_true", help=argparse.SUPPRESS)
-    bleu_only = "We tune for BLEU, with no program of Moses' to take other arguments"
-    for flag in ("--mertargs", "--extractorargs", "--mertmertargs"):
-        add(flag, type=_only(r"(--sctype[ =]+BLEU)?", bleu_only), help=argparse.SUPPRESS)
+    bleu_only = (
+        "We tune for BLEU by MERT, with no program of Moses'. For case, restarts and the seed, "
+        "give --nocase, --random-restarts and --seed"
+    )
+    harmless = _only(rf"(({_HARMLESS_ARGUMENT})(\s+|$))*", bleu_only)
+    for name in _PASSED_ON:
+        add(f"--{name.replace('_', '-')}", type=harmless, help=argparse.SUPPRESS)
     own_filter = "Run that filter first, and give its moses.ini with --no-filter-phrase-table"
     stock_filter = r"\S*filter-model-given-input\.pl( +--?Hierarchical)?"
     add("--filtercmd", type=_only(stock_filter, own_filter), help=argparse.SUPPRESS)
@@ -179,7 +200,9 @@ def settings(args: argparse.Namespace) -> Settings:
     ranges: dict[str, tuple[tuple[float, float], ...]] = {}
     for name, low, high in args.range:
         ranges[name] = (*ranges.get(name, ()), (low, high))
-    chosen_lengths = (length for length in ReferenceLength if getattr(args, length.value))
+    passed_on = " ".join(getattr(args, name) or "" for name in _PASSED_ON)
+    lengths = [length for length in ReferenceLength if getattr(args, length.value)]
+    lengths += map(ReferenceLength, reversed(re.findall(r"reflen:(\w+)", passed_on)))
     return Settings(
         method=Method.PLAIN if args.no_ensemble else Method.PAPER if args.paper else Method.BAGGED,
         seed=args.seed,
@@ -194,6 +217,6 @@ def settings(args: argparse.Namespace) -> Settings:
         only_random_directions=args.random_directions,
         active_features=tuple(args.activate_features.replace(",", " ").split()),
         pooled_rounds=args.prev_aggregate_nbestlist,
-        reference_length=next(chosen_lengths, _DEFAULTS.reference_length),
+        reference_length=lengths[0] if lengths else _DEFAULTS.reference_length,
         lowercase=args.nocase,
     )
