@@ -47,6 +47,7 @@ def prune(
     tables: str | Sequence[str] | None = None,
     score_column: int | None = None,
     cache: StrPath | None = None,
+    cache_files: int | None = None,
     keep: str | int | None = None,
     max_loss: float | None = None,
     by: str | Criterion | Sequence[str | Criterion] | None = None,
@@ -75,6 +76,7 @@ def prune(
         raise UsageError("only --retune takes a seed, so leave out --seed.")
     settings, criteria = _parsed_settings(settings), _criteria(by)
     max_loss = _parsed("max_loss", max_loss, number(0, 100))
+    cache_files = _parsed("cache_files", cache_files, whole_number(1))
     vote = choose_vote(
         criteria,
         settings,
@@ -123,7 +125,7 @@ def prune(
         None if source is None else Corpus.read(source, target),
         decoder,
         workers,
-        ScoreCache(Path(cache or Path(out, ".cache"))),
+        ScoreCache(Path(cache or Path(out, ".cache")), cache_files),
         _parsed("score_column", score_column, whole_number(0)),
     )
     check_destination(ini, out)

@@ -21,6 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tables", metavar="NAMES", help="prune only these features' tables (default: all)")
     add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: 2)")
     add("--cache", type=Path, metavar="DIR", help="where scores are kept (default: OUT/.cache)")
+    add(
+        "--cache-files",
+        type=whole_number(1),
+        metavar="N",
+        help="keep only the N score files that were used last (default: 32)",
+    )
     size = parser.add_argument_group("budgets").add_mutually_exclusive_group()
     size.add_argument(
         "--keep", metavar="SIZE", help="the best model within 2%%, 20MB or 50000 lines"
