@@ -13,8 +13,9 @@ from typing import TypeAlias
 from moses_ext import __version__
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import StrPath, content_digest
-from moses_ext.io.outputs import make_folder, write_text
+from moses_ext.io.outputs import atomic_file, make_folder, write_text
 from moses_ext.wrappers.cluster.workers import PLACEMENT_FLAGS
+from moses_ext.wrappers.pipeline.moves import former_folder, repointed
 from moses_ext.wrappers.pipeline.plan import Step
 
 log = logging.getLogger(__name__)
@@ -24,7 +25,7 @@ _Values: TypeAlias = Mapping[str, str | None]
 FORMAT_VERSION = 1
 _STATE = "state.json"
 #: Flags that say where and how fast a step runs, and change no result.
-_NEUTRAL = {"cache", "resume", *PLACEMENT_FLAGS}
+_NEUTRAL = {"cache", "cache_files", "resume", *PLACEMENT_FLAGS}
 
 
 def _record(step: Step, inputs: _Values, outputs: _Values) -> dict[str, _Values]:
@@ -49,24 +50,53 @@ def _named_paths(step: Step) -> Iterator[StrPath]:
 class State:
     def __init__(self, folder: Path) -> None:
         self._path = folder / _STATE
-        self._steps = self._read()
         self._digests: dict[tuple[int, ...], str] = {}
+        self._steps, old = self._read()
+        old = old or former_folder(self._recorded("inputs"), self._recorded("outputs"))
+        #: Where the config was when the steps last ran, if that was elsewhere.
+        self._former = old if old != Path.cwd() else None
+        if self._former:
+            self._follow_move(self._former, Path.cwd())
 
-    def _read(self) -> dict[str, dict[str, _Values]]:
+    def _recorded(self, part: str) -> dict[str, str | None]:
+        return {k: v for record in self._steps.values() for k, v in record[part].items()}
+
+    def _follow_move(self, old: Path, new: Path) -> None:
+        """Point the steps' inis at the files here, and the records at those inis."""
+        log.info("This pipeline was in %s. Its models now name the files in %s", old, new)
+        digests: dict[str | None, str] = {}
+        for path, digest in self._recorded("outputs").items():
+            if path.endswith(".ini") and Path(path).is_file() and self._digest(path) == digest:
+                text = repointed(os.fsdecode(Path(path).read_bytes()), old, new)
+                with atomic_file(path) as file:
+                    file.write(os.fsencode(text))
+                digests[digest] = content_digest(path)
+
+        def moved(path: str) -> str:
+            on_path = shutil.which(Path(path).name) == path  # It is found there from anywhere.
+            return path if on_path else repointed(path, old, new)
+
+        for record in self._steps.values():
+            record["inputs"] = {moved(k): digests.get(v, v) for k, v in record["inputs"].items()}
+            record["outputs"] = {k: digests.get(v, v) for k, v in record["outputs"].items()}
+        self._write()
+
+    def _read(self) -> tuple[dict[str, dict[str, _Values]], Path | None]:
         try:
             content = json.loads(self._path.read_bytes())
             if content["version"] > FORMAT_VERSION:
                 remedy = "Upgrade moses-ext, or delete the file to run every step again."
                 raise InputError(self._path, "a newer moses-ext wrote it", remedy)
-            return {
+            steps: dict[str, dict[str, _Values]] = {
                 command: {part: dict(record[part]) for part in ("settings", "inputs", "outputs")}
                 for command, record in dict(content["steps"]).items()
             }
+            return steps, Path(content["folder"]) if "folder" in content else None
         except FileNotFoundError:
-            return {}
+            return {}, None
         except (ValueError, KeyError, TypeError):
             log.warning("%s is damaged, so every step runs again", self._path)
-            return {}
+            return {}, None
 
     def _digest(self, path: str | Path) -> str:
         """One step's output is the next one's input, and is read once."""
@@ -84,6 +114,10 @@ class State:
                 digests[path] = self._digest(path)
             elif path == "-" or (os.path.exists(path) and not Path(path).is_dir()):  # noqa: PTH110
                 digests[path] = None
+        for file in map(Path, digests if self._former else ()):
+            left = file.is_relative_to(self._former or "") and not file.is_relative_to(Path.cwd())
+            if left and not shutil.which(file):
+                log.warning("%s reads %s, in the pipeline's former folder.", step.command, file)
         return digests
 
     def reason_to_run(self, step: Step, inputs: _Values) -> str | None:
@@ -112,5 +146,5 @@ class State:
     def _write(self) -> None:
         make_folder(self._path.parent)
         # Escaped, since a file's name need not be valid UTF-8.
-        content = json.dumps({"version": FORMAT_VERSION, "steps": self._steps}, indent=2)
-        write_text(self._path, content + "\n")
+        content = {"version": FORMAT_VERSION, "folder": str(Path.cwd()), "steps": self._steps}
+        write_text(self._path, json.dumps(content, indent=2) + "\n")

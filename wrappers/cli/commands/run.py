@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from moses_ext.io.outputs import claimed_folder
     from moses_ext.wrappers.pipeline.document import Document
     from moses_ext.wrappers.pipeline.plan import read_plan
     from moses_ext.wrappers.pipeline.state import State
@@ -35,15 +36,16 @@ def run(args: argparse.Namespace) -> None:
         print(shlex.join(["cd", str(Path.cwd())]))
         print(*(shlex.join(["moses-ext", step.command, *step.argv]) for step in steps), sep="\n")
         return
-    state = State(out)
-    for step in steps:
-        inputs = state.inputs(step)
-        reason = "forced" if args.force else state.reason_to_run(step, inputs)
-        if reason is None:
-            say(f"== {step.command}: skipped, since {step.folder.absolute()} is up to date")
-            continue
-        say(f"== {step.command}: running ({reason})")
-        state.start(step)
-        run_command(step.command, step.argv)
-        sys.stdout.flush()
-        state.finish(step, inputs)
+    with claimed_folder(out):
+        state = State(out)
+        for step in steps:
+            inputs = state.inputs(step)
+            reason = "forced" if args.force else state.reason_to_run(step, inputs)
+            if reason is None:
+                say(f"== {step.command}: skipped, since {step.folder.absolute()} is up to date")
+                continue
+            say(f"== {step.command}: running ({reason})")
+            state.start(step)
+            run_command(step.command, step.argv)
+            sys.stdout.flush()
+            state.finish(step, inputs)
