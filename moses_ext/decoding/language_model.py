@@ -18,7 +18,7 @@ from moses_ext._kernels import decoder
 from moses_ext.arrays import Floats, Keys
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath, file_size, require_readable
-from moses_ext.model.arpa import NGrams, read_arpa
+from moses_ext.model.arpa import NGrams, read_arpa, read_checked_arpa
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.parallel import interruptible
 
@@ -32,7 +32,6 @@ _FAULTS = {
     "fields": "expected a logarithm, {length} words and perhaps a backoff, but found {token}",
     "context": "{token} is listed, but the n-gram without its last word is not",
     "word": "{token} ends with a word that is not among the 1-grams",
-    "repeated": "{token} repeats an n-gram",
 }
 
 
@@ -42,6 +41,8 @@ class LanguageModel:
 
     path: Path
     kernel: decoder.LanguageModel
+    #: N-grams that are longer than this are left out.
+    longest: int | None = None
 
     def score(self, phrases: Phrases) -> Floats:
         """ln p of each phrase alone: without ``<s>`` or ``</s>``, and afresh after each gap."""
@@ -51,9 +52,9 @@ class LanguageModel:
         """The ids of the first and second words of each bigram; ``None`` for a KenLM binary."""
         if _is_binary(self.path):
             return None
-        parts = []
+        parts = [Phrases.of([])]
         for ngrams in read_arpa(self.path):
-            if ngrams.length > 2:
+            if ngrams.length > min(2, self.longest or 2):
                 break
             if ngrams.length == 2:
                 parts.append(Phrases.of([ngrams.text]))
@@ -62,23 +63,31 @@ class LanguageModel:
         return lines.ids[starts + 1], lines.ids[starts + 2]
 
 
-def load_language_model(path: StrPath) -> LanguageModel:
-    """Load an ARPA file, compressed or not, or a KenLM binary."""
+def load_language_model(path: StrPath, order: int | None = None) -> LanguageModel:
+    """Load an ARPA file, compressed or not, or a KenLM binary.
+
+    With an ``order``, it scores as if it had no longer n-grams, as SRILM and IRSTLM do.
+    """
+    if order is not None and order < 1:
+        raise InputError(path, f"it cannot be read with order={order}", "Give 1 or more.")
     path = Path(path)
     require_readable(path)
     status = path.stat()
-    key = path, status.st_ino, status.st_size, status.st_ctime_ns
-    return _in_use.get(key) or _in_use.setdefault(key, _load(path))
+    key = path, order, status.st_ino, status.st_size, status.st_ctime_ns
+    return _in_use.get(key) or _in_use.setdefault(key, _load(path, order))
 
 
 #: A model that anything still holds is not loaded again.
 _in_use: WeakValueDictionary[object, LanguageModel] = WeakValueDictionary()
 
 
-def _load(path: Path) -> LanguageModel:
+def _load(path: Path, order: int | None) -> LanguageModel:
     if not _is_binary(path):
-        return LanguageModel(path, _arpa(path))
+        return LanguageModel(path, _arpa(path, order), order)
     binary = _BinaryModel(path)
+    if order and order < binary.order:
+        cause = f"a KenLM binary of order {binary.order} cannot be read with order={order}"
+        raise InputError(path, cause, _GIVE_ARPA)
     return LanguageModel(path, decoder.CallbackModel(binary.order, binary.step))
 
 
@@ -95,13 +104,15 @@ def _require_order(path: Path, order: int) -> None:
         raise InputError(path, cause, "Use a model of a lower order.")
 
 
-def _arpa(path: Path) -> decoder.ArpaModel:
+def _arpa(path: Path, order: int | None) -> decoder.ArpaModel:
     model = None
     counts: tuple[int, ...] = ()
     found: Counter[int] = Counter()
-    for ngrams in read_arpa(path):
+    for ngrams in read_checked_arpa(path):
+        if order and ngrams.length > order:
+            break
         if model is None:
-            counts = ngrams.counts
+            counts = ngrams.counts[:order]
             _require_order(path, len(counts))
             # A damaged header must not claim all memory: even compressed, an n-gram takes a byte.
             model = decoder.ArpaModel(len(counts), min(sum(counts[1:]), file_size(path) or 0))

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+import logging
 import re
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
 
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath, count_lines, read_chunks
 
+log = logging.getLogger(__name__)
+
 _REMEDY = "Give a whole ARPA file or a KenLM binary."
-_COUNT = re.compile(rb"ngram +(\d{1,3}) *= *(\d{1,18})")
+_COUNT = re.compile(rb"ngram\s+\+?(\d{1,3})\s*=\s*\+?(\d{1,18})(\s.*)?")
+#: How IRSTLM's own formats start. Some look like ARPA below that, but their numbers differ.
+_IRSTLM = re.compile(rb"\s*([iq]ARPA|Q?blmtI?|LMINTERPOLATION|LMMACRO|LMCLASS)\b")
+_MARK = re.compile(rb"[ \t](</?s>|<unk>|<UNK>)(?=\s)")
+_Flaw: TypeAlias = Callable[[str], None]
 
 
 class NGrams(NamedTuple):
@@ -55,11 +62,25 @@ def _counts(path: StrPath, text: bytes, first_line: int, known: int) -> Iterator
             yield int(match[2])
 
 
-def read_arpa(path: StrPath) -> Iterator[NGrams]:
-    """Stream the n-grams, shortest first. Text before ``\\data\\`` is a comment."""
+def _skip_to_data(path: StrPath, pieces: Iterator[tuple[int, bytes]], flaw: _Flaw) -> None:
+    has_prose = False
+    for line, text in pieces:
+        if line == 1 and (own := _IRSTLM.match(text)):
+            cause = f"this is IRSTLM's {own[1].decode()} format, not ARPA"
+            raise InputError(path, cause, "Convert it: compile-lm --text=yes FILE FILE.arpa")
+        if text[:1] == b"\\" and text.strip() == b"\\data\\":
+            if has_prose:
+                flaw("text before \\data\\ that does not start with #")
+            return
+        has_prose = has_prose or bool(re.search(rb"(?m)^(?!#)[ \t]*\S", text))
+    cause = "it has no \\data\\ line, so it is not a language model that we can read"
+    raise InputError(path, cause, _REMEDY)
+
+
+def read_arpa(path: StrPath, flaw: _Flaw = lambda _: None) -> Iterator[NGrams]:
+    """Stream the n-grams, shortest first. ``flaw`` hears of text around them that KenLM refuses."""
     pieces = _pieces(path)
-    if not any(text[:1] == b"\\" and text.strip() == b"\\data\\" for _, text in pieces):
-        raise InputError(path, "it has no \\data\\ line, so it is not an ARPA model", _REMEDY)
+    _skip_to_data(path, pieces, flaw)
     counts: tuple[int, ...] = ()
     length = 0
     for line, text in pieces:
@@ -71,6 +92,8 @@ def read_arpa(path: StrPath) -> Iterator[NGrams]:
                 cause = f"expected {expected}, but found {quoted(text.strip())}"
                 raise InputError(path, cause, _REMEDY, line)
             if done:
+                if any(rest.strip() for _, rest in pieces):
+                    flaw("text after \\end\\")
                 return
             if not counts:
                 raise InputError(path, "the header gives no counts", _REMEDY, line)
@@ -79,3 +102,46 @@ def read_arpa(path: StrPath) -> Iterator[NGrams]:
         else:
             counts += tuple(_counts(path, text, line, len(counts)))
     raise InputError(path, "it stops before \\end\\", _REMEDY)
+
+
+def _line_flaws(ngrams: NGrams) -> Iterator[str]:
+    """One program wrote all the lines, so the first speaks for them."""
+    first = re.search(rb"\S.*", ngrams.text)
+    line = first[0] if first else b""
+    backoff = line.split()[ngrams.length + 1 :]
+    if line and line.count(b"\t") < (ngrams.length == 1) + len(backoff):
+        yield "spaces in place of tabs"
+    if ngrams.length == len(ngrams.counts) and b"".join(backoff).strip(b"+-0."):
+        yield "backoffs on its longest n-grams"
+    if len(ngrams.counts) == 1:
+        yield "only 1-grams"
+
+
+def _check_marks(path: StrPath, marks: set[bytes], flaw: _Flaw) -> None:
+    if absent := [mark for mark in ("<s>", "</s>") if mark.encode() not in marks]:
+        flaw(f"no 1-gram for {' or '.join(absent)}")
+    if b"<unk>" not in marks:
+        log.warning(f"{path} has no <unk>, so unknown words score -100, as in KenLM.")
+
+
+def read_checked_arpa(path: StrPath) -> Iterator[NGrams]:
+    """``read_arpa``, with warnings of what we can read but the real decoders cannot."""
+    flaws, marks = set[str](), set[bytes]()
+
+    def flaw(what: str) -> None:
+        if what not in flaws:
+            log.warning(f"{path} has {what}, so KenLM in Moses and cdec will refuse it.")
+        flaws.add(what)
+
+    length = 1
+    for ngrams in read_arpa(path, flaw):
+        if ngrams.length == 1:
+            marks.update(map(bytes.lower, _MARK.findall(ngrams.text)))
+        elif length == 1:
+            _check_marks(path, marks, flaw)
+        length = ngrams.length
+        for what in _line_flaws(ngrams):
+            flaw(what)
+        yield ngrams
+    if length == 1:
+        _check_marks(path, marks, flaw)

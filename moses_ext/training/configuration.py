@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 
 from moses_ext.errors import InputError
-from moses_ext.io.inputs import file_size, open_bytes, read_chunks, require_readable
+from moses_ext.io.inputs import file_size, open_bytes, require_readable
+from moses_ext.model.arpa import read_checked_arpa
 from moses_ext.model.moses.ini import Feature, MosesIni
 
 INI = "moses.ini"
@@ -40,11 +40,14 @@ def language_model_order(path: Path) -> int | None:
     with open_bytes(path) as stream:
         if stream.read(7) == b"mmap lm":
             return None
-    _, head = next(read_chunks(path), (1, b""))
-    orders = re.findall(rb"(?m)^ngram +([0-9]{1,2}) *=", head.partition(b"\\data\\")[2])
-    if not orders:
-        raise InputError(path, "this is not a language model", "Give an ARPA or KenLM binary file.")
-    return max(map(int, orders))
+    order = 0
+    for ngrams in read_checked_arpa(path):
+        order = len(ngrams.counts)
+        if ngrams.length > 1:
+            break
+    if not order:
+        raise InputError(path, "it has no n-grams", "Build or copy the model again.")
+    return order
 
 
 def _table(

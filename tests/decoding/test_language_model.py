@@ -100,7 +100,7 @@ def test_any_form_of_the_file_reads_alike(form, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("\\data\\", "data", "not an ARPA model"),
+        ("\\data\\", "data", "not a language model"),
         ("\\end\\", "", "stops before"),
         ("ngram 2=6", "ngram 2=999999999999999", "6 2-grams, but its header says"),
         ("ngram 2=6", "ngram two", "line 5: expected 'ngram 2=COUNT'"),
@@ -109,7 +109,6 @@ def test_any_form_of_the_file_reads_alike(form, tmp_path):
         ("-0.3\ta b", "0.3\ta b", "line 17: .* above 1"),
         ("\tc a", "\tc", "line 18: expected a logarithm, 2 words"),
         ("\tc a", "\tc d", "line 18: .* not among the 1-grams"),
-        ("\tc a", "\ta b", "line 18: .* repeats"),
         ("\ta b c", "\tb b c", "line 25: .* without its last word"),
         ("3=2\n", "3=2\n" + "".join(f"ngram {n}=0\n" for n in range(4, 10)), "order is 9"),
     ],

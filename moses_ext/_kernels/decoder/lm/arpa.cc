@@ -1,4 +1,6 @@
 // A back-off n-gram model, built from the lines of an ARPA file. Scores and states are KenLM's.
+#include <algorithm>
+
 #include "common/block.hh"
 #include "common/tokens.hh"
 #include "decoder/lm/language_model.hh"
@@ -7,6 +9,7 @@ namespace moses_ext {
 namespace {
 
 const Word kUnknown = word_id("<unk>"), kUnknownInCapitals = word_id("<UNK>");
+constexpr float kUnknownScore = -100;  // Where the file gives none.
 
 class ArpaModel : public LanguageModel {
  public:
@@ -25,7 +28,7 @@ class ArpaModel : public LanguageModel {
       backoffs[count++] = contexts_[at].backoff;
     }
     if (const Step *found = unigrams_.find(word)) return backed_off(*found);
-    return word == kUnknown ? backed_off({-100, kNoContext, 0}) : step(state, kUnknown);
+    return word == kUnknown ? backed_off({kUnknownScore, kNoContext, 0}) : step(state, kUnknown);
   }
 
   float ceiling(State state) const override { return backoff_can_gain_ ? kInfinity : ceilings_[state]; }
@@ -33,16 +36,21 @@ class ArpaModel : public LanguageModel {
   // Adds lines of n-grams with `length` words, after all shorter ones. Returns how many there were.
   size_t add(size_t length, std::string_view text) {
     require(length >= std::max<size_t>(length_, 1) && length <= order, "n-grams must come in order");
+    if (length > 1 && !unigrams_.find(kUnknown)) {
+      lacks_unknown_ = true;
+      insert(kNoContext, kUnknown, 1, kUnknownScore, 0);
+    }
     length_ = length;
     const std::vector<Line> lines = parse_lines(text);
     // Going through the lines once for each word lets the processor wait for many look-ups at a time.
     std::vector<State> contexts(lines.size(), kNoContext);
+    std::vector<bool> orphans(lines.size());
     for (size_t depth = 0; depth + 1 < length; ++depth) {
       for (size_t i = 0; i < lines.size(); ++i) {
         if (i + kAhead < lines.size()) prefetch(contexts[i + kAhead], lines[i + kAhead].words[depth]);
         const Step *prefix = find(contexts[i], lines[i].words[depth]);
-        if (!prefix) throw lines[i].fault("context");
-        contexts[i] = prefix->next;
+        if (prefix) contexts[i] = prefix->next;
+        else orphans[i] = true;
       }
     }
     for (size_t i = 0; i < lines.size(); ++i) {
@@ -50,10 +58,19 @@ class ArpaModel : public LanguageModel {
       if (const size_t next = i + kAhead; next < lines.size())
         for (State context : {contexts[next], contexts_[contexts[next]].shorter})
           prefetch(context, lines[next].words[length - 1]);
-      const Word word = lines[i].words[length - 1];
-      if (length > 1 && !unigrams_.find(word)) throw lines[i].fault("word");
-      if (find(contexts[i], word)) throw lines[i].fault("repeated");
-      insert(contexts[i], word, length, lines[i].score, lines[i].backoff);
+      const Line &line = lines[i];
+      const Word word = line.words[length - 1];
+      // KenLM never looks for an n-gram that goes on to a <unk> which the 1-grams lack.
+      if (lacks_unknown_ && std::count(line.words + 1, line.words + length, kUnknown)) continue;
+      if (orphans[i]) contexts[i] = late_context(line);
+      if (length > 1 && !unigrams_.find(word)) throw line.fault("word");
+      // Of repeated n-grams the first counts, but of <unk> and <UNK> the last.
+      if (Step *earlier = find(contexts[i], word); !earlier) {
+        insert(contexts[i], word, length, line.score, line.backoff);
+      } else if (length == 1 && word == kUnknown) {
+        raise(earlier->next, earlier->score = line.score);
+        if (order > 1) backoff_can_gain_ |= (contexts_[earlier->next].backoff = line.backoff) > 0;
+      }
     }
     return lines.size();
   }
@@ -121,6 +138,17 @@ class ArpaModel : public LanguageModel {
     return lines;
   }
 
+  // A context that pruning removed may have returned since, as the end of an earlier line.
+  State late_context(const Line &line) {
+    State context = kNoContext;
+    for (size_t depth = 0; depth + 1 < length_; ++depth) {
+      const Step *prefix = find(context, line.words[depth]);
+      if (!prefix) throw line.fault("context");
+      context = prefix->next;
+    }
+    return context;
+  }
+
   void insert(State context, Word word, size_t length, float score, float backoff) {
     State next = length == 1 ? kNoContext : open_suffix(contexts_[context].shorter, word, length - 1);
     if (length < order) {
@@ -144,7 +172,7 @@ class ArpaModel : public LanguageModel {
   }
 
   size_t length_ = 0;  // Of the n-grams being added.
-  bool backoff_can_gain_ = false;
+  bool backoff_can_gain_ = false, lacks_unknown_ = false;
   FlatMap<Step> unigrams_, ngrams_;
   LargeVector<Context> contexts_{Context{}};
   std::vector<float> ceilings_{0};
