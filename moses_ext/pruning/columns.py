@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -10,16 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from moses_ext._kernels.tables import MAX_GAPS
 from moses_ext.arrays import Column, Floats, Keys, Mask
 from moses_ext.errors import InputError
 from moses_ext.model.protocol import Weights
 from moses_ext.model.tables.blocks import Block
+from moses_ext.model.tables.layout import are_probabilities, find_layout, glue_rows
 from moses_ext.model.tables.passes import map_blocks, table_stage
-from moses_ext.model.tables.phrases import Phrases
-from moses_ext.model.tables.scores import direct_probabilities, feature_values, joint_counts
+from moses_ext.model.tables.scores import direct_reading, feature_values, joint_counts
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.parallel import Workers
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,28 +73,21 @@ def score_weights(table: Table, width: int, weights: Weights) -> Floats:
     return np.array(given)
 
 
-def _glue(block: Block) -> Mask:
-    if block.table.syntax is Syntax.PHRASES:
-        return np.zeros(len(block), np.bool_)
-    source, marks = block.source, Phrases.of([b"<s> </s>"]).ids
-    words = (source.ids > MAX_GAPS) & ~np.isin(source.ids, marks)
-    return np.asarray(np.diff(np.append(0, np.cumsum(words))[source.offsets]) == 0)
-
-
 def _block_columns(
     weights: Weights, score_column: int | None, block: Block
 ) -> dict[str, NDArray[Any]]:
     values = feature_values(block)
     model_scores = (values * score_weights(block.table, values.shape[1], weights)).sum(axis=1)
+    direct = direct_reading(block.table, values.shape[1], score_column)
     return {
         "sizes": block.sizes.astype(np.uint32),
         "source_lengths": np.minimum(block.source.lengths, 255).astype(np.uint8),
         "has_gaps": block.source.gaps > 0,
-        "glue": _glue(block),
+        "glue": glue_rows(block),
         "source_keys": block.source.keys(),
         "pair_keys": block.pair_keys,
-        "probabilities": direct_probabilities(block, score_column),
-        "counts": joint_counts(block),
+        "probabilities": direct.probabilities(block.scores),
+        "counts": joint_counts(block, find_layout(block.table).joint),
         "model_scores": model_scores.astype(np.float32),
     }
 
@@ -104,6 +99,7 @@ def read_columns(
     rows, end = {}, 0
     with table_stage("Reading the table", tables) as advance:
         for table in tables:
+            find_layout(table)  # Once, rather than in every thread.
             start, task = end, partial(_block_columns, weights, score_column)
             for columns in map_blocks(task, table, workers.local(), advance):
                 end += len(columns["sizes"])
@@ -112,4 +108,7 @@ def read_columns(
             rows[table] = slice(start, end)
     if not parts:
         raise InputError(tables[0].path, "the table is empty", "Check that training finished.")
-    return Columns(rows, **{name: column.finish() for name, column in parts.items()})
+    whole = Columns(rows, **{name: column.finish() for name, column in parts.items()})
+    if score_column is not None and not are_probabilities(whole.probabilities):
+        log.warning(f"score {score_column} is no probability, but higher is taken for better.")
+    return whole

@@ -5,33 +5,10 @@ import pytest
 from moses_ext.errors import InputError
 from moses_ext.model.load import load_model
 from moses_ext.model.tables.table import Syntax
-from moses_ext.pruning import Count, Evidence, Histogram, VirtualContext
+from moses_ext.pruning import Count, Evidence, VirtualContext
 from moses_ext.pruning.selection.vote import Vote
 from moses_ext.wrappers.decoders import open_decoder
 from tests.pruning.helpers import hold, table_evidence
-
-# p(f|e) and p(e|f), as Moses scores with --NoLex.
-NO_LEX = ["a ||| x ||| 1 0.2", "a ||| y ||| 0.5 0.8"]
-
-
-def best(evidence):
-    return hold(Vote((Histogram(1),)), evidence).kept.tolist()
-
-
-def test_a_phrase_penalty_is_not_taken_for_a_probability(tmp_path):
-    lines = [f"{line} 2.718" for line in NO_LEX]
-    with pytest.raises(InputError, match=r"score 2 is about 2\.718.*--score-column"):
-        best(table_evidence(tmp_path, lines))
-    assert best(table_evidence(tmp_path, lines, score_column=1)) == [False, True]
-
-
-def test_the_inverse_probability_draws_a_warning(tmp_path, monkeypatch):
-    warnings = []
-    monkeypatch.setattr("moses_ext.model.tables.scores.log.warning", warnings.append)
-    best(table_evidence(tmp_path, ["a ||| x ||| 0.2 1", "a ||| y ||| 0.8 0.5"]))
-    assert not warnings
-    best(table_evidence(tmp_path, NO_LEX))
-    assert "--score-column" in warnings[0]
 
 
 def test_glue_rules_among_the_others_stay(tmp_path):

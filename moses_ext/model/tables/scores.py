@@ -3,83 +3,94 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Iterable
 
 import numpy as np
 
 from moses_ext.arrays import Floats
 from moses_ext.errors import InputError, UsageError
-from moses_ext.model.cdec.grammar import COUNT, DIRECT
-from moses_ext.model.tables.blocks import Block
+from moses_ext.model.cdec.grammar import COUNT
+from moses_ext.model.tables.blocks import Block, read_blocks
+from moses_ext.model.tables.layout import Reading, Scale, find_layout, usual_reading
 from moses_ext.model.tables.table import Syntax, Table
 
 log = logging.getLogger(__name__)
 
 #: Moses floors the logarithm of a score here.
 LOG_FLOOR = -100.0
-_MOSES_DIRECT_COLUMN = 2
-#: Sums of rounded probabilities stay below this.
-_ABOUT_ONE = 1.05
+_REMEDY = "Say with --score-column which score is p(e|f), counting from 0."
 
 
-def direct_column(table: Table, width: int, chosen: int | None) -> int:
-    """Which of a table's ``width`` scores is p(e|f), from 0; ``chosen`` is the user's word."""
+def assumed_reading(table: Table, width: int, chosen: int | None) -> Reading:
+    """Without a look at the lines, for a table that streams past. ``chosen`` is the user's word."""
     if chosen is not None:
         if chosen >= width:
             cause = f"its lines have {width} scores, so there is no score {chosen}"
             raise InputError(table.path, cause, "Count from 0.")
-        return chosen
-    if table.syntax is not Syntax.CDEC:
-        # Tables trained in one direction only start with p(e|f).
-        return _MOSES_DIRECT_COLUMN if width > _MOSES_DIRECT_COLUMN else 0
-    for column, name in enumerate(table.score_names):
-        if DIRECT.fullmatch(name):
-            return column
+        return Reading(chosen, Scale.LOG10 if table.syntax is Syntax.CDEC else Scale.PLAIN)
+    if usual := usual_reading(table, width):
+        return usual
     raise UsageError(
         f"{table.path} has no feature EgivenF or EgivenFCoherent. Say with --score-column "
         f"which of {', '.join(table.score_names)} is -log10 p(e|f), counting from 0."
     )
 
 
+def direct_reading(table: Table, width: int, chosen: int | None) -> Reading:
+    """What the lines show, unless the user chose another score. See ``check_usual_column``."""
+    found = find_layout(table).direct
+    if found and chosen in (None, found.column):
+        return found
+    return assumed_reading(table, width, chosen)
+
+
 def describe_column(table: Table, width: int, chosen: int | None) -> str:
-    column = direct_column(table, width, chosen)
+    column, scale = reading = direct_reading(table, width, chosen)
     if table.syntax is Syntax.CDEC:
-        return f"the feature {table.score_names[column]}, read as ±log10 p(e|f)"
+        return f"the feature {table.score_names[column]}, read as {scale.value}(e|f)"
     meanings = ("p(f|e)", "lex(f|e)", "p(e|f)", "lex(e|f)")
-    meaning = (
-        f", which is {meanings[column]} in a standard table" if column < 4 <= width < 6 else ""
-    )
+    meaning = ""
+    if (found := find_layout(table).direct) != usual_reading(table, width):
+        meaning = f", which the table's lines show to be {scale.value}(e|f)" * (reading == found)
+    elif column < 4 <= width < 6:
+        meaning = f", which is {meanings[column]} in a standard table"
     return f"score {column} (counting from 0){meaning}"
 
 
 def direct_probabilities(block: Block, chosen: int | None) -> Floats:
-    values = block.scores[:, direct_column(block.table, block.scores.shape[1], chosen)]
-    # cdec's extractor writes costs, and others logarithms. No probability is above 1.
-    return 10.0 ** -np.abs(values) if block.table.syntax is Syntax.CDEC else values.copy()
+    return assumed_reading(block.table, block.scores.shape[1], chosen).probabilities(block.scores)
 
 
 def check_usual_column(block: Block) -> None:
-    """Tables with fewer than Moses' four scores have p(e|f) in no fixed place."""
-    table, width = block.table, block.scores.shape[1]
-    values, column = direct_probabilities(block, None), direct_column(table, width, None)
-    remedy = "Say with --score-column which score is p(e|f), counting from 0."
-    if not 0 <= (usual := np.median(values)) <= _ABOUT_ONE:
-        raise InputError(table.path, f"score {column} is about {usual:g}: no probability", remedy)
-    if table.syntax is not Syntax.CDEC and 1 < width < 4:
-        _, sources, sizes = np.unique(
-            block.source_text_keys, return_inverse=True, return_counts=True
+    """Before relying on a p(e|f) that the user did not choose: refuse a guess, or warn of it."""
+    table, (direct, doubt, _) = block.table, find_layout(block.table)
+    if direct is None:
+        cause = "neither its counts nor the sums of its scores show which score is p(e|f)"
+        raise InputError(table.path, cause, _REMEDY)
+    if doubt:
+        log.warning(
+            f"score {direct.column} of {table.path} is taken for p(e|f), but {doubt}. {_REMEDY}"
         )
-        if 4 * np.sum(np.bincount(sources, values) > _ABOUT_ONE) > np.sum(sizes > 1):
-            log.warning(f"score {column} of {table.path} adds up to over 1 for a source. {remedy}")
 
 
-def joint_counts(block: Block) -> Floats:
+def unusual_layouts(tables: Iterable[Table]) -> list[object]:
+    """For cache keys, which a standard table adds nothing to."""
+    found = []
+    for table in tables:
+        block, (direct, _, joint) = next(read_blocks(table), None), find_layout(table)
+        if block and (direct, joint) != (usual_reading(table, block.scores.shape[1]), 2):
+            found.append((table.name, direct, joint))
+    return [found] if found else []
+
+
+def joint_counts(block: Block, place: int = 2) -> Floats:
     """c(f,e), or NaN where the table does not say."""
     if COUNT in block.table.score_names:
         stored = block.scores[:, block.table.score_names.index(COUNT)]
         counts = np.where(stored > 0, 10.0 ** np.minimum(stored, 30) - 1, np.nan)
         # log10(1 + c) to six digits: without rounding, a count of 1 could read as 1.000001.
         return np.where(np.isclose(counts, counts.round(), 2e-5, 0), counts.round(), counts)
-    return block.counts[:, 2].copy()
+    return block.counts[:, place].copy()
 
 
 def floored_log(values: Floats) -> Floats:

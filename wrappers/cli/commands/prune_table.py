@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--reordering-table", type=Path, metavar="T", help="to decode with, and to prune alike")
     add("--reordering-out", type=Path, metavar="FILE", help="(default: OUT.reordering.gz)")
-    add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: 2)")
+    add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: found)")
     add("--keep", metavar="SIZE", help="the best table within 2%%, 20MB or 50000 lines")
     add_criteria(parser)
     add_decoder(parser.add_argument_group("decoding"))
