@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -27,14 +28,38 @@ from moses_ext.model.cdec.ini import LN_10, CdecIni, LanguageModel
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.protocol import weights_beside
 from moses_ext.model.tables.blocks import Block, Field, read_blocks
-from moses_ext.model.tables.scores import direct_column, floored_log, joint_counts
+from moses_ext.model.tables.layout import Reading, find_layout
+from moses_ext.model.tables.scores import floored_log, joint_counts
 from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
+from moses_ext.training.configuration import language_model_order
+
+log = logging.getLogger(__name__)
 
 _STANDARD_SCORES = ("FgivenE", "LexFgivenE", "EgivenF", "LexEgivenF")
 _PENALTIES = {"UnknownWordPenalty", "WordPenalty", "PhrasePenalty"}
-_JOINING = b"[X][S] [X][X] [X]"
-_GLUE_SOURCES = {b"<s> [X]", b"[X][S] </s> [X]", _JOINING}
+_JOINING = b"[X][S] [X][X] [X]", b"[X][S] [X][X] [S]"
+_GLUE_RULES = {(b"<s> [X]", b"<s> [S]"), (b"[X][S] </s> [X]", b"[X][S] </s> [S]"), _JOINING}
+#: Sections that are converted or checked below, or that concern only the search or the run.
+_SECTIONS = re.compile(
+    "mapping|decoding-graph-backoff|max-chart-span|cube-pruning-.*|drop-unknown|stack|rule-limit|"
+    "beam-threshold|distortion-limit|max-phrase-length|max-.*trans-opt.*|factor-delimiter|threads|"
+    "verbose|description|config|input-file|.*n-best.*|(print|report|show)-.*|.*-details|.*-cache|"
+    "min(phr|lexr)-memory|start-translation-id|alignment-output-file|output-search-graph.*"
+)
+#: Sections that must say what cdec does anyway.
+_ONLY = {
+    "input-factors": {"0"},
+    "output-factors": {"0"},
+    "inputtype": {"0", "3"},
+    "search-algorithm": {"3"},
+    "non-terminals": {"X"},
+    "xml-input": {"pass-through"},
+}
+_ARGUMENTS = re.compile(
+    "name|path|num-features|.*factor|tuneable.*|table-limit|cache-size|order|load|lazyken|"
+    "oov-feature|verbosity"
+)
 
 
 def _check(ini: MosesIni) -> None:
@@ -47,19 +72,40 @@ def _check(ini: MosesIni) -> None:
         if factors - {"0"}:
             cause = f"{feature.name} uses factors, which cdec lacks"
             raise InputError(ini.path, cause, "Train a model of surface words.", feature.line)
+        foreign = [
+            f"{feature.name}'s {a}" for a in feature.arguments if not _ARGUMENTS.fullmatch(a)
+        ]
         if feature.name not in known and feature.kind not in _PENALTIES:
-            cause = f"cdec has nothing like {feature.name}"
+            foreign = [feature.name]
+        for what in foreign:
+            cause = f"cdec has nothing like {what}"
             raise InputError(ini.path, cause, "Take it out, and tune again.", feature.line)
     if ini.weights.keys() - {f.name for f in ini.features} or "weight-file" in ini.sections:
         raise InputError(ini.path, "sparse weights cannot be converted", "Take them out.")
     if is_on(ini, "drop-unknown"):
         raise InputError(ini.path, "cdec cannot drop unknown words", "Take [drop-unknown] out.")
+    for name, values in ini.sections.items():
+        if not (_SECTIONS.fullmatch(name) or (name in _ONLY and set(values) <= _ONLY[name])):
+            what = " ".join([f"[{name}]", *values[:3]])
+            raise InputError(ini.path, f"cdec has nothing like {what}", "Take it out.")
+
+
+def _check_language_models(ini: MosesIni) -> None:
+    """cdec reads each through KenLM, which unlike SRILM and IRSTLM uses all of its n-grams."""
+    paths = ini.language_models()
+    for feature in (feature for feature in ini.features if feature.name in paths):
+        order, used = language_model_order(paths[feature.name]), feature.arguments.get("order", "")
+        if feature.kind != "KENLM" and used.isdigit() and int(used) < (order or 0):
+            cause = f"{feature.name} has order={used}, but cdec would use its {order}-grams too"
+            raise InputError(ini.path, cause, "Give a model of that order.", feature.line)
 
 
 def _check_tables(ini: MosesIni) -> None:
     """cdec takes its rules from all of its grammars alike."""
     for feature in ini.dictionaries():
         require_readable(ini.table(feature).path)
+        if (limit := feature.arguments.get("table-limit", "0")) != "0":
+            log.warning(f"cdec tries all rules of {feature.name}, despite table-limit={limit}.")
     paths = [[str(number), "T", str(number)] for number in range(len(ini.dictionaries()))]
     if [line.split() for line in ini.sections.get("mapping", ())] != paths:
         cause = "cdec would use every table by itself, and [mapping] says otherwise"
@@ -79,8 +125,9 @@ def _weights_of(ini: MosesIni, name: str, width: int) -> tuple[float, ...]:
 def _glue_price(ini: MosesIni, tables: Sequence[Table]) -> float:
     """What Moses' glue grammar adds to the score for each chunk that it joins."""
     names = {table.name for table in tables}
+    sides = Field.SOURCE, Field.TARGET
     prices = {
-        b" ".join(split_words(block.field(row, Field.SOURCE))): float(
+        tuple(b" ".join(split_words(block.field(row, side))) for side in sides): float(
             floored_log(scores) @ _weights_of(ini, feature.name, len(scores))
         )
         for feature in ini.dictionaries()
@@ -88,7 +135,7 @@ def _glue_price(ini: MosesIni, tables: Sequence[Table]) -> float:
         for block in read_blocks(ini.table(feature))
         for row, scores in enumerate(block.scores)
     }
-    if prices.keys() != _GLUE_SOURCES:
+    if prices.keys() != _GLUE_RULES:
         cause = "its glue grammar is missing, or is not the three rules that cdec's own can replace"
         raise InputError(ini.path, cause, "Give a hierarchical model without syntax labels.")
     return prices[_JOINING]
@@ -96,16 +143,25 @@ def _glue_price(ini: MosesIni, tables: Sequence[Table]) -> float:
 
 def _feature_names(table: Table, width: int, number: int) -> list[str]:
     names = [f"Score{column}" for column in range(width)]
-    if width >= len(_STANDARD_SCORES):
+    direct, doubt, _ = find_layout(table)
+    if width >= len(_STANDARD_SCORES) and direct == Reading(2):
         names[: len(_STANDARD_SCORES)] = _STANDARD_SCORES
-    names[direct_column(table, width, None)] = "EgivenF"
+    if direct:
+        names[direct.column] = "EgivenF"
+    if doubt or not direct:
+        log.warning(
+            f"{table.path} does not show which score is p(e|f). Give --score-column to prune the "
+            "grammar."
+        )
     return [numbered(name, number, "_") for name in names]
 
 
-def cdec_rules(block: Block, names: Sequence[str] = _STANDARD_SCORES) -> bytes:
+def cdec_rules(block: Block, names: Sequence[str] = _STANDARD_SCORES, joint: int = 2) -> bytes:
     """Moses' rules in cdec's notation. ``names`` are for their scores."""
+    for row in np.flatnonzero((block.scores < 0).any(axis=1))[:1].tolist():
+        raise block.fault(row, "a score is negative, so it has no logarithm", "Give probabilities.")
     costs = -floored_log(block.scores) / LN_10
-    counts = np.log10(1 + np.maximum(joint_counts(block), 0))
+    counts = np.log10(1 + np.maximum(joint_counts(block, joint), 0))
     values = np.column_stack([costs, np.ones(len(block)), counts])
     return conversion.to_cdec(block.text, block.fields, [*names, RULE_COUNT, COUNT], values)
 
@@ -155,6 +211,7 @@ def convert_to_cdec(ini: MosesIni, folder: StrPath, workers: Workers | None = No
     """Write ``cdec.ini``, ``cdec.weights`` and ``grammar.gz``. Returns the ini's path."""
     _check(ini)
     _check_tables(ini)
+    _check_language_models(ini)
     path, tables = Path(folder, "cdec.ini").absolute(), ini.translation_tables()
     weights, rewrites, models = dict[str, float](), [], []
     for number, table in enumerate(tables):
@@ -163,7 +220,8 @@ def convert_to_cdec(ini: MosesIni, folder: StrPath, workers: Workers | None = No
         own = _weights_of(ini, table.name, width)
         weights |= {name: -LN_10 * weight for name, weight in zip(names, own, strict=True)}
         grammar = path.with_name(f"{numbered('grammar', number, '.')}.gz")
-        rewrites.append(Rewrite(table, grammar, partial(cdec_rules, names=names)))
+        rules = partial(cdec_rules, names=names, joint=find_layout(table).joint)
+        rewrites.append(Rewrite(table, grammar, rules))
     weights |= _decoder_weights(ini, tables)
     for number, (feature, file) in enumerate(ini.language_models().items()):
         name = numbered("LanguageModel", number, "")

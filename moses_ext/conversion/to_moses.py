@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,23 +24,33 @@ from moses_ext.conversion.writing import (
 from moses_ext.errors import InputError
 from moses_ext.extraction.rules import GLUE_GRAMMAR
 from moses_ext.io.inputs import StrPath, require_readable
-from moses_ext.model.cdec.grammar import DIRECT
-from moses_ext.model.cdec.ini import EXTRA_GLUE, LN_10, CdecIni, LanguageModel
+from moses_ext.model.cdec.grammar import DIRECT, score_names
+from moses_ext.model.cdec.ini import LN_10, CdecIni, LanguageModel
 from moses_ext.model.moses.ini import Feature, MosesIni
+from moses_ext.model.paths import moses_can_read
 from moses_ext.model.tables.blocks import Block, read_blocks
-from moses_ext.model.tables.scores import direct_column, joint_counts
-from moses_ext.model.tables.table import Syntax, Table
+from moses_ext.model.tables.scores import joint_counts
+from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
 from moses_ext.training.configuration import GLUE, INI, language_model_order
 
+log = logging.getLogger(__name__)
+
 #: A feature of the new model, with its weights.
 _Weighted = tuple[Feature, Sequence[float]]
+#: The least and greatest value of each of a grammar's features.
+_Ranges = dict[str, tuple[float, float]]
 
 #: Moses holds a score in single precision, whose exponents go no further.
 _LARGEST_VALUE = 37.0
 #: The logarithm of the joining rule's score in ``GLUE_GRAMMAR``.
 _GLUE_VALUE = math.log(2.718)
-_OTHER_DERIVATIONS = (EXTRA_GLUE, "scfg_no_hiero_glue_grammar", "per_sentence_grammar_file")
+#: Settings that are converted, that concern only the run, or that say what Moses does anyway.
+_SETTINGS = re.compile(
+    r"(formalism|add_pass_through_rules|scfg_max_span_limit|cubepruning_pop_limit|goal|input|quiet|"
+    r"(unique_)?k_best|show_\w+|extract_rules|forest_output|warn_0_weight|freeze_feature_set)=.*|"
+    r"scfg_default_nt=X|add_extra_pass_through_features=0|intersection_strategy=(?i:cube_pruning)"
+)
 
 
 def _check(ini: CdecIni, tables: Sequence[Table]) -> None:
@@ -48,7 +60,9 @@ def _check(ini: CdecIni, tables: Sequence[Table]) -> None:
         require_readable(table.path)
     foreign = [function for function in ini.functions if function != "WordPenalty"]
     foreign += [str(model) for model in ini.models if {"-x", "-m"} & set(model.options)]
-    foreign += [key for key, _ in ini.settings if key in _OTHER_DERIVATIONS]
+    foreign += ["WordPenalty twice"] * (ini.functions.count("WordPenalty") > 1)
+    foreign += [line for line in map("=".join, ini.settings) if not _SETTINGS.fullmatch(line)]
+    foreign += ["goal=X"] * (ini.setting("goal") == "X")
     foreign += [
         f"the glue in {p}" for p in ini.grammars.values() if all(p != t.path for t in tables)
     ]
@@ -56,29 +70,39 @@ def _check(ini: CdecIni, tables: Sequence[Table]) -> None:
         raise InputError(ini.path, f"Moses has nothing like {what}", "Take it out, and tune again.")
 
 
-def _counts_rules(table: Table) -> bool:
-    """Whether ``RuleCount`` is 1 on every rule, and so can become the phrase penalty."""
-    if RULE_COUNT not in table.score_names:
-        return False
-    blocks = read_blocks(replace(table, score_names=(RULE_COUNT,)))
-    return all((block.scores == 1).all() for block in blocks)
+def _ranges(table: Table) -> _Ranges:
+    low, high = np.full((2, len(table.score_names)), [[np.inf], [-np.inf]])
+    for block in read_blocks(table):
+        low, high = np.minimum(low, block.scores.min(0)), np.maximum(high, block.scores.max(0))
+    return dict(zip(table.score_names, zip(low.tolist(), high.tolist(), strict=True), strict=True))
 
 
-def _columns(ini: CdecIni, table: Table, penalty: bool) -> list[str]:
-    """The features that become scores, with p(e|f) where Moses' tools look for it."""
+def _columns(ini: CdecIni, table: Table, ranges: _Ranges, penalty: bool) -> dict[str, int]:
+    """The features that become scores, each with the sign that makes it a cost.
+
+    p(e|f) comes out as a probability, where Moses' tools look for it.
+    """
     direct = next(filter(DIRECT.fullmatch, table.score_names), None)
     left_out = (direct, RULE_COUNT if penalty else None)
     names = [name for name in table.score_names if name in ini.weights and name not in left_out]
     if direct:
-        names.insert(direct_column(Table(table.path, Syntax.RULES), len(names) + 1, None), direct)
+        names.insert(2 if len(names) > 1 else 0, direct)
     if not names:
         cause = f"none of its features has a weight in {ini.weights_path}"
         raise InputError(table.path, cause, "Give the weights that go with this grammar.")
-    return names
+    signs = {n: -1 if n == direct and ranges[n][0] < 0 >= ranges[n][1] else 1 for n in names}
+    for name, sign in signs.items():
+        if ini.weight(name) and (top := max(sign * end for end in ranges[name])) > _LARGEST_VALUE:
+            log.warning(
+                f"{name} reaches {top:g} in {table.path}, and is cut to {_LARGEST_VALUE:g}, the "
+                "most that a score of Moses' can express."
+            )
+    return signs
 
 
-def _rules(names: Sequence[str], block: Block) -> bytes:
-    values = block.scores[:, [block.table.score_names.index(name) for name in names]]
+def _rules(signs: Mapping[str, int], block: Block) -> bytes:
+    columns = [block.table.score_names.index(name) for name in signs]
+    values = block.scores[:, columns] * list(signs.values())
     # A huge cost, such as the 99 for an unseen word, stays prohibitive when cut down to size.
     for row in np.flatnonzero((values < -_LARGEST_VALUE).any(axis=1))[:1].tolist():
         cause = f"a feature is below {-_LARGEST_VALUE:g}, which no score of Moses' can express"
@@ -109,6 +133,8 @@ def _language_model(ini: CdecIni, number: int, model: LanguageModel) -> _Weighte
 
 def _penalties(ini: CdecIni, rule: float) -> list[_Weighted]:
     copies = "add_pass_through_rules" in dict(ini.settings)
+    if not copies:
+        log.warning("Moses will copy unknown words, where this cdec.ini finds no parse.")
     weights = {
         "UnknownWordPenalty": (ini.weight("PassThrough") - rule) / UNKNOWN_WORD if copies else 1,
         "WordPenalty": -ini.other_weights().word,
@@ -133,14 +159,22 @@ def convert_to_moses(ini: CdecIni, folder: StrPath, workers: Workers | None = No
     """Write ``moses.ini``, ``rule-table.gz`` and ``glue-grammar``. Returns the ini's path."""
     path, tables = Path(folder, INI).absolute(), ini.translation_tables()
     _check(ini, tables)
-    penalty = all(map(_counts_rules, tables))
+    for named in (path.parent, *ini.language_models().values()):
+        if not moses_can_read(named):
+            log.warning(f"Moses cannot read a path with a space or # in it, as {named} has.")
+    # Rules may add to the decoder's own features too, such as Glue.
+    tables = [replace(t, score_names=score_names(t.path, tuple(ini.weights))) for t in tables]
+    ranges = list(map(_ranges, tables))
+    # A feature that is 1 on every rule can become the phrase penalty.
+    penalty = all(own.get(RULE_COUNT) == (1, 1) for own in ranges)
     rule = ini.weight(RULE_COUNT) if penalty else 0.0
     features, rewrites = _penalties(ini, rule), []
     for number, table in enumerate(tables):
-        names = _columns(ini, table, penalty)
+        signs = _columns(ini, table, ranges[number], penalty)
         file = path.with_name(f"{numbered('rule-table', number, '.')}.gz")
-        rewrites.append(Rewrite(table, file, partial(_rules, names)))
-        features.append(_dictionary(number, file, [-ini.weight(name) / LN_10 for name in names]))
+        rewrites.append(Rewrite(table, file, partial(_rules, signs)))
+        weights = [-sign * ini.weight(name) / LN_10 for name, sign in signs.items()]
+        features.append(_dictionary(number, file, weights))
     glue = path.with_name(GLUE)
     features.append(_dictionary(len(tables), glue, [(ini.weight("Glue") - rule) / _GLUE_VALUE]))
     features += [_language_model(ini, number, model) for number, model in enumerate(ini.models)]

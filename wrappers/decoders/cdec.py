@@ -17,6 +17,7 @@ from moses_ext.io.inputs import require_readable
 from moses_ext.io.outputs import make_folder, scratch_folder
 from moses_ext.io.sentences import as_sentences
 from moses_ext.model.cdec.ini import CdecIni
+from moses_ext.model.cdec.options import LATER_WEIGHTS, parse_flags
 from moses_ext.model.cdec.segments import Segment
 from moses_ext.model.filtering import filter_model
 from moses_ext.model.nbest import NBestList
@@ -30,7 +31,7 @@ log = logging.getLogger(__name__)
 
 #: Options that the driver gives itself.
 _RESERVED_KEYS = ("config", "weights", "input", "k_best", "unique_k_best", "quiet")
-_RESERVED_FLAG = re.compile(rf"-[cwikr].*|--({'|'.join(_RESERVED_KEYS)})(=.*)?")
+_LATTICE = re.compile(rb"\(\(\('.*\),? ?\),? ?\)")
 _POP_LIMIT = "cubepruning_pop_limit"
 #: A weight this low forbids copying a word that has a rule. It is held, as Moses holds its penalty
 #: for unknown words: a list in which it never varies would let tuning give it any value at all.
@@ -47,7 +48,9 @@ class CdecDriver:
         self._found = find_program(program) if program else None
         self._flags = list(flags)
         self._processes = processes
-        for flag in filter(_RESERVED_FLAG.fullmatch, flags):
+        self._entries = dict(parse_flags(flags)[0])
+        for key in filter(self._entries.__contains__, _RESERVED_KEYS):
+            flag = next((f for f in flags if key in dict(parse_flags([f, "0"])[0])), key)
             raise UsageError(f"{flag} cannot be one of cdec's flags here. Leave it out.")
 
     @property
@@ -81,6 +84,12 @@ class CdecDriver:
     ) -> NBestList:
         sentences = as_sentences(sentences)
         ini = _for_search(_cdec_ini(model), search).with_weights(weights or {})
+        settings = {*dict(ini.settings), *self._entries}
+        for key in filter(settings.__contains__, LATER_WEIGHTS if weights else ()):
+            raise UsageError(
+                f"cdec ranks by {key}, but only the first pass' weights can be tuned. Put all the "
+                "features into that pass."
+            )
         segments = _segments(sentences)
         reader = KBestReader(list(self.tuneable_weights(model)), list(ini.grammars), segments)
         count = min(self._processes, -(-len(segments) // _SENTENCES_PER_PROCESS))
@@ -94,7 +103,7 @@ class CdecDriver:
             while runs:
                 runs = [run for run in runs if next(run, False)]
         if search is not Search.ROUGH:  # Trials leave rules out on purpose, many times over.
-            _report_unparsed(ini, len(segments.keys() - reader.translated), len(segments))
+            _report_unparsed(settings, len(segments.keys() - reader.translated), len(segments))
         advance(len(sentences) - len(reader.translated))
         return reader.lists().with_blanks(range(len(sentences)), len(sentences))
 
@@ -150,7 +159,9 @@ def _for_search(ini: CdecIni, search: Search) -> CdecIni:
     """The pop limit goes into the ini, so that the user's flags overrule it."""
     pops = ini.integer(_POP_LIMIT, 200)
     pops = min(pops, search.value or pops)
-    kept = (entry for entry in ini.settings if entry[0] not in (*_RESERVED_KEYS, _POP_LIMIT))
+    # A frozen set of features has no room for the tags that trace rules.
+    dropped = (*_RESERVED_KEYS, _POP_LIMIT, "freeze_feature_set")
+    kept = (entry for entry in ini.settings if entry[0] not in dropped)
     return replace(ini, settings=(*kept, (_POP_LIMIT, str(pops))))
 
 
@@ -163,15 +174,17 @@ def _segments(sentences: Sequence[bytes]) -> dict[int, Segment]:
             "every sentence has '|||' in it. Give the source text and its references as separate "
             "files."
         )
-    for segment in segments.values():
+    for number, segment in segments.items():
+        if _LATTICE.fullmatch(b" ".join(segment.words)):
+            raise UsageError(f"sentence {number + 1} is a lattice. Give plain sentences.")
         for grammar in segment.grammars:
             require_readable(grammar)
     return segments
 
 
-def _report_unparsed(ini: CdecIni, count: int, total: int) -> None:
+def _report_unparsed(settings: set[str], count: int, total: int) -> None:
     if count:
-        copies = "add_pass_through_rules" in dict(ini.settings)
+        copies = "add_pass_through_rules" in settings
         remedy = "" if copies else " add_pass_through_rules=true lets it copy unknown words."
         log.warning(
             f"cdec found no parse of {count:,} of {total:,} sentences, and their translations are "

@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from moses_ext.errors import InputError, quoted
+from moses_ext.errors import InputError, UsageError, quoted
 from moses_ext.io.inputs import StrPath, read_lines
 from moses_ext.io.outputs import write_text
 from moses_ext.model.cdec.grammar import is_glue, score_names
+from moses_ext.model.cdec.options import LATER_FUNCTIONS, MODEL_FILES, RUN_FILES, parse_flags
 from moses_ext.model.paths import resolve_path
 from moses_ext.model.protocol import OtherWeights, Weights, as_weights, check_weight, weights_beside
 from moses_ext.model.tables.table import Syntax, Table
 
+log = logging.getLogger(__name__)
+
 LN_10 = math.log(10)
-#: The key of glue rules that replace or add to cdec's own.
-EXTRA_GLUE = "scfg_extra_glue_grammar"
 #: Tried beside the ini when neither it nor the user names the weights.
 _USUAL_WEIGHTS = ("weights", "weights.final", "weights.txt")
 _LANGUAGE_MODEL = re.compile(r"KLanguageModel((?:\s+-x|\s+-[nm]\s+\S+)*)\s+(.+?)((?:\s+-.*)?)")
+#: An argument of a feature function, after any option that takes a name or a number.
+_ARGUMENT = re.compile(r"(?<=\s)(-[nNUBT45Sop]\s+|--name[\s=]+)?(--\w+=|-v(?=\S))?(\S+)")
 
 
 class LanguageModel(NamedTuple):
@@ -91,8 +95,11 @@ class CdecIni:
         return OtherWeights(word, 0.0, {name: self.weight(name) / LN_10 for name in surface})
 
     def files(self) -> list[Path]:
-        paths = [self.weights_path, *self.grammars.values(), *self.language_models().values()]
-        paths.append(Path(self.setting(EXTRA_GLUE)))
+        paths = [self.weights_path, *self.grammars.values(), *(m.path for m in self.models)]
+        paths += [Path(value) for key, value in self.settings if key in MODEL_FILES]
+        functions = [*self.functions, *(" ".join(model.options) for model in self.models)]
+        functions += [value for key, value in self.settings if key in LATER_FUNCTIONS]
+        paths += map(Path, re.findall(r"/\S+", " ".join(functions)))
         return [self.path, *(path for path in paths if path.is_file())]
 
     def with_tables(self, paths: Mapping[str, Path]) -> CdecIni:
@@ -106,27 +113,88 @@ class CdecIni:
     def with_weights(self, weights: Weights) -> CdecIni:
         return replace(self, weights={**self.weights, **as_weights(weights)})
 
-    def save(self, path: StrPath, comment: str = "") -> None:
+    def with_flags(self, flags: Sequence[str]) -> CdecIni:
+        """The ini that makes cdec do, with no flags, what it does with these."""
+        entries, foreign = parse_flags(flags)
+        if foreign:
+            log.warning(f"a cdec.ini cannot hold {' '.join(foreign)}, which cdec does not know.")
+        for key, _ in entries:
+            if key in ("config", "weights"):
+                raise UsageError(f"--{key} cannot be one of cdec's flags here. Leave it out.")
+        replaced = {key for key, _ in entries} - {*LATER_FUNCTIONS}
+        kept = tuple(entry for entry in self.settings if entry[0] not in replaced)
+        return replace(self, settings=kept)._with_entries(entries)
+
+    def _with_entries(self, entries: Iterable[tuple[str, str]]) -> CdecIni:
+        settings, grammars = list(self.settings), dict(self.grammars)
+        functions, models = list(self.functions), list(self.models)
+        for key, value in entries:
+            if key.startswith(("coarse_to_fine", "ctf_")):
+                cause = "coarse-to-fine grammars are not supported, as their lines are interlinked"
+                raise InputError(self.path, cause, f"Use the fine rules alone, without {key}.")
+            if key == "grammar":
+                grammars[f"Grammar{len(grammars)}"] = resolve_path(value, self.path)
+            elif key in (*MODEL_FILES, *RUN_FILES) and value != "-":
+                settings.append((key, str(resolve_path(value, self.path))))
+            elif key in LATER_FUNCTIONS:
+                settings.append((key, _with_absolute_paths(value, self.path)))
+            elif key != "feature_function":
+                settings.append((key, value))
+            elif model := _LANGUAGE_MODEL.fullmatch(value):
+                options = tuple(_with_absolute_paths(model[1] + model[3], self.path).split())
+                models.append(LanguageModel(resolve_path(model[2], self.path), options))
+            else:
+                functions.append(_with_absolute_paths(value, self.path))
+        return replace(
+            self,
+            settings=tuple(settings),
+            grammars=grammars,
+            functions=tuple(functions),
+            models=tuple(models),
+        )
+
+    def save(self, path: StrPath, comment: str = "", folder: Path | None = None) -> None:
+        """``folder`` is where the ini and its weights will be moved, if they are staged."""
         path = Path(path)
-        for named in (*self.grammars.values(), *self.language_models().values()):
-            if "#" in str(named):
-                raise InputError(named, "a cdec.ini cannot name a path with # in it", "Rename it.")
+        weights = weights_beside((folder or path.parent).absolute() / path.name)
+        entries = [*self.settings, *(("grammar", str(file)) for file in self.grammars.values())]
+        entries += [("feature_function", str(f)) for f in (*self.functions, *self.models)]
+        entries.append(("weights", str(weights)))
+        for _, value in entries:
+            if "#" in value:
+                raise InputError(value, "a cdec.ini cannot name a path with # in it", "Rename it.")
+        for model in self.models:
+            if re.search(r"\s", str(model.path)):
+                log.warning(f"cdec cannot load a language model from {model.path}: it has a space.")
         # cdec refuses a file of under five bytes, which the heading rules out.
         lines = [f"# The weights of {path.name}"]
         lines += [f"{name} {float(value)!r}" for name, (value,) in self.weights.items()]
         write_text(weights_beside(path), "\n".join([*lines, ""]))
         lines = [f"# {line}" for line in comment.splitlines()]
-        lines += [f"{key}={value}" for key, value in self.settings]
-        lines += [f"grammar={grammar}" for grammar in self.grammars.values()]
-        lines += [f"feature_function={function}" for function in (*self.functions, *self.models)]
-        write_text(path, "\n".join([*lines, ""]))
+        write_text(path, "\n".join([*lines, *map("=".join, entries), ""]))
+
+
+def _with_absolute_paths(function: str, ini: Path) -> str:
+    """Each feature function parses its own arguments, so a path is one that names a file."""
+
+    def absolute(argument: re.Match[str]) -> str:
+        named, option, word = argument.groups("")
+        # The syntactic reordering models are named by the stem of two files.
+        for suffix in () if named or word.isdigit() or word[0] == "-" else ("", ".left"):
+            if os.path.isfile(path := resolve_path(word + suffix, ini)):  # noqa: PTH113
+                if not re.search(r"[\s#]", str(path)):
+                    return option + str(path).removesuffix(suffix)
+                log.warning(f"{word} stays relative, as cdec cannot read the path {path}.")
+        return argument[0]
+
+    return _ARGUMENT.sub(absolute, function)
 
 
 def read_weights(path: StrPath) -> Weights:
     """cdec reads a weight that is no number as 0. We refuse it."""
     weights = {}
     for number, raw in enumerate(read_lines(path), 1):
-        words = re.findall(r"[^ \t=]+", os.fsdecode(raw))
+        words = re.findall(r"[^ \t=]+", re.sub(r"\s#.*", "", os.fsdecode(raw)))
         if not words or words[0].startswith("#"):
             continue
         try:
@@ -159,9 +227,6 @@ def _entries(ini: Path) -> Iterator[tuple[str, str]]:
         if text and not entry:
             cause = f"expected 'key=value', but found {quoted(text)}"
             raise InputError(ini, cause, "Repair the line.", number)
-        if entry and entry[1].startswith(("coarse_to_fine", "ctf_")):
-            cause = "coarse-to-fine grammars are not supported, as their lines depend on each other"
-            raise InputError(ini, cause, "Use the fine rules alone.", number)
         if entry:
             yield entry[1], entry[2]
 
@@ -169,28 +234,10 @@ def _entries(ini: Path) -> Iterator[tuple[str, str]]:
 def read_cdec_ini(path: StrPath, weights: StrPath | None = None) -> CdecIni:
     """Without ``weights``, they are the file that the ini names or the obvious one beside it."""
     ini = Path(path)
-    settings, grammars, functions, models = [], list[Path](), [], []
-    for key, value in _entries(ini):
-        if key == "grammar":
-            grammars.append(resolve_path(value, ini))
-        elif key == "weights":
-            weights = weights or resolve_path(value, ini)
-        elif key != "feature_function":
-            settings.append((key, str(resolve_path(value, ini)) if key == EXTRA_GLUE else value))
-        elif model := _LANGUAGE_MODEL.fullmatch(value):
-            options = tuple((model[1] + model[3]).split())
-            models.append(LanguageModel(resolve_path(model[2], ini), options))
-        else:
-            functions.append(value)
-    if dict(settings).get("formalism", "").lower() != "scfg":
+    entries = list(_entries(ini))
+    if dict(entries).get("formalism", "").lower() != "scfg":
         raise InputError(ini, "it does not say formalism=scfg", "Give a hierarchical model's ini.")
-    weights_path = Path(weights or _find_weights(ini))
-    return CdecIni(
-        ini,
-        tuple(settings),
-        {f"Grammar{number}": grammar for number, grammar in enumerate(grammars)},
-        tuple(functions),
-        tuple(models),
-        read_weights(weights_path),
-        weights_path.absolute(),
-    )
+    named = (resolve_path(value, ini) for key, value in entries if key == "weights")
+    file = Path(weights or next(named, None) or _find_weights(ini))
+    empty = CdecIni(ini, (), {}, (), (), read_weights(file), file.absolute())
+    return empty._with_entries(entry for entry in entries if entry[0] != "weights")

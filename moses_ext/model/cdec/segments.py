@@ -11,8 +11,8 @@ from pathlib import Path
 
 from moses_ext.io.sentences import split_words
 
-_SEGMENT = re.compile(rb"[ \t]*<seg((?:[ \t][^>]*)?)>(.*?)(?:</seg>.*)?", re.DOTALL)
-_ATTRIBUTE = re.compile(rb'(\w+)[ \t]*=[ \t]*(?:"([^"]*)"|([^\s"]+))')
+_SEGMENT = re.compile(rb"<seg([^>]*)>(.*?)(?:</seg>.*)?", re.DOTALL)
+_ATTRIBUTE = re.compile(rb'([^\s="]+)[ \t]*=[ \t]*(?:"([^"]*)"|([^\s"]+))')
 #: Words that cdec takes for a gap, a sentence mark, markup, a lattice or the start of a reference.
 _SPECIAL = re.compile(rb"^\[.+\]$|^</?s>$|</?seg|^\(\(\(|\|\|\|")
 #: Moses' escapes, which a grammar and a language model may well hold.
@@ -33,6 +33,8 @@ def _grammar_key(number: int) -> bytes:
 class Segment:
     words: tuple[bytes, ...]
     grammars: tuple[Path, ...] = ()
+    #: All but the id. Feature functions read some, such as ``src_tree``.
+    attributes: tuple[tuple[bytes, bytes], ...] = ()
 
     @classmethod
     def parse(cls, line: bytes) -> Segment:
@@ -41,7 +43,9 @@ class Segment:
             return cls(tuple(split_words(line)))
         values = {key: quoted or bare for key, quoted, bare in _ATTRIBUTE.findall(marked[1])}
         keys = takewhile(values.__contains__, map(_grammar_key, count()))
-        return cls(tuple(split_words(marked[2])), tuple(Path(os.fsdecode(values[k])) for k in keys))
+        grammars = tuple(Path(os.fsdecode(values[key])) for key in keys)
+        values.pop(b"id", None)
+        return cls(tuple(split_words(marked[2])), grammars, tuple(values.items()))
 
     @property
     def safe_text(self) -> bytes:
@@ -54,12 +58,9 @@ class Segment:
         return {safe: word for word in self.words if (safe := _escaped(word)) != word}
 
     def marked_up(self, number: int, text: bytes) -> bytes:
-        """A line that gives ``text`` this id and the segment's grammars."""
-        grammars = b"".join(
-            b' %s="%s"' % (_grammar_key(place), os.fsencode(path))
-            for place, path in enumerate(self.grammars)
-        )
-        return b'<seg id="%d"%s> %s </seg>\n' % (number, grammars, text)
+        """A line that gives ``text`` this id and the segment's attributes."""
+        attributes = b"".join(b' %s="%s"' % pair for pair in self.attributes)
+        return b'<seg id="%d"%s> %s </seg>\n' % (number, attributes, text)
 
 
 def with_grammars_moved(line: bytes, paths: Mapping[Path, Path]) -> bytes:
