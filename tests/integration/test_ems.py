@@ -19,6 +19,7 @@ EXTRACTOR = {
 }
 FILTER_PT = {
     "TRAINING:custom-phrase-table-pruning": None,
+    "TRAINING:sigtest-filter-suffix-array": None,
     "TRAINING:salm-index": "moses-ext-index",
     "TRAINING:sigtest-filter": '"-l a+e -n 50"',
 }

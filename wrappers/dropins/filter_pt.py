@@ -77,6 +77,14 @@ def _parser() -> Parser:
         metavar="DIR",
         help="with --cdec: read <seg> lines, filter their grammars into DIR, and print new lines",
     )
+    add(
+        "--pairs-of",
+        nargs="?",
+        const="",
+        metavar="TABLE",
+        help="the input is a reordering table: keep the pairs that this phrase table has "
+        "(default: the stem of -f and -e, as EMS gives it)",
+    )
     add_criteria(parser, default=None)
     group = parser.add_argument_group("for relevance and virtual-context")
     group.add_argument("--config", metavar="INI", help="the model that the table belongs to")
@@ -169,10 +177,22 @@ def _filter_table(args: argparse.Namespace, tests: StreamFilter, workers: Worker
         return tests.run(blocks, sys.stdout.buffer.write, workers)
 
 
+def _cut_reordering(args: argparse.Namespace) -> None:
+    from moses_ext.wrappers.ems.reordering import cut_piped_reordering, shared_stem
+
+    if args.limit or args.best or args.by or args.counts or args.significance or args.cdec:
+        raise UsageError("--pairs-of goes with no other test. Leave them out.")
+    stem = Path(args.pairs_of) if args.pairs_of else shared_stem(args.source, args.target)
+    cut_piped_reordering(stem, Workers(args.threads))
+
+
 def main(argv: Sequence[str]) -> None:
     args = _parser().parse_args(argv)
     _refuse_unused(args)
     _check_cdec(args)
+    if args.pairs_of is not None:
+        _cut_reordering(args)
+        return
     for stem in filter(None, (args.source, args.target)):
         require_indexed_text(stem)
     workers = Workers(args.threads)

@@ -43,14 +43,26 @@ class Experiment:
     def _settings(self) -> dict[str, str]:
         return _pairs(self._note("parameter"), " = ")
 
-    def corpus(self) -> tuple[Path, Path] | None:
-        """The two sides that phrases were extracted from, in this run or the one that it reuses."""
-        settings = self._settings()
-        stem = settings.get("TRAINING:corpus")
+    def _extraction_flag(self, name: bytes) -> str | None:
+        """What train-model.perl was given to extract phrases, in this run or one that it reuses."""
         run = _pairs(self._note("re-use"), " ").get("TRAINING:extract-phrases")
         script = self._note("TRAINING_extract-phrases", run)
-        if script.is_file() and (flag := re.search(rb" -corpus (\S+)", script.read_bytes())):
-            stem = os.fsdecode(flag[1])
+        flag = script.is_file() and re.search(rb" -%s (\S+)" % name, script.read_bytes())
+        return os.fsdecode(flag[1]) if flag else None
+
+    def reordering_factors(self) -> str | None:
+        """As in a table's name: ``0-0``."""
+        return self._extraction_flag(b"reordering-factors")
+
+    def leaves_reordering_whole(self) -> bool:
+        settings = self._settings()
+        cuts = "--pairs-of" in settings.get("TRAINING:sigtest-filter", "")
+        return "TRAINING:lexicalized-reordering" in settings and not cuts
+
+    def corpus(self) -> tuple[Path, Path] | None:
+        """The two sides that phrases were extracted from."""
+        settings = self._settings()
+        stem = self._extraction_flag(b"corpus") or settings.get("TRAINING:corpus")
         if stem is None:
             return None
         source, target = (

@@ -54,6 +54,8 @@ class TableJob:
         experiment = Experiment.writing(self.out)
         if experiment is None:
             return self
+        if experiment.leaves_reordering_whole():
+            log.info("'moses-ext hook' prints the config lines that cut the reordering table too")
         job = replace(self, lm=self.lm or experiment.language_model())
         if not self.source and (corpus := experiment.corpus()):
             log.info("The corpus of this EMS run is %s and %s", *corpus)

@@ -19,8 +19,11 @@ _CONFIG_LINES = """\
 [TRAINING]
 # Prune by majority vote. Any criterion's flags may follow.
 custom-phrase-table-pruning = "{moses-ext} prune-table"
+# With that line, these two cut the reordering table to the pairs that stay.
+sigtest-filter = "--pairs-of"
+sigtest-filter-suffix-array = [TRAINING:sigtest-filter-phrase-translation-table]
 
-# Or prune by significance alone, with our filter-pt.
+# Or, in place of those three, prune by significance alone, with our filter-pt.
 #salm-index = {moses-ext-index}
 #sigtest-filter = "-l a+e -n 50"
 

@@ -1,0 +1,59 @@
+"""Cutting a reordering table, as it streams past, to the pairs that some phrase tables have."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from moses_ext.arrays import Keys
+from moses_ext.model.tables.blocks import Block, Field, read_blocks
+from moses_ext.model.tables.indexes import ScoreIndex
+from moses_ext.model.tables.passes import map_blocks
+from moses_ext.model.tables.phrases import pair_keys
+from moses_ext.model.tables.table import Table
+from moses_ext.parallel import Workers
+
+log = logging.getLogger(__name__)
+
+
+def _keys(reordering: Table, by_pair: bool, block: Block) -> Keys:
+    source = block.factors(Field.SOURCE, reordering.source_factors)
+    if not by_pair:
+        return source.keys()
+    return pair_keys(source, block.factors(Field.TARGET, reordering.target_factors))
+
+
+def keep_pairs_of(
+    tables: Sequence[Table], reordering: Table, write: Callable[[bytes], object], workers: Workers
+) -> tuple[int, int]:
+    """Write the lines that a decoder with ``tables`` can look up. Returns lines kept and read."""
+    blocks = read_blocks(reordering)
+    if (first := next(blocks, None)) is None:
+        return 0, 0
+    by_pair = first.line(0).count(b"|||") > 1  # Otherwise it is conditioned on the source alone.
+    lacking = [
+        table.path
+        for table in tables
+        if set(reordering.source_factors) - set(table.source_factors)
+        or (by_pair and set(reordering.target_factors) - set(table.target_factors))
+    ]
+    keys, wanted = partial(_keys, reordering, by_pair), None
+    if lacking:
+        log.warning(f"the reordering table stays whole, since {lacking[0]} lacks its factors")
+    else:
+        parts = (part for table in tables for part in map_blocks(keys, table, workers))
+        wanted = ScoreIndex(np.concatenate(list(parts)))
+
+    def cut(block: Block) -> tuple[bytes, int, int]:
+        mask = np.ones(len(block), np.bool_) if wanted is None else wanted.contains(keys(block))
+        return block.select(mask), int(mask.sum()), len(block)
+
+    kept = read = 0
+    for text, some, lines in workers.map(cut, chain([first], blocks)):
+        write(text)
+        kept, read = kept + some, read + lines
+    return kept, read
