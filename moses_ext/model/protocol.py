@@ -86,5 +86,8 @@ class Model(Protocol):
     def with_weights(self, weights: Weights) -> Model:
         """The same model with these weights replaced."""
 
-    def save(self, path: StrPath, comment: str = "") -> None:
-        """Write the configuration to ``path``, with the weights beside it if they are separate."""
+    def save(self, path: StrPath, comment: str = "", folder: Path | None = None) -> None:
+        """Write the configuration to ``path``, with the weights beside it if they are separate.
+
+        ``folder`` is where they will be moved, if ``path`` is in a staging folder.
+        """

@@ -26,7 +26,7 @@ from moses_ext.model.tables.blocks import Block, Field, read_blocks
 from moses_ext.model.tables.indexes import ParallelIndex
 from moses_ext.model.tables.passes import map_blocks, table_stage
 from moses_ext.model.tables.rows import Rows
-from moses_ext.model.tables.scores import check_usual_column
+from moses_ext.model.tables.scores import check_usual_column, unusual_layouts
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.parallel import Workers
 from moses_ext.pruning.cache import ScoreCache
@@ -194,7 +194,7 @@ class Evidence:
     def table_key(self) -> object:
         """For cache keys: changes with the tables' content or meaning, but not their place."""
         tables = [(content_digest(t.path), replace(t, path=Path())) for t in self.tables]
-        return tables, self.score_column
+        return tables, self.score_column, *unusual_layouts(self.tables)
 
     @lazy
     def model_key(self) -> object:

@@ -66,7 +66,7 @@ def save_ini(model: Model, tables: Mapping[str, Written], staging: Path) -> None
     """An ini that names the tables where they will be once they leave ``staging``."""
     final = {feature: staging.parent / table.path.name for feature, table in tables.items()}
     comment = f"{model.path.absolute()}, pruned by moses-ext {__version__}"
-    model.with_tables(final).save(staging / model.file_name, comment)
+    model.with_tables(final).save(staging / model.file_name, comment, staging.parent)
 
 
 def write_model(

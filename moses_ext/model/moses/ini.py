@@ -187,7 +187,7 @@ class MosesIni:
             }
         )
 
-    def save(self, path: StrPath, comment: str = "") -> None:
+    def save(self, path: StrPath, comment: str = "", folder: Path | None = None) -> None:
         # EMS takes everything from [weight] on for the weights, so that section comes last.
         sections = {
             **self.sections,
