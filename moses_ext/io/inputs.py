@@ -29,6 +29,10 @@ MAX_LINE_BYTES = 16 << 20
 CHUNK_BYTES = 1 << 20
 
 
+def shown_name(path: StrPath) -> str:
+    return "standard input" if os.fspath(path) == "-" else os.fspath(path)
+
+
 def _open_raw(path: StrPath) -> io.FileIO:
     if os.fspath(path) == "-":
         if sys.stdin is None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from typing import TypeAlias, TypeVar, cast
 
 from moses_ext.errors import BadValueError, InputError
@@ -89,8 +89,33 @@ def parallel_texts(texts: Mapping[str, Text]) -> tuple[list[StrPath], list[list[
         else:
             names.append(what)
             sides.append(as_sentences(text, what))
-    require_equal_lengths(names, [len(side) for side in sides])
+    count = common_length(names, sides)
+    for side in sides:
+        del side[count:]
     return names, sides
+
+
+def common_length(paths: Sequence[StrPath], sides: Sequence[Iterable[object]]) -> int:
+    """How many lines the sides share. Any more must be blank, which is to say false."""
+    return _common_length(paths, [_extent(side) for side in sides])
+
+
+def _extent(lines: Iterable[object], before: int = 0) -> tuple[int, int]:
+    """The number of the last line, and of the last that is not blank."""
+    last = filled = before
+    for last, line in enumerate(lines, before + 1):
+        if line:
+            filled = last
+    return last, filled
+
+
+def _common_length(paths: Sequence[StrPath], extents: Sequence[tuple[int, int]]) -> int:
+    lengths = [length for length, _ in extents]
+    count = min(lengths, default=0)
+    for longer in (place for place, (_, filled) in enumerate(extents) if filled > count):
+        pair = sorted([lengths.index(count), longer])
+        require_equal_lengths([paths[place] for place in pair], [lengths[place] for place in pair])
+    return count
 
 
 def require_equal_lengths(paths: Sequence[StrPath], lengths: Sequence[int]) -> None:
@@ -111,7 +136,7 @@ def read_parallel(paths: Sequence[StrPath]) -> list[list[bytes]]:
 
 
 def stream_parallel(paths: Sequence[StrPath]) -> Iterator[tuple[bytes, ...]]:
-    """The raw lines of several files side by side. Unequal lengths fail at the end."""
+    """The raw lines of several files side by side. Surplus text fails at the end."""
     return side_by_side(paths, [read_lines(path) for path in paths])
 
 
@@ -121,9 +146,10 @@ def side_by_side(
     """Like ``stream_parallel``, with any reader of lines for each path."""
     for done, lines in enumerate(zip_longest(*readers)):
         if None in lines:
-            lengths = [
-                done + (line is not None) + sum(1 for _ in reader)
+            rests = (
+                () if line is None else (text.strip() for text in chain([line], reader))
                 for line, reader in zip(lines, readers, strict=True)
-            ]
-            require_equal_lengths(paths, lengths)
+            )
+            _common_length(paths, [_extent(rest, done) for rest in rests])
+            return
         yield cast("tuple[_Line, ...]", lines)
