@@ -21,10 +21,14 @@ Pair: TypeAlias = tuple[bytes, bytes]
 #: The pairs accepted in one round, with their log-likelihood ratios.
 Round: TypeAlias = Mapping[Pair, float]
 
-_VERSION = 1
+_VERSION = 2
 _HEADER = b"moses-ext collocations"
 _MAX_ROUNDS = 9
 _REMEDY = "Write it again with 'moses-ext collocations'."
+#: From version 2, an apostrophe goes where a spreadsheet would begin a formula or a quoted cell,
+#: and before an apostrophe there. To a spreadsheet, a CR begins a row.
+_NEEDS_GUARD = re.compile(rb"""(?:\A|(?<=\r))(?=[=+\-@"'])""")
+_GUARD = re.compile(rb"""(?:\A|(?<=\r))'(?=[=+\-@"'])""")
 
 
 @dataclass(frozen=True)
@@ -35,15 +39,19 @@ class Collocations:
     rounds: tuple[Round, ...] = ()
 
 
+def _cell(words: bytes) -> bytes:
+    return _NEEDS_GUARD.sub(b"'", words)
+
+
 def write_collocations(path: StrPath, collocations: Collocations) -> None:
     with atomic_file(path) as file:
         file.write(b"%s\t%d\n" % (_HEADER, _VERSION))
-        file.writelines(b"backbone\t%s\n" % word for word in collocations.backbone_words)
-        file.writelines(b"stop\t%s\n" % word for word in collocations.stop_words)
+        file.writelines(b"backbone\t%s\n" % _cell(word) for word in collocations.backbone_words)
+        file.writelines(b"stop\t%s\n" % _cell(word) for word in collocations.stop_words)
         for number, accepted in enumerate(collocations.rounds, 1):
             file.writelines(
-                b"pair\t%d\t%.4f\t%s\t%s\n" % (number, ratio, *pair)
-                for pair, ratio in accepted.items()
+                b"pair\t%d\t%.4f\t%s\t%s\n" % (number, ratio, _cell(left), _cell(right))
+                for (left, right), ratio in accepted.items()
             )
         file.write(b"end\n")
 
@@ -64,7 +72,8 @@ def _records(path: StrPath) -> Iterator[tuple[int, list[bytes]]]:
             for extra, _ in filled:
                 raise InputError(path, "it goes on after 'end'", "Put that line last.", extra)
             return
-        yield number, [b" ".join(split_words(part)) for part in line.split(b"\t")]
+        fields = [b" ".join(split_words(part)) for part in line.split(b"\t")]
+        yield number, [_GUARD.sub(b"", cell) for cell in fields] if int(header[1]) > 1 else fields
     raise InputError(path, "it is cut short: the last line is not 'end'", _REMEDY)
 
 

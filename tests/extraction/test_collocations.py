@@ -65,7 +65,7 @@ def test_file_keeps_everything(source, tmp_path):
     ("text", "complaint"),
     [
         ("some text\n", "line 1: this is not a collocation file"),
-        ("moses-ext collocations\t2\nend\n", "version 2"),
+        ("moses-ext collocations\t3\nend\n", "version 3"),
         ("moses-ext collocations\t1\nstop\tof\n", "cut short"),
         ("moses-ext collocations\t1\npair\t1\tnan\ta\tb\nend\n", "line 2: 'pair 1 nan a b' is not"),
     ],
