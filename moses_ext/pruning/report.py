@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from moses_ext import __version__
-from moses_ext.arrays import Floats, Ints
+from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.metrics.bleu import corpus_bleu, paired_bootstrap
 from moses_ext.model.subsets import Written, all_tables
 from moses_ext.model.tables.blocks import Field, read_blocks
@@ -22,17 +22,25 @@ Report: TypeAlias = dict[str, Any]
 FORMAT_VERSION = 1
 _BINS = 48
 _SAMPLES = 12
-_LONGEST_LENGTH = 10
+#: Longer source sides are counted with those of this length.
+LONGEST_LENGTH = 10
 
 
-def _distribution(scores: Floats) -> Report:
+def _distribution(scores: Floats, kept: Mask) -> Report:
     """A histogram on the scale asinh(score / unit), which is linear near 0 and then logarithmic."""
     finite = scores[np.isfinite(scores)]
     # Breaking a tie at 0 leaves a number too small to divide by.
     sizes = np.abs(finite[np.abs(finite) > 1e-200])
     unit = 10.0 ** math.floor(math.log10(np.quantile(sizes, 0.25))) if len(sizes) else 1.0
     lines, edges = np.histogram(np.arcsinh(finite / unit), _BINS)
-    return {"unit": unit, "edges": (np.sinh(edges) * unit).tolist(), "lines": lines.tolist()}
+    # The threshold cannot tell these: it lies inside a bin, and a budget splits its ties.
+    chosen, _ = np.histogram(np.arcsinh(finite[kept[np.isfinite(scores)]] / unit), edges)
+    return {
+        "unit": unit,
+        "edges": (np.sinh(edges) * unit).tolist(),
+        "lines": lines.tolist(),
+        "kept": chosen.tolist(),
+    }
 
 
 def _criterion(voter: Voter, evidence: Evidence) -> Report:
@@ -76,6 +84,8 @@ def vote_report(evidence: Evidence, decision: Decision) -> Report:
         probability = describe_column(block.table, block.scores.shape[1], evidence.score_column)
     return {
         "lines": len(decision.kept),
+        "bytes": int(evidence.columns.sizes.sum()),
+        "kept_lines": int(decision.kept.sum()),
         "kept_bytes": int(evidence.columns.sizes[decision.kept].sum()),
         "criteria": [_criterion(voter, evidence) for voter in decision.voters],
         "quorum": decision.quorum,
@@ -86,7 +96,7 @@ def vote_report(evidence: Evidence, decision: Decision) -> Report:
 
 
 def _by_length(evidence: Evidence, decision: Decision) -> list[Report]:
-    lengths = np.minimum(evidence.columns.source_lengths, _LONGEST_LENGTH)
+    lengths = np.minimum(evidence.columns.source_lengths, LONGEST_LENGTH)
     before = np.bincount(lengths)
     after = np.bincount(lengths[decision.kept], minlength=len(before))
     return [
@@ -160,7 +170,9 @@ def model_report(evidence: Evidence, decision: Decision, written: Mapping[str, W
         "ini": model.file_name,
         "tables": tables,
         **vote_report(evidence, decision),
-        "distributions": {v.name: _distribution(v.scores) for v in decision.voters},
+        "distributions": {
+            v.name: _distribution(v.scores, v.selection.mask) for v in decision.voters
+        },
         "by_length": _by_length(evidence, decision),
         "samples": _samples(evidence, decision),
     }

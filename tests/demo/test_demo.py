@@ -68,6 +68,8 @@ def test_prints_true_figures_and_runs_again(short_demo, tmp_path):
         )
         assert figures(output, "Test BLEU")[row][1] == round(bleu.score, 1)
 
+    assert "Dev BLEU" in (folder / "pruned/report.html").read_text()
+
     notes = folder / "pruned" / "notes.txt"
     notes.write_text("mine")
     measured = re.compile(r"(Load time|Model in memory).*")

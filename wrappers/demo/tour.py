@@ -71,14 +71,15 @@ class Tour:
         ]
 
     def _vote(self) -> list[str]:
-        tables = self._prune("pruned", percent=_PERCENT)["tables"]
+        dev = {"dev_source": self.text.dev.source, "dev_ref": self.text.dev.target}
+        tables = self._prune("pruned", percent=_PERCENT, **dev)["tables"]
         lines = [tables[0][when]["lines"] for when in ("before", "after")]
         sizes = [sum(table[when]["bytes"] for table in tables) for when in ("before", "after")]
         seconds, memory = zip(*map(measure_footprint, (self._full.ini, self._pruned)), strict=True)
         rows = [
             ["", "full", "pruned", ""],
             _size_row("Phrase pairs", lines, "{:,}".format),
-            _size_row("Tables, unzipped", sizes, format_bytes),
+            _size_row("Tables, uncompressed", sizes, format_bytes),
             _size_row("Load time", seconds, lambda time: f"{1000 * time:.0f} ms"),
             _size_row("Model in memory", memory, format_bytes),
             _bleu_row("Test BLEU", self._full_test.bleu, self._pruned_test.bleu),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from moses_ext.pruning.report import Report
+from moses_ext.pruning.report import LONGEST_LENGTH, Report
 from moses_ext.values import format_bytes
 from moses_ext.wrappers.reports import summary
 from moses_ext.wrappers.reports.charts import COLOURS, MUTED, chart
@@ -47,26 +47,30 @@ def _rows(rows: list[list[str]], text_columns: int = 1) -> Html:
 
 
 def _headlines(report: Report) -> Iterator[Headline]:
-    before, after = report["tables"][0]["before"], report["tables"][0]["after"]
-    sizes = f"{format_bytes(before['bytes'])} → {format_bytes(after['bytes'])}"
-    yield Headline("Bytes kept", summary.share(after["bytes"], before["bytes"]), sizes)
-    lines = f"{before['lines']:,} → {after['lines']:,}"
-    yield Headline("Lines kept", summary.share(after["lines"], before["lines"]), lines)
+    """Of all the tables that were voted on; reordering tables only follow them."""
+    before, after = report["bytes"], report["kept_bytes"]
+    sizes = f"{format_bytes(before)} → {format_bytes(after)}, uncompressed"
+    yield Headline("Bytes kept", summary.share(after, before), sizes)
+    before, after = report["lines"], report["kept_lines"]
+    yield Headline("Lines kept", summary.share(after, before), f"{before:,} → {after:,}")
     if bleu := report["bleu"]:
-        scores = f"{bleu['before']:.2f} → {bleu['after']:.2f}"
+        scores = f"{bleu['before']:.2f} → {bleu['after']:.2f}" + ", tuned on it" * bleu["retuned"]
         yield Headline("Dev BLEU", f"{bleu['after'] - bleu['before']:+.2f}", scores)
 
 
 def _draw_distribution(distribution: Report, threshold: float | None, axes: Axes) -> None:
     unit = distribution["unit"]
     edges = np.arcsinh(np.array(distribution["edges"]) / unit)
-    axes.stairs(distribution["lines"], edges, fill=True, color=MUTED)
+    kept, half = np.array(distribution["kept"]), np.diff(edges) / 2
+    dropped = distribution["lines"] - kept
+    # Side by side, since stacked parts of a bar on a logarithmic axis belie their shares.
+    middles = edges[:-1] + half
+    axes.bar(middles, dropped, -half, align="edge", color=MUTED, label="it votes to drop")
+    axes.bar(middles, kept, half, align="edge", color=COLOURS[0], label="it votes to keep")
     if threshold is not None:
         place = float(np.arcsinh(threshold / unit))
-        kept = np.where(edges[1:] > place, distribution["lines"], 0)
-        axes.stairs(kept, np.maximum(edges, min(place, edges[-1])), fill=True, color=COLOURS[0])
-        axes.axvline(place, color=COLOURS[1], label=f"threshold {threshold:.4g}")
-        axes.legend()
+        axes.axvline(place, color=COLOURS[1], zorder=0.9, label=f"threshold {threshold:.4g}")
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     decades = [sign * unit * 10.0**power for sign in (-1, 1) for power in range(30)]
     ticks = sorted(t for t in [0, *decades] if edges[0] <= np.arcsinh(t / unit) <= edges[-1])
     ticks = (
@@ -81,16 +85,21 @@ def _draw_distribution(distribution: Report, threshold: float | None, axes: Axes
 def _distributions(report: Report) -> Iterator[Html]:
     for criterion in report["criteria"]:
         name = criterion["name"]
-        draw = partial(_draw_distribution, report["distributions"][name], criterion["threshold"])
-        yield chart(draw, f"{name.capitalize()}: {_MEANINGS.get(name, 'its score')}.", 1.9)
+        distribution = report["distributions"][name]
+        caption = f"{name.capitalize()}: {_MEANINGS.get(name, 'its score')}."
+        if infinite := report["lines"] - sum(distribution["lines"]):
+            kept = criterion["lines"] - sum(distribution["kept"])
+            caption += f" Infinite scores are not drawn: {infinite:,}, of which it keeps {kept:,}."
+        yield chart(partial(_draw_distribution, distribution, criterion["threshold"]), caption, 1.9)
 
 
 def _draw_lengths(lengths: list[Report], axes: Axes) -> None:
     places = [length["source_length"] for length in lengths]
-    axes.bar(places, [length["before"] for length in lengths], color=MUTED, label="before")
+    axes.bar(places, [length["before"] for length in lengths], color=MUTED, label="dropped")
     bars = axes.bar(places, [length["after"] for length in lengths], color=COLOURS[0], label="kept")
     axes.bar_label(bars, [summary.share(row["after"], row["before"]) for row in lengths], padding=2)
-    axes.set(xticks=places, xlabel="source symbols", ylabel="lines")
+    axes.set_xticks(places, [f"{place}{'+' * (place == LONGEST_LENGTH)}" for place in places])
+    axes.set(xlabel="source symbols", ylabel="lines")
     axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.legend()
 
@@ -102,7 +111,7 @@ def _draw_curves(curves: Report, kept_bytes: int, axes: Axes) -> None:
         axes.plot(100 * np.array(curve["bytes"]) / total, curve["bleu"], "o-", ms=3, label=label)
     axes.axhline(full, color=MUTED, linewidth=1, zorder=1)
     axes.axvline(100 * kept_bytes / total, color=MUTED, linestyle=":", label="this model")
-    axes.set(xscale="log", xlabel="bytes kept", ylabel="dev BLEU")
+    axes.set(xscale="log", xlabel="uncompressed bytes kept", ylabel="dev BLEU")
     low, high = axes.get_xlim()
     ticks = [tick for tick in (0.2, 0.5, 1, 2, 5, 10, 20, 50, 100) if low <= tick <= high]
     axes.set_xticks(ticks, [f"{tick:g}%" for tick in ticks])

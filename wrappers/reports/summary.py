@@ -9,7 +9,9 @@ from moses_ext.values import format_bytes
 
 
 def share(part: float, whole: float) -> str:
-    return f"{part / whole:.1%}" if whole else "-"
+    """Rounding never makes some into none, or most into all."""
+    shown = f"{part / whole:.1%}" if whole else "-"
+    return {"0.0%": "<0.1%", "100.0%": ">99.9%"}.get(shown, shown) if 0 < part < whole else shown
 
 
 def columns(rows: Sequence[Sequence[str]], text_columns: int = 1) -> list[str]:
@@ -25,7 +27,7 @@ def columns(rows: Sequence[Sequence[str]], text_columns: int = 1) -> list[str]:
 
 
 def size_rows(report: Report) -> list[list[str]]:
-    rows = [["Table", "Lines before", "after", "Size before", "after", "kept"]]
+    rows = [["Table", "Lines before", "after", "Size before (uncompressed)", "after", "kept"]]
     for table in report["tables"]:
         before, after = table["before"], table["after"]
         lines = [f"{size['lines']:,}" for size in (before, after)]

@@ -87,9 +87,13 @@ def _weights_section(tuned: Tuned) -> page.Html:
 
     columns = zip(space.labels, space.initial, space.vector(tuned.weights), strict=True)
     rows = [(label, f"{first:.6f}", f"{final:.6f}") for label, first, final in columns]
+    caption = "The path of each weight."
+    if tuned.weights != tuned.rounds[-1].tuned:
+        best = next(n for n, done in enumerate(tuned.rounds) if done.weights == tuned.weights)
+        caption += f" The tuned weights are those after round {best}, which scored best."
     return page.section(
         "Weights",
-        chart(draw, "The path of each weight.", height=4),
+        chart(draw, caption, height=4),
         page.table(["Weight", "Initial", "Tuned"], rows),
     )
 
