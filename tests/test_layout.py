@@ -15,7 +15,7 @@ FLOORS = [
     ["arrays", "errors", "lazy", "parallel", "progress", "values", "__version__"],
     ["io", "_kernels"],
     ["model"],
-    ["decoding", "metrics"],
+    ["decoding", "metrics", "text"],
     ["tuning", "training", "extraction", "conversion", "retrieval"],
     ["pruning"],
     ["wrappers"],

@@ -10,9 +10,9 @@ from moses_ext.arrays import Floats
 from moses_ext.errors import DecoderError, MosesExtError, UsageError, quoted
 from moses_ext.model.nbest import Layout, NBestList
 from moses_ext.model.protocol import Model
-from moses_ext.model.tables.blocks import read_blocks
-from moses_ext.model.tables.phrases import Phrases
 from moses_ext.model.tables.table import LARGEST_NUMBER
+from moses_ext.text.for_model import swapped
+from moses_ext.text.words import Vocabulary, sample
 from moses_ext.tuning.space import WeightSpace
 
 
@@ -73,24 +73,7 @@ def check_optimum(space: WeightSpace, weights: Floats, bleu: float) -> None:
         )
 
 
-def _known_share(model: Model, sentences: Sequence[bytes]) -> float:
-    """The share of the sentences' words that occur on the source side of the model's tables."""
-    ids = Phrases.of(sentences).ids
-    words, counts = np.unique(ids, return_counts=True)
-    known = np.zeros(len(words), bool)
-    for table in model.translation_tables():
-        for block in read_blocks(table):
-            known |= np.isin(words, block.source.ids)
-    return float(counts[known].sum() / max(len(ids), 1))
-
-
 def sides_swapped(
     model: Model, filtered: Model, sentences: Sequence[bytes], reference: Sequence[bytes]
 ) -> bool:
-    """Whether the reference is evidently in the model's source language, and the dev set not.
-
-    Names and punctuation are known on both sides, so neither share is ever near 0. The ``filtered``
-    model clears most dev sets, without another pass over the whole tables.
-    """
-    share = _known_share(filtered, sentences)
-    return share < 0.9 and _known_share(model, reference) > max(share + 0.1, 0.7)
+    return swapped(Vocabulary(model), sample(sentences), sample(reference))

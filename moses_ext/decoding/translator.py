@@ -14,6 +14,7 @@ from moses_ext.model.moses.ini import require_moses_ini
 from moses_ext.model.moses.switches import DriverSwitches
 from moses_ext.model.protocol import Model
 from moses_ext.parallel import Workers
+from moses_ext.text.for_model import InputCheck
 from moses_ext.values import shell_words
 
 
@@ -21,7 +22,8 @@ class Translator:
     """Translates with the embedded decoder. Threads may share one.
 
     ``model`` is a ``moses.ini`` or a loaded model, and ``flags`` are Moses' switches. Text must be
-    tokenised and cased as the training text was; ``pretokenised`` says that it is.
+    tokenised and cased as the training text was. A warning is logged if it seems not to be,
+    unless ``pretokenised`` says that it is.
     """
 
     def __init__(
@@ -35,6 +37,7 @@ class Translator:
         ini = DriverSwitches(shell_words(flags)).applied_to(require_moses_ini(as_model(model)))
         self._workers = Workers(threads)
         self._searcher = Searcher(ResidentModel(ini, self._workers, fixed=True), ini)
+        self._check = None if pretokenised else InputCheck(ini, "the input")
 
     @overload
     def translate(self, text: str | bytes) -> str: ...  # type: ignore[overload-overlap]
@@ -44,6 +47,9 @@ class Translator:
         """The translation of one sentence, or a list of those of several."""
         if isinstance(text, str | bytes):
             return self.translate([text])[0]
-        outputs = self._searcher.translate(as_sentences(text), self._workers)
+        sentences = as_sentences(text)
+        if self._check:
+            self._check(sentences)
+        outputs = self._searcher.translate(sentences, self._workers)
         lines = (line for output in outputs for line in best_lines(output))
         return [line.decode("utf-8", "surrogateescape") for line in lines]

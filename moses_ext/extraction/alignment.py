@@ -6,6 +6,7 @@ import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from moses_ext.arrays import Ints
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import normalise_sentence, split_words, stream_parallel
+from moses_ext.text.raw import check_tokenised
+from moses_ext.text.sides import watched
+from moses_ext.text.words import SAMPLE_LINES
 
 _LINK = re.compile(rb"[0-9]{1,9}-[0-9]{1,9}")
 _LINKS = re.compile(rb"[ \t]*(?:%s(?:[ \t]+|\Z))*" % _LINK.pattern)
@@ -67,6 +71,8 @@ class Corpus:
     alignment: StrPath | None = None
     #: Whether words may carry factors, as in ``word|tag``.
     factored: bool = False
+    #: Whether reading it warns of likely mistakes: so for a user's files, but not for our copies.
+    doubted: bool = False
 
     @property
     def paths(self) -> list[StrPath]:
@@ -76,7 +82,7 @@ class Corpus:
         """Checked shards of about ``size`` bytes of sentences each."""
         rows = stream_parallel(self.paths)
         try:
-            for shard in self._cut(rows, size):
+            for shard in self._cut(self._with_warnings(rows) if self.doubted else rows, size):
                 self._check_words(self.source, shard.sources, shard.first_line)
                 self._check_words(self.target, shard.targets, shard.first_line)
                 if self.alignment:
@@ -86,6 +92,13 @@ class Corpus:
             # A missing line shifts all those after it, so unequal lengths are the likelier cause.
             deque(rows, maxlen=0)
             raise
+
+    def _with_warnings(self, rows: Iterable[tuple[bytes, ...]]) -> Iterator[tuple[bytes, ...]]:
+        rows = watched(self.paths, rows)
+        first = list(islice(rows, SAMPLE_LINES))
+        for column, path in enumerate(self.paths[:2]):
+            check_tokenised(path, [row[column] for row in first])
+        return chain(first, rows)
 
     def _cut(self, rows: Iterable[tuple[bytes, ...]], size: int) -> Iterator[Shard]:
         shard, filled = Shard(1), 0

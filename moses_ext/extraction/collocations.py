@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from moses_ext.extraction.function_words import guess_function_words
 from moses_ext.io.inputs import StrPath, read_lines
 from moses_ext.io.pipes import regular_file
 from moses_ext.io.sentences import normalise_sentence, split_words
+from moses_ext.text.raw import check_tokenised
+from moses_ext.text.words import SAMPLE_LINES
 
 BACKBONE_SIZE = 100
 ROUNDS = 3
@@ -102,13 +104,16 @@ def _count_bigrams(sentences: Iterable[list[bytes]], rounds: Sequence[Round]) ->
 
 
 def find_collocations(
-    source: StrPath, function_words: Collection[bytes] | None = None
+    source: StrPath, function_words: Collection[bytes] | None = None, *, cleaned: bool = False
 ) -> Collocations:
     """The statistics of a whole source corpus.
 
-    The stop words are the ``function_words`` among the most frequent, or else are guessed.
+    The stop words are the ``function_words`` among the most frequent, or else are guessed. Text
+    that is ``cleaned`` has been checked already.
     """
     with regular_file(source) as file, progress.stage("Finding collocations", ROUNDS) as advance:
+        if not cleaned:
+            check_tokenised(source, list(islice(read_lines(file), SAMPLE_LINES)))
         counts = Counter(word for words in _sentences(file) for word in words)
         if not counts:
             raise InputError(source, "it has no words", "Give the corpus' source side.")

@@ -11,13 +11,15 @@ import numpy as np
 from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.protocol import LoadedModel, Search
 from moses_ext.errors import InputError, UsageError
+from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.io.sentences import Text, parallel_texts, reference_texts
 from moses_ext.lazy import lazy
 from moses_ext.metrics.bleu import References, corpus_bleu
-from moses_ext.model.protocol import Weights
+from moses_ext.model.protocol import Model, Weights
 from moses_ext.progress import Advance, stage
 from moses_ext.pruning.evidence import Evidence
+from moses_ext.text.for_model import check_test_set
 from moses_ext.tuning.loop import tune
 from moses_ext.tuning.neighbourhood import NBEST, statistics_nearby
 from moses_ext.tuning.settings import Settings
@@ -30,6 +32,8 @@ class DevSet:
     sentences: list[bytes]
     #: One or more reference translations of them.
     translations: list[list[bytes]]
+    #: Of the source and of each reference, for messages.
+    names: list[StrPath]
 
     @classmethod
     def read(cls, source: Text, references: Text | Sequence[Text]) -> DevSet:
@@ -37,7 +41,10 @@ class DevSet:
         names, (sentences, *translations) = parallel_texts(texts)
         if not any(sentences):
             raise InputError(names[0], "it has no sentences", "Give the dev set's source text.")
-        return cls(sentences, translations)
+        return cls(sentences, translations, names)
+
+    def check_against(self, model: Model, remedy: str) -> None:
+        check_test_set(model, self.names, [self.sentences, *self.translations], remedy)
 
     @lazy
     def references(self) -> References:
@@ -54,6 +61,7 @@ class Evaluator:
         self._model = evidence.need_model("a dev set")
         self._decoder = evidence.need_decoder("a dev set")
         self._weights = self._decoder.tuneable_weights(self._model)
+        dev.check_against(self._model, "Swap --dev-source and --dev-ref.")
 
     @lazy
     def _full(self) -> LoadedModel:

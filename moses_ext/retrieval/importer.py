@@ -23,6 +23,7 @@ from moses_ext.retrieval.languages import (
 )
 from moses_ext.retrieval.memories import mo, po, tmx, tsv
 from moses_ext.retrieval.memories.units import Unit, language_tag, looks_like_language, read_head
+from moses_ext.text.sides import watched
 
 logger = logging.getLogger(__name__)
 
@@ -110,7 +111,7 @@ class Importer:
 
     def _line_pairs(self, paths: Sequence[StrPath], advance: progress.Advance) -> Pairs:
         sides = [read_text_lines(path, self._encoding, advance=advance) for path in paths]
-        for number, (source, target) in enumerate(side_by_side(paths, sides), 1):
+        for number, (source, target) in enumerate(watched(paths, side_by_side(paths, sides)), 1):
             self.place = paths[0], number
             yield source, target
 

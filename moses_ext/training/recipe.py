@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 from moses_ext.errors import InputError, UsageError
@@ -20,7 +21,7 @@ from moses_ext.extraction.constraints import NEED_STATISTICS, PUBLISHED, Constra
 from moses_ext.extraction.phrases import PhraseExtractor
 from moses_ext.extraction.rules import CHIANG, GLUE_GRAMMAR, RuleExtractor, RuleLimits
 from moses_ext.extraction.scoring import Extractor, scored_blocks
-from moses_ext.io.inputs import count_lines
+from moses_ext.io.inputs import count_lines, read_lines
 from moses_ext.io.outputs import (
     atomic_file,
     gzip_member,
@@ -31,6 +32,8 @@ from moses_ext.io.outputs import (
 )
 from moses_ext.model.paths import moses_can_read
 from moses_ext.parallel import Workers
+from moses_ext.text.for_model import check_language_model
+from moses_ext.text.words import SAMPLE_LINES, sample
 from moses_ext.training import configuration
 from moses_ext.training.aligner import align, import_aligner
 from moses_ext.training.configuration import GLUE, INI, PHRASE_TABLE, REORDERING_TABLE, RULE_TABLE
@@ -93,8 +96,11 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
     statistics = read_collocations(settings.collocations) if settings.collocations else None
     out = settings.out.absolute()
     with staged_folder(out, INI) as staging, scratch_folder(out) as scratch:
-        given = Corpus(settings.source, settings.target, settings.alignment)
+        given = Corpus(settings.source, settings.target, settings.alignment, doubted=True)
         corpus, pairs = clean_copy(given, scratch, settings.max_sentence_length)
+        if settings.lm and order:
+            sides = [sample([*islice(read_lines(path), SAMPLE_LINES)]) for path in corpus.paths[:2]]
+            check_language_model(settings.lm, given.paths, sides)
         if not settings.alignment:
             align(corpus, staging / _ALIGNMENT, workers.local().count)
             corpus = replace(corpus, alignment=staging / _ALIGNMENT)
@@ -142,7 +148,7 @@ def _extractor(
     if grammar is None:
         return PhraseExtractor(settings.max_phrase_length)
     if statistics is None and grammar.constraints & NEED_STATISTICS:
-        statistics = find_collocations(corpus.source)
+        statistics = find_collocations(corpus.source, cleaned=True)
         write_collocations(staging / _COLLOCATIONS, statistics)
     constraints = Constraints(grammar.constraints, statistics or Collocations())
     return RuleExtractor(settings.source, grammar.limits, constraints)

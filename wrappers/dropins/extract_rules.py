@@ -136,7 +136,8 @@ def _extract(arguments: argparse.Namespace, outputs: list[Path]) -> None:
     from moses_ext.io.outputs import write_text
     from moses_ext.parallel import Workers
 
-    corpus = Corpus(arguments.source, arguments.target, arguments.alignment, factored=True)
+    files = arguments.source, arguments.target, arguments.alignment
+    corpus = Corpus(*files, factored=True, doubted=True)
     if arguments.SentenceOffset and not any(Path(path).exists() for path in corpus.paths):
         logger.info("This slice lies past the end of the corpus, so it has no rules.")
         for path in outputs:

@@ -39,6 +39,8 @@ def json_fields(bleu: Bleu) -> dict[str, object]:
 def run(args: argparse.Namespace) -> None:
     from moses_ext.io.sentences import read_parallel
     from moses_ext.metrics.bleu import References, corpus_bleu, paired_bootstrap
+    from moses_ext.text.raw import check_alike
+    from moses_ext.text.sides import check_sides
 
     paths = [*args.references, args.hyp, *filter(None, [args.baseline])]
     if paths.count("-") > 1:
@@ -48,6 +50,10 @@ def run(args: argparse.Namespace) -> None:
     for path, reference in zip(args.references, texts[:count], strict=True):
         if not any(reference):
             raise InputError(path, "it has no text", "Give the reference translations.")
+    for path, translation in zip(paths[count:], texts[count:], strict=True):
+        names, compared = [path, *args.references], [translation, *texts[:count]]
+        check_sides(names, compared, may_be_equal=True)
+        check_alike(names, compared, ignore_case=args.lowercase)
     references = References(texts[:count], lowercase=args.lowercase)
     statistics = [references.statistics(text) for text in texts[count:]]
 

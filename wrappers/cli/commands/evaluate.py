@@ -39,6 +39,7 @@ def run(args: argparse.Namespace) -> None:
     )
     if args.out:
         protect_inputs([args.out / TRANSLATION, args.out / SCORE], [args.source, *args.ref])
+    test.check_against(model, "Swap --source and --ref.")
     count = len(test.sentences)
     # The folder is made first, so that a bad one does not cost a translation.
     with staged_folder(args.out, SCORE) if args.out else nullcontext() as staging:
