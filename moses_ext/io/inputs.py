@@ -21,6 +21,7 @@ import numpy as np
 from moses_ext.errors import InputError
 from moses_ext.io.compression import ByteStream, decompressed
 from moses_ext.io.encoding import as_utf_8, undecodable
+from moses_ext.io.streams import open_output
 from moses_ext.progress import Advance, ignore
 
 StrPath: TypeAlias = str | os.PathLike[str]
@@ -178,7 +179,7 @@ def rereadable(path: StrPath, copy: Path) -> Path:
     """A path that can be read many times: the file's own, or ``copy`` filled from a pipe."""
     if file_size(path) is not None:
         return Path(path)
-    with _open_raw(path) as source, copy.open("wb") as target:
+    with _open_raw(path) as source, open_output(copy) as target:
         target.writelines(iter(lambda: source.read(CHUNK_BYTES), b""))
     return copy
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from moses_ext.errors import UsageError
 from moses_ext.io.outputs import (
+    claimed_file,
     is_stream,
     output_folder,
     protect_inputs,
@@ -74,6 +75,7 @@ class TableJob:
             staged = {}
             for final in outputs:
                 parent = stack.enter_context(output_folder(final.parent))
+                stack.enter_context(claimed_file(final))
                 staged[final] = stack.enter_context(scratch_folder(parent)) / final.name
             for table in tables:
                 paths = {stand_in.TABLE: staged[places[table.path]]}

@@ -36,6 +36,7 @@ def _hush() -> None:
 def run(arguments: argparse.Namespace) -> None:
     from rich.console import Console
 
+    from moses_ext.io.outputs import claimed_folder
     from moses_ext.parallel import Workers
     from moses_ext.wrappers.demo.folder import claim_folder
     from moses_ext.wrappers.demo.text import installed_pairs, write_split
@@ -43,12 +44,13 @@ def run(arguments: argparse.Namespace) -> None:
 
     pairs = list(installed_pairs())
     claim_folder(arguments.folder)
-    _hush()
-    text = write_split(pairs, arguments.folder / "text")
-    bold = "\x1b[1m{}\x1b[0m" if Console().color_system else "{}"
-    for step in Tour(text, arguments.folder, Workers(arguments.threads)).steps():
-        command = f"moses-ext {step.command}".rjust(_WIDTH - len(step.title))
-        print(bold.format(step.title) + command, flush=True)
-        with Console(stderr=True).status("Working") if sys.stderr.isatty() else nullcontext():
-            lines = step.run()
-        print(textwrap.indent("\n".join(lines), "  "), end="\n\n", flush=True)
+    with claimed_folder(arguments.folder):
+        _hush()
+        text = write_split(pairs, arguments.folder / "text")
+        bold = "\x1b[1m{}\x1b[0m" if Console().color_system else "{}"
+        for step in Tour(text, arguments.folder, Workers(arguments.threads)).steps():
+            command = f"moses-ext {step.command}".rjust(_WIDTH - len(step.title))
+            print(bold.format(step.title) + command, flush=True)
+            with Console(stderr=True).status("Working") if sys.stderr.isatty() else nullcontext():
+                lines = step.run()
+            print(textwrap.indent("\n".join(lines), "  "), end="\n\n", flush=True)

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from moses_ext.io.outputs import protect_inputs, staged_folder, write_json
+    from moses_ext.io.outputs import atomic_file, protect_inputs, staged_folder, write_json
     from moses_ext.metrics.bleu import corpus_bleu
     from moses_ext.model.load import load_model
     from moses_ext.progress import stage
@@ -48,6 +48,7 @@ def run(args: argparse.Namespace) -> None:
             translations = decoder.translate(model, test.sentences, advance=advance).best(count)
         bleu = corpus_bleu(test.references.statistics(translations))
         if staging:
-            (staging / TRANSLATION).write_bytes(b"".join(line + b"\n" for line in translations))
+            with atomic_file(staging / TRANSLATION) as file:
+                file.writelines(line + b"\n" for line in translations)
             write_json(staging / SCORE, {"version": _FORMAT_VERSION, **json_fields(bleu)})
     print(bleu)
