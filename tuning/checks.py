@@ -9,10 +9,7 @@ import numpy as np
 from moses_ext.arrays import Floats
 from moses_ext.errors import DecoderError, MosesExtError, UsageError, quoted
 from moses_ext.model.nbest import Layout, NBestList
-from moses_ext.model.protocol import Model
 from moses_ext.model.tables.table import LARGEST_NUMBER
-from moses_ext.text.for_model import swapped
-from moses_ext.text.words import Vocabulary, sample
 from moses_ext.tuning.space import WeightSpace
 
 
@@ -71,9 +68,3 @@ def check_optimum(space: WeightSpace, weights: Floats, bleu: float) -> None:
             f"the weights collapsed: {outcome}. Check that the references match the dev set line "
             "by line, or use more sentences."
         )
-
-
-def sides_swapped(
-    model: Model, filtered: Model, sentences: Sequence[bytes], reference: Sequence[bytes]
-) -> bool:
-    return swapped(Vocabulary(model), sample(sentences), sample(reference))

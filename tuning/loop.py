@@ -25,6 +25,7 @@ from moses_ext.model.nbest import NBestList
 from moses_ext.model.protocol import Model, Weights
 from moses_ext.parallel import Workers
 from moses_ext.progress import stage
+from moses_ext.text.for_model import check_test_set
 from moses_ext.tuning import checks
 from moses_ext.tuning.ensemble import MINIMUM_MEMBERS, Ensemble
 from moses_ext.tuning.journal import Journal, run_folder
@@ -64,17 +65,21 @@ def tune(
     resume: bool = False,
     skip_decoder: bool = False,
     ready: LoadedModel | None = None,
+    checked: bool = False,
 ) -> Tuned:
     """Tune the model's weights for BLEU, keeping each round's files in ``folder``.
 
     ``references`` holds one or more translations of ``sentences``. ``resume`` goes on after the
     rounds that ``folder`` holds; ``skip_decoder`` takes the next round's n-best list from there
-    too. ``ready`` is the model, if it is loaded already.
+    too. ``ready`` is the model, if it is loaded already. ``checked`` says that the text has been
+    checked against the whole model, as it has for a ``ready`` one.
     """
     model, settings, workers = as_model(model), settings or Settings(), workers or Workers()
-    _, texts = parallel_texts({"sentences": sentences, **reference_texts(references)})
+    names, texts = parallel_texts({"sentences": sentences, **reference_texts(references)})
     source, *translations = texts
     checks.check_dev_set(source, translations)
+    if not (checked or ready):
+        check_test_set(model, names, texts, "Swap them.", ignore_case=settings.lowercase)
     space = _weight_space(decoder.tuneable_weights(model), settings)
     fingerprint = _fingerprint(model, texts, space, settings)
     scorer = References(translations, settings.reference_length, settings.lowercase)

@@ -113,19 +113,13 @@ def _common_length(paths: Sequence[StrPath], extents: Sequence[tuple[int, int]])
     lengths = [length for length, _ in extents]
     count = min(lengths, default=0)
     for longer in (place for place, (_, filled) in enumerate(extents) if filled > count):
-        pair = sorted([lengths.index(count), longer])
-        require_equal_lengths([paths[place] for place in pair], [lengths[place] for place in pair])
+        first, second = sorted([lengths.index(count), longer])
+        raise InputError(
+            paths[second],
+            f"it has {lengths[second]:,} lines, but {paths[first]} has {lengths[first]:,}",
+            "Give files that match line by line, blank lines included.",
+        )
     return count
-
-
-def require_equal_lengths(paths: Sequence[StrPath], lengths: Sequence[int]) -> None:
-    for path, length in zip(paths, lengths, strict=True):
-        if length != lengths[0]:
-            raise InputError(
-                path,
-                f"it has {length:,} lines, but {paths[0]} has {lengths[0]:,}",
-                "Give files that match line by line, blank lines included.",
-            )
 
 
 def read_parallel(paths: Sequence[StrPath]) -> list[list[bytes]]:

@@ -17,6 +17,7 @@ from moses_ext.model.tables.blocks import read_blocks
 from moses_ext.model.tables.indexes import CorpusIndex, ParallelIndex
 from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
+from moses_ext.text.sides import check_sides
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +43,7 @@ class Corpus:
         names, sides = parallel_texts(texts)
         if not any(sides[0]):
             raise InputError(names[0], "it has no sentences", "Give the training text.")
+        check_sides(names, sides)
         if target is None:
             return cls(names[0], sides[0])
         return cls(names[0], sides[0], names[1], sides[1])

@@ -91,6 +91,7 @@ def _translate(ini: MosesIni) -> None:
     from moses_ext.io.outputs import protect_inputs, require_distinct
     from moses_ext.io.sentences import read_sentences
     from moses_ext.parallel import Workers
+    from moses_ext.text.for_model import InputCheck
 
     source, settings = ini.setting("input-file", "-"), read_settings(ini)
     paths = [None if settings.nbest_path == "-" else "-", settings.nbest_path, settings.trace_path]
@@ -102,7 +103,9 @@ def _translate(ini: MosesIni) -> None:
         files = [stack.enter_context(_open_output(path or os.devnull)) for path in paths]
         workers, first_id = Workers(settings.threads), settings.first_id
         searcher = Searcher(ResidentModel(ini, workers, sentences, fixed=True), ini)
+        check = InputCheck(ini, source)
         for batch in _arriving(source) if sentences is None else [sentences]:
+            check(batch)
             with closing(searcher.translate(batch, workers, first_id)) as outputs:
                 for output in outputs:
                     for file, text in zip(files, output[:3], strict=True):

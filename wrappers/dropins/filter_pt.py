@@ -12,7 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from moses_ext.errors import UsageError
-from moses_ext.io.sentences import require_equal_lengths
+from moses_ext.io.sentences import common_length
 from moses_ext.model.cdec.grammar import with_score_names
 from moses_ext.model.tables.blocks import read_blocks
 from moses_ext.model.tables.indexes import CorpusIndex, ParallelIndex
@@ -98,7 +98,8 @@ def _index_corpus(args: argparse.Namespace, workers: Workers) -> ParallelIndex:
         raise UsageError("-l needs the training text. Give -e TARGET and -f SOURCE.")
     stems = [args.source, args.target]
     sides = list(workers.map(lambda stem: Phrases.of_text(read_indexed_text(stem)), stems))
-    require_equal_lengths(stems, [len(side) for side in sides])
+    count = common_length(stems, [side.lengths.tolist() for side in sides])
+    sides = [Phrases(side.ids, side.offsets[: count + 1]) for side in sides]
     if not len(sides[0]):
         raise UsageError(f"{args.source} has no sentences. Give the training text.")
     return ParallelIndex(*map(CorpusIndex, sides)).build(workers)

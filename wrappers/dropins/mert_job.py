@@ -20,7 +20,8 @@ from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.moses.switches import parse_switches
 from moses_ext.model.protocol import Model, weights_beside
 from moses_ext.parallel import Workers
-from moses_ext.tuning.checks import check_dev_set, sides_swapped
+from moses_ext.text.for_model import check_test_set
+from moses_ext.tuning.checks import check_dev_set
 from moses_ext.tuning.journal import FILTERED, journal_files, run_folder
 from moses_ext.tuning.loop import Tuned, tune
 from moses_ext.tuning.settings import Settings
@@ -95,16 +96,13 @@ class TuningJob:
         final, report = self.folder / model.file_name, self.folder / "report.html"
         outputs = [final, report, weights_beside(final), *journal_files(self.folder)]
         protect_inputs(outputs, [*texts, *filter(None, [self.filter_text]), *model.files()])
+        dev = [sentences, *references]
+        check_test_set(model, texts, dev, _ORDER, ignore_case=self.settings.lowercase)
         with (
             staged_folder(self.folder, final.name) as staging,
             run_folder(self.folder, self.resume) as work,
         ):
             filtered = replace(self, folder=work)._filtered(model, sentences, workers)
-            if _has_text_tables(model) and sides_swapped(model, filtered, sentences, references[0]):
-                raise UsageError(
-                    f"{texts[1]} is in the model's source language, and {self.source} is not. "
-                    f"{_ORDER}"
-                )
             tuned = tune(
                 filtered,
                 decoder,
@@ -115,6 +113,7 @@ class TuningJob:
                 workers,
                 resume=self.resume,
                 skip_decoder=self.skip_decoder,
+                checked=True,
             )
             write_tuning_report(staging / report.name, tuned, self.settings)
             self._save(model.with_weights(tuned.weights), tuned, staging / final.name)

@@ -10,7 +10,7 @@ from dataclasses import replace
 from moses_ext.errors import InputError, UsageError
 from moses_ext.io.inputs import rereadable
 from moses_ext.io.outputs import scratch_folder
-from moses_ext.io.sentences import require_equal_lengths, split_words
+from moses_ext.io.sentences import common_length, split_words
 from moses_ext.model.cdec.grammar import score_names
 from moses_ext.model.load import load_model
 from moses_ext.model.tables.table import Syntax, Table
@@ -32,7 +32,8 @@ def _corpus(source: str | None, target: str | None) -> Corpus | None:
     stems = [stem for stem in (source, target) if stem]
     texts = (read_indexed_text(stem).split(b"\n")[:-1] for stem in stems)
     sides = [[b" ".join(split_words(line)) for line in lines] for lines in texts]
-    require_equal_lengths(stems, [len(side) for side in sides])
+    count = common_length(stems, sides)
+    sides = [side[:count] for side in sides]
     return Corpus(source, sides[0], target, sides[1] if target else None)
 
 
