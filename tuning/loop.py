@@ -14,7 +14,7 @@ import numpy as np
 
 from moses_ext.arrays import Floats
 from moses_ext.decoding.load import loaded
-from moses_ext.decoding.protocol import Decoder, LoadedModel
+from moses_ext.decoding.protocol import Decoder, LoadedModel, as_run
 from moses_ext.errors import DecoderError, InputError, MosesExtError, UsageError
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.locks import in_scratch
@@ -25,7 +25,7 @@ from moses_ext.model.nbest import NBestList
 from moses_ext.model.protocol import Model, Weights
 from moses_ext.parallel import Workers
 from moses_ext.progress import stage
-from moses_ext.text.for_model import check_test_set
+from moses_ext.text.for_model import check_test_set, to_be_scored
 from moses_ext.tuning import checks
 from moses_ext.tuning.ensemble import MINIMUM_MEMBERS, Ensemble
 from moses_ext.tuning.journal import Journal, run_folder
@@ -78,6 +78,7 @@ def tune(
     names, texts = parallel_texts({"sentences": sentences, **reference_texts(references)})
     source, *translations = texts
     checks.check_dev_set(source, translations)
+    model = to_be_scored(as_run(model, decoder), translations)
     if not (checked or ready):
         check_test_set(model, names, texts, "Swap them.", ignore_case=settings.lowercase)
     space = _weight_space(decoder.tuneable_weights(model), settings)

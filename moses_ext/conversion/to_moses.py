@@ -26,7 +26,8 @@ from moses_ext.extraction.rules import GLUE_GRAMMAR
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.model.cdec.grammar import DIRECT, score_names
 from moses_ext.model.cdec.ini import LN_10, CdecIni, LanguageModel
-from moses_ext.model.moses.ini import Feature, MosesIni
+from moses_ext.model.moses.feature import Feature
+from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.paths import moses_can_read
 from moses_ext.model.tables.blocks import Block, read_blocks
 from moses_ext.model.tables.scores import joint_counts

@@ -20,7 +20,7 @@ from moses_ext.decoding.language_model import LanguageModel
 from moses_ext.decoding.protocol import Search, Trace
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.search import Batch, Output, Searcher, batches, best_lines
-from moses_ext.decoding.settings import read_settings
+from moses_ext.decoding.settings import embedded_switches, read_settings
 from moses_ext.io.sentences import as_sentences
 from moses_ext.lazy import lazy
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
@@ -144,7 +144,7 @@ class EmbeddedDecoder:
     """A ``Decoder`` with Moses' searches, scores and ``flags``."""
 
     def __init__(self, flags: Sequence[str] = (), workers: Workers | None = None) -> None:
-        self._switches = DriverSwitches(flags)
+        self._switches, self.flags = embedded_switches(flags), tuple(flags)
         self._workers = workers or Workers()
         #: The latest, since the next model usually has the same.
         self._language_models: list[LanguageModel] = []

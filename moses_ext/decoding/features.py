@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import math
 import os
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -13,7 +12,8 @@ from moses_ext.decoding.settings import truth, unsupported
 from moses_ext.errors import InputError, UsageError, quoted
 from moses_ext.io.inputs import read_lines
 from moses_ext.io.sentences import split_words
-from moses_ext.model.moses.ini import Feature, MosesIni
+from moses_ext.model.moses.feature import Feature
+from moses_ext.model.moses.ini import MosesIni
 
 logger = logging.getLogger(__name__)
 
@@ -79,17 +79,10 @@ def reordering_columns(feature: Feature) -> tuple[int, ...]:
 
 def mapped_tables(ini: MosesIni) -> list[Feature]:
     """The table of each alternative decoding path."""
-    tables = ini.dictionaries()
-    paths: dict[str, Feature] = {}
-    for line in ini.sections.get("mapping", ("0 T 0",)):
-        step = re.fullmatch(r"(?:(\d+)\s+)?T\s+(\d{1,6})", line)
-        if not step or (step[1] or "0") in paths:
-            raise unsupported(f"factored decoding steps ([mapping] {line})")
-        if int(step[2]) >= len(tables):
-            cause = f"[mapping] names table {step[2]}, but there are only {len(tables)}"
-            raise InputError(ini.path, cause, "Tables count from 0.")
-        paths[step[1] or "0"] = tables[int(step[2])]
-    return list(paths.values())
+    paths = ini.decoding_paths()
+    for steps in (path for path in paths if len(path) > 1):
+        raise unsupported(f"factored decoding steps ({', then '.join(f.name for f in steps)})")
+    return [table for (table,) in paths]
 
 
 def _require_support(ini: MosesIni, feature: Feature) -> None:
@@ -142,22 +135,12 @@ def _filed_weights(path: str) -> Iterator[tuple[str, list[str]]]:
 
 
 def _all_weights(ini: MosesIni) -> dict[str, tuple[float, ...]]:
-    """``-weight-overwrite`` overrules ``[weight]``, which overrules ``[weight-file]``."""
+    """``[weight]`` overrules ``[weight-file]``."""
     written = {name: list(map(repr, values)) for name, values in ini.weights.items()}
     for path in ini.sections.get("weight-file", ())[:1]:
         # A file may hold the weights of features that this model lacks.
         prefixes = tuple(f"{feature.name}_" for feature in ini.features)
         written = {k: v for k, v in _filed_weights(path) if k.startswith(prefixes)} | written
-    name, before = None, list[str]()
-    for word in " ".join(ini.sections.get("weight-overwrite", ())).split():
-        if word.endswith("="):
-            name = word[:-1]
-            before, written[name] = written.get(name, []), []
-        elif name is None:
-            raise UsageError("-weight-overwrite takes 'Name= weight ... Name= weight ...'.")
-        else:
-            place = len(written[name])
-            written[name].append(before[place] if word == "x" and place < len(before) else word)
     return {name: tuple(_weight(name, v) for v in values) for name, values in written.items()}
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import mmap
 import struct
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ from moses_ext.arrays import Floats, Keys
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath, file_size, require_readable
 from moses_ext.model.arpa import NGrams, read_arpa, read_checked_arpa
+from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.protocol import Model
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.parallel import interruptible
 
@@ -61,6 +64,21 @@ class LanguageModel:
         lines = Phrases.join(parts)
         starts = lines.offsets[:-1][lines.lengths > 0]
         return lines.ids[starts + 1], lines.ids[starts + 2]
+
+
+def load_language_models(
+    model: Model, names: Collection[str] | None = None
+) -> dict[str, LanguageModel]:
+    """SRILM and IRSTLM use no more of a file than the ini's ``order``. KenLM uses it all."""
+    orders = {}
+    if isinstance(model, MosesIni):
+        limited = (f for f in model.features if f.kind in ("SRILM", "IRSTLM"))
+        orders = {f.name: model.integers(f, "order", "0")[0] or None for f in limited}
+    return {
+        name: load_language_model(path, orders.get(name))
+        for name, path in model.language_models().items()
+        if names is None or name in names
+    }
 
 
 def load_language_model(path: StrPath, order: int | None = None) -> LanguageModel:

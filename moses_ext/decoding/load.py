@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from moses_ext.decoding.embedded import EmbeddedDecoder
-from moses_ext.decoding.protocol import Decoder, LoadedModel
+from moses_ext.decoding.protocol import Decoder, LoadedModel, as_run
 from moses_ext.decoding.working_copies import WorkingCopy
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.model.protocol import Model
@@ -32,6 +32,7 @@ def loaded(
     Only a ``traced`` one can trace. A ``fixed`` one takes no other weights and no mask, and so
     need not hold the lines that its table limit shuts out.
     """
+    model = as_run(model, decoder)
     if isinstance(decoder, EmbeddedDecoder):
         with decoder.load(model, sentences, rows, fixed=fixed) as resident:
             yield resident

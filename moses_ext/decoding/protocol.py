@@ -7,6 +7,7 @@ from enum import Enum
 from typing import NamedTuple, Protocol
 
 from moses_ext.arrays import Ints, Mask
+from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.nbest import NBestList
 from moses_ext.model.protocol import Model, Weights
 from moses_ext.progress import Advance, ignore
@@ -53,8 +54,17 @@ class Decoder(Protocol):
         """Changes when the program or its flags do, so that cached results are not reused."""
 
 
+def flags_of(decoder: Decoder | None) -> Sequence[str]:
+    return getattr(decoder, "flags", ())
+
+
+def as_run(model: Model, decoder: Decoder | None) -> Model:
+    """Moses' flags can change the tables, and how the input is read. cdec's only add to a model."""
+    return model.with_flags(flags_of(decoder)) if isinstance(model, MosesIni) else model
+
+
 class Trace(NamedTuple):
-    """Each sentence's best translation, and then the place of each use of a row, in order."""
+    """The surface words of each best translation, and the place of each use of a row, in order."""
 
     best: list[bytes]
     sentences: Ints

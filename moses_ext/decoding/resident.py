@@ -20,11 +20,11 @@ from moses_ext.decoding.features import (
     read_features,
     reordering_columns,
 )
-from moses_ext.decoding.language_model import load_language_model
-from moses_ext.decoding.settings import DEFAULT_CHART_SPAN, UNLIMITED, read_settings
+from moses_ext.decoding.language_model import load_language_models
+from moses_ext.decoding.settings import DEFAULT_CHART_SPAN, UNLIMITED, read_settings, unsupported
 from moses_ext.io.inputs import require_readable
 from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.tables.blocks import Block, read_blocks
+from moses_ext.model.tables.blocks import Block, Field, read_blocks
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.model.tables.rows import ALL_ROWS, Rows
 from moses_ext.model.tables.table import Syntax
@@ -94,7 +94,7 @@ class ResidentModel:
         for feature in (*mapped, *reorderings):
             require_readable(ini.table(feature).path)
         #: While anything holds these, loading them again costs nothing.
-        self.language_models = list(map(load_language_model, ini.language_models().values()))
+        self.language_models = list(load_language_models(ini).values())
         kernels = [language_model.kernel for language_model in self.language_models]
         self._lines = lines = decoder.Lines(ini.hierarchical, settings.needs_links, kernels)
         spans = dict(
@@ -129,6 +129,8 @@ class ResidentModel:
         only_model: decoder.Model | None,
         whole: Block,
     ) -> None:
+        if whole.start == 0 and any(map(whole.has_more_factors, (Field.SOURCE, Field.TARGET))):
+            raise unsupported(f"factored models ({whole.table.path} has words with factors)")
         chosen = rows(whole) & _sifted(whole, sieve)
         block, numbers = whole.part(chosen), rows.numbers(whole)[chosen]
         target, scores = block.target, block.scores

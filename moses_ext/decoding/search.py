@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Generator, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from moses_ext.decoding.settings import Settings, read_settings
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.tables.rows import ALL_ROWS
 from moses_ext.parallel import Workers
+
+log = logging.getLogger(__name__)
 
 #: Roughly how many hypotheses a call to the kernel should make: some hundredths of a second.
 _BATCH_EFFORT = 200_000
@@ -95,6 +98,10 @@ class Searcher:
     def translate_batch(self, kernel: decoder.Translator, batch: Batch) -> Output:
         words = self.settings.words_of(batch.sentences)
         best, nbest, rules, uses = kernel.translate(batch.first_id, words)
+        if self.settings.hierarchical and not self.settings.drop_unknown:
+            pairs = enumerate(zip(words, best.split(b"\n"), strict=False), batch.first_id + 1)
+            for number in (n for n, (line, found) in pairs if b"s>" in line and not found):
+                log.warning(f"line {number} has <s> or </s> inside it, so it has no parse.")
         return Output(best, nbest, format_trace(batch.first_id, words, rules), uses)
 
     def translate(

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from moses_ext.errors import UsageError, quoted
 from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.moses.switches import MOSES_SWITCHES, ON_OR_OFF, DriverSwitches
+from moses_ext.model.text import TextFormat
 
 #: What a limit of 0 stands for.
 UNLIMITED = 1 << 31
@@ -43,7 +43,7 @@ _SUPPORTED = {
     "threads",
     "translation-details",
     "weight-file",
-    "weight-overwrite",
+    "xml-brackets",
 }
 #: These change nothing about a model that we accept, or ask for what we do anyway.
 _HARMLESS = {
@@ -72,8 +72,10 @@ _ONLY = {
     "search-algorithm": {"0", "1", "3"},
     "stack-diversity": {"0"},
     "translation-option-threshold": {"0"},
-    "xml-input": {"pass-through"},
+    "xml-input": {"pass-through", "ignore"},
 }
+#: Moses takes it for on, whatever its value.
+_BY_PRESENCE = {"report-segmentation-enriched"}
 
 
 def unsupported(what: str) -> UsageError:
@@ -110,8 +112,7 @@ class Settings:
     #: One for each path of ``[mapping]``, as far as given.
     max_chart_spans: tuple[int, ...]
     drop_unknown: bool
-    #: What follows it in an input word is ignored. Empty for none.
-    factor_delimiter: bytes
+    text: TextFormat
     #: ``None`` for all cores.
     threads: int | None
     first_id: int
@@ -130,11 +131,7 @@ class Settings:
         return self.links_in_best or self.links_in_nbest or bool(self.trace_path)
 
     def words_of(self, sentences: Sequence[bytes]) -> Sequence[bytes]:
-        delimiter = self.factor_delimiter
-        if not delimiter:
-            return sentences
-        rest = re.compile(rb"(?<=[^ \t])%s[^ \t]*" % re.escape(delimiter))
-        return [rest.sub(b"", line) if delimiter in line else line for line in sentences]
+        return list(map(self.text.input, sentences))
 
 
 def _whole_number(name: str, value: str, minimum: int = 0) -> int:
@@ -179,8 +176,19 @@ def _refuse_other_sections(ini: MosesIni) -> None:
         if name in _ONLY:
             if not set(values) <= _ONLY[name]:
                 raise unsupported(f"-{name} {' '.join(values)}")
+        elif name in ON_OR_OFF - _SUPPORTED - _HARMLESS - _BY_PRESENCE and not is_on(ini, name):
+            continue
         elif name not in _SUPPORTED | _HARMLESS:
-            raise unsupported(f"-{name}")
+            raise unsupported(f"-{name}" if name else f"the flag {quoted(values[0])}")
+
+
+def embedded_switches(flags: Sequence[str]) -> DriverSwitches:
+    """A wrapper script may have flags of its own, but here an unknown one is a mistake."""
+    switches = DriverSwitches(flags)
+    for name, values in switches.values.items():
+        if name not in MOSES_SWITCHES:
+            raise unsupported(f"-{name}" if name else f"the flag {quoted(values[0])}")
+    return switches
 
 
 def read_settings(ini: MosesIni) -> Settings:
@@ -191,7 +199,6 @@ def read_settings(ini: MosesIni) -> Settings:
 
     nbest_path, nbest_size, distinct = _nbest_list(ini)
     spans = [_whole_number("max-chart-span", v) for v in ini.sections.get("max-chart-span", ())]
-    delimiter = ini.setting("factor-delimiter", "|")
     phrases = not ini.hierarchical
     return Settings(
         hierarchical=ini.hierarchical,
@@ -205,14 +212,14 @@ def read_settings(ini: MosesIni) -> Settings:
         rule_limit=number("rule-limit", 5000) or UNLIMITED,
         max_chart_spans=tuple(span or UNLIMITED for span in spans),
         drop_unknown=is_on(ini, "drop-unknown"),
-        factor_delimiter=b"" if delimiter == "none" else os.fsencode(delimiter),
+        text=ini.text,
         threads=None if ini.setting("threads") == "all" else number("threads", 1, 1),
         first_id=number("start-translation-id", 0),
         nbest_path=nbest_path,
         nbest_size=nbest_size,
         distinct=distinct,
         nbest_factor=number("n-best-factor", 20) or 1000,
-        spans_in_text=is_on(ini, "report-segmentation") and phrases,
+        spans_in_text="report-segmentation" in ini.sections and phrases,
         segmentation_in_nbest=is_on(ini, "include-segmentation-in-n-best") and phrases,
         links_in_nbest=is_on(ini, "print-alignment-info-in-n-best"),
         links_in_best=is_on(ini, "print-alignment-info") and phrases,

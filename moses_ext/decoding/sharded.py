@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from moses_ext.decoding.protocol import Decoder, Search
+from moses_ext.decoding.protocol import Decoder, Search, as_run, flags_of
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.model.filtering import filter_model
 from moses_ext.model.nbest import NBestList
@@ -36,6 +36,10 @@ class ShardedDecoder:
     decoder: Decoder
     workers: Workers
 
+    @property
+    def flags(self) -> Sequence[str]:
+        return flags_of(self.decoder)
+
     def fingerprint(self) -> str:
         return self.decoder.fingerprint()
 
@@ -60,7 +64,7 @@ class ShardedDecoder:
         parts = []
         # Ours to remove, since a worker that is killed cannot clear up after itself.
         with scratch_folder(self.workers.scratch) as folder:
-            task = partial(_translate_shard, translate, model, folder)
+            task = partial(_translate_shard, translate, as_run(model, self), folder)
             for part, shard in zip(self.workers.map(task, shards), shards, strict=True):
                 parts.append(part)
                 advance(len(shard))

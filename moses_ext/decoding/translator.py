@@ -7,11 +7,11 @@ from typing import overload
 
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.search import Searcher, best_lines
+from moses_ext.decoding.settings import embedded_switches
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import as_sentences
 from moses_ext.model.load import as_model
 from moses_ext.model.moses.ini import require_moses_ini
-from moses_ext.model.moses.switches import DriverSwitches
 from moses_ext.model.protocol import Model
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import InputCheck
@@ -34,7 +34,7 @@ class Translator:
         flags: str | Sequence[str] = (),
         threads: int | None = None,
     ) -> None:
-        ini = DriverSwitches(shell_words(flags)).applied_to(require_moses_ini(as_model(model)))
+        ini = embedded_switches(shell_words(flags)).applied_to(require_moses_ini(as_model(model)))
         self._workers = Workers(threads)
         self._searcher = Searcher(ResidentModel(ini, self._workers, fixed=True), ini)
         self._check = None if pretokenised else InputCheck(ini, "the input")

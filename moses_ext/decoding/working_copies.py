@@ -12,12 +12,21 @@ import numpy as np
 from moses_ext.arrays import Ints, Mask, release_freed_memory
 from moses_ext.decoding.protocol import Decoder, Search, Trace
 from moses_ext.model.filtering import UsableRows, filter_model
+from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.nbest import NBestList
 from moses_ext.model.protocol import Model
 from moses_ext.model.subsets import Written, working_copy
 from moses_ext.model.tables.rows import Rows
 from moses_ext.parallel import Workers
 from moses_ext.progress import Advance, ignore
+
+
+def _traceable(ini: MosesIni) -> MosesIni:
+    """Lists hide the sparse features of an untuneable table. Training text is never a lattice."""
+    shown = {"tuneable": "true"}
+    features = (f.with_arguments(shown) if f.is_dictionary else f for f in ini.features)
+    ini = replace(ini, features=tuple(features))
+    return ini if ini.text.sentences else ini.with_sections({"inputtype": ["0"]})
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +44,11 @@ class WorkingCopy:
 
     def usable_by(self, sentences: Sequence[bytes], tagged: bool, advance: Advance) -> WorkingCopy:
         """The first copy, from the whole tables. Tracing needs rows ``tagged`` with numbers."""
-        usable = UsableRows(self.model, sentences, self.rows)
-        copy = working_copy(self.model, usable, self.folder, self.workers, advance, tagged=tagged)
+        model = self.model
+        if tagged and isinstance(model, MosesIni):
+            model = _traceable(model)
+        usable = UsableRows(model, sentences, self.rows)
+        copy = working_copy(model, usable, self.folder, self.workers, advance, tagged=tagged)
         return self._with(*copy, np.ones_like(self.rows.mask))
 
     def only(self, kept: Mask) -> WorkingCopy:
@@ -69,7 +81,7 @@ class WorkingCopy:
     ) -> Trace:
         lists = self.translate(sentences, nbest=nbest, search=search, advance=advance)
         hypotheses, rows = self._tagged_uses(lists)
-        best = lists.best(len(sentences))
+        best = list(map(self.model.text.output, lists.best(len(sentences))))
         return Trace(best, lists.sentences[hypotheses], lists.ranks[hypotheses], rows)
 
     def _tagged_uses(self, lists: NBestList) -> tuple[Ints, Ints]:

@@ -12,7 +12,7 @@ from moses_ext.arrays import Mask
 from moses_ext.model.cdec.segments import Segment
 from moses_ext.model.protocol import Model
 from moses_ext.model.subsets import all_tables, working_copy
-from moses_ext.model.tables.blocks import Block
+from moses_ext.model.tables.blocks import Block, Field
 from moses_ext.model.tables.indexes import CorpusIndex
 from moses_ext.model.tables.passes import map_blocks
 from moses_ext.model.tables.rows import ALL_ROWS, Rows
@@ -25,25 +25,31 @@ def _view(table: Table) -> tuple[Syntax, tuple[int, ...]]:
 
 
 class UsableRows:
-    """Chooses those of ``rows`` whose source sides occur in the sentences."""
+    """Chooses those of ``rows`` whose source sides may occur in the sentences."""
 
     def __init__(self, model: Model, sentences: Sequence[bytes], rows: Rows = ALL_ROWS) -> None:
         self._rows = rows
         self._finders = {}
         for syntax, factors in set(map(_view, all_tables(model))):
-            text = sentences
             if syntax is Syntax.CDEC:
-                text = [Segment.parse(line).safe_text for line in text]
+                text = [Segment.parse(line).safe_text for line in sentences]
+            else:
+                text = [model.text.input(line, factors) for line in sentences]
+                # Moses leaves the tags in a line whose attributes it does not like.
+                marked = (line for line in sentences if model.text.plain(line) != line)
+                text += (model.text.project(line, factors) for line in marked)
             if syntax is not Syntax.PHRASES:  # Rules may match the chart's sentence marks.
                 text = [b"<s> %s </s>" % line for line in text]
-            index = CorpusIndex.of(text, factors)
+            index = CorpusIndex.of(text)
             sieve = Sieve(index.sentences.ids, index.sentences.offsets)
             self._finders[syntax, factors] = sieve, index
 
     def __call__(self, block: Block) -> Mask:
-        sieve, index = self._finders[_view(block.table)]
-        has_labels = block.table.syntax is not Syntax.PHRASES
-        mask = self._rows(block) & sieve.passing(block.text, block.bounds, has_labels)
+        table, mask = block.table, self._rows(block).copy()
+        if not (table.filterable and table.text.sentences) or block.has_more_factors(Field.SOURCE):
+            return mask
+        sieve, index = self._finders[_view(table)]
+        mask &= sieve.passing(block.text, block.bounds, table.syntax is not Syntax.PHRASES)
         likely = block.part(mask)
         _ = likely.scores  # A malformed line is named here, while its number is still the user's.
         mask[mask] = index.occurs(likely.source)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -11,12 +11,13 @@ import numpy as np
 from moses_ext.errors import BadValueError, InputError
 from moses_ext.io.inputs import StrPath
 from moses_ext.model.tables.table import LARGEST_NUMBER, Table
+from moses_ext.model.text import TextFormat
 
 #: Each feature's weights, by the feature's name.
 Weights: TypeAlias = Mapping[str, tuple[float, ...]]
 
 
-def check_weight(weight: float, path: StrPath, line: int) -> float:
+def check_weight(weight: float, path: StrPath, line: int | None) -> float:
     if abs(weight) > LARGEST_NUMBER:
         cause = f"the weight {weight:g} is beyond the limit of ±{LARGEST_NUMBER:g}"
         raise InputError(path, cause, "Scale the weights down.", line)
@@ -64,6 +65,9 @@ class Model(Protocol):
     @property
     def weights(self) -> Weights: ...
 
+    @property
+    def text(self) -> TextFormat: ...
+
     def translation_tables(self) -> list[Table]:
         """The phrase tables or grammars, without glue rules. Refuses those that are not text."""
 
@@ -85,6 +89,12 @@ class Model(Protocol):
 
     def with_weights(self, weights: Weights) -> Model:
         """The same model with these weights replaced."""
+
+    def with_flags(self, flags: Sequence[str], *, effort: bool = True) -> Model:
+        """The model that its decoder runs when it is given these flags.
+
+        Without ``effort``, those that only say how hard to search are left out.
+        """
 
     def save(self, path: StrPath, comment: str = "", folder: Path | None = None) -> None:
         """Write the configuration to ``path``, with the weights beside it if they are separate.

@@ -70,9 +70,22 @@ def _keys_in(reordering: Table, block: Block) -> Keys:
     return pair_keys(source, block.factors(Field.TARGET, reordering.target_factors))
 
 
-def _with_keys(keys: ScoreIndex, choose: Callable[[Block], Mask], block: Block) -> Mask:
+def _copies(block: Block) -> Mask:
+    """The reordering entries that an unknown word would get, as it is copied to the output."""
+    words = block.source.lengths == 1
+    if not block.table.source_only:
+        words &= block.source.keys() == block.target.keys()
+    return np.asarray(words)
+
+
+def _in_use(
+    pairs: ScoreIndex, words: ScoreIndex, choose: Callable[[Block], Mask], block: Block
+) -> Mask:
     mask = choose(block)
-    mask[mask] = keys.contains(_keys_in(block.table, block.part(mask)))
+    chosen = block.part(mask)
+    copied = _copies(chosen)
+    copied[copied] = ~words.contains(chosen.source.select(copied).keys())
+    mask[mask] = copied | pairs.contains(_keys_in(block.table, chosen))
     _ = block.part(mask).scores  # Refuses a malformed line, as the decoder would.
     return mask
 
@@ -85,12 +98,16 @@ def write_subset(
     advance: Advance = ignore,
     *,
     tagged: bool = False,
+    known_words: Keys | None = None,
 ) -> dict[str, Written]:
     """Cut the tables that ``paths`` names. A reordering table keeps the pairs that remain.
 
-    It stays whole, and unwritten, if some table's lines lack the factors that it is keyed on.
+    It also keeps the entries for copying a word that has no entry of its own, and is not among the
+    keys of ``known_words``. It stays whole, and unwritten, if some table's lines lack the factors
+    that it is keyed on.
     """
     tables = model.translation_tables()
+    words = [np.zeros(0, np.uint64) if known_words is None else known_words]
     keys = {
         reordering: [np.zeros(0, np.uint64)]
         for reordering in model.reordering_tables()
@@ -102,6 +119,7 @@ def write_subset(
         chosen = block.part(mask)
         for reordering, parts in keys.items():
             parts.append(_keys_in(reordering, chosen))
+            words.append(chosen.source.select(chosen.source.lengths == 1).keys())
         return mask
 
     written = {}
@@ -113,7 +131,8 @@ def write_subset(
         elif keys:
             list(map_blocks(choose_and_note, table, workers.local(), advance))
     for table, parts in keys.items():
-        remaining = partial(_with_keys, ScoreIndex(np.concatenate(parts)), choose)
+        pairs, known = (ScoreIndex(np.concatenate(found)) for found in (parts, words))
+        remaining = partial(_in_use, pairs, known, choose)
         written[table.name] = write_rows(table, remaining, paths[table.name], workers, advance)
     return written
 
@@ -134,5 +153,8 @@ def working_copy(
     """The model with the chosen rows, in ``folder``: uncompressed, as it is read again at once."""
     folder.mkdir(parents=True, exist_ok=True)
     paths = {table.name: folder / f"table.{i}" for i, table in enumerate(all_tables(model))}
-    written = write_subset(model, choose, paths, workers, advance, tagged=tagged)
+    # Markup can bring in pairs that no phrase table has, and those have reordering scores too.
+    any_pair = model.reordering_tables() if model.text.xml else []
+    written = {t.name: write_rows(t, choose, paths.pop(t.name), workers, advance) for t in any_pair}
+    written |= write_subset(model, choose, paths, workers, advance, tagged=tagged)
     return model.with_tables({name: table.path for name, table in written.items()}), written

@@ -53,6 +53,10 @@ class Corpus:
         sides = (self.source, self.target or [])
         return " ".join(hashlib.sha256(b"\n".join(side)).hexdigest() for side in sides)
 
+    @lazy
+    def may_have_markup(self) -> bool:
+        return any(b"<" in line for side in (self.source, self.target or []) for line in side)
+
     def need_target(self, user: str) -> list[bytes]:
         if self.target is None:
             raise UsageError(f"{user} needs both sides of the training text. Give --target.")
@@ -67,10 +71,14 @@ class Corpus:
         """Both sides, indexed with the factors that ``table`` has."""
         factors = table.source_factors, table.target_factors
         if factors not in self._indexes:
-            source = CorpusIndex.of(self.source, table.source_factors)
-            target = CorpusIndex.of(self.need_target("counting pairs"), table.target_factors)
-            self._indexes[factors] = ParallelIndex(source, target).build(workers)
+            target = self.need_target("counting pairs")
+            words = (table.text.target(line, table.target_factors) for line in target)
+            index = ParallelIndex(self._source_index(table), CorpusIndex.of(words))
+            self._indexes[factors] = index.build(workers)
         return self._indexes[factors]
+
+    def _source_index(self, table: Table) -> CorpusIndex:
+        return CorpusIndex.of(table.text.source(line, table.source_factors) for line in self.source)
 
     def forget_indexes(self) -> None:
         """They take several times the text's memory, and are built again if they are needed."""
@@ -83,7 +91,7 @@ class Corpus:
             return
         remedy = "Give the text that the model was trained on, tokenised and cased as it was then."
         if self.target is None:
-            found = CorpusIndex.of(self.source, table.source_factors).occurs(block.source)
+            found = self._source_index(table).occurs(block.source)
         else:
             index = self.index(table, workers)
             counts = index.counts(block.source, block.target)

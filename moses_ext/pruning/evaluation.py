@@ -19,7 +19,7 @@ from moses_ext.metrics.bleu import References, corpus_bleu
 from moses_ext.model.protocol import Model, Weights
 from moses_ext.progress import Advance, stage
 from moses_ext.pruning.evidence import Evidence
-from moses_ext.text.for_model import check_test_set
+from moses_ext.text.for_model import check_test_set, to_be_scored
 from moses_ext.tuning.loop import tune
 from moses_ext.tuning.neighbourhood import NBEST, statistics_nearby
 from moses_ext.tuning.settings import Settings
@@ -58,7 +58,7 @@ class Evaluator:
         self.dev = dev
         self._evidence = evidence
         self._stack = stack
-        self._model = evidence.need_model("a dev set")
+        self._model = to_be_scored(evidence.need_model("a dev set"), dev.translations)
         self._decoder = evidence.need_decoder("a dev set")
         self._weights = self._decoder.tuneable_weights(self._model)
         dev.check_against(self._model, "Swap --dev-source and --dev-ref.")
@@ -66,7 +66,8 @@ class Evaluator:
     @lazy
     def _full(self) -> LoadedModel:
         everything = np.ones(len(self._evidence.columns), np.bool_)
-        return self._stack.enter_context(self._evidence.loaded(self.dev.sentences, everything))
+        loading = self._evidence.loaded(self.dev.sentences, everything, self._model)
+        return self._stack.enter_context(loading)
 
     @lazy
     def before(self) -> Ints:

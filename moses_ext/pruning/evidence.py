@@ -14,7 +14,7 @@ import numpy as np
 
 from moses_ext.arrays import Column, Floats, Mask
 from moses_ext.decoding.load import loaded
-from moses_ext.decoding.protocol import Decoder, LoadedModel
+from moses_ext.decoding.protocol import Decoder, LoadedModel, as_run
 from moses_ext.errors import BadValueError, InputError, UsageError
 from moses_ext.io.inputs import StrPath, content_digest, file_size, require_readable
 from moses_ext.io.sentences import Text
@@ -69,7 +69,14 @@ class Evidence:
     #: Which score is p(e|f), from 0, if it is not the usual one.
     score_column: int | None = None
 
+    #: ``model`` as it was before the decoder's flags were applied to it.
+    given_model: Model | None = field(init=False)
+
     def __post_init__(self) -> None:
+        self.given_model = self.model
+        if self.model and (model := as_run(self.model, self.decoder)) is not self.model:
+            self.model, names = model, {table.name for table in self.tables}
+            self.tables = [t for t in self.model.translation_tables() if t.name in names]
         if not self.tables:
             raise UsageError("the model has no phrase table or grammar to prune.")
         for table in all_tables(self.model) if self.model else self.tables:
@@ -194,7 +201,10 @@ class Evidence:
     def table_key(self) -> object:
         """For cache keys: changes with the tables' content or meaning, but not their place."""
         tables = [(content_digest(t.path), replace(t, path=Path())) for t in self.tables]
-        return tables, self.score_column, *unusual_layouts(self.tables)
+        key, first = (tables, self.score_column, *unusual_layouts(self.tables)), self.tables[0]
+        usual = first.text.delimiter == b"|" and not first.text.input_factors
+        marked = self.corpus and self.corpus.may_have_markup
+        return key if first.syntax is Syntax.CDEC or (usual and not marked) else (key, first.text)
 
     @lazy
     def model_key(self) -> object:
@@ -205,7 +215,7 @@ class Evidence:
             content_digest(path) for path in model.files() if path not in pruned | {model.path}
         ]
         # The same ini is the same model, whichever folder it is named from.
-        settings = repr(model).replace(repr(model.path), repr(model.path.resolve()))
+        settings = repr(self.given_model).replace(repr(model.path), repr(model.path.resolve()))
         return self.table_key, files, settings
 
     @property

@@ -9,11 +9,12 @@ from pathlib import Path
 
 from moses_ext import __version__
 from moses_ext.arrays import Mask
+from moses_ext.decoding.protocol import flags_of
 from moses_ext.errors import UsageError
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.io.outputs import protect_inputs, staged_folder
 from moses_ext.model.paths import moses_can_read
-from moses_ext.model.protocol import Model, weights_beside
+from moses_ext.model.protocol import Model, Weights, weights_beside
 from moses_ext.model.subsets import Written, all_tables, write_rows, write_subset
 from moses_ext.model.tables.passes import table_stage
 from moses_ext.model.tables.table import Syntax
@@ -56,14 +57,24 @@ def write_tables(evidence: Evidence, kept: Mask, paths: Mapping[str, Path]) -> d
     model, rows, workers = evidence.model, evidence.rows(kept), evidence.workers
     with table_stage("Writing", all_tables(model) if model else evidence.tables) as advance:
         if model:
-            return write_subset(model, rows, paths, workers, advance)
+            words = evidence.columns.source_keys[evidence.columns.one_word]
+            return write_subset(model, rows, paths, workers, advance, known_words=words)
         return {
             t.name: write_rows(t, rows, paths[t.name], workers, advance) for t in evidence.tables
         }
 
 
-def save_ini(model: Model, tables: Mapping[str, Written], staging: Path) -> None:
-    """An ini that names the tables where they will be once they leave ``staging``."""
+def save_ini(
+    evidence: Evidence, tables: Mapping[str, Written], staging: Path, tuned: Weights
+) -> None:
+    """An ini that names the tables where they will be once they leave ``staging``.
+
+    It has the decoder's flags. Those that only save time stay out, unless weights were ``tuned``
+    under them.
+    """
+    model, flags = evidence.given_model, flags_of(evidence.decoder)
+    assert model is not None
+    model = model.with_flags(flags, effort=bool(tuned)).with_weights(tuned)
     final = {feature: staging.parent / table.path.name for feature, table in tables.items()}
     comment = f"{model.path.absolute()}, pruned by moses-ext {__version__}"
     model.with_tables(final).save(staging / model.file_name, comment, staging.parent)
@@ -82,5 +93,5 @@ def write_model(
     if keep_words:
         kept |= word_rescue(evidence.columns, kept)
     with staged_folder(folder, model.file_name) as staging:
-        save_ini(model, write_tables(evidence, kept, table_paths(model, staging)), staging)
+        save_ini(evidence, write_tables(evidence, kept, table_paths(model, staging)), staging, {})
     return Path(folder, model.file_name)

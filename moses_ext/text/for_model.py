@@ -11,6 +11,7 @@ from itertools import takewhile
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import StrPath, shown_name
 from moses_ext.model.arpa import read_arpa
+from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.protocol import Model
 from moses_ext.model.tables.blocks import Field
 from moses_ext.model.tables.phrases import Phrases
@@ -56,7 +57,8 @@ def check_test_set(
     ignore_case: bool = False,
 ) -> None:
     """Check a source text and its references. Swapped ones are refused, with ``remedy``."""
-    source, *references = map(sample, texts)
+    source = sample(texts[0], model.text.input)
+    references = [sample(text, model.text.target) for text in texts[1:]]
     sources, targets = Vocabulary(model), Vocabulary(model, Field.TARGET)
     if swapped(sources, source, references[0]):
         cause = f"this is in the model's source language, and {shown_name(names[0])} is not"
@@ -67,11 +69,21 @@ def check_test_set(
         warned_of_raw_text(name, reference, targets, ignore_case=ignore_case)
 
 
+def to_be_scored(model: Model, references: Sequence[Sequence[bytes]]) -> Model:
+    """The model, writing words without further factors if its references have none."""
+    if not isinstance(model, MosesIni) or any(model.text.target(r) != r for r in references[0]):
+        return model
+    factors = model.sections.get("output-factors", ())
+    if model.is_on("report-all-factors") or (len(factors) > 1 and "0" in factors):
+        return model.with_sections({"report-all-factors": ["0"], "output-factors": ["0"]})
+    return model
+
+
 class InputCheck:
     """Warns once of raw text, which may arrive a sentence at a time. Threads may share one."""
 
     def __init__(self, model: Model, name: StrPath) -> None:
-        self._name = name
+        self._name, self._read = name, model.text.input
         self._vocabulary: Vocabulary | None = Vocabulary(model)
         self._lines: Sample = []
         self._judged = 0
@@ -81,7 +93,7 @@ class InputCheck:
         with self._lock:
             if self._vocabulary is None:
                 return
-            self._lines += sample(sentences)
+            self._lines += sample(sentences, self._read)
             # Judging only when the sample has doubled keeps a long stream cheap.
             if len(self._lines) < 2 * self._judged:
                 return

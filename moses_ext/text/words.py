@@ -30,9 +30,9 @@ _LABEL = re.compile(rb"\[[^ \]]*\]")
 _ROWS_FOR_CASE = 100
 
 
-def sample(sentences: Sequence[bytes]) -> Sample:
-    """Lines from all over the text."""
-    lines = sentences[:: len(sentences) // SAMPLE_LINES + 1]
+def sample(sentences: Sequence[bytes], read: Callable[[bytes], bytes] = bytes) -> Sample:
+    """Lines from all over the text, as a model would ``read`` them."""
+    lines = map(read, sentences[:: len(sentences) // SAMPLE_LINES + 1])
     split = (split_words(_NOT_WORDS.sub(b" ", line))[:_SAMPLE_WORDS] for line in lines)
     return [[word.decode("utf-8", "surrogateescape") for word in words] for words in split if words]
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import file_size, open_bytes, require_readable
 from moses_ext.model.arpa import read_checked_arpa
-from moses_ext.model.moses.ini import Feature, MosesIni
+from moses_ext.model.moses.feature import Feature
+from moses_ext.model.moses.ini import MosesIni
 
 INI = "moses.ini"
 PHRASE_TABLE = "phrase-table.gz"

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
+from moses_ext import __version__
 from moses_ext.errors import InputError, UsageError
 from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.cleaning import clean_copy
@@ -113,7 +114,9 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
             cause = "no phrase pair is consistent with the word alignment"
             raise InputError(settings.alignment or settings.source, cause, "Give more text.")
         lm = settings.lm.absolute() if settings.lm else out / _LANGUAGE_MODEL
-        configuration.initial_ini(out, extractor.hierarchical, lm, order).save(staging / INI)
+        configuration.initial_ini(out, extractor.hierarchical, lm, order).save(
+            staging / INI, f"A model trained by moses-ext {__version__}"
+        )
     return Trained(out / INI, out / _tables(extractor.hierarchical)[0], pairs, lines)
 
 

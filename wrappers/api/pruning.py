@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import os
 import shlex
 from collections.abc import Callable, Mapping, Sequence
@@ -15,6 +16,8 @@ from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import staged_folder, write_json
 from moses_ext.io.sentences import Text, reference_texts
 from moses_ext.model.load import as_model
+from moses_ext.model.moses.binarised import how_to_binarise, is_binarised, with_text_tables
+from moses_ext.model.moses.ini import require_moses_ini
 from moses_ext.model.protocol import Model
 from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
@@ -36,6 +39,8 @@ from moses_ext.values import number, one_of, shell_words, whole_number
 from moses_ext.wrappers.decoders import open_decoder
 from moses_ext.wrappers.reports.pruning import write_report
 
+log = logging.getLogger(__name__)
+
 
 def prune(
     model: Model | StrPath,
@@ -45,6 +50,7 @@ def prune(
     target: Text | None = None,
     weights: StrPath | None = None,
     tables: str | Sequence[str] | None = None,
+    text_table: str | Sequence[str] | None = None,
     score_column: int | None = None,
     cache: StrPath | None = None,
     cache_files: int | None = None,
@@ -93,7 +99,11 @@ def prune(
         Settings(seed=_parsed("seed", seed, whole_number(0)) or 0) if retune else None,
         curves,
     )
-    ini, workers = as_model(model, weights), _workers(threads)
+    ini, workers, binarised = as_model(model, weights), _workers(threads), {}
+    if texts := [text_table] if isinstance(text_table, str) else text_table:
+        ini = require_moses_ini(ini)
+        binarised = {feature.name: feature for feature in filter(is_binarised, ini.features)}
+        ini = with_text_tables(ini, texts)
     flags, tables = shell_words(decoder_flags), _parsed("tables", tables, str)
     asked = {
         "ini": model if _is_file(model) else ini.path,
@@ -101,6 +111,7 @@ def prune(
         "target": target,
         "weights": weights,
         "tables": tables,
+        "text_table": tuple(texts or ()),
         "score_column": score_column,
         "keep": keep,
         "max_loss": max_loss,
@@ -128,6 +139,7 @@ def prune(
         ScoreCache(Path(cache or Path(out, ".cache")), cache_files),
         _parsed("score_column", score_column, whole_number(0)),
     )
+    ini = evidence.need_model("pruning")
     check_destination(ini, out)
     with staged_folder(out, ini.file_name) as staging:
         pruned = prune_tables(evidence, request, table_paths(ini, staging))
@@ -136,7 +148,11 @@ def prune(
             report |= {**pruned.measures, "settings": _recorded(asked)}
             write_json(staging / "report.json", report)
             write_report(staging / "report.html", report)
-        save_ini(ini.with_weights(pruned.weights), pruned.tables, staging)
+        save_ini(evidence, pruned.tables, staging, pruned.weights)
+    for name, feature in binarised.items():
+        if name in pruned.tables:
+            text = Path(out, pruned.tables[name].path.name).absolute()
+            log.info(f"To binarise {name}, {how_to_binarise(feature, text)}")
     return dict(json.loads(json.dumps(report)))
 
 

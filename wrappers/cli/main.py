@@ -17,6 +17,7 @@ COMMANDS = {
     "train": "build a model from parallel text",
     "tune": "tune a model's weights by ensemble MERT",
     "convert": "convert a hierarchical model between Moses and cdec",
+    "repoint": "make a moved or copied model's ini name the files beside it",
     "evaluate": "translate a test set with a model, and score it",
     "bleu": "score translations against references",
     "collocations": "find a corpus' collocations, for constrained rule extraction",

@@ -16,7 +16,7 @@ from moses_ext.errors import DecoderError, UsageError
 from moses_ext.io.inputs import require_readable
 from moses_ext.io.outputs import make_folder, scratch_folder
 from moses_ext.io.sentences import as_sentences
-from moses_ext.model.cdec.ini import CdecIni
+from moses_ext.model.cdec.ini import POP_LIMIT, CdecIni
 from moses_ext.model.cdec.options import LATER_WEIGHTS, parse_flags
 from moses_ext.model.cdec.segments import Segment
 from moses_ext.model.filtering import filter_model
@@ -32,7 +32,6 @@ log = logging.getLogger(__name__)
 #: Options that the driver gives itself.
 _RESERVED_KEYS = ("config", "weights", "input", "k_best", "unique_k_best", "quiet")
 _LATTICE = re.compile(rb"\(\(\('.*\),? ?\),? ?\)")
-_POP_LIMIT = "cubepruning_pop_limit"
 #: A weight this low forbids copying a word that has a rule. It is held, as Moses holds its penalty
 #: for unknown words: a list in which it never varies would let tuning give it any value at all.
 _FORBIDDING = -50
@@ -46,7 +45,7 @@ class CdecDriver:
 
     def __init__(self, program: str | None, flags: Sequence[str], processes: int) -> None:
         self._found = find_program(program) if program else None
-        self._flags = list(flags)
+        self.flags = list(flags)
         self._processes = processes
         self._entries = dict(parse_flags(flags)[0])
         for key in filter(self._entries.__contains__, _RESERVED_KEYS):
@@ -65,7 +64,7 @@ class CdecDriver:
 
     def fingerprint(self) -> str:
         status = self._program.stat()
-        return f"{self._program} {status.st_size} {status.st_mtime_ns} {self._flags}"
+        return f"{self._program} {status.st_size} {status.st_mtime_ns} {self.flags}"
 
     def tuneable_weights(self, model: Model) -> Weights:
         ini, _ = _cdec_ini(model), self._program  # Callers check their setup with this.
@@ -124,7 +123,7 @@ class CdecDriver:
         ini.save(config)
         source.write_bytes(b"".join(s.marked_up(n, s.safe_text) for n, s in segments.items()))
         own = ["-c", config, "-w", weights_beside(config), "-i", source, "-k", nbest, "-r"]
-        return [str(self._program), *map(str, own), "--quiet", *self._flags]
+        return [str(self._program), *map(str, own), "--quiet", *self.flags]
 
     def _run(
         self, command: Sequence[str], reader: KBestReader, advance: Advance
@@ -157,12 +156,12 @@ def _cdec_ini(model: Model) -> CdecIni:
 
 def _for_search(ini: CdecIni, search: Search) -> CdecIni:
     """The pop limit goes into the ini, so that the user's flags overrule it."""
-    pops = ini.integer(_POP_LIMIT, 200)
+    pops = ini.integer(POP_LIMIT, 200)
     pops = min(pops, search.value or pops)
     # A frozen set of features has no room for the tags that trace rules.
-    dropped = (*_RESERVED_KEYS, _POP_LIMIT, "freeze_feature_set")
+    dropped = (*_RESERVED_KEYS, POP_LIMIT, "freeze_feature_set")
     kept = (entry for entry in ini.settings if entry[0] not in dropped)
-    return replace(ini, settings=(*kept, (_POP_LIMIT, str(pops))))
+    return replace(ini, settings=(*kept, (POP_LIMIT, str(pops))))
 
 
 def _segments(sentences: Sequence[bytes]) -> dict[int, Segment]:

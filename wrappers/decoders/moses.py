@@ -10,11 +10,12 @@ from tempfile import gettempdir
 from typing import IO
 
 from moses_ext.decoding.protocol import Search
-from moses_ext.errors import DecoderError, InputError
+from moses_ext.errors import DecoderError, InputError, UsageError
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.io.sentences import as_sentences
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.moses.switches import DriverSwitches
+from moses_ext.model.moses.syntax import can_stand_in_ini
 from moses_ext.model.nbest import NBestList, read_nbest
 from moses_ext.model.paths import moses_can_read
 from moses_ext.model.protocol import Model, Weights
@@ -22,6 +23,9 @@ from moses_ext.progress import Advance, ignore
 from moses_ext.wrappers.decoders.processes import find_program, running
 
 _HIDDEN = "UNTUNEABLECOMPONENT"
+_UNUSABLE_INPUT = {"1": "confusion networks", "5": "tab-separated columns", "6": "forests"}
+#: We may change these in the ini, which the flag would undo.
+_IN_THE_INI = ("inputtype", "output-factors", "report-all-factors")
 
 
 class MosesDriver:
@@ -29,7 +33,7 @@ class MosesDriver:
 
     def __init__(self, program: str, flags: Sequence[str], threads: int) -> None:
         self._program = find_program(program)
-        self._switches = DriverSwitches(flags)
+        self._switches, self.flags = DriverSwitches(flags), tuple(flags)
         self._threads = threads
 
     def fingerprint(self) -> str:
@@ -54,7 +58,9 @@ class MosesDriver:
         search: Search = Search.CONFIGURED,
         advance: Advance = ignore,
     ) -> NBestList:
-        ini = require_moses_ini(model).with_weights(weights or {})
+        ini = require_moses_ini(model).with_flags(self.flags).with_weights(weights or {})
+        if kind := _UNUSABLE_INPUT.get(ini.setting("inputtype")):
+            raise UsageError(f"{ini.path} reads {kind}, and we give a decoder one line at a time.")
         sentences = as_sentences(sentences)
         filled = [number for number, sentence in enumerate(sentences) if sentence]
         with scratch_folder() as folder:
@@ -74,20 +80,32 @@ class MosesDriver:
 
     @contextmanager
     def _running(self, ini: MosesIni, own: dict[str, list[str]]) -> Iterator[IO[bytes]]:
-        switches = {
-            "threads": [str(self._threads)],
-            "verbose": ["0"],
-            **self._switches.values,
-            **own,
-        }
-        words = (word for name, values in switches.items() for word in (f"-{name}", *values))
+        defaults = {"threads": [str(self._threads)], "verbose": ["0"]}
+        switches = {k: v for k, v in defaults.items() if k not in self._switches.values} | own
+        words = [word for name, values in switches.items() for word in (f"-{name}", *values)]
+        ini, overruled = self._switches.applied_to(ini), {*own, *_IN_THE_INI}
         # This folder holds only the ini and links, whose own paths Moses must be able to read.
         with scratch_folder(None if moses_can_read(Path(gettempdir())) else "/tmp") as folder:
             path = folder / "moses.ini"
-            _readable_by_moses(self._switches.applied_to(ini), folder).save(path)
-            command = [str(self._program), "-f", str(path), *words]
+            _readable_by_moses(_with_listed_factors(ini), folder).save(path)
+            command = [
+                str(self._program),
+                *self._switches.typed(overruled),
+                "-f",
+                str(path),
+                *words,
+            ]
             with running(f"the decoder {self._program}", command) as output:
                 yield output
+
+
+def _with_listed_factors(ini: MosesIni) -> MosesIni:
+    """Moses cannot make a distinct list if it is to report factors that the model lacks."""
+    if not ini.is_on("report-all-factors"):
+        return ini
+    steps = (step for path in ini.decoding_paths() for step in path)
+    factors = sorted({f for step in steps for f in ini.integers(step, "output-factor", "0")})
+    return ini.with_sections({"report-all-factors": ["0"], "output-factors": map(str, factors)})
 
 
 def _readable_by_moses(ini: MosesIni, folder: Path) -> MosesIni:
@@ -104,9 +122,10 @@ def _readable_by_moses(ini: MosesIni, folder: Path) -> MosesIni:
         return path
 
     paths = {f.name: plain(f.path, f"link{i}") for i, f in enumerate(ini.features) if f.path}
-    sections = dict(ini.sections)
-    if ini.setting("weight-file"):
-        sections["weight-file"] = (str(plain(Path(ini.setting("weight-file")), "weights")),)
+    # What an ini cannot hold came from a flag, which is on the command line.
+    sections = {name: v for name, v in ini.sections.items() if all(map(can_stand_in_ini, v))}
+    for name in ini.sections.keys() & {"weight-file", "unknown-lhs"}:
+        sections[name] = (str(plain(Path(ini.setting(name)), name)),)
     return replace(ini, sections=sections).with_tables(paths)
 
 

@@ -11,13 +11,12 @@ from itertools import count, takewhile
 from pathlib import Path
 
 from moses_ext import __version__
+from moses_ext.decoding.protocol import as_run
 from moses_ext.errors import InputError, UsageError
 from moses_ext.io.outputs import output_folder, protect_inputs, staged_folder
 from moses_ext.io.sentences import read_parallel, read_sentences
 from moses_ext.model.filtering import filter_model
 from moses_ext.model.load import load_model
-from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.moses.switches import parse_switches
 from moses_ext.model.protocol import Model, weights_beside
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import check_test_set
@@ -31,7 +30,6 @@ from moses_ext.wrappers.reports.tuning import write_tuning_report
 log = logging.getLogger(__name__)
 
 _ORDER = "The order is INPUT REFS DECODER INI, as in: dev.fr dev.en moses-ext-decode moses.ini"
-_LATTICES = {"1", "2"}
 
 
 def _numbered_files(stem: str) -> list[str]:
@@ -92,6 +90,8 @@ class TuningJob:
         check_dev_set(sentences, references)
         flags = [*self.decoder_flags, *(("-inputtype", self.input_type) if self.input_type else ())]
         decoder = open_decoder(model, self.decoder, flags, workers)
+        # Made now, so that a flag that an ini cannot hold is named before the long work.
+        result, model = model.with_flags(flags), as_run(model, decoder)
 
         final, report = self.folder / model.file_name, self.folder / "report.html"
         outputs = [final, report, weights_beside(final), *journal_files(self.folder)]
@@ -116,7 +116,7 @@ class TuningJob:
                 checked=True,
             )
             write_tuning_report(staging / report.name, tuned, self.settings)
-            self._save(model.with_weights(tuned.weights), tuned, staging / final.name)
+            self._save(result.with_weights(tuned.weights), tuned, staging / final.name)
         return tuned, final
 
     def _check_order(self) -> None:
@@ -133,24 +133,17 @@ class TuningJob:
     def _filtered(self, model: Model, sentences: Sequence[bytes], workers: Workers) -> Model:
         if not self.filter_tables:
             return model
-        if not _has_text_tables(model):
-            log.info("The model has no text tables to filter")
+        if not (_has_text_tables(model) and model.text.sentences):
+            log.info("Only text tables are filtered, and only for input that is not a lattice")
             return model
         if self.filter_text:
             sentences = read_sentences(self.filter_text)
-        elif self.input_type in _LATTICES:
-            raise UsageError(
-                "tables cannot be filtered by lattices. Give --filterfile or "
-                "--no-filter-phrase-table."
-            )
         with output_folder(self.folder / FILTERED) as folder:
             filtered = filter_model(model, sentences, folder, workers)
             filtered.save(folder / model.file_name)
         return filtered
 
     def _save(self, model: Model, tuned: Tuned, path: Path) -> None:
-        if isinstance(model, MosesIni):
-            model = model.with_sections(parse_switches(self.decoder_flags))
         comment = (
             f"MERT optimized configuration\n"
             f"decoder {self.decoder}\n"
@@ -158,4 +151,4 @@ class TuningJob:
             f"moses-ext {__version__}: {self.settings.method.value} MERT, "
             f"seed {self.settings.seed}, rounds {len(tuned.rounds)}"
         )
-        model.save(path, comment)
+        model.save(path, comment, self.folder)

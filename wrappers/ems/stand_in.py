@@ -15,9 +15,9 @@ from moses_ext.extraction.rules import GLUE_GRAMMAR
 from moses_ext.io.inputs import read_lines
 from moses_ext.io.outputs import write_text
 from moses_ext.io.sentences import split_words
-from moses_ext.model.factors import project
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.tables.table import Syntax, Table
+from moses_ext.model.text import TextFormat
 from moses_ext.pruning.corpus import Corpus
 from moses_ext.training.configuration import GLUE, initial_ini
 from moses_ext.training.kneser_ney import write_language_model
@@ -31,8 +31,10 @@ _REORDERING_TYPE = re.compile(
 
 
 def projected_corpus(corpus: Corpus, table: Table) -> Corpus:
-    source = [project(line, table.source_factors) for line in corpus.source]
-    target = corpus.target and [project(line, table.target_factors) for line in corpus.target]
+    source = [table.text.source(line, table.source_factors) for line in corpus.source]
+    target = corpus.target and [
+        table.text.target(line, table.target_factors) for line in corpus.target
+    ]
     return Corpus(corpus.source_path, source, corpus.target_path, target)
 
 
@@ -44,7 +46,7 @@ def estimate_language_model(corpus: Corpus | None, folder: Path) -> Path:
             "estimated, or --lm."
         )
     text, arpa = folder / "target", folder / "lm.arpa"
-    text.write_bytes(b"".join(project(line, (0,)) + b"\n" for line in corpus.target))
+    text.write_bytes(b"".join(TextFormat().target(line) + b"\n" for line in corpus.target))
     write_language_model(text, arpa, TrainSettings.lm_order)
     return arpa
 

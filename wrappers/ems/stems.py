@@ -10,7 +10,7 @@ from pathlib import Path
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import file_size, read_lines, require_readable
 from moses_ext.io.sentences import split_words
-from moses_ext.model.moses.ini import text_table_remedy
+from moses_ext.model.moses.binarised import text_table_remedy
 from moses_ext.model.tables.blocks import read_blocks
 from moses_ext.model.tables.table import Syntax, Table
 

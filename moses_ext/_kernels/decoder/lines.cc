@@ -34,10 +34,9 @@ template <class Trim> size_t keep_chosen(Storage &storage, size_t start, size_t 
 
 }  // namespace
 
-// Plain input gives every span the source label X.
 Word label_of(std::string_view target) {
   target = target.substr(0, target.find_last_not_of(" \t") + 1);
-  return gap_symbol("[X]" + std::string(target.substr(target.find_last_of(" \t") + 1)));
+  return word_id(target.substr(target.find_last_of(" \t") + 1));
 }
 
 Line &Line::append(Storage &storage, size_t row, const Word *words, size_t length,
@@ -116,7 +115,14 @@ uint32_t Lines::group_of(Table &table, std::string_view source) {
   size_t length = 0;
   for (std::string_view token = next_token(source), next; !token.empty(); token = next, ++length) {
     if ((next = next_token(source)).empty() && hierarchical) break;  // The left-hand side.
-    key = extend_key(key, hierarchical && is_bracketed(token) ? gap_symbol(token) : word_id(token));
+    const bool gap = hierarchical && is_bracketed(token);
+    const Word symbol = gap ? gap_symbol(token) : word_id(token);
+    if (gap) {
+      std::vector<Word> &alike = *table.gaps.insert(word_id(token.substr(token.rfind('[')))).first;
+      const auto place = std::lower_bound(alike.begin(), alike.end(), symbol);
+      if (place == alike.end() || *place != symbol) alike.insert(place, symbol);
+    }
+    key = extend_key(key, symbol);
     if (hierarchical) table.groups.insert(key, kNone);  // The parser follows a rule symbol by symbol.
   }
   if (length == 0) return kNone;
@@ -147,9 +153,11 @@ void Lines::index() {
 void Lines::add_orientations(const Reordering &reordering, uint64_t source, uint64_t target,
                              const double *probabilities) {
   require(indexed, "orientations come after the index");
+  bool known = false;
   for (Table &table : tables) {
     const uint32_t *group = table.groups.find(source);
     if (!group || *group == kNone) continue;
+    known = true;
     const auto last = table.lines.begin() + table.starts[*group + 1];
     auto line = std::partition_point(table.lines.begin() + table.starts[*group], last,
                                      [&](const Line *other) { return other->key < target; });
@@ -157,6 +165,9 @@ void Lines::add_orientations(const Reordering &reordering, uint64_t source, uint
       std::transform(probabilities, probabilities + reordering.width,
                      (*line)->scores() + table.width + reordering.offset, floored_log);
   }
+  if (known || (target != source && target != kAnyTarget)) return;
+  std::vector<float> &scores = *copies.insert(source, std::vector<float>(reordering_width)).first;
+  std::transform(probabilities, probabilities + reordering.width, &scores[reordering.offset], floored_log);
 }
 
 }  // namespace moses_ext

@@ -57,6 +57,9 @@ struct Table {
 
   size_t column, width, limit, max_span;
   FlatMap<uint32_t> groups;  // By source side; kNone for what only starts a source side.
+  // For each label, the gaps that it can fill. As in Moses, a gap's source label makes it a symbol of
+  // its own, but never stops a rule from applying.
+  FlatMap<std::vector<Word>> gaps;
   std::deque<Run> runs;      // Until the lines are indexed.
   // A group's lines are those from its start to the next one's, in the order of their keys.
   std::vector<size_t> starts{0};
@@ -68,7 +71,7 @@ struct Reordering {
   std::array<int, 2 * kOrientations> columns;  // Which it uses for each weighted score, or -1.
 };
 
-// The gap that a rule with this target side can fill.
+// The left-hand side of a rule with this target side.
 Word label_of(std::string_view target);
 
 class Lines {
@@ -94,6 +97,7 @@ class Lines {
   size_t reordering_column, reordering_width = 0;  // The last columns of a feature vector.
   size_t longest_source = 1;
   bool indexed = false;
+  FlatMap<std::vector<float>> copies;  // The reordering scores of unknown words, by their phrase_key.
 
  private:
   uint32_t group_of(Table &table, std::string_view source);

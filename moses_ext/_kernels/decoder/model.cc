@@ -74,16 +74,20 @@ std::vector<Rule> Model::best_rules(size_t table, const Line *const *first, cons
   return {rules.begin(), end};
 }
 
+void Model::weigh_reordering(Rule &rule) const {
+  for (const Reordering &reordering : lines.reorderings)
+    for (size_t way = 0; way < 2 * kOrientations; ++way)
+      if (const size_t i = reordering.offset + reordering.columns[way]; reordering.columns[way] >= 0)
+        rule.reordering[way] += weights[lines.reordering_column + i] * reordering_scores(rule)[i];
+}
+
 const std::vector<Rule> *Model::score_group(size_t table, uint32_t group) const {
   const Line *const *all = lines.tables[table].lines.data();
   const size_t *start = &lines.tables[table].starts[group];
   auto rules = std::make_unique<std::vector<Rule>>(best_rules(table, all + start[0], all + start[1]));
   for (Rule &rule : *rules) {
     if (hierarchical) rule.label = label_of(rule.line().text(Line::kTargetText));
-    for (const Reordering &reordering : lines.reorderings)
-      for (size_t way = 0; way < 2 * kOrientations; ++way)
-        if (const size_t i = reordering.offset + reordering.columns[way]; reordering.columns[way] >= 0)
-          rule.reordering[way] += weights[lines.reordering_column + i] * reordering_scores(rule)[i];
+    weigh_reordering(rule);
   }
   const std::vector<Rule> *earlier = nullptr;  // Another thread may have done the same meanwhile.
   return known_[table][group].compare_exchange_strong(earlier, rules.get()) ? rules.release() : earlier;
@@ -92,9 +96,12 @@ const std::vector<Rule> *Model::score_group(size_t table, uint32_t group) const 
 Rule Model::unknown_word_rule(std::string_view word, bool drop, Storage &storage) const {
   const bool copied = !drop || std::any_of(word.begin(), word.end(), is_digit);
   const Word id = word_id(word);
-  const Line &line = Line::append(storage, 0, &id, copied, {copied ? word : "", copied ? "0-0" : "", ""},
-                                  lines.reordering_width);
+  Line &line = Line::append(storage, 0, &id, copied, {copied ? word : "", copied ? "0-0" : "", ""},
+                            lines.reordering_width);
+  if (const std::vector<float> *scores = lines.copies.find(line.key))
+    std::copy(scores->begin(), scores->end(), line.scores());
   Rule made = rule(line, kCopied, own_score(line, kCopied));
+  weigh_reordering(made);
   made.label = label_of("[X]");
   return made;
 }

@@ -13,7 +13,7 @@ constexpr uint32_t kCopied = ~uint32_t(0);
 struct Rule {
   uint64_t key;       // The phrase_key of `words`.
   const Word *words;  // The target side.
-  Word label;         // The gap that this rule's result can fill.
+  Word label;         // Its left-hand side, on the target side.
   float score;        // Weighted, without the language model.
   float estimate;     // With the language model's score for the words alone.
   float inner;        // The unweighted part of that score which no context can change.
@@ -65,6 +65,7 @@ class Model {
  private:
   float own_score(const Line &line, uint32_t table) const;
   Rule rule(const Line &line, uint32_t table, float score) const;
+  void weigh_reordering(Rule &rule) const;
   const std::vector<Rule> *score_group(size_t table, uint32_t group) const;
 
   const std::vector<bool> mask_;

@@ -19,10 +19,12 @@ from moses_ext.model.cdec.options import LATER_FUNCTIONS, MODEL_FILES, RUN_FILES
 from moses_ext.model.paths import resolve_path
 from moses_ext.model.protocol import OtherWeights, Weights, as_weights, check_weight, weights_beside
 from moses_ext.model.tables.table import Syntax, Table
+from moses_ext.model.text import TextFormat
 
 log = logging.getLogger(__name__)
 
 LN_10 = math.log(10)
+POP_LIMIT = "cubepruning_pop_limit"
 #: Tried beside the ini when neither it nor the user names the weights.
 _USUAL_WEIGHTS = ("weights", "weights.final", "weights.txt")
 _LANGUAGE_MODEL = re.compile(r"KLanguageModel((?:\s+-x|\s+-[nm]\s+\S+)*)\s+(.+?)((?:\s+-.*)?)")
@@ -60,6 +62,11 @@ class CdecIni:
     def file_name(self) -> str:
         return "cdec.ini"
 
+    @property
+    def text(self) -> TextFormat:
+        """cdec has no factors."""
+        return TextFormat(delimiter=b"")
+
     def setting(self, key: str, default: str = "") -> str:
         return dict(self.settings).get(key, default)
 
@@ -77,7 +84,13 @@ class CdecIni:
         own |= {model.name + suffix for model in self.models for suffix in ("", "_OOV")}
         weighted = tuple(name for name in self.weights if name not in own)
         return [
-            Table(path, Syntax.CDEC, name=name, score_names=score_names(path, weighted))
+            Table(
+                path,
+                Syntax.CDEC,
+                name=name,
+                score_names=score_names(path, weighted),
+                text=self.text,
+            )
             for name, path in self.grammars.items()
             if not is_glue(path)
         ]
@@ -113,9 +126,10 @@ class CdecIni:
     def with_weights(self, weights: Weights) -> CdecIni:
         return replace(self, weights={**self.weights, **as_weights(weights)})
 
-    def with_flags(self, flags: Sequence[str]) -> CdecIni:
+    def with_flags(self, flags: Sequence[str], *, effort: bool = True) -> CdecIni:
         """The ini that makes cdec do, with no flags, what it does with these."""
         entries, foreign = parse_flags(flags)
+        entries = [entry for entry in entries if effort or entry[0] != POP_LIMIT]
         if foreign:
             log.warning(f"a cdec.ini cannot hold {' '.join(foreign)}, which cdec does not know.")
         for key, _ in entries:

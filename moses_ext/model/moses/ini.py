@@ -2,51 +2,44 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from moses_ext.errors import InputError, UsageError, quoted
 from moses_ext.io.inputs import StrPath, read_lines
 from moses_ext.io.outputs import write_text
-from moses_ext.model.moses.legacy import modernise
-from moses_ext.model.moses.syntax import (
-    IniLine,
-    format_weights,
-    parse_feature,
-    parse_weights,
-    read_sections,
+from moses_ext.model.moses.binarised import is_binarised, text_table_remedy
+from moses_ext.model.moses.feature import (
+    BINARY_TABLES,
+    LANGUAGE_MODELS,
+    REORDERING,
+    TEXT_TABLES,
+    Feature,
 )
-from moses_ext.model.paths import exists_as_moses_sees_it, resolve_path
+from moses_ext.model.moses.legacy import modernise
+from moses_ext.model.moses.overrides import resolve, with_absolute_paths
+from moses_ext.model.moses.switches import (
+    FILE_SECTIONS,
+    FOLDED,
+    MOSES_SWITCHES,
+    ON_OR_OFF,
+    parse_switches,
+    sets_effort,
+)
+from moses_ext.model.moses.syntax import IniLine, can_stand_in_ini, format_weights, read_sections
 from moses_ext.model.protocol import OtherWeights, Weights, as_weights
 from moses_ext.model.tables.table import Syntax, Table
+from moses_ext.model.text import TextFormat
 
-_TEXT_TABLES = {"PhraseDictionaryMemory", "PhraseDictionaryScope3", "RuleTable"}
-_OTHER_TABLES = ("PhraseDictionary", "ProbingPT", "Mmsapt")
-_LANGUAGE_MODELS = {"KENLM", "SRILM", "IRSTLM"}
+log = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
-class Feature:
-    """A line of ``[feature]``. ``name`` is the one written there or the one Moses would give."""
-
-    kind: str
-    name: str
-    arguments: Mapping[str, str]
-    line: int | None = None
-
-    @property
-    def path(self) -> Path | None:
-        return Path(self.arguments["path"]) if "path" in self.arguments else None
-
-    def with_arguments(self, arguments: Mapping[str, str]) -> Feature:
-        return replace(self, arguments={**self.arguments, **arguments})
-
-    def __str__(self) -> str:
-        return " ".join([self.kind, *(f"{key}={value}" for key, value in self.arguments.items())])
+_TRUE = {"1", "true", "y", "yes"}
+#: Their rules have fragments of trees for source sides.
+_TREE_SEARCHES = {"7", "9"}
 
 
 @dataclass(frozen=True)
@@ -58,6 +51,8 @@ class MosesIni:
     sections: Mapping[str, tuple[str, ...]]
     features: tuple[Feature, ...]
     weights: Weights
+    #: The decoder flags that are part of it already.
+    flags: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def file_name(self) -> str:
@@ -70,6 +65,28 @@ class MosesIni:
     def setting(self, section: str, default: str = "") -> str:
         """The first value of a section."""
         return next(iter(self.sections.get(section, ())), default)
+
+    def is_on(self, section: str) -> bool:
+        return section in self.sections and self.setting(section, "1").lower() in _TRUE
+
+    @property
+    def text(self) -> TextFormat:
+        def order(section: str) -> tuple[int, ...]:
+            factors = tuple(int(v) for v in self.sections.get(section, ()) if v.isdecimal())
+            return () if factors == tuple(range(len(factors))) else factors
+
+        delimiter, kind = self.setting("factor-delimiter", "|"), self.setting("inputtype", "0")
+        brackets = os.fsencode(self.setting("xml-brackets", "< >")).split()
+        marked = self.setting("xml-input", "pass-through") != "pass-through" and len(brackets) == 2
+        return TextFormat(
+            b"" if delimiter == "none" else os.fsencode(delimiter),
+            order("input-factors"),
+            () if self.is_on("report-all-factors") else order("output-factors"),
+            trees=kind == "3",
+            xml=(brackets[0], brackets[1]) if marked else None,
+            passthrough=any(map(self.is_on, ("print-passthrough", "print-passthrough-in-n-best"))),
+            sentences=kind in ("0", "3"),
+        )
 
     def integers(self, feature: Feature, key: str, default: str) -> tuple[int, ...]:
         """A feature's argument that holds whole numbers, separated by commas."""
@@ -84,18 +101,19 @@ class MosesIni:
         path = feature.path
         if path is None:
             raise InputError(self.path, f"{feature.name} has no path", "Add path=.", feature.line)
-        reordering = feature.kind == "LexicalReordering"
+        reordering = feature.kind == REORDERING
+        if is_binarised(feature):
+            cause = f"{feature.name} ({feature.kind}, {path}) is not a text table"
+            remedy = f"To prune, name it with --text-table {feature.name}=FILE."
+            remedy = f"{text_table_remedy(path, reordering)} {remedy}"
+            raise InputError(self.path, cause, remedy, feature.line)
+        if (search := self.setting("search-algorithm")) in _TREE_SEARCHES:
+            cause = f"with search-algorithm {search}, the rules of {feature.name} match parse trees"
+            raise InputError(self.path, cause, "Use a grammar for search-algorithm 3, 6 or 8.")
         if reordering and not path.exists() and Path(f"{path}.gz").exists():
             path = Path(f"{path}.gz")
-        binarised = not path.exists() and exists_as_moses_sees_it(path)
-        if (reordering and binarised) or not (reordering or feature.kind in _TEXT_TABLES):
-            raise InputError(
-                self.path,
-                f"{feature.name} ({feature.kind}, {path}) is not a text table",
-                f"{text_table_remedy(path, reordering)} The ini from before binarising names it.",
-                feature.line,
-            )
         declared = "num-features" in feature.arguments
+        chains = (tuple(f.name for f in path) for path in self.decoding_paths() if len(path) > 1)
         return Table(
             path,
             Syntax.RULES if self.hierarchical and not reordering else Syntax.PHRASES,
@@ -104,24 +122,42 @@ class MosesIni:
             source_factors=self.integers(feature, "input-factor", "0"),
             target_factors=self.integers(feature, "output-factor", "0"),
             source_only=reordering and "f" in feature.arguments.get("type", "").split("-"),
+            text=self.text,
+            filterable=feature.arguments.get("filterable", "1").lower() in _TRUE,
+            steps=next((names for names in chains if feature.name in names), ()),
+            mixture=next((f.name for f in self.features if feature.name in f.components), ""),
         )
 
     def dictionaries(self) -> list[Feature]:
         """The phrase dictionary features, glue included, in the order that ``[mapping]`` counts."""
-        return [
-            feature
-            for feature in self.features
-            if feature.kind in _TEXT_TABLES or feature.kind.startswith(_OTHER_TABLES)
-        ]
+        return [feature for feature in self.features if feature.is_dictionary]
+
+    def decoding_paths(self) -> list[list[Feature]]:
+        """The steps, dictionaries and generation tables, of each alternative in ``[mapping]``."""
+        generations = [feature for feature in self.features if feature.kind == "Generation"]
+        named = {feature.name: feature for feature in (*self.dictionaries(), *generations)}
+        named |= {f"T {number}": feature for number, feature in enumerate(self.dictionaries())}
+        named |= {f"G {number}": feature for number, feature in enumerate(generations)}
+        paths: dict[str, list[Feature]] = {}
+        for line in self.sections.get("mapping") or ("0 T 0",):
+            words = line.split()
+            path = words.pop(0) if words and words[0].isdecimal() else "0"
+            if (step := " ".join(words)) not in named:
+                cause = f"[mapping] has {quoted(line)}, but there is no such table"
+                raise InputError(self.path, cause, "Write it like '0 T 0'; tables count from 0.")
+            paths.setdefault(path, []).append(named[step])
+        return list(paths.values())
 
     def translation_tables(self) -> list[Table]:
-        return [table for table in map(self.table, self.dictionaries()) if not _is_glue(table)]
+        # Other dictionaries mix these tables, or make their phrases as they go.
+        own = (f for f in self.features if f.kind in TEXT_TABLES | BINARY_TABLES)
+        return [table for table in map(self.table, own) if not _is_glue(table)]
 
     def reordering_tables(self) -> list[Table]:
-        return [self.table(f) for f in self.features if f.kind == "LexicalReordering" and f.path]
+        return [self.table(f) for f in self.features if f.kind == REORDERING and f.path]
 
     def language_models(self) -> dict[str, Path]:
-        return {f.name: f.path for f in self.features if f.kind in _LANGUAGE_MODELS and f.path}
+        return {f.name: f.path for f in self.features if f.kind in LANGUAGE_MODELS and f.path}
 
     def other_weights(self) -> OtherWeights:
         def weights(*kinds: str) -> dict[str, float]:
@@ -132,11 +168,13 @@ class MosesIni:
             }
 
         word, rule = (sum(weights(kind).values()) for kind in ("WordPenalty", "PhrasePenalty"))
-        return OtherWeights(-word, rule, weights(*_LANGUAGE_MODELS))
+        return OtherWeights(-word, rule, weights(*LANGUAGE_MODELS))
 
     def files(self) -> list[Path]:
-        paths = [feature.path for feature in self.features if feature.path]
-        paths += map(Path, self.sections.get("weight-file", ()))
+        paths = [path for feature in self.features for path in feature.files]
+        paths += (
+            Path(name) for section in FILE_SECTIONS for name in self.sections.get(section, ())
+        )
         gzipped = [Path(f"{path}.gz") for path in paths]
         return [self.path, *(path for path in paths + gzipped if path.is_file())]
 
@@ -168,7 +206,7 @@ class MosesIni:
         """Tuners do not see the scores that ``tuneable-components`` hides; those weights stay."""
         arguments = next((f.arguments for f in self.features if f.name == name), {})
         flags = arguments.get("tuneable-components", "").lower().split(",")
-        shown = [flag in {"1", "true", "yes"} for flag in flags]
+        shown = [flag in _TRUE for flag in flags]
         if all(shown) or sum(shown) != len(values):
             return values
         tuned, old = iter(values), self.weights.get(name, (1.0,) * len(shown))
@@ -180,19 +218,44 @@ class MosesIni:
 
     def with_switches(self, switches: Mapping[str, Sequence[str]]) -> MosesIni:
         """As in Moses, a switch's values replace its section's one by one, and the rest stay."""
-        return self.with_sections(
-            {
-                name: [*values, *self.sections.get(name, ())[len(values) :]]
-                for name, values in switches.items()
-            }
-        )
+        lines, changed = self._lines(), {}
+        for name, values in switches.items():
+            values = with_absolute_paths(name, values, self.path)
+            changed[name] = [*values, *lines.get(name, ())[len(values) :]]
+        if not FOLDED & changed.keys():
+            return self.with_sections(changed)
+        texts = {
+            name: [IniLine(None, v) for v in values] for name, values in (lines | changed).items()
+        }
+        return replace(self, **resolve(texts, self.path)._asdict())
 
-    def save(self, path: StrPath, comment: str = "", folder: Path | None = None) -> None:
+    def with_flags(self, flags: Sequence[str], *, effort: bool = True) -> MosesIni:
+        """Flags that Moses does not have are for a wrapper script, and leave no trace."""
+        if tuple(flags) == self.flags or not flags:
+            return self
+        switches = {
+            name: values
+            for name, values in parse_switches(flags).items()
+            if name in MOSES_SWITCHES and (effort or not sets_effort(name, values))
+        }
+        return replace(self.with_switches(switches), flags=tuple(flags))
+
+    def _lines(self) -> dict[str, tuple[str, ...]]:
         # EMS takes everything from [weight] on for the weights, so that section comes last.
-        sections = {
+        return {
             **self.sections,
             "feature": tuple(map(str, self.features)),
             "weight": tuple(format_weights(self.weights)),
+        }
+
+    def save(self, path: StrPath, comment: str = "", folder: Path | None = None) -> None:
+        for name, values in self.sections.items():
+            if name not in FILE_SECTIONS and not all(map(can_stand_in_ini, values)):
+                log.warning(f"an ini cannot hold -{name} {' '.join(values)}. Give that switch too.")
+        # On the command line a bare switch is on, but Moses skips a section without lines.
+        sections = {
+            name: values or ("true",) * (name in ON_OR_OFF)
+            for name, values in self._lines().items()
         }
         parts = ["\n".join([f"[{name}]", *values]) for name, values in sections.items()]
         if comment:
@@ -209,14 +272,6 @@ def require_moses_ini(model: object) -> MosesIni:
     return model
 
 
-def text_table_remedy(binarised: Path, reordering: bool = False) -> str:
-    """Says which table to give in place of a binarised one: by its path, if it lies beside it."""
-    stem = re.sub(r"\.(min(phr|lexr)|bin(phr|lexr)\.idx|bin|ondisk|probing)$", "", str(binarised))
-    beside = [text for text in (f"{stem}.gz", stem) if Path(text).is_file()]
-    usual = "model/reordering-table*.gz" if reordering else "model/phrase-table*.gz"
-    return f"Give the text table that it was made from, probably {beside[0] if beside else usual}."
-
-
 def _is_glue(table: Table) -> bool:
     """Glue rules have no source word but the sentence marks, whatever their file is called."""
     if table.syntax is not Syntax.RULES or not table.path.is_file():
@@ -228,32 +283,8 @@ def _is_glue(table: Table) -> bool:
     return table.score_count == 1 or "glue" in table.path.name
 
 
-def _parse_features(lines: Iterable[IniLine], ini: Path) -> tuple[Feature, ...]:
-    features: dict[str, Feature] = {}
-    unnamed: Counter[str] = Counter()
-    for line in lines:
-        kind, arguments = parse_feature(line, ini)
-        if "path" in arguments:
-            path = resolve_path(arguments["path"], ini)
-            # EMS names a table by its stem, and leaves it to the filter script to add the suffix.
-            is_stem = kind in _TEXT_TABLES and not path.exists() and Path(f"{path}.gz").exists()
-            arguments["path"] = f"{path}.gz" if is_stem else str(path)
-        name = arguments.get("name", f"{kind}{unnamed[kind]}")
-        unnamed[kind] += "name" not in arguments
-        if name in features:
-            raise InputError(ini, f"two features are called {name}", "Rename one.", line.number)
-        features[name] = Feature(kind, name, arguments, line.number)
-    return tuple(features.values())
-
-
 def read_moses_ini(path: StrPath) -> MosesIni:
-    ini = Path(path)
     sections = modernise(path, read_sections(path))
     if not sections.get("feature"):
         raise InputError(path, "it has no [feature] section", "Give a model's moses.ini.")
-    features = _parse_features(sections.pop("feature"), ini)
-    weights = parse_weights(sections.pop("weight", []), ini)
-    values = {name: tuple(line.text for line in lines) for name, lines in sections.items()}
-    if "weight-file" in values:
-        values["weight-file"] = tuple(str(resolve_path(v, ini)) for v in values["weight-file"])
-    return MosesIni(ini, values, features, weights)
+    return MosesIni(Path(path), *resolve(sections, Path(path)))

@@ -8,10 +8,12 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
+from pathlib import Path
 
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath
 from moses_ext.model.moses.syntax import IniLine
+from moses_ext.model.paths import end_of_path
 
 _TABLES = {
     "0": "PhraseDictionaryMemory",
@@ -31,7 +33,10 @@ _FILE_LINES = {
     "generation-file": ([_FACTORS, _FACTORS, _COUNT], "0 1 2"),
 }
 _CONVERTED_WEIGHTS = [f"weight-{name}" for name in ("t", "l", "d", "w", "p", "u", "generation")]
-_OLD_WEIGHTS = re.compile(r"weight-(?!file$|overwrite$).+")
+#: Moses refuses these beside ``[feature]``.
+_OLD_SECTIONS = re.compile(
+    r"weight-(?!(file|overwrite|add)$).+|.+-feature|global-lexical-file|slmodel-.+"
+)
 
 
 class _Conversion:
@@ -55,7 +60,10 @@ class _Conversion:
             if not match:
                 cause = f"{quoted(line.text)} is not a line of [{section}] that we can convert"
                 raise InputError(self._path, cause, f"Write it like '{example} PATH'.", line.number)
-            entries.append((line, match.groups()))
+            *values, path = match.groups()
+            # Moses ignores what follows a path, such as the word "sparse".
+            end = end_of_path(path, 0, Path(self._path)) or len(path.removesuffix(" sparse"))
+            entries.append((line, (*values, path[:end])))
         return entries
 
     def _number(self, line: IniLine) -> float:
@@ -128,7 +136,7 @@ class _Conversion:
             for line in lines:
                 cause = f"[{section}] has {len(lines)} more weights than the model has scores"
                 raise InputError(self._path, cause, "Give one for each score.", line.number)
-        for section in filter(_OLD_WEIGHTS.fullmatch, self.sections):
+        for section in filter(_OLD_SECTIONS.fullmatch, self.sections):
             cause = f"[{section}] is for a feature that we cannot convert"
             remedy = "Rewrite the file with Moses' scripts/training/convert-moses-ini-to-v2.perl."
             raise InputError(self._path, cause, remedy)
@@ -140,7 +148,8 @@ def _table_arguments(source: str, target: str, count: str, path: str) -> str:
 
 def modernise(path: StrPath, sections: dict[str, list[IniLine]]) -> dict[str, list[IniLine]]:
     """The sections in today's style. Those that are in it already come back as they are."""
-    old = [name for name in sections if name in _FILE_LINES or _OLD_WEIGHTS.fullmatch(name)]
+    old = [name for name in sections if name in _FILE_LINES or _OLD_SECTIONS.fullmatch(name)]
+    old = [name for name in old if name != "lmodel-oov-feature"]
     if old and sections.keys() & {"feature", "weight"}:
         cause = f"[{old[0]}] is of the old style, and [feature] and [weight] of the new"
         raise InputError(path, cause, "Moses refuses a mixture too. Keep to one style.")

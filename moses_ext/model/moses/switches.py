@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
+import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from moses_ext.errors import UsageError, quoted
+from moses_ext.errors import UsageError
 
 if TYPE_CHECKING:
     from moses_ext.model.moses.ini import MosesIni
 
+log = logging.getLogger(__name__)
+
+#: These amend ``[feature]`` and ``[weight]``; see ``overrides``.
+FOLDED = {
+    *("feature", "feature-add", "feature-overwrite", "feature-name-overwrite"),
+    *("weight", "weight-add", "weight-overwrite"),
+}
+FILE_SECTIONS = (
+    *("weight-file", "unknown-lhs", "input-file", "references"),
+    *("spe-src", "spe-trg", "spe-aln"),
+)
 LONG_NAMES = {
     "aws": "alternate-weight-setting",
     "b": "beam-threshold",
@@ -62,45 +74,151 @@ LONG_NAMES = {
     "xb": "xml-brackets",
     "xi": "xml-input",
 }
+ON_OR_OFF = {
+    *[
+        "always-create-direct-transopt",
+        "consensus-decoding",
+        "cube-pruning-deterministic-search",
+        "cube-pruning-lazy-scoring",
+        "default-non-term-for-empty-range-only",
+        "disable-discarding",
+        "drop-unknown",
+        "early-distortion-cost",
+        "include-lhs-in-search-graph",
+        "include-segmentation-in-n-best",
+        "labeled-n-best-list",
+        "lattice-hypo-set",
+        "lminimum-bayes-risk",
+        "mark-unknown",
+        "minimum-bayes-risk",
+        "minlexr-memory",
+        "minphr-memory",
+        "mira",
+        "monotone-at-punctuation",
+        "n-best-trees",
+        "no-cache",
+        "output-hypo-score",
+        "phrase-drop-allowed",
+        "print-alignment-info",
+        "print-alignment-info-in-n-best",
+        "print-all-derivations",
+        "print-id",
+        "print-passthrough",
+        "print-passthrough-in-n-best",
+        "recover-input-path",
+        "report-all-factors",
+        "report-all-factors-in-n-best",
+        "report-segmentation",
+        "report-segmentation-enriched",
+        "show-weights",
+        "unpruned-search-graph",
+        "daemon",
+        "serial",
+        "server",
+    ]
+}
+#: Moses refuses an ini with any other section.
+MOSES_SWITCHES = {
+    *LONG_NAMES.values(),
+    *ON_OR_OFF,
+    *FOLDED,
+    *FILE_SECTIONS,
+    *[
+        "alignment-output-file",
+        "clean-lm-cache",
+        "context-string",
+        "context-weights",
+        "context-window",
+        "description",
+        "distortion",
+        "input-factors",
+        "input-scores",
+        "inputtype",
+        "lattice-samples",
+        "link-param-count",
+        "lmbr-map-weight",
+        "lmbr-p",
+        "lmbr-pruning-factor",
+        "lmbr-r",
+        "lmbr-thetas",
+        "lmodel-oov-feature",
+        "mapping",
+        "max-chart-span",
+        "max-partial-trans-opt",
+        "max-phrase-length",
+        "max-trans-opt-per-coverage",
+        "mbr-scale",
+        "mbr-size",
+        "n-best-factor",
+        "n-best-list",
+        "non-terminals",
+        "output-factors",
+        "output-search-graph-hypergraph",
+        "output-unknowns",
+        "placeholder-factor",
+        "rule-limit",
+        "s2t-parsing-algorithm",
+        "search-algorithm",
+        "segment-time-out",
+        "sort-word-alignment",
+        "source-label-overlap",
+        "start-translation-id",
+        "text-type",
+        "time-out",
+        "unknown-word-prefix",
+        "unknown-word-suffix",
+    ],
+}
+_EFFORT = {"beam-threshold", "cube-pruning-pop-limit", "stack", "threads", "verbose"}
 #: Switches that a driver gives itself, or that would spoil the n-best lists that it reads.
 _RESERVED = {
-    "config",
-    "input-file",
-    "n-best-list",
-    "weight-overwrite",
-    "report-segmentation",
-    "report-segmentation-enriched",
-    "start-translation-id",
+    *("config", "input-file", "n-best-list", "show-weights", "start-translation-id"),
+    *("report-segmentation", "report-segmentation-enriched"),
 }
-_ONLY_FOR_OUTPUT = {"print-alignment-info", "translation-details"}
+#: In an ini, these would change the lists' form, or overwrite the user's files with ours.
+_FOR_OUTPUT = re.compile(
+    r"(output-(?!factors)|print-(?!passthrough$)|lattice-samples|n-best-trees|labeled-).*"
+    r"|.*-(details|output-file)|server|daemon"
+)
+#: These choose a translation that need not be first in any list.
+_BY_CONSENSUS = {"consensus-decoding", "lminimum-bayes-risk", "minimum-bayes-risk"}
 #: A lone dash and negative numbers are values.
-_SWITCH = re.compile(r"--?([A-Za-z][\w-]*)")
+_SWITCH = re.compile(r"--?([A-Za-z].*)", re.DOTALL)
+
+
+def _grouped(argv: Sequence[str]) -> list[tuple[str, list[str]]]:
+    """Each switch's long name, with its words as typed. Words before any switch have no name."""
+    groups: list[tuple[str, list[str]]] = []
+    for word in argv:
+        if (switch := _SWITCH.fullmatch(word)) or not groups:
+            groups.append((LONG_NAMES.get(switch[1], switch[1]) if switch else "", []))
+        groups[-1][1].append(word)
+    return groups
 
 
 def parse_switches(argv: Sequence[str]) -> dict[str, list[str]]:
     """The values of each switch, by its section's name. Unknown switches keep their names.
 
-    As in Moses, the first use of a repeated switch counts.
+    As in Moses, the first use of a repeated switch counts, and an abbreviation overrules its name.
     """
-    switches: dict[str, list[str]] = {}
-    values: list[str] | None = None
-    for word in argv:
-        if switch := _SWITCH.fullmatch(word):
-            values = []
-            switches.setdefault(LONG_NAMES.get(switch[1], switch[1]), values)
-        elif values is None:
-            raise UsageError(
-                f"{quoted(word)} is not a Moses switch. Write switches like -stack 100."
-            )
-        else:
-            values.append(word)
+    first = {words[0].lstrip("-"): words[1:] for _, words in reversed(_grouped(argv))}
+    switches = {}
+    for name, words in _grouped(argv):
+        short = next((v for k, v in first.items() if LONG_NAMES.get(k) == name), [])
+        switches[name] = [*short, *first.get(name, [])[len(short) :]] if name else words
     return switches
+
+
+def sets_effort(name: str, values: Sequence[str]) -> bool:
+    """Whether a switch only says how hard to search, and so describes a run more than a model."""
+    return name in _EFFORT or (name == "search-algorithm" and set(values) <= {"0", "1"})
 
 
 class DriverSwitches:
     """A user's flags for a decoder whose input and output are ours to arrange."""
 
     def __init__(self, flags: Sequence[str]) -> None:
+        self.flags = tuple(flags)
         self.values = parse_switches(flags)
         for name in sorted(_RESERVED & self.values.keys()):
             raise UsageError(f"-{name} cannot be one of the decoder flags. Leave it out.")
@@ -113,8 +231,20 @@ class DriverSwitches:
             values["weight-file"] = list(map(content_digest, values["weight-file"]))
         return str(values)
 
+    def typed(self, without: Collection[str]) -> list[str]:
+        """For the command line. Those that change features and weights are in the ini by now."""
+        groups = _grouped(self.flags)
+        return [w for name, words in groups if name not in {*without, *FOLDED} for w in words]
+
     def applied_to(self, ini: MosesIni) -> MosesIni:
         """The model that the decoder is to run."""
-        ini = ini.with_switches(self.values)
-        unwanted = {*_RESERVED, *LONG_NAMES, *_ONLY_FOR_OUTPUT}
+        ini = ini.with_flags(self.flags)
+        for name in filter(ini.is_on, _BY_CONSENSUS):
+            log.warning(f"{name} is on, but we score the translation with the best model score.")
+        unwanted = {
+            *_RESERVED,
+            *LONG_NAMES,
+            *_BY_CONSENSUS,
+            *filter(_FOR_OUTPUT.fullmatch, ini.sections),
+        }
         return replace(ini, sections={k: v for k, v in ini.sections.items() if k not in unwanted})

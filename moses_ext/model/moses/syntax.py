@@ -18,13 +18,14 @@ _PATH_START = re.compile(r"[^#]*?[ \t]path=")
 
 
 class IniLine(NamedTuple):
-    number: int
+    #: ``None`` for a switch.
+    number: int | None
     text: str
 
 
 def _without_comment(line: str, section: str | None, ini: Path) -> str:
     end = 0
-    if section == "weight-file":
+    if section in ("weight-file", "unknown-lhs"):
         end = end_of_path(line, 0, ini)
     elif before := _PATH_START.match(line):
         end = end_of_path(line, before.end(), ini)
@@ -32,19 +33,21 @@ def _without_comment(line: str, section: str | None, ini: Path) -> str:
 
 
 def read_sections(path: StrPath) -> dict[str, list[IniLine]]:
-    """The lines of each section, without comments. A repeated section appends."""
+    """The lines of each section, without comments.
+
+    As in Moses, a repeated section appends, and one without lines does not count.
+    """
     sections: dict[str, list[IniLine]] = {}
     current = None
     for number, raw in enumerate(read_lines(path), 1):
         text = _without_comment(os.fsdecode(raw), current, Path(path))
-        if re.fullmatch(r"\[[^][]+\]", text):
-            current = text[1:-1].strip()
-            sections.setdefault(current, [])
+        if heading := re.match(r"\[([^][]+)\]", text):
+            current = heading[1].strip()
         elif text and current is None:
             cause = f"{quoted(text)} comes before any [section], so this is not a moses.ini"
             raise InputError(path, cause, "Check the order of the arguments.", number)
         elif text and current is not None:
-            sections[current].append(IniLine(number, text))
+            sections.setdefault(current, []).append(IniLine(number, text))
     return sections
 
 
@@ -89,3 +92,8 @@ def format_weights(weights: Weights) -> list[str]:
         " ".join([f"{name}=", *(repr(float(value)).removesuffix(".0") for value in values)])
         for name, values in weights.items()
     ]
+
+
+def can_stand_in_ini(value: str) -> bool:
+    """Moses would read other values as comments or headings."""
+    return not re.search(r"^\[|#|\n|^$", value)

@@ -20,7 +20,6 @@ from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import CHUNK_BYTES, count_lines, read_chunks
 from moses_ext.io.sentences import split_words
 from moses_ext.lazy import lazy
-from moses_ext.model.factors import project
 from moses_ext.model.tables.phrases import Phrases, pair_keys
 from moses_ext.model.tables.table import LARGEST_NUMBER, Syntax, Table
 from moses_ext.progress import Advance, ignore
@@ -101,8 +100,18 @@ class Block:
         has = self.table.source_factors if side is Field.SOURCE else self.table.target_factors
         if has == wanted:
             return self._sides[side]
-        places = [has.index(factor) for factor in wanted]
-        return Phrases.of([project(self.field(row, side), places) for row in range(len(self))])
+        texts = (self.field(row, side) for row in range(len(self)))
+        return Phrases.of([self.table.text.project(text, wanted, has) for text in texts])
+
+    def has_more_factors(self, side: Field) -> bool:
+        """Whether words have factors that the ini does not declare, and that Moses so ignores."""
+        table, rows = self.table, (0, len(self) // 2, len(self) - 1)
+        places = range(len(table.source_factors if side is Field.SOURCE else table.target_factors))
+        # Not by ``field``, which would parse the whole block.
+        sides = (
+            split_words(b"".join(self.line(row).split(b"|||")[side : side + 1])) for row in rows
+        )
+        return all(table.text.project(b" ".join(w), places) != b" ".join(w) for w in sides)
 
     @lazy
     def pair_keys(self) -> Keys:

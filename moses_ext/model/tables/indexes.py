@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ import numpy as np
 from moses_ext._kernels import pruning
 from moses_ext.arrays import Floats, Ints, Keys, Mask
 from moses_ext.lazy import lazy
-from moses_ext.model.factors import project
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.parallel import Workers
 
@@ -23,8 +22,8 @@ class CorpusIndex:
         self.sentences = sentences
 
     @classmethod
-    def of(cls, sentences: Sequence[bytes], factors: Sequence[int]) -> CorpusIndex:
-        return cls(Phrases.of([project(sentence, factors) for sentence in sentences]))
+    def of(cls, sentences: Iterable[bytes]) -> CorpusIndex:
+        return cls(Phrases.of(list(sentences)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CorpusIndex, (self.sentences,)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
+
+from moses_ext.model.text import TextFormat
 
 #: No real count, feature or weight comes near this. Beyond it, sums overflow single precision.
 LARGEST_NUMBER = 1e30
@@ -35,3 +37,11 @@ class Table:
     target_factors: tuple[int, ...] = (0,)
     #: For a reordering table conditioned on f alone, whose lines are ``f ||| scores``.
     source_only: bool = False
+    # The rest stay out of the repr, which is part of cache keys.
+    text: TextFormat = field(default=TextFormat(), repr=False)
+    #: Whether it may be cut down to a text.
+    filterable: bool = field(default=True, repr=False)
+    #: The features of its decoding path, if there are several. A phrase must pass them all.
+    steps: tuple[str, ...] = field(default=(), repr=False)
+    #: The multi-model or group that it is a component of.
+    mixture: str = field(default="", repr=False)

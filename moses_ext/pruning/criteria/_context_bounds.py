@@ -9,10 +9,9 @@ import numpy as np
 
 from moses_ext._kernels.tables import MAX_GAPS
 from moses_ext.arrays import Floats, Keys, Mask
-from moses_ext.decoding.language_model import load_language_model
+from moses_ext.decoding.language_model import LanguageModel, load_language_models
 from moses_ext.errors import UsageError
 from moses_ext.io.inputs import require_readable
-from moses_ext.model.factors import project
 from moses_ext.model.tables.blocks import Block, Field
 from moses_ext.model.tables.indexes import ScoreIndex
 from moses_ext.model.tables.phrases import Phrases
@@ -33,7 +32,8 @@ def _corpus_bigrams(evidence: Evidence, path: Path) -> tuple[Keys, Keys]:
             f"{path} is a KenLM binary, which cannot list its bigrams. Give --source and --target, "
             "or name the ARPA file in the ini."
         )
-    text = Phrases.of([b"<s> %s </s>" % project(line, (0,)) for line in evidence.corpus.target])
+    words = map(evidence.need_model(_USER).text.target, evidence.corpus.target)
+    text = Phrases.of([b"<s> %s </s>" % line for line in words])
     inside = np.ones(len(text.ids) - 1, np.bool_)
     inside[text.offsets[1:-1] - 1] = False
     first, second = text.ids[:-1][inside], text.ids[1:][inside]
@@ -49,10 +49,10 @@ def _phrases(*columns: Keys) -> Phrases:
 class _Neighbours:
     """One weighted language model, with the extreme gains that each word's neighbours bring."""
 
-    def __init__(self, path: Path, weight: float, evidence: Evidence) -> None:
-        self._model = load_language_model(path)
+    def __init__(self, model: LanguageModel, weight: float, evidence: Evidence) -> None:
+        self._model = model
         self._weight = weight
-        first, second = self._model.bigrams() or _corpus_bigrams(evidence, path)
+        first, second = self._model.bigrams() or _corpus_bigrams(evidence, model.path)
         score = self._model.score
         # Weighted before the extremes are taken, since a negative weight swaps them.
         gains = score(_phrases(first, second)) - score(_phrases(first)) - score(_phrases(second))
@@ -87,9 +87,8 @@ class BoundScorer:
         self._scale = scale
         self._penalties = penalties
         self._neighbours = [
-            _Neighbours(path, self._others.language_models[name], evidence)
-            for name, path in model.language_models().items()
-            if name in self._others.language_models
+            _Neighbours(loaded, self._others.language_models[name], evidence)
+            for name, loaded in load_language_models(model, self._others.language_models).items()
         ]
 
     @staticmethod

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 
 from moses_ext.arrays import Floats, Ints, Mask
@@ -15,14 +17,34 @@ def word_rescue(columns: Columns, kept: Mask, preference: Floats | Ints | None =
     Each word that lost all its one-word entries gets back the one that ``preference`` scores
     highest, and among equals the one that the model does.
     """
-    rows = np.flatnonzero(columns.one_word)
-    words = columns.groups[rows]
-    rows = rows[~np.isin(words, words[kept[rows]])]
+    rescued, one_word = np.zeros(len(columns), np.bool_), columns.one_word
+    entries = {t: at.start + np.flatnonzero(one_word[at]) for t, at in columns.rows.items()}
+    for table, rows in entries.items():
+        steps = [other for other in entries if other.name in table.steps] or [table]
+        alike = len({(step.source_factors, step.target_factors) for step in steps}) == 1
+        if alike and len(steps) == len(table.steps):
+            # A pair counts only if every step has it.
+            keys = [columns.pair_keys[entries[step]] for step in steps]
+            left = [own[kept[entries[step]]] for own, step in zip(keys, steps, strict=True)]
+            first = entries[steps[0]][np.isin(keys[0], reduce(np.intersect1d, keys))]
+            safe = np.isin(columns.pair_keys[first], reduce(np.intersect1d, left))
+            best = _best_of_lost_words(columns, first, safe, preference)
+            rescued[rows] = np.isin(columns.pair_keys[rows], columns.pair_keys[best])
+        elif not table.steps or table.name == table.steps[0]:
+            rescued[_best_of_lost_words(columns, rows, kept[rows], preference)] = True
+        else:  # What it must agree with depends on the input's other factors.
+            rescued[rows] = True
+    return rescued & ~kept
+
+
+def _best_of_lost_words(
+    columns: Columns, rows: Ints, kept: Mask, preference: Floats | Ints | None
+) -> Ints:
+    words = columns.source_keys[rows]
+    rows = rows[~np.isin(words, words[kept])]
     rows = rows[np.argsort(-columns.model_scores[rows], kind="stable")]
     scores = np.zeros(len(rows)) if preference is None else preference[rows]
-    rescued = np.zeros(len(columns), np.bool_)
-    rescued[rows[ranks_in_groups(columns.groups[rows], scores) == 0]] = True
-    return rescued
+    return np.compress(ranks_in_groups(columns.source_keys[rows], scores) == 0, rows)
 
 
 def best_entries(columns: Columns, preference: Floats | Ints | None = None) -> Mask:

@@ -13,6 +13,7 @@ from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.protocol import Search
 from moses_ext.errors import DecoderError
 from moses_ext.progress import stage
+from moses_ext.pruning.columns import Columns
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.usage.checkpoint import BATCH_SENTENCES, Checkpoint
 
@@ -24,7 +25,7 @@ Item = TypeVar("Item")
 _BATCH_HYPOTHESES = 200_000
 #: With more rows than this, about a gigabyte, each batch loads only those that it can use.
 _RESIDENT_ROWS = 8_000_000
-_REMEDY = "Check that the corpus is the model's, and that no table is marked tuneable=false."
+_REMEDY = "Check that the corpus is the model's, and that [mapping] uses the table."
 
 
 def held_out_rows(evidence: Evidence) -> Mask:
@@ -77,4 +78,13 @@ def count_uses(
             np.add.at(checkpoint.sums, trace.rows, 1.0 / trace.ranks**power)
     if not checkpoint.sums.any():
         raise DecoderError(f"the decoder's n-best lists show no use of any line. {_REMEDY}")
-    return checkpoint.sums
+    return _shared_in_mixtures(evidence.columns, checkpoint.sums)
+
+
+def _shared_in_mixtures(columns: Columns, uses: Floats) -> Floats:
+    """A mixture scores a pair by all its components' lines, but a trace shows only the first."""
+    for mixture in {table.mixture for table in columns.rows} - {""}:
+        rows = np.r_[tuple(rows for t, rows in columns.rows.items() if t.mixture == mixture)]
+        _, pairs = np.unique(columns.pair_keys[rows], return_inverse=True)
+        uses[rows] = np.bincount(pairs, uses[rows])[pairs]
+    return uses

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from moses_ext.arrays import Floats, Mask
-from moses_ext.model.factors import project
 from moses_ext.model.protocol import Model
 from moses_ext.model.tables.blocks import Block
 from moses_ext.model.tables.indexes import ParallelIndex
@@ -79,7 +78,8 @@ class Fold:
 
     def _surface(self, numbers: Sequence[int]) -> list[bytes]:
         target = self.evidence.need_corpus(_USER).need_target(_USER)
-        return [project(target[number], (0,)) for number in numbers]
+        text = self.evidence.need_model(_USER).text
+        return [text.target(target[number]) for number in numbers]
 
 
 def split_corpus(evidence: Evidence, count: int, sample: int | None) -> list[Fold]:

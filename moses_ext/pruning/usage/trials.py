@@ -11,7 +11,6 @@ from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.protocol import LoadedModel, Search
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.metrics.ngrams import MATCHES, ORDERS, count_ngrams
-from moses_ext.model.factors import project
 from moses_ext.model.filtering import usable_rows
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.progress import Advance, stage
@@ -32,11 +31,6 @@ def draw_offers(chances: Floats, trials: int, random: np.random.Generator) -> Ma
     """[rows, trials]. Each row is offered in its share of the trials, as nearly as can be."""
     times = np.floor(chances * trials + random.random(len(chances)))
     return random.permuted(np.arange(trials) < times[:, None], axis=1)
-
-
-def _words(translations: Sequence[bytes]) -> Phrases:
-    """Without their other factors, as the references are."""
-    return Phrases.of([project(best, (0,)) for best in translations])
 
 
 class Trials:
@@ -79,14 +73,14 @@ class Trials:
         advance: Advance,
     ) -> Floats:
         unpruned = model.trace(source, Search.ROUGH, advance=advance).best
-        standards = Phrases.of(references), _words(unpruned)
+        standards = Phrases.of(references), Phrases.of(unpruned)
         sentences, rows, kept = np.arange(len(source)), np.flatnonzero(usable), usable.copy()
         right, agreeing = counts = np.empty((2, len(source), self._count, 2 * ORDERS), np.int32)
         uses = []
         for trial, offer in enumerate(offered.T):
             kept[rows] = offer
             trace = model.only(kept).trace(source, Search.ROUGH, advance=advance)
-            found, places = _words(trace.best), np.searchsorted(rows, trace.rows)
+            found, places = Phrases.of(trace.best), np.searchsorted(rows, trace.rows)
             counts[:, :, trial] = [count_ngrams(found, sentences, each) for each in standards]
             uses.append((trace.sentences.astype(np.int32), places.astype(np.int32)))
         if not right[..., MATCHES].any():

@@ -25,11 +25,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from moses_ext.decoding.protocol import as_run
     from moses_ext.io.outputs import atomic_file, protect_inputs, staged_folder, write_json
     from moses_ext.metrics.bleu import corpus_bleu
     from moses_ext.model.load import load_model
     from moses_ext.progress import stage
     from moses_ext.pruning.evaluation import DevSet
+    from moses_ext.text.for_model import to_be_scored
     from moses_ext.wrappers.cli.commands.bleu import json_fields
     from moses_ext.wrappers.decoders import open_decoder
 
@@ -39,12 +41,13 @@ def run(args: argparse.Namespace) -> None:
     )
     if args.out:
         protect_inputs([args.out / TRANSLATION, args.out / SCORE], [args.source, *args.ref])
-    test.check_against(model, "Swap --source and --ref.")
     count = len(test.sentences)
     # The folder is made first, so that a bad one does not cost a translation.
     with staged_folder(args.out, SCORE) if args.out else nullcontext() as staging:
         with cluster.open_workers(args) as workers, stage("Translating", count) as advance:
             decoder = open_decoder(model, args.decoder, args.decoder_flags, workers)
+            model = to_be_scored(as_run(model, decoder), test.translations)
+            test.check_against(model, "Swap --source and --ref.")
             translations = decoder.translate(model, test.sentences, advance=advance).best(count)
         bleu = corpus_bleu(test.references.statistics(translations))
         if staging:

@@ -19,6 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, required=True, metavar="DIR", help="where the pruned model goes")
     add("--weights", metavar="FILE", help="the weights that go with a cdec.ini")
     add("--tables", metavar="NAMES", help="prune only these features' tables (default: all)")
+    add(
+        "--text-table",
+        action="append",
+        metavar="NAME=FILE",
+        help="the text that a feature's binarised table was made from",
+    )
     add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: 2)")
     add("--cache", type=Path, metavar="DIR", help="where scores are kept (default: OUT/.cache)")
     add(

@@ -80,8 +80,7 @@ class ChartSearch : public Search {
         fill_cell(start, end);
         // These can only begin a rule: as in Moses, a rule that is a lone gap never applies.
         for (size_t i = known; i < ending_[end].size(); ++i)
-          for (const Item &root : items_[start])
-            advance(root, ending_[end][i].label, &ending_[end][i], start, end);
+          fill_gaps(ending_[end][i], start, end);
       }
     }
     for (const Constituent &whole : ending_[length])
@@ -93,12 +92,17 @@ class ChartSearch : public Search {
     cubes_.clear();
     items_[end].clear();
     for (const Item &item : items_[end - 1]) advance(item, ids_[end - 1], nullptr, start, end);
-    for (const Constituent &gap : ending_[end])
-      for (const Item &item : items_[gap.start]) advance(item, gap.label, &gap, start, end);
+    for (const Constituent &gap : ending_[end]) fill_gaps(gap, start, end);
     if (cubes_.size() <= limits_.rule_limit) return;
     std::stable_sort(cubes_.begin(), cubes_.end(),
                      [](const Cube &a, const Cube &b) { return a.estimate > b.estimate; });
     cubes_.resize(limits_.rule_limit);
+  }
+
+  void fill_gaps(const Constituent &filler, size_t start, size_t end) {
+    for (const Item &item : items_[filler.start])
+      if (const std::vector<Word> *symbols = item.table->gaps.find(filler.label))
+        for (Word symbol : *symbols) advance(item, symbol, &filler, start, end);
   }
 
   // Follows an item over a word or a gap. Notes the longer item, and the rules that it completes.

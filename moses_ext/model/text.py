@@ -1,0 +1,91 @@
+"""How a decoder reads a line of text: the markup that it strips, and the factors of a word.
+
+Filtering, counting, tracing and decoding all ask the model's one ``TextFormat``.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from moses_ext.io.sentences import split_words
+
+_SEGMENT = re.compile(rb"<seg[^>]*>(.*?)(?:</seg>.*)?", re.IGNORECASE)
+_CACHE_UPDATE = re.compile(rb"<dlt[^<]*?/>", re.IGNORECASE)
+_PASSTHROUGH = re.compile(rb"<passthrough[^<>]*>", re.IGNORECASE)
+_TREE_TAG = re.compile(rb"</?tree(?: [^<>]*)?>")
+
+
+def _without_tags(line: bytes, left: bytes, right: bytes) -> bytes:
+    """A tag separates words. As in Moses, a line whose tags do not pair up keeps them."""
+    words, opened = [], list[bytes]()
+    text, *marked = line.split(left)
+    for piece in marked:
+        tag, closed, after = piece.partition(right)
+        if not (closed and re.match(rb"[/A-Za-z]", tag)):
+            text += left + piece
+            continue
+        words += split_words(text)
+        text, tag = after, tag.strip(b" ")
+        name = tag.strip(b"/").partition(b" ")[0]
+        if not tag.startswith(b"/"):
+            opened += [] if tag.endswith(b"/") else [name]
+        elif not opened or opened.pop() != name:
+            return line
+    return line if opened else b" ".join([*words, *split_words(text)])
+
+
+@dataclass(frozen=True)
+class TextFormat:
+    #: Between the factors of a word; empty if words are whole.
+    delimiter: bytes = b"|"
+    #: The factors of an input word and of an output word, where they are not 0, 1, ...
+    input_factors: tuple[int, ...] = ()
+    output_factors: tuple[int, ...] = ()
+    #: Whether the input has the tags of a parse tree.
+    trees: bool = False
+    #: What opens and closes a tag, if the input has XML markup.
+    xml: tuple[bytes, bytes] | None = None
+    passthrough: bool = False
+    #: False for lattices and the like, in which we cannot tell the words.
+    sentences: bool = True
+
+    def plain(self, line: bytes) -> bytes:
+        """An input line without its markup."""
+        if b"<" in line:
+            line = _without_tags(line, b"<", b">") if self.trees else line
+            if segment := _SEGMENT.fullmatch(line.strip(b" ")):
+                line = segment[1]
+            line = _CACHE_UPDATE.sub(b"", line)
+            line = _PASSTHROUGH.sub(b"", line, 1) if self.passthrough else line
+        return _without_tags(line, *self.xml) if self.xml and self.xml[0] in line else line
+
+    def input(self, line: bytes, factors: Sequence[int] = (0,)) -> bytes:
+        """The words of an input line, as a table with these ``factors`` writes them."""
+        return self.project(self.plain(line), factors, self.input_factors)
+
+    def output(self, line: bytes) -> bytes:
+        """The surface words of a translation."""
+        return self.project(line, (0,), self.output_factors)
+
+    def source(self, line: bytes, factors: Sequence[int] = (0,)) -> bytes:
+        """As ``input``, for training text, which may be parsed even if the input is not."""
+        return self.input(_TREE_TAG.sub(b" ", line) if b"<" in line else line, factors)
+
+    def target(self, line: bytes, factors: Sequence[int] = (0,)) -> bytes:
+        return self.project(_TREE_TAG.sub(b" ", line) if b"<" in line else line, factors)
+
+    def project(self, text: bytes, factors: Sequence[int], order: Sequence[int] = ()) -> bytes:
+        """Keep some factors, which words have in ``order``. A word with too few stays whole."""
+        delimiter = self.delimiter
+        if not delimiter or delimiter not in text:
+            return text
+        places = [order.index(factor) if factor in order else factor for factor in factors]
+
+        def projected(word: bytes) -> bytes:
+            parts = word.split(delimiter)
+            whole = len(parts) <= max(places) or not parts[0]
+            return word if whole else delimiter.join([parts[place] for place in places])
+
+        return b" ".join(map(projected, split_words(text)))
