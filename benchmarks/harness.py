@@ -63,7 +63,8 @@ def _resident_bytes(root: psutil.Process) -> int:
     with suppress(psutil.Error):
         for process in [root, *root.children(recursive=True)]:
             with suppress(psutil.Error):
-                total += process.memory_info().rss
+                memory = process.memory_info()
+                total += memory.rss - getattr(memory, "shared", 0)  # Without mapped files.
     return total
 
 

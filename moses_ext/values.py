@@ -3,10 +3,25 @@
 from __future__ import annotations
 
 import math
+import re
 import shlex
 from collections.abc import Callable, Collection, Iterable
 
 from moses_ext.errors import BadValueError
+
+BYTE_UNITS = {
+    "b": 1,
+    **{f"{prefix}b": 1000**power for power, prefix in enumerate("kmgt", 1)},
+    **{f"{prefix}ib": 1024**power for power, prefix in enumerate("kmgt", 1)},
+}
+
+
+def byte_size(text: str) -> int:
+    """``500MB`` or ``2GiB``; also ``2G``, as ``sort`` and ``lmplz`` have it."""
+    match = re.fullmatch(r"([0-9]{1,15}(?:\.[0-9]{1,9})?) ?([kmgt]?i?)b?", text.lower())
+    if not match or (size := int(float(match[1]) * BYTE_UNITS.get(f"{match[2]}b", 0))) < 1000:
+        raise BadValueError(f"{text!r} is not a size such as 500MB or 4GB")
+    return size
 
 
 def format_bytes(size: float) -> str:

@@ -12,7 +12,7 @@ from moses_ext.wrappers.cli.main import COMMANDS
 from tests.support import ROOT, run
 
 FLOORS = [
-    ["arrays", "errors", "lazy", "parallel", "progress", "values", "__version__"],
+    ["arrays", "errors", "lazy", "memory", "parallel", "progress", "values", "__version__"],
     ["io", "_kernels"],
     ["model"],
     ["decoding", "metrics", "text"],

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from moses_ext import __version__
-from moses_ext.arrays import Mask, release_freed_memory
+from moses_ext.arrays import Mask
 from moses_ext.decoding.features import read_features
 from moses_ext.decoding.language_model import LanguageModel
 from moses_ext.decoding.protocol import Search, Trace
@@ -23,6 +23,7 @@ from moses_ext.decoding.search import Batch, Output, Searcher, batches, best_lin
 from moses_ext.decoding.settings import embedded_switches, read_settings
 from moses_ext.io.sentences import as_sentences
 from moses_ext.lazy import lazy
+from moses_ext.memory import release_freed_memory
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.moses.switches import DriverSwitches
 from moses_ext.model.nbest import NBestList, parse_nbest

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from moses_ext.arrays import Ints, Mask, release_freed_memory
+from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.protocol import Decoder, Search, Trace
+from moses_ext.memory import release_freed_memory
 from moses_ext.model.filtering import UsableRows, filter_model
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.nbest import NBestList

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from moses_ext.arrays import Column, Floats, Keys, Mask
+from moses_ext.arrays import Floats, Keys, Mask
 from moses_ext.errors import InputError
+from moses_ext.memory import Column
 from moses_ext.model.protocol import Weights
 from moses_ext.model.tables.blocks import Block
 from moses_ext.model.tables.layout import are_probabilities, find_layout, glue_rows

@@ -12,13 +12,14 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from moses_ext.arrays import Column, Floats, Mask
+from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.load import loaded
 from moses_ext.decoding.protocol import Decoder, LoadedModel, as_run
 from moses_ext.errors import BadValueError, InputError, UsageError
 from moses_ext.io.inputs import StrPath, content_digest, file_size, require_readable
 from moses_ext.io.sentences import Text
 from moses_ext.lazy import lazy
+from moses_ext.memory import Column
 from moses_ext.model.load import as_model
 from moses_ext.model.protocol import Model
 from moses_ext.model.subsets import all_tables

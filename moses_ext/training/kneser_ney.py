@@ -13,10 +13,11 @@ from pathlib import Path
 import numpy as np
 
 from moses_ext import progress
-from moses_ext.arrays import Column, Floats, Ints
+from moses_ext.arrays import Floats, Ints
 from moses_ext.extraction.lexicon import Vocabulary
 from moses_ext.io.inputs import read_chunks
 from moses_ext.io.outputs import atomic_file
+from moses_ext.memory import Column
 from moses_ext.parallel import interruptible
 
 logger = logging.getLogger(__name__)

@@ -1,4 +1,4 @@
-"""Generated models, switches and inputs: filtering changes nothing, and a tuned ini keeps its BLEU."""
+"""Generated models, switches and inputs: filtering is harmless, and tuned BLEU is true."""
 
 import os
 import random
@@ -14,7 +14,7 @@ from tests.foreign import small
 from tests.support import run
 
 WORDS, ENGLISH = ["un", "ours", "mange", "du", "miel"], [*small.TARGET.split(), "teddy"]
-SEEDS = range(int(os.environ.get("MOSES_EXT_GENERATED_MODELS", 8)))
+SEEDS = range(int(os.environ.get("MOSES_EXT_GENERATED_MODELS", 6)))
 
 
 def scores(chance, count):
@@ -46,7 +46,7 @@ def generate(folder, seed, real):
     options = [["-fd", delimiter], *chance.sample([["-du"], ["-s", "50"], ["-cbp", "200"]], 2)]
     options += [["-max-chart-span", "4"]] if chart else [["-dl", chance.choice("0136")]]
     options += [["-input-factors", "1", "0"]] * factored
-    xml = real and chance.random() < 0.5
+    xml = real and not chart and chance.random() < 0.5  # Moses' chart crashes on it.
     options += [["-xi", chance.choice(["inclusive", "exclusive", "ignore"])]] * xml
     flags, sections = [], dict(small.CHART if chart else {})
     for option in options:

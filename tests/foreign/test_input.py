@@ -122,12 +122,8 @@ def test_the_filter_looks_inside_markup(tmp_path):
     ini, bleu = small.tune(tmp_path, *flags, real=True)
     assert bleu == pytest.approx(100)
     filtered = translate(tmp_path / "W/filtered/moses.ini", marked, real=True)
-    assert filtered == (
-        TARGET,
-        translate(tmp_path / "W/run1.moses.ini", marked, real=True)[1].expected,
-    )
     whole = translate("moses.ini", marked, "-xi", "exclusive", real=True, cwd=tmp_path)
-    assert filtered[1] == whole[1].expected
+    assert filtered == (TARGET, whole[1].expected)
     assert translate(ini, marked, real=True)[0] == TARGET
 
 

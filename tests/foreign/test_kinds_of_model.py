@@ -36,7 +36,10 @@ def test_a_word_keeps_a_pair_that_every_step_of_its_path_has(tmp_path, size):
 
 def test_a_later_step_on_other_factors_keeps_its_words(tmp_path):
     tables = [TWO["tables"][0], TWO["tables"][1].replace("output-factor=0", "output-factor=0,1")]
-    second = "ours ||| teddy|N ||| .9 .9 .9 .9 ||| ||| 1 2 1\nours ||| bear|N ||| .1 .1 .1 .1 ||| ||| 1 2 1\n"
+    second = "".join(
+        f"ours ||| {word}|N ||| {f'{p} ' * 4}||| ||| 1 2 1\n"
+        for word, p in [("teddy", 0.9), ("bear", 0.1)]
+    )
     sections = {"mapping": "0 A\n0 B"}
     small.write_model(tmp_path, sections, (), TWO["weights"], {"second": second}, tables)
     prune(tmp_path, "--by", "count")
@@ -72,7 +75,7 @@ def test_a_use_of_a_mixed_pair_counts_for_each_component(mixture):
 @pytest.mark.parametrize("search", ["3", "6"])
 def test_a_model_with_target_syntax_is_pruned_and_tuned(tmp_path, search):
     rules = re.sub(r"(?m)^(.*?) \|\|\| (.*?) \|\|\|", r"\1 [X] ||| \2 [NP] |||", TABLE)
-    files = {"table": rules, "glue": small.GLUE.replace("[X][X]", "[X][NP]"), "labels": "NP 1\n"}
+    files = {"table": rules, "glue": small.GLUE.replace("[X][X]", "[X][NP]"), "labels": "NP 1e-9\n"}
     sections = {"search-algorithm": search, "inputtype": "0", "unknown-lhs": "labels"}
     small.write_model(tmp_path, small.CHART | sections, files=files)
     prune(tmp_path, *CORPUS, "--by", "relevance", "--decoder", small.decoder(True))

@@ -15,6 +15,7 @@ from moses_ext.errors import BadValueError, UsageError
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import staged_folder, write_json
 from moses_ext.io.sentences import Text, reference_texts
+from moses_ext.memory import budget
 from moses_ext.model.load import as_model
 from moses_ext.model.moses.binarised import how_to_binarise, is_binarised, with_text_tables
 from moses_ext.model.moses.ini import require_moses_ini
@@ -35,7 +36,7 @@ from moses_ext.pruning.report import Report, model_report
 from moses_ext.pruning.selection.budget import Budget
 from moses_ext.pruning.writing import check_destination, save_ini, table_paths
 from moses_ext.tuning.settings import Settings
-from moses_ext.values import number, one_of, shell_words, whole_number
+from moses_ext.values import byte_size, number, one_of, shell_words, whole_number
 from moses_ext.wrappers.decoders import open_decoder
 from moses_ext.wrappers.reports.pruning import write_report
 
@@ -68,6 +69,7 @@ def prune(
     seed: int | None = None,
     curves: bool | None = None,
     threads: int | Workers | None = None,
+    memory: str | None = None,
     **settings: object,
 ) -> Report:
     """Do what ``moses-ext prune`` does with the same flags, and return what ``report.json`` holds.
@@ -141,7 +143,8 @@ def prune(
     )
     ini = evidence.need_model("pruning")
     check_destination(ini, out)
-    with staged_folder(out, ini.file_name) as staging:
+    size = _parsed("memory", memory, byte_size)
+    with staged_folder(out, ini.file_name) as staging, budget(size, Path(out)):
         pruned = prune_tables(evidence, request, table_paths(ini, staging))
         with stage("Reporting"):
             report = model_report(evidence, pruned.decision, pruned.tables)

@@ -18,21 +18,32 @@ from moses_ext import __version__
 from moses_ext.errors import MosesExtError, UsageError, import_extra
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.parallel import Result, Shard, Workers
-from moses_ext.values import whole_number
+from moses_ext.values import byte_size, whole_number
 from moses_ext.wrappers.cli.arguments import add_threads
 from moses_ext.wrappers.cluster.queues import Jobs, submitted_jobs
 
 log = logging.getLogger(__name__)
 
 #: The flags of ``add_arguments``. They say where work runs, and change no result.
-PLACEMENT_FLAGS = {"threads", "scheduler", "jobs", "queue_flags", "job_memory", "shared_scratch"}
+PLACEMENT_FLAGS = {
+    "threads",
+    "memory",
+    "scheduler",
+    "jobs",
+    "queue_flags",
+    "job_memory",
+    "shared_scratch",
+}
 _CONNECT_SECONDS = 5
 _POLL_SECONDS = 0.2
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, *, memory: bool = False) -> None:
     group = parser.add_argument_group("cores and clusters")
     add_threads(group)
+    if memory:
+        text = "keep to about this much, and use the disk for the rest (default: 2GB)"
+        group.add_argument("--memory", type=byte_size, metavar="SIZE", help=text)
     group.add_argument(
         "--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers share our files"
     )
@@ -172,10 +183,15 @@ def _cluster_workers(args: argparse.Namespace) -> Iterator[Workers]:
 @contextmanager
 def open_workers(args: argparse.Namespace) -> Iterator[Workers]:
     """The workers that the flags of ``add_arguments`` ask for."""
-    if args.scheduler or args.jobs:
-        with _cluster_workers(args) as workers:
-            yield workers
-    else:
-        if args.queue_flags:  # EMS gives them to every step on a cluster, even with one job.
-            log.info("Without --jobs the work stays on this machine, and --queue-flags go unused")
-        yield Workers(args.threads)
+    from moses_ext.memory import budget
+
+    with budget(getattr(args, "memory", None)):
+        if args.scheduler or args.jobs:
+            with _cluster_workers(args) as workers:
+                yield workers
+        else:
+            if args.queue_flags:  # EMS gives them to every step on a cluster, even with one job.
+                log.info(
+                    "Without --jobs the work stays on this machine, and --queue-flags go unused"
+                )
+            yield Workers(args.threads)

@@ -7,12 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from moses_ext.errors import UsageError, quoted
-
-_BYTE_UNITS = {
-    "b": 1,
-    **{f"{prefix}b": 1000**power for power, prefix in enumerate("kmgt", 1)},
-    **{f"{prefix}ib": 1024**power for power, prefix in enumerate("kmgt", 1)},
-}
+from moses_ext.values import BYTE_UNITS
 
 
 @dataclass(frozen=True)
@@ -31,8 +26,8 @@ class Budget:
         amount, unit = (Fraction(match[1]), match[2]) if match else (Fraction(0), "")
         if amount > 0 and unit == "%" and amount <= 100:
             return cls(amount / 100, "share", text)
-        if amount > 0 and unit in _BYTE_UNITS:
-            return cls(amount * _BYTE_UNITS[unit], "bytes", text)
+        if amount > 0 and unit in BYTE_UNITS:
+            return cls(amount * BYTE_UNITS[unit], "bytes", text)
         if amount > 0 and unit in ("", "lines") and amount.denominator == 1:
             return cls(amount, "lines", f"{amount} lines")
         raise UsageError(

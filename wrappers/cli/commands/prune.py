@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="report dev BLEU by size for each criterion (the default for budgets with a dev set)",
     )
-    cluster.add_arguments(parser)
+    cluster.add_arguments(parser, memory=True)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--keep", metavar="SIZE", help="the best table within 2%%, 20MB or 50000 lines")
     add_criteria(parser)
     add_decoder(parser.add_argument_group("decoding"))
-    cluster.add_arguments(parser)
+    cluster.add_arguments(parser, memory=True)
 
 
 def run(args: argparse.Namespace) -> None:

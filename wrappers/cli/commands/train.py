@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="skip pairs with more words than this on a side (default: %(default)s)",
     )
-    cluster.add_arguments(parser)
+    cluster.add_arguments(parser, memory=True)
     add = parser.add_argument_group("hierarchical models").add_argument
     add("--hierarchical", action="store_true", help="extract rules with gaps, as Moses does")
     add("--constrained", action="store_true", help="extract far fewer rules with gaps")

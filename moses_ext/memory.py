@@ -1,0 +1,139 @@
+"""Memory that follows a budget: a long array is a mapped file, and is worked on a part at a time.
+
+No result may depend on the budget.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import mmap
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from moses_ext.arrays import Ints
+from moses_ext.errors import WriteError
+
+DEFAULT_BUDGET = 2_000_000_000
+#: An array of more than this share of the budget goes to disk.
+_ARRAY_SHARE = 1 / 200
+#: Of the budget, for each row of a part: room for many temporary arrays, in several threads.
+_BYTES_PER_ROW = 2000
+
+#: The innermost ``budget`` is last. Threads see it too, as they would not a context variable.
+_budgets: list[tuple[int, Path | None]] = [(DEFAULT_BUDGET, None)]
+
+
+@contextmanager
+def budget(size: int | None, folder: Path | None = None) -> Iterator[None]:
+    """Keep to about ``size`` bytes meanwhile. What does not fit lies in ``folder``."""
+    _budgets.append(entry := (size or allowance(), folder))
+    try:
+        yield
+    finally:
+        _budgets.remove(entry)
+
+
+def allowance(share: float = 1) -> int:
+    return int(_budgets[-1][0] * share)
+
+
+@contextmanager
+def _naming_full_disk() -> Iterator[Path]:
+    folder = _budgets[-1][1] or Path(tempfile.gettempdir())
+    try:
+        yield folder
+    except OSError as fault:
+        raise WriteError.of(folder, fault, "a working file in it") from None
+
+
+def _mapped(file: IO[bytes], dtype: DTypeLike) -> NDArray[Any]:
+    """The file has no name, so it goes with the array, or with the process."""
+    with file:
+        return np.frombuffer(mmap.mmap(file.fileno(), 0), dtype)
+
+
+def zeros(length: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    size = length * np.dtype(dtype).itemsize
+    if size <= allowance(_ARRAY_SHARE):
+        return np.zeros(length, dtype)
+    with _naming_full_disk() as folder:
+        file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        file.truncate(size)
+        if hasattr(os, "posix_fallocate"):  # A full disk would otherwise end us with SIGBUS.
+            os.posix_fallocate(file.fileno(), 0, size)
+        return _mapped(file, dtype)
+
+
+class Column:
+    """An array that grows in place, and moves to disk when it gets long."""
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self._dtype = np.dtype(dtype)
+        self._content = bytearray()
+        self._file: IO[bytes] | None = None
+
+    def extend(self, values: NDArray[Any]) -> None:
+        self._content += np.ascontiguousarray(values, self._dtype).data
+        if len(self._content) > allowance(_ARRAY_SHARE):
+            self._spill()
+
+    def _spill(self) -> IO[bytes]:
+        with _naming_full_disk() as folder:
+            self._file = self._file or tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+            self._file.write(self._content)
+            self._file.flush()
+        self._content = bytearray()
+        return self._file
+
+    def finish(self) -> NDArray[Any]:
+        if self._file:
+            return _mapped(self._spill(), self._dtype)
+        return np.frombuffer(self._content, self._dtype)
+
+
+def part_length() -> int:
+    return max(16, allowance() // _BYTES_PER_ROW)
+
+
+def parts(length: int) -> Iterator[slice]:
+    """At least one, if only an empty one."""
+    step = part_length()
+    return (slice(start, min(start + step, length)) for start in range(0, length or 1, step))
+
+
+def computed(function: Callable[..., NDArray[Any]], *columns: NDArray[Any]) -> NDArray[Any]:
+    """``function(*columns)``, for a function that treats each row by itself, or drops it."""
+    results = (function(*(column[part] for column in columns)) for part in parts(len(columns[0])))
+    first = next(results)
+    whole = Column(first.dtype)
+    whole.extend(first)
+    for result in results:
+        whole.extend(result)
+    return whole.finish()
+
+
+def total(function: Callable[..., Any], *columns: NDArray[Any]) -> int:
+    """The sum of ``function(*columns)``, which are whole numbers or truth values."""
+    return sum(
+        int(np.sum(function(*(c[part] for c in columns)))) for part in parts(len(columns[0]))
+    )
+
+
+def rows_where(function: Callable[..., NDArray[np.bool_]], *columns: NDArray[Any]) -> Ints:
+    rows = Column(np.int64)
+    for part in parts(len(columns[0])):
+        rows.extend(part.start + np.flatnonzero(function(*(column[part] for column in columns))))
+    return rows.finish()
+
+
+def release_freed_memory() -> None:
+    """Give the system what glibc keeps of freed arrays, so that a child process can have it."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(ctypes.c_size_t(0))
