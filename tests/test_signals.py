@@ -49,7 +49,7 @@ def assert_stops(setup, *arguments):
     "setup",
     [
         "numpy.unique = endless",
-        "numpy.divide = endless",
+        "from moses_ext.training import kneser_ney; kneser_ney._discounts = endless",
         "from moses_ext._kernels import extraction; extraction.extract_phrases = endless",
         "from moses_ext._kernels import extraction; extraction.score_pairs = endless",
     ],

@@ -16,6 +16,7 @@ from moses_ext.model.tables.blocks import Block, Field
 from moses_ext.model.tables.indexes import ScoreIndex
 from moses_ext.model.tables.passes import map_blocks
 from moses_ext.model.tables.phrases import pair_keys
+from moses_ext.model.tables.rows import Rows
 from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
 from moses_ext.progress import Advance, ignore
@@ -119,7 +120,9 @@ def write_subset(
         chosen = block.part(mask)
         for reordering, parts in keys.items():
             parts.append(_keys_in(reordering, chosen))
-            words.append(chosen.source.select(chosen.source.lengths == 1).keys())
+            # A word that a mask drops takes its entries along. A filter drops no word of its text.
+            sources = (block if known_words is None and isinstance(choose, Rows) else chosen).source
+            words.append(sources.select(sources.lengths == 1).keys())
         return mask
 
     written = {}

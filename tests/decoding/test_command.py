@@ -29,8 +29,7 @@ def test_switches_get_their_long_names():
         "translation-details": ["trace"],
         "mine": ["-0.5"],
     }
-    with pytest.raises(UsageError, match="not a Moses switch"):
-        parse_switches(["moses.ini"])
+    assert "the flag 'stray'" in refusal("moses-ext-decode", "stray", "-f", TOY / "phrases.ini")
 
 
 def test_a_file_and_a_pipe_give_the_same_and_nothing_goes_to_stderr(tmp_path):
@@ -130,10 +129,10 @@ def test_numbers_are_written_as_printf_does(value, tmp_path):
         ("wbe-msd", "hier-mslr", "hier-mslr"),
         ("factor=0 path=lm", "factor=1 path=lm", "factored models"),
         ("order=4", "oov-feature=1", "oov-feature"),
-        ("0 T 0", "0 T 0\n0 G 0", "0 G 0"),
+        ("0 T 0", "0 T 0\n0 T 0", "factored decoding steps"),
         ("[mapping]", "[xml-input]\nexclusive\n[mapping]", "-xml-input exclusive"),
         ("[mapping]", "[inputtype]\n2\n[mapping]", "-inputtype 2"),
-        ("[mapping]", "[minimum-bayes-risk]\n[mapping]", "-minimum-bayes-risk"),
+        ("[mapping]", "[minimum-bayes-risk]\n1\n[mapping]", "-minimum-bayes-risk"),
     ],
 )
 def test_what_is_missing_is_named(old, new, named, tmp_path):
@@ -148,7 +147,7 @@ def test_what_is_missing_is_named(old, new, named, tmp_path):
         ("phrases.ini", "LM0= 0.5", "LM0= 0.5 1", "LM0 has 1 scores, but 2 weights"),
         ("phrases.ini", "LM0= 0.5", "LM0= 0.5\nLM9= 1", "weights for LM9, but no such"),
         ("phrases.ini", "LM0= 0.5", "LM0= 1e30", "not a number within"),
-        ("phrases.ini", "0 T 0", "0 T 1", "names table 1"),
+        ("phrases.ini", "0 T 0", "0 T 1", "no such table"),
         ("phrases.ini", "limit]\n4", "limit]\nfar", "-distortion-limit is 'far'"),
         ("phrases.ini", "=reordering-6", "=absent", "absent: the file does not exist"),
         ("phrases.ini", "=reordering-6", "=reordering-8", r"line \d+: expected 6 scores"),

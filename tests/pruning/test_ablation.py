@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 import sacrebleu
 
+from moses_ext import open_decoder
 from moses_ext.decoding import embedded
 from moses_ext.decoding.search import best_lines
 from moses_ext.errors import UsageError
 from moses_ext.metrics.ngrams import count_ngrams
 from moses_ext.model.load import load_model
+from moses_ext.model.nbest import NBestList
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.pruning import Ablation, Evidence, Utility
 from moses_ext.pruning.cache import ScoreCache
@@ -17,6 +19,7 @@ from moses_ext.pruning.selection.words import word_rescue
 from moses_ext.pruning.usage import effects, trials
 from moses_ext.wrappers.decoders import open_decoder
 from tests.pruning.helpers import prune, refused_prune, spy_on_traces
+from tests.support import BIN
 from tests.toy import is_subsequence, lines_of, sentence_pairs
 
 ONE_FOLD = Ablation(trials=2, sample=1)
@@ -112,9 +115,17 @@ def rewrite_translations(monkeypatch, change):
 
 
 def test_only_the_words_of_factored_output_are_compared_with_the_reference(model, monkeypatch):
-    plain = ONE_FOLD.score(evidence_for(model))
-    rewrite_translations(monkeypatch, lambda line: line.replace(b" ", b"|TAG ") + b"|TAG")
-    assert np.array_equal(ONE_FOLD.score(evidence_for(model)), plain)
+    def score():
+        evidence = evidence_for(model)
+        evidence.decoder = open_decoder(evidence.model, BIN / "moses-ext-decode")
+        return ONE_FOLD.score(evidence)
+
+    def tagged(lists, count):
+        return [line.replace(b" ", b"|TAG ") + b"|TAG" for line in best(lists, count)]
+
+    plain, best = score(), NBestList.best
+    monkeypatch.setattr(NBestList, "best", tagged)
+    assert np.array_equal(score(), plain)
 
 
 def test_translations_that_never_match_are_pointed_out(model, monkeypatch, caplog):

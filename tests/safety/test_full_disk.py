@@ -44,7 +44,15 @@ def test_of_two_open_files_the_full_one_is_named(tmp_path):
 
 
 def test_a_staged_file_has_its_final_name_and_the_earlier_model_stays(task, tmp_path):
-    command = "prune", task / "moses.ini", "--by", "histogram", "--out", tmp_path
+    command = (
+        "prune",
+        task / "moses.ini",
+        "--by",
+        "histogram",
+        "--score-column=0",
+        "--out",
+        tmp_path,
+    )
     run("moses-ext", *command)
     before = tree(tmp_path)
     message = refusal("moses-ext", *command, preexec_fn=limited(len(before["report.html"]) // 2))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -22,6 +23,9 @@ from moses_ext.model.protocol import Model, Weights
 from moses_ext.progress import Advance, ignore
 from moses_ext.wrappers.decoders.processes import find_program, running
 
+log = logging.getLogger(__name__)
+
+_BY_CONSENSUS = ("consensus-decoding", "lminimum-bayes-risk", "minimum-bayes-risk")
 _HIDDEN = "UNTUNEABLECOMPONENT"
 _UNUSABLE_INPUT = {"1": "confusion networks", "5": "tab-separated columns", "6": "forests"}
 #: We may change these in the ini, which the flag would undo.
@@ -87,7 +91,7 @@ class MosesDriver:
         # This folder holds only the ini and links, whose own paths Moses must be able to read.
         with scratch_folder(None if moses_can_read(Path(gettempdir())) else "/tmp") as folder:
             path = folder / "moses.ini"
-            _readable_by_moses(_with_listed_factors(ini), folder).save(path)
+            _readable_by_moses(_for_lists(ini), folder).save(path)
             command = [
                 str(self._program),
                 *self._switches.typed(overruled),
@@ -99,10 +103,14 @@ class MosesDriver:
                 yield output
 
 
-def _with_listed_factors(ini: MosesIni) -> MosesIni:
-    """Moses cannot make a distinct list if it is to report factors that the model lacks."""
+def _for_lists(ini: MosesIni) -> MosesIni:
+    """Without what keeps Moses from making a distinct list of its best translations."""
+    for name in filter(ini.is_on, _BY_CONSENSUS):
+        log.warning(f"{name} is on, but we score the translation with the best model score.")
+        ini = ini.with_sections({name: ["0"]})
     if not ini.is_on("report-all-factors"):
         return ini
+    # It stops at a factor that the model lacks.
     steps = (step for path in ini.decoding_paths() for step in path)
     factors = sorted({f for step in steps for f in ini.integers(step, "output-factor", "0")})
     return ini.with_sections({"report-all-factors": ["0"], "output-factors": map(str, factors)})

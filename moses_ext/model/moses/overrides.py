@@ -57,17 +57,15 @@ def _features(sections: Mapping[str, list[IniLine]], ini: Path) -> tuple[Feature
 
 def _weights(sections: Mapping[str, list[IniLine]], ini: Path) -> Weights:
     weights = parse_weights([*sections.get("weight-add", ()), *sections.get("weight", ())], ini)
-    for line in sections.get("weight-overwrite", ()):
-        entries: list[list[str]] = []
-        for word in line.text.split():
-            if word.endswith("=") or not entries:
-                entries.append([word])
-                continue
-            before = weights.get(entries[-1][0].removesuffix("="), ())[len(entries[-1]) - 1 :]
-            entries[-1].append(repr(before[0]) if word == "x" and before else word)
-        texts = (line._replace(text=" ".join(entry)) for entry in entries)
-        weights = {**weights, **parse_weights(texts, ini)}
-    return weights
+    lines, entries = sections.get("weight-overwrite", []), list[list[str]]()
+    for word in " ".join(line.text for line in lines).split():
+        if word.endswith("=") or not entries:
+            entries.append([word])
+            continue
+        before = weights.get(entries[-1][0].removesuffix("="), ())[len(entries[-1]) - 1 :]
+        entries[-1].append(repr(before[0]) if word == "x" and before else word)
+    changes = parse_weights((lines[0]._replace(text=" ".join(entry)) for entry in entries), ini)
+    return {**weights, **changes}
 
 
 def resolve(sections: Mapping[str, list[IniLine]], ini: Path) -> Resolved:

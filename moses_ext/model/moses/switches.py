@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -12,8 +11,6 @@ from moses_ext.errors import UsageError
 
 if TYPE_CHECKING:
     from moses_ext.model.moses.ini import MosesIni
-
-log = logging.getLogger(__name__)
 
 #: These amend ``[feature]`` and ``[weight]``; see ``overrides``.
 FOLDED = {
@@ -180,8 +177,6 @@ _FOR_OUTPUT = re.compile(
     r"(output-(?!factors)|print-(?!passthrough$)|lattice-samples|n-best-trees|labeled-).*"
     r"|.*-(details|output-file)|server|daemon"
 )
-#: These choose a translation that need not be first in any list.
-_BY_CONSENSUS = {"consensus-decoding", "lminimum-bayes-risk", "minimum-bayes-risk"}
 #: A lone dash and negative numbers are values.
 _SWITCH = re.compile(r"--?([A-Za-z].*)", re.DOTALL)
 
@@ -239,12 +234,5 @@ class DriverSwitches:
     def applied_to(self, ini: MosesIni) -> MosesIni:
         """The model that the decoder is to run."""
         ini = ini.with_flags(self.flags)
-        for name in filter(ini.is_on, _BY_CONSENSUS):
-            log.warning(f"{name} is on, but we score the translation with the best model score.")
-        unwanted = {
-            *_RESERVED,
-            *LONG_NAMES,
-            *_BY_CONSENSUS,
-            *filter(_FOR_OUTPUT.fullmatch, ini.sections),
-        }
+        unwanted = {*_RESERVED, *LONG_NAMES, *filter(_FOR_OUTPUT.fullmatch, ini.sections)}
         return replace(ini, sections={k: v for k, v in ini.sections.items() if k not in unwanted})
