@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import sacrebleu
 
-from moses_ext import open_decoder
 from moses_ext.decoding import embedded
 from moses_ext.decoding.search import best_lines
 from moses_ext.errors import UsageError
