@@ -108,7 +108,7 @@ def parts(length: int) -> Iterator[slice]:
     return (slice(start, min(start + step, length)) for start in range(0, length or 1, step))
 
 
-def computed(function: Callable[..., NDArray[Any]], *columns: NDArray[Any]) -> NDArray[Any]:
+def computed(function: Callable[..., Any], *columns: NDArray[Any]) -> NDArray[Any]:
     """``function(*columns)``, for a function that treats each row by itself, or drops it."""
     results = (function(*(column[part] for column in columns)) for part in parts(len(columns[0])))
     first = next(results)

@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from moses_ext.arrays import Floats, Keys, Mask
+from moses_ext import memory
+from moses_ext.arrays import Floats, Ints, Keys, Mask
 from moses_ext.errors import InputError
+from moses_ext.lazy import lazy
 from moses_ext.memory import Column
 from moses_ext.model.protocol import Weights
 from moses_ext.model.tables.blocks import Block
-from moses_ext.model.tables.layout import are_probabilities, find_layout, glue_rows
+from moses_ext.model.tables.layout import find_layout, glue_rows
 from moses_ext.model.tables.passes import map_blocks, table_stage
 from moses_ext.model.tables.scores import direct_reading, feature_values, joint_counts
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.parallel import Workers
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,16 +49,43 @@ class Columns:
     def __len__(self) -> int:
         return len(self.sizes)
 
-    @property
+    @lazy
     def groups(self) -> Keys:
         """Equal for the rows of one table that share their source side, adjacent or not."""
-        lengths = [rows.stop - rows.start for rows in self.rows.values()]
-        return self.source_keys + np.repeat(np.arange(len(lengths), dtype=np.uint64), lengths)
+        if len(self.rows) == 1:
+            return self.source_keys
+        groups = memory.computed(np.copy, self.source_keys)
+        for number, rows in enumerate(self.rows.values()):
+            groups[rows] += np.uint64(number)
+        return groups
 
-    @property
+    @lazy
     def one_word(self) -> Mask:
         """The rows that keep a source word from being unknown."""
-        return np.asarray((self.source_lengths == 1) & ~self.has_gaps)
+        return memory.computed(lambda n, gaps: (n == 1) & ~gaps, self.source_lengths, self.has_gaps)
+
+    @lazy
+    def word_entries(self) -> dict[Table, Ints]:
+        """The numbers of those rows, in each table."""
+        rows = memory.rows_where(np.asarray, self.one_word)
+        return {
+            t: rows[slice(*rows.searchsorted([at.start, at.stop]))] for t, at in self.rows.items()
+        }
+
+    def arrays(self) -> list[NDArray[Any]]:
+        """For storing: where each table ends, and then the columns."""
+        ends = np.array([rows.stop for rows in self.rows.values()])
+        return [ends, *(getattr(self, column.name) for column in fields(self)[1:])]
+
+    @classmethod
+    def of_arrays(cls, tables: Sequence[Table], arrays: Sequence[NDArray[Any]]) -> Columns:
+        ends = arrays[0].tolist()
+        return cls(dict(zip(tables, map(slice, [0, *ends], ends), strict=True)), *arrays[1:])
+
+
+def own_weights(table: Table, weights: Weights) -> list[object]:
+    """Those that ``model_scores`` depend on."""
+    return [bool(weights), *map(weights.get, table.score_names or [table.name])]
 
 
 def score_weights(table: Table, width: int, weights: Weights) -> Floats:
@@ -109,7 +135,4 @@ def read_columns(
             rows[table] = slice(start, end)
     if not parts:
         raise InputError(tables[0].path, "the table is empty", "Check that training finished.")
-    whole = Columns(rows, **{name: column.finish() for name, column in parts.items()})
-    if score_column is not None and not are_probabilities(whole.probabilities):
-        log.warning(f"score {score_column} is no probability, but higher is taken for better.")
-    return whole
+    return Columns(rows, **{name: column.finish() for name, column in parts.items()})

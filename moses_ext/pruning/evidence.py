@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -12,6 +13,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from moses_ext import memory
 from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.load import loaded
 from moses_ext.decoding.protocol import Decoder, LoadedModel, as_run
@@ -25,14 +27,20 @@ from moses_ext.model.protocol import Model
 from moses_ext.model.subsets import all_tables
 from moses_ext.model.tables.blocks import Block, Field, read_blocks
 from moses_ext.model.tables.indexes import ParallelIndex
+from moses_ext.model.tables.layout import are_probabilities
 from moses_ext.model.tables.passes import map_blocks, table_stage
 from moses_ext.model.tables.rows import Rows
 from moses_ext.model.tables.scores import check_usual_column, unusual_layouts
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.parallel import Workers
 from moses_ext.pruning.cache import ScoreCache
-from moses_ext.pruning.columns import Columns, read_columns
+from moses_ext.pruning.columns import Columns, own_weights, read_columns
 from moses_ext.pruning.corpus import Corpus
+
+log = logging.getLogger(__name__)
+
+#: The cache keeps the columns of tables whose files exceed this share of the memory budget.
+_KEPT = 1 / 20
 
 #: What a criterion may need beside the tables: a side of the training text, a column, or more.
 Need: TypeAlias = Literal[
@@ -115,16 +123,29 @@ class Evidence:
     @lazy
     def columns(self) -> Columns:
         weights = self.model.weights if self.model else {}
-        return read_columns(self.tables, weights, self.score_column, self.workers)
+        large = sum(file_size(table.path) or 0 for table in self.tables) > memory.allowance(_KEPT)
+        key = large and [self.table_key, [own_weights(table, weights) for table in self.tables]]
+        if large and (arrays := self.cache.map("columns", key)):
+            columns = Columns.of_arrays(self.tables, arrays)
+        else:
+            columns = read_columns(self.tables, weights, self.score_column, self.workers)
+            if large:
+                self.cache.store_unpacked("columns", key, columns.arrays())
+        some = columns.probabilities[:: len(columns) // 1_000_000 + 1]
+        if self.score_column is not None and not are_probabilities(some):
+            log.warning(
+                f"score {self.score_column} is no probability, but higher is taken for better."
+            )
+        return columns
 
     @lazy
     def counts(self) -> Floats:
         """c(f,e) of each row: the table's own, or the corpus' where the table has none."""
         own = self.columns.counts
-        if not np.isnan(own).any():
+        if not memory.total(np.isnan, own):
             return own
         self.need_corpus("a table without counts")
-        return np.where(np.isnan(own), self.corpus_counts, own)
+        return memory.computed(lambda c, d: np.where(np.isnan(c), d, c), own, self.corpus_counts)
 
     @lazy
     def corpus_counts(self) -> Floats:
@@ -152,6 +173,10 @@ class Evidence:
                 for part in map_blocks(task_for(table), table, self.workers, advance):
                     scores.extend(part)
         return scores.finish()
+
+    @property
+    def all_rows(self) -> Mask:
+        return memory.computed(partial(np.ones_like, dtype=np.bool_), self.columns.glue)
 
     def rows(self, mask: Mask) -> Rows:
         mask = np.asarray(mask)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from moses_ext import __version__
+from moses_ext import __version__, memory
 from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.metrics.bleu import corpus_bleu, paired_bootstrap
 from moses_ext.model.subsets import Written, all_tables
@@ -22,25 +24,44 @@ Report: TypeAlias = dict[str, Any]
 FORMAT_VERSION = 1
 _BINS = 48
 _SAMPLES = 12
+_ROWS_FOR_SCALE = 1_000_000
 #: Longer source sides are counted with those of this length.
 LONGEST_LENGTH = 10
 
 
 def _distribution(scores: Floats, kept: Mask) -> Report:
     """A histogram on the scale asinh(score / unit), which is linear near 0 and then logarithmic."""
-    finite = scores[np.isfinite(scores)]
+    some = np.abs(scores[:: len(scores) // _ROWS_FOR_SCALE + 1])
     # Breaking a tie at 0 leaves a number too small to divide by.
-    sizes = np.abs(finite[np.abs(finite) > 1e-200])
+    sizes = some[np.isfinite(some) & (some > 1e-200)]
     unit = 10.0 ** math.floor(math.log10(np.quantile(sizes, 0.25))) if len(sizes) else 1.0
-    lines, edges = np.histogram(np.arcsinh(finite / unit), _BINS)
-    # The threshold cannot tell these: it lies inside a bin, and a budget splits its ties.
-    chosen, _ = np.histogram(np.arcsinh(finite[kept[np.isfinite(scores)]] / unit), edges)
-    return {
-        "unit": unit,
-        "edges": (np.sinh(edges) * unit).tolist(),
-        "lines": lines.tolist(),
-        "kept": chosen.tolist(),
-    }
+    finite = memory.computed(np.isfinite, scores)
+    ends = np.array(
+        [scores.min(where=finite, initial=np.inf), scores.max(where=finite, initial=-np.inf)]
+    )
+    ends = ends[np.isfinite(ends)]
+    edges = np.sinh(np.histogram_bin_edges(np.arcsinh(ends / unit), _BINS)) * unit
+    # Rounding must not push the extreme scores outside.
+    bins = np.array([-np.finfo(float).max, *edges[1:-1], np.finfo(float).max])
+    lines, chosen = np.zeros((2, _BINS), np.int64)
+    for part in memory.parts(len(scores)):
+        lines += np.histogram(scores[part], bins)[0]
+        # The threshold cannot tell these: it lies inside a bin, and a budget splits its ties.
+        chosen += np.histogram(scores[part][kept[part]], bins)[0]
+    return {"unit": unit, "edges": edges.tolist(), "lines": lines.tolist(), "kept": chosen.tolist()}
+
+
+def _tally(values: NDArray[Any], kept: Mask, size: int) -> tuple[Ints, Ints]:
+    """How many rows have each value, and how many kept rows. Greater values count as the last."""
+    counts = np.zeros((2, size), np.int64)
+    for part in memory.parts(len(values)):
+        own = np.minimum(values[part], size - 1)
+        counts += np.bincount(own, minlength=size), np.bincount(own[kept[part]], minlength=size)
+    return counts[0], counts[1]
+
+
+def _bytes(evidence: Evidence, mask: Mask) -> int:
+    return memory.total(np.multiply, evidence.columns.sizes, mask)
 
 
 def _criterion(voter: Voter, evidence: Evidence) -> Report:
@@ -50,16 +71,18 @@ def _criterion(voter: Voter, evidence: Evidence) -> Report:
         "rule": selection.rule,
         "threshold": selection.threshold if math.isfinite(selection.threshold) else None,
         "lines": int(selection.mask.sum()),
-        "bytes": int(evidence.columns.sizes[selection.mask].sum()),
+        "bytes": _bytes(evidence, selection.mask),
     }
 
 
-def _patterns(decision: Decision) -> Ints:
+def _patterns(decision: Decision) -> NDArray[np.uint16]:
     """For each row, a bit for each criterion that keeps it."""
-    patterns = np.zeros(len(decision.kept), np.int64)
-    for bit, voter in enumerate(decision.voters):
-        patterns[voter.selection.mask] |= 1 << bit
-    return patterns
+
+    def pattern(*masks: Mask) -> NDArray[np.uint16]:
+        bits = [mask.astype(np.uint16) << bit for bit, mask in enumerate(masks)]
+        return np.asarray(np.bitwise_or.reduce(bits))
+
+    return memory.computed(pattern, *(voter.selection.mask for voter in decision.voters))
 
 
 def _voters(pattern: int, decision: Decision) -> list[str]:
@@ -67,9 +90,7 @@ def _voters(pattern: int, decision: Decision) -> list[str]:
 
 
 def vote_report(evidence: Evidence, decision: Decision) -> Report:
-    patterns = _patterns(decision)
-    lines = np.bincount(patterns)
-    kept = np.bincount(patterns[decision.kept], minlength=len(lines))
+    lines, kept = _tally(_patterns(decision), decision.kept, 1 << len(decision.voters))
     overlap = [
         {
             "voters": _voters(pattern, decision),
@@ -86,7 +107,7 @@ def vote_report(evidence: Evidence, decision: Decision) -> Report:
         "lines": len(decision.kept),
         "bytes": int(evidence.columns.sizes.sum()),
         "kept_lines": int(decision.kept.sum()),
-        "kept_bytes": int(evidence.columns.sizes[decision.kept].sum()),
+        "kept_bytes": _bytes(evidence, decision.kept),
         "criteria": [_criterion(voter, evidence) for voter in decision.voters],
         "quorum": decision.quorum,
         "overlap": overlap,
@@ -96,31 +117,31 @@ def vote_report(evidence: Evidence, decision: Decision) -> Report:
 
 
 def _by_length(evidence: Evidence, decision: Decision) -> list[Report]:
-    lengths = np.minimum(evidence.columns.source_lengths, LONGEST_LENGTH)
-    before = np.bincount(lengths)
-    after = np.bincount(lengths[decision.kept], minlength=len(before))
+    before, after = _tally(evidence.columns.source_lengths, decision.kept, LONGEST_LENGTH + 1)
     return [
         {"source_length": length, "before": int(before[length]), "after": int(after[length])}
         for length in np.flatnonzero(before).tolist()
     ]
 
 
-def _sample_rows(kinds: Ints, rows: Ints) -> list[int]:
-    """A few of ``rows``, at random but as many of one kind as of another."""
-    random = np.random.default_rng(0)
-    present = np.flatnonzero(np.bincount(kinds[rows]))
-    each = math.ceil(_SAMPLES / max(1, len(present)))
-    pools = (rows[kinds[rows] == kind] for kind in present[::-1])
-    return [int(row) for p in pools for row in random.choice(p, min(each, len(p)), replace=False)]
+def _sample_rows(patterns: NDArray[np.uint16], decision: Decision) -> Iterator[int]:
+    """A few kept rows and a few dropped ones, at random but as many of each pattern."""
+    lines, kept = _tally(patterns, decision.kept, 1 << len(decision.voters))
+    for wanted, counts in ((True, kept), (False, lines - kept)):
+        random, present = np.random.default_rng(0), np.flatnonzero(counts).tolist()
+        for pattern in present[::-1]:
+            pool = memory.rows_where(partial(_is_of, pattern, wanted), patterns, decision.kept)
+            count = min(math.ceil(_SAMPLES / len(present)), len(pool))
+            yield from pool[random.choice(len(pool), count, replace=False)].tolist()
+
+
+def _is_of(pattern: int, wanted: bool, patterns: NDArray[np.uint16], kept: Mask) -> Mask:
+    return np.asarray((patterns == pattern) & (kept == wanted))
 
 
 def _samples(evidence: Evidence, decision: Decision) -> list[Report]:
     patterns = _patterns(decision)
-    rows = [
-        r
-        for m in (decision.kept, ~decision.kept)
-        for r in _sample_rows(patterns, np.flatnonzero(m))
-    ]
+    rows = list(_sample_rows(patterns, decision))
     pairs = {}
     for table, place in evidence.columns.rows.items():
         for block in read_blocks(table):

@@ -95,7 +95,7 @@ def test_a_program_is_traced_by_tags_to_the_same_uses(model):
 def test_loading_for_each_batch_counts_the_same_uses(model, monkeypatch):
     once = Relevance().score(evidence_for(model))
     monkeypatch.setattr(uses, "BATCH_SENTENCES", 25)
-    monkeypatch.setattr(uses, "_RESIDENT_ROWS", 0)
+    monkeypatch.setattr(uses, "_BYTES_PER_ROW", 10**12)
     assert np.array_equal(Relevance().score(evidence_for(model)), once)
 
 

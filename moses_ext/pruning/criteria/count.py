@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
+import numpy as np
+
+from moses_ext import memory
 from moses_ext.arrays import Floats
 from moses_ext.pruning.criteria.base import Criterion, option
 from moses_ext.pruning.evidence import Evidence
@@ -19,7 +23,12 @@ class Count(Criterion):
     needs = ("counts",)
     minimum: float = option(2, "min-count", "the least c(f,e)", number(0))
 
+    def check(self, evidence: Evidence) -> None:
+        self.score(evidence)
+
     def score(self, evidence: Evidence) -> Floats:
+        if self.minimum <= 1 and evidence.corpus is None:  # Any pair was seen at least once.
+            return memory.computed(partial(np.nan_to_num, nan=1), evidence.columns.counts)
         return evidence.counts
 
     def select(self, scores: Floats) -> Selection:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
+from moses_ext import memory
 from moses_ext.arrays import Floats
 from moses_ext.pruning.criteria.base import Criterion, option
 from moses_ext.pruning.evidence import Evidence
-from moses_ext.pruning.selection.shares import Selection, at_least, ranks_in_groups
+from moses_ext.pruning.selection.shares import Selection, at_least
+from moses_ext.pruning.selection.sorting import ranks_in_groups
 from moses_ext.values import whole_number
 
 
@@ -23,7 +23,7 @@ class Histogram(Criterion):
 
     def score(self, evidence: Evidence) -> Floats:
         ranks = ranks_in_groups(evidence.columns.groups, evidence.probabilities)
-        return (-1 - ranks).astype(np.float64)
+        return memory.computed(lambda own: -1.0 - own, ranks)
 
     def select(self, scores: Floats) -> Selection:
         return at_least(scores, -self.size, f"the best {self.size} for each source phrase")

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 
-import numpy as np
-
+from moses_ext import memory
 from moses_ext.arrays import Floats
+from moses_ext.decoding.protocol import Search
 from moses_ext.pruning.criteria.base import Criterion, option, percent_option, sample_option
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.shares import Selection, top_percent
@@ -15,6 +15,7 @@ from moses_ext.pruning.usage.counting import (
     count_uses,
     evenly_spaced,
     held_out_rows,
+    is_large,
     warn_of_unused_tables,
 )
 from moses_ext.values import whole_number
@@ -41,14 +42,17 @@ class Relevance(Criterion):
     percent: float | None = percent_option(None, alone=True)
 
     def score(self, evidence: Evidence) -> Floats:
-        key = [evidence.decoding_key, replace(self, percent=None)]
+        sentences = evenly_spaced(evidence.need_corpus(self.name).source, self.sample)
+        brief = self.held_out and self.nbest == 1 and is_large(sentences)
+        search = Search.BRIEF if brief else Search.QUICK
+        key = [evidence.decoding_key, replace(self, percent=None), *[search] * brief]
 
         def compute() -> Floats:
-            everything = np.ones(len(evidence.columns), np.bool_)
-            allowed = held_out_rows(evidence) if self.held_out else everything
-            sentences = evenly_spaced(evidence.need_corpus(self.name).source, self.sample)
+            allowed = held_out_rows(evidence) if self.held_out else evidence.all_rows
             power = 2 if self.squared else 1
-            return count_uses(evidence, allowed, sentences, "the corpus", key, self.nbest, power)
+            return count_uses(
+                evidence, allowed, sentences, "the corpus", key, self.nbest, power, search
+            )
 
         uses = self._cached(evidence, key, compute)
         warn_of_unused_tables(evidence, uses)
@@ -57,5 +61,5 @@ class Relevance(Criterion):
     def select(self, scores: Floats) -> Selection:
         if self.percent is not None and (top := top_percent(scores, self.percent)).threshold > 0:
             return top
-        used = scores > 0
-        return Selection(used, float(scores[used].min(initial=1)), "used at all")
+        used = memory.computed(lambda uses: uses > 0, scores)
+        return Selection(used, float(scores.min(where=used, initial=1)), "used at all")

@@ -6,18 +6,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from moses_ext.arrays import Floats, Keys
+from moses_ext import memory
+from moses_ext.arrays import Floats, Ints, Keys
 from moses_ext.pruning.criteria.base import Criterion, option
 from moses_ext.pruning.evidence import Evidence
-from moses_ext.pruning.selection.shares import Selection, at_least, best_in_groups
+from moses_ext.pruning.selection.shares import Selection, at_least
+from moses_ext.pruning.selection.sorting import best_in_groups
 from moses_ext.values import number
 
 
 def shares_of_best(sources: Keys, probabilities: Floats) -> Floats:
-    best = probabilities[best_in_groups(sources, probabilities)]
-    shares = np.divide(probabilities, best, out=np.ones(len(best)), where=best > 0)
-    # 0.02 of 0.2 must reach a share of 0.1, though the quotient falls short in binary.
-    return np.round(shares, 12).astype(np.float64)
+    def shares(own: Floats, leaders: Ints) -> Floats:
+        best = probabilities[leaders]
+        # 0.02 of 0.2 must reach a share of 0.1, though the quotient falls short in binary.
+        return np.asarray(np.divide(own, best, out=np.ones(len(best)), where=best > 0).round(12))
+
+    return memory.computed(shares, probabilities, best_in_groups(sources, probabilities))
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,19 @@ from functools import partial
 
 import numpy as np
 
-from moses_ext.arrays import Floats
+from moses_ext import memory
+from moses_ext.arrays import Floats, Ints
 from moses_ext.pruning.criteria.base import Criterion, percent_option, sample_option
 from moses_ext.pruning.criteria.entropy import Entropy
+from moses_ext.pruning.criteria.relevance import Relevance
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.shares import Selection, top_percent
-from moses_ext.pruning.usage.counting import count_uses, warn_of_unused_tables
+from moses_ext.pruning.usage.counting import (
+    count_uses,
+    evenly_spaced,
+    is_large,
+    warn_of_unused_tables,
+)
 from moses_ext.pruning.usage.folds import Fold, split_corpus
 
 _FOLDS = 5
@@ -24,14 +31,15 @@ _IRREPLACEABLE_GAIN = 2.0
 _USES_PER_COUNT = 0.3
 
 
-def _promised_uses(evidence: Evidence) -> Floats:
+def _utility(
+    uses: Floats, counts: Floats, probabilities: Floats, divergences: Floats, sizes: Ints
+) -> Floats:
+    probabilities = np.maximum(probabilities, 0)
     # A pair's first occurrence says little: the sentence that it came from will not recur.
-    repeats = evidence.counts - 0.9 * np.minimum(evidence.counts, 1)
-    return _USES_PER_COUNT * repeats * np.maximum(evidence.probabilities, 0)
-
-
-def _irreplaceability(evidence: Evidence) -> Floats:
-    return _REPLACEABLE + np.clip(Entropy().divergences(evidence) / _IRREPLACEABLE_GAIN, 0, 1)
+    repeats = counts - 0.9 * np.minimum(counts, 1)
+    demand = uses + _USES_PER_COUNT * repeats * probabilities
+    irreplaceability = _REPLACEABLE + np.clip(divergences / _IRREPLACEABLE_GAIN, 0, 1)
+    return np.asarray(demand * irreplaceability * np.sqrt(probabilities) / sizes)
 
 
 @dataclass(frozen=True)
@@ -54,19 +62,19 @@ class Utility(Criterion):
     sample: int | None = sample_option()
 
     def score(self, evidence: Evidence) -> Floats:
-        scores = self._uses(evidence)
-        # In place, since each column of a large table is large.
-        scores += _promised_uses(evidence)
-        scores *= _irreplaceability(evidence)
-        scores *= np.sqrt(np.maximum(evidence.probabilities, 0))
-        scores /= evidence.columns.sizes
-        return scores
+        uses, divergences = self._uses(evidence), Entropy().divergences(evidence)
+        own = evidence.counts, evidence.probabilities, divergences, evidence.columns.sizes
+        return memory.computed(_utility, uses, *own)
 
     def _uses(self, evidence: Evidence) -> Floats:
+        if is_large(evenly_spaced(evidence.need_corpus(self.name).source, self.sample)):
+            # No budget that is worth asking of a large table reaches the longer pairs seen once.
+            return Relevance(sample=self.sample).score(evidence)
+
         def count(fold: Fold, key: object) -> Floats:
             return count_uses(evidence, fold.allowed_rows(), fold.source, fold.name, key)
 
-        uses = np.zeros(len(evidence.columns))
+        uses = memory.zeros(len(evidence.columns))
         for fold in split_corpus(evidence, _FOLDS, self.sample):
             key = [evidence.decoding_key, self.sample, fold.index]
             uses += self._cached(evidence, key, partial(count, fold, key))

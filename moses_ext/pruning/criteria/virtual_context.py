@@ -9,6 +9,7 @@ from types import MappingProxyType
 
 import numpy as np
 
+from moses_ext import memory
 from moses_ext.arrays import Floats, Mask
 from moses_ext.model.tables.blocks import Block
 from moses_ext.model.tables.indexes import ScoreIndex
@@ -17,7 +18,8 @@ from moses_ext.model.tables.table import Table
 from moses_ext.pruning.criteria._context_bounds import BoundScorer
 from moses_ext.pruning.criteria.base import Criterion, option
 from moses_ext.pruning.evidence import Evidence
-from moses_ext.pruning.selection.shares import Selection, at_least, best_in_groups, ranks_in_groups
+from moses_ext.pruning.selection.shares import Selection, at_least
+from moses_ext.pruning.selection.sorting import best_in_groups, ranks_in_groups
 from moses_ext.values import number, some_of, whole_number
 
 #: The margin of a pair that passes the tests but is not among its source's top k.
@@ -62,31 +64,38 @@ class VirtualContext(Criterion):
         score, best, worst = self._bounds(evidence)
         sources = evidence.columns.groups
         leaders = best_in_groups(sources, score)
-        leading = leaders == np.arange(len(leaders))
-        margins = np.full(len(score), np.inf)
-        if "same-source" in self.tests:
-            margins = np.where(leading, np.inf, best - worst[leaders])
-        if self.top:
-            ranks = ranks_in_groups(sources, np.where(leading, np.inf, best))
-            margins[ranks >= self.top] = np.minimum(margins[ranks >= self.top], _JUST_SHORT)
+        leading, margins = memory.zeros(len(score), np.bool_), memory.zeros(len(score))
+        for part in memory.parts(len(score)):
+            leading[part] = leaders[part] == np.arange(part.start, part.stop)
+            spared = leading[part] | ("same-source" not in self.tests)
+            margins[part] = np.where(spared, np.inf, best[part] - worst[leaders[part]])
+        if top := self.top:
+            cases = memory.computed(lambda first, own: np.where(first, np.inf, own), leading, best)
+            beyond = memory.computed(lambda ranks: ranks >= top, ranks_in_groups(sources, cases))
+            np.minimum(margins, _JUST_SHORT, out=margins, where=beyond)
         if "composite" in self.tests:
-            task_for = partial(_split_task, evidence, leading, worst)
-            margins = np.minimum(margins, best - evidence.score_blocks("Composites", task_for))
+            splits = evidence.score_blocks(
+                "Composites", partial(_split_task, evidence, leading, worst)
+            )
+            np.minimum(margins, np.subtract(best, splits, out=splits), out=margins)
         return margins
 
-    def _bounds(self, evidence: Evidence) -> Floats:
-        """[3, rows]: each pair's score alone, in its best context and in its worst."""
+    def _bounds(self, evidence: Evidence) -> list[Floats]:
+        """Each pair's score alone, in its best context and in its worst."""
         scorer = BoundScorer(evidence, self.scale, self.penalties)
-        parts: list[Floats] = []
+        columns = [memory.Column(np.float64) for _ in range(3)]
         with table_stage("Virtual contexts", evidence.tables) as advance:
             for table in evidence.tables:
-                parts += map_blocks(scorer.bounds, table, evidence.workers.local(), advance)
-        return np.concatenate(parts, axis=1)
+                for bounds in map_blocks(scorer.bounds, table, evidence.workers.local(), advance):
+                    for column, values in zip(columns, bounds, strict=True):
+                        column.extend(values)
+        return [column.finish() for column in columns]
 
 
 def _split_task(
     evidence: Evidence, leading: Mask, worst: Floats, table: Table
 ) -> Callable[[Block], Floats]:
     rows = evidence.columns.rows[table]
-    keys, chosen = evidence.columns.source_keys[rows], leading[rows]
-    return partial(_best_split, ScoreIndex(keys[chosen], worst[rows][chosen]))
+    columns = evidence.columns.source_keys[rows], worst[rows]
+    keys, values = (memory.computed(np.compress, leading[rows], column) for column in columns)
+    return partial(_best_split, ScoreIndex(keys, values))

@@ -52,7 +52,7 @@ class Curves:
     @lazy
     def _full(self) -> Floats:
         with stage("BLEU of the full model", len(self._evaluator.dev.sentences)) as advance:
-            return self._evaluate(advance, np.ones(len(self._evidence.columns), np.bool_))
+            return self._evaluate(advance, self._evidence.all_rows)
 
     def _measure(self, label: str, ranking: Ranking, sizes: Sequence[int]) -> Curve:
         if label not in self._measured:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from moses_ext.arrays import Floats, Ints, Keys, Mask
+from moses_ext import memory
+from moses_ext.arrays import Floats, Mask
 from moses_ext.errors import BadValueError, UsageError
-from moses_ext.parallel import interruptible
+from moses_ext.pruning.selection.sorting import kth_largest
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,18 +26,20 @@ class Selection:
 
 
 def at_least(scores: Floats, threshold: float, rule: str = "") -> Selection:
-    return Selection(scores >= threshold, threshold, rule or f"score at least {threshold:g}")
+    mask = memory.computed(lambda own: own >= threshold, scores)
+    return Selection(mask, threshold, rule or f"score at least {threshold:g}")
 
 
 def top_percent(scores: Floats, percent: float) -> Selection:
     """Keep every row that scores as high as the one at that rank, ties included."""
     if not 0 < percent <= 100:
         raise UsageError(f"a share must be above 0 and at most 100, not {percent:g}.")
-    if np.isnan(scores).any():
+    if memory.total(np.isnan, scores):
         raise BadValueError("scores must not be NaN")
     rank = max(1, math.ceil(round(len(scores) * percent / 100, 6)))
-    threshold = float(np.partition(scores, -rank)[-rank])
-    return Selection(scores >= threshold, threshold, f"top {percent:g}%", percent)
+    return replace(
+        at_least(scores, float(kth_largest(scores, rank)), f"top {percent:g}%"), percent=percent
+    )
 
 
 def resolve_quorum(voters: int, quorum: int | None) -> int:
@@ -50,24 +53,4 @@ def resolve_quorum(voters: int, quorum: int | None) -> int:
 def vote(masks: Sequence[Mask], quorum: int | None = None) -> Mask:
     """Keep the rows that at least ``quorum`` masks keep; by default, more than half of them."""
     needed = resolve_quorum(len(masks), quorum)
-    return np.asarray(np.sum(masks, axis=0, dtype=np.uint16) >= needed)
-
-
-@interruptible
-def ranks_in_groups(groups: Keys, scores: Floats | Ints) -> Ints:
-    """Each row's place among those with its key, from 0, best first; ties go to the earlier."""
-    order = np.lexsort((-scores, groups))
-    sorted_groups = groups[order]
-    places = np.arange(len(order))
-    starts = np.ones(len(order), np.bool_)
-    starts[1:] = sorted_groups[1:] != sorted_groups[:-1]
-    ranks = np.empty(len(order), np.int64)
-    ranks[order] = places - np.maximum.accumulate(np.where(starts, places, 0))
-    return ranks
-
-
-def best_in_groups(groups: Keys, scores: Floats) -> Ints:
-    """For each row, the row with its key that scores highest."""
-    leaders = np.flatnonzero(ranks_in_groups(groups, scores) == 0)
-    leaders = leaders[np.argsort(groups[leaders])]
-    return leaders[np.searchsorted(groups[leaders], groups)]
+    return memory.computed(lambda *own: np.sum(own, axis=0, dtype=np.uint16) >= needed, *masks)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from moses_ext import memory
 from moses_ext.arrays import Floats, Mask
 from moses_ext.errors import BadValueError, UsageError
 from moses_ext.pruning.criteria.base import Criterion
@@ -83,14 +84,15 @@ class Vote:
         if not kept.any():
             raise UsageError(f"every line would be removed: {_reasons(voters)}. Ask for less.")
         kept |= evidence.columns.glue
-        rescued = np.zeros(len(kept), np.bool_)
+        rescued = memory.zeros(len(kept), np.bool_)
         if self.keep_words:
             preference = next((v.scores for v in voters if v.criterion.ranks_words), None)
             rescued = word_rescue(evidence.columns, kept, preference)
-        if (kept | rescued).all():
+        kept |= rescued
+        if kept.all():
             words = f", and {rescued.sum():,} lines are their word's last" * bool(rescued.any())
             log.warning("nothing is removed: %s%s.", _reasons(voters), words)
-        return Decision(voters, quorum, kept | rescued, rescued)
+        return Decision(voters, quorum, kept, rescued)
 
 
 def _reasons(voters: list[Voter]) -> str:
@@ -103,7 +105,8 @@ def _reasons(voters: list[Voter]) -> str:
 
 def _warn_of_ties(voter: Voter) -> None:
     selection = voter.selection
-    share, tied = 100 * selection.mask.mean(), np.sum(voter.scores == selection.threshold)
+    share = 100 * np.count_nonzero(selection.mask) / len(selection.mask)
+    tied = memory.total(lambda scores: scores == selection.threshold, voter.scores)
     if selection.percent and share > _INFLATED * selection.percent and tied > 1:
         log.warning(
             f"{voter.name}'s {selection.rule} is {share:.1f}% of the lines, because {tied:,} tie "

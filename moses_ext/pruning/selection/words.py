@@ -6,9 +6,10 @@ from functools import reduce
 
 import numpy as np
 
+from moses_ext import memory
 from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.pruning.columns import Columns
-from moses_ext.pruning.selection.shares import best_in_groups, ranks_in_groups
+from moses_ext.pruning.selection.sorting import best_in_groups, whole_groups
 
 
 def word_rescue(columns: Columns, kept: Mask, preference: Floats | Ints | None = None) -> Mask:
@@ -17,10 +18,9 @@ def word_rescue(columns: Columns, kept: Mask, preference: Floats | Ints | None =
     Each word that lost all its one-word entries gets back the one that ``preference`` scores
     highest, and among equals the one that the model does.
     """
-    rescued, one_word = np.zeros(len(columns), np.bool_), columns.one_word
-    entries = {t: at.start + np.flatnonzero(one_word[at]) for t, at in columns.rows.items()}
+    rescued, entries = memory.zeros(len(columns), np.bool_), columns.word_entries
     for table, rows in entries.items():
-        steps = [other for other in entries if other.name in table.steps] or [table]
+        steps = [other for other in entries if other.name in table.steps]
         alike = len({(step.source_factors, step.target_factors) for step in steps}) == 1
         if alike and len(steps) == len(table.steps):
             # A pair counts only if every step has it.
@@ -31,10 +31,13 @@ def word_rescue(columns: Columns, kept: Mask, preference: Floats | Ints | None =
             best = _best_of_lost_words(columns, first, safe, preference)
             rescued[rows] = np.isin(columns.pair_keys[rows], columns.pair_keys[best])
         elif not table.steps or table.name == table.steps[0]:
-            rescued[_best_of_lost_words(columns, rows, kept[rows], preference)] = True
+            for places in whole_groups(memory.computed(columns.source_keys.take, rows)):
+                own = rows[places]
+                rescued[_best_of_lost_words(columns, own, kept[own], preference)] = True
         else:  # What it must agree with depends on the input's other factors.
             rescued[rows] = True
-    return rescued & ~kept
+    np.greater(rescued, kept, out=rescued)
+    return rescued
 
 
 def _best_of_lost_words(
@@ -42,23 +45,29 @@ def _best_of_lost_words(
 ) -> Ints:
     words = columns.source_keys[rows]
     rows = rows[~np.isin(words, words[kept])]
-    rows = rows[np.argsort(-columns.model_scores[rows], kind="stable")]
-    scores = np.zeros(len(rows)) if preference is None else preference[rows]
-    return np.compress(ranks_in_groups(columns.source_keys[rows], scores) == 0, rows)
+    preferred = () if preference is None else (-preference[rows],)
+    rows = rows[np.lexsort((-columns.model_scores[rows], *preferred, columns.source_keys[rows]))]
+    return rows.take(np.unique(columns.source_keys[rows], return_index=True)[1])
 
 
 def best_entries(columns: Columns, preference: Floats | Ints | None = None) -> Mask:
     """The entry that each word keeps when it has no other."""
-    return word_rescue(columns, np.zeros(len(columns), np.bool_), preference)
+    return word_rescue(columns, memory.zeros(len(columns), np.bool_), preference)
 
 
 def reserved(columns: Columns, keep_words: bool, preference: Floats | Ints | None = None) -> Mask:
     """The rows that a model of any size has."""
-    return columns.glue | best_entries(columns, preference) if keep_words else columns.glue
+    if not keep_words:
+        return columns.glue
+    entries = best_entries(columns, preference)
+    return np.logical_or(entries, columns.glue, out=entries)
 
 
 def put_first(scores: Floats, columns: Columns, entries: Mask) -> None:
     """Raise the score of each of these ``entries`` just above those of its word's others."""
-    rows = np.flatnonzero(columns.one_word)
-    best = scores[rows[best_in_groups(columns.groups[rows], scores[rows])]]
-    scores[entries] = np.nextafter(best[entries[rows]], np.inf)
+    for rows in columns.word_entries.values():
+        words, own = (
+            memory.computed(column.take, rows) for column in (columns.source_keys, scores)
+        )
+        raised = memory.rows_where(entries.take, rows)
+        scores[rows[raised]] = np.nextafter(own[best_in_groups(words, own)[raised]], np.inf)

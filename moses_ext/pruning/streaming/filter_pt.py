@@ -14,7 +14,7 @@ from moses_ext.model.tables.indexes import ParallelIndex
 from moses_ext.model.tables.scores import direct_probabilities
 from moses_ext.model.tables.table import Syntax
 from moses_ext.parallel import Workers
-from moses_ext.pruning.selection.shares import ranks_in_groups
+from moses_ext.pruning.selection.sorting import ranks_in_groups
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
-
+from moses_ext import memory
 from moses_ext.pruning.evidence import Evidence
 
 #: One run of the decoder gets at most this many sentences. That bounds its memory and ours, and
@@ -22,7 +21,7 @@ class Checkpoint:
         self._sentences = sentences
         stored = self._cache.load("unfinished", key)
         # The last element counts the sentences done.
-        self._state = np.zeros(len(evidence.columns) + 1) if stored is None else stored
+        self._state = memory.zeros(len(evidence.columns) + 1) if stored is None else stored
         self.sums = self._state[:-1]
 
     @property

@@ -9,9 +9,14 @@ from typing import TypeVar
 
 import numpy as np
 
+from moses_ext import memory
 from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.protocol import Search
 from moses_ext.errors import DecoderError
+from moses_ext.model.filtering import usable_rows
+from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.moses.switches import parse_switches
+from moses_ext.model.protocol import Model
 from moses_ext.progress import stage
 from moses_ext.pruning.columns import Columns
 from moses_ext.pruning.evidence import Evidence
@@ -23,9 +28,30 @@ Item = TypeVar("Item")
 
 #: One run of the decoder returns at most this many.
 _BATCH_HYPOTHESES = 200_000
-#: With more rows than this, about a gigabyte, each batch loads only those that it can use.
-_RESIDENT_ROWS = 8_000_000
+#: What the decoder holds for a row: its line, and perhaps its weighted copy. It may have half the
+#: memory budget, as the language model needs room too.
+_BYTES_PER_ROW = 2 * 160
+#: In a corpus of more words, a row has many chances to be used, so a brief search finds it as well.
+_LARGE_CORPUS = 1_000_000
+#: With few pops, long jumps only crowd out better hypotheses.
+_BRIEF_JUMP = 3
 _REMEDY = "Check that the corpus is the model's, and that [mapping] uses the table."
+
+
+def count_words(sentences: Sequence[bytes]) -> int:
+    return sum(line.count(b" ") + 1 for line in sentences if line)
+
+
+def is_large(sentences: Sequence[bytes]) -> bool:
+    return count_words(sentences) > _LARGE_CORPUS
+
+
+def for_brief_search(model: Model) -> Model:
+    if not isinstance(model, MosesIni) or "distortion-limit" in parse_switches(model.flags):
+        return model
+    if model.hierarchical or model.setting("distortion-limit") in map(str, range(_BRIEF_JUMP)):
+        return model
+    return model.with_sections({"distortion-limit": [str(_BRIEF_JUMP)]})
 
 
 def held_out_rows(evidence: Evidence) -> Mask:
@@ -35,7 +61,7 @@ def held_out_rows(evidence: Evidence) -> Mask:
         counts = evidence.corpus_counts
     else:
         counts = evidence.counts
-    return np.logical_or(evidence.columns.source_lengths <= 1, counts > 1)
+    return memory.computed(lambda n, c: (n <= 1) | (c > 1), evidence.columns.source_lengths, counts)
 
 
 def evenly_spaced(items: Sequence[Item], count: int | None) -> Sequence[Item]:
@@ -58,6 +84,7 @@ def count_uses(
     key: object,
     nbest: int = 1,
     power: int = 1,
+    search: Search = Search.QUICK,
 ) -> Floats:
     """Decode with the ``allowed`` rows. A use in the i-th best translation counts 1 / i ** power.
 
@@ -66,14 +93,20 @@ def count_uses(
     workers, checkpoint = evidence.workers, Checkpoint(evidence, key, len(sentences))
     size = min(BATCH_SENTENCES, _BATCH_HYPOTHESES // nbest + 1)
     size *= workers.count if workers.remote else 1
-    model, once = None, allowed.sum() <= _RESIDENT_ROWS
+    model, ready, most = evidence.need_model("decoding"), None, memory.allowance(1 / _BYTES_PER_ROW)
+    model = for_brief_search(model) if search is Search.BRIEF else model
+    if np.count_nonzero(allowed) > most:
+        allowed = usable_rows(model, sentences, evidence.rows(allowed), workers)
+    # If they do not all fit, each batch loads the rows that it can use.
+    once = np.count_nonzero(allowed) <= most
     with stage(f"Decoding {what}", checkpoint.sentences_left) as advance, ExitStack() as stack:
         for part in checkpoint.batches(size):
-            if not (model and once):
+            if not (ready and once):
                 stack.close()
                 text = sentences if once else sentences[part]
-                model = stack.enter_context(evidence.loaded(text, allowed, traced=True, fixed=True))
-            trace = model.trace(sentences[part], Search.QUICK, nbest, advance)
+                loading = evidence.loaded(text, allowed, model, traced=True, fixed=True)
+                ready = stack.enter_context(loading)
+            trace = ready.trace(sentences[part], search, nbest, advance)
             # One use at a time, so that the sums do not depend on where batches are cut.
             np.add.at(checkpoint.sums, trace.rows, 1.0 / trace.ranks**power)
     if not checkpoint.sums.any():

@@ -56,7 +56,7 @@ class Fold:
             "Setting a fold's own pairs aside",
             lambda table: partial(_learnt_elsewhere, own.index(table, evidence.workers)),
         )
-        return np.logical_or(repeated, elsewhere)
+        return np.logical_or(repeated, elsewhere, out=repeated)
 
     def with_held_out_lm(self, model: Model, folder: Path) -> Model:
         """``model`` with a language model of the other folds in place of its own.
