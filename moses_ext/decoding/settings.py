@@ -72,7 +72,7 @@ _ONLY = {
     "search-algorithm": {"0", "1", "3"},
     "stack-diversity": {"0"},
     "translation-option-threshold": {"0"},
-    "xml-input": {"pass-through", "ignore"},
+    "xml-input": {"pass-through"},
 }
 #: Moses takes it for on, whatever its value.
 _BY_PRESENCE = {"report-segmentation-enriched"}

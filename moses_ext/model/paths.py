@@ -5,9 +5,10 @@ from __future__ import annotations
 import logging
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from itertools import takewhile
 from pathlib import Path
 
 from moses_ext.errors import InputError, quoted
@@ -18,9 +19,11 @@ INI_NAMES = ("moses.ini", "cdec.ini")
 #: What Moses' loaders append to a path, for compressed and binarised files.
 _IMPLIED_SUFFIXES = ("", ".gz", ".minphr", ".minlexr", ".binphr.idx", ".binlexr.idx")
 _LONGEST_PATH = 4096
-#: These commands say so in the first line of their ini, and always write the tables beside it.
-_OURS = re.compile(rb"#.* (?:pruned|trained|converted) by moses-ext ")
-_FIRST_TABLE = re.compile(rb"(?m)=(/.*?)/(?:phrase-table|rule-table|grammar)[^/ ]*(?: [\w-]+=.*)?$")
+#: An ini that we write lists the files written beside it, by which a copy of its folder is known.
+_RECORD = "# Written with {} bytes of {}"
+_RECORDED = re.compile(r"(?m)^# Written with (\d+) bytes of (.*)$")
+#: How many folders above an ini's may have moved with it.
+_REACH = 4
 _noted: ContextVar[dict[str, Path]] = ContextVar("noted")
 
 
@@ -37,30 +40,59 @@ def _locate(written: str, ini: Path) -> Path:
     return Path(written) if exists_as_moses_sees_it(Path(written)) else ini.parent / written
 
 
-def _first_home(ini: Path) -> Path | None:
-    """The folder in which we wrote this ini together with its tables."""
+def record(paths: Iterable[Path], ini: Path, folder: Path | None) -> list[str]:
+    """Comments for an ini that is being written, and will end up in ``folder`` if one is given."""
+    final = (folder or ini.parent).resolve()
+    own = {path: ini.with_name(path.name) for path in paths if path.parent.resolve() == final}
+    sizes = {path: file.stat().st_size for path, file in own.items() if file.is_file()}
+    return [_RECORD.format(size, final / path.name) for path, size in sizes.items()]
+
+
+def _text(ini: Path) -> str:
     with suppress(OSError):
-        text = ini.read_bytes() if ini.is_file() else b""
-        if _OURS.match(text) and (table := _FIRST_TABLE.search(text)):
-            return Path(os.fsdecode(table[1])).resolve()
-    return None
+        return os.fsdecode(ini.read_bytes()) if ini.is_file() else ""
+    return ""
+
+
+def _is_copy(near: Path, path: Path, ini: Path) -> bool:
+    if not near.is_file():
+        return False
+    size = near.stat().st_size
+    # To repoint, it is enough that the original is no different.
+    if _noted.get(None) is not None and path.is_file() and size == path.stat().st_size:
+        return True
+    texts = map(_text, [ini, *map(near.with_name, INI_NAMES)])
+    return (str(size), str(path)) in (entry for text in texts for entry in _RECORDED.findall(text))
 
 
 def _moved(path: Path, ini: Path) -> Path:
-    """Where a file is now, if the ini's folder, or the one above it, was copied or moved."""
+    """Where a file is now, if the ini's folder, or one above it, was copied or moved."""
     folder, missing = ini.parent.resolve(), not exists_as_moses_sees_it(path)
-    nearby = (folder / path.name, folder.parent / path.parent.name / path.name)
-    for near in (near for near in nearby if near != path and exists_as_moses_sees_it(near)):
-        inis = [ini] if near.parent == folder else [near.with_name(name) for name in INI_NAMES]
-        if missing or path.parent in map(_first_home, inis):
+    tails = [path.parts[-length:] for length in range(min(_REACH, len(path.parts) - 1), 0, -1)]
+    nearby = [folder / path.name]
+    nearby += (
+        above.joinpath(*tail) for above in [folder, *folder.parents][:_REACH] for tail in tails
+    )
+    # Beyond the file itself lie only other folders' files.
+    nearby = [*filter(exists_as_moses_sees_it, takewhile(path.__ne__, nearby))]
+    if not nearby:
+        return path
+    namesakes = re.findall(
+        rf"(?m)^[^#\n]*?(?<![^\s=])(\S*/)?{re.escape(path.name)}(?!\S)", _text(ini)
+    )
+    alone = len({folder.rpartition("=")[2] for folder in namesakes}) < 2
+    for near in nearby:
+        if _is_copy(near, path, ini) or (
+            missing and (alone or near.parent.name == path.parent.name)
+        ):
             if _noted.get(None) is None:
                 log.warning(
-                    f"{ini} has been moved or copied, so the files near it are read, not those "
-                    f"that it names. For Moses or cdec to do the same, run: moses-ext repoint {ini}"
+                    f"{near} is read in place of {path}, as {ini} has been moved or copied. For "
+                    f"Moses or cdec to do the same, run: moses-ext repoint {ini}"
                 )
             return near
     with suppress(OSError):
-        if not nearby[0].samefile(path):
+        if alone and not (folder / path.name).samefile(path):
             log.warning(f"{ini} names {path}, so the {path.name} beside it is not read.")
     return path
 

@@ -32,7 +32,9 @@ def _repointed(ini: Path) -> str:
     names = "|".join(map(re.escape, sorted(places, key=len, reverse=True))) or "(?!)"
     named = re.compile(rf"(?<![^\s=,])(?<!name=)(?:{names})(?![^\s,#])")
     return "".join(
-        line if line.lstrip().startswith("#") else named.sub(lambda m: str(places[m[0]]), line)
+        line
+        if re.match(r"\s*#(?! Written with)", line)
+        else named.sub(lambda m: str(places[m[0]]), line)
         for line in lines
     )
 

@@ -150,3 +150,49 @@ def test_anothers_ini_is_followed_as_written_with_a_warning(tmp_path):
     result = run("moses-ext-decode", "-f", second / "moses.ini", stdin=b"un ours\n")
     assert result.stdout == b"a bear \n"
     assert b"the table beside it is not read" in result.stderr
+
+
+def test_an_ini_that_is_edited_or_put_elsewhere_is_no_copy(experiment):
+    (experiment / "phrase-table.gz").write_text(TABLE.replace("bear", "teddy"))
+    ini = shutil.copy(experiment / "P/moses.ini", experiment / "other.ini")
+    assert translate(ini)[0] == TARGET
+    assert b"right as it is" in run("moses-ext", "repoint", ini).stdout
+
+
+def test_a_missing_table_is_not_replaced_by_another_features(tmp_path):
+    lost = f"{small.TEXT} name=B path={tmp_path}/gone/table"
+    small.write_model(tmp_path, {"mapping": "0 T 0\n1 T 1"}, [lost], ["B= 1 1 1 1"])
+    message = refusal("moses-ext-decode", "-f", tmp_path / "moses.ini")
+    assert "gone/table: the file does not exist" in message
+
+
+def test_a_deeper_folder_follows_a_moved_tree(experiment, tmp_path):
+    (experiment / "runs").mkdir()
+    shutil.move(experiment / "W", experiment / "runs/W")
+    moved = shutil.move(experiment, tmp_path / "moved")
+    run("moses-ext", "repoint", moved)
+    assert str(experiment) not in (moved / "runs/W/moses.ini").read_text()
+    assert translate(moved / "runs/W/moses.ini")[0] == TARGET
+
+
+def test_a_copied_cdec_ini_reads_the_weights_beside_it(tmp_path):
+    (tmp_path / "a").mkdir()
+    (tmp_path / "cdec.ini").write_text("formalism=scfg\n")
+    (tmp_path / "weights").write_text("Glue 1\n")
+    model = load_model(tmp_path / "cdec.ini")
+    model.save(tmp_path / "a/cdec.ini")
+    shutil.copytree(tmp_path / "a", tmp_path / "b")
+    model.with_weights({"Glue": 2}).save(tmp_path / "a/cdec.ini")
+    assert load_model(tmp_path / "b/cdec.ini").weights == {"Glue": (1,)}
+
+
+@both_decoders
+def test_a_switch_replaces_the_inis_own_overwriting(tmp_path, real):
+    small.write_model(tmp_path, {"weight-overwrite": "TM= x x -3 x"})
+    flags = "-weight-overwrite", "LM= 0.6"
+    assert translate("moses.ini", SOURCE, *flags, real=real, cwd=tmp_path)[0] == TARGET
+
+
+def test_weights_in_the_old_style_are_refused_as_flags(tmp_path):
+    command = ["prune", small.write_model(tmp_path) / "moses.ini", "--out", tmp_path / "P"]
+    assert "-weight-d is of the old" in refusal("moses-ext", *command, "--decoder-flags=-d 0.1")

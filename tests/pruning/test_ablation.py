@@ -1,3 +1,4 @@
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 import sacrebleu
 
 from moses_ext.decoding import embedded
+from moses_ext.decoding.protocol import Search
 from moses_ext.decoding.search import best_lines
 from moses_ext.errors import UsageError
 from moses_ext.metrics.ngrams import count_ngrams
@@ -14,8 +16,9 @@ from moses_ext.model.tables.phrases import Phrases
 from moses_ext.pruning import Ablation, Evidence, Utility
 from moses_ext.pruning.cache import ScoreCache
 from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.criteria import ablation
 from moses_ext.pruning.selection.words import word_rescue
-from moses_ext.pruning.usage import effects, trials
+from moses_ext.pruning.usage import counting, effects, trials
 from moses_ext.wrappers.decoders import open_decoder
 from tests.pruning.helpers import prune, refused_prune, spy_on_traces
 from tests.support import BIN
@@ -135,8 +138,8 @@ def test_translations_that_never_match_are_pointed_out(model, monkeypatch, caplo
 
 def test_interrupted_trials_resume_at_their_batch(model, tmp_path, monkeypatch):
     monkeypatch.setattr(trials, "BATCH_SENTENCES", 10)
-    ablation = Ablation(trials=2, sample=31)  # The first fold alone needs a second batch.
-    unbroken = ablation.score(evidence_for(model))
+    criterion = Ablation(trials=2, sample=31)  # The first fold alone needs a second batch.
+    unbroken = criterion.score(evidence_for(model))
     evidence = evidence_for(model, cache=ScoreCache(tmp_path))
     Utility(sample=31).score(evidence)
     batches = []
@@ -148,8 +151,8 @@ def test_interrupted_trials_resume_at_their_batch(model, tmp_path, monkeypatch):
 
     spy_on_traces(monkeypatch, fail_in_the_second_batch)
     with pytest.raises(KeyboardInterrupt):
-        ablation.score(evidence)
-    assert np.array_equal(ablation.score(evidence), unbroken)
+        criterion.score(evidence)
+    assert np.array_equal(criterion.score(evidence), unbroken)
     assert sum(batches) == 3 * 31 + batches[3] + batches[4]
 
 
@@ -178,3 +181,24 @@ def test_trials_are_refused_where_nothing_would_use_them(model, tmp_path):
 def test_one_trial_is_too_few_to_compare():
     with pytest.raises(ValueError, match="at least two"):
         Ablation(trials=1)
+
+
+def test_a_large_corpus_is_searched_briefly_once_and_tried_on_a_sample(model, monkeypatch):
+    whole = Ablation(trials=4).score(evidence_for(model))
+    monkeypatch.setattr(counting, "_LARGE_CORPUS", 1000)
+    monkeypatch.setattr(ablation, "_TRIAL_WORDS", 700)
+    decoded, trace = Counter(), embedded._Loaded.trace
+
+    def counted(self, sentences, search, *arguments, **options):
+        decoded[search] += counting.count_words(sentences)
+        return trace(self, sentences, search, *arguments, **options)
+
+    monkeypatch.setattr(embedded._Loaded, "trace", counted)
+    evidence = evidence_for(model)
+    sampled = Ablation(trials=4).score(evidence)
+    assert decoded == {
+        Search.BRIEF: counting.count_words(evidence.corpus.source),
+        Search.ROUGH: pytest.approx(5 * 700, rel=0.1),
+    }
+    best, also = (set(np.argsort(-scores)[:100]) for scores in (whole, sampled))
+    assert len(best & also) > 70

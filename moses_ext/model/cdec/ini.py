@@ -16,7 +16,7 @@ from moses_ext.io.inputs import StrPath, read_lines
 from moses_ext.io.outputs import write_text
 from moses_ext.model.cdec.grammar import is_glue, score_names
 from moses_ext.model.cdec.options import LATER_FUNCTIONS, MODEL_FILES, RUN_FILES, parse_flags
-from moses_ext.model.paths import resolve_path
+from moses_ext.model.paths import record, resolve_path
 from moses_ext.model.protocol import OtherWeights, Weights, as_weights, check_weight, weights_beside
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.model.text import TextFormat
@@ -185,6 +185,8 @@ class CdecIni:
         lines += [f"{name} {float(value)!r}" for name, (value,) in self.weights.items()]
         write_text(weights_beside(path), "\n".join([*lines, ""]))
         lines = [f"# {line}" for line in comment.splitlines()]
+        glue = (Path(value) for key, value in self.settings if key in MODEL_FILES)
+        lines += record([*self.grammars.values(), *glue, weights], path, folder)
         write_text(path, "\n".join([*lines, *map("=".join, entries), ""]))
 
 

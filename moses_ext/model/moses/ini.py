@@ -20,7 +20,7 @@ from moses_ext.model.moses.feature import (
     TEXT_TABLES,
     Feature,
 )
-from moses_ext.model.moses.legacy import modernise
+from moses_ext.model.moses.legacy import is_old_style, modernise
 from moses_ext.model.moses.overrides import resolve, with_absolute_paths
 from moses_ext.model.moses.switches import (
     FILE_SECTIONS,
@@ -31,6 +31,7 @@ from moses_ext.model.moses.switches import (
     sets_effort,
 )
 from moses_ext.model.moses.syntax import IniLine, can_stand_in_ini, format_weights, read_sections
+from moses_ext.model.paths import record
 from moses_ext.model.protocol import OtherWeights, Weights, as_weights
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.model.text import TextFormat
@@ -53,6 +54,8 @@ class MosesIni:
     weights: Weights
     #: The decoder flags that are part of it already.
     flags: tuple[str, ...] = field(default=(), repr=False, compare=False)
+    #: The lines that it was read from.
+    written: Mapping[str, list[IniLine]] | None = field(default=None, repr=False, compare=False)
 
     @property
     def file_name(self) -> str:
@@ -218,7 +221,16 @@ class MosesIni:
 
     def with_switches(self, switches: Mapping[str, Sequence[str]]) -> MosesIni:
         """As in Moses, a switch's values replace its section's one by one, and the rest stay."""
+        for name in filter(is_old_style, switches):
+            raise UsageError(
+                f"-{name} is of the old style. Give -weight-overwrite, or edit the ini."
+            )
         lines, changed = self._lines(), {}
+        if self.written and FOLDED & switches.keys():
+            # A switch replaces lines as they were written, unless the model has changed since.
+            own = {name: texts for name, texts in self.written.items() if name in FOLDED}
+            if resolve(self.written, self.path)[1:] == (self.features, self.weights):
+                lines |= {name: tuple(line.text for line in texts) for name, texts in own.items()}
         for name, values in switches.items():
             values = with_absolute_paths(name, values, self.path)
             changed[name] = [*values, *lines.get(name, ())[len(values) :]]
@@ -258,8 +270,9 @@ class MosesIni:
             for name, values in self._lines().items()
         }
         parts = ["\n".join([f"[{name}]", *values]) for name, values in sections.items()]
-        if comment:
-            parts.insert(0, "\n".join(f"# {line}" for line in comment.splitlines()))
+        heading = [f"# {line}" for line in comment.splitlines()]
+        heading += record((file for f in self.features for file in f.files), Path(path), folder)
+        parts[:0] = ["\n".join(heading)] * bool(heading)
         write_text(path, "\n\n".join(parts) + "\n")
 
 
@@ -287,4 +300,4 @@ def read_moses_ini(path: StrPath) -> MosesIni:
     sections = modernise(path, read_sections(path))
     if not sections.get("feature"):
         raise InputError(path, "it has no [feature] section", "Give a model's moses.ini.")
-    return MosesIni(Path(path), *resolve(sections, Path(path)))
+    return MosesIni(Path(path), *resolve(sections, Path(path)), written=sections)

@@ -146,10 +146,14 @@ def _table_arguments(source: str, target: str, count: str, path: str) -> str:
     return f"input-factor={source} output-factor={target} num-features={count} path={path}"
 
 
+def is_old_style(section: str) -> bool:
+    listed = section in _FILE_LINES or _OLD_SECTIONS.fullmatch(section)
+    return bool(listed) and section != "lmodel-oov-feature"
+
+
 def modernise(path: StrPath, sections: dict[str, list[IniLine]]) -> dict[str, list[IniLine]]:
     """The sections in today's style. Those that are in it already come back as they are."""
-    old = [name for name in sections if name in _FILE_LINES or _OLD_SECTIONS.fullmatch(name)]
-    old = [name for name in old if name != "lmodel-oov-feature"]
+    old = list(filter(is_old_style, sections))
     if old and sections.keys() & {"feature", "weight"}:
         cause = f"[{old[0]}] is of the old style, and [feature] and [weight] of the new"
         raise InputError(path, cause, "Moses refuses a mixture too. Keep to one style.")

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from moses_ext.arrays import Floats, Mask
+from moses_ext import memory
+from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.errors import BadValueError
-from moses_ext.parallel import interruptible
 from moses_ext.pruning.columns import Columns
 from moses_ext.pruning.criteria.base import Criterion, option, percent_option, sample_option
 from moses_ext.pruning.criteria.utility import Utility
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.shares import Selection, top_percent
+from moses_ext.pruning.selection.sorting import best_first
 from moses_ext.pruning.selection.words import best_entries, put_first
-from moses_ext.pruning.usage.folds import split_corpus
+from moses_ext.pruning.usage.counting import count_words, evenly_spaced, is_large
+from moses_ext.pruning.usage.folds import Fold, split_corpus
 from moses_ext.pruning.usage.trials import Trials
 from moses_ext.values import whole_number
 
@@ -29,19 +32,32 @@ _LIKELY_SHARE = 0.85
 _STEEPNESS = 1.3
 #: Even the best rows are sometimes left out, since a common one may be doing harm.
 _GREATEST_CHANCE = 0.9
+#: Rows beyond this rank are too far from the cut of a useful budget to be tried at all.
+_CANDIDATES = 2_000_000
+#: Of a large corpus, the trials translate about this many words.
+_TRIAL_WORDS = 800_000
 
 
-@interruptible
 def _chances(utility: Floats, columns: Columns, fallbacks: Mask) -> Floats:
     """Each row's chance of being offered: near a half where budgets cut, since that tells most."""
-    order = np.argsort(-utility, kind="stable")
-    worth = np.cumsum((utility * columns.sizes)[order])
+    order = best_first([utility], _CANDIDATES)
+    worth = np.cumsum(utility[order] * columns.sizes[order])
     middle = 1 + np.searchsorted(worth, _LIKELY_SHARE * worth[-1])
-    chances = np.empty(len(order))
-    chances[order] = 1 / (1 + (np.arange(len(order)) / middle) ** _STEEPNESS)
-    np.minimum(chances, _GREATEST_CHANCE, out=chances)
-    chances[fallbacks | columns.glue] = 1
+    chances = memory.zeros(len(utility))
+    falling = 1 / (1 + (np.arange(len(order)) / middle) ** _STEEPNESS)
+    chances[order] = np.minimum(falling, _GREATEST_CHANCE)
+    chances[fallbacks] = chances[columns.glue] = 1
     return chances
+
+
+def _score(share: float, utility: Floats, sizes: Ints, *effects: Floats) -> Floats:
+    """The ``effects`` were measured on this ``share`` of the text that utility comes from."""
+    worth = share * utility * sizes
+    scores = _WELL_MEASURED * np.log1p(worth / _WELL_MEASURED)
+    for effect in effects:
+        # One chance use in a sample must not outweigh what the whole text says of a rare row.
+        scores += effect if share == 1 else effect * worth / (worth + _WELL_MEASURED)
+    return np.asarray(scores / share / sizes)
 
 
 @dataclass(frozen=True)
@@ -68,17 +84,26 @@ class Ablation(Criterion):
             raise BadValueError("ablation compares trials, so it needs at least two")
 
     def score(self, evidence: Evidence) -> Floats:
-        columns = evidence.columns
-        utility = Utility(sample=self.sample).score(evidence)
+        sentences = evenly_spaced(evidence.need_corpus(self.name).source, self.sample)
+        key = [evidence.decoding_key, self.sample, self.trials]
+        if not is_large(sentences):
+            return self._scores(evidence, key, split_corpus(evidence, _FOLDS, self.sample), 1)
+        share = _TRIAL_WORDS / count_words(sentences)
+        folds = split_corpus(evidence, 1, math.ceil(share * len(sentences)), singletons=False)
+        key.append(_TRIAL_WORDS)
+        return self._cached(evidence, key, partial(self._scores, evidence, key, folds, share))
+
+    def _scores(
+        self, evidence: Evidence, key: list[object], folds: list[Fold], share: float
+    ) -> Floats:
+        columns, utility = evidence.columns, Utility(sample=self.sample).score(evidence)
         # Each word's best entry is in every trial, as it is in every pruned model.
         fallbacks = best_entries(columns, utility)
-        trials = Trials(_chances(utility, columns, fallbacks), self.trials)
-        scores = _WELL_MEASURED * np.log1p(utility * columns.sizes / _WELL_MEASURED)
-        del utility  # Trials take long, and a column of a large table is large.
-        for fold in split_corpus(evidence, _FOLDS, self.sample):
-            key = [evidence.decoding_key, self.sample, self.trials, fold.index]
-            scores += self._cached(evidence, key, partial(trials.effects, fold, key))
-        scores /= columns.sizes
+        trials, effects = Trials(_chances(utility, columns, fallbacks), self.trials), []
+        for fold in folds:
+            own = [*key, fold.index]
+            effects.append(self._cached(evidence, own, partial(trials.effects, fold, own)))
+        scores = memory.computed(partial(_score, share), utility, columns.sizes, *effects)
         # A word's other entries were only ever tried beside its fallback.
         put_first(scores, columns, fallbacks)
         return scores

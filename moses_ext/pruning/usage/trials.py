@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from moses_ext import memory
 from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.protocol import LoadedModel, Search
 from moses_ext.io.outputs import scratch_folder
@@ -48,7 +49,7 @@ class Trials:
         evidence, source, references = fold.evidence, fold.source, fold.references
         checkpoint = Checkpoint(evidence, key, len(source))
         size = BATCH_SENTENCES // max(1, self._count // _TRIALS_OF_A_FULL_BATCH)
-        allowed = evidence.rows(fold.allowed_rows())
+        allowed = evidence.rows(memory.computed(np.logical_and, fold.allowed_rows(), self._chances))
         with scratch_folder(evidence.workers.scratch) as folder:
             model = fold.with_held_out_lm(evidence.need_model("ablation"), folder)
             work = (1 + self._count) * checkpoint.sentences_left
@@ -74,7 +75,11 @@ class Trials:
     ) -> Floats:
         unpruned = model.trace(source, Search.ROUGH, advance=advance).best
         standards = Phrases.of(references), Phrases.of(unpruned)
-        sentences, rows, kept = np.arange(len(source)), np.flatnonzero(usable), usable.copy()
+        sentences, rows, kept = (
+            np.arange(len(source)),
+            np.flatnonzero(usable),
+            memory.computed(np.copy, usable),
+        )
         right, agreeing = counts = np.empty((2, len(source), self._count, 2 * ORDERS), np.int32)
         uses = []
         for trial, offer in enumerate(offered.T):
