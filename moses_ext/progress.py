@@ -15,6 +15,11 @@ def ignore(amount: float) -> None:
     """The ``Advance`` of work that nobody watches."""
 
 
+def scaled(advance: Advance, factor: float) -> Advance:
+    """For a step that counts in units of its own, each worth ``factor`` of the stage's."""
+    return lambda amount: advance(amount * factor)
+
+
 @contextmanager
 def _silent(name: str, total: float | None) -> Iterator[Advance]:
     yield ignore

@@ -1,4 +1,4 @@
-"""Extracting and scoring phrase pairs and rules.
+"""Extracting and scoring phrase pairs and rules, and the hot loops of a language model.
 
 Sentence pairs come as three texts with a line each: source words and target words, separated by
 single spaces, and ``source-target`` links. Everything else is lines of ``|||``-separated fields.
@@ -8,7 +8,7 @@ An *occurrence* is ``e ||| f ||| epos-fpos ... ||| count``, a line of Moses' ``e
 import numpy as np
 from numpy.typing import NDArray
 
-from moses_ext.arrays import Floats, Ints, Keys
+from moses_ext.arrays import Floats, Ints, Keys, SmallInts
 from moses_ext.extraction.rules import RuleLimits
 
 def extract_phrases(sources: bytes, targets: bytes, alignments: bytes, max_length: int, /) -> bytes:
@@ -54,3 +54,12 @@ def score_pairs(occurrences: bytes, keys: Keys, probabilities: Floats, rules: bo
 
 def finish_table(half_scored: bytes, /) -> tuple[bytes, bytes]:
     """Sorted lines of the table and the reordering table, given all the pairs of each source."""
+
+def deal(piles: SmallInts, tops: Ints, /) -> Ints:
+    """The step of a counting sort: each item's place is its pile's top, which then rises by one."""
+
+def arpa_lines(ids: SmallInts, spellings: bytes, offsets: Ints, numbers: Floats, /) -> bytes:
+    """A line for each row of ``ids``. Word ``i`` is ``spellings[offsets[i] : offsets[i + 1]]``.
+
+    ``numbers`` has a row of log probabilities, and may have one of back-offs. They print as %.7g.
+    """

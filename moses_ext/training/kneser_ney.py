@@ -1,87 +1,51 @@
 """An interpolated, modified Kneser-Ney language model (Chen and Goodman 1998).
 
-The estimate is that of KenLM's ``lmplz`` (Heafield et al. 2013), computed in memory.
+The estimate is that of KenLM's ``lmplz`` (Heafield et al. 2013). Sums are taken by ``np.add.at``,
+which adds a row at a time, so their last bits do not depend on where the parts are cut.
 """
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from moses_ext import progress
-from moses_ext.arrays import Floats, Ints
-from moses_ext.extraction.lexicon import Vocabulary
-from moses_ext.io.inputs import read_chunks
+from moses_ext import memory, progress
+from moses_ext._kernels import extraction as kernels
+from moses_ext.arrays import Floats, SmallInts
+from moses_ext.io.inputs import file_size
 from moses_ext.io.outputs import atomic_file
-from moses_ext.memory import Column
 from moses_ext.parallel import interruptible
+from moses_ext.training.ngrams import START, Indexes, Ngrams, count_ngrams, read_text
 
 logger = logging.getLogger(__name__)
 
-_START, _END = 1, 2
 #: For counts of 0, 1, 2 and more; those of ``lmplz --discount_fallback``.
 _FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
+#: Not by the budget, since a compressor's bytes may depend on the sizes of the writes.
 _LINES_PER_WRITE = 50_000
+#: Shares of the time. The last has the estimating too.
+_READING, _COUNTING, _WRITING = 0.15, 0.25, 0.6
 
 
-@dataclass(frozen=True)
-class _Ngrams:
-    """The distinct n-grams of one order."""
-
-    #: Each one's index among the shorter n-grams, without its last word and without its first.
-    context: Ints
-    suffix: Ints
-    #: A place in the text where each starts, and the number of such places.
-    place: Ints
-    count: Ints
-
-
-def _read_text(path: Path, vocabulary: Vocabulary) -> Ints:
-    text = Column(np.int64)
-    for _, chunk in read_chunks(path):
-        # An ARPA file cannot hold a CR, so it separates words here, as it does for lmplz.
-        lines = chunk.replace(b"\r", b" ").split(b"\n")
-        text.extend(vocabulary.encode(b"<s> %s </s>" % line for line in lines if line))
-    return text.finish()
-
-
-@interruptible
-def _count(text: Ints, words: int, order: int) -> list[_Ngrams]:
-    """Unigrams are in the vocabulary's order, and their places are their ids."""
-    nothing = np.zeros(words, np.int64)
-    orders = [_Ngrams(nothing, nothing, np.arange(words), np.bincount(text, minlength=words))]
-    starts = np.arange(len(text))
-    index_at = text.copy()
-    for length in range(1, order):
-        starts = starts[text[starts + length - 1] != _END]
-        keys = index_at[starts] * words + text[starts + length]
-        _, first, index, count = np.unique(
-            keys, return_index=True, return_inverse=True, return_counts=True
-        )
-        place = starts[first]
-        orders.append(_Ngrams(index_at[place], index_at[place + 1], place, count))
-        index_at[starts] = index
-    return orders
-
-
-def _adjusted_counts(orders: list[_Ngrams]) -> Iterator[Ints]:
+def _adjusted_counts(ngrams: Ngrams, longer: Ngrams | None) -> Indexes:
     """Below the highest order, the number of distinct words seen before an n-gram."""
-    for length, ngrams in enumerate(orders, 1):
-        counts = ngrams.count.copy()
-        if length < len(orders):
-            preceded = np.bincount(orders[length].suffix, minlength=len(counts))
-            counts = np.where(preceded > 0, preceded, counts)  # Nothing precedes <s>.
-        if length == 1:
-            counts[_START] = 0
-        yield counts
+    if longer is None:
+        return ngrams.count
+    counts = memory.zeros(len(ngrams.count), ngrams.count.dtype)
+    for part in memory.parts(len(longer.suffix)):
+        np.add.at(counts, longer.suffix[part], counts.dtype.type(1))
+    for part in memory.parts(len(counts)):  # Nothing precedes <s>.
+        np.copyto(counts[part], ngrams.count[part], where=counts[part] == 0)
+    return counts
 
 
-def _discounts(counts: Ints, length: int, warn: bool) -> Floats:
-    seen = np.bincount(np.minimum(counts, 5), minlength=6)[1:5]
+def _discounts(counts: Indexes, length: int, warn: bool) -> Floats:
+    seen = np.zeros(4, np.int64)
+    for part in memory.parts(len(counts)):
+        seen += np.bincount(np.minimum(counts[part], 5), minlength=6)[1:5]
     if seen[:3].all():
         times = np.arange(1, 4)
         discounts = times - (times + 1) * seen[0] / (seen[0] + 2 * seen[1]) * seen[1:] / seen[:3]
@@ -96,50 +60,65 @@ def _discounts(counts: Ints, length: int, warn: bool) -> Floats:
 
 
 @interruptible
-def _estimate(orders: list[_Ngrams], warn: bool) -> tuple[list[Floats], list[Floats]]:
-    """The probabilities of every order, and the back-off weights of all but the highest."""
-    lower = np.array([1 / (len(orders[0].count) - 1)])  # Uniform over all words but <s>.
-    probabilities, backoffs = [], []
-    for length, counts in enumerate(_adjusted_counts(orders), 1):
-        context, suffix = orders[length - 1].context, orders[length - 1].suffix
-        taken = _discounts(counts, length, warn)[np.minimum(counts, 3)]
-        totals = np.bincount(context, counts, len(lower))
-        freed = np.bincount(context, taken, len(lower))
-        backoff = np.divide(freed, totals, out=np.ones(len(lower)), where=totals > 0)
-        lower = (counts - taken) / totals[context] + backoff[context] * lower[suffix]
-        probabilities.append(lower)
-        backoffs.append(backoff)
-    probabilities[0][_START] = 1
-    return probabilities, backoffs[1:]
+def _estimate(orders: list[Ngrams], length: int, lower: Floats, warn: bool) -> list[Floats]:
+    """From the probabilities of the order below: this one's, and that one's back-off weights."""
+    ngrams = orders[length - 1]
+    counts = _adjusted_counts(ngrams, orders[length] if length < len(orders) else None)
+    if length == 1:
+        counts[START] = 0
+    discounts = _discounts(counts, length, warn)
+    totals, backoff = memory.zeros(len(lower)), memory.zeros(len(lower))
+    for part in memory.parts(len(counts)):
+        np.add.at(totals, ngrams.context[part], counts[part].astype(np.float64))
+        np.add.at(backoff, ngrams.context[part], discounts[np.minimum(counts[part], 3)])
+    for part in memory.parts(len(lower)):
+        freed, total = backoff[part], totals[part]
+        backoff[part] = np.divide(freed, total, out=np.ones(len(total)), where=total > 0)
+
+    def probability(count: Indexes, context: Indexes, suffix: Indexes) -> Floats:
+        own: Floats = (count - discounts[np.minimum(count, 3)]) / totals[context]
+        inherited: Floats = backoff[context] * lower[suffix]
+        return own + inherited
+
+    return [memory.computed(probability, counts, ngrams.context, ngrams.suffix), backoff]
 
 
-def _arpa_lines(ids: Ints, words: list[bytes], probability: Floats, *backoff: Floats) -> bytes:
-    line = b"%.7g\t" + b" ".join([b"%s"] * len(ids)) + b"\t%.7g" * len(backoff) + b"\n"
-    columns = [
-        np.log10(probability).tolist(),
-        *(map(words.__getitem__, column) for column in ids.tolist()),
-        *(np.log10(weights).tolist() for weights in backoff),
-    ]
-    return b"".join(map(line.__mod__, zip(*columns, strict=True)))
+def _numbers(orders: list[Ngrams], warn: bool) -> Iterator[list[Floats]]:
+    """Each order's probabilities and, but for the highest, its back-off weights."""
+    uniform = np.array([1 / (len(orders[0].count) - 1)])  # Over all words but <s>.
+    lower, _ = _estimate(orders, 1, uniform, warn)
+    for length in range(2, len(orders) + 1):
+        probabilities, backoff = _estimate(orders, length, lower, warn)
+        if length == 2:
+            lower[START] = 1
+        yield [lower, backoff]
+        lower = probabilities
+    yield [lower]
+
+
+def _ids(text: SmallInts, places: Indexes, length: int) -> SmallInts:
+    if length == 1:
+        return places[:, None].astype(np.int32)
+    return np.lib.stride_tricks.sliding_window_view(text, length)[places]
 
 
 def write_language_model(sentences: Path, arpa: Path, order: int, *, warn: bool = True) -> None:
     """Estimate a model of the lines that are not blank, and write it in ARPA format."""
-    with progress.stage("Estimating the language model"), atomic_file(arpa) as file:
-        vocabulary = Vocabulary({b"<unk>": 0, b"<s>": _START, b"</s>": _END})
-        text = _read_text(sentences, vocabulary)
-        words = list(vocabulary)
-        # Very short sentences have no n-grams of the higher orders.
-        orders = [ngrams for ngrams in _count(text, len(words), order) if len(ngrams.count)]
-        probabilities, backoffs = _estimate(orders, warn)
+    with progress.stage("Estimating the language model", 1) as advance, atomic_file(arpa) as file:
+        size = file_size(sentences)
+        text, words = read_text(sentences, progress.scaled(advance, _READING / size if size else 0))
+        orders = count_ngrams(text, len(words), order, progress.scaled(advance, _COUNTING))
+        spellings, offsets = b"".join(words), np.cumsum([0, *map(len, words)])
+        line_share = _WRITING / sum(len(ngrams.count) for ngrams in orders)
         file.write(b"\\data\\\n")
         file.writelines(b"ngram %d=%d\n" % (n, len(o.count)) for n, o in enumerate(orders, 1))
-        for length, ngrams in enumerate(orders, 1):
+        for length, columns in enumerate(_numbers(orders, warn), 1):
             file.write(b"\n\\%d-grams:\n" % length)
-            columns = [probabilities[length - 1], *backoffs[length - 1 : length]]
-            for start in range(0, len(ngrams.count), _LINES_PER_WRITE):
+            places = orders[length - 1].place
+            for start in range(0, len(places), _LINES_PER_WRITE):
                 rows = slice(start, start + _LINES_PER_WRITE)
-                places = ngrams.place[rows] + np.arange(length)[:, None]
-                ids = places if length == 1 else text[places]
-                file.write(_arpa_lines(ids, words, *(column[rows] for column in columns)))
+                ids = _ids(text, places[rows], length)
+                logs = np.log10([column[rows] for column in columns])
+                file.write(kernels.arpa_lines(ids, spellings, offsets, logs))
+                advance(len(ids) * line_share)
         file.write(b"\n\\end\\\n")

@@ -1,4 +1,4 @@
-// Extracting and scoring phrase pairs and rules. The contracts are in extraction.pyi.
+// Phrase pairs, rules and n-grams from text. The contracts are in extraction.pyi.
 #pragma once
 
 #include "common/arrays.hh"
@@ -10,5 +10,6 @@ void bind_rules(nb::module_ &module);
 void bind_partition(nb::module_ &module);
 void bind_pairs(nb::module_ &module);
 void bind_table(nb::module_ &module);
+void bind_ngrams(nb::module_ &module);
 
 }  // namespace moses_ext

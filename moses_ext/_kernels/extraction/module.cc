@@ -6,4 +6,5 @@ NB_MODULE(extraction, module) {
   moses_ext::bind_partition(module);
   moses_ext::bind_pairs(module);
   moses_ext::bind_table(module);
+  moses_ext::bind_ngrams(module);
 }
