@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import logging
+import os
 import re
 import sys
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from moses_ext import progress
 
@@ -18,7 +20,12 @@ EMS_CRASH_WORDS = re.compile(
     "|can't locate|unrecognized option|exception",
     re.IGNORECASE,
 )
-_SECONDS_BETWEEN_LINES = 5
+_SECONDS_BETWEEN_LINES = 10.0
+#: Keeps the lines of threads apart, and a forked child from inheriting stderr in mid-write.
+_speaking = threading.RLock()
+os.register_at_fork(
+    before=_speaking.acquire, after_in_parent=_speaking.release, after_in_child=_speaking.release
+)
 
 
 def say(message: str) -> None:
@@ -29,7 +36,8 @@ def say(message: str) -> None:
     """
     if not sys.stderr.isatty():
         message = EMS_CRASH_WORDS.sub(lambda word: f"{word[0][:-1]}·{word[0][-1]}", message)
-    print(message, file=sys.stderr, flush=True)
+    with _speaking:
+        print(message, file=sys.stderr, flush=True)
 
 
 def format_duration(seconds: float) -> str:
@@ -53,23 +61,52 @@ class _Handler(logging.Handler):
             say(f"warning: {message}")
 
 
+class _Stage:
+    def __init__(self, name: str, total: float | None) -> None:
+        self.name = name
+        self._total = total
+        self._done = 0.0
+        self._started = time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    def advance(self, amount: float) -> None:
+        self._done += amount
+
+    def __str__(self) -> str:
+        spent = format_duration(self.seconds)
+        if not (self._total and 0 < self._done < self._total):
+            return f"still working after {spent}"
+        share = self._done / self._total
+        left = format_duration(self.seconds * (1 - share) / share)
+        return f"{min(share, 0.99):.0%} after {spent}, about {left} left"
+
+    def finish(self) -> None:
+        say(f"{self.name}: done in {format_duration(self.seconds)}")
+
+
 @contextmanager
 def _plain_stage(name: str, total: float | None) -> Iterator[progress.Advance]:
-    started = spoken = time.monotonic()
-    done = 0.0
+    """A thread does the talking, since the work may not advance, or return, for minutes."""
+    stage, ended = _Stage(name, total), threading.Event()
 
-    def advance(amount: float) -> None:
-        nonlocal done, spoken
-        done += amount
-        now = time.monotonic()
+    def talk() -> None:
         # The longer a stage runs, the less often it speaks, so that logs stay short.
-        if total and done and now - spoken > max(_SECONDS_BETWEEN_LINES, (now - started) / 5):
-            spoken = now
-            left = (now - started) * max(total - done, 0) / done
-            say(f"{name}: {min(done / total, 1):.0%}, about {format_duration(left)} left")
+        while not ended.wait(max(_SECONDS_BETWEEN_LINES, stage.seconds / 4)):
+            with suppress(OSError):  # The last line will meet the same fault, and report it.
+                say(f"{name}: {stage}")
 
-    yield advance
-    say(f"{name}: done in {format_duration(time.monotonic() - started)}")
+    talker = threading.Thread(target=talk, daemon=True)
+    talker.start()
+    try:
+        yield stage.advance
+    finally:
+        ended.set()
+        if not sys.is_finalizing():  # A generator may close its stage when threads no longer run.
+            talker.join()
+    stage.finish()
 
 
 class _LiveDisplay:
@@ -77,24 +114,33 @@ class _LiveDisplay:
 
     def __init__(self) -> None:
         from rich.console import Console
-        from rich.progress import Progress
+        from rich.progress import BarColumn, Progress
 
-        self._bars = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+        columns = "{task.description}", BarColumn(20), "{task.fields[stage]}"
+        self._bars = Progress(
+            *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+        )
 
     @contextmanager
     def stage(self, name: str, total: float | None) -> Iterator[progress.Advance]:
         from rich.markup import escape
 
-        started = time.monotonic()
-        task = self._bars.add_task(escape(name), total=total)
+        stage = _Stage(name, total)
+        task = self._bars.add_task(escape(name), total=total, stage=stage)
+
+        def advance(amount: float) -> None:
+            stage.advance(amount)
+            with suppress(KeyError):  # After Ctrl-C, a thread may outlive its stage.
+                self._bars.advance(task, amount)
+
         self._bars.start()
         try:
-            yield lambda amount: self._bars.advance(task, amount)
+            yield advance
         finally:
             self._bars.remove_task(task)
             if not self._bars.tasks:
                 self._bars.stop()
-        say(f"{name}: done in {format_duration(time.monotonic() - started)}")
+        stage.finish()
 
 
 def attach() -> None:
@@ -103,4 +149,5 @@ def attach() -> None:
     logger.handlers = [_Handler()]
     logger.setLevel(logging.INFO)
     logger.propagate = False
-    progress.set_display(_LiveDisplay().stage if sys.stderr.isatty() else _plain_stage)
+    can_redraw = sys.stderr.isatty() and os.environ.get("TERM") not in {"dumb", "unknown"}
+    progress.set_display(_LiveDisplay().stage if can_redraw else _plain_stage)
