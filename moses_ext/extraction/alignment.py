@@ -12,8 +12,9 @@ import numpy as np
 
 from moses_ext.arrays import Ints
 from moses_ext.errors import InputError, quoted
-from moses_ext.io.inputs import StrPath
-from moses_ext.io.sentences import normalise_sentence, split_words, stream_parallel
+from moses_ext.io.inputs import StrPath, read_lines
+from moses_ext.io.sentences import normalise_sentence, side_by_side, split_words
+from moses_ext.progress import Advance, ignore
 from moses_ext.text.raw import check_tokenised
 from moses_ext.text.sides import watched
 from moses_ext.text.words import SAMPLE_LINES
@@ -78,9 +79,13 @@ class Corpus:
     def paths(self) -> list[StrPath]:
         return [self.source, self.target, *([self.alignment] if self.alignment else [])]
 
-    def shards(self, size: int) -> Iterator[Shard]:
-        """Checked shards of about ``size`` bytes of sentences each."""
-        rows = stream_parallel(self.paths)
+    def shards(self, size: int, advance: Advance = ignore) -> Iterator[Shard]:
+        """Checked shards of about ``size`` bytes of sentences each.
+
+        ``advance`` counts up to the source's ``file_size``.
+        """
+        readers = [read_lines(self.source, advance=advance), *map(read_lines, self.paths[1:])]
+        rows = side_by_side(self.paths, readers)
         try:
             for shard in self._cut(self._with_warnings(rows) if self.doubted else rows, size):
                 self._check_words(self.source, shard.sources, shard.first_line)

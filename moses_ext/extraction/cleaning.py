@@ -11,7 +11,7 @@ import numpy as np
 from moses_ext import progress
 from moses_ext.errors import InputError
 from moses_ext.extraction.alignment import Corpus, sentence_lengths
-from moses_ext.io.inputs import CHUNK_BYTES, StrPath
+from moses_ext.io.inputs import CHUNK_BYTES, StrPath, file_size
 from moses_ext.io.streams import open_output
 
 logger = logging.getLogger(__name__)
@@ -31,9 +31,10 @@ def clean_copy(corpus: Corpus, folder: Path, max_words: int) -> tuple[Corpus, in
     """
     paths = [folder / name for name in ("source", "target", "alignment")[: len(corpus.paths)]]
     usable = empty = overlong = links = 0
-    with ExitStack() as stack, progress.stage("Checking the corpus"):
+    size = file_size(corpus.source)
+    with ExitStack() as stack, progress.stage("Checking the corpus", size) as advance:
         files = [stack.enter_context(open_output(path)) for path in paths]
-        for shard in corpus.shards(CHUNK_BYTES):
+        for shard in corpus.shards(CHUNK_BYTES, advance):
             lengths = np.stack([sentence_lengths(shard.sources), sentence_lengths(shard.targets)])
             is_empty = lengths.min(axis=0) == 0
             skipped = is_empty | (lengths.max(axis=0) > max_words)

@@ -20,7 +20,9 @@ from moses_ext.extraction.lexicon import Lexicon, LinkCounts
 from moses_ext.extraction.phrases import PhraseExtractor
 from moses_ext.extraction.rules import RuleExtractor
 from moses_ext.extraction.sorting import Range, Run, Sorter
+from moses_ext.io.inputs import file_size
 from moses_ext.io.outputs import scratch_folder
+from moses_ext.io.room import require_room
 from moses_ext.parallel import Workers, interruptible
 
 Extractor: TypeAlias = PhraseExtractor | RuleExtractor
@@ -36,14 +38,14 @@ _MAX_SAMPLE_PAIRS = 4000
 class _Survey:
     """What one pass over the corpus tells."""
 
-    def __init__(self, corpus: Corpus) -> None:
+    def __init__(self, corpus: Corpus, advance: progress.Advance) -> None:
         self.links = LinkCounts()
         self.pairs = 0
         #: One in every ``stride`` of the pairs that have links.
         self.sample: list[tuple[bytes, bytes, bytes]] = []
         self.stride = 32
         self._linked_pairs = 0
-        for shard in corpus.shards(_SHARD_BYTES):
+        for shard in corpus.shards(_SHARD_BYTES, advance):
             self.links.add(shard)
             self.pairs += len(shard)
             self._add_to_sample(shard)
@@ -65,6 +67,7 @@ def _sorters(columns: _Survey, extractor: Extractor, folders: list[Path]) -> lis
     except InputError:  # It will come again, with its true line number.
         lines = b""
     expected_bytes = len(lines) * columns.stride
+    require_room(folders[0], expected_bytes, "sorting the extracted pairs")
     count = min(expected_bytes // _RANGE_BYTES + 1, _MAX_RANGES)
     fields = [line.split(b" ||| ", 2) for line in lines.split(b"\n")[:-1:4]]
     return [
@@ -100,8 +103,8 @@ def scored_blocks(
     The workers call ``encode`` with each run of table lines and its reordering lines (none for
     rules). The corpus is read twice, so its files must not be pipes.
     """
-    with progress.stage("Counting word translations"):
-        columns = _Survey(corpus)
+    with progress.stage("Counting word translations", file_size(corpus.source)) as advance:
+        columns = _Survey(corpus, advance)
         lexicon = columns.links.save(folder)
     scratch = workers.scratch or folder
     with scratch_folder(scratch) as pair_folder:

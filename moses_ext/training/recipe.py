@@ -5,10 +5,11 @@ from __future__ import annotations
 import logging
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from moses_ext import __version__
+from moses_ext import __version__, memory
 from moses_ext.errors import InputError, UsageError
 from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.cleaning import clean_copy
@@ -31,12 +32,14 @@ from moses_ext.io.outputs import (
     staged_folder,
     write_text,
 )
+from moses_ext.io.room import require_room
 from moses_ext.model.paths import moses_can_read
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import check_language_model
 from moses_ext.text.words import SAMPLE_LINES, sample
 from moses_ext.training import configuration
 from moses_ext.training.aligner import align, import_aligner
+from moses_ext.training.checkpoints import checkpoints, kept_files
 from moses_ext.training.configuration import GLUE, INI, PHRASE_TABLE, REORDERING_TABLE, RULE_TABLE
 from moses_ext.training.kneser_ney import write_language_model
 
@@ -45,6 +48,7 @@ logger = logging.getLogger(__name__)
 _ALIGNMENT = "alignment"
 _LANGUAGE_MODEL = "lm.arpa.gz"
 _COLLOCATIONS = "collocations.tsv"
+_BYTES_PER_WORD_PAIR = 11
 
 
 @dataclass(frozen=True)
@@ -96,18 +100,29 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
     order = configuration.language_model_order(settings.lm) if settings.lm else None
     statistics = read_collocations(settings.collocations) if settings.collocations else None
     out = settings.out.absolute()
-    with staged_folder(out, INI) as staging, scratch_folder(out) as scratch:
+    with (
+        checkpoints(out) as kept,
+        staged_folder(out, INI) as staging,
+        scratch_folder(out) as scratch,
+        memory.budget(None, scratch),
+    ):
         given = Corpus(settings.source, settings.target, settings.alignment, doubted=True)
         corpus, pairs = clean_copy(given, scratch, settings.max_sentence_length)
+        _check_room(settings, corpus, pairs, workers.scratch or out)
         if settings.lm and order:
             sides = [sample([*islice(read_lines(path), SAMPLE_LINES)]) for path in corpus.paths[:2]]
             check_language_model(settings.lm, given.paths, sides)
         if not settings.alignment:
-            align(corpus, staging / _ALIGNMENT, workers.local().count)
-            corpus = replace(corpus, alignment=staging / _ALIGNMENT)
+            links = staging / _ALIGNMENT
+            kept.provide(
+                links, partial(align, corpus, pairs, links, workers.local().count), corpus.paths
+            )
+            corpus = replace(corpus, alignment=links)
         if not settings.lm:
-            write_language_model(Path(corpus.target), staging / _LANGUAGE_MODEL, settings.lm_order)
-            order = configuration.language_model_order(staging / _LANGUAGE_MODEL)
+            arpa, text = staging / _LANGUAGE_MODEL, Path(corpus.target)
+            estimate = partial(write_language_model, text, arpa, settings.lm_order)
+            kept.provide(arpa, estimate, [text], settings.lm_order)
+            order = configuration.language_model_order(arpa)
         extractor = _extractor(settings, corpus, statistics, staging)
         lines = _write_tables(corpus, extractor, staging, workers)
         if not lines:
@@ -136,12 +151,25 @@ def _check(settings: TrainSettings) -> None:
     made = [name for name, given in reusable.items() if not given]
     made += [INI, GLUE, "lex.f2e", "lex.e2f", *_tables(grammar is not None)]
     inputs = [settings.source, settings.target, *filter(None, reusable.values())]
-    protect_inputs([settings.out / name for name in made], inputs)
+    protect_inputs([settings.out / name for name in made] + kept_files(settings.out), inputs)
     for path in filter(None, [settings.out, settings.lm]):
         if not moses_can_read(path):
             logger.warning(f"Moses cannot read a path with a space or # in it, as {path} has.")
     if not settings.alignment:
         import_aligner()
+
+
+def _check_room(settings: TrainSettings, corpus: Corpus, pairs: int, sorting: Path) -> None:
+    """The factors are measured on Europarl; docs/training.md has them."""
+    text = sum(Path(side).stat().st_size for side in corpus.paths[:2])
+    grammar = settings.grammar
+    longest = grammar.limits.max_span if grammar else settings.max_phrase_length
+    length = min(longest, text / pairs / _BYTES_PER_WORD_PAIR)  # No phrase outgrows its sentence.
+    factor = (1 if grammar.constraints else 3.5) * length**2 if grammar else 8 * length
+    kept = 0 if settings.lm else 3
+    require_room(sorting, text * (factor + kept), "training")
+    # On a cluster the sorting is elsewhere, which leaves the model, and estimating its n-grams.
+    require_room(settings.out, text * max(factor / 5 + kept, 3 * kept), "training")
 
 
 def _extractor(
