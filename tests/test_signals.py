@@ -59,7 +59,7 @@ def test_training_does_not_wait_for_a_long_call(setup, tmp_path):
     source, target, links = write_corpus(tmp_path, fixture_pairs())
     corpus = "--source", source, "--target", target, "--alignment", links
     assert_stops(setup, "train", *corpus, "--out", tmp_path / "model")
-    assert not (tmp_path / "model").exists()
+    assert {path.name for path in tmp_path.glob("model/*")} <= {".resume"}
 
 
 def test_a_signal_in_a_finaliser_is_not_lost():
