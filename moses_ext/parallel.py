@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import wraps
+from itertools import islice, repeat
 from numbers import Integral
 from pathlib import Path
 from typing import ParamSpec, TypeVar
@@ -96,6 +97,17 @@ class Workers:
     def local(self) -> Workers:
         """Threads on this machine, for work that is not worth sending anywhere."""
         return Workers() if self.remote else self
+
+
+def ahead(items: Iterator[Result]) -> Iterator[Result]:
+    """The same items, made a few in advance by a thread of their own.
+
+    Not for reading a pipe, where that thread could wait for ever.
+    """
+    for found in Workers(1).map(lambda _: list(islice(items, 1)), repeat(None)):
+        if not found:
+            return
+        yield found[0]
 
 
 def interruptible(compute: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

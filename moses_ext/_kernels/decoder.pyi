@@ -13,10 +13,14 @@ class LanguageModel:
     def score_phrases(self, ids: Keys, offsets: Ints, /) -> Floats:
         """ln p of each phrase without context; a gap restarts it."""
 
+class NGrams:
+    def __init__(self, length: int, lines: bytes, /) -> None:
+        """Parse lines of one section of an ARPA file. Only a bad number has a token."""
+
 class ArpaModel(LanguageModel):
-    def __init__(self, order: int, expected_ngrams: int, /) -> None: ...
-    def add(self, length: int, lines: bytes, /) -> int:
-        """Add lines of one section, after all shorter n-grams. Returns how many were not blank."""
+    def __init__(self, expected_counts: Sequence[int], /) -> None: ...
+    def add(self, ngrams: NGrams, /) -> int:
+        """Add n-grams, after all shorter ones. Returns how many there were."""
 
     def finish(self) -> None: ...
 
@@ -62,6 +66,9 @@ class Lines:
         self, reordering: int, sources: Keys, targets: Keys, probabilities: Floats, /
     ) -> None:
         """Give the pairs with these phrase keys their scores. A target of 0 stands for any."""
+
+def has_sources(lines: Lines, sources: Keys, /) -> Mask:
+    """Whether any of the indexed lines has a source side with each phrase key."""
 
 class Model:
     def __init__(

@@ -9,6 +9,9 @@ from moses_ext.arrays import Floats, Ints, Keys
 
 MAX_GAPS: int
 
+def last_group_start(text: bytes, skipped: int, /) -> int:
+    """Where the last run of lines starts that agree in the field after the first ``skipped``."""
+
 def find_rows(text: bytes, /) -> NDArray[np.uint32]:
     """[rows, 2]: where each line that is not blank starts, and where its newline is."""
 
@@ -16,6 +19,9 @@ def find_fields(
     text: bytes, rows: NDArray[np.uint32], skipped: int, required: int, /
 ) -> NDArray[np.uint32]:
     """[rows, 6, 2]: the bounds of the six fields after the first ``skipped``."""
+
+def first_fields(text: bytes, rows: NDArray[np.uint32], /) -> tuple[Keys, NDArray[np.uint32]]:
+    """The phrase key of each row's first field, and its number of words."""
 
 def copy_rows(text: bytes, rows: NDArray[np.uint32], /) -> bytes:
     """The given rows with their newlines."""

@@ -8,8 +8,11 @@ from __future__ import annotations
 
 import mmap
 import struct
+import threading
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,7 +26,7 @@ from moses_ext.model.arpa import NGrams, read_arpa, read_checked_arpa
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.protocol import Model
 from moses_ext.model.tables.phrases import Phrases
-from moses_ext.parallel import interruptible
+from moses_ext.parallel import ahead, interruptible
 
 _BINARY_MAGIC = b"mmap lm "
 #: From the start of a KenLM binary: its order, whether it ends with its words, and their number.
@@ -66,19 +69,40 @@ class LanguageModel:
         return lines.ids[starts + 1], lines.ids[starts + 2]
 
 
-def load_language_models(
-    model: Model, names: Collection[str] | None = None
-) -> dict[str, LanguageModel]:
+def _files(model: Model) -> dict[str, tuple[Path, int | None]]:
     """SRILM and IRSTLM use no more of a file than the ini's ``order``. KenLM uses it all."""
     orders = {}
     if isinstance(model, MosesIni):
         limited = (f for f in model.features if f.kind in ("SRILM", "IRSTLM"))
         orders = {f.name: model.integers(f, "order", "0")[0] or None for f in limited}
+    return {name: (path, orders.get(name)) for name, path in model.language_models().items()}
+
+
+def load_language_models(
+    model: Model, names: Collection[str] | None = None
+) -> dict[str, LanguageModel]:
     return {
-        name: load_language_model(path, orders.get(name))
-        for name, path in model.language_models().items()
+        name: load_language_model(*file)
+        for name, file in _files(model).items()
         if names is None or name in names
     }
+
+
+@contextmanager
+def preloading(model: Model) -> Iterator[None]:
+    """Load the language models meanwhile, and hold them for whoever asks.
+
+    A fault is dropped here, since that caller will meet it again. So a pipe is left alone.
+    """
+    files = [file for file in _files(model).values() if file_size(file[0])]
+    pool, unwanted = ThreadPoolExecutor(1), threading.Event()
+    held = [pool.submit(_shared, *file, unwanted) for file in files]
+    try:
+        yield
+    finally:
+        unwanted.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+        held.clear()
 
 
 def load_language_model(path: StrPath, order: int | None = None) -> LanguageModel:
@@ -86,22 +110,27 @@ def load_language_model(path: StrPath, order: int | None = None) -> LanguageMode
 
     With an ``order``, it scores as if it had no longer n-grams, as SRILM and IRSTLM do.
     """
+    return _shared(Path(path), order, threading.Event())
+
+
+#: A model that anything still holds, or is loading, is not loaded again.
+_in_use: WeakValueDictionary[object, LanguageModel] = WeakValueDictionary()
+_loading = threading.Lock()
+
+
+def _shared(path: Path, order: int | None, unwanted: threading.Event) -> LanguageModel:
     if order is not None and order < 1:
         raise InputError(path, f"it cannot be read with order={order}", "Give 1 or more.")
-    path = Path(path)
     require_readable(path)
     status = path.stat()
     key = path, order, status.st_ino, status.st_size, status.st_ctime_ns
-    return _in_use.get(key) or _in_use.setdefault(key, _load(path, order))
+    with _loading:
+        return _in_use.get(key) or _in_use.setdefault(key, _load(path, order, unwanted))
 
 
-#: A model that anything still holds is not loaded again.
-_in_use: WeakValueDictionary[object, LanguageModel] = WeakValueDictionary()
-
-
-def _load(path: Path, order: int | None) -> LanguageModel:
+def _load(path: Path, order: int | None, unwanted: threading.Event) -> LanguageModel:
     if not _is_binary(path):
-        return LanguageModel(path, _arpa(path, order), order)
+        return LanguageModel(path, _arpa(path, order, unwanted), order)
     binary = _BinaryModel(path)
     if order and order < binary.order:
         cause = f"a KenLM binary of order {binary.order} cannot be read with order={order}"
@@ -122,19 +151,31 @@ def _require_order(path: Path, order: int) -> None:
         raise InputError(path, cause, "Use a model of a lower order.")
 
 
-def _arpa(path: Path, order: int | None) -> decoder.ArpaModel:
+def _parsed(path: Path, order: int | None) -> Iterator[tuple[NGrams, decoder.NGrams]]:
+    for ngrams in read_checked_arpa(path):
+        if order and ngrams.length > order:
+            return
+        _require_order(path, len(ngrams.counts[:order]))
+        with _naming_bad_lines(path, ngrams):
+            parsed = decoder.NGrams(ngrams.length, ngrams.text)
+        yield ngrams, parsed
+
+
+def _arpa(path: Path, order: int | None, unwanted: threading.Event) -> decoder.ArpaModel:
     model = None
     counts: tuple[int, ...] = ()
     found: Counter[int] = Counter()
-    for ngrams in read_checked_arpa(path):
-        if order and ngrams.length > order:
-            break
+    size, pieces = file_size(path) or 0, _parsed(path, order)
+    for ngrams, parsed in ahead(pieces) if size else pieces:
+        if unwanted.is_set():
+            raise CancelledError
         if model is None:
             counts = ngrams.counts[:order]
-            _require_order(path, len(counts))
             # A damaged header must not claim all memory: even compressed, an n-gram takes a byte.
-            model = decoder.ArpaModel(len(counts), min(sum(counts[1:]), file_size(path) or 0))
-        found[ngrams.length] += _add(model, ngrams, path)
+            expected = counts if sum(counts) <= size else [0] * len(counts)
+            model = interruptible(decoder.ArpaModel)(expected)
+        with _naming_bad_lines(path, ngrams):
+            found[ngrams.length] += model.add(parsed)
     for length, count in enumerate(counts, 1):
         if found[length] != count:
             cause = f"it has {found[length]:,} {length}-grams, but its header says {count:,}"
@@ -145,12 +186,14 @@ def _arpa(path: Path, order: int | None) -> decoder.ArpaModel:
     return model
 
 
-def _add(model: decoder.ArpaModel, ngrams: NGrams, path: Path) -> int:
+@contextmanager
+def _naming_bad_lines(path: Path, ngrams: NGrams) -> Iterator[None]:
     try:
-        return model.add(ngrams.length, ngrams.text)
+        yield
     except ValueError as bad:
         row, kind, token = bad.args
-        cause = _FAULTS[kind].format(token=quoted(token), length=ngrams.length)
+        shown = quoted(token or ngrams.text.split(b"\n")[row])
+        cause = _FAULTS[kind].format(token=shown, length=ngrams.length)
         raise InputError(path, cause, "Build the model again.", ngrams.first_line + row) from None
 
 

@@ -24,7 +24,8 @@ from moses_ext.decoding.language_model import load_language_models
 from moses_ext.decoding.settings import DEFAULT_CHART_SPAN, UNLIMITED, read_settings, unsupported
 from moses_ext.io.inputs import require_readable
 from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.tables.blocks import Block, Field, read_blocks
+from moses_ext.model.tables.blocks import Block, Field
+from moses_ext.model.tables.passes import map_blocks
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.model.tables.rows import ALL_ROWS, Rows
 from moses_ext.model.tables.table import Syntax
@@ -65,8 +66,14 @@ def _sifted(block: Block, sieve: decoder.Sieve | None) -> Mask:
     return sieve.passing(block.text, block.bounds, block.table.syntax is Syntax.RULES)
 
 
-def _orientations(sieve: decoder.Sieve | None, whole: Block) -> tuple[Keys, Keys, Floats]:
+def _orientations(
+    lines: decoder.Lines | None, sieve: decoder.Sieve | None, whole: Block
+) -> tuple[Keys, Keys, Floats]:
     block = whole.part(_sifted(whole, sieve))
+    if lines is not None:
+        sources, lengths = block.first_fields()
+        # A single word without lines has scores for being copied.
+        block = block.part(decoder.has_sources(lines, sources) | (lengths == 1))
     any_target = block.table.source_only
     targets = np.zeros(len(block), np.uint64) if any_target else block.target.keys()
     return block.source.keys(), targets, block.scores
@@ -113,12 +120,15 @@ class ResidentModel:
             sieve = decoder.Sieve(words.ids, words.offsets)
         only_model = self.weighed(ini)[0] if fixed else None
         for index, feature in enumerate(weighted.feature for weighted in tables):
-            blocks = read_blocks(ini.table(feature), advance) if feature in mapped else ()
-            list(workers.map(partial(self._add, index, rows, sieve, only_model), blocks))
+            if feature in mapped:
+                add = partial(self._add, index, rows, sieve, only_model)
+                list(map_blocks(add, ini.table(feature), workers, advance))
         interruptible(lines.index)()
+        # A model that is loaded whole has every line checked.
+        orientations = partial(_orientations, lines if sieve or rows.places else None, sieve)
         for index, feature in enumerate(reorderings):
             table = replace(ini.table(feature), score_count=max(reordering_columns(feature)) + 1)
-            for found in workers.map(partial(_orientations, sieve), read_blocks(table, advance)):
+            for found in map_blocks(orientations, table, workers, advance):
                 lines.add_orientations(index, *found)
 
     def _add(
@@ -131,7 +141,8 @@ class ResidentModel:
     ) -> None:
         if whole.start == 0 and any(map(whole.has_more_factors, (Field.SOURCE, Field.TARGET))):
             raise unsupported(f"factored models ({whole.table.path} has words with factors)")
-        chosen = rows(whole) & _sifted(whole, sieve)
+        chosen = rows(whole).copy()
+        chosen[chosen] = _sifted(whole.part(chosen), sieve)
         block, numbers = whole.part(chosen), rows.numbers(whole)[chosen]
         target, scores = block.target, block.scores
         with block.naming_bad_rows():

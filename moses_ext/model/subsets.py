@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Mapping
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ import numpy as np
 
 from moses_ext.arrays import Keys, Mask
 from moses_ext.io.outputs import atomic_file
+from moses_ext.lazy import lazy
+from moses_ext.memory import Column
 from moses_ext.model.protocol import Model
 from moses_ext.model.tables.blocks import Block, Field
 from moses_ext.model.tables.indexes import ScoreIndex
@@ -47,14 +49,14 @@ def write_rows(
         text = block.select_tagged(mask) if tagged else block.select(mask)
         return mask, int(block.sizes.sum()), text
 
-    masks, read, written = [np.zeros(0, np.bool_)], 0, 0
+    kept, read, written = Column(np.bool_), 0, 0
     with atomic_file(path) as file:
         for mask, size, text in map_blocks(cut, table, workers.local(), advance):
             file.write(text)
-            masks.append(mask)
+            kept.extend(mask)
             read += size
             written += len(text)
-    return Written(path, np.concatenate(masks), read, written)
+    return Written(path, kept.finish(), read, written)
 
 
 def _holds_factors_of(table: Table, reordering: Table) -> bool:
@@ -79,16 +81,45 @@ def _copies(block: Block) -> Mask:
     return np.asarray(words)
 
 
-def _in_use(
-    pairs: ScoreIndex, words: ScoreIndex, choose: Callable[[Block], Mask], block: Block
-) -> Mask:
-    mask = choose(block)
-    chosen = block.part(mask)
-    copied = _copies(chosen)
-    copied[copied] = ~words.contains(chosen.source.select(copied).keys())
-    mask[mask] = copied | pairs.contains(_keys_in(block.table, chosen))
-    _ = block.part(mask).scores  # Refuses a malformed line, as the decoder would.
-    return mask
+class _KeySet:
+    """Any thread may add keys, until the first question."""
+
+    def __init__(self) -> None:
+        self._keys, self._lock = Column(np.uint64), threading.Lock()
+
+    def add(self, keys: Keys) -> None:
+        new = np.ones(len(keys), np.bool_)
+        new[1:] = keys[1:] != keys[:-1]
+        with self._lock:
+            self._keys.extend(keys[new])
+
+    @lazy
+    def index(self) -> ScoreIndex:
+        return ScoreIndex(self._keys.finish())
+
+
+class _Remaining:
+    """Chooses the entries of a reordering table that the noted phrase pairs can use."""
+
+    def __init__(self, table: Table, words: _KeySet, choose: Callable[[Block], Mask]) -> None:
+        self.table, self._words, self._choose = table, words, choose
+        self._sources, self._pairs = _KeySet(), _KeySet()
+
+    def note(self, kept: Block) -> None:
+        self._sources.add(kept.factors(Field.SOURCE, self.table.source_factors).keys())
+        self._pairs.add(_keys_in(self.table, kept))
+
+    def __call__(self, block: Block) -> Mask:
+        mask = self._choose(block)
+        # Most lines are ruled out by their source side, with no more of them parsed.
+        sources, lengths = block.part(mask).first_fields()
+        mask[mask] = self._sources.index.contains(sources) | (lengths == 1)
+        likely = block.part(mask)
+        copied = _copies(likely)
+        copied[copied] = ~self._words.index.contains(likely.source.keys()[copied])
+        mask[mask] = copied | self._pairs.index.contains(_keys_in(self.table, likely))
+        _ = block.part(mask).scores  # Refuses a malformed line, as the decoder would.
+        return mask
 
 
 def write_subset(
@@ -108,21 +139,24 @@ def write_subset(
     that it is keyed on.
     """
     tables = model.translation_tables()
-    words = [np.zeros(0, np.uint64) if known_words is None else known_words]
-    keys = {
-        reordering: [np.zeros(0, np.uint64)]
+    words = _KeySet()
+    if known_words is not None:
+        words.add(known_words)
+    reorderings = [
+        _Remaining(reordering, words, choose)
         for reordering in model.reordering_tables()
         if reordering.name in paths and all(_holds_factors_of(t, reordering) for t in tables)
-    }
+    ]
 
     def choose_and_note(block: Block) -> Mask:
         mask = choose(block)
-        chosen = block.part(mask)
-        for reordering, parts in keys.items():
-            parts.append(_keys_in(reordering, chosen))
+        if reorderings:
+            chosen = block.part(mask)
+            for remaining in reorderings:
+                remaining.note(chosen)
             # A word that a mask drops takes its entries along. A filter drops no word of its text.
             sources = (block if known_words is None and isinstance(choose, Rows) else chosen).source
-            words.append(sources.select(sources.lengths == 1).keys())
+            words.add(sources.select(sources.lengths == 1).keys())
         return mask
 
     written = {}
@@ -131,11 +165,10 @@ def write_subset(
             written[table.name] = write_rows(
                 table, choose_and_note, path, workers, advance, tagged=tagged
             )
-        elif keys:
+        elif reorderings:
             list(map_blocks(choose_and_note, table, workers.local(), advance))
-    for table, parts in keys.items():
-        pairs, known = (ScoreIndex(np.concatenate(found)) for found in (parts, words))
-        remaining = partial(_in_use, pairs, known, choose)
+    for remaining in reorderings:
+        table = remaining.table
         written[table.name] = write_rows(table, remaining, paths[table.name], workers, advance)
     return written
 

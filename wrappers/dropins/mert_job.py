@@ -6,11 +6,14 @@ import logging
 import os
 import shutil
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from itertools import count, takewhile
 from pathlib import Path
 
 from moses_ext import __version__
+from moses_ext.decoding.embedded import EmbeddedDecoder
+from moses_ext.decoding.language_model import preloading
 from moses_ext.decoding.protocol import as_run
 from moses_ext.errors import InputError, UsageError
 from moses_ext.io.outputs import output_folder, protect_inputs, staged_folder
@@ -98,9 +101,11 @@ class TuningJob:
         protect_inputs(outputs, [*texts, *filter(None, [self.filter_text]), *model.files()])
         dev = [sentences, *references]
         check_test_set(model, texts, dev, _ORDER, ignore_case=self.settings.lowercase)
+        decodes_here = isinstance(decoder, EmbeddedDecoder) and not workers.remote
         with (
             staged_folder(self.folder, final.name) as staging,
             run_folder(self.folder, self.resume) as work,
+            preloading(model) if decodes_here and workers.count > 1 else nullcontext(),
         ):
             filtered = replace(self, folder=work)._filtered(model, sentences, workers)
             tuned = tune(

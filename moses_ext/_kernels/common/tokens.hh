@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdint>
 #include <cstdlib>
+#include <cstring>
 #include <string>
 #include <string_view>
 
@@ -17,12 +18,26 @@ inline bool is_bracketed(std::string_view token) {
   return token.size() > 2 && token.front() == '[' && token.back() == ']';
 }
 
+// The first blank, or `end`. Eight bytes at a time, as the processor cannot guess where a word ends.
+inline const char *find_blank(const char *p, const char *end) {
+  constexpr uint64_t kOnes = 0x0101010101010101;
+  for (; __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ && end - p >= 8; p += 8) {
+    uint64_t bytes;
+    std::memcpy(&bytes, p, 8);
+    const uint64_t spaces = bytes ^ kOnes * ' ', tabs = bytes ^ kOnes * '\t';
+    if (const uint64_t zeros = (((spaces - kOnes) & ~spaces) | ((tabs - kOnes) & ~tabs)) & kOnes << 7)
+      return p + __builtin_ctzll(zeros) / 8;
+  }
+  while (p != end && !is_blank(*p)) ++p;
+  return p;
+}
+
 // Takes the first token off `text`. The result is empty when none is left.
 inline std::string_view next_token(std::string_view &text) {
   const char *p = text.data(), *end = p + text.size();
   while (p != end && is_blank(*p)) ++p;
   const char *start = p;
-  while (p != end && !is_blank(*p)) ++p;
+  p = find_blank(p, end);
   text = {p, size_t(end - p)};
   return {start, size_t(p - start)};
 }

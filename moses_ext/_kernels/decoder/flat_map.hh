@@ -24,7 +24,7 @@ template <class Value> class FlatMap {
 
   // The key's value, which is `value` if the key is new, and whether it is. Moves other values.
   std::pair<Value *, bool> insert(uint64_t key, const Value &value = {}) {
-    if (2 * size_ >= slots_.size()) reserve(2 * size_);
+    if (size_ >= limit_) rehash(4 * size_ + 2, 2 * size_);
     Slot &slot = slots_[place(key)];
     if (slot.key) return {&slot.value, false};
     slot = {key | 1, value};
@@ -34,16 +34,16 @@ template <class Value> class FlatMap {
 
   void prefetch(uint64_t key) const { __builtin_prefetch(&slots_[home(key)]); }
 
+  // Packs tighter than growth does, and tighter still before it grows, for a few keys more than expected.
   void reserve(size_t count) {
-    if (2 * count < slots_.size()) return;
-    for (const Slot &slot : std::exchange(slots_, LargeVector<Slot>(2 * count + 2)))
-      if (slot.key) slots_[place(slot.key)] = slot;
+    if (count > limit_) rehash(count + count / 2 + 2, count + count / 4);
   }
 
   // Leaves room for about as many keys as there were, so that one large use does not slow all later ones.
   void clear() {
     slots_.assign(std::min(slots_.size(), 8 * size_ + 256), Slot{});
     size_ = 0;
+    limit_ = slots_.size() / 2;
   }
 
   template <class Visit> void for_each(Visit &&visit) {
@@ -66,8 +66,14 @@ template <class Value> class FlatMap {
     return at;
   }
 
+  void rehash(size_t slots, size_t limit) {
+    for (const Slot &slot : std::exchange(slots_, LargeVector<Slot>(slots)))
+      if (slot.key) slots_[place(slot.key)] = slot;
+    limit_ = limit;
+  }
+
   LargeVector<Slot> slots_ = LargeVector<Slot>(16);
-  size_t size_ = 0;
+  size_t size_ = 0, limit_ = 8;
 };
 
 }  // namespace moses_ext

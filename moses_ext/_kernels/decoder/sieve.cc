@@ -1,4 +1,4 @@
-// A quick test of whether a table row could apply to any of some sentences. It errs only towards yes.
+// Quick tests of whether a table row could be of use. They err only towards yes.
 #include "common/tokens.hh"
 #include "decoder/lines.hh"
 
@@ -10,7 +10,7 @@ namespace {
 class Sieve {
  public:
   Sieve(In<uint64_t> ids, In<int64_t> offsets)
-      : slots_(std::clamp<size_t>(4 * kLongest * ids.size(), 64, size_t(1) << 20)) {
+      : slots_(std::clamp<size_t>(4 * kLongest * ids.size(), 64, kMaxSlots)) {
     const PhraseList sentences(ids, offsets);
     for (size_t i = 0; i < sentences.size; ++i) {
       Window window;
@@ -42,7 +42,7 @@ class Sieve {
   }
 
  private:
-  static constexpr size_t kLongest = 3;
+  static constexpr size_t kLongest = 3, kMaxSlots = size_t(1) << 23;
 
   // The keys of the n-grams that end at the latest word, shortest first.
   struct Window {
@@ -75,9 +75,24 @@ class Sieve {
   LargeVector<uint64_t> slots_;
 };
 
+nb::object has_sources(const Lines &lines, In<uint64_t> sources) {
+  require(lines.indexed, "sources are known after the index");
+  std::vector<uint8_t> found(sources.size());
+  without_gil([&] {
+    for (const Table &table : lines.tables)
+      for (size_t i = 0; i < found.size(); ++i) {
+        if (i + 16 < found.size()) table.groups.prefetch(sources.data()[i + 16]);
+        const uint32_t *group = table.groups.find(sources.data()[i]);
+        found[i] |= group && *group != kNone;
+      }
+  });
+  return to_mask(std::move(found));
+}
+
 }  // namespace
 
 void bind_sieve(nb::module_ &module) {
+  module.def("has_sources", has_sources);
   nb::class_<Sieve>(module, "Sieve")
       .def(nb::init<In<uint64_t>, In<int64_t>>())
       .def("passing", &Sieve::passing);

@@ -1,8 +1,10 @@
 // Finding the lines of a block and the fields of a line, and copying lines out.
 #include <algorithm>
 #include <cstring>
+#include <optional>
 
 #include "common/block.hh"
+#include "common/keys.hh"
 #include "common/tokens.hh"
 #include "tables/kernels.hh"
 
@@ -32,6 +34,33 @@ size_t find_separator(std::string_view line, size_t from) {
   return line.size();
 }
 
+bool same_words(std::string_view a, std::string_view b) {
+  if (a == b) return true;
+  for (std::string_view word; (word = next_token(a)) == next_token(b);)
+    if (word.empty()) return true;
+  return false;
+}
+
+size_t last_group_start(const nb::bytes &bytes, int skipped) {
+  std::string_view text = view(bytes);
+  std::optional<std::string_view> last_source;
+  while (text.size() > 1) {
+    const size_t start = text.rfind('\n', text.size() - 2) + 1;
+    const std::string_view line = text.substr(start, text.size() - 1 - start);
+    size_t from = 0, to = find_separator(line, 0);
+    for (int field = 0; field < skipped; ++field) to = find_separator(line, from = to + 3);
+    if (to < line.size()) {
+      const std::string_view source = line.substr(from, to - from);
+      if (last_source && !same_words(source, *last_source)) return text.size();
+      last_source = source;
+    } else if (!std::all_of(line.begin(), line.end(), is_blank)) {
+      return text.size();  // A malformed line, which parsing will name.
+    }
+    text = text.substr(0, start);
+  }
+  return 0;
+}
+
 nb::object find_fields(const nb::bytes &bytes, In<uint32_t> rows, int skipped, int required) {
   const std::string_view text = view(bytes);
   const size_t count = rows.size() / 2;
@@ -54,6 +83,30 @@ nb::object find_fields(const nb::bytes &bytes, In<uint32_t> rows, int skipped, i
     }
   });
   return to_numpy(std::move(bounds), {count, kFieldCount, 2});
+}
+
+nb::tuple first_fields(const nb::bytes &bytes, In<uint32_t> rows) {
+  const std::string_view text = view(bytes);
+  std::vector<uint64_t> keys(rows.size() / 2);
+  std::vector<uint32_t> lengths(keys.size());
+  without_gil([&] {
+    std::string_view previous;
+    uint64_t key = kEmptyPhrase;
+    uint32_t length = 0;
+    for (size_t row = 0; row < keys.size(); ++row) {
+      const uint32_t *bound = rows.data() + 2 * row;
+      const std::string_view line = text.substr(bound[0], bound[1] - bound[0]);
+      const std::string_view field = line.substr(0, find_separator(line, 0));
+      if (field.size() == line.size()) throw BadRow{row, "fields", std::string(line)};
+      if (field != previous) {
+        key = kEmptyPhrase, length = 0;
+        for (std::string_view rest = previous = field, word; !(word = next_token(rest)).empty(); ++length)
+          key = extend_key(key, word_id(word));
+      }
+      keys[row] = key, lengths[row] = length;
+    }
+  });
+  return nb::make_tuple(to_numpy(std::move(keys)), to_numpy(std::move(lengths)));
 }
 
 nb::bytes copy_rows(const nb::bytes &bytes, In<uint32_t> rows) {
@@ -90,6 +143,8 @@ nb::bytes tag_rows(const nb::bytes &bytes, In<uint32_t> rows, In<uint32_t> field
 }  // namespace
 
 void bind_lines(nb::module_ &module) {
+  module.def("last_group_start", last_group_start);
+  module.def("first_fields", first_fields);
   module.def("find_rows", find_rows);
   module.def("find_fields", find_fields);
   module.def("copy_rows", copy_rows);

@@ -17,11 +17,12 @@ from numpy.typing import NDArray
 from moses_ext._kernels import tables
 from moses_ext.arrays import Floats, Ints, Keys, Mask
 from moses_ext.errors import InputError, quoted
-from moses_ext.io.inputs import CHUNK_BYTES, count_lines, read_chunks
+from moses_ext.io.inputs import CHUNK_BYTES, count_lines, file_size, read_chunks
 from moses_ext.io.sentences import split_words
 from moses_ext.lazy import lazy
 from moses_ext.model.tables.phrases import Phrases, pair_keys
 from moses_ext.model.tables.table import LARGEST_NUMBER, Syntax, Table
+from moses_ext.parallel import ahead
 from moses_ext.progress import Advance, ignore
 
 
@@ -94,6 +95,11 @@ class Block:
     @property
     def target(self) -> Phrases:
         return self._sides[1]
+
+    def first_fields(self) -> tuple[Keys, NDArray[np.uint32]]:
+        """A phrase table's ``source.keys()`` and ``source.lengths``, for much less work."""
+        with self.naming_bad_rows():
+            return tables.first_fields(self.text, self.bounds)
 
     def factors(self, side: Field, wanted: tuple[int, ...]) -> Phrases:
         """``source`` or ``target`` with only some of the factors that it has."""
@@ -185,12 +191,12 @@ class Block:
         if mask.all():
             return self
         part = Block(self.table, b"", self.first_line)
-        part.text, part.bounds = self.text, self.bounds[mask]
+        part.text, part.bounds = self.text, self.bounds.compress(mask, 0)
         return part
 
     def select(self, mask: Mask) -> bytes:
         """The chosen rows, byte for byte."""
-        return tables.copy_rows(self.text, self.bounds[mask])
+        return tables.copy_rows(self.text, self.bounds.compress(mask, 0))
 
     def select_tagged(self, mask: Mask) -> bytes:
         """The chosen rows, each with a sparse feature ``TABLE_rROW``, which has no weight."""
@@ -222,42 +228,29 @@ class Block:
             raise self.fault(row, cause, remedy) from None
 
 
-def _last_group_start(text: bytes, source_field: int) -> int:
-    """Where the final run of lines with one source phrase starts."""
-    last_source = None
-    end = len(text)
-    while end > 0:
-        start = text.rfind(b"\n", 0, end - 1) + 1
-        fields = text[start:end].split(b"|||", source_field + 1)
-        if len(fields) > source_field + 1:
-            source = split_words(fields[source_field])
-            if last_source not in (None, source):
-                break
-            last_source = source
-        elif fields[0].strip():
-            break  # A malformed line, which parsing will name.
-        end = start
-    return end
-
-
 def read_blocks(
-    table: Table, advance: Advance = ignore, size: int = CHUNK_BYTES
+    table: Table, advance: Advance = ignore, size: int = CHUNK_BYTES, *, threaded: bool = False
 ) -> Iterator[Block]:
-    """Stream a table. Adjacent lines with the same source phrase share a block."""
+    """Stream a table. Adjacent lines with the same source phrase share a block.
+
+    If ``threaded``, a file is read and decompressed by another thread.
+    """
     source_field = int(table.syntax is Syntax.CDEC)
     held: list[bytes] = []
-    line, start = 1, 0
-    for chunk_line, chunk in read_chunks(table.path, size, advance=advance):
-        cut = _last_group_start(chunk, source_field)
+    chunk_line, chunk, start = 1, b"", 0
+    chunks = read_chunks(table.path, size, advance=advance)
+    for chunk_line, chunk in ahead(chunks) if threaded and file_size(table.path) else chunks:
+        cut = tables.last_group_start(chunk, source_field)
         if cut == 0:
             held.append(chunk)
             continue
+        line = chunk_line - sum(map(count_lines, held))
         block = Block(table, b"".join([*held, memoryview(chunk)[:cut]]), line, start)
         held = [chunk[cut:]]
-        line = chunk_line + count_lines(memoryview(chunk)[:cut])
         start += len(block)
         if len(block):
             yield block
+    line = chunk_line + count_lines(chunk) - sum(map(count_lines, held))
     block = Block(table, b"".join(held), line, start)
     if len(block):
         yield block

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from typing import TypeVar
 
-from moses_ext.io.inputs import file_size
+from moses_ext.io.inputs import CHUNK_BYTES, file_size
 from moses_ext.model.tables.blocks import Block, read_blocks
 from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
@@ -26,6 +26,5 @@ def table_stage(name: str, tables: Iterable[Table]) -> AbstractContextManager[Ad
 def map_blocks(
     task: Callable[[Block], Result], table: Table, workers: Workers, advance: Advance = ignore
 ) -> Iterator[Result]:
-    if workers.remote:
-        return workers.map(task, read_blocks(table, advance, _REMOTE_BLOCK_BYTES))
-    return workers.map(task, read_blocks(table, advance))
+    size = _REMOTE_BLOCK_BYTES if workers.remote else CHUNK_BYTES
+    return workers.map(task, read_blocks(table, advance, size, threaded=workers.count > 1))
