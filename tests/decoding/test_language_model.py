@@ -5,7 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from moses_ext.decoding.language_model import load_language_model
+from moses_ext import load_model
+from moses_ext.decoding.language_model import load_language_model, load_language_models, preloading
 from moses_ext.errors import InputError
 from moses_ext.model.tables.phrases import Phrases
 from tests.decoding.toy import TOY
@@ -131,3 +132,27 @@ def test_only_a_binary_needs_kenlm(monkeypatch):
     assert scores(TOY / "lm.arpa", ["the cat"])[0] < 0
     with pytest.raises(InputError, match="needs the kenlm package"):
         load_language_model(TOY / "lm.trie")
+
+
+def test_an_order_reads_nothing_of_the_longer_n_grams(tmp_path):
+    (tmp_path / "lm").write_text(PRUNED.partition("-0.05\ta b c")[0] + "damage\n")
+    score = load_language_model(tmp_path / "lm", 2).score(Phrases.of([b"a b c"]))
+    assert score / math.log(10) == pytest.approx([-0.5 - 0.3 + 0.1 - 0.7])
+
+
+def test_a_fault_far_into_the_file_names_its_line(tmp_path):
+    words = "".join(f"-5\tword{n}\n" for n in range(200_000))
+    text = PRUNED.replace("1=5", "1=200005").replace("-0.7\tc\n", f"-0.7\tc\n{words}")
+    (tmp_path / "lm").write_text(text.replace("\tc a", "\tc d"))
+    with pytest.raises(InputError, match=r"line 200018: .*c d.* not among the 1-grams"):
+        load_language_model(tmp_path / "lm")
+
+
+def test_preloading_leaves_a_fault_to_whoever_asks_for_the_model(tmp_path):
+    (tmp_path / "lm.arpa").write_text(PRUNED.replace("\\end\\", ""))
+    (tmp_path / "moses.ini").write_text(
+        f"[feature]\nKENLM name=LM0 factor=0 path={tmp_path}/lm.arpa\n[weight]\nLM0= 1\n"
+    )
+    model = load_model(tmp_path / "moses.ini")
+    with preloading(model), pytest.raises(InputError, match="stops before"):
+        load_language_models(model)

@@ -1,3 +1,4 @@
+import gzip
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 
 from moses_ext.errors import InputError
 from moses_ext.model.tables.blocks import Block, Field, read_blocks
+from moses_ext.model.tables.phrases import Phrases
 from moses_ext.model.tables.table import Syntax, Table
 
 
@@ -128,3 +130,24 @@ def test_any_text_is_parsed_or_refused(pieces, syntax):
     for column in ("pair_keys", "scores", "counts"):
         with suppress(InputError):
             assert len(getattr(block, column)) == len(block)
+
+
+def test_a_reading_thread_changes_neither_blocks_nor_faults(tmp_path):
+    text = "".join(f"s{n // 7}{' ' * (n % 2)}||| t{n} ||| 1\n" for n in range(500)).encode()
+    table = Table(tmp_path / "table")
+    table.path.write_bytes(gzip.compress(text))
+    blocks = list(read_blocks(table, size=64, threaded=True))
+    assert b"".join(block.text for block in blocks) == text
+    assert all(block.first_line == block.start + 1 and block.start % 7 == 0 for block in blocks)
+    table.path.write_bytes(gzip.compress(text)[:-30])
+    with pytest.raises(InputError, match="truncated"):
+        list(read_blocks(table, size=64, threaded=True))
+
+
+def test_first_fields_are_the_source_sides_however_they_are_spaced():
+    sources = ["a b", " a\tb  ", "a b", "", "a|x considerably-longer b", "a"]
+    keys, lengths = block_of("".join(f"{source}||| c ||| 1\n" for source in sources)).first_fields()
+    assert keys.tolist() == Phrases.of([source.encode() for source in sources]).keys().tolist()
+    assert lengths.tolist() == [len(source.split()) for source in sources]
+    with pytest.raises(InputError, match="line 2: expected"):
+        block_of("a ||| b\na b\n").first_fields()
