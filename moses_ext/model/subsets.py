@@ -103,14 +103,20 @@ class _Remaining:
 
     def __init__(self, table: Table, words: _KeySet, choose: Callable[[Block], Mask]) -> None:
         self.table, self._words, self._choose = table, words, choose
-        self._sources, self._pairs = _KeySet(), _KeySet()
+        self._sources, self._pairs, self._dropped = _KeySet(), _KeySet(), _KeySet()
 
-    def note(self, kept: Block) -> None:
+    def note(self, block: Block, mask: Mask, kept: Block) -> None:
+        if self.table.other_pairs and isinstance(self._choose, Rows):
+            self._dropped.add(_keys_in(self.table, block.part(~mask)))
         self._sources.add(kept.factors(Field.SOURCE, self.table.source_factors).keys())
         self._pairs.add(_keys_in(self.table, kept))
 
     def __call__(self, block: Block) -> Mask:
         mask = self._choose(block)
+        if self.table.other_pairs:  # Any entry may be wanted, unless its own pair was pruned.
+            keys = _keys_in(self.table, block.part(mask))
+            mask[mask] = self._pairs.index.contains(keys) | ~self._dropped.index.contains(keys)
+            return mask
         # Most lines are ruled out by their source side, with no more of them parsed.
         sources, lengths = block.part(mask).first_fields()
         mask[mask] = self._sources.index.contains(sources) | (lengths == 1)
@@ -153,7 +159,7 @@ def write_subset(
         if reorderings:
             chosen = block.part(mask)
             for remaining in reorderings:
-                remaining.note(chosen)
+                remaining.note(block, mask, chosen)
             # A word that a mask drops takes its entries along. A filter drops no word of its text.
             sources = (block if known_words is None and isinstance(choose, Rows) else chosen).source
             words.add(sources.select(sources.lengths == 1).keys())
@@ -189,8 +195,5 @@ def working_copy(
     """The model with the chosen rows, in ``folder``: uncompressed, as it is read again at once."""
     folder.mkdir(parents=True, exist_ok=True)
     paths = {table.name: folder / f"table.{i}" for i, table in enumerate(all_tables(model))}
-    # Markup can bring in pairs that no phrase table has, and those have reordering scores too.
-    any_pair = model.reordering_tables() if model.text.xml else []
-    written = {t.name: write_rows(t, choose, paths.pop(t.name), workers, advance) for t in any_pair}
-    written |= write_subset(model, choose, paths, workers, advance, tagged=tagged)
+    written = write_subset(model, choose, paths, workers, advance, tagged=tagged)
     return model.with_tables({name: table.path for name, table in written.items()}), written

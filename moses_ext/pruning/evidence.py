@@ -15,7 +15,6 @@ import numpy as np
 
 from moses_ext import memory
 from moses_ext.arrays import Floats, Mask
-from moses_ext.decoding.load import loaded
 from moses_ext.decoding.protocol import Decoder, LoadedModel, as_run
 from moses_ext.errors import BadValueError, InputError, UsageError
 from moses_ext.io.inputs import StrPath, content_digest, file_size, require_readable
@@ -188,6 +187,8 @@ class Evidence:
         self, sentences: Sequence[bytes], allowed: Mask, model: Model | None = None, **uses: bool
     ) -> AbstractContextManager[LoadedModel]:
         """The decoder, ready for ``sentences``. Another ``model`` must have the same tables."""
+        from moses_ext.decoding.load import loaded  # Late, as every --help imports the criteria.
+
         decoder, model = self.need_decoder("decoding"), model or self.need_model("decoding")
         return loaded(decoder, model, sentences, self.workers, self.rows(allowed), **uses)
 

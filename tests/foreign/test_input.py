@@ -143,3 +143,18 @@ def test_factors_that_the_ini_does_not_declare_are_refused(tmp_path):
     small.write_model(tmp_path, files={"table": "un ||| a|D ||| 1 1 1 1\n"})
     message = refusal("moses-ext-decode", "-f", tmp_path / "moses.ini", stdin=b"un\n")
     assert "table has words with factors" in message
+
+
+def test_pruning_keeps_the_reordering_entries_of_pairs_that_markup_can_bring(tmp_path):
+    forced = "dort ||| eats ||| 0.2 0.3 0.5\n"
+    files = {"reordering": small.reordering_of(TABLE) + forced}
+    small.write_model(
+        tmp_path, {"xml-input": "exclusive"}, [small.REORDERING], ["LR= 1 1 1"], files
+    )
+    prune(tmp_path, "--by", "count")
+    table, reordering = (
+        b"".join(lines_of(tmp_path / f"P/{name}-table.gz")).decode()
+        for name in ("phrase", "reordering")
+    )
+    assert "teddy" not in table
+    assert reordering == small.reordering_of(table) + forced

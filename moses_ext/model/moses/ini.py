@@ -116,6 +116,7 @@ class MosesIni:
         if reordering and not path.exists() and Path(f"{path}.gz").exists():
             path = Path(f"{path}.gz")
         declared = "num-features" in feature.arguments
+        makers = [f for f in self.dictionaries() if not (f.kind in TEXT_TABLES or f.components)]
         chains = (tuple(f.name for f in path) for path in self.decoding_paths() if len(path) > 1)
         return Table(
             path,
@@ -128,6 +129,7 @@ class MosesIni:
             text=self.text,
             filterable=feature.arguments.get("filterable", "1").lower() in _TRUE,
             steps=next((names for names in chains if feature.name in names), ()),
+            other_pairs=bool(self.text.xml or makers),
             mixture=next((f.name for f in self.features if feature.name in f.components), ""),
         )
 

@@ -43,5 +43,7 @@ class Table:
     filterable: bool = field(default=True, repr=False)
     #: The features of its decoding path, if there are several. A phrase must pass them all.
     steps: tuple[str, ...] = field(default=(), repr=False)
+    #: For a reordering table: whether markup or other dictionaries bring in pairs that it scores.
+    other_pairs: bool = field(default=False, repr=False)
     #: The multi-model or group that it is a component of.
     mixture: str = field(default="", repr=False)

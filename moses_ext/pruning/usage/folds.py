@@ -15,7 +15,6 @@ from moses_ext.model.tables.blocks import Block
 from moses_ext.model.tables.indexes import ParallelIndex
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.usage.counting import evenly_spaced, held_out_rows
-from moses_ext.training.kneser_ney import write_language_model
 
 _USER = "cross-validation"
 _LM_ORDER = 4
@@ -67,6 +66,8 @@ class Fold:
 
         Its own has usually seen the fold, and would lead the decoder to the reference.
         """
+        from moses_ext.training.kneser_ney import write_language_model
+
         target = self.evidence.need_corpus(_USER).need_target(_USER)
         others = [n for n in np.delete(np.arange(len(target)), self.numbers).tolist() if target[n]]
         # OtherWeights name the models of words. Those of other factors stay as they are.
