@@ -1,5 +1,7 @@
 """The pruning criteria's hot loops. Phrases come as the two arrays of ``Phrases``."""
 
+from typing import overload
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,7 +10,12 @@ from moses_ext.arrays import Floats, Ints, Keys, Mask
 class CorpusIndex:
     """Finds the sentences that contain a phrase; for a rule's side, each of its runs of words."""
 
+    @overload
     def __init__(self, ids: Keys, offsets: Ints, /) -> None: ...
+    @overload
+    def __init__(self, ids: Keys, offsets: Ints, wanted_ids: Keys, wanted_offsets: Ints, /) -> None:
+        """Much faster to build, but right only about the wanted phrases."""
+
     def occurs(self, ids: Keys, offsets: Ints, /) -> Mask: ...
 
 def cooccurrences(
@@ -28,7 +35,18 @@ def fisher_scores(counts: Ints, log_factorials: Floats, /) -> Floats:
 class ScoreIndex:
     """A value for each key; the greatest, where a key is repeated."""
 
-    def __init__(self, keys: Keys, values: NDArray[np.float32], /) -> None: ...
+    def __init__(self, signatures: Keys, present: Keys, slots: NDArray[np.uint32], /) -> None:
+        """Lives in these zeros: two filters, and three numbers for each of more slots than keys.
+
+        Unless ``signatures`` is empty, every key must be signed too.
+        """
+
+    def add(self, keys: Keys, values: NDArray[np.float32], number: int, count: int, /) -> None:
+        """Only the keys in one of ``count`` equal ranges, which fill that range of each array."""
+
+    def sign(self, keys: Keys, source_keys: Keys, number: int, count: int, /) -> None:
+        """Note the targets that each source has. Here the ranges are of the source keys."""
+
     def look_up(self, keys: Keys, /) -> Floats:
         """NaN for an absent key."""
 

@@ -5,13 +5,20 @@ from __future__ import annotations
 import os
 from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain, zip_longest
-from typing import TypeAlias, TypeVar, cast
+from dataclasses import dataclass
+from itertools import chain, islice, pairwise, zip_longest
+from typing import TypeAlias, TypeVar, cast, overload
 
+import numpy as np
+from numpy.typing import NDArray
+
+from moses_ext.arrays import Ints
 from moses_ext.errors import BadValueError, InputError
-from moses_ext.io.inputs import StrPath, read_lines
+from moses_ext.io.inputs import StrPath, read_chunks, read_lines
+from moses_ext.memory import Column
 
 MAX_SENTENCE_WORDS = 10_000
+_CHUNK_LINES = 4096
 
 #: A file, or its lines.
 Text: TypeAlias = StrPath | Iterable[str | bytes]
@@ -40,8 +47,83 @@ def normalise_sentence(line: bytes, path: StrPath, number: int) -> bytes:
 
 def read_sentences(path: StrPath) -> list[bytes]:
     """Every line as a normalised sentence. A blank line keeps its place, as ``b""``."""
-    lines = enumerate(read_lines(path), 1)
-    return [normalise_sentence(line, path, number) for number, line in lines]
+    chunks = (_normalised(chunk, path, line) for line, chunk in read_chunks(path))
+    return [line for chunk in chunks for line in chunk.split(b"\n")[:-1]]
+
+
+def in_chunks(lines: Iterable[bytes]) -> Iterator[bytes]:
+    """Runs of the lines, each line with its newline."""
+    rest = iter(lines)
+    while some := list(islice(rest, _CHUNK_LINES)):
+        yield b"\n".join([*some, b""])
+
+
+def _normalised(chunk: bytes, path: StrPath, first: int) -> bytes:
+    """Most text is normal already, which numpy sees much sooner than a loop over its lines."""
+    text = np.frombuffer(b"\n" + chunk, np.uint8)
+    spaces, ends = text == ord(" "), text == ord("\n")
+    breaks = spaces | ends
+    stray = b"\t" in chunk or (spaces[1:] & breaks[:-1]).any() or (spaces[:-1] & ends[1:]).any()
+    if not stray and np.diff(np.flatnonzero(ends)).max() <= 2 * MAX_SENTENCE_WORDS:
+        return chunk
+    lines = enumerate(chunk.split(b"\n"), first)
+    return b"\n".join([normalise_sentence(line, path, number) for number, line in lines])
+
+
+@dataclass(frozen=True, eq=False)
+class Sentences(Sequence[bytes]):
+    """A long text in one array, which is a mapped file if the memory budget says so."""
+
+    #: Each line has its newline.
+    text: NDArray[np.uint8]
+    #: Where each line starts, and then where the last ends.
+    starts: Ints
+
+    @classmethod
+    def of(cls, lines: Iterable[bytes]) -> Sentences:
+        return lines if isinstance(lines, Sentences) else cls._of_chunks(in_chunks(lines))
+
+    @classmethod
+    def read(cls, path: StrPath) -> Sentences:
+        """As ``read_sentences``."""
+        return cls._of_chunks(_normalised(chunk, path, line) for line, chunk in read_chunks(path))
+
+    @classmethod
+    def _of_chunks(cls, chunks: Iterable[bytes]) -> Sentences:
+        text, starts, size = Column(np.uint8), Column(np.int64), 0
+        starts.extend(np.zeros(1))
+        for chunk in chunks:
+            text.extend(content := np.frombuffer(chunk, np.uint8))
+            starts.extend(size + 1 + np.flatnonzero(content == ord("\n")))
+            size += len(chunk)
+        return cls(text.finish(), starts.finish())
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @overload
+    def __getitem__(self, place: int) -> bytes: ...
+    @overload
+    def __getitem__(self, place: slice) -> list[bytes]: ...
+    def __getitem__(self, place: int | slice) -> bytes | list[bytes]:
+        if isinstance(place, slice):
+            return [self[number] for number in range(len(self))[place]]
+        number = range(len(self))[place]
+        return self.text[self.starts[number] : self.starts[number + 1] - 1].tobytes()
+
+    def __iter__(self) -> Iterator[bytes]:
+        return chain.from_iterable(chunk.split(b"\n")[:-1] for chunk in self.chunks())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sentences | list) and list(self) == list(other)
+
+    def chunks(self) -> Iterator[bytes]:
+        """As ``in_chunks``."""
+        for start, end in pairwise([*self.starts[:-1:_CHUNK_LINES], len(self.text)]):
+            yield self.text[start:end].tobytes()
+
+    def head(self, count: int) -> Sentences:
+        return Sentences(self.text[: self.starts[count]], self.starts[: count + 1])
 
 
 def as_text(line: object) -> str:

@@ -51,6 +51,11 @@ class TextFormat:
     #: False for lattices and the like, in which we cannot tell the words.
     sentences: bool = True
 
+    def may_change(self, text: bytes) -> bool:
+        """False if these lines have neither markup nor factors, and so are read as they stand."""
+        marks = b"<", self.delimiter, self.xml[0] if self.xml else b""
+        return any(mark and mark in text for mark in marks)
+
     def plain(self, line: bytes) -> bytes:
         """An input line without its markup."""
         if b"<" in line:

@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import hashlib
 import logging
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from moses_ext.errors import InputError, UsageError
 from moses_ext.io.inputs import StrPath
-from moses_ext.io.sentences import Text, parallel_texts
+from moses_ext.io.sentences import Sentences, Text, as_sentences, common_length
 from moses_ext.lazy import lazy
+from moses_ext.memory import release_freed_memory
 from moses_ext.model.tables.blocks import read_blocks
 from moses_ext.model.tables.indexes import CorpusIndex, ParallelIndex
+from moses_ext.model.tables.phrases import Phrases
 from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
+from moses_ext.progress import stage
 from moses_ext.text.sides import check_sides
 
 log = logging.getLogger(__name__)
@@ -29,60 +34,90 @@ _WARN_BELOW = 0.9
 _ALIGNED_ABOVE = 0.25
 
 
+def _read_side(named: tuple[str, Text]) -> tuple[StrPath, Sentences]:
+    what, text = named
+    if isinstance(text, str | os.PathLike):
+        return text, Sentences.read(text)
+    return what, Sentences.of(as_sentences(text, what))
+
+
 @dataclass(eq=False)
 class Corpus:
     source_path: StrPath
-    source: list[bytes]
+    source: Sequence[bytes]
     target_path: StrPath | None = None
-    target: list[bytes] | None = None
+    target: Sequence[bytes] | None = None
     _indexes: dict[object, ParallelIndex] = field(default_factory=dict)
 
     @classmethod
     def read(cls, source: Text, target: Text | None = None) -> Corpus:
         texts = {"source": source} | ({} if target is None else {"target": target})
-        names, sides = parallel_texts(texts)
-        if not any(sides[0]):
-            raise InputError(names[0], "it has no sentences", "Give the training text.")
-        check_sides(names, sides)
+        # Pipes and a caller's iterators may depend on each other, so only files are read at once.
+        files = all(isinstance(t, str | os.PathLike) and os.path.isfile(t) for t in texts.values())  # noqa: PTH113
+        with stage("Reading the corpus"):
+            read = list((Workers().map if files else map)(_read_side, texts.items()))
+            names, sides = [name for name, _ in read], [side for _, side in read]
+            count = common_length(names, [np.diff(side.starts) > 1 for side in sides])
+            sides = [side.head(count) for side in sides]
+            if not any(sides[0]):
+                raise InputError(names[0], "it has no sentences", "Give the training text.")
+            check_sides(names, sides)
         if target is None:
             return cls(names[0], sides[0])
         return cls(names[0], sides[0], names[1], sides[1])
 
+    @property
+    def _sides(self) -> Iterator[Sentences]:
+        return map(Sentences.of, (self.source, self.target or []))
+
     @lazy
     def digest(self) -> str:
-        sides = (self.source, self.target or [])
-        return " ".join(hashlib.sha256(b"\n".join(side)).hexdigest() for side in sides)
+        return " ".join(hashlib.sha256(side.text[:-1].data).hexdigest() for side in self._sides)
 
     @lazy
     def may_have_markup(self) -> bool:
-        return any(b"<" in line for side in (self.source, self.target or []) for line in side)
+        return any(b"<" in chunk for side in self._sides for chunk in side.chunks())
 
-    def need_target(self, user: str) -> list[bytes]:
+    def need_target(self, user: str) -> Sequence[bytes]:
         if self.target is None:
             raise UsageError(f"{user} needs both sides of the training text. Give --target.")
         return self.target
 
     def part(self, numbers: Sequence[int]) -> Corpus:
         source = [self.source[number] for number in numbers]
-        target = self.target and [self.target[number] for number in numbers]
+        target = None if self.target is None else [self.target[number] for number in numbers]
         return Corpus(self.source_path, source, self.target_path, target)
 
     def index(self, table: Table, workers: Workers) -> ParallelIndex:
         """Both sides, indexed with the factors that ``table`` has."""
         factors = table.source_factors, table.target_factors
         if factors not in self._indexes:
-            target = self.need_target("counting pairs")
-            words = (table.text.target(line, table.target_factors) for line in target)
-            index = ParallelIndex(self._source_index(table), CorpusIndex.of(words))
-            self._indexes[factors] = index.build(workers)
+            self.need_target("counting pairs")
+            index = ParallelIndex(*self._side_indexes(table, workers))
+            self._indexes[factors] = index if workers.remote else index.build(workers)
         return self._indexes[factors]
 
-    def _source_index(self, table: Table) -> CorpusIndex:
-        return CorpusIndex.of(table.text.source(line, table.source_factors) for line in self.source)
+    def _side_indexes(
+        self, table: Table, workers: Workers, wanted: Phrases | None = None
+    ) -> Iterator[CorpusIndex]:
+        def index(side: tuple[Sequence[bytes], Callable[[bytes], bytes]]) -> CorpusIndex:
+            lines, words_of = side
+            chunks = (
+                b"\n".join(map(words_of, chunk.split(b"\n"))) if text.may_change(chunk) else chunk
+                for chunk in Sentences.of(lines).chunks()
+            )
+            return CorpusIndex.of_chunks(chunks, wanted)
+
+        text = table.text
+        sides = [(self.source, partial(text.source, factors=table.source_factors))]
+        if self.target is not None:
+            sides.append((self.target, partial(text.target, factors=table.target_factors)))
+        return workers.local().map(index, sides)
 
     def forget_indexes(self) -> None:
         """They take several times the text's memory, and are built again if they are needed."""
         self._indexes.clear()
+        release_freed_memory()
 
     def check_against(self, table: Table, workers: Workers) -> None:
         """Refuse text that evidently is not the table's, judging by the table's first lines."""
@@ -90,10 +125,13 @@ class Corpus:
         if block is None:
             return
         remedy = "Give the text that the model was trained on, tokenised and cased as it was then."
-        if self.target is None:
-            found = self._source_index(table).occurs(block.source)
+        with stage("Checking the corpus"):
+            wanted = Phrases.join([block.source, block.target])
+            source, *target = self._side_indexes(table, workers, wanted)
+            index = ParallelIndex(source, *target).build(workers) if target else None
+        if index is None:
+            found = source.occurs(block.source)
         else:
-            index = self.index(table, workers)
             counts = index.counts(block.source, block.target)
             found = counts[:, 0] > 0
             if np.sum(index.counts(block.target, block.source)[:, 0] > 0) > found.sum():

@@ -1,10 +1,14 @@
 import itertools
 import math
+import pickle
 import random
 
+import numpy as np
 import pytest
 
+from moses_ext import memory
 from moses_ext.errors import UsageError
+from moses_ext.model.tables.indexes import ScoreIndex
 from moses_ext.model.tables.table import Syntax
 from moses_ext.pruning import Entropy
 from moses_ext.pruning.corpus import Corpus
@@ -31,14 +35,22 @@ def best_product(source, target, table):
     )
 
 
+@pytest.mark.parametrize("budget", [None, 4000])
 @pytest.mark.parametrize("seed", range(3))
-def test_scores_equal_trying_every_segmentation_and_order(seed, tmp_path):
+def test_scores_equal_trying_every_segmentation_and_order(seed, budget, tmp_path):
     chance = random.Random(seed)
 
     def phrase(letters):
         return "".join(chance.choices(letters, k=chance.choice([1, 1, 2, 2, 3, 4])))
 
     table = {(phrase("abc"), phrase("xyz")): chance.randint(1, 100) / 100 for _ in range(250)}
+    # Targets on both sides of the length at which the search changes its method.
+    short = list(table)
+    for parts in (chance.sample(short, 3) for _ in range(80)):
+        source = "".join(f for f, _ in parts)
+        target = "".join(e for _, e in chance.sample(parts, 3))
+        if len(source) <= 5 and len(target) <= 9:  # A longer one can have too many covers to keep.
+            table[source, target] = 0.5
     counts = [chance.randint(1, 9) for _ in table]
     rows = list(zip(table.items(), counts, strict=True))
     lines = [
@@ -48,7 +60,20 @@ def test_scores_equal_trying_every_segmentation_and_order(seed, tmp_path):
         c / sum(counts) * (math.log(p) - math.log(best_product(f, e, table) or math.exp(-10)))
         for ((f, e), p), c in rows
     ]
-    assert Entropy().score(table_evidence(tmp_path, lines)) == pytest.approx(expected, abs=1e-8)
+    with memory.budget(budget):
+        scores = Entropy().score(table_evidence(tmp_path, lines))
+    assert scores == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("budget", [None, 20_000, 100])
+def test_an_index_has_each_keys_greatest_value_after_travelling(budget):
+    chance = np.random.default_rng(0)
+    keys = chance.integers(2**64, size=900, dtype=np.uint64)
+    given, values = chance.choice(keys, 1000), chance.integers(-99, 99, 1000) / 4
+    greatest = dict(sorted(zip(given.tolist(), values.tolist(), strict=True)))
+    with memory.budget(budget):
+        found = pickle.loads(pickle.dumps(ScoreIndex(given, values))).look_up(keys)
+    np.testing.assert_array_equal(found, [greatest.get(key, np.nan) for key in keys.tolist()])
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import math
+import pickle
 import random
 
 import numpy as np
@@ -7,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import hypergeom
 
+from moses_ext import memory
 from moses_ext.model.tables.blocks import Block
 from moses_ext.model.tables.indexes import CorpusIndex, ParallelIndex
 from moses_ext.model.tables.phrases import Phrases
@@ -49,6 +51,13 @@ def test_counts_equal_a_search_of_every_sentence(seed, gaps):
     sets = [(sentences_with(f, source), sentences_with(e, target)) for f, e in pairs]
     expected = [[len(f & e), len(f), len(e)] for f, e in sets]
     assert index_of(source, target).counts(block.source, block.target).tolist() == expected
+    with memory.budget(1000):
+        scanned = ParallelIndex(
+            CorpusIndex.of_chunks((f"{line}\n".encode() for line in source), block.source),
+            CorpusIndex.of_chunks((f"{line}\n".encode() for line in target), block.target),
+        )
+    travelled = pickle.loads(pickle.dumps(scanned))
+    assert travelled.counts(block.source, block.target).tolist() == expected
 
 
 @given(st.data())

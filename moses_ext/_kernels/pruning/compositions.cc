@@ -1,6 +1,8 @@
 // The best way to build a pair, or a source side, from smaller entries of an index.
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <memory>
 
 #include "common/keys.hh"
 #include "pruning/kernels.hh"
@@ -11,7 +13,7 @@ namespace {
 
 constexpr double kNoWay = -INFINITY;
 constexpr size_t kLongest = 63;      // Symbols on a side; spans are held as bit masks.
-constexpr size_t kMostCovers = 512;  // Only a long run of one repeated word has more.
+constexpr size_t kMostCovers = 512;  // Only a target of ten words or more can have more.
 
 struct Span {
   size_t begin, end;
@@ -58,67 +60,161 @@ struct Side {
     for (size_t begin = 0; begin < size; ++begin)
       for (size_t end = begin + 1 + is_gap(ids[begin]); end <= size - (begin == 0); ++end) visit(Span{begin, end});
   }
+  // Every span but the whole, with its key, of a side without gaps.
+  template <class Visit> void each_run(Visit &&visit) const {
+    for (size_t begin = 0; begin < size; ++begin) {
+      uint64_t key = kEmptyPhrase;
+      for (size_t end = begin + 1; end <= size - (begin == 0); ++end)
+        visit(Span{begin, end}, key = extend_key(key, ids[end - 1]));
+    }
+  }
 
   const uint64_t *ids;
   size_t size;
 };
 
-double value_of(const ScoreIndex &index, uint64_t key) {
-  const float *value = index.find(key);
-  return value ? *value : kNoWay;
+double value_of(const ScoreIndex &index, uint64_t key) { return index.value_or(key, kNoWay); }
+
+// A set of sets of target words, with a bit for each. Adding words to them all is then a shift.
+using WordSets = __uint128_t;
+constexpr size_t kTracked = 7;  // Words that it has room for, and Moses' usual limit.
+
+// For each set of words, the sets that have none of them.
+constexpr auto kWithout = [] {
+  std::array<WordSets, 1 << kTracked> without{};
+  for (size_t words = 0; words < without.size(); ++words)
+    for (size_t other = 0; other < without.size(); ++other) without[words] |= WordSets(!(words & other)) << other;
+  return without;
+}();
+
+template <class Visit> void each_set(WordSets sets, Visit &&visit) {
+  for (uint64_t low = sets; low; low &= low - 1) visit(__builtin_ctzll(low));
+  for (uint64_t high = sets >> 64; high; high &= high - 1) visit(64 + __builtin_ctzll(high));
 }
 
 // Covers the source from left to right with pairs whose targets may stand anywhere.
+//
+// The pieces go through ever dearer tests. Each is made of all of them before the next, without a
+// branch, so that the processor waits for a large index only once in each.
 class PairComposer {
  public:
-  double best(const ScoreIndex &index, const Side &source, const Side &target) {
-    pieces_.clear();
-    for (size_t begin = 0; begin < target.size; ++begin) {
-      uint64_t key = kEmptyPhrase;
-      for (size_t end = begin + 1; end <= target.size - (begin == 0); ++end)
-        pieces_.push_back({key = extend_key(key, target.ids[end - 1]), Span{begin, end}.bits()});
-    }
-    for (size_t i = 0; i <= source.size; ++i) covers_[i].clear();
-    covers_[0].push_back({0, 0});
-    for (size_t begin = 0; begin < source.size; ++begin) {
-      if (covers_[begin].empty()) continue;
-      keep_best(covers_[begin]);
-      uint64_t key = kEmptyPhrase;
-      for (size_t end = begin + 1; end <= source.size - (begin == 0); ++end)
-        extend(index, key = extend_key(key, source.ids[end - 1]), covers_[begin], covers_[end]);
-    }
-    double best = kNoWay;
-    for (const Cover &cover : covers_[source.size])
-      if (cover.words == target.whole().bits()) best = std::max(best, cover.score);
-    return best;
+  explicit PairComposer(const ScoreIndex &index) : index_(index) {}
+
+  double best(const Side &source, const Side &target) {
+    size_ = source.size;
+    split(source, target);
+    find_signed_pieces();
+    keep_pieces([&](const Piece &piece) { return index_.present.may_have(piece.key); });
+    const uint64_t words = target.whole().bits();
+    return words < kWithout.size() ? best_of_short(words) : best_of_long(words);
   }
 
  private:
+  struct SourcePart {
+    uint64_t key;
+    uint32_t begin, end;
+  };
+  struct TargetPart {
+    uint64_t key, bits, words;
+  };
   struct Piece {
     uint64_t key, words;
+    uint32_t begin, end;  // In the source.
   };
   struct Cover {
     uint64_t words;  // Of the target.
     double score;
   };
 
-  void extend(const ScoreIndex &index, uint64_t source_key, const std::vector<Cover> &from, std::vector<Cover> &to) {
-    uint64_t always_covered = UINT64_MAX;
-    for (const Cover &cover : from) always_covered &= cover.words;
-    // All the keys first, so that the processor waits for a large index only once.
-    candidates_.clear();
-    for (const Piece &piece : pieces_) {
-      if (piece.words & always_covered) continue;
-      candidates_.push_back({pair_key(source_key, piece.key), piece.words});
-      index.prefetch(candidates_.back().key);
+  void split(const Side &source, const Side &target) {
+    sources_.clear();
+    source.each_run([&](Span span, uint64_t key) {
+      sources_.push_back({key, uint32_t(span.begin), uint32_t(span.end)});
+      __builtin_prefetch(&index_.signature(key));
+    });
+    targets_.clear();
+    target.each_run([&](Span span, uint64_t key) { targets_.push_back({key, Filter::bits(key), span.bits()}); });
+  }
+
+  void find_signed_pieces() {
+    count_ = 0;
+    for (const SourcePart &source : sources_) {
+      if (pieces_.size() < count_ + targets_.size()) pieces_.resize(2 * (count_ + targets_.size()));
+      Piece *next = &pieces_[count_];
+      const uint64_t lacking = ~index_.signature(source.key);
+      const TargetPart *fitting[kLongest * (kLongest + 1) / 2], **last = fitting;
+      for (const TargetPart &target : targets_) *last = &target, last += !(target.bits & lacking);
+      for (const TargetPart **target = fitting; target != last; ++target, ++next) {
+        *next = {pair_key(source.key, (*target)->key), (*target)->words, source.begin, source.end};
+        __builtin_prefetch(&index_.present.word(next->key));
+      }
+      count_ += last - fitting;
     }
-    for (const Piece &piece : candidates_) {
-      const float *value = index.find(piece.key);
-      if (!value) continue;
-      for (const Cover &cover : from)
-        if (!(cover.words & piece.words)) to.push_back({cover.words | piece.words, cover.score + *value});
+  }
+
+  template <class Test> void keep_pieces(Test passes) {
+    Piece *kept = pieces_.data();
+    for (const Piece *piece = kept, *last = kept + count_; piece != last; ++piece) {
+      const bool passed = passes(*piece);
+      *kept = *piece;
+      kept += passed;
     }
-    if (to.size() > 8 * kMostCovers) keep_best(to);
+    count_ = kept - pieces_.data();
+  }
+
+  // Finds first which covers can be completed, and looks up and adds only for those.
+  double best_of_short(uint64_t all_words) {
+    WordSets reached[kLongest + 1], completed[kLongest + 1];
+    for (size_t end = 0; end <= size_; ++end) reached[end] = completed[end] = 0;
+    reached[0] = 1, completed[size_] = WordSets(1) << all_words;
+    for (size_t i = count_; i--;) {
+      const Piece &piece = pieces_[i];
+      completed[piece.begin] |= completed[piece.end] >> piece.words & kWithout[piece.words];
+    }
+    if (!(completed[0] & 1)) return kNoWay;
+    const auto made_with = [&](const Piece &piece) {
+      return (reached[piece.begin] & kWithout[piece.words]) << piece.words & completed[piece.end];
+    };
+    keep_pieces([&](const Piece &piece) {
+      const WordSets made = made_with(piece);
+      reached[piece.end] |= made;
+      return made != 0;
+    });
+    for (size_t i = 0; i < count_; ++i) index_.values.prefetch(pieces_[i].key);
+
+    for (size_t end = 1; end <= size_; ++end) std::fill_n(scores_[end], all_words + 1, kNoWay);
+    scores_[0][0] = 0;
+    for (size_t i = 0; i < count_; ++i) {
+      const Piece &piece = pieces_[i];
+      const double value = index_.values.value_or(piece.key, kNoWay);
+      each_set(made_with(piece), [&](size_t words) {
+        double &best = scores_[piece.end][words];
+        best = std::max(best, scores_[piece.begin][words ^ piece.words] + value);
+      });
+    }
+    return scores_[size_][all_words];
+  }
+
+  double best_of_long(uint64_t all_words) {
+    for (size_t i = 0; i < count_; ++i) index_.values.prefetch(pieces_[i].key);
+    for (size_t end = 1; end <= size_; ++end) covers_[end].clear();
+    covers_[0].assign(1, {0, 0});
+    for (size_t i = 0, begin = 0; i < count_;) {
+      const size_t end = pieces_[i].end;
+      if (begin != pieces_[i].begin) keep_best(covers_[begin = pieces_[i].begin]);
+      for (; i < count_ && pieces_[i].begin == begin && pieces_[i].end == end; ++i) {
+        const double value = index_.values.value_or(pieces_[i].key, kNoWay);
+        if (value == kNoWay) continue;
+        for (const Cover &cover : covers_[begin])
+          if (!(cover.words & pieces_[i].words))
+            covers_[end].push_back({cover.words | pieces_[i].words, cover.score + value});
+      }
+      if (covers_[end].size() > 8 * kMostCovers) keep_best(covers_[end]);
+    }
+    double best = kNoWay;
+    for (const Cover &cover : covers_[size_])
+      if (cover.words == all_words) best = std::max(best, cover.score);
+    return best;
   }
 
   static void keep_best(std::vector<Cover> &covers) {
@@ -132,8 +228,13 @@ class PairComposer {
     covers.resize(kMostCovers);
   }
 
-  std::vector<Piece> pieces_, candidates_;
-  std::vector<Cover> covers_[kLongest + 1];
+  const ScoreIndex &index_;
+  std::vector<SourcePart> sources_;
+  std::vector<TargetPart> targets_;
+  std::vector<Piece> pieces_;  // The first `count_` of them, by their beginnings.
+  size_t size_, count_;
+  double scores_[kLongest + 1][kWithout.size()];  // Of the best cover of each prefix and set of words.
+  std::vector<Cover> covers_[kLongest + 1];       // The same, for a long target.
 };
 
 // One rule in a gap of another, or two side by side.
@@ -163,13 +264,9 @@ double best_rule_composition(const ScoreIndex &index, const Side &source, const 
 double best_phrase_split(const ScoreIndex &index, const Side &source) {
   double best[kLongest + 1];
   std::fill_n(best, source.size + 1, kNoWay);
-  for (size_t begin = 0; begin < source.size; ++begin) {
-    uint64_t key = kEmptyPhrase;
-    for (size_t end = begin + 1; end <= source.size - (begin == 0); ++end) {
-      key = extend_key(key, source.ids[end - 1]);
-      best[end] = std::max(best[end], (begin ? best[begin] : 0) + value_of(index, key));
-    }
-  }
+  source.each_run([&](Span f, uint64_t key) {
+    best[f.end] = std::max(best[f.end], (f.begin ? best[f.begin] : 0) + value_of(index, key));
+  });
   return best[source.size];
 }
 
@@ -190,12 +287,12 @@ nb::object best_compositions(const ScoreIndex &index, In<uint64_t> source_ids, I
   require(sources.size == targets.size, "the sides must have one phrase for each pair");
   std::vector<double> best(sources.size, kNoWay);
   without_gil([&] {
-    PairComposer composer;
+    const auto composer = std::make_unique<PairComposer>(index);
     for (size_t i = 0; i < sources.size; ++i) {
       const Side source(sources, i), target(targets, i);
       if (std::min(source.size, target.size) < 2 || std::max(source.size, target.size) > kLongest) continue;
       best[i] = source.gaps_in(source.whole()) ? best_rule_composition(index, source, target)
-                                               : composer.best(index, source, target);
+                                               : composer->best(source, target);
     }
   });
   return to_numpy(std::move(best));

@@ -3,34 +3,57 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from moses_ext import memory
 from moses_ext._kernels import pruning
 from moses_ext.arrays import Floats, Ints, Keys, Mask
+from moses_ext.io.sentences import in_chunks
 from moses_ext.lazy import lazy
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.parallel import Workers
+
+#: Of the memory budget: what a score index may hold, and what it may fill of a file at a time.
+_RESIDENT_SHARE, _PARTITION_SHARE = 1 / 2, 1 / 8
+_MOST_PARTITIONS = 64
 
 
 class CorpusIndex:
     """Finds phrases in sentences. A rule's side is found where all its runs of words are."""
 
-    def __init__(self, sentences: Phrases) -> None:
+    def __init__(self, sentences: Phrases, wanted: Phrases | None = None) -> None:
+        """An index for only some ``wanted`` phrases takes just one scan of the sentences."""
         self.sentences = sentences
+        self._wanted = wanted
 
     @classmethod
     def of(cls, sentences: Iterable[bytes]) -> CorpusIndex:
-        return cls(Phrases.of(list(sentences)))
+        return cls.of_chunks(in_chunks(sentences))
+
+    @classmethod
+    def of_chunks(cls, chunks: Iterable[bytes], wanted: Phrases | None = None) -> CorpusIndex:
+        """From runs of whole lines."""
+        ids, offsets, words = memory.Column(np.uint64), memory.Column(np.int64), 0
+        offsets.extend(np.zeros(1))
+        for part in map(Phrases.of_text, chunks):
+            ids.extend(part.ids)
+            offsets.extend(words + part.offsets[1:])
+            words += len(part.ids)
+        return cls(Phrases(ids.finish(), offsets.finish()), wanted)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return CorpusIndex, (self.sentences,)
+        return CorpusIndex, (self.sentences, self._wanted)
 
     @lazy
     def kernel(self) -> pruning.CorpusIndex:
-        return pruning.CorpusIndex(self.sentences.ids, self.sentences.offsets)
+        sentences, wanted = self.sentences, self._wanted
+        if wanted is None:
+            return pruning.CorpusIndex(sentences.ids, sentences.offsets)
+        return pruning.CorpusIndex(sentences.ids, sentences.offsets, wanted.ids, wanted.offsets)
 
     def occurs(self, phrases: Phrases) -> Mask:
         return self.kernel.occurs(phrases.ids, phrases.offsets)
@@ -69,19 +92,54 @@ class ParallelIndex:
         return scores.astype(np.float32).astype(np.float64)
 
 
-class ScoreIndex:
-    """A 32-bit value for each key; the greatest, where a key is repeated."""
+def _zeroed(shapes: Iterable[tuple[int, type[np.generic]]]) -> Iterator[NDArray[Any]]:
+    """Arrays that are read at random, the busiest first. Those that fit stay in memory."""
+    room = memory.allowance(_RESIDENT_SHARE)
+    for length, dtype in shapes:
+        room -= length * np.dtype(dtype).itemsize
+        # Not ``np.zeros``, for which older numpy asks for no huge pages.
+        yield np.full(length, 0, dtype) if room >= 0 else memory.zeros(length, dtype)
 
-    def __init__(self, keys: Keys, values: Floats | None = None) -> None:
-        self._keys = keys
-        self._values = (np.zeros(len(keys)) if values is None else values).astype(np.float32)
+
+def _steps(array: NDArray[Any], keys: int) -> Iterator[tuple[slice, int, int]]:
+    """A pass over the keys for each partition of a file: writing all over it would thrash."""
+    size = max(memory.allowance(_PARTITION_SHARE), array.nbytes // _MOST_PARTITIONS, 1)
+    count = 1 if array.flags.owndata else array.nbytes // size + 1
+    return ((rows, number, count) for number in range(count) for rows in memory.parts(keys))
+
+
+class ScoreIndex:
+    """A 32-bit value for each key; the greatest, where a key is repeated.
+
+    If the keys are of pairs, the keys of their ``sources`` make ``best_compositions`` faster.
+    """
+
+    def __init__(
+        self, keys: Keys, values: NDArray[Any] | None = None, sources: Keys | None = None
+    ) -> None:
+        self._keys, self._sources = keys, sources
+        if values is None:
+            values = memory.zeros(len(keys), np.float32)
+        elif values.dtype != np.float32:
+            values = memory.computed(lambda part: part.astype(np.float32), values)
+        self._values = values
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return ScoreIndex, (self._keys, self._values)
+        return ScoreIndex, (self._keys, self._values, self._sources)
 
     @lazy
     def kernel(self) -> pruning.ScoreIndex:
-        return pruning.ScoreIndex(self._keys, self._values)
+        keys, sources, count = self._keys, self._sources, len(self._keys)
+        words, slots = count // 4 + 1, count + count // 2 + 2
+        shapes = (0 if sources is None else words, np.uint64), (words, np.uint64)
+        signatures, present, table = _zeroed([*shapes, (3 * slots, np.uint32)])
+        index = pruning.ScoreIndex(signatures, present, table)
+        for rows, number, partitions in _steps(table, count):
+            index.add(keys[rows], self._values[rows], number, partitions)
+        if sources is not None:
+            for rows, number, partitions in _steps(signatures, count):
+                index.sign(keys[rows], sources[rows], number, partitions)
+        return index
 
     def look_up(self, keys: Keys) -> Floats:
         """NaN for an absent key."""

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from moses_ext import memory
 from moses_ext.arrays import Floats
 from moses_ext.model.tables.blocks import Block
 from moses_ext.model.tables.indexes import ScoreIndex
@@ -38,10 +39,13 @@ class Entropy(Criterion):
     percent: float = percent_option(10.0)
 
     def score(self, evidence: Evidence) -> Floats:
-        scores = self.divergences(evidence)
+        divergences, scores = self.divergences(evidence), memory.Column(np.float64)
         for rows in evidence.columns.rows.values():
-            scores[rows] *= evidence.counts[rows] / (evidence.counts[rows].sum() or 1)
-        return scores
+            counts = evidence.counts[rows]
+            total = counts.sum() or 1
+            for part in memory.parts(len(counts)):
+                scores.extend(divergences[rows][part] * (counts[part] / total))
+        return scores.finish()
 
     def divergences(self, evidence: Evidence) -> Floats:
         """ln p(e|f) - ln p'(e|f)"""
@@ -49,13 +53,17 @@ class Entropy(Criterion):
 
     def _compute(self, evidence: Evidence) -> Floats:
         columns = evidence.columns
-        scores = floored_log(evidence.probabilities)
+        scores = memory.computed(floored_log, evidence.probabilities)
 
         def task_for(table: Table) -> Callable[[Block], Floats]:
             rows = columns.rows[table]
-            return partial(_composed_block, ScoreIndex(columns.pair_keys[rows], scores[rows]))
+            index = ScoreIndex(columns.pair_keys[rows], scores[rows], columns.source_keys[rows])
+            return partial(_composed_block, index)
 
-        return scores - evidence.score_blocks("Entropy", task_for)
+        composed = evidence.score_blocks("Entropy", task_for)
+        for part in memory.parts(len(scores)):
+            scores[part] -= composed[part]
+        return scores
 
     def select(self, scores: Floats) -> Selection:
         return top_percent(scores, self.percent)

@@ -29,10 +29,12 @@ class Significance(Criterion):
         corpus = evidence.need_corpus(self.name)
 
         def compute() -> Floats:
-            return evidence.score_blocks(
+            scores = evidence.score_blocks(
                 "Significance",
                 lambda table: partial(_score_block, corpus.index(table, evidence.workers)),
             )
+            corpus.forget_indexes()
+            return scores
 
         return self._cached(evidence, [evidence.table_key, corpus.digest], compute)
 

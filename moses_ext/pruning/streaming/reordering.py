@@ -10,6 +10,7 @@ from itertools import chain
 import numpy as np
 
 from moses_ext.arrays import Keys
+from moses_ext.memory import Column
 from moses_ext.model.tables.blocks import Block, Field, read_blocks
 from moses_ext.model.tables.indexes import ScoreIndex
 from moses_ext.model.tables.passes import map_blocks
@@ -45,8 +46,10 @@ def keep_pairs_of(
     if lacking:
         log.warning(f"the reordering table stays whole, since {lacking[0]} lacks its factors")
     else:
-        parts = (part for table in tables for part in map_blocks(keys, table, workers))
-        wanted = ScoreIndex(np.concatenate(list(parts)))
+        column = Column(np.uint64)
+        for part in chain.from_iterable(map_blocks(keys, table, workers) for table in tables):
+            column.extend(part)
+        wanted = ScoreIndex(column.finish())
 
     def cut(block: Block) -> tuple[bytes, int, int]:
         mask = np.ones(len(block), np.bool_) if wanted is None else wanted.contains(keys(block))
