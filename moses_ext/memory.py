@@ -44,13 +44,16 @@ def allowance(share: float = 1) -> int:
     return int(_budgets[-1][0] * share)
 
 
+def overflow_folder() -> Path:
+    return _budgets[-1][1] or Path(tempfile.gettempdir())
+
+
 @contextmanager
 def _naming_full_disk() -> Iterator[Path]:
-    folder = _budgets[-1][1] or Path(tempfile.gettempdir())
     try:
-        yield folder
+        yield overflow_folder()
     except OSError as fault:
-        raise WriteError.of(folder, fault, "a working file in it") from None
+        raise WriteError.of(overflow_folder(), fault, "a working file in it") from None
 
 
 def _mapped(file: IO[bytes], dtype: DTypeLike) -> NDArray[Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,20 @@ from numpy.typing import NDArray
 from moses_ext import memory
 from moses_ext.arrays import Floats, Ints, Keys, Mask
 from moses_ext.errors import InputError
+from moses_ext.io.inputs import file_size
+from moses_ext.io.room import require_room
 from moses_ext.lazy import lazy
 from moses_ext.memory import Column
 from moses_ext.model.protocol import Weights
-from moses_ext.model.tables.blocks import Block
+from moses_ext.model.tables.blocks import Block, read_blocks
 from moses_ext.model.tables.layout import find_layout, glue_rows
 from moses_ext.model.tables.passes import map_blocks, table_stage
 from moses_ext.model.tables.scores import direct_reading, feature_values, joint_counts
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.parallel import Workers
+
+#: The columns and their copy in the cache, three criteria's scores, and an index or a ranking.
+_DISK_PER_ROW = 2 * 43 + 3 * 8 + 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,9 +125,18 @@ def _block_columns(
     }
 
 
+def _estimated_rows(table: Table) -> float:
+    stored: list[float] = []
+    rows = sum(map(len, islice(read_blocks(table, stored.append), 4)))
+    return rows * (file_size(table.path) or 0) / (sum(stored) or 1)
+
+
 def read_columns(
     tables: Sequence[Table], weights: Weights, score_column: int | None, workers: Workers
 ) -> Columns:
+    needed = _DISK_PER_ROW * sum(map(_estimated_rows, tables))
+    if needed > memory.allowance(1 / 10):  # Otherwise every column stays in memory.
+        require_room(memory.overflow_folder(), needed, "pruning")
     parts: dict[str, Column] = {}
     rows, end = {}, 0
     with table_stage("Reading the table", tables) as advance:

@@ -1,6 +1,7 @@
 """Under a tiny memory budget every column is on disk and in many parts, and nothing changes."""
 
 import mmap
+import shutil
 
 import numpy as np
 import pytest
@@ -94,3 +95,10 @@ def test_a_ranking_goes_deeper_when_a_budget_needs_it(model, tmp_path, monkeypat
     expected = pruned(model, tmp_path / "whole", by="entropy", keep="60%")
     monkeypatch.setattr(ranking, "_FIRST_DEPTH", 50)
     assert pruned(model, tmp_path / "deepened", by="entropy", keep="60%") == expected
+
+
+def test_a_disk_without_room_is_refused_before_the_long_work(model, tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: (10**9, 10**9, 1000))
+    with pytest.raises(moses_ext.MosesExtError, match=r"pruning needs about \d+\.\d kB of disk"):
+        pruned(model, tmp_path / "out", memory="200kB")
+    assert not (tmp_path / "out").exists()
