@@ -21,9 +21,10 @@ from moses_ext.decoding.protocol import Search, Trace
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.search import Batch, Output, Searcher, batches, best_lines
 from moses_ext.decoding.settings import embedded_switches, read_settings
+from moses_ext.io.inputs import file_size
 from moses_ext.io.sentences import as_sentences
 from moses_ext.lazy import lazy
-from moses_ext.memory import release_freed_memory
+from moses_ext.memory import allowance, release_freed_memory
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.moses.switches import DriverSwitches
 from moses_ext.model.nbest import NBestList, parse_nbest
@@ -61,6 +62,12 @@ class _Source:
 def _release(key: str) -> None:
     _residents.pop(key, None)
     release_freed_memory()
+
+
+def _worth_holding(resident: ResidentModel) -> list[LanguageModel]:
+    """A large one would crowd out whatever comes next."""
+    models = resident.language_models
+    return [model for model in models if (file_size(model.path) or 0) < allowance(1 / 20)]
 
 
 class _RemoteSearch:
@@ -188,7 +195,7 @@ class EmbeddedDecoder:
         try:
             if not workers.remote:
                 with table_stage("Loading the model", all_tables(ini)) as advance:
-                    self._language_models = source.load(workers, advance).language_models
+                    self._language_models = _worth_holding(source.load(workers, advance))
             yield _Loaded(source, self._switches, workers, ALL_ROWS.mask)
         finally:
             workers.on_each(partial(_release, source.key))

@@ -72,6 +72,7 @@ class ArpaModel : public LanguageModel {
     float backoffs[kMaxOrder];
     size_t count = 0;
     const auto backed_off = [&](Step step) {
+      __builtin_prefetch(&contexts_[step.next]);
       while (count > 0) step.score += backoffs[--count];  // In KenLM's order, to round as it does.
       return step;
     };
@@ -82,6 +83,12 @@ class ArpaModel : public LanguageModel {
     }
     if (const Step *found = unigrams_.find(word)) return backed_off(*found);
     return word == kUnknown ? backed_off({kUnknownScore, kNoContext, 0}) : step(state, kUnknown);
+  }
+
+  void expect(State state, Word word) const override {
+    for (State at = state; at != kNoContext; at = contexts_[at].shorter)
+      ngrams_.prefetch(contexts_[at].followers & follower_bit(word) ? salted(word, at) : 0);
+    unigrams_.prefetch(word);
   }
 
   float ceiling(State state) const override { return backoff_can_gain_ ? kInfinity : contexts_[state].ceiling; }

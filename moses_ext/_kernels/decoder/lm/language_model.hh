@@ -43,6 +43,8 @@ class LanguageModel {
   }
   virtual ~LanguageModel() = default;
   virtual Step step(State state, Word word) const = 0;
+  // Starts fetching what that step will read. In a large model, a step mostly waits for memory.
+  virtual void expect(State, Word) const {}
   // The most that the word which led to `state` can score in any longer context.
   virtual float ceiling(State) const { return kInfinity; }
 

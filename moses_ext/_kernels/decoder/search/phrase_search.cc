@@ -77,6 +77,14 @@ class PhraseSearch : public Search {
     options_.assign(length_ * longest_, {});
     std::vector<Word> ids(length_);
     std::transform(words.begin(), words.end(), ids.begin(), word_id);
+    // Asking for all that will be read lets the processor wait for it together.
+    for (int start = 0; start < length_; ++start) {
+      uint64_t key = kEmptyPhrase;
+      for (int end = start; end < std::min(length_, start + longest_); ++end) {
+        key = extend_key(key, ids[end]);
+        for (const Table &table : model_.lines.tables) table.groups.prefetch(key);
+      }
+    }
     for (int start = 0; start < length_; ++start) {
       uint64_t key = kEmptyPhrase;
       for (int end = start + 1; end <= std::min(length_, start + longest_); ++end) {
@@ -88,6 +96,8 @@ class PhraseSearch : public Search {
         found.count = std::min(rules->size(), limits_.options_per_span);
       }
     }
+    for (const Options &found : options_)
+      for (uint32_t i = 0; i < std::min(found.count, 3u); ++i) __builtin_prefetch(found.rules[i].words);
   }
 
   const std::vector<Rule> *look_up(uint64_t key) {
@@ -270,15 +280,23 @@ class PhraseSearch : public Search {
     candidates_.clear();
     rows_.clear();
     seen_.clear();
+    for (const Cube &cube : cubes_) expect(cube, cube.best, 0);
     for (uint32_t cube = 0; cube < cubes_.size(); ++cube) push(extended(cube, cubes_[cube].best, 0, 0));
     for (size_t pops = 0; pops < limits_.pop_limit && !agenda_.empty(); ++pops) {
       const Candidate best = candidates_[agenda_.pop()];
-      offer(best);
       Cube &cube = cubes_[best.cube];
       if (cube.rows == kNone) list_rows(cube);
+      if (best.column + 1 < cube.options->count) expect(cube, best.hypothesis, best.column + 1);
+      if (best.row + 1 < cube.row_count) expect(cube, unpack(rows_[cube.rows + best.row + 1]), best.column);
+      offer(best);
       if (best.column + 1 < cube.options->count) push_cell(best.cube, best.row, best.column + 1);
       if (best.row + 1 < cube.row_count) push_cell(best.cube, best.row + 1, best.column);
     }
+  }
+
+  void expect(const Cube &cube, uint32_t hypothesis, uint32_t column) const {
+    const Rule &rule = cube.options->rules[column];
+    if (rule.length) model_.language_model->expect(hypotheses_[hypothesis].state, rule.words[0]);
   }
 
   void list_rows(Cube &cube) {
