@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -74,8 +75,9 @@ class Evaluator:
         """The full model's BLEU statistics, a row for each sentence."""
         return self._statistics(self._full, {}, "before")
 
-    def after(self, kept: Mask, weights: Weights) -> Ints:
-        return self._statistics(self._full.only(kept), weights, "after")
+    def after(self, kept: Mask) -> Callable[[Weights], Ints]:
+        """The pruned model's, under any changes to its weights, until another model is asked for."""
+        return partial(self._statistics, self._full.only(kept), when="after")
 
     def _statistics(self, model: LoadedModel, weights: Weights, when: str) -> Ints:
         sentences = self.dev.sentences

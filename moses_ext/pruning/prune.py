@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -9,18 +10,29 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from moses_ext.arrays import Mask
 from moses_ext.errors import UsageError
+from moses_ext.io.outputs import scratch_folder
+from moses_ext.metrics.bleu import paired_bootstrap
 from moses_ext.model.protocol import Weights
 from moses_ext.model.subsets import Written
 from moses_ext.pruning.evaluation import DevSet, Evaluator
 from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.held_out import HeldOut
+from moses_ext.pruning.length import WordPenalty, match_length
 from moses_ext.pruning.report import Report, bleu_report
 from moses_ext.pruning.selection.budget import Budget
 from moses_ext.pruning.selection.max_loss import Curves
 from moses_ext.pruning.selection.ranking import Ranking, check_budget
 from moses_ext.pruning.selection.vote import Decision, Vote
+from moses_ext.pruning.small_corpora import ToppedUp
 from moses_ext.pruning.writing import write_tables
 from moses_ext.tuning.settings import Settings
+
+log = logging.getLogger(__name__)
+
+#: An estimate of more BLEU than this is worth a warning.
+_LARGE_LOSS = 1.0
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,10 @@ class Request:
     retune: Settings | None = None
     #: By default, a budget with a dev set has them.
     curves: bool | None = None
+    #: Without ``dev``, estimate the loss on training text that is held out.
+    estimate: bool = False
+    #: Correct the word penalty, on whichever of the two texts there is.
+    match_length: bool = False
 
     def __post_init__(self) -> None:
         if self.keep and self.max_loss is not None:
@@ -47,13 +63,13 @@ class Pruned(NamedTuple):
     tables: dict[str, Written]
     #: Those that change.
     weights: Weights
-    #: What the dev set showed.
+    #: What the dev set or the held-out text showed.
     measures: Report
 
 
 def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pruned:
     """Decide which rows stay, and write the tables that ``paths`` names."""
-    measures: Report = {"bleu": None, "choice": None, "curves": None}
+    measures: Report = dict.fromkeys(["bleu", "choice", "curves", "estimate", "word_penalty"])
     weights: Weights = {}
     with ExitStack() as stack:
         evaluator = Evaluator(evidence, request.dev, stack) if request.dev else None
@@ -63,11 +79,46 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
         if evaluator and (request.retune or request.max_loss is not None):
             evaluator.require_fit_to_steer()
         decision = _decide(evidence, request, evaluator, measures)
-        if evaluator:
-            weights = evaluator.retuned(decision.kept, request.retune) if request.retune else {}
-            bleu = bleu_report(evaluator.before, evaluator.after(decision.kept, weights))
-            measures["bleu"] = bleu | {"retuned": bool(weights)}
-    return Pruned(decision, write_tables(evidence, decision.kept, paths), weights, measures)
+        measures["top_up_lines"] = decision.added if isinstance(decision, ToppedUp) else 0
+        penalty = WordPenalty.of(evidence) if request.match_length else None
+        if evaluator and request.retune:
+            weights = evaluator.retuned(decision.kept, request.retune)
+            bleu = bleu_report(evaluator.before, evaluator.after(decision.kept)(weights))
+            measures["bleu"] = bleu | {"retuned": True}
+        elif evaluator:
+            correction = match_length(penalty, evaluator.before, evaluator.after(decision.kept))
+            weights, after, measures["word_penalty"] = correction
+            measures["bleu"] = bleu_report(evaluator.before, after) | {"retuned": False}
+    tables = write_tables(evidence, decision.kept, paths)
+    if request.estimate and not evaluator:
+        weights = _hold_out(evidence, decision.kept, tables, penalty, measures)
+    return Pruned(decision, tables, weights, measures)
+
+
+def _hold_out(
+    evidence: Evidence,
+    kept: Mask,
+    tables: Mapping[str, Written],
+    penalty: WordPenalty | None,
+    measures: Report,
+) -> Weights:
+    """Estimate the loss, under the corrected ``penalty`` if there is one."""
+    with scratch_folder(evidence.workers.scratch) as folder:
+        if not (text := HeldOut.of(evidence, folder)):
+            log.info("The corpus is too small to hold text out, so the loss is not estimated")
+            return {}
+        before = text.before
+        with text.pruned(kept, tables) as pruned:
+            weights, after, measures["word_penalty"] = match_length(penalty, before, pruned)
+    loss = paired_bootstrap(before, after)
+    interval = [loss.low, loss.high]
+    measures["estimate"] = {"sentences": len(before), "loss": loss.value, "loss_interval": interval}
+    if loss.value > _LARGE_LOSS and loss.low > 0:
+        log.warning(
+            f"pruning may cost about {loss.value:.1f} BLEU. Keep more with --keep, or give a dev "
+            "set and --max-loss."
+        )
+    return weights
 
 
 def _decide(

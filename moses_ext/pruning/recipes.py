@@ -9,6 +9,7 @@ from moses_ext.errors import UsageError
 from moses_ext.pruning.criteria import known_criteria, known_options, options_of
 from moses_ext.pruning.criteria.base import Criterion
 from moses_ext.pruning.selection.vote import Vote
+from moses_ext.pruning.small_corpora import DefaultVote
 
 PUBLISHED = ("relevance", "significance", "entropy")
 FOR_BUDGETS = ("ablation",)
@@ -60,7 +61,10 @@ def choose_vote(
     )
     ours = set(names) == set(PUBLISHED) and not paper and "percent" not in given
     keep_words = not (paper or allow_unknown_words)
-    return Vote(criteria, quorum, keep_words, _RULE_PERCENT if ours else None)
+    if not ours:
+        return Vote(criteria, quorum, keep_words)
+    # Whoever names a quorum wants that vote, with nothing added.
+    return (Vote if quorum else DefaultVote)(criteria, quorum, keep_words, _RULE_PERCENT)
 
 
 def rivals(vote: Vote) -> Iterator[Vote]:

@@ -65,16 +65,21 @@ def write_tables(evidence: Evidence, kept: Mask, paths: Mapping[str, Path]) -> d
 
 
 def save_ini(
-    evidence: Evidence, tables: Mapping[str, Written], staging: Path, tuned: Weights
+    evidence: Evidence,
+    tables: Mapping[str, Written],
+    staging: Path,
+    weights: Weights,
+    *,
+    tuned: bool = False,
 ) -> None:
     """An ini that names the tables where they will be once they leave ``staging``.
 
-    It has the decoder's flags. Those that only save time stay out, unless weights were ``tuned``
-    under them.
+    It has the decoder's flags. Those that only save time stay out, unless the ``weights`` were
+    ``tuned`` under them.
     """
     model, flags = evidence.given_model, flags_of(evidence.decoder)
     assert model is not None
-    model = model.with_flags(flags, effort=bool(tuned)).with_weights(tuned)
+    model = model.with_flags(flags, effort=tuned).with_weights(weights)
     final = {feature: staging.parent / table.path.name for feature, table in tables.items()}
     comment = f"{model.path.absolute()}, pruned by moses-ext {__version__}"
     model.with_tables(final).save(staging / model.file_name, comment, staging.parent)

@@ -66,6 +66,7 @@ def prune(
     dev_source: Text | None = None,
     dev_ref: Text | Sequence[Text] | None = None,
     retune: bool = False,
+    keep_weights: bool | None = False,
     seed: int | None = None,
     curves: bool | None = None,
     threads: int | Workers | None = None,
@@ -82,6 +83,8 @@ def prune(
         raise UsageError("--target needs --source.")
     if seed is not None and not retune:
         raise UsageError("only --retune takes a seed, so leave out --seed.")
+    if retune and keep_weights:
+        raise UsageError("--retune changes the weights, so leave out --keep-weights.")
     settings, criteria = _parsed_settings(settings), _criteria(by)
     max_loss = _parsed("max_loss", max_loss, number(0, 100))
     cache_files = _parsed("cache_files", cache_files, whole_number(1))
@@ -93,6 +96,7 @@ def prune(
         allow_unknown_words=allow_unknown_words,
         budgeted=keep is not None or max_loss is not None,
     )
+    ours = not (criteria or paper)
     request = Request(
         vote,
         None if keep is None else Budget.parse(str(keep)),
@@ -100,6 +104,8 @@ def prune(
         max_loss,
         Settings(seed=_parsed("seed", seed, whole_number(0)) or 0) if retune else None,
         curves,
+        estimate=ours,
+        match_length=ours and not keep_weights,
     )
     ini, workers, binarised = as_model(model, weights), _workers(threads), {}
     if texts := [text_table] if isinstance(text_table, str) else text_table:
@@ -127,6 +133,7 @@ def prune(
         "dev_source": dev_source,
         "dev_ref": tuple(filter(_is_file, reference_texts(dev_ref or ()).values())),
         "retune": retune,
+        "keep_weights": keep_weights,
         "seed": seed,
         "curves": curves,
     }
@@ -151,7 +158,7 @@ def prune(
             report |= {**pruned.measures, "settings": _recorded(asked)}
             write_json(staging / "report.json", report)
             write_report(staging / "report.html", report)
-        save_ini(evidence, pruned.tables, staging, pruned.weights)
+        save_ini(evidence, pruned.tables, staging, pruned.weights, tuned=retune)
     for name, feature in binarised.items():
         if name in pruned.tables:
             text = Path(out, pruned.tables[name].path.name).absolute()

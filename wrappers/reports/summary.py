@@ -57,6 +57,9 @@ def vote_notes(report: Report) -> list[str]:
     if rescued := report["rescued_words"]:
         lines = "1 more line stays" if rescued == 1 else f"{rescued:,} more lines stay"
         notes.append(f"{lines} so that no word becomes unknown.")
+    if added := report.get("top_up_lines"):
+        lines = "1 more line stays" if added == 1 else f"{added:,} more lines stay"
+        notes.append(f"{lines} because the corpus is small.")
     if report["probability_column"]:
         notes.append(f"Probabilities are read from {report['probability_column']}.")
     return notes
@@ -92,9 +95,33 @@ def describe_choice(choice: Report) -> str:
     )
 
 
+def describe_word_penalty(penalty: Report) -> str:
+    before, after = (f"{penalty[f'length_ratio_{when}']:.1%}" for when in ("before", "after"))
+    length = f"The pruned model's output was {before} as long as the full model's"
+    if penalty["after"] == penalty["before"]:
+        return f"{length}, and the weights stay."
+    return (
+        f"{length}. Changing the word penalty from {penalty['before']:.4g} to "
+        f"{penalty['after']:.4g} makes it {after}; --keep-weights turns that off."
+    )
+
+
+def describe_estimate(estimate: Report) -> str:
+    low, high = estimate["loss_interval"]
+    return (
+        f"Estimated loss: {estimate['loss']:.2f} BLEU (95% interval {low:.2f} to {high:.2f}), on "
+        f"{estimate['sentences']:,} training sentences held out."
+    )
+
+
 def bleu_notes(report: Report) -> list[str]:
-    notes = [describe_choice(report["choice"])] if report["choice"] else []
-    return [*notes, describe_bleu(report["bleu"])] if report["bleu"] else notes
+    notes = {
+        "choice": describe_choice,
+        "word_penalty": describe_word_penalty,
+        "bleu": describe_bleu,
+        "estimate": describe_estimate,
+    }
+    return [describe(report[key]) for key, describe in notes.items() if report.get(key)]
 
 
 def describe_run(report: Report) -> str:

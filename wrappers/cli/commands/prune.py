@@ -49,6 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--retune", action="store_true", help="tune the pruned model on the dev set")
     group.add_argument(
+        "--keep-weights",
+        action="store_true",
+        default=None,  # What a pipeline's state takes a flag for that is newer than it.
+        help="do not correct the word penalty to keep the output's length",
+    )
+    group.add_argument(
         "--seed", type=whole_number(0), metavar="N", help="for --retune (default: 0)"
     )
     group.add_argument(

@@ -1,0 +1,68 @@
+"""The default vote, which on a small corpus keeps more than its voters do.
+
+All three voters judge a pair by how the corpus repeats it. A small corpus repeats little, so new
+text needs many pairs that were seen once, and a wider share does not find them: significance
+prefers the rarest phrases, which are the least likely to recur.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from dataclasses import dataclass
+
+import numpy as np
+
+from moses_ext import memory
+from moses_ext.arrays import Floats, Ints, Mask
+from moses_ext.pruning.criteria.entropy import Entropy
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.selection.vote import Decision, Vote, Voter
+
+#: The share of the bytes that the smallest corpus keeps. It falls in a straight line, to nothing at
+#: the number of source words from which the vote alone is safe.
+_LARGEST_SHARE = 0.66
+_ENOUGH_WORDS = 400_000
+#: As in utility: the worth of a pair that smaller ones can replace, and the gain in ln p(e|f) from
+#: which they cannot at all.
+_REPLACEABLE = 0.05
+_IRREPLACEABLE_GAIN = 2.0
+#: The cost of a source word. That of a byte is 1, so that bytes only break ties.
+_WORD_COST = 10_000
+_MOST_COST = 300 * _WORD_COST
+
+
+@dataclass(frozen=True, eq=False)
+class ToppedUp(Decision):
+    #: How many kept rows are there only because the corpus is small.
+    added: int
+
+
+@dataclass(frozen=True)
+class DefaultVote(Vote):
+    def count(self, evidence: Evidence, voters: list[Voter]) -> Decision:
+        decision, sizes = super().count(evidence, voters), evidence.columns.sizes
+        words = sum(line.count(b" ") + 1 for line in evidence.need_corpus("the vote").source)
+        limit = _LARGEST_SHARE * (1 - words / _ENOUGH_WORDS) * int(sizes.sum())
+        if limit <= memory.total(np.multiply, sizes, decision.kept):
+            return decision
+        kept = _filled(evidence, decision.kept, limit)
+        added = memory.total(np.greater, kept, decision.kept)
+        return ToppedUp(voters, decision.quorum, kept, decision.rescued, added)
+
+
+def _costs(kept: Mask, lengths: Ints, divergences: Floats, sizes: Ints) -> Ints:
+    """Roughly -ln of the chance that new text contains a pair's source, and cannot do without."""
+    need = _REPLACEABLE + np.clip(divergences / _IRREPLACEABLE_GAIN, 0, 1)
+    return np.where(kept, -1, _WORD_COST * (lengths + 1.0 - np.log(need)) + sizes).astype(np.int32)
+
+
+def _filled(evidence: Evidence, kept: Mask, limit: float) -> Mask:
+    """``kept``, and the cheapest other rows that fit into ``limit`` bytes."""
+    lengths, sizes = evidence.columns.source_lengths, evidence.columns.sizes
+    costs = memory.computed(_costs, kept, lengths, Entropy().divergences(evidence), sizes)
+
+    def size_up_to(cost: int) -> int:
+        return memory.total(lambda own, size: size[own <= cost], costs, sizes)
+
+    too_much = bisect_right(range(_MOST_COST), limit, key=size_up_to)
+    return memory.computed(lambda own: own < too_much, costs)
