@@ -76,7 +76,7 @@ class Evaluator:
         return self._statistics(self._full, {}, "before")
 
     def after(self, kept: Mask) -> Callable[[Weights], Ints]:
-        """The pruned model's, under any changes to its weights, until another model is asked for."""
+        """The pruned model's, under any changes to its weights, until another is asked for."""
         return partial(self._statistics, self._full.only(kept), when="after")
 
     def _statistics(self, model: LoadedModel, weights: Weights, when: str) -> Ints:

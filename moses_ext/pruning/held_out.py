@@ -11,6 +11,7 @@ from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from moses_ext import memory
 from moses_ext.arrays import Floats, Ints, Mask
@@ -40,9 +41,8 @@ _RUN = 100
 _MOST_WORDS = 60
 #: The language model is estimated again in every run, so from no more text than this.
 _LM_TEXT_BYTES = 2 << 20
-#: Rows are alike if they have the same source length and count. Higher counts are as this one.
-_COMMON = 5
-_KINDS = 256 * _COMMON
+#: Rows are of one kind if they have the same source length, and are both repeated or both not.
+_KINDS = 2 * 256
 
 
 def _found_rows(usable: UsableRows, text: ParallelIndex, block: Block) -> Ints:
@@ -53,8 +53,8 @@ def _found_rows(usable: UsableRows, text: ParallelIndex, block: Block) -> Ints:
     return np.stack([block.start + rows, together])[:, together > 0]
 
 
-def _kinds(lengths: Ints, counts: Floats) -> Ints:
-    return _COMMON * lengths.astype(np.int64) + np.clip(counts, 1, _COMMON).astype(np.int64) - 1
+def _kinds(lengths: NDArray[np.uint8], counts: Floats) -> Ints:
+    return 2 * lengths.astype(np.int64) + (counts > 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,8 +118,10 @@ class HeldOut:
                 parts += [found + np.array([[place.start], [0]]) for found in blocks]
         rows, together = np.hstack(parts)
         left = np.ceil(self._counts[rows]) - together
-        # Common phrases meet by chance, and so more often than they were extracted as a pair.
-        learnt = np.stack([rows, left])[:, (left >= 0) & ~evidence.columns.glue[rows]]
+        # Common phrases meet by chance, and so more often than they were extracted as a pair. A
+        # word's entries stay in both models: without the text, pruning would have kept it another.
+        longer = (evidence.columns.source_lengths[rows] > 1) & ~evidence.columns.glue[rows]
+        learnt = np.stack([rows, left])[:, longer & (left >= 0)]
         evidence.cache.store("held-out-rows", self._key, learnt)
         return learnt.astype(np.int64)
 
@@ -153,7 +155,7 @@ class HeldOut:
     def _undeserved(self, kept: Mask) -> Ints:
         """The kept rows that would be missing, or would have been pruned, without the text.
 
-        A row that falls to a lower count stays at the rate at which rows with that count do.
+        A row whose count falls to 1 stays at the rate at which true singletons of its length do.
         """
         columns, counts = self._evidence.columns, self._counts
         lengths, totals = columns.source_lengths, np.zeros((2, _KINDS))
@@ -165,8 +167,7 @@ class HeldOut:
         now, then = (rates[_kinds(lengths[rows], count)] for count in (counts[rows], left))
         # A pair's hash is a draw that stays the same at every size.
         pruned = columns.pair_keys[rows] / 2.0**64 * now > then
-        # A word's entries are left alone, since it would keep one however rare it was.
-        return np.asarray(rows[(left == 0) | (pruned & (lengths[rows] > 1))])
+        return np.asarray(rows[(left == 0) | pruned])
 
     def _loaded(self, model: Model, rows: Rows, fixed: bool) -> AbstractContextManager[LoadedModel]:
         decoder, workers = self._evidence.need_decoder(_USER), self._evidence.workers

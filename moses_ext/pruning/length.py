@@ -56,7 +56,7 @@ class WordPenalty(NamedTuple):
 def match_length(
     penalty: WordPenalty | None, full: Ints, pruned: Callable[[Weights], Ints]
 ) -> Correction:
-    """The weights under which ``pruned`` gives statistics with the length of the ``full`` model's."""
+    """The weights under which ``pruned`` gives the length in the ``full`` model's statistics."""
     weights: Weights = {}
     statistics = pruned(weights)
     if penalty is None:

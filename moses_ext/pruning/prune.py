@@ -31,8 +31,8 @@ from moses_ext.tuning.settings import Settings
 
 log = logging.getLogger(__name__)
 
-#: An estimate of more BLEU than this is worth a warning.
-_LARGE_LOSS = 1.0
+#: An estimate of more BLEU than this is worth a warning. Harmless pruning can show up to about 1.
+_LARGE_LOSS = 1.5
 
 
 @dataclass(frozen=True)

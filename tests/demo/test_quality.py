@@ -19,10 +19,10 @@ def test_pruning_and_tuning_keep_bleu_on_the_demos_text(tmp_path):
 
     text = {"source": train.source, "target": train.target}
     run("moses-ext", "train", *(f"--{k}={v}" for k, v in text.items()), "--out", full.parent)
-    table = moses_ext.prune(full, small.parent, **text, percent=50)["tables"][0]
+    table = moses_ext.prune(full, small.parent, **text)["tables"][0]
     run("moses-ext-mert", dev.source, dev.target, "moses-ext-decode", small, cwd=tmp_path)
     before, pruned, tuned = map(bleu, (full, small, tmp_path / "mert-work/moses.ini"))
     assert before > 43
-    assert table["after"]["bytes"] < 0.6 * table["before"]["bytes"]
-    assert pruned > before - 2
+    assert table["after"]["bytes"] < 2 / 3 * table["before"]["bytes"]
+    assert pruned > before - 0.5
     assert tuned > max(pruned + 0.5, before - 1)

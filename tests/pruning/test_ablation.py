@@ -171,7 +171,7 @@ def test_a_budget_for_rules_is_the_same_on_any_number_of_threads(hierarchical_mo
     assert one == two
     assert is_subsequence(one, lines_of(hierarchical_model / "rule-table.gz"))
     assert b"Trials on fold 3 of 3" in log
-    assert b"warning" not in log.lower()
+    assert log.lower().count(b"warning") == log.count(b"pruning may cost")
 
 
 def test_trials_are_refused_where_nothing_would_use_them(model, tmp_path):

@@ -50,7 +50,13 @@ def test_the_function_gives_the_commands_bytes(model, tmp_path, flags, keywords)
 def test_objects_and_lines_serve_as_well_as_paths(model, tmp_path):
     ini, dev = load_model(model / "moses.ini"), [model / "dev.fr", model / "dev.en"]
     by_path = moses_ext.prune(
-        ini.path, tmp_path / "a", **texts(model), dev_source=dev[0], dev_ref=[str(dev[1])]
+        ini.path,
+        tmp_path / "a",
+        **texts(model),
+        dev_source=dev[0],
+        dev_ref=[str(dev[1])],
+        by="relevance,significance,entropy",
+        percent=10,
     )
     lines = [path.read_text().splitlines(True) for path in (*texts(model).values(), *dev)]
     by_object = moses_ext.prune(

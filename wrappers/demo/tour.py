@@ -24,8 +24,6 @@ from moses_ext.wrappers.demo.footprint import measure_footprint
 from moses_ext.wrappers.demo.text import CREDIT, Split, readable
 from moses_ext.wrappers.reports.summary import columns, share
 
-#: So small a table needs a larger share than the default.
-_PERCENT = 50
 _SAMPLES = 3
 #: Sentences this long are worth reading, and fit on a line.
 _SAMPLE_CHARACTERS = range(40, 66)
@@ -54,7 +52,7 @@ class Tour:
     def steps(self) -> list[Step]:
         return [
             Step("A French-English model", "train", self._training),
-            Step("1. Pruning by majority vote", f"prune --percent {_PERCENT}", self._vote),
+            Step("1. Pruning by majority vote", "prune", self._vote),
             Step("2. Pruning by virtual context", "prune --by virtual-context", self._context),
             Step("3. Constrained rules", "train --hierarchical --constrained", self._rules),
             Step("4. Ensemble tuning", "tune", self._tuning),
@@ -72,7 +70,7 @@ class Tour:
 
     def _vote(self) -> list[str]:
         dev = {"dev_source": self.text.dev.source, "dev_ref": self.text.dev.target}
-        tables = self._prune("pruned", percent=_PERCENT, **dev)["tables"]
+        tables = self._prune("pruned", **dev)["tables"]
         lines = [tables[0][when]["lines"] for when in ("before", "after")]
         sizes = [sum(table[when]["bytes"] for table in tables) for when in ("before", "after")]
         seconds, memory = zip(*map(measure_footprint, (self._full.ini, self._pruned)), strict=True)
@@ -89,7 +87,7 @@ class Tour:
             "",
             *columns(rows),
             "",
-            "So small a corpus has little to spare. A large one keeps a far smaller share.",
+            "So small a corpus keeps many short pairs too. A large one keeps a few percent.",
             *self._samples(),
         ]
 
