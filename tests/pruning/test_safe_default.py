@@ -44,7 +44,7 @@ def test_the_top_up_adds_to_the_vote_and_ends_with_size(model, tmp_path, monkeyp
     voted, small = table("fixed", percent=10), table("small")
     assert set(voted) < set(small)
     assert 0.6 < len(b"".join(small)) / len(b"".join(lines_of(model / "phrase-table.gz"))) < 2 / 3
-    assert table("cramped", memory="100kB") == small
+    assert table("cramped", memory="1MB") == small
     monkeypatch.setattr(small_corpora, "_ENOUGH_WORDS", 1000)
     assert table("large") == voted
 
