@@ -113,7 +113,7 @@ def _hold_out(
     loss = paired_bootstrap(before, after)
     interval = [loss.low, loss.high]
     measures["estimate"] = {"sentences": len(before), "loss": loss.value, "loss_interval": interval}
-    if loss.value > _LARGE_LOSS and loss.low > 0:
+    if loss.value > _LARGE_LOSS:
         log.warning(
             f"pruning may cost about {loss.value:.1f} BLEU. Keep more with --keep, or give a dev "
             "set and --max-loss."
