@@ -76,9 +76,9 @@ def some_of(choices: Collection[str]) -> Callable[[str], tuple[str, ...]]:
     return parse
 
 
-def shell_words(flags: str | Iterable[object]) -> list[str]:
+def shell_words(flags: str | Iterable[object] | None) -> list[str]:
     """Another program's flags, from one string as a shell would split it, or from a list."""
     try:
-        return shlex.split(flags) if isinstance(flags, str) else list(map(str, flags))
+        return shlex.split(flags) if isinstance(flags, str) else list(map(str, flags or ()))
     except ValueError as fault:
         raise BadValueError(f"{flags!r} cannot be split into words: {fault}") from None

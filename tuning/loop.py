@@ -15,7 +15,7 @@ import numpy as np
 from moses_ext.arrays import Floats
 from moses_ext.decoding.load import loaded
 from moses_ext.decoding.protocol import Decoder, LoadedModel, as_run
-from moses_ext.errors import DecoderError, InputError, MosesExtError, UsageError
+from moses_ext.errors import BadValueError, DecoderError, InputError, MosesExtError, UsageError
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.locks import in_scratch
 from moses_ext.io.sentences import Text, parallel_texts, reference_texts
@@ -75,6 +75,8 @@ def tune(
     checked against the whole model, as it has for a ``ready`` one.
     """
     model, settings, workers = as_model(model), settings or Settings(), workers or Workers()
+    if not hasattr(decoder, "translate"):
+        raise BadValueError("give tune a decoder, as open_decoder returns one.")
     names, texts = parallel_texts({"sentences": sentences, **reference_texts(references)})
     source, *translations = texts
     checks.check_dev_set(source, translations)

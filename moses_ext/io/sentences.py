@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import re
 from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice, pairwise, zip_longest
+from pathlib import Path
 from typing import TypeAlias, TypeVar, cast, overload
 
 import numpy as np
@@ -155,7 +157,9 @@ def reference_texts(references: Text | Sequence[Text]) -> dict[str, Text]:
     """One text or several. A flat list is of files if its first item names one, else of lines."""
     items = [references] if isinstance(references, str | os.PathLike) else list(references)
     lines = [item for item in items if isinstance(item, str | bytes)]
-    flat = len(items) > 1 and len(lines) == len(items) and not os.path.exists(lines[0])  # noqa: PTH110
+    spoken = len(items) > 1 or any(re.search(rb"\s", os.fsencode(line)) for line in lines)
+    first = Path(os.fsdecode(lines[0])) if spoken and len(lines) == len(items) else None
+    flat = first and (os.path.isdir(first) or not os.path.exists(first))  # noqa: PTH110, PTH112
     texts = [lines] if flat else cast("list[Text]", items)
     return {f"reference {number}": text for number, text in enumerate(texts, 1)}
 

@@ -7,8 +7,6 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.protocol import LoadedModel, Search
 from moses_ext.errors import InputError, UsageError
@@ -66,8 +64,7 @@ class Evaluator:
 
     @lazy
     def _full(self) -> LoadedModel:
-        everything = np.ones(len(self._evidence.columns), np.bool_)
-        loading = self._evidence.loaded(self.dev.sentences, everything, self._model)
+        loading = self._evidence.loaded(self.dev.sentences, self._evidence.all_rows, self._model)
         return self._stack.enter_context(loading)
 
     @lazy

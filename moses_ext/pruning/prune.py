@@ -45,10 +45,9 @@ class Request:
     retune: Settings | None = None
     #: By default, a budget with a dev set has them.
     curves: bool | None = None
-    #: Without ``dev``, estimate the loss on training text that is held out.
-    estimate: bool = False
-    #: Correct the word penalty, on whichever of the two texts there is.
-    match_length: bool = False
+    #: Whether the tables get an ini. Only then can a loss be estimated, or a weight corrected.
+    with_ini: bool = False
+    keep_weights: bool = False
 
     def __post_init__(self) -> None:
         if self.keep and self.max_loss is not None:
@@ -80,7 +79,8 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
             evaluator.require_fit_to_steer()
         decision = _decide(evidence, request, evaluator, measures)
         measures["top_up_lines"] = decision.added if isinstance(decision, ToppedUp) else 0
-        penalty = WordPenalty.of(evidence) if request.match_length else None
+        checked = request.with_ini and request.vote.unnamed
+        penalty = WordPenalty.of(evidence) if checked and not request.keep_weights else None
         if evaluator and request.retune:
             weights = evaluator.retuned(decision.kept, request.retune)
             bleu = bleu_report(evaluator.before, evaluator.after(decision.kept)(weights))
@@ -90,7 +90,7 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
             weights, after, measures["word_penalty"] = correction
             measures["bleu"] = bleu_report(evaluator.before, after) | {"retuned": False}
     tables = write_tables(evidence, decision.kept, paths)
-    if request.estimate and not evaluator:
+    if checked and not evaluator:
         weights = _hold_out(evidence, decision.kept, tables, penalty, measures)
     return Pruned(decision, tables, weights, measures)
 

@@ -51,6 +51,7 @@ def choose_vote(
     given = {k: v for k, v in (settings or {}).items() if k in known_options() and v is not None}
     if budgeted and "percent" in given:
         raise UsageError("a budget chooses the share, so leave out --percent.")
+    unnamed = not (by or paper)
     by = by or (FOR_BUDGETS if budgeted and not paper else PUBLISHED)
     if len(set(map(repr, by))) < len(by):
         raise UsageError("a criterion is named twice.")
@@ -62,9 +63,9 @@ def choose_vote(
     ours = set(names) == set(PUBLISHED) and not paper and "percent" not in given
     keep_words = not (paper or allow_unknown_words)
     if not ours:
-        return Vote(criteria, quorum, keep_words)
+        return Vote(criteria, quorum, keep_words, unnamed=unnamed)
     # Whoever names a quorum wants that vote, with nothing added.
-    return (Vote if quorum else DefaultVote)(criteria, quorum, keep_words, _RULE_PERCENT)
+    return (Vote if quorum else DefaultVote)(criteria, quorum, keep_words, _RULE_PERCENT, unnamed)
 
 
 def rivals(vote: Vote) -> Iterator[Vote]:

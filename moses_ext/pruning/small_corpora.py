@@ -17,6 +17,7 @@ from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.pruning.criteria.entropy import Entropy
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.vote import Decision, Vote, Voter
+from moses_ext.pruning.usage.counting import count_words
 
 #: The share of the bytes that the smallest corpus keeps. It falls in a straight line, to nothing at
 #: the number of source words from which the vote alone is safe.
@@ -41,7 +42,7 @@ class ToppedUp(Decision):
 class DefaultVote(Vote):
     def count(self, evidence: Evidence, voters: list[Voter]) -> Decision:
         decision, sizes = super().count(evidence, voters), evidence.columns.sizes
-        words = sum(line.count(b" ") + 1 for line in evidence.need_corpus("the vote").source)
+        words = count_words(evidence.need_corpus("the vote").source)
         limit = _LARGEST_SHARE * (1 - words / _ENOUGH_WORDS) * int(sizes.sum())
         if limit <= memory.total(np.multiply, sizes, decision.kept):
             return decision

@@ -7,12 +7,15 @@ from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
+
 from moses_ext import __version__
 from moses_ext.arrays import Mask
 from moses_ext.decoding.protocol import flags_of
 from moses_ext.errors import UsageError
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.io.outputs import protect_inputs, staged_folder
+from moses_ext.memory import computed
 from moses_ext.model.paths import moses_can_read
 from moses_ext.model.protocol import Model, Weights, weights_beside
 from moses_ext.model.subsets import Written, all_tables, write_rows, write_subset
@@ -57,7 +60,7 @@ def write_tables(evidence: Evidence, kept: Mask, paths: Mapping[str, Path]) -> d
     model, rows, workers = evidence.model, evidence.rows(kept), evidence.workers
     with table_stage("Writing", all_tables(model) if model else evidence.tables) as advance:
         if model:
-            words = evidence.columns.source_keys[evidence.columns.one_word]
+            words = computed(np.compress, evidence.columns.one_word, evidence.columns.source_keys)
             return write_subset(model, rows, paths, workers, advance, known_words=words)
         return {
             t.name: write_rows(t, rows, paths[t.name], workers, advance) for t in evidence.tables

@@ -136,3 +136,16 @@ def test_writing_keeps_words_known_unless_told_not_to(model, tmp_path):
         assert len(lines_of(tmp_path / "phrase-table.gz")) == longest.sum() + added
     with pytest.raises(ValueError, match="one for each row"):
         pruning.write_model(evidence, np.ones(3, bool), tmp_path)
+
+
+def test_flags_beside_an_open_decoder_are_refused(model, tmp_path):
+    ini = model / "moses.ini"
+    with pytest.raises(ValueError, match="Give them to open_decoder"):
+        moses_ext.prune(ini, tmp_path, decoder=moses_ext.open_decoder(ini), decoder_flags="-dl 0")
+
+
+@pytest.mark.parametrize("references", [["the cat sees a dog\n"], np.array([".", "the cat"])])
+def test_references_that_could_be_paths_are_lines(model, tmp_path, references):
+    dev = {"dev_source": ["le chat voit un chien"] * len(references), "dev_ref": references}
+    report = moses_ext.prune(model / "moses.ini", tmp_path, by="count", **dev)
+    assert report["bleu"]["sentences"] == len(references)

@@ -6,7 +6,7 @@ import json
 import logging
 import os
 import shlex
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -96,7 +96,6 @@ def prune(
         allow_unknown_words=allow_unknown_words,
         budgeted=keep is not None or max_loss is not None,
     )
-    ours = not (criteria or paper)
     request = Request(
         vote,
         None if keep is None else Budget.parse(str(keep)),
@@ -104,8 +103,8 @@ def prune(
         max_loss,
         Settings(seed=_parsed("seed", seed, whole_number(0)) or 0) if retune else None,
         curves,
-        estimate=ours,
-        match_length=ours and not keep_weights,
+        with_ini=True,
+        keep_weights=bool(keep_weights),
     )
     ini, workers, binarised = as_model(model, weights), _workers(threads), {}
     if texts := [text_table] if isinstance(text_table, str) else text_table:
@@ -131,7 +130,9 @@ def prune(
         "decoder": decoder,
         "decoder_flags": tuple(flags),
         "dev_source": dev_source,
-        "dev_ref": tuple(filter(_is_file, reference_texts(dev_ref or ()).values())),
+        "dev_ref": tuple(
+            filter(_is_file, reference_texts(() if dev_ref is None else dev_ref).values())
+        ),
         "retune": retune,
         "keep_weights": keep_weights,
         "seed": seed,
@@ -139,6 +140,8 @@ def prune(
     }
     if decoder is None or isinstance(decoder, str | os.PathLike):
         decoder = open_decoder(ini, decoder, flags, workers)
+    elif flags:
+        raise BadValueError("a decoder that is open has its flags. Give them to open_decoder.")
     evidence = Evidence(
         _chosen_tables(ini, tables),
         ini,
@@ -185,7 +188,9 @@ def _parsed_settings(settings: Mapping[str, object]) -> dict[str, object]:
 
 
 def _criteria(by: str | Criterion | Sequence[str | Criterion] | None) -> list[str | Criterion]:
-    items = by.split(",") if isinstance(by, str) else [by] if isinstance(by, Criterion) else by
+    items = (
+        by.split(",") if isinstance(by, str) else by if isinstance(by, Iterable) else by and [by]
+    )
     known = one_of(known_criteria())
     return [
         one if isinstance(one, Criterion) else _parsed("by", str(one).strip(), known)

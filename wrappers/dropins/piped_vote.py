@@ -66,5 +66,5 @@ def voted_table(piped: Table, args: argparse.Namespace, workers: Workers) -> Ite
             if fault.path != str(table.path):
                 raise
             raise InputError(piped.path, fault.cause, fault.remedy, fault.line) from None
-        say("\n".join(describe_vote(vote_report(evidence, pruned.decision))))
+        say("\n".join(describe_vote(vote_report(evidence, pruned.decision) | pruned.measures)))
         yield replace(table, path=folder / "kept")

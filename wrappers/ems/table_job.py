@@ -118,7 +118,7 @@ class TableJob:
 
     def _prune(self, evidence: Evidence, paths: dict[str, Path]) -> Iterator[str]:
         pruned = prune(evidence, self.request, paths)
-        yield from (*describe_vote(vote_report(evidence, pruned.decision)), "")
+        yield from (*describe_vote(vote_report(evidence, pruned.decision) | pruned.measures), "")
         for table in all_tables(evidence.need_model("writing")):
             cut = pruned.tables[table.name]
             yield (

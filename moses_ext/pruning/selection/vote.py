@@ -52,6 +52,8 @@ class Vote:
     keep_words: bool = True
     #: If the table has rules with gaps, the top share that stands in for the criteria's own.
     rule_percent: float | None = None
+    #: Whether the user left the method to us.
+    unnamed: bool = False
 
     def __post_init__(self) -> None:
         resolve_quorum(len(self.criteria), self.quorum)
