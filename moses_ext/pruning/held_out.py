@@ -76,6 +76,15 @@ class HeldOut:
         return cls(fold, folder) if len(numbers) >= _FEWEST_SENTENCES else None
 
     @property
+    def shows_length(self) -> bool:
+        """Under a much weaker language model than its own, a pruned model's output grows longer."""
+        return self._target_bytes <= 2 * _LM_TEXT_BYTES
+
+    @lazy
+    def _target_bytes(self) -> int:
+        return sum(map(len, self._evidence.need_corpus(_USER).need_target(_USER)))
+
+    @property
     def _evidence(self) -> Evidence:
         return self.fold.evidence
 
@@ -88,7 +97,7 @@ class HeldOut:
         target = self._evidence.need_corpus(_USER).need_target(_USER)
         numbers, most = np.arange(len(target)), len(target) * _LM_TEXT_BYTES
         others = np.delete(numbers, self.fold.numbers).tolist()
-        seen = evenly_spaced(others, most // sum(map(len, target)) + 1)
+        seen = evenly_spaced(others, most // self._target_bytes + 1)
         unseen = Fold(self._evidence, 0, self.fold.name, np.delete(numbers, seen).tolist())
         model = to_be_scored(self._evidence.need_model(_USER), [self.fold.references])
         return unseen.with_held_out_lm(model, self.folder)

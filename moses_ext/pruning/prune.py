@@ -107,6 +107,11 @@ def _hold_out(
         if not (text := HeldOut.of(evidence, folder)):
             log.info("The corpus is too small to hold text out, so the loss is not estimated")
             return {}
+        if penalty and not text.shows_length:
+            log.info(
+                "The word penalty stays. With so large a corpus, correcting it needs a dev set"
+            )
+            penalty = None
         before = text.before
         with text.pruned(kept, tables) as pruned:
             weights, after, measures["word_penalty"] = match_length(penalty, before, pruned)
