@@ -20,7 +20,7 @@ from moses_ext.pruning.evaluation import DevSet, Evaluator
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.held_out import HeldOut
 from moses_ext.pruning.length import WordPenalty, match_length
-from moses_ext.pruning.report import Report, bleu_report
+from moses_ext.pruning.report import Report, Samples, bleu_report
 from moses_ext.pruning.selection.budget import Budget
 from moses_ext.pruning.selection.max_loss import Curves
 from moses_ext.pruning.selection.ranking import Ranking, check_budget
@@ -62,7 +62,7 @@ class Pruned(NamedTuple):
     tables: dict[str, Written]
     #: Those that change.
     weights: Weights
-    #: What the dev set or the held-out text showed.
+    #: For the report: what the dev set or the held-out text showed, and samples of the rows.
     measures: Report
 
 
@@ -89,7 +89,9 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
             correction = match_length(penalty, evaluator.before, evaluator.after(decision.kept))
             weights, after, measures["word_penalty"] = correction
             measures["bleu"] = bleu_report(evaluator.before, after) | {"retuned": False}
-    tables = write_tables(evidence, decision.kept, paths)
+    samples = Samples(evidence, decision)
+    tables = write_tables(evidence, decision.kept, paths, samples.note)
+    measures["samples"] = samples.report()
     if checked and not evaluator:
         weights = _hold_out(evidence, decision.kept, tables, penalty, measures)
     return Pruned(decision, tables, weights, measures)

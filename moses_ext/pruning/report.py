@@ -14,7 +14,7 @@ from moses_ext import __version__, memory
 from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.metrics.bleu import corpus_bleu, paired_bootstrap
 from moses_ext.model.subsets import Written, all_tables
-from moses_ext.model.tables.blocks import Field, read_blocks
+from moses_ext.model.tables.blocks import Block, Field, read_blocks
 from moses_ext.model.tables.scores import describe_column
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.vote import Decision, Voter
@@ -139,26 +139,33 @@ def _is_of(pattern: int, wanted: bool, patterns: NDArray[np.uint16], kept: Mask)
     return np.asarray((patterns == pattern) & (kept == wanted))
 
 
-def _samples(evidence: Evidence, decision: Decision) -> list[Report]:
-    patterns = _patterns(decision)
-    rows = list(_sample_rows(patterns, decision))
-    pairs = {}
-    for table, place in evidence.columns.rows.items():
-        for block in read_blocks(table):
-            first = place.start + block.start
-            for row in (row for row in rows if first <= row < first + len(block)):
-                sides = (block.field(row - first, field) for field in (Field.SOURCE, Field.TARGET))
-                pairs[row] = [side.decode("utf-8", "replace") for side in sides]
-    return [
-        {
-            "source": pairs[row][0],
-            "target": pairs[row][1],
-            "voters": _voters(int(patterns[row]), decision),
-            "kept": bool(decision.kept[row]),
-            "rescued": bool(decision.rescued[row]),
+class Samples:
+    """A few rows to show. They are picked up as the tables are written, which saves a pass."""
+
+    def __init__(self, evidence: Evidence, decision: Decision) -> None:
+        patterns = _patterns(decision)
+        self._starts = {table.name: rows.start for table, rows in evidence.columns.rows.items()}
+        self._rows: dict[int, Report] = {
+            row: {
+                "source": "",
+                "target": "",
+                "voters": _voters(int(patterns[row]), decision),
+                "kept": bool(decision.kept[row]),
+                "rescued": bool(decision.rescued[row]),
+            }
+            for row in _sample_rows(patterns, decision)
         }
-        for row in rows
-    ]
+
+    def note(self, block: Block) -> None:
+        if (start := self._starts.get(block.table.name)) is None:
+            return
+        for row, sample in self._rows.items():
+            if 0 <= (place := row - start - block.start) < len(block):
+                sample["source"] = block.field(place, Field.SOURCE).decode("utf-8", "replace")
+                sample["target"] = block.field(place, Field.TARGET).decode("utf-8", "replace")
+
+    def report(self) -> list[Report]:
+        return list(self._rows.values())
 
 
 def bleu_report(before: Ints, after: Ints) -> Report:
@@ -172,6 +179,9 @@ def bleu_report(before: Ints, after: Ints) -> Report:
 
 
 def model_report(evidence: Evidence, decision: Decision, written: Mapping[str, Written]) -> Report:
+    def distribution(voter: Voter) -> tuple[str, Report]:
+        return voter.name, _distribution(voter.scores, voter.selection.mask)
+
     model = evidence.need_model("a report")
     tables = [
         {
@@ -191,9 +201,6 @@ def model_report(evidence: Evidence, decision: Decision, written: Mapping[str, W
         "ini": model.file_name,
         "tables": tables,
         **vote_report(evidence, decision),
-        "distributions": {
-            v.name: _distribution(v.scores, v.selection.mask) for v in decision.voters
-        },
+        "distributions": dict(evidence.workers.local().map(distribution, decision.voters)),
         "by_length": _by_length(evidence, decision),
-        "samples": _samples(evidence, decision),
     }

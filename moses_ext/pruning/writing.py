@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from moses_ext.memory import computed
 from moses_ext.model.paths import moses_can_read
 from moses_ext.model.protocol import Model, Weights, weights_beside
 from moses_ext.model.subsets import Written, all_tables, write_rows, write_subset
+from moses_ext.model.tables.blocks import Block
 from moses_ext.model.tables.passes import table_stage
 from moses_ext.model.tables.table import Syntax
 from moses_ext.pruning.evidence import Evidence
@@ -56,8 +58,17 @@ def check_destination(model: Model, folder: StrPath) -> None:
             log.warning("Moses cannot read a path with a space or # in it, as %s has.", path)
 
 
-def write_tables(evidence: Evidence, kept: Mask, paths: Mapping[str, Path]) -> dict[str, Written]:
-    model, rows, workers = evidence.model, evidence.rows(kept), evidence.workers
+def write_tables(
+    evidence: Evidence,
+    kept: Mask,
+    paths: Mapping[str, Path],
+    watch: Callable[[Block], None] | None = None,
+) -> dict[str, Written]:
+    model, rows, workers = (
+        evidence.model,
+        replace(evidence.rows(kept), watch=watch),
+        evidence.workers,
+    )
     with table_stage("Writing", all_tables(model) if model else evidence.tables) as advance:
         if model:
             words = computed(np.compress, evidence.columns.one_word, evidence.columns.source_keys)

@@ -7,10 +7,13 @@ The example index and the tuning directory have their fixtures in ``tests/retrie
 import json
 import os
 import re
+import shutil
 
 import pytest
 
-from tests.support import run
+from moses_ext.pruning.cache import ScoreCache
+from moses_ext.pruning.columns import Columns
+from tests.support import FIXTURES, run
 from tests.toy import lines_of
 
 PRUNE = "prune moses.ini --source train.fr --target train.en --out pruned --cache cache"
@@ -81,3 +84,13 @@ def test_a_hook_is_undone_from_its_record(work):
     assert sorted(path.name for path in tree.iterdir()) == ["bin", "scripts"]
     assert list((tree / "bin").iterdir()) == [extractor]
     assert extractor.read_text() == "the original"
+
+
+def test_cached_columns_open(tmp_path):
+    folder = shutil.copytree(FIXTURES / "pruning/columns", tmp_path / "cache")
+    ends, sizes, *others = ScoreCache(folder).map("columns", "frozen")
+    lines = lines_of(FIXTURES / "released/phrase-table")
+    assert (ends.tolist(), sizes.tolist()) == ([len(lines)], [*map(len, lines)])
+    assert Columns.of_arrays([None], [ends, sizes, *others]).probabilities.tolist() == [
+        float(line.split(b"|||")[2].split()[2]) for line in lines
+    ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,9 +18,13 @@ class Rows:
     #: Each table's part of the mask, by feature name.
     places: Mapping[str, slice]
     mask: Mask
+    #: Is shown each block that is asked about.
+    watch: Callable[[Block], None] | None = None
 
     def __call__(self, block: Block) -> Mask:
         """Which of a block's rows are chosen."""
+        if self.watch:
+            self.watch(block)
         place = self.places.get(block.table.name)
         return self.mask[place][block.rows] if place else np.ones(len(block), np.bool_)
 
