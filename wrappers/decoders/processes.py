@@ -89,13 +89,14 @@ def running(name: str, command: Sequence[str], cwd: Path | None = None) -> Itera
                 stderr=log,
                 cwd=cwd,
                 start_new_session=True,
+                # It names itself, since we could be killed between starting it and doing so.
+                preexec_fn=lambda: os.write(watched.fileno(), b"%d\n" % os.getpid()),
             )
         except OSError as fault:
             raise DecoderError(f"{name} cannot be started: {fault.strerror}.") from None
         with process:
             assert process.stdout is not None
             try:
-                watched.write(b"%d\n" % process.pid)
                 yield process.stdout
                 process.stdout.read()
                 if process.wait():
