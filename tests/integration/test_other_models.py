@@ -29,7 +29,7 @@ LEGACY = """\
 [weight-l]
 0.3\n0.2
 [weight-t]
-0.21\n0.22\n0.23\n0.24\n0.25
+0.2100004\n0.22\n0.23\n0.24\n0.25
 [weight-w]
 -0.9
 [distortion-limit]

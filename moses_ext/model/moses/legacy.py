@@ -80,7 +80,8 @@ class _Conversion:
         if len(unused) < count:
             cause = f"this needs {count} weights, but [{section}] has only {len(unused)} left"
             raise InputError(self._path, cause, "Give one weight for each score.", line.number)
-        weights = " ".join(repr(self._number(unused.pop(0)) * scale) for _ in range(count))
+        # Moses keeps six digits of each as it converts them.
+        weights = " ".join(f"{self._number(unused.pop(0)) * scale:g}" for _ in range(count))
         name = f"{kind}{self._numbers[kind]}"
         self._numbers[kind] += 1
         self.sections["feature"].append(line._replace(text=feature))
