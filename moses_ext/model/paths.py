@@ -81,9 +81,12 @@ def _moved(path: Path, ini: Path) -> Path:
         rf"(?m)^[^#\n]*?(?<![^\s=])(\S*/)?{re.escape(path.name)}(?!\S)", _text(ini)
     )
     alone = len({folder.rpartition("=")[2] for folder in namesakes}) < 2
+    # A folder above stands for the file's own only if the ini names more that lies under both.
+    below = re.findall(rf"{re.escape(str(path.parent))}/([^/\s]+/\S+)", _text(ini))
     for near in nearby:
+        related = near.parent == folder or any((near.parent / name).exists() for name in below)
         if _is_copy(near, path, ini) or (
-            missing and (alone or near.parent.name == path.parent.name)
+            missing and ((alone and related) or near.parent.name == path.parent.name)
         ):
             if _noted.get(None) is None:
                 log.warning(

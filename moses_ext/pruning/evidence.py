@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import re
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,7 @@ import numpy as np
 from moses_ext import memory
 from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.protocol import Decoder, LoadedModel, as_run
-from moses_ext.errors import BadValueError, InputError, UsageError
+from moses_ext.errors import BadValueError, InputError, UsageError, WriteError
 from moses_ext.io.inputs import StrPath, content_digest, file_size, require_readable
 from moses_ext.io.sentences import Text
 from moses_ext.lazy import lazy
@@ -129,7 +129,8 @@ class Evidence:
         else:
             columns = read_columns(self.tables, weights, self.score_column, self.workers)
             if large:
-                self.cache.store_unpacked("columns", key, columns.arrays())
+                with suppress(WriteError):  # They only save time, and a cache may be read-only.
+                    self.cache.store_unpacked("columns", key, columns.arrays())
         some = columns.probabilities[:: len(columns) // 1_000_000 + 1]
         if self.score_column is not None and not are_probabilities(some):
             log.warning(

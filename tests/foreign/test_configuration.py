@@ -196,3 +196,11 @@ def test_a_switch_replaces_the_inis_own_overwriting(tmp_path, real):
 def test_weights_in_the_old_style_are_refused_as_flags(tmp_path):
     command = ["prune", small.write_model(tmp_path) / "moses.ini", "--out", tmp_path / "P"]
     assert "-weight-d is of the old" in refusal("moses-ext", *command, "--decoder-flags=-d 0.1")
+
+
+def test_a_namesake_in_a_folder_above_is_not_taken_for_a_missing_file(tmp_path):
+    small.write_model(tmp_path)
+    ini = small.write_model(tmp_path / "a/b") / "moses.ini"
+    (tmp_path / "a/b/lm.arpa").unlink()
+    ini.write_text(ini.read_text().replace("=lm.arpa", "=/gone/lm.arpa"))
+    assert "/gone/lm.arpa: the file does not exist" in refusal("moses-ext", "repoint", ini)

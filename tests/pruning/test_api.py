@@ -149,3 +149,31 @@ def test_references_that_could_be_paths_are_lines(model, tmp_path, references):
     dev = {"dev_source": ["le chat voit un chien"] * len(references), "dev_ref": references}
     report = moses_ext.prune(model / "moses.ini", tmp_path, by="count", **dev)
     assert report["bleu"]["sentences"] == len(references)
+
+
+class Counted(pruning.Criterion):
+    name = "counted"
+
+    def __init__(self, change):
+        self.change = change
+
+    def score(self, evidence):
+        return self.change(pruning.Count().score(evidence))
+
+    def select(self, scores):
+        return pruning.at_least(scores, 2)
+
+
+def test_a_criterion_may_give_whole_numbers_and_alter_ours_but_not_give_nan(model, tmp_path):
+    def lines(by):
+        report = moses_ext.prune(model / "moses.ini", tmp_path, by=by, keep="50%", memory="200kB")
+        return report["kept_lines"]
+
+    assert lines("count") == lines(Counted(lambda c: np.add(c, c, out=c).astype(int)))
+    with pytest.raises(ValueError, match="no NaN"):
+        lines(Counted(lambda counts: np.where(counts > 9, np.nan, counts)))
+
+
+def test_masks_of_different_lengths_cannot_vote():
+    with pytest.raises(ValueError, match="one length"):
+        pruning.vote([np.ones(2, bool), np.ones(5, bool), np.ones(5, bool)])

@@ -29,7 +29,7 @@ class Count(Criterion):
     def score(self, evidence: Evidence) -> Floats:
         if self.minimum <= 1 and evidence.corpus is None:  # Any pair was seen at least once.
             return memory.computed(partial(np.nan_to_num, nan=1), evidence.columns.counts)
-        return evidence.counts
+        return memory.computed(np.copy, evidence.counts)
 
     def select(self, scores: Floats) -> Selection:
         return at_least(scores, self.minimum, f"c(f,e) at least {self.minimum:g}")

@@ -90,7 +90,9 @@ class Ranking:
         self._voters = voters
         self._quorum = resolve_quorum(len(voters), vote.quorum)
         self._columns = columns = evidence.columns
-        self._depth = _FIRST_DEPTH
+        # Where voters with fixed rules can elect a row by themselves, every rank can matter.
+        fixed = sum(voter.selection.percent is None for voter in voters)
+        self._depth = len(columns) if len(voters) > 1 and fixed >= self._quorum else _FIRST_DEPTH
         self._ranks, self._elected_at, order = _elect(voters, self._quorum, columns, self._depth)
         preference: Floats | Ints = voters[0].scores
         if len(voters) > 1:

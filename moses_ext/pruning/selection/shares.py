@@ -26,7 +26,7 @@ class Selection:
 
 
 def at_least(scores: Floats, threshold: float, rule: str = "") -> Selection:
-    mask = memory.computed(lambda own: own >= threshold, scores)
+    mask = memory.computed(lambda own: own >= threshold, np.asarray(scores))
     return Selection(mask, threshold, rule or f"score at least {threshold:g}")
 
 
@@ -38,7 +38,8 @@ def top_percent(scores: Floats, percent: float) -> Selection:
         raise BadValueError("scores must not be NaN")
     rank = max(1, math.ceil(round(len(scores) * percent / 100, 6)))
     return replace(
-        at_least(scores, float(kth_largest(scores, rank)), f"top {percent:g}%"), percent=percent
+        at_least(scores, float(kth_largest(np.asarray(scores), rank)), f"top {percent:g}%"),
+        percent=percent,
     )
 
 
@@ -53,4 +54,6 @@ def resolve_quorum(voters: int, quorum: int | None) -> int:
 def vote(masks: Sequence[Mask], quorum: int | None = None) -> Mask:
     """Keep the rows that at least ``quorum`` masks keep; by default, more than half of them."""
     needed = resolve_quorum(len(masks), quorum)
+    if len(set(map(len, masks))) > 1:
+        raise BadValueError("the masks must be of one length")
     return memory.computed(lambda *own: np.sum(own, axis=0, dtype=np.uint16) >= needed, *masks)

@@ -66,10 +66,10 @@ class Vote:
         rows = len(evidence.columns)
         voters = []
         for criterion in self.criteria:
-            scores = criterion.score(evidence)
-            if scores.shape != (rows,):
+            scores = np.asarray(criterion.score(evidence), np.float64)
+            if scores.shape != (rows,) or memory.total(np.isnan, scores):
                 raise BadValueError(
-                    f"{criterion.name} must give one score to each of {rows:,} rows"
+                    f"{criterion.name} must give one score to each of {rows:,} rows, and no NaN"
                 )
             selection = criterion.select(scores)
             if selection.percent and self.rule_percent and evidence.columns.has_gaps.any():
