@@ -167,8 +167,8 @@ def test_a_missing_table_is_not_replaced_by_another_features(tmp_path):
 
 
 def test_a_deeper_folder_follows_a_moved_tree(experiment, tmp_path):
-    (experiment / "runs").mkdir()
-    shutil.move(experiment / "W", experiment / "runs/W")
+    command = ["dev.f", "dev.e", "moses-ext-decode", "P/moses.ini", "--working-dir", "runs/W"]
+    run("moses-ext-mert", *command, cwd=experiment)
     moved = shutil.move(experiment, tmp_path / "moved")
     run("moses-ext", "repoint", moved)
     assert str(experiment) not in (moved / "runs/W/moses.ini").read_text()

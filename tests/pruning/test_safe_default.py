@@ -114,3 +114,10 @@ def test_the_search_finds_the_weight_whatever_the_response(unit, response):
     correction = match_length(WordPenalty("W", 0.0, unit), statistics(1000), translate)
     assert correction.statistics[0, LENGTH] == (1000 if response else 990)
     assert bool(correction.weights) == bool(response)
+
+
+def test_a_budget_gets_an_estimate_but_keeps_the_weights(model, tmp_path):
+    report = pruned(model, tmp_path, keep="10%", trials=2)
+    assert report["estimate"]
+    assert report["word_penalty"] is None
+    assert weights(tmp_path) == weights(model)
