@@ -82,7 +82,7 @@ class Study:
         table = json.loads(ini.with_name("report.json").read_text())["tables"][0]
         after = table["after"]
         size = f"{after['bytes']:,} ({after['bytes'] / table['before']['bytes']:.2%})"
-        return [f"`{flags}`" if flags else "default", size, f"{self.bleu(ini):.2f}"]
+        return [f"`{flags}`", size, f"{self.bleu(ini):.2f}"]
 
     def usable_lines(self, ini: Path) -> int:
         model, sentences = read_moses_ini(ini), read_sentences(self.text("test")[0])
@@ -92,7 +92,7 @@ class Study:
 
 def default(study: Study) -> Iterator[list[str]]:
     yield ["full model", "", f"{study.bleu(study.ini):.2f}"]
-    yield study.row("")
+    yield study.row("--keep-weights")
 
 
 def published(study: Study) -> Iterator[list[str]]:

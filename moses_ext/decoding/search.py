@@ -18,10 +18,11 @@ from moses_ext.parallel import Workers
 
 log = logging.getLogger(__name__)
 
-#: Roughly how many hypotheses a call to the kernel should make: some hundredths of a second.
-_BATCH_EFFORT = 200_000
+#: Roughly how many hypotheses a call to the kernel should make: about a fiftieth of a second, so
+#: that no thread waits long for another at the end of a text.
+_BATCH_EFFORT = 40_000
 #: A task costs a cluster more than it costs a thread.
-_REMOTE_FACTOR = 25
+_REMOTE_FACTOR = 125
 
 
 class Batch(NamedTuple):

@@ -79,11 +79,11 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
             evaluator.require_fit_to_steer()
         decision = _decide(evidence, request, evaluator, measures)
         measures["top_up_lines"] = decision.added if isinstance(decision, ToppedUp) else 0
-        checked = request.with_ini and request.vote.unnamed
-        # A budget's ranking suits the weights as they are: on dev sets, correcting them costs BLEU.
+        # A budget's size is the user's choice, and its ranking suits the weights as they are: on
+        # dev sets, correcting them costs BLEU.
         budgeted = request.keep or request.max_loss is not None
-        corrected = checked and not (request.keep_weights or budgeted)
-        penalty = WordPenalty.of(evidence) if corrected else None
+        checked = request.with_ini and request.vote.unnamed and not budgeted
+        penalty = WordPenalty.of(evidence) if checked and not request.keep_weights else None
         if evaluator and request.retune:
             weights = evaluator.retuned(decision.kept, request.retune)
             bleu = bleu_report(evaluator.before, evaluator.after(decision.kept)(weights))

@@ -76,7 +76,7 @@ def test_with_a_dev_set_the_report_is_of_the_written_ini(real, tmp_path):
     assert not report["bleu"]["retuned"]
 
 
-@pytest.mark.parametrize("flags", [{"paper": True}, {"by": "count"}])
+@pytest.mark.parametrize("flags", [{"paper": True}, {"by": "count"}, {"keep": "10%", "trials": 2}])
 def test_named_methods_leave_the_weights(model, tmp_path, flags):
     report = pruned(model, tmp_path, **flags)
     assert report["word_penalty"] is report["estimate"] is None
@@ -114,10 +114,3 @@ def test_the_search_finds_the_weight_whatever_the_response(unit, response):
     correction = match_length(WordPenalty("W", 0.0, unit), statistics(1000), translate)
     assert correction.statistics[0, LENGTH] == (1000 if response else 990)
     assert bool(correction.weights) == bool(response)
-
-
-def test_a_budget_gets_an_estimate_but_keeps_the_weights(model, tmp_path):
-    report = pruned(model, tmp_path, keep="10%", trials=2)
-    assert report["estimate"]
-    assert report["word_penalty"] is None
-    assert weights(tmp_path) == weights(model)
