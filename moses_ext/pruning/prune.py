@@ -55,6 +55,10 @@ class Request:
         if not self.dev and (self.max_loss is not None or self.retune or self.curves):
             raise UsageError("--max-loss, --retune and --curves need --dev-source and --dev-ref.")
 
+    @property
+    def budgeted(self) -> bool:
+        return bool(self.keep) or self.max_loss is not None
+
 
 class Pruned(NamedTuple):
     decision: Decision
@@ -81,8 +85,7 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
         measures["top_up_lines"] = decision.added if isinstance(decision, ToppedUp) else 0
         # A budget's size is the user's choice, and its ranking suits the weights as they are: on
         # dev sets, correcting them costs BLEU.
-        budgeted = request.keep or request.max_loss is not None
-        checked = request.with_ini and request.vote.unnamed and not budgeted
+        checked = request.with_ini and request.vote.unnamed and not request.budgeted
         penalty = WordPenalty.of(evidence) if checked and not request.keep_weights else None
         if evaluator and request.retune:
             weights = evaluator.retuned(decision.kept, request.retune)
@@ -134,7 +137,7 @@ def _hold_out(
 def _decide(
     evidence: Evidence, request: Request, evaluator: Evaluator | None, measures: Report
 ) -> Decision:
-    vote, budgeted = request.vote, bool(request.keep) or request.max_loss is not None
+    vote = request.vote
     voters, curves = vote.voters(evidence), Curves(evidence, evaluator) if evaluator else None
     ranking = cache(lambda: Ranking(vote, evidence, voters))
     if request.keep:
@@ -143,6 +146,6 @@ def _decide(
         decision, measures["choice"] = curves.choose(vote, ranking(), request.max_loss)
     else:
         decision = vote.count(evidence, voters)
-    if curves and (budgeted if request.curves is None else request.curves):
+    if curves and (request.budgeted if request.curves is None else request.curves):
         measures["curves"] = curves.compare(vote, ranking())
     return decision

@@ -15,6 +15,7 @@ import numpy as np
 from moses_ext import memory
 from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.pruning.criteria.entropy import Entropy
+from moses_ext.pruning.criteria.utility import irreplaceability
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.vote import Decision, Vote, Voter
 from moses_ext.pruning.usage.counting import count_words
@@ -23,10 +24,6 @@ from moses_ext.pruning.usage.counting import count_words
 #: the number of source words from which the vote alone is safe.
 _LARGEST_SHARE = 0.66
 _ENOUGH_WORDS = 400_000
-#: As in utility: the worth of a pair that smaller ones can replace, and the gain in ln p(e|f) from
-#: which they cannot at all.
-_REPLACEABLE = 0.05
-_IRREPLACEABLE_GAIN = 2.0
 #: The cost of a source word. That of a byte is 1, so that bytes only break ties.
 _WORD_COST = 10_000
 _MOST_COST = 300 * _WORD_COST
@@ -53,7 +50,7 @@ class DefaultVote(Vote):
 
 def _costs(kept: Mask, lengths: Ints, divergences: Floats, sizes: Ints) -> Ints:
     """Roughly -ln of the chance that new text contains a pair's source, and cannot do without."""
-    need = _REPLACEABLE + np.clip(divergences / _IRREPLACEABLE_GAIN, 0, 1)
+    need = irreplaceability(divergences)
     return np.where(kept, -1, _WORD_COST * (lengths + 1.0 - np.log(need)) + sizes).astype(np.int32)
 
 

@@ -31,6 +31,10 @@ _IRREPLACEABLE_GAIN = 2.0
 _USES_PER_COUNT = 0.3
 
 
+def irreplaceability(divergences: Floats) -> Floats:
+    return _REPLACEABLE + np.clip(divergences / _IRREPLACEABLE_GAIN, 0, 1)
+
+
 def _utility(
     uses: Floats, counts: Floats, probabilities: Floats, divergences: Floats, sizes: Ints
 ) -> Floats:
@@ -38,8 +42,7 @@ def _utility(
     # A pair's first occurrence says little: the sentence that it came from will not recur.
     repeats = counts - 0.9 * np.minimum(counts, 1)
     demand = uses + _USES_PER_COUNT * repeats * probabilities
-    irreplaceability = _REPLACEABLE + np.clip(divergences / _IRREPLACEABLE_GAIN, 0, 1)
-    return np.asarray(demand * irreplaceability * np.sqrt(probabilities) / sizes)
+    return np.asarray(demand * irreplaceability(divergences) * np.sqrt(probabilities) / sizes)
 
 
 @dataclass(frozen=True)
