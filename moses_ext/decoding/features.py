@@ -5,13 +5,10 @@ from __future__ import annotations
 import logging
 import math
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from moses_ext.decoding.settings import truth, unsupported
 from moses_ext.errors import InputError, UsageError, quoted
-from moses_ext.io.inputs import read_lines
-from moses_ext.io.sentences import split_words
 from moses_ext.model.moses.feature import Feature
 from moses_ext.model.moses.ini import MosesIni
 
@@ -124,24 +121,9 @@ def _weight(name: str, written: str) -> float:
     return weight
 
 
-def _filed_weights(path: str) -> Iterator[tuple[str, list[str]]]:
-    for number, line in enumerate(read_lines(path), 1):
-        words = [os.fsdecode(word) for word in split_words(line)]
-        if words and not words[0].startswith("#"):
-            if len(words) != 2:
-                cause = f"expected 'name weight', but found {quoted(line)}"
-                raise InputError(path, cause, "Repair the line.", number)
-            yield words[0], words[1:]
-
-
 def _all_weights(ini: MosesIni) -> dict[str, tuple[float, ...]]:
-    """``[weight]`` overrules ``[weight-file]``."""
-    written = {name: list(map(repr, values)) for name, values in ini.weights.items()}
-    for path in ini.sections.get("weight-file", ())[:1]:
-        # A file may hold the weights of features that this model lacks.
-        prefixes = tuple(f"{feature.name}_" for feature in ini.features)
-        written = {k: v for k, v in _filed_weights(path) if k.startswith(prefixes)} | written
-    return {name: tuple(_weight(name, v) for v in values) for name, values in written.items()}
+    weights = {**ini.sparse_weights(), **ini.weights}
+    return {name: tuple(_weight(name, repr(v)) for v in values) for name, values in weights.items()}
 
 
 def _weighted(

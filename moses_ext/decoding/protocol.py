@@ -46,9 +46,9 @@ class Decoder(Protocol):
     ) -> NBestList:
         """Up to ``nbest`` distinct translations of each sentence, or a ``DecoderError``.
 
-        ``weights``, shaped like ``tuneable_weights``, replace the model's. Every sentence has a
-        hypothesis: an empty one, with features of 0, if it is blank or has no parse. Sparse
-        features on table lines come back too. ``advance`` counts sentences.
+        ``weights`` replace the model's: dense ones shaped like ``tuneable_weights``, and sparse
+        ones by the names that the lists give them. Every sentence has a hypothesis: an empty one,
+        with features of 0, if it is blank or has no parse. ``advance`` counts sentences.
         """
 
     def fingerprint(self) -> str:

@@ -13,7 +13,8 @@ from moses_ext.io.inputs import StrPath
 from moses_ext.model.tables.table import LARGEST_NUMBER, Table
 from moses_ext.model.text import TextFormat
 
-#: Each feature's weights, by the feature's name.
+#: Each feature's weights, by the feature's name. A sparse weight has an entry of its own, by the
+#: name that n-best lists give it.
 Weights: TypeAlias = Mapping[str, tuple[float, ...]]
 
 
@@ -77,6 +78,9 @@ class Model(Protocol):
         """The language models' files, by feature name."""
 
     def other_weights(self) -> OtherWeights: ...
+
+    def sparse_weights(self) -> Weights:
+        """The weights of sparse features. Any that is not here is 0."""
 
     def files(self) -> list[Path]:
         """Every file that the model consists of, its configuration included."""

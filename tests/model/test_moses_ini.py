@@ -79,3 +79,14 @@ def test_a_stand_in_language_model_has_only_arguments_that_kenlm_takes(tmp_path)
     (feature,) = ini.with_language_models({"IRSTLM0": tmp_path / "new"}).features
     assert feature.kind == "KENLM"
     assert feature.arguments == {"name": "IRSTLM0", "oov-feature": "1", "path": f"{tmp_path}/new"}
+
+
+def test_new_sparse_weights_join_the_old_in_a_file_beside_the_ini(tmp_path):
+    (tmp_path / "sparse").write_text("# old\nT_a 1\nT_b 2\nAbsent_c 3\n")
+    ini = ini_from(tmp_path, INI + "[weight]\nT_d= 4\n[weight-file]\nsparse\n")
+    ini.save(tmp_path / "same.ini")
+    assert not (tmp_path / "same.weights").exists()
+    ini.with_weights({"T_b": 0, "T_#~=": 1 / 3}).save(tmp_path / "new.ini")
+    new = read_moses_ini(tmp_path / "new.ini")
+    assert new.sections["weight-file"] == (str(tmp_path / "new.weights"),)
+    assert new.sparse_weights() == {"T_a": (1,), "T_b": (0,), "T_d": (4,), "T_#~=": (1 / 3,)}

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 from xopen import xopen
 
-from moses_ext.decoding.features import _filed_weights
 from moses_ext.errors import InputError
 from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.cleaning import clean_copy
@@ -25,6 +24,7 @@ from moses_ext.model.cdec.ini import read_weights
 from moses_ext.model.cdec.segments import Segment
 from moses_ext.model.load import load_model
 from moses_ext.model.moses.ini import read_moses_ini
+from moses_ext.model.moses.syntax import read_weight_file
 from moses_ext.model.nbest import read_nbest
 from moses_ext.model.tables.blocks import Field, read_blocks
 from moses_ext.model.tables.table import Syntax, Table
@@ -135,7 +135,7 @@ FREE = {
         ini,
     ),
     "moses-ini": ("[stack]\n5\n[feature]\nKENLM path=/été\n[weight]\nKENLM0= 0.5\n", ini),
-    "weight-file": ("TM0_été 0.5\nTM0_b 1\n", lambda path: list(_filed_weights(path))),
+    "weight-file": ("TM0_été 0.5\nTM0_b 1\n", lambda path: read_weight_file(path)),
     "phrase-table": ("été ||| summer ||| 0.5 1\nun ||| a ||| 1e-3 1 ||| 0-0 ||| 2 2 1\n", rows()),
     "rule-table": ("un [X][X] [X] ||| a [X][X] [X] ||| 1 ||| 1-1\n", rows(syntax=Syntax.RULES)),
     "reordering-table": ("été ||| 0.2 0.8\nun ||| 0.5 0.5\n", rows(source_only=True)),
@@ -255,7 +255,7 @@ OPAQUE = {
         language_model_name,
     ),
     "cdec-weights": ("WORD 1", lambda path: map(os.fsencode, read_weights(path))),
-    "weight-file": ("WORD 1", lambda path: map(os.fsencode, dict(_filed_weights(path)))),
+    "weight-file": ("WORD 1", lambda path: map(os.fsencode, read_weight_file(path))),
     "cdec-grammar": ("[X] ||| WORD ||| a ||| A=1", source_side(Syntax.CDEC)),
     "phrase-table": ("WORD ||| a ||| 1", source_side(Syntax.PHRASES)),
     "rule-table": ("WORD [X] ||| a [X] ||| 1", source_side(Syntax.RULES)),

@@ -29,7 +29,7 @@ _BY_CONSENSUS = ("consensus-decoding", "lminimum-bayes-risk", "minimum-bayes-ris
 _HIDDEN = "UNTUNEABLECOMPONENT"
 _UNUSABLE_INPUT = {"1": "confusion networks", "5": "tab-separated columns", "6": "forests"}
 #: We may change these in the ini, which the flag would undo.
-_IN_THE_INI = ("inputtype", "output-factors", "report-all-factors")
+_IN_THE_INI = ("inputtype", "output-factors", "report-all-factors", "weight-file")
 
 
 class MosesDriver:

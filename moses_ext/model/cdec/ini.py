@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 LN_10 = math.log(10)
 POP_LIMIT = "cubepruning_pop_limit"
+#: cdec makes no such distinction, so the weights after these count as sparse.
+_MOST_DENSE = 100
 #: Tried beside the ini when neither it nor the user names the weights.
 _USUAL_WEIGHTS = ("weights", "weights.final", "weights.txt")
 _LANGUAGE_MODEL = re.compile(r"KLanguageModel((?:\s+-x|\s+-[nm]\s+\S+)*)\s+(.+?)((?:\s+-.*)?)")
@@ -106,6 +108,9 @@ class CdecIni:
         # A model with -m scores classes of words. A penalty for each rule is among its features.
         surface = (model.name for model in self.models if "-m" not in model.options)
         return OtherWeights(word, 0.0, {name: self.weight(name) / LN_10 for name in surface})
+
+    def sparse_weights(self) -> Weights:
+        return dict(list(self.weights.items())[_MOST_DENSE:])
 
     def files(self) -> list[Path]:
         paths = [self.weights_path, *self.grammars.values(), *(m.path for m in self.models)]

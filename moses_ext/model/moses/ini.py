@@ -30,9 +30,16 @@ from moses_ext.model.moses.switches import (
     parse_switches,
     sets_effort,
 )
-from moses_ext.model.moses.syntax import IniLine, can_stand_in_ini, format_weights, read_sections
+from moses_ext.model.moses.syntax import (
+    IniLine,
+    can_stand_in_ini,
+    format_weights,
+    read_sections,
+    read_weight_file,
+    write_weight_file,
+)
 from moses_ext.model.paths import record
-from moses_ext.model.protocol import OtherWeights, Weights, as_weights
+from moses_ext.model.protocol import OtherWeights, Weights, as_weights, weights_beside
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.model.text import TextFormat
 
@@ -175,6 +182,21 @@ class MosesIni:
         word, rule = (sum(weights(kind).values()) for kind in ("WordPenalty", "PhrasePenalty"))
         return OtherWeights(-word, rule, weights(*LANGUAGE_MODELS))
 
+    def sparse_weights(self) -> Weights:
+        """``[weight]`` overrules ``[weight-file]``."""
+        path = self.setting("weight-file")
+        # A file may hold the weights of features that this model lacks.
+        return self._sparse({**(read_weight_file(path) if path else {}), **self.weights})
+
+    def _sparse(self, weights: Weights) -> Weights:
+        names = {feature.name for feature in self.features}
+        owners = tuple(f"{name}_" for name in names)
+        return {
+            name: values
+            for name, values in weights.items()
+            if name.startswith(owners) and name not in names and len(values) == 1
+        }
+
     def files(self) -> list[Path]:
         paths = [path for feature in self.features for path in feature.files]
         paths += (
@@ -202,9 +224,9 @@ class MosesIni:
         return replace(self, features=features)
 
     def with_weights(self, weights: Weights) -> MosesIni:
-        whole = {
-            name: self._with_hidden(name, values) for name, values in as_weights(weights).items()
-        }
+        whole = dict(as_weights(weights))
+        for name in whole.keys() & {feature.name for feature in self.features}:
+            whole[name] = self._with_hidden(name, whole[name])
         return replace(self, weights={**self.weights, **whole})
 
     def _with_hidden(self, name: str, values: tuple[float, ...]) -> tuple[float, ...]:
@@ -263,6 +285,17 @@ class MosesIni:
         }
 
     def save(self, path: StrPath, comment: str = "", folder: Path | None = None) -> None:
+        sparse, lines = self._sparse(self.weights), (self.written or {}).get("weight", ())
+        if sparse.keys() <= {line.text.rpartition("=")[0].strip() for line in lines}:
+            return self._save(path, comment, folder)
+        # New sparse weights go into a file: an ini cannot hold names with "#" in them.
+        file = weights_beside(Path(path))
+        write_weight_file(file, self.sparse_weights())
+        dense = {name: values for name, values in self.weights.items() if name not in sparse}
+        named = {"weight-file": [str((folder or file.parent).absolute() / file.name)]}
+        return replace(self, weights=dense).with_sections(named)._save(path, comment, folder)
+
+    def _save(self, path: StrPath, comment: str, folder: Path | None) -> None:
         for name, values in self.sections.items():
             if name not in FILE_SECTIONS and not all(map(can_stand_in_ini, values)):
                 log.warning(f"an ini cannot hold -{name} {' '.join(values)}. Give that switch too.")
@@ -273,7 +306,9 @@ class MosesIni:
         }
         parts = ["\n".join([f"[{name}]", *values]) for name, values in sections.items()]
         heading = [f"# {line}" for line in comment.splitlines()]
-        heading += record((file for f in self.features for file in f.files), Path(path), folder)
+        files = [file for feature in self.features for file in feature.files]
+        files += map(Path, self.sections.get("weight-file", ()))
+        heading += record(files, Path(path), folder)
         parts[:0] = ["\n".join(heading)] * bool(heading)
         write_text(path, "\n\n".join(parts) + "\n")
 

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath, read_lines
+from moses_ext.io.outputs import atomic_file
+from moses_ext.io.sentences import split_words
 from moses_ext.model.paths import end_of_path
 from moses_ext.model.protocol import Weights, check_weight
 
@@ -74,7 +76,7 @@ def parse_feature(line: IniLine, ini: Path) -> tuple[str, dict[str, str]]:
 def parse_weights(lines: Iterable[IniLine], ini: Path) -> Weights:
     weights = {}
     for number, text in lines:
-        name, equals, written = text.partition("=")
+        name, equals, written = text.rpartition("=")  # A sparse name may hold "=".
         try:
             values = tuple(map(float, written.split()))
         except ValueError:
@@ -92,6 +94,28 @@ def format_weights(weights: Weights) -> list[str]:
         " ".join([f"{name}=", *(repr(float(value)).removesuffix(".0") for value in values)])
         for name, values in weights.items()
     ]
+
+
+def read_weight_file(path: StrPath) -> dict[str, tuple[float, ...]]:
+    """The ``name weight`` lines of a file that ``[weight-file]`` names."""
+    weights: dict[str, tuple[float, ...]] = {}
+    for number, line in enumerate(read_lines(path), 1):
+        if not (words := split_words(line)) or words[0].startswith(b"#"):
+            continue
+        try:
+            (weight,) = map(float, words[1:])
+        except ValueError:
+            weight = math.nan
+        if math.isnan(weight):
+            cause = f"expected 'name weight', but found {quoted(line)}"
+            raise InputError(path, cause, "Repair the line.", number)
+        weights[os.fsdecode(words[0])] = (check_weight(weight, path, number),)
+    return weights
+
+
+def write_weight_file(path: StrPath, weights: Weights) -> None:
+    with atomic_file(path) as file:
+        file.writelines(os.fsencode(f"{name} {weight!r}\n") for name, (weight,) in weights.items())
 
 
 def can_stand_in_ini(value: str) -> bool:
