@@ -93,5 +93,5 @@ def test_help_loads_no_heavy_package():
     )
     result = run(sys.executable, "-c", code)
     assert result.stdout.count(b"usage: moses-ext") == len(COMMANDS)
-    heavy = {b"distributed", b"kenlm", b"matplotlib", b"rich", b"sacremoses", b"scipy", b"thot"}
+    heavy = {b"distributed", b"matplotlib", b"rich", b"sacremoses", b"scipy", b"thot"}
     assert not heavy & set(result.stderr.split())

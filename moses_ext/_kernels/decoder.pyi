@@ -1,6 +1,7 @@
 """The embedded decoder's hot loops. A bad row raises ``ValueError(row, fault, token)``."""
 
 from collections.abc import Callable, Sequence
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from moses_ext.arrays import Floats, Ints, Keys, Mask
 
 MAX_ORDER: int
+MAX_STATES: int
 
 class LanguageModel:
     def score_phrases(self, ids: Keys, offsets: Ints, /) -> Floats:
@@ -24,11 +26,20 @@ class ArpaModel(LanguageModel):
 
     def finish(self) -> None: ...
 
-class CallbackModel(LanguageModel):
-    def __init__(self, order: int, step: Callable[[int, int], tuple[float, int, int]], /) -> None:
-        """``step(state, word id)`` gives log10 p, the next state, and the length of the n-gram
-        that matched if more context could match a longer one, else 0. State 0 has no context.
-        """
+class KenlmModel(LanguageModel):
+    def __init__(
+        self,
+        data: NDArray[np.uint8],
+        trie: bool,
+        levels: Sequence[Sequence[Sequence[int]]],
+        words_start: int,
+        refuse: Callable[[], NoReturn],
+        /,
+    ) -> None:
+        """The parts of a ``KenlmBinary``. Any look-up that meets damage calls ``refuse``."""
+
+    def look_up(self, word: bytes, /) -> int:
+        """The word's number in the file, where 0 is unknown."""
 
 class Sieve:
     def __init__(self, ids: Keys, offsets: Ints, /) -> None: ...

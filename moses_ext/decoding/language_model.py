@@ -1,13 +1,10 @@
 """Language models for the kernels, from ARPA files and KenLM binaries.
 
-An ARPA model is read into the kernel's own tables. A binary is asked through the kenlm package,
-once for each step, which is much slower.
+An ARPA model is read into the kernel's own tables. A binary is mapped, and read where it lies.
 """
 
 from __future__ import annotations
 
-import mmap
-import struct
 import threading
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -15,7 +12,6 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 from weakref import WeakValueDictionary
 
 from moses_ext._kernels import decoder
@@ -23,15 +19,12 @@ from moses_ext.arrays import Floats, Keys
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath, file_size, require_readable
 from moses_ext.model.arpa import NGrams, read_arpa, read_checked_arpa
+from moses_ext.model.kenlm_binary import GIVE_ARPA, KenlmBinary, is_binary
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.protocol import Model
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.parallel import ahead, interruptible
 
-_BINARY_MAGIC = b"mmap lm "
-#: From the start of a KenLM binary: its order, whether it ends with its words, and their number.
-_BINARY_HEADER = struct.Struct("=88xB11x?7xQ")
-_GIVE_ARPA = "Give the ARPA file that it was built from."
 _FAULTS = {
     "number": "{token} is not a logarithm",
     "positive": "{token} has a probability above 1",
@@ -55,9 +48,9 @@ class LanguageModel:
         return self.kernel.score_phrases(phrases.ids, phrases.offsets)
 
     def bigrams(self) -> tuple[Keys, Keys] | None:
-        """The ids of the first and second words of each bigram; ``None`` for a KenLM binary."""
-        if _is_binary(self.path):
-            return None
+        """The ids of the first and second words of each bigram; ``None`` if it cannot tell."""
+        if is_binary(self.path):
+            return KenlmBinary(self.path).bigrams()
         parts = [Phrases.of([])]
         for ngrams in read_arpa(self.path):
             if ngrams.length > min(2, self.longest or 2):
@@ -129,20 +122,23 @@ def _shared(path: Path, order: int | None, unwanted: threading.Event) -> Languag
 
 
 def _load(path: Path, order: int | None, unwanted: threading.Event) -> LanguageModel:
-    if not _is_binary(path):
-        return LanguageModel(path, _arpa(path, order, unwanted), order)
-    binary = _BinaryModel(path)
-    if order and order < binary.order:
-        cause = f"a KenLM binary of order {binary.order} cannot be read with order={order}"
-        raise InputError(path, cause, _GIVE_ARPA)
-    return LanguageModel(path, decoder.CallbackModel(binary.order, binary.step))
+    if is_binary(path):
+        return LanguageModel(path, _binary(path, order))
+    return LanguageModel(path, _arpa(path, order, unwanted), order)
 
 
-def _is_binary(path: Path) -> bool:
-    if file_size(path) is None:
-        return False
-    with path.open("rb") as file:
-        return file.read(len(_BINARY_MAGIC)) == _BINARY_MAGIC
+def _binary(path: Path, order: int | None) -> decoder.KenlmModel:
+    file = KenlmBinary(path)
+    _require_order(path, file.order)
+    if order and order < file.order:
+        cause = f"a KenLM binary of order {file.order} cannot be read with order={order}"
+        raise InputError(path, cause, GIVE_ARPA)
+    if file.word_count > (limit := decoder.MAX_STATES // 2):
+        cause = f"it has {file.word_count:,} words, and the limit is {limit:,}"
+        raise InputError(path, cause, "Filter the model to the words of the tables.")
+    model = decoder.KenlmModel(file.data, file.trie, file.levels, file.words_start, file.refuse)
+    file.check_words(model.look_up)
+    return model
 
 
 def _require_order(path: Path, order: int) -> None:
@@ -195,57 +191,3 @@ def _naming_bad_lines(path: Path, ngrams: NGrams) -> Iterator[None]:
         shown = quoted(token or ngrams.text.split(b"\n")[row])
         cause = _FAULTS[kind].format(token=shown, length=ngrams.length)
         raise InputError(path, cause, "Build the model again.", ngrams.first_line + row) from None
-
-
-class _BinaryModel:
-    """A KenLM binary as an automaton whose states are numbered as they turn up."""
-
-    def __init__(self, path: Path) -> None:
-        try:
-            import kenlm
-        except ImportError:
-            cause = "a KenLM binary needs the kenlm package, which is not installed"
-            raise InputError(path, cause, _GIVE_ARPA) from None
-        config = kenlm.Config()
-        config.show_progress = False
-        try:
-            self._model = kenlm.Model(str(path), config)
-        except (OSError, UnicodeError) as fault:
-            reason = str(fault.__cause__ or fault).strip().rpartition("\n")[2]
-            raise InputError(path, f"kenlm cannot read it ({reason})", _GIVE_ARPA) from None
-        self.order: int = self._model.order
-        _require_order(path, self.order)
-        self._words = _binary_vocabulary(path)
-        self._new_state = kenlm.State
-        self._states = [kenlm.State()]
-        self._model.NullContextWrite(self._states[0])
-        self._numbers: dict[Any, int] = {self._states[0]: 0}
-
-    def step(self, state: int, word_id: int) -> tuple[float, int, int]:
-        word, after = self._words.get(word_id, "<unk>"), self._new_state()
-        scored = self._model.BaseFullScore(self._states[state], word, after)
-        number = self._numbers.setdefault(after, len(self._states))
-        if number == len(self._states):
-            self._states.append(after)
-        # kenlm does not say whether an n-gram extends to the left, so assume so where it could.
-        closed = word == "<s>" or scored.ngram_length == self.order
-        return scored.log_prob, number, 0 if closed else scored.ngram_length
-
-
-def _binary_vocabulary(path: Path) -> dict[int, str]:
-    """The words by id. The file ends with them, ``<unk>`` first, each followed by a zero byte."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        _, has_words, count = _BINARY_HEADER.unpack_from(data)
-        words: list[bytes] = []
-        start = len(data)
-        while has_words and len(words) < count and (start := data.rfind(b"<unk>\0", 0, start)) >= 0:
-            words = data[start:-1].split(b"\0")
-    if len(words) < count:
-        raise InputError(path, "the binary does not list its words", _GIVE_ARPA)
-    words = [word for word in words if word and not set(word) & set(b" \t\n")]
-    ids = Phrases.of(words).ids.tolist()
-    try:
-        return dict(zip(ids, map(bytes.decode, words), strict=True))
-    except UnicodeDecodeError:
-        cause = "its words are not UTF-8, which the kenlm package requires"
-        raise InputError(path, cause, _GIVE_ARPA) from None

@@ -58,6 +58,12 @@ def test_what_kenlm_reads_scores_the_same(lm, name):
     lm.write_text(text)
     assert score(lm, phrase) == pytest.approx(expected)
     assert language_model_order(lm) == text.count("ngram")
+
+
+@pytest.mark.parametrize("name", DIALECTS)
+def test_kenlm_gives_those_scores(lm, name):
+    text, phrase, expected = DIALECTS[name]
+    lm.write_text(text)
     oracle = pytest.importorskip("kenlm").Model(str(lm))
     assert oracle.score(phrase, bos=False, eos=False) == pytest.approx(expected)
 
@@ -103,7 +109,6 @@ def test_a_lower_order_leaves_out_longer_ngrams_and_their_contexts_backoffs(lm):
 
 
 def test_a_binary_cannot_be_cut_to_a_lower_order():
-    pytest.importorskip("kenlm")
     with pytest.raises(InputError, match=r"lm\.trie.*order=2.*ARPA"):
         load_language_model(TOY / "lm.trie", 2)
     assert score(TOY / "lm.trie", "the cat", 6) == pytest.approx(score(TOY / "lm.arpa", "the cat"))

@@ -1,6 +1,5 @@
 import math
 import random
-import sys
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ from moses_ext import load_model
 from moses_ext.decoding.language_model import load_language_model, load_language_models, preloading
 from moses_ext.errors import InputError
 from moses_ext.model.tables.phrases import Phrases
+from tests.backoff import Backoff
 from tests.decoding.toy import TOY
 from tests.model.forms import FORMS
 
@@ -57,10 +57,11 @@ def scores(path, phrases):
 
 
 @pytest.mark.parametrize("arpa", [ARPA, PRUNED], ids=["lmplz", "pruned"])
-def test_arpa_scores_equal_kenlm(arpa, tmp_path):
+@pytest.mark.parametrize("live", [False, True], ids=["definition", "package"])
+def test_arpa_scores_equal_kenlm(arpa, live, tmp_path):
     (tmp_path / "lm").write_text(arpa)
     (tmp_path / "plain").write_text(arpa.removeprefix("a comment\n"))
-    oracle = pytest.importorskip("kenlm").Model(str(tmp_path / "plain"))
+    oracle = (pytest.importorskip("kenlm").Model if live else Backoff)(str(tmp_path / "plain"))
     phrases = random_phrases(arpa)
     for begin, prefix in ((False, ""), (True, "<s> ")):
         expected = [oracle.score(p, bos=begin, eos=False) * math.log(10) for p in phrases]
@@ -70,10 +71,8 @@ def test_arpa_scores_equal_kenlm(arpa, tmp_path):
 
 @pytest.mark.parametrize("binary", ["lm.probing", "lm.trie"])
 def test_a_binary_agrees_with_its_arpa_file(binary):
-    pytest.importorskip("kenlm")
     phrases = random_phrases(ARPA)
-    assert scores(TOY / binary, phrases) == pytest.approx(scores(TOY / "lm.arpa", phrases), 1e-5)
-    assert load_language_model(TOY / binary).bigrams() is None
+    assert scores(TOY / binary, phrases) == pytest.approx(scores(TOY / "lm.arpa", phrases), 1e-7)
 
 
 def test_a_gap_restarts_the_context():
@@ -118,20 +117,6 @@ def test_a_damaged_arpa_file_is_refused(old, new, message, tmp_path):
     (tmp_path / "lm").write_text(PRUNED.replace(old, new))
     with pytest.raises(InputError, match=message):
         load_language_model(tmp_path / "lm")
-
-
-@pytest.mark.parametrize("kept", [20, 100, 2000, -30])
-def test_a_truncated_binary_is_refused(kept, tmp_path):
-    (tmp_path / "lm").write_bytes((TOY / "lm.probing").read_bytes()[:kept])
-    with pytest.raises(InputError, match="Give the ARPA file"):
-        load_language_model(tmp_path / "lm")
-
-
-def test_only_a_binary_needs_kenlm(monkeypatch):
-    monkeypatch.setitem(sys.modules, "kenlm", None)
-    assert scores(TOY / "lm.arpa", ["the cat"])[0] < 0
-    with pytest.raises(InputError, match="needs the kenlm package"):
-        load_language_model(TOY / "lm.trie")
 
 
 def test_an_order_reads_nothing_of_the_longer_n_grams(tmp_path):

@@ -9,6 +9,7 @@ import pytest
 
 from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.model.moses.switches import parse_switches
+from tests.backoff import Backoff
 from tests.decoding.toy import SENTENCES, TOY, edited_copy, parse_nbest, search
 
 UNLIMITED = "-s 0 -b 0 -cbp 1000000 -n-best-factor 0"
@@ -108,7 +109,7 @@ def chart_derivations(words, weights):
 
 def assert_finds_the_best(ini, switches, sentence, derivations):
     weights = read_moses_ini(TOY / ini).weights
-    model = pytest.importorskip("kenlm").Model(str(TOY / "lm.probing"))
+    model = Backoff(TOY / "lm.arpa")
     ranked = []
     for words, score in derivations(tuple(sentence.split()), weights):
         score += weights["LM0"][0] * math.log(10) * model.score(" ".join(words))
@@ -189,11 +190,7 @@ def test_the_table_limit_holds_in_an_unsorted_table(tmp_path):
 @pytest.mark.parametrize("ini", ["phrases.ini", "mixed.ini", "rules.ini"])
 @pytest.mark.parametrize("binary", ["lm.probing", "lm.trie"])
 def test_a_binary_language_model_gives_the_same_lists(ini, binary, tmp_path):
-    pytest.importorskip("kenlm")
     edited_copy(tmp_path, ini, "lm.arpa", binary)
-    switches = "-threads 2 -cbp 100 -n-best-list - 5 distinct"
-    expected = translate(ini, switches, SENTENCES)
-    for ours, arpa in zip(translate(tmp_path / ini, switches, SENTENCES), expected, strict=True):
-        assert ours.text == arpa.text
-        assert ours.features == pytest.approx(arpa.features, abs=1e-3)
-        assert ours.total == pytest.approx(arpa.total, abs=1e-3)
+    for limits in ("-cbp 100", "-s 3 -cbp 4"):
+        switches = f"-threads 2 {limits} -n-best-list - 5 distinct"
+        assert translate(tmp_path / ini, switches, SENTENCES) == translate(ini, switches, SENTENCES)

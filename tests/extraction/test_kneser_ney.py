@@ -4,6 +4,7 @@ import pytest
 from moses_ext import memory
 from moses_ext._kernels import extraction as kernels
 from moses_ext.training.kneser_ney import write_language_model
+from tests.backoff import Backoff
 from tests.extraction.corpora import FOLDER, TARGET, unzipped, zipf_text
 from tests.support import FIXTURES, reference_data
 
@@ -51,14 +52,13 @@ def test_tiny_text_falls_back_as_lmplz_does_and_warns(tmp_path, caplog):
 
 
 @pytest.mark.parametrize("text", ["a\n", "a <unk> b\n\na a\n", zipf_text()], ids=len)
-def test_kenlm_finds_that_each_distribution_sums_to_one(tmp_path, text):
-    kenlm = pytest.importorskip("kenlm")
+def test_each_distribution_sums_to_one(tmp_path, text):
     (tmp_path / "text").write_text(text)
     write_language_model(tmp_path / "text", tmp_path / "lm.arpa", 5)
-    model = kenlm.Model(str(tmp_path / "lm.arpa"))
+    model = Backoff(tmp_path / "lm.arpa")
     words = {*text.split(), "<unk>", "</s>"}
     for context in ("", text.split()[0], text.splitlines()[0]):
-        scores = (list(model.full_scores(f"{context} {w}", eos=False))[-1][0] for w in words)
+        scores = (model.last(f"<s> {context} {w}".split()) for w in words)
         assert sum(10**score for score in scores) == pytest.approx(1, abs=1e-4)
 
 

@@ -6,18 +6,17 @@ import pytest
 from moses_ext.errors import UsageError
 from moses_ext.model.load import load_model
 from moses_ext.pruning import Evidence, VirtualContext
+from tests.backoff import Backoff
 from tests.support import FIXTURES
 from tests.toy import lines_of
 
-kenlm = pytest.importorskip("kenlm")
-
 
 class PlainBounds:
-    """The paper's definitions, a pair at a time, with kenlm as the language model."""
+    """The paper's definitions, a pair at a time."""
 
     def __init__(self, model, scale):
         (path,) = model.language_models().values()
-        self.lm, self.weights, self.scale = kenlm.Model(str(path)), model.weights, scale
+        self.lm, self.weights, self.scale = Backoff(path), model.weights, scale
         fields = (line.decode().split("\t") for line in lines_of(path))
         self.bigrams = [f[1].split() for f in fields if len(f) > 1 and len(f[1].split()) == 2]
 
@@ -87,8 +86,11 @@ def test_top_one_keeps_a_pair_for_each_source(model):
     assert sorted(s for s, keep in zip(sources, kept, strict=True) if keep) == sorted(set(sources))
 
 
-def test_a_binary_model_needs_the_corpus_for_its_bigrams(model):
-    binary = FIXTURES / "decoding/lm.trie"
-    ini = load_model(model / "moses.ini").with_tables({"LM0": binary})
+def test_a_trie_gives_its_bigrams_and_hash_tables_need_the_corpus(model):
+    def using(name):
+        ini = load_model(model / "moses.ini").with_tables({"LM0": FIXTURES / "decoding" / name})
+        return margins(ini, 1, "same-source").tolist()
+
+    assert using("lm.trie") == using("lm.arpa")
     with pytest.raises(UsageError, match="cannot list its bigrams"):
-        margins(ini, 1, "same-source")
+        using("lm.probing")

@@ -26,11 +26,11 @@ _USER = "virtual-context"
 
 
 def _corpus_bigrams(evidence: Evidence, path: Path) -> tuple[Keys, Keys]:
-    """A KenLM binary cannot list its bigrams, so those of the text stand in for them."""
+    """A probing binary cannot list its bigrams, so those of the text stand in for them."""
     if evidence.corpus is None or evidence.corpus.target is None:
         raise UsageError(
-            f"{path} is a KenLM binary, which cannot list its bigrams. Give --source and --target, "
-            "or name the ARPA file in the ini."
+            f"{path} is a probing KenLM binary, which cannot list its bigrams. Give --source and "
+            "--target, or name a trie or the ARPA file in the ini."
         )
     words = map(evidence.need_model(_USER).text.target, evidence.corpus.target)
     text = Phrases.of([b"<s> %s </s>" % line for line in words])

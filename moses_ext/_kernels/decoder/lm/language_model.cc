@@ -1,9 +1,7 @@
-// Scoring phrases alone, and the models that stand on others: a Python callback, and a mixture.
+// Scoring phrases alone, and mixing models.
 #include "decoder/lm/language_model.hh"
 
-#include <nanobind/stl/tuple.h>
-
-#include <mutex>
+#include "decoder/lm/shared.hh"
 
 namespace moses_ext {
 
@@ -27,72 +25,50 @@ Alone LanguageModel::score_alone(const Word *words, size_t count) const {
 
 namespace {
 
-// Asks Python for each step, once.
-class CallbackModel : public LanguageModel {
- public:
-  CallbackModel(size_t order, nb::callable callback) : LanguageModel(order), callback_(std::move(callback)) {}
-
-  Step step(State state, Word word) const override {
-    const std::lock_guard lock(mutex_);
-    if (const Step *known = known_.find(salted(word, state))) return *known;
-    if (known_.size() == kMaxKnown) known_.clear();
-    const nb::gil_scoped_acquire gil;
-    const auto [score, next, open_length] =
-        nb::cast<std::tuple<float, State, uint32_t>>(callback_(state, word));
-    require(next < kMaxStates && open_length < kMaxOrder, "the callback's step is out of range");
-    return *known_.insert(salted(word, state), {score, next, open_length}).first;
-  }
-
- private:
-  static constexpr size_t kMaxKnown = 1 << 22;
-  nb::callable callback_;
-  mutable std::mutex mutex_;
-  mutable FlatMap<Step> known_;
-};
-
-// Its states are tuples of the parts' states, numbered as they turn up.
+// Its states are tuples of the parts' states.
 class Mixture : public LanguageModel {
  public:
   Mixture(size_t order, LanguageModels parts, std::vector<float> weights)
-      : LanguageModel(order), parts_(std::move(parts)), weights_(std::move(weights)) {
-    number(std::vector<State>(parts_.size(), kNoContext));
-  }
+      : LanguageModel(order), parts_(std::move(parts)), weights_(std::move(weights)) {}
 
   Step step(State state, Word word) const override {
-    std::vector<State> states = tuple(state);
+    thread_local std::vector<State> buffer;
+    buffer.resize(parts_.size());
+    State *const next = buffer.data();
+    uint64_t key = kEmptyPhrase;
     Step sum{};
     for (size_t i = 0; i < parts_.size(); ++i) {
-      const Step part = parts_[i]->step(states[i], word);
+      const Step part = parts_[i]->step(of_part(state, i), word);
       sum.score += weights_[i] * part.score;
       if (part.open_length > sum.open_length) sum.open_length = part.open_length;
-      states[i] = part.next;
+      key = extend_key(key, next[i] = part.next);
     }
-    sum.next = number(states);
+    if (std::any_of(next, next + parts_.size(), [](State part) { return part != kNoContext; }))
+      sum.next = states_.number(key, next);
     return sum;
   }
 
- private:
-  std::vector<State> tuple(State state) const {
-    const std::lock_guard lock(mutex_);
-    const State *first = tuples_.data() + state * parts_.size();
-    return {first, first + parts_.size()};
+  void expect(State state, Word word) const override {
+    for (size_t i = 0; i < parts_.size(); ++i) parts_[i]->expect(of_part(state, i), word);
   }
 
-  State number(const std::vector<State> &states) const {
-    uint64_t key = kEmptyPhrase;
-    for (State state : states) key = extend_key(key, state);
-    const std::lock_guard lock(mutex_);
-    if (numbers_.size() == kMaxStates) throw std::bad_alloc();
-    const auto [state, added] = numbers_.insert(key, numbers_.size());
-    if (added) tuples_.insert(tuples_.end(), states.begin(), states.end());
-    return *state;
+  float ceiling(State state) const override {
+    float sum = 0;
+    for (size_t i = 0; i < parts_.size(); ++i)
+      sum += weights_[i] > 0 ? weights_[i] * parts_[i]->ceiling(of_part(state, i)) : kInfinity;
+    return sum;
   }
+
+  void spell(std::string_view text) const override {
+    for (const auto &part : parts_) part->spell(text);
+  }
+
+ private:
+  State of_part(State state, size_t part) const { return state == kNoContext ? state : states_[state][part]; }
 
   const LanguageModels parts_;
   const std::vector<float> weights_;
-  mutable std::mutex mutex_;
-  mutable FlatMap<State> numbers_;
-  mutable std::vector<State> tuples_;
+  mutable SharedStates<State> states_{parts_.size(), kNoContext + 1};
 };
 
 nb::object score_phrases(const LanguageModel &model, In<uint64_t> ids, In<int64_t> offsets) {
@@ -116,7 +92,7 @@ std::shared_ptr<LanguageModel> mix_models(LanguageModels models, std::vector<flo
 void bind_language_models(nb::module_ &module) {
   module.attr("MAX_ORDER") = kMaxOrder;
   nb::class_<LanguageModel>(module, "LanguageModel").def("score_phrases", score_phrases);
-  nb::class_<CallbackModel, LanguageModel>(module, "CallbackModel").def(nb::init<size_t, nb::callable>());
+  bind_kenlm(module);
 }
 
 }  // namespace moses_ext

@@ -47,6 +47,8 @@ class LanguageModel {
   virtual void expect(State, Word) const {}
   // The most that the word which led to `state` can score in any longer context.
   virtual float ceiling(State) const { return kInfinity; }
+  // Shows the words that it will be asked about. No score depends on it, but it can spare reading a vocabulary.
+  virtual void spell(std::string_view) const {}
 
   State begin() const { return step(kNoContext, kBegin).next; }
   // A gap restarts the context, and a leading <s> is given, not predicted.
@@ -127,5 +129,6 @@ class CachedModel {
 
 void bind_language_models(nb::module_ &module);
 void bind_arpa(nb::module_ &module);
+void bind_kenlm(nb::module_ &module);
 
 }  // namespace moses_ext
