@@ -9,6 +9,7 @@ from __future__ import annotations
 import mmap
 import struct
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
@@ -182,25 +183,24 @@ class KenlmBinary:
             if version != 2 or not (0 < score_bits <= 25 and 0 < backoff_bits <= 25):
                 self.refuse(f"has an unknown quantisation (version {version})")
             bins = [self._skip(4 << (score_bits, backoff_bits)[i % 2]) for i in range(len(bins))]
-        scores, backoffs, pointers = self._records(
-            hashed + 1, 32, 32, 64, spare=counts[0] + 1 - hashed
-        )
+        spare = counts[0] + 1 - hashed
+        scores, backoffs, pointers = self._records(hashed + 1, 32, 32, 64, spare=spare)
         levels.append(Level(Column(), scores, backoffs, pointers._replace(size=hashed + 2)))
         word_bits = counts[0].bit_length()
-        for size, longer, score_bins, backoff_bins in zip(
-            counts[1:], counts[2:], bins[::2], bins[1::2], strict=False
-        ):
-            steps, low = (
-                self._steps(size, longer) if compressed else (Column(), longer.bit_length())
-            )
+        for i, (size, longer) in enumerate(pairwise(counts[1:])):
+            steps, low = Column(), longer.bit_length()
+            if compressed:
+                steps, low = self._steps(size, longer)
             weights = (backoff_bits, score_bits) if quantised else (score_bits, backoff_bits)
-            words, one, other, pointers = self._records(size, word_bits, *weights, low, spare=1)
-            self._skip(8)
-            scores, backoffs = (other, one) if quantised else (one, other)
-            scores, backoffs = (
-                scores._replace(bins=score_bins),
-                backoffs._replace(bins=backoff_bins),
+            words, scores, backoffs, pointers = self._records(
+                size, word_bits, *weights, low, spare=1
             )
+            self._skip(8)
+            if quantised:  # Then the backoff comes first.
+                scores, backoffs = (
+                    backoffs._replace(bins=bins[2 * i]),
+                    scores._replace(bins=bins[2 * i + 1]),
+                )
             levels.append(Level(words, scores, backoffs, pointers._replace(size=size + 1), steps))
         words, scores = self._records(counts[-1], word_bits, score_bits, spare=1)
         self._skip(8)
