@@ -50,8 +50,15 @@ class Lines:
     """Add the tables and reordering models, then the blocks; index; then add the orientations."""
 
     def __init__(
-        self, hierarchical: bool, keeps_links: bool, language_models: Sequence[LanguageModel], /
-    ) -> None: ...
+        self,
+        hierarchical: bool,
+        keeps_links: bool,
+        any_pair: bool,
+        language_models: Sequence[LanguageModel],
+        /,
+    ) -> None:
+        """With ``any_pair``, orientations are kept for pairs that no line has."""
+
     def add_table(self, width: int, limit: int, max_span: int, /) -> None: ...
     def add_reordering(self, width: int, columns: Sequence[int], /) -> None:
         """``columns``: for monotone, swap, far left and far right, backward and then forward."""
@@ -128,10 +135,22 @@ class Format:
         features: Sequence[ShownFeature],
     ) -> None: ...
 
+class Markup:
+    def __init__(
+        self,
+        phrases: Sequence[tuple[int, int, bytes, float]],
+        zones: Sequence[tuple[int, int, Sequence[int]]],
+        exclusive: bool,
+        constraint: bool,
+    ) -> None:
+        """A phrase is a span, a translation and its probability. A zone is a span and its walls in
+        order, each as the number of words before it; the first zone is the whole sentence.
+        """
+
 class Translator:
     def __init__(self, model: Model, limits: Limits, format: Format, /) -> None: ...
     def translate(
-        self, first_id: int, sentences: Sequence[bytes], /
+        self, first_id: int, sentences: Sequence[tuple[bytes, Markup | None]], /
     ) -> tuple[bytes, bytes, bytes, Ints]:
         """The lines of best translations, of n-best entries, and of the best translations' rules:
         ``sentence start end estimate|||links|||target [LABEL]``. Last, with ``rows_only`` and in

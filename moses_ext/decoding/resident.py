@@ -103,7 +103,9 @@ class ResidentModel:
         #: While anything holds these, loading them again costs nothing.
         self.language_models = list(load_language_models(ini).values())
         kernels = [language_model.kernel for language_model in self.language_models]
-        self._lines = lines = decoder.Lines(ini.hierarchical, settings.needs_links, kernels)
+        self._lines = lines = decoder.Lines(
+            ini.hierarchical, settings.needs_links, settings.marks_phrases, kernels
+        )
         spans = dict(
             zip((feature.name for feature in mapped), settings.max_chart_spans, strict=False)
         )
@@ -124,8 +126,9 @@ class ResidentModel:
                 add = partial(self._add, index, rows, sieve, only_model)
                 list(map_blocks(add, ini.table(feature), workers, advance))
         interruptible(lines.index)()
-        # A model that is loaded whole has every line checked.
-        orientations = partial(_orientations, lines if sieve or rows.places else None, sieve)
+        # A model that is loaded whole has every line checked, and markup can ask for any pair.
+        only_known = (sieve or rows.places) and not settings.marks_phrases
+        orientations = partial(_orientations, lines if only_known else None, sieve)
         for index, feature in enumerate(reorderings):
             table = replace(ini.table(feature), score_count=max(reordering_columns(feature)) + 1)
             for found in map_blocks(orientations, table, workers, advance):

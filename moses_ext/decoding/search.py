@@ -11,6 +11,7 @@ from moses_ext._kernels import decoder
 from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.chart_trace import format_trace
 from moses_ext.decoding.resident import ResidentModel
+from moses_ext.decoding.sentence import read_sentence
 from moses_ext.decoding.settings import Settings, read_settings
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.tables.rows import ALL_ROWS
@@ -97,8 +98,10 @@ class Searcher:
         return decoder.Translator(self._model, self._limits, self._format)
 
     def translate_batch(self, kernel: decoder.Translator, batch: Batch) -> Output:
-        words = self.settings.words_of(batch.sentences)
-        best, nbest, rules, uses = kernel.translate(batch.first_id, words)
+        lines = enumerate(batch.sentences, batch.first_id + 1)
+        sentences = [read_sentence(line, number, self.settings) for number, line in lines]
+        words = [text for text, _ in sentences]
+        best, nbest, rules, uses = kernel.translate(batch.first_id, sentences)
         if self.settings.hierarchical and not self.settings.drop_unknown:
             pairs = enumerate(zip(words, best.split(b"\n"), strict=False), batch.first_id + 1)
             for number in (n for n, (line, found) in pairs if b"s>" in line and not found):

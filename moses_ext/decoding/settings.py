@@ -30,6 +30,7 @@ _SUPPORTED = {
     "max-chart-span",
     "max-phrase-length",
     "max-trans-opt-per-coverage",
+    "monotone-at-punctuation",
     "n-best-factor",
     "n-best-list",
     "print-alignment-info",
@@ -72,7 +73,7 @@ _ONLY = {
     "search-algorithm": {"0", "1", "3"},
     "stack-diversity": {"0"},
     "translation-option-threshold": {"0"},
-    "xml-input": {"pass-through"},
+    "xml-input": {"pass-through", "ignore", "inclusive", "exclusive", "constraint"},
 }
 #: Moses takes it for on, whatever its value.
 _BY_PRESENCE = {"report-segmentation-enriched"}
@@ -113,6 +114,8 @@ class Settings:
     max_chart_spans: tuple[int, ...]
     drop_unknown: bool
     text: TextFormat
+    xml_input: str
+    walls_at_punctuation: bool
     #: ``None`` for all cores.
     threads: int | None
     first_id: int
@@ -129,6 +132,11 @@ class Settings:
     @property
     def needs_links(self) -> bool:
         return self.links_in_best or self.links_in_nbest or bool(self.trace_path)
+
+    @property
+    def marks_phrases(self) -> bool:
+        """Whether the input can bring phrase pairs of its own."""
+        return self.xml_input not in {"pass-through", "ignore"}
 
     def words_of(self, sentences: Sequence[bytes]) -> Sequence[bytes]:
         return list(map(self.text.input, sentences))
@@ -169,6 +177,15 @@ def _trace_path(ini: MosesIni) -> str | None:
     if not ini.setting("translation-details"):
         raise UsageError("-translation-details takes a file.")
     return ini.setting("translation-details")
+
+
+def _xml_input(ini: MosesIni) -> str:
+    mode = ini.setting("xml-input", "pass-through")
+    if ini.hierarchical and mode not in {"pass-through", "ignore"}:
+        raise unsupported(f"-xml-input {mode} for hierarchical models")
+    if mode != "pass-through" and not ini.text.xml:
+        raise UsageError("-xml-brackets takes one value with two brackets, such as '{{ }}'.")
+    return mode
 
 
 def _refuse_other_sections(ini: MosesIni) -> None:
@@ -213,6 +230,8 @@ def read_settings(ini: MosesIni) -> Settings:
         max_chart_spans=tuple(span or UNLIMITED for span in spans),
         drop_unknown=is_on(ini, "drop-unknown"),
         text=ini.text,
+        xml_input=_xml_input(ini),
+        walls_at_punctuation=is_on(ini, "monotone-at-punctuation"),
         threads=None if ini.setting("threads") == "all" else number("threads", 1, 1),
         first_id=number("start-translation-id", 0),
         nbest_path=nbest_path,

@@ -10,30 +10,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from moses_ext.io.sentences import split_words
+from moses_ext.model.markup import Markup, read_markup, without_tags
 
 _SEGMENT = re.compile(rb"<seg[^>]*>(.*?)(?:</seg>.*)?", re.IGNORECASE)
 _CACHE_UPDATE = re.compile(rb"<dlt[^<]*?/>", re.IGNORECASE)
 _PASSTHROUGH = re.compile(rb"<passthrough[^<>]*>", re.IGNORECASE)
 _TREE_TAG = re.compile(rb"</?tree(?: [^<>]*)?>")
-
-
-def _without_tags(line: bytes, left: bytes, right: bytes) -> bytes:
-    """A tag separates words. As in Moses, a line whose tags do not pair up keeps them."""
-    words, opened = [], list[bytes]()
-    text, *marked = line.split(left)
-    for piece in marked:
-        tag, closed, after = piece.partition(right)
-        if not (closed and re.match(rb"[/A-Za-z]", tag)):
-            text += left + piece
-            continue
-        words += split_words(text)
-        text, tag = after, tag.strip(b" ")
-        name = tag.strip(b"/").partition(b" ")[0]
-        if not tag.startswith(b"/"):
-            opened += [] if tag.endswith(b"/") else [name]
-        elif not opened or opened.pop() != name:
-            return line
-    return line if opened else b" ".join([*words, *split_words(text)])
 
 
 @dataclass(frozen=True)
@@ -58,13 +40,16 @@ class TextFormat:
 
     def plain(self, line: bytes) -> bytes:
         """An input line without its markup."""
+        return self.markup(line).text if self.may_change(line) else line
+
+    def markup(self, line: bytes) -> Markup:
         if b"<" in line:
-            line = _without_tags(line, b"<", b">") if self.trees else line
+            line = without_tags(line) if self.trees else line
             if segment := _SEGMENT.fullmatch(line.strip(b" ")):
                 line = segment[1]
             line = _CACHE_UPDATE.sub(b"", line)
             line = _PASSTHROUGH.sub(b"", line, 1) if self.passthrough else line
-        return _without_tags(line, *self.xml) if self.xml and self.xml[0] in line else line
+        return read_markup(line, *self.xml) if self.xml and self.xml[0] in line else Markup(line)
 
     def input(self, line: bytes, factors: Sequence[int] = (0,)) -> bytes:
         """The words of an input line, as a table with these ``factors`` writes them."""

@@ -130,7 +130,6 @@ def test_numbers_are_written_as_printf_does(value, tmp_path):
         ("factor=0 path=lm", "factor=1 path=lm", "factored models"),
         ("order=4", "oov-feature=1", "oov-feature"),
         ("0 T 0", "0 T 0\n0 T 0", "factored decoding steps"),
-        ("[mapping]", "[xml-input]\nexclusive\n[mapping]", "-xml-input exclusive"),
         ("[mapping]", "[inputtype]\n2\n[mapping]", "-inputtype 2"),
         ("[mapping]", "[minimum-bayes-risk]\n1\n[mapping]", "-minimum-bayes-risk"),
     ],

@@ -32,6 +32,11 @@ RECORDED = {
     "aligned": "-f phrases.ini -print-alignment-info",
     "chart-best": "-f rules.ini -t",
     "weights": "-f mixed.ini -show-weights",
+    **{
+        f"xml-{mode}": f"-f mixed.ini -i marked -xml-input {mode} -n-best-list - 2"
+        for mode in ("inclusive", "exclusive", "constraint")
+    },
+    "walls": "-f phrases.ini -i marked -xi ignore -mp -search-algorithm 1 -n-best-list - 4",
 }
 
 

@@ -27,6 +27,8 @@ a section of the ini. Defaults are in brackets.
 input and output
   -f, -config INI                   the model
   -i, -input-file FILE              tokenised sentences [standard input]
+  -xi, -xml-input MODE              exclusive, inclusive, constraint or ignore [pass-through]
+  -xb, -xml-brackets '< >'          what opens and closes a tag
   -n-best-list FILE N [distinct]    also write N translations of each; - is standard output
   -n-best-factor N                  look at N times as many to find distinct ones [20]
   -include-segmentation-in-n-best   add each entry's source and target spans
@@ -49,6 +51,7 @@ search
   -b, -beam-threshold P             drop those less probable than P times the best [0.00001]
   -cbp, -cube-pruning-pop-limit N   hypotheses to make for a stack or cell [1000]
   -dl, -distortion-limit N          the longest jump; -1 is no limit [-1]
+  -mp, -monotone-at-punctuation     reorder nothing across , . ! ? : ; or "
   -max-phrase-length N              [20]
   -max-trans-opt-per-coverage N     [5000]
   -max-chart-span N...              for each decoding path [20]

@@ -7,10 +7,6 @@
 namespace moses_ext {
 namespace {
 
-float floored_log(double probability) {
-  return probability > 0 ? std::max(std::log(float(std::min(probability, 1e38))), kLogZero) : kLogZero;
-}
-
 // The symbol of a gap such as "[X][S]". It differs from the id of a word with that spelling.
 Word gap_symbol(std::string_view gap) { return mix(word_id(gap)); }
 
@@ -51,9 +47,10 @@ Line &Line::append(Storage &storage, size_t row, const Word *words, size_t lengt
   return line;
 }
 
-Lines::Lines(bool hierarchical, bool keeps_links, LanguageModels models)
+Lines::Lines(bool hierarchical, bool keeps_links, bool any_pair, LanguageModels models)
     : hierarchical(hierarchical),
       keeps_links(keeps_links),
+      any_pair(any_pair),
       language_models(std::move(models)),
       reordering_column(kFirstLanguageModel + language_models.size()) {}
 
@@ -150,11 +147,9 @@ void Lines::index() {
   }
 }
 
-void Lines::add_orientations(const Reordering &reordering, uint64_t source, uint64_t target,
-                             const double *probabilities) {
-  require(indexed, "orientations come after the index");
+template <class Visit> bool Lines::for_each_line(uint64_t source, uint64_t target, Visit &&visit) const {
   bool known = false;
-  for (Table &table : tables) {
+  for (const Table &table : tables) {
     const uint32_t *group = table.groups.find(source);
     if (!group || *group == kNone) continue;
     known = true;
@@ -162,12 +157,32 @@ void Lines::add_orientations(const Reordering &reordering, uint64_t source, uint
     auto line = std::partition_point(table.lines.begin() + table.starts[*group], last,
                                      [&](const Line *other) { return other->key < target; });
     for (; line != last && (target == kAnyTarget || (*line)->key == target); ++line)
-      std::transform(probabilities, probabilities + reordering.width,
-                     (*line)->scores() + table.width + reordering.offset, floored_log);
+      visit((*line)->scores() + table.width);
   }
-  if (known || (target != source && target != kAnyTarget)) return;
-  std::vector<float> &scores = *copies.insert(source, std::vector<float>(reordering_width)).first;
-  std::transform(probabilities, probabilities + reordering.width, &scores[reordering.offset], floored_log);
+  return known;
+}
+
+void Lines::add_orientations(Reordering &reordering, uint64_t source, uint64_t target,
+                             const double *probabilities) {
+  require(indexed, "orientations come after the index");
+  const double *last = probabilities + reordering.width;
+  bool listed = false;
+  const bool known = for_each_line(source, target, [&](float *scores) {
+    std::transform(probabilities, last, scores + reordering.offset, floored_log);
+    listed = true;
+  });
+  if (!(target == kAnyTarget ? any_pair || !known : any_pair ? !listed : !known && target == source)) return;
+  *reordering.spare.insert(pair_key(source, target)).first = reordering.spare_scores.size();
+  std::transform(probabilities, last, std::back_inserter(reordering.spare_scores), floored_log);
+}
+
+void Lines::find_orientations(uint64_t source, uint64_t target, float *scores) const {
+  if (any_pair && reordering_width)
+    for_each_line(source, target, [&](const float *own) { std::copy_n(own, reordering_width, scores); });
+  for (const Reordering &reordering : reorderings)
+    for (uint64_t side : {target, kAnyTarget})
+      if (const size_t *start = reordering.spare.find(pair_key(source, side)))
+        std::copy_n(&reordering.spare_scores[*start], reordering.width, scores + reordering.offset);
 }
 
 }  // namespace moses_ext

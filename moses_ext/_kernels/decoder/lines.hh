@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <cmath>
 #include <deque>
 #include <functional>
 #include <mutex>
@@ -19,6 +20,11 @@ enum Orientation { kMonotone, kSwap, kFarLeft, kFarRight, kOrientations };
 constexpr float kLogZero = -100;
 constexpr uint32_t kNone = ~uint32_t(0);
 constexpr uint64_t kAnyTarget = 0;
+constexpr uint64_t kNoRow = (uint64_t(1) << 40) - 1;  // Of a line that is made for one sentence.
+
+inline float floored_log(double probability) {
+  return probability > 0 ? std::max(std::log(float(std::min(probability, 1e38))), kLogZero) : kLogZero;
+}
 
 using Storage = std::vector<uint64_t>;
 
@@ -69,6 +75,9 @@ struct Table {
 struct Reordering {
   size_t offset, width;                        // Of its scores among all reordering scores.
   std::array<int, 2 * kOrientations> columns;  // Which it uses for each weighted score, or -1.
+  // The scores of pairs that have no line, and where they start, by pair_key.
+  std::vector<float> spare_scores;
+  FlatMap<size_t> spare;
 };
 
 // The left-hand side of a rule with this target side.
@@ -79,7 +88,7 @@ class Lines {
   // Cuts lines of one source side down to the table's limit.
   using Trim = std::function<void(size_t table, std::vector<const Line *> &)>;
 
-  Lines(bool hierarchical, bool keeps_links, LanguageModels language_models);
+  Lines(bool hierarchical, bool keeps_links, bool any_pair, LanguageModels language_models);
 
   void add_table(size_t width, size_t limit, size_t max_span);
   void add_reordering(size_t width, std::array<int, 2 * kOrientations> columns);
@@ -87,20 +96,22 @@ class Lines {
   void add_block(size_t table, const BlockText &block, const int64_t *rows, const PhraseList &targets,
                  const double *probabilities, const Trim &trim);
   void index();
-  void add_orientations(const Reordering &reordering, uint64_t source, uint64_t target,
-                        const double *probabilities);
+  void add_orientations(Reordering &reordering, uint64_t source, uint64_t target, const double *probabilities);
+  // Copies a pair's reordering scores. Unless `any_pair`, they are known only for unknown words.
+  void find_orientations(uint64_t source, uint64_t target, float *scores) const;
 
-  const bool hierarchical, keeps_links;
+  const bool hierarchical, keeps_links, any_pair;
   const LanguageModels language_models;
   std::deque<Table> tables;
   std::vector<Reordering> reorderings;
   size_t reordering_column, reordering_width = 0;  // The last columns of a feature vector.
   size_t longest_source = 1;
   bool indexed = false;
-  FlatMap<std::vector<float>> copies;  // The reordering scores of unknown words, by their phrase_key.
 
  private:
   uint32_t group_of(Table &table, std::string_view source);
+  // Visits the reordering scores of a pair's lines. Returns whether any line has its source side.
+  template <class Visit> bool for_each_line(uint64_t source, uint64_t target, Visit &&visit) const;
 
   std::mutex mutex_;
   std::deque<Storage> storage_;

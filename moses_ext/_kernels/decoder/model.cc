@@ -96,13 +96,24 @@ const std::vector<Rule> *Model::score_group(size_t table, uint32_t group) const 
 Rule Model::unknown_word_rule(std::string_view word, bool drop, Storage &storage) const {
   const bool copied = !drop || std::any_of(word.begin(), word.end(), is_digit);
   const Word id = word_id(word);
-  Line &line = Line::append(storage, 0, &id, copied, {copied ? word : "", copied ? "0-0" : "", ""},
+  Line &line = Line::append(storage, kNoRow, &id, copied, {copied ? word : "", copied ? "0-0" : "", ""},
                             lines.reordering_width);
-  if (const std::vector<float> *scores = lines.copies.find(line.key))
-    std::copy(scores->begin(), scores->end(), line.scores());
+  if (copied) lines.find_orientations(line.key, line.key, line.scores());
   Rule made = rule(line, kCopied, own_score(line, kCopied));
   weigh_reordering(made);
   made.label = label_of("[X]");
+  return made;
+}
+
+Rule Model::marked_rule(uint64_t source, std::string_view target, const std::vector<Word> &words,
+                        double probability, Storage &storage) const {
+  const size_t width = lines.tables.at(0).width;
+  Line &line =
+      Line::append(storage, kNoRow, words.data(), words.size(), {target, "", ""}, width + lines.reordering_width);
+  std::fill_n(line.scores(), width, floored_log(probability) / width);
+  lines.find_orientations(source, line.key, line.scores() + width);
+  Rule made = rule(line, 0, own_score(line, 0));
+  weigh_reordering(made);
   return made;
 }
 
@@ -126,7 +137,7 @@ void add_block(Lines &lines, size_t table, const nb::bytes &text, In<uint32_t> f
 }
 
 void add_orientations(Lines &lines, size_t index, In<uint64_t> sources, In<uint64_t> targets, In<double> scores) {
-  const Reordering &reordering = lines.reorderings.at(index);
+  Reordering &reordering = lines.reorderings.at(index);
   require(targets.size() == sources.size() && scores.size() == sources.size() * reordering.width,
           "each row needs two keys and scores");
   without_gil([&] {
@@ -141,7 +152,7 @@ void add_orientations(Lines &lines, size_t index, In<uint64_t> sources, In<uint6
 void bind_model(nb::module_ &module) {
   const nb::arg any;
   nb::class_<Lines>(module, "Lines")
-      .def(nb::init<bool, bool, LanguageModels>())
+      .def(nb::init<bool, bool, bool, LanguageModels>())
       .def("add_table", &Lines::add_table)
       .def("add_reordering", &Lines::add_reordering)
       .def("add_block", add_block, any, any, any, any, any, any, any, nb::arg().none())

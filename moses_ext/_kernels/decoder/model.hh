@@ -51,6 +51,9 @@ class Model {
   std::vector<Rule> best_rules(size_t table, const Line *const *first, const Line *const *last) const;
   // The rule that copies or drops an unknown word.
   Rule unknown_word_rule(std::string_view word, bool drop, Storage &storage) const;
+  // A translation that the input gives. As in Moses, the first table's scores share its probability.
+  Rule marked_rule(uint64_t source, std::string_view target, const std::vector<Word> &words, double probability,
+                   Storage &storage) const;
   const float *reordering_scores(const Rule &rule) const {
     return rule.line().scores() + (rule.table == kCopied ? 0 : lines.tables[rule.table].width);
   }

@@ -1,5 +1,7 @@
 // The embedded decoder. The contracts are in decoder.pyi.
+#include <nanobind/stl/pair.h>
 #include <nanobind/stl/string.h>
+#include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
 #include "common/tokens.hh"
@@ -21,17 +23,19 @@ class Translator {
       for (size_t column : feature.columns) require(column < model.weights.size(), "no such column");
   }
 
-  nb::tuple translate(size_t first, const std::vector<nb::bytes> &sentences) {
-    std::vector<std::string_view> lines(sentences.size()), words;
-    std::transform(sentences.begin(), sentences.end(), lines.begin(), view);
+  nb::tuple translate(size_t first, const std::vector<std::pair<nb::bytes, const Markup *>> &sentences) {
+    std::vector<std::pair<std::string_view, const Markup *>> lines;
+    for (const auto &[text, markup] : sentences) lines.emplace_back(view(text), markup);
+    std::vector<std::string_view> words;
     Output output;
     without_gil([&] {
       std::unique_ptr<Worker> worker = borrow();
-      for (std::string_view line : lines) {
+      for (auto [line, markup] : lines) {
         words.clear();
         for (std::string_view word; !(word = next_token(line)).empty();) words.push_back(word);
         require(words.size() <= kMaxSentenceWords, "the sentence is too long");
-        const Forest &forest = worker->search->translate(words);
+        require(!markup || size_t(markup->zones[0].end) == words.size(), "the markup is another sentence's");
+        const Forest &forest = worker->search->translate(words, markup);
         if (stopped_) throw std::runtime_error("the translator was stopped");
         worker->writer.write(first++, forest, output);
       }
@@ -71,12 +75,27 @@ class Translator {
   std::vector<std::unique_ptr<Worker>> idle_;
 };
 
+void make_markup(Markup *self, const std::vector<std::tuple<int, int, nb::bytes, double>> &phrases,
+                 const std::vector<std::tuple<int, int, std::vector<int>>> &zones, bool exclusive, bool constraint) {
+  Markup markup{{}, {}, exclusive, constraint};
+  for (const auto &[start, end, walls] : zones) markup.zones.push_back({start, end, walls});
+  require(!zones.empty(), "the sentence is a zone");
+  for (const auto &[start, end, target, probability] : phrases) {
+    require(0 <= start && start < end && end <= markup.zones[0].end, "a phrase must lie in the sentence");
+    markup.phrases.push_back({start, end, std::string(view(target)), probability});
+    for (std::string_view text = view(target), word; !(word = next_token(text)).empty();)
+      markup.phrases.back().words.push_back(word_id(word));
+  }
+  new (self) Markup(std::move(markup));
+}
+
 void bind_translator(nb::module_ &module) {
   using namespace nb::literals;
   nb::class_<Limits>(module, "Limits")
       .def(nb::init<bool, bool, size_t, size_t, size_t, size_t, size_t, int, float>(), "cube_pruning"_a,
            "drop_unknown"_a, "stack_size"_a, "pop_limit"_a, "max_phrase_length"_a, "options_per_span"_a,
            "rule_limit"_a, "distortion_limit"_a, "beam_width"_a);
+  nb::class_<Markup>(module, "Markup").def("__init__", make_markup, "phrases"_a, "zones"_a, "exclusive"_a, "constraint"_a);
   nb::class_<ShownFeature>(module, "ShownFeature").def(nb::init<std::string, std::vector<size_t>, int>());
   nb::class_<Format>(module, "Format")
       .def(nb::init<size_t, size_t, bool, bool, bool, bool, bool, bool, bool, std::vector<ShownFeature>>(),
@@ -84,7 +103,7 @@ void bind_translator(nb::module_ &module) {
            "links_in_nbest"_a, "links_in_best"_a, "rules_of_best"_a, "rows_only"_a, "features"_a);
   nb::class_<Translator>(module, "Translator")
       .def(nb::init<const Model &, const Limits &, const Format &>(), nb::keep_alive<1, 2>())
-      .def("translate", &Translator::translate)
+      .def("translate", &Translator::translate, nb::arg(), nb::arg().none())
       .def("stop", &Translator::stop);
 }
 

@@ -58,7 +58,7 @@ void Writer::write(size_t sentence, const Forest &forest, Output &output) {
     }
     if (format_.rows_only) {
       for (const Use &use : uses_)
-        if (use.edge->rule->table != kCopied)
+        if (use.line->row != kNoRow)
           uses.insert(uses.end(), {int64_t(sentence), int64_t(rank + 1), int64_t(use.line->row)});
       continue;
     }

@@ -73,14 +73,17 @@ class PhraseSearch : public Search {
   Options &options(int start, int end) { return options_[start * longest_ + (end - start - 1)]; }
 
   void collect_options(const std::vector<std::string_view> &words) {
-    longest_ = std::min({model_.lines.longest_source, limits_.max_phrase_length, words.size()});
+    const int listed = std::min({model_.lines.longest_source, limits_.max_phrase_length, words.size()});
+    longest_ = listed;
+    for (size_t i = 0; markup_ && i < markup_->phrases.size(); ++i)
+      longest_ = std::max(longest_, markup_->phrases[i].end - markup_->phrases[i].start);
     options_.assign(length_ * longest_, {});
     std::vector<Word> ids(length_);
     std::transform(words.begin(), words.end(), ids.begin(), word_id);
     // Asking for all that will be read lets the processor wait for it together.
     for (int start = 0; start < length_; ++start) {
       uint64_t key = kEmptyPhrase;
-      for (int end = start; end < std::min(length_, start + longest_); ++end) {
+      for (int end = start; end < std::min(length_, start + listed); ++end) {
         key = extend_key(key, ids[end]);
         for (const Table &table : model_.lines.tables) table.groups.prefetch(key);
       }
@@ -88,7 +91,9 @@ class PhraseSearch : public Search {
     for (int start = 0; start < length_; ++start) {
       uint64_t key = kEmptyPhrase;
       for (int end = start + 1; end <= std::min(length_, start + longest_); ++end) {
-        const std::vector<Rule> *rules = look_up(key = extend_key(key, ids[end - 1]));
+        key = extend_key(key, ids[end - 1]);
+        const std::vector<Rule> *rules = end - start <= listed ? look_up(key) : nullptr;
+        if (markup_) rules = with_markup(rules, key, start, end);
         if (!rules && end == start + 1) rules = &unknown_word_rules(words[start]);
         if (!rules) continue;
         Options &found = options(start, end);
@@ -113,6 +118,18 @@ class PhraseSearch : public Search {
       }
     }
     return all;
+  }
+
+  const std::vector<Rule> *with_markup(const std::vector<Rule> *listed, uint64_t source, int start, int end) {
+    std::vector<Rule> rules;
+    for (size_t i = 0; listed && i < listed->size(); ++i)
+      if (markup_->admits((*listed)[i], start, end)) rules.push_back((*listed)[i]);
+    for (const Markup::Phrase &phrase : markup_->phrases)
+      if (phrase.start == start && phrase.end == end)
+        rules.push_back(
+            model_.marked_rule(source, phrase.target, phrase.words, phrase.probability, own_storage_.emplace_back()));
+    std::stable_sort(rules.begin(), rules.end(), better);
+    return rules.empty() ? nullptr : &own_rules_.emplace_back(std::move(rules));
   }
 
   // The future score of a run of words is that of its best segmentation. A run either lies inside a
@@ -186,6 +203,7 @@ class PhraseSearch : public Search {
         const int furthest = std::min({to, start + longest_, start == coverage.gap ? to : horizon});
         for (int end = start + 1; end <= furthest; ++end) {
           if (!options(start, end).count) continue;
+          if (markup_ && !markup_->allows(coverage, start, end, horizon - coverage.gap)) continue;
           const Coverage next = coverage.with(start, end);
           waiting_[(covered + end - start) % waiting_.size()].push_back(
               {next, &options(start, end), future(next), first, last, best, start, end});

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "decoder/search/agenda.hh"
-#include "decoder/model.hh"
+#include "decoder/search/markup.hh"
 
 namespace moses_ext {
 
@@ -64,7 +64,8 @@ class Search {
   virtual ~Search() = default;
 
   // The result is valid until the next call. It has no goal if no derivation covers the sentence.
-  const Forest &translate(const std::vector<std::string_view> &words) {
+  const Forest &translate(const std::vector<std::string_view> &words, const Markup *markup) {
+    markup_ = markup;
     forest_.clear();
     own_rules_.clear();
     own_storage_.clear();
@@ -84,6 +85,7 @@ class Search {
   const Limits limits_;
   const std::atomic<bool> &stopped_;
   CachedModel language_model_;
+  const Markup *markup_ = nullptr;  // If the sentence has any.
   Forest forest_;
   std::deque<std::vector<Rule>> own_rules_;  // Made for this sentence.
   std::deque<Storage> own_storage_;
