@@ -15,7 +15,8 @@ from moses_ext.model.kenlm_binary import KenlmBinary
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.training.kneser_ney import write_language_model
 from tests.backoff import Backoff
-from tests.decoding.toy import TOY, edited_copy
+from tests.decoding.test_search import translate
+from tests.decoding.toy import SENTENCES, TOY, edited_copy
 from tests.support import FIXTURES, moses_root, refusal, run
 
 FOLDER = FIXTURES / "kenlm"
@@ -81,6 +82,21 @@ def test_a_trie_lists_the_bigrams_of_its_arpa_file(name):
     ends = {tuple(Phrases.of([row[1].encode()]).ids[-2:]) for row in rows if " " in row[1]}
     # KenLM puts back a bigram that was pruned, if it ends a longer n-gram.
     assert listed <= found == ends
+
+
+@pytest.mark.parametrize("ini", ["phrases.ini", "rules.ini"])
+def test_decoding_reads_no_more_of_the_word_list_than_its_ends(ini, tmp_path):
+    """That is why a start takes the same time at any size. Here the list's middle is wrong."""
+    data = (FOLDER / "wordy.probing").read_bytes()
+    start, end = data.rindex(b"<unk>\0") + 5000, len(data) - 5000
+    assert b"\0dog\0" in data[start:end]
+    edited_copy(tmp_path, ini, "lm.arpa", "lm")
+    outputs = []
+    for middle in (data[start:end], data[start:end].upper()):
+        (tmp_path / "lm").write_bytes(data[:start] + middle + data[end:])
+        outputs.append(translate(tmp_path / ini, "-n-best-list - 3", SENTENCES))
+    assert outputs[0] == outputs[1]
+    assert scores(tmp_path / "lm", ["dog"]) != scores(FOLDER / "wordy.probing", ["dog"])
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,7 @@ float Model::own_score(const Line &line, uint32_t table) const {
 }
 
 Rule Model::rule(const Line &line, uint32_t table, float score) const {
+  language_model->spell(line.text(Line::kTargetText));
   const Alone alone = language_model->score_alone(line.words(), line.length);
   const float weight = language_model_weight;
   Rule rule{line.key, line.words(), 0, score};
