@@ -2,28 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import overload
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from itertools import islice
+from typing import TYPE_CHECKING, overload
 
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.search import Searcher, best_lines
 from moses_ext.decoding.settings import embedded_switches
 from moses_ext.io.inputs import StrPath
-from moses_ext.io.sentences import as_sentences
+from moses_ext.io.sentences import as_lines, normalise_sentence
 from moses_ext.model.load import as_model
 from moses_ext.model.moses.ini import require_moses_ini
 from moses_ext.model.protocol import Model
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import InputCheck
+from moses_ext.text.recipe import Given, check_raw, decoded, recipe_of, tokeniser
 from moses_ext.values import shell_words
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+#: Raw text may have a page on a line, and the search's work grows faster than a line's length.
+_LONGEST_PIECE = 200
+_BREAKS = frozenset(".?!。？！।؟"), frozenset(",;:，；、،")
+
+
+def _pieces(words: list[str]) -> Iterator[bytes]:
+    """A line, cut if need be after a sentence, else after a clause, else anywhere."""
+    start = 0
+    while len(words) - start > _LONGEST_PIECE:
+        ends = range(start + _LONGEST_PIECE, start, -1)
+        end = next((end for marks in _BREAKS for end in ends if words[end - 1] in marks), ends[0])
+        yield " ".join(words[start:end]).encode()
+        start = end
+    yield " ".join(words[start:]).encode()
 
 
 class Translator:
     """Translates with the embedded decoder. Threads may share one.
 
-    ``model`` is a ``moses.ini`` or a loaded model, and ``flags`` are Moses' switches. Text must be
-    tokenised and cased as the training text was. A warning is logged if it seems not to be,
-    unless ``pretokenised`` says that it is.
+    ``model`` is a ``moses.ini`` or a loaded model, and ``flags`` are Moses' switches. If it has a
+    recipe, or is ``given`` one, it takes and gives raw text, unless that is ``pretokenised``.
+    Otherwise text must be tokenised and cased as the training text was. A warning is logged if it
+    seems not to be, unless ``pretokenised`` says that it is.
     """
 
     def __init__(
@@ -33,11 +55,16 @@ class Translator:
         pretokenised: bool = False,
         flags: str | Sequence[str] = (),
         threads: int | None = None,
+        **given: Unpack[Given],
     ) -> None:
         ini = embedded_switches(shell_words(flags)).applied_to(require_moses_ini(as_model(model)))
+        self._recipe = None if pretokenised else recipe_of(ini, **given)
+        if self._recipe:  # Now, so that the first sentence neither waits nor finds one missing.
+            tokeniser(self._recipe.source.language)
+            tokeniser(self._recipe.target.language)
         self._workers = Workers(threads)
         self._searcher = Searcher(ResidentModel(ini, self._workers, fixed=True), ini)
-        self._check = None if pretokenised else InputCheck(ini, "the input")
+        self._check = None if pretokenised or self._recipe else InputCheck(ini, "the input")
 
     @overload
     def translate(self, text: str | bytes) -> str: ...  # type: ignore[overload-overlap]
@@ -47,9 +74,28 @@ class Translator:
         """The translation of one sentence, or a list of those of several."""
         if isinstance(text, str | bytes):
             return self.translate([text])[0]
-        sentences = as_sentences(text)
+        return list(self.translate_lines(text))
+
+    def translate_lines(
+        self, lines: Iterable[str | bytes], name: StrPath = "sentences", first: int = 1
+    ) -> Generator[str, None, None]:
+        """Yield each translation once it is ready. ``name`` and ``first`` are for messages."""
+        lines = as_lines(lines)
+        numbered = enumerate(lines, first)
+        if not (recipe := self._recipe):
+            yield from self._search([normalise_sentence(line, name, n) for n, line in numbered])
+            return
+        if first == 1:
+            check_raw(name, lines, "If it is, say that it is pretokenised.")
+        tokens = [recipe.source.tokenise(decoded(line, name, n)) for n, line in numbered]
+        cut = [list(_pieces(recipe.cased(recipe.source, words))) for words in tokens]
+        with closing(self._search([piece for pieces in cut for piece in pieces])) as found:
+            for words, pieces in zip(tokens, cut, strict=True):
+                yield recipe.restored(" ".join(islice(found, len(pieces))), words)
+
+    def _search(self, sentences: list[bytes]) -> Generator[str, None, None]:
         if self._check:
             self._check(sentences)
-        outputs = self._searcher.translate(sentences, self._workers)
-        lines = (line for output in outputs for line in best_lines(output))
-        return [line.decode("utf-8", "surrogateescape") for line in lines]
+        with closing(self._searcher.translate(sentences, self._workers)) as outputs:
+            for output in outputs:
+                yield from (line.decode("utf-8", "surrogateescape") for line in best_lines(output))

@@ -139,7 +139,12 @@ def as_text(line: object) -> str:
 
 
 def as_sentences(lines: Iterable[str | bytes], what: str = "sentences") -> list[bytes]:
-    """Normalised sentences from a caller's lines, which may be text and may end with a newline."""
+    numbered = enumerate(as_lines(lines, what), 1)
+    return [normalise_sentence(line, what, number) for number, line in numbered]
+
+
+def as_lines(lines: Iterable[str | bytes], what: str = "sentences") -> list[bytes]:
+    """A caller's lines, which may be text and may end with a newline."""
     if isinstance(lines, str | bytes | os.PathLike | Mapping) or not isinstance(lines, Iterable):
         raise BadValueError(f"{what} must be a list of lines, not a {type(lines).__name__}.")
     sentences = []
@@ -149,7 +154,7 @@ def as_sentences(lines: Iterable[str | bytes], what: str = "sentences") -> list[
         line = given.encode("utf-8", "surrogateescape") if isinstance(given, str) else given
         if b"\n" in (line := line.removesuffix(b"\n").rstrip(b"\r")):
             raise BadValueError(f"item {number} of {what} has several lines. Give each by itself.")
-        sentences.append(normalise_sentence(line.removeprefix(BOM_UTF8), what, number))
+        sentences.append(line.removeprefix(BOM_UTF8))
     return sentences
 
 

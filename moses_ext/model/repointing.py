@@ -33,7 +33,7 @@ def _repointed(ini: Path) -> str:
     named = re.compile(rf"(?<![^\s=,])(?<!name=)(?:{names})(?![^\s,#])")
     return "".join(
         line
-        if re.match(r"\s*#(?! Written with)", line)
+        if re.match(r"\s*#(?! Written with| Recipe for)", line)
         else named.sub(lambda m: str(places[m[0]]), line)
         for line in lines
     )

@@ -1,1 +1,1 @@
-"""Mistakes in a user's text that would give a poor result and no other sign."""
+"""From raw text to a model's tokens and back, and the mistakes in a text that show no sign."""

@@ -16,6 +16,7 @@ COMMANDS = {
     "prune-table": "prune a table that has no moses.ini yet, as under EMS",
     "train": "build a model from parallel text",
     "tune": "tune a model's weights by ensemble MERT",
+    "translate": "translate text, line by line as it arrives",
     "convert": "convert a hierarchical model between Moses and cdec",
     "repoint": "make a moved or copied model's ini name the files beside it",
     "evaluate": "translate a test set with a model, and score it",

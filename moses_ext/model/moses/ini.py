@@ -11,7 +11,7 @@ from pathlib import Path
 
 from moses_ext.errors import InputError, UsageError, quoted
 from moses_ext.io.inputs import StrPath, read_lines
-from moses_ext.io.outputs import write_text
+from moses_ext.io.outputs import atomic_file, write_text
 from moses_ext.model.moses.binarised import is_binarised, text_table_remedy
 from moses_ext.model.moses.feature import (
     BINARY_TABLES,
@@ -31,6 +31,7 @@ from moses_ext.model.moses.switches import (
     sets_effort,
 )
 from moses_ext.model.moses.syntax import (
+    RECIPE,
     IniLine,
     can_stand_in_ini,
     format_weights,
@@ -38,7 +39,7 @@ from moses_ext.model.moses.syntax import (
     read_weight_file,
     write_weight_file,
 )
-from moses_ext.model.paths import record
+from moses_ext.model.paths import record, resolve_path
 from moses_ext.model.protocol import OtherWeights, Weights, as_weights, weights_beside
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.model.text import TextFormat
@@ -63,6 +64,8 @@ class MosesIni:
     flags: tuple[str, ...] = field(default=(), repr=False, compare=False)
     #: The lines that it was read from.
     written: Mapping[str, list[IniLine]] | None = field(default=None, repr=False, compare=False)
+    #: For raw text: the recipe's file, or its bytes, which ``save`` puts beside the ini.
+    recipe: Path | bytes | None = field(default=None, repr=False, compare=False)
 
     @property
     def file_name(self) -> str:
@@ -202,6 +205,7 @@ class MosesIni:
         paths += (
             Path(name) for section in FILE_SECTIONS for name in self.sections.get(section, ())
         )
+        paths += [self.recipe] if isinstance(self.recipe, Path) else []
         gzipped = [Path(f"{path}.gz") for path in paths]
         return [self.path, *(path for path in paths + gzipped if path.is_file())]
 
@@ -308,6 +312,13 @@ class MosesIni:
         heading = [f"# {line}" for line in comment.splitlines()]
         files = [file for feature in self.features for file in feature.files]
         files += map(Path, self.sections.get("weight-file", ()))
+        if recipe := self.recipe:
+            if isinstance(recipe, bytes):
+                with atomic_file(beside := Path(path).with_suffix(".recipe")) as file:
+                    file.write(recipe)
+                recipe = (folder or beside.parent).resolve() / beside.name
+            heading.append(f"{RECIPE}{recipe}")
+            files.append(recipe)
         heading += record(files, Path(path), folder)
         parts[:0] = ["\n".join(heading)] * bool(heading)
         write_text(path, "\n\n".join(parts) + "\n")
@@ -334,7 +345,9 @@ def _is_glue(table: Table) -> bool:
 
 
 def read_moses_ini(path: StrPath) -> MosesIni:
-    sections = modernise(path, read_sections(path))
+    sections = read_sections(path)
+    recipe = next((resolve_path(line.text, Path(path)) for line in sections.pop(RECIPE, ())), None)
+    sections = modernise(path, sections)
     if not sections.get("feature"):
         raise InputError(path, "it has no [feature] section", "Give a model's moses.ini.")
-    return MosesIni(Path(path), *resolve(sections, Path(path)), written=sections)
+    return MosesIni(Path(path), *resolve(sections, Path(path)), written=sections, recipe=recipe)

@@ -16,6 +16,8 @@ from moses_ext.io.sentences import split_words
 from moses_ext.model.paths import end_of_path
 from moses_ext.model.protocol import Weights, check_weight
 
+#: The comment that names a model's recipe for raw text. Moses would refuse a section of ours.
+RECIPE = "# Recipe for raw text: "
 _PATH_START = re.compile(r"[^#]*?[ \t]path=")
 
 
@@ -35,14 +37,16 @@ def _without_comment(line: str, section: str | None, ini: Path) -> str:
 
 
 def read_sections(path: StrPath) -> dict[str, list[IniLine]]:
-    """The lines of each section, without comments.
+    """The lines of each section, without comments but for ``RECIPE``, which counts as a section.
 
     As in Moses, a repeated section appends, and one without lines does not count.
     """
     sections: dict[str, list[IniLine]] = {}
     current = None
     for number, raw in enumerate(read_lines(path), 1):
-        text = _without_comment(os.fsdecode(raw), current, Path(path))
+        if (line := os.fsdecode(raw)).startswith(RECIPE):
+            sections[RECIPE] = [IniLine(number, line.removeprefix(RECIPE))]
+        text = _without_comment(line, current, Path(path))
         if heading := re.match(r"\[([^][]+)\]", text):
             current = heading[1].strip()
         elif text and current is None:

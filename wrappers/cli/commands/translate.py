@@ -1,0 +1,38 @@
+"""Translate standard input, line by line as it arrives."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from contextlib import closing
+
+from moses_ext.values import shell_words
+from moses_ext.wrappers.cli import recipe_flags
+from moses_ext.wrappers.cli.arguments import add_threads
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="the model's moses.ini")
+    add("--decoder-flags", type=shell_words, default=[], metavar="FLAGS", help="Moses' switches")
+    add_threads(parser)
+    recipe_flags.add_recipe(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from moses_ext.decoding.translator import Translator
+    from moses_ext.io.inputs import read_chunks
+
+    translator = Translator(
+        args.model,
+        pretokenised=bool(args.pretokenised),
+        flags=args.decoder_flags,
+        threads=args.threads,
+        **recipe_flags.given(args),
+    )
+    # A chunk is all that is waiting: one typed line, or enough of a file to busy every thread.
+    for first, chunk in read_chunks("-", interactive=True):
+        with closing(translator.translate_lines(chunk.split(b"\n")[:-1], "-", first)) as lines:
+            for line in lines:
+                sys.stdout.buffer.write(line.encode("utf-8", "surrogateescape") + b"\n")
+                sys.stdout.buffer.flush()

@@ -1,0 +1,37 @@
+"""The flags that say how a model's text was prepared, for every command that takes raw text."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, cast
+
+if TYPE_CHECKING:
+    from moses_ext.text.recipe import Given
+
+_VALUES = {
+    "source_language": ("L", "its code, such as fr"),
+    "target_language": ("L", "likewise"),
+    "source_truecaser": ("FILE", "a truecasing model, as from train-truecaser.perl"),
+    "target_truecaser": ("FILE", "likewise"),
+}
+_ABOUT = "A model from 'train --raw' takes raw text. These flags let another do so too."
+
+
+def add_recipe(
+    parser: argparse.ArgumentParser, about: str = _ABOUT, *, pretokenised: bool = True
+) -> argparse._ArgumentGroup:
+    """All default to ``None``, which a pipeline's state takes a flag for that is newer than it."""
+    group = parser.add_argument_group("raw text", about)
+    for name, (metavar, text) in _VALUES.items():
+        group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+    switches = {"--lowercased": "the model's text is in lower case"}
+    if pretokenised:
+        switches["--pretokenised"] = "the text is tokenised and cased already: leave it as it is"
+    for flag, text in switches.items():
+        group.add_argument(flag, action="store_true", default=None, help=text)
+    return group
+
+
+def given(args: argparse.Namespace) -> Given:
+    """The keywords for ``recipe_of``."""
+    return cast("Given", {name: getattr(args, name) for name in (*_VALUES, "lowercased")})
