@@ -12,9 +12,11 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
+from moses_ext._kernels import retrieval as kernel
 from moses_ext.errors import InputError, UsageError, import_extra
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import MAX_SENTENCE_WORDS
@@ -112,10 +114,14 @@ class _RawText:
         self._language = language
         # Tokens never cross white space, so each chunk between spaces is analysed just once.
         self._chunk_words = lru_cache(_CACHED_CHUNKS)(self._analyse_chunk)
+        self._chunk_forms = lru_cache(_CACHED_CHUNKS)(self._split_chunk)
         self.word = lru_cache(_CACHED_CHUNKS)(self._analyse_token)
 
     def words(self, text: str) -> str:
         return " ".join(filter(None, map(self._chunk_words, text.split())))
+
+    def forms(self, text: str) -> str:
+        return " ".join(filter(None, map(self._chunk_forms, text.split())))
 
     def tokens(self, text: str) -> Iterator[str]:
         for chunk in text.split():
@@ -148,6 +154,9 @@ class _RawText:
     def _analyse_chunk(self, chunk: str) -> str:
         return " ".join(filter(None, map(self.word, self.tokens(chunk))))
 
+    def _split_chunk(self, chunk: str) -> str:
+        return " ".join(filter(self.word, self.tokens(chunk)))
+
     def _analyse_token(self, token: str) -> str:
         word = unicodedata.normalize("NFKC", token).replace("’", "'").replace("\u00ad", "")
         if self._language in ("tr", "az"):
@@ -165,6 +174,9 @@ class _Pretokenised:
             return " ".join(self.tokens(text))
         return text.strip(" ")
 
+    def forms(self, text: str) -> str:
+        return ""
+
     def tokens(self, text: str) -> Iterator[str]:
         return iter(_PRETOKENISED.findall(text))
 
@@ -172,10 +184,21 @@ class _Pretokenised:
         return token
 
 
+class _Token(NamedTuple):
+    start: int
+    end: int
+    word: str
+
+
 class Analyser:
     def __init__(self, analysis: Analysis) -> None:
         language = primary_language(analysis.language or DEFAULT_LANGUAGE)
         self._method = _Pretokenised() if analysis.pretokenised else _RawText(language)
+        #: A sentence's words as they are written there. Empty where the two never differ.
+        self.forms = self._method.forms
+        flagged = range(0 if analysis.pretokenised else 1 << 16)
+        #: Punctuation, which counts for less than a word in raw text.
+        self.marks = kernel.Marks(bytes(unicodedata.category(chr(n))[0] == "P" for n in flagged))
 
     def words(self, text: str) -> str:
         """The words of a sentence, with single spaces between them."""
@@ -185,21 +208,31 @@ class Analyser:
         return words
 
     def differences(self, text: str, other: str) -> list[tuple[int, int]]:
-        """The spans of ``text`` whose words have no counterpart, in order, in ``other``."""
-        check_text(text)
-        spans, words, end = [], [], 0
+        """The spans of ``text`` that ``other`` lacks there, or writes or spaces in another way."""
+        own, theirs = self._tokens(text), self._tokens(other)
+        matcher = difflib.SequenceMatcher(None, [t.word for t in own], [t.word for t in theirs])
+        differing = set(range(len(own)))
+        for first, their_first, size in matcher.get_matching_blocks():
+            pairs = [(own[first + n], theirs[their_first + n]) for n in range(size)]
+            for place, (a, b) in enumerate(pairs, first):
+                if text[a.start : a.end] == other[b.start : b.end]:
+                    differing.remove(place)
+            for place, ((a, b), (next_a, next_b)) in enumerate(pairwise(pairs), first):
+                if text[a.end : next_a.start] != other[b.end : next_b.start]:
+                    differing |= {place, place + 1}
+        starts = [own[n].start for n in sorted(differing) if n - 1 not in differing]
+        ends = [own[n].end for n in sorted(differing) if n + 1 not in differing]
+        return list(zip(starts, ends, strict=True))
+
+    def _tokens(self, text: str) -> list[_Token]:
+        self.words(text)  # Refuses what is past the limits.
+        tokens, end = [], 0
         for token in self._method.tokens(text):
             start = text.index(token, end)
             end = start + len(token)
             if word := self._method.word(token):
-                spans.append((start, end))
-                words.append(word)
-        matcher = difflib.SequenceMatcher(None, words, self.words(other).split(" "))
-        return [
-            (spans[first][0], spans[stop - 1][1])
-            for operation, first, stop, _, _ in matcher.get_opcodes()
-            if operation in ("replace", "delete")
-        ]
+                tokens.append(_Token(start, end, word))
+        return tokens
 
 
 @lru_cache(8)

@@ -3,55 +3,49 @@
 from __future__ import annotations
 
 import logging
-import re
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence, Set
 from functools import lru_cache, partial
 from itertools import chain, islice
-from pathlib import Path
 
 from moses_ext import progress
 from moses_ext.errors import BadValueError, InputError, UsageError
-from moses_ext.io.inputs import StrPath, file_size, read_text_lines, require_readable
+from moses_ext.io.inputs import StrPath, file_size, read_text_lines, require_readable, shown_name
 from moses_ext.io.pipes import regular_file
 from moses_ext.io.sentences import as_text, side_by_side
 from moses_ext.retrieval.languages import (
     Languages,
     choose_languages,
+    covers,
+    differ,
     places,
     related,
     unit_languages,
 )
-from moses_ext.retrieval.memories import mo, po, tmx, tsv
-from moses_ext.retrieval.memories.units import Unit, language_tag, looks_like_language, read_head
+from moses_ext.retrieval.memories.formats import reader_for
+from moses_ext.retrieval.memories.units import (
+    Unit,
+    language_tag,
+    looks_like_language,
+    primary_language,
+    suffix,
+)
 from moses_ext.text.sides import watched
 
 logger = logging.getLogger(__name__)
 
 Pair = tuple[str, str]
 Pairs = Generator[Pair, None, None]
-Reader = Callable[[StrPath, str | None, progress.Advance], Iterator[Unit]]
 
 #: How many units show which languages a file has.
 _SAMPLE_UNITS = 1000
-_BLANKS = " \t\r\n"
-_XML_START = re.compile(rb"\s*<(\?xml|tmx|!DOCTYPE tmx|!--[^\t]*<tmx)")
-_PO_START = re.compile(rb'(?:[ \t\r]*(?:#[^\n]*)?\n)*[ \t]*msg(?:id|ctxt)\s*"')
+#: How many of a file's skipped units are named.
+_NAMED_UNITS = 20
 
 
-def _suffix(path: StrPath) -> str:
-    return Path(re.sub(r"\.(gz|bz2|xz|zst)$", "", str(path))).suffix[1:].lower()
-
-
-def _reader(path: StrPath) -> Reader:
-    """By the content, and by the name where the content shows nothing."""
-    head = read_head(path)
-    if head.startswith(mo.MAGIC):
-        return mo.read_mo
-    if _XML_START.match(head):
-        return tmx.read_tmx
-    if _PO_START.match(head):
-        return po.read_po
-    return {"tmx": tmx.read_tmx, "po": po.read_po}.get(_suffix(path), tsv.read_tsv)
+def trimmed(text: object) -> str:
+    """As it is stored, and looked up. Blank text of any kind comes out empty."""
+    stripped = as_text(text).strip(" \t\r\n")
+    return "" if stripped.isspace() else stripped
 
 
 def _total_size(paths: Sequence[StrPath]) -> int | None:
@@ -62,38 +56,51 @@ def _total_size(paths: Sequence[StrPath]) -> int | None:
 class Importer:
     """Serves one add. Each method yields pairs whose sides are trimmed and not blank."""
 
-    def __init__(self, asked: Languages, usual: Languages, encoding: str | None = None) -> None:
+    def __init__(
+        self,
+        asked: Languages,
+        usual: Languages,
+        encoding: str | None = None,
+        codes: Iterable[Iterable[str]] = ((), ()),
+    ) -> None:
         self._asked, self._encoding = asked, encoding
         #: Settled, as far as they can be, once the first pair has been yielded.
         self.languages = usual.filled_from(asked)
+        #: Every language code that sources have come with so far, and every one of the targets.
+        self.codes = list(map(list, codes))
         self.skipped = 0
         #: The file and line of the latest pair.
         self.place: tuple[StrPath, int | None] | None = None
         self._seen: set[str | None] = set()
+        self._skipped_places: list[tuple[str, int]] = []
 
     def pairs(self, pairs: Iterable[Pair]) -> Pairs:
+        self._note_codes("the list of pairs", self._asked)
         for pair in pairs:
             if isinstance(pair, str | bytes | Mapping | Set) or len(sides := [*pair]) != 2:
                 raise BadValueError(f"{pair!r:.60} is no pair. Give (source, target) tuples.")
-            source, target = (as_text(side).strip(_BLANKS) for side in sides)
-            if source and target and not (source.isspace() or target.isspace()):
+            source, target = map(trimmed, sides)
+            if source and target:
                 yield source, target
             else:
-                self.skipped += 1
+                self._skip(None)
 
     def parallel_text(self, source: StrPath, target: StrPath) -> Pairs:
         if source == target == "-":
             raise UsageError("the source and the target cannot both be standard input.")
-        suffixes = _suffix(source), _suffix(target)
+        suffixes = suffix(source), suffix(target)
         named = suffixes[0] != suffixes[1] and all(map(looks_like_language, suffixes))
         own = Languages(*map(language_tag, suffixes)) if named else Languages()
         with progress.stage("Adding examples", _total_size([source, target])) as advance:
-            pairs = self.pairs(self._line_pairs([source, target], advance))
+            pairs = self._line_pairs([source, target], advance)
             first = next(pairs, None)
             if first is None:
                 raise self._nothing_in(source)
-            self._settle(source, self._asked.filled_from(own))
+            chosen = self._asked.filled_from(own)
+            self._note_codes(source, chosen)
+            self.languages = self.languages.filled_from(chosen)
             yield from chain([first], pairs)
+        self._name_skipped(source)
 
     def memories(self, paths: Sequence[StrPath]) -> Pairs:
         for path in paths:
@@ -111,23 +118,29 @@ class Importer:
 
     def _line_pairs(self, paths: Sequence[StrPath], advance: progress.Advance) -> Pairs:
         sides = [read_text_lines(path, self._encoding, advance=advance) for path in paths]
-        for number, (source, target) in enumerate(watched(paths, side_by_side(paths, sides)), 1):
-            self.place = paths[0], number
-            yield source, target
+        for number, lines in enumerate(watched(paths, side_by_side(paths, sides)), 1):
+            source, target = map(trimmed, lines)
+            if source and target:
+                self.place = paths[0], number
+                yield source, target
+            else:
+                self._skip(number)
 
     def _memory(
         self, path: StrPath, file: StrPath, advance: progress.Advance
     ) -> Generator[Pair, None, bool]:
         """Yield the pairs of ``path``, which is read from ``file``. Return whether it had any."""
-        units = self._multilingual(_reader(file)(file, self._encoding, advance))
+        units = self._multilingual(reader_for(file)(file, self._encoding, advance))
         sample = list(islice(units, _SAMPLE_UNITS))
         chosen = choose_languages(sample, self._asked, self.languages)
-        pairs = self.pairs(self._unit_pairs(path, chain(sample, units), chosen))
+        pairs = self._unit_pairs(path, chain(sample, units), chosen)
         first = next(pairs, None)
         if first is not None:
-            self._settle(path, chosen)
+            self.languages = self.languages.filled_from(chosen)
             self._mention_others(path, sample, chosen)
             yield from chain([first], pairs)
+            self._name_skipped(path)
+        self._skipped_places.clear()
         return first is not None
 
     def _multilingual(self, units: Iterable[Unit]) -> Iterator[Unit]:
@@ -136,23 +149,52 @@ class Importer:
             if len(unit.versions) > 1:
                 yield unit
             else:
-                self.skipped += 1
+                self._skip(unit.line, unit.part)
 
     def _unit_pairs(self, path: StrPath, units: Iterable[Unit], chosen: Languages) -> Pairs:
         # Nearly all the units of a file have the same languages.
         find = lru_cache(partial(places, chosen=chosen, asked=self._asked))
+        note = lru_cache(partial(self._note_codes, path))
         for unit in units:
-            if found := find(unit_languages(unit, self._asked)):
+            tags = unit_languages(unit, self._asked)
+            found = find(tags)
+            source, target = (trimmed(unit.versions[n].text) for n in found) if found else ("", "")
+            if found and source and target:
+                note(Languages(tags[found[0]], tags[found[1]]))
                 self.place = path, unit.line
-                yield unit.versions[found[0]].text, unit.versions[found[1]].text
+                yield source, target
             else:
-                self.skipped += 1
+                self._skip(unit.line, unit.part)
 
-    def _settle(self, path: StrPath, chosen: Languages) -> None:
-        for side, usual, own in zip(Languages._fields, self.languages, chosen, strict=True):
-            if usual and own and not related(usual, own):
-                logger.warning("%s has %s as its %s, but the index has %s", path, own, side, usual)
-        self.languages = self.languages.filled_from(chosen)
+    def _skip(self, line: int | None, part: str = "") -> None:
+        self.skipped += 1
+        if line:
+            self._skipped_places.append((part, line))
+
+    def _name_skipped(self, path: StrPath) -> None:
+        lines = sorted(set(self._skipped_places))
+        names = [f"{part} line {line}".lstrip() for part, line in lines[:_NAMED_UNITS]]
+        if len(lines) > _NAMED_UNITS:
+            names.append(f"and {len(lines) - _NAMED_UNITS:,} more")
+        if names:
+            message = "%s: skipped for want of a source or a translation: %s"
+            logger.warning(message, shown_name(path), ", ".join(names))
+
+    def _note_codes(self, path: StrPath, own: Languages) -> None:
+        """Warn of a language, script or region that is new, unless the user asked for both."""
+        sides = Languages._fields, own.filled_from(self._asked), self._asked, self.codes
+        for side, code, asked, known in zip(*sides, strict=True):
+            if not code:
+                continue
+            for other in known:
+                if differ(code, other) and not (covers(asked, code) and covers(asked, other)):
+                    both = f", or ask for both with --{side}-language {primary_language(code)}"
+                    logger.warning(
+                        f"{shown_name(path)} has {code} as its {side}, which is now mixed with "
+                        f"{other}. Keep them apart{both if related(code, other) else ''}."
+                    )
+            if code not in known:
+                known.append(code)
 
     def _mention_others(self, path: StrPath, sample: Sequence[Unit], chosen: Languages) -> None:
         tags = {tag for unit in sample for tag in unit_languages(unit, self._asked) if tag}

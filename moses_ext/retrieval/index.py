@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import hashlib
 import logging
+import operator
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
 
-from moses_ext.errors import InputError, UsageError
+from moses_ext import progress
+from moses_ext.errors import BadValueError, InputError, UsageError
 from moses_ext.io.inputs import StrPath
-from moses_ext.io.sentences import as_text
+from moses_ext.io.outputs import atomic_file
 from moses_ext.retrieval import store
 from moses_ext.retrieval.analysis import (
     Analyser,
@@ -20,12 +23,13 @@ from moses_ext.retrieval.analysis import (
     analyser,
     check_text,
 )
-from moses_ext.retrieval.importer import Importer, Pair, Pairs
-from moses_ext.retrieval.languages import Languages, related
+from moses_ext.retrieval.export import WRITERS, Example
+from moses_ext.retrieval.importer import Importer, Pair, Pairs, trimmed
+from moses_ext.retrieval.languages import Languages, common_language, related
 from moses_ext.retrieval.manifest import Manifest
-from moses_ext.retrieval.memories.units import language_tag
+from moses_ext.retrieval.memories.units import language_tag, suffix
 from moses_ext.retrieval.search import Match, SearchSettings, find_matches
-from moses_ext.retrieval.segment import make_record
+from moses_ext.retrieval.segment import REMOVED, make_record, split_record
 
 logger = logging.getLogger(__name__)
 
@@ -38,6 +42,8 @@ class Added:
     ids: range
     #: How many units had no source or no translation.
     skipped: int
+    #: How many pairs ``skip_duplicates`` left out.
+    duplicates: int = field(default=0, repr=False)
 
 
 class ExampleIndex:
@@ -68,34 +74,78 @@ class ExampleIndex:
     def __len__(self) -> int:
         return len(self._current())
 
-    def add(self, pairs: Iterable[tuple[str, str]]) -> Added:
-        """Store (source, target) pairs: all of them or, if anything fails, none."""
-        return self._add(lambda importer: importer.pairs(pairs))
+    def add(self, pairs: Iterable[tuple[str, str]], *, skip_duplicates: bool = False) -> Added:
+        """Store (source, target) pairs: all of them or, if anything fails, none.
 
-    def add_files(self, *paths: StrPath, encoding: str | None = None) -> Added:
-        """Like ``add``, from TMX, PO, MO or TSV files. Fails if they hold no pair."""
-        return self._add(lambda importer: importer.memories(paths), encoding)
+        A duplicate has the source and the target of an example that is there already.
+        """
+        return self._add(lambda importer: importer.pairs(pairs), None, skip_duplicates)
+
+    def add_files(
+        self, *paths: StrPath, encoding: str | None = None, skip_duplicates: bool = False
+    ) -> Added:
+        """Like ``add``, from TMX, XLIFF, PO, MO, TSV, CSV or xlsx. Fails if they hold no pair."""
+        return self._add(lambda importer: importer.memories(paths), encoding, skip_duplicates)
 
     def add_parallel_text(
-        self, source: StrPath, target: StrPath, *, encoding: str | None = None
+        self,
+        source: StrPath,
+        target: StrPath,
+        *,
+        encoding: str | None = None,
+        skip_duplicates: bool = False,
     ) -> Added:
         """Like ``add_files``, from two files that match line by line."""
-        return self._add(lambda importer: importer.parallel_text(source, target), encoding)
+        return self._add(lambda each: each.parallel_text(source, target), encoding, skip_duplicates)
+
+    def remove(self, ids: Iterable[int]) -> None:
+        """Remove all of these examples or none. The others keep their ids."""
+        self._change(ids, lambda record: REMOVED)
+
+    def replace(self, id: int, *, source: str | None = None, target: str | None = None) -> None:
+        """Correct an example's source, its target or both. It keeps its id."""
+        given = [None if text is None else trimmed(text) for text in (source, target)]
+        if "" in given or not any(given):
+            raise BadValueError("give a new source or a new target, and neither of them blank.")
+
+        def corrected(record: bytes) -> bytes:
+            _, *old = map(bytes.decode, split_record(record))
+            return _record(self._analyser(), given[0] or old[0], given[1] or old[1])
+
+        self._change([id], corrected)
+
+    def export(self, path: StrPath, format: str | None = None) -> int:
+        """Write every example as "tmx" or "tsv", by default as the suffix says. Return how many."""
+        if (format := format or suffix(path)) not in WRITERS:
+            raise UsageError(
+                "an export is TMX or TSV. End its name in .tmx or .tsv, or name the format."
+            )
+        if Path(path).resolve().parent == self._folder.resolve():
+            raise UsageError(f"{path} is inside the index. Choose another place.")
+        snapshot = self._current()
+        manifest = snapshot.manifest
+        languages = Languages(*map(common_language, manifest.codes)) if manifest else self._asked
+        with atomic_file(path) as file, progress.stage("Exporting", len(snapshot)) as advance:
+            file.writelines(
+                map(str.encode, WRITERS[format](_examples(snapshot, advance), languages))
+            )
+        return len(snapshot)
 
     def search(self, query: str, settings: SearchSettings = _DEFAULT_SEARCH) -> list[Match]:
-        """The most useful examples, best first, among all that anyone has added so far."""
-        snapshot, query = self._current(), as_text(query)
+        """The most useful examples, best first, after every change that anyone has finished."""
+        snapshot, query = self._current(), trimmed(query)
         if snapshot.manifest is None:
             return []
-        return find_matches(snapshot, analyser(snapshot.manifest.analysis).words(query), settings)
+        return find_matches(snapshot, analyser(snapshot.manifest.analysis), query, settings)
 
     def differences(self, text: str, other: str) -> list[tuple[int, int]]:
-        """The (start, end) of each run of words in ``text`` that ``other`` does not have there."""
+        """The (start, end) of each run of words that ``other`` lacks there, or writes otherwise."""
+        return self._analyser().differences(text, other)
+
+    def _analyser(self) -> Analyser:
         manifest = self._snapshot.manifest
-        analysis = (
-            manifest.analysis if manifest else Analysis(self._asked.source, self._pretokenised)
-        )
-        return analyser(analysis).differences(text, other)
+        asked = Analysis(self._asked.source, self._pretokenised)
+        return analyser(manifest.analysis if manifest else asked)
 
     def _current(self) -> store.Snapshot:
         self._snapshot = snapshot = store.read_snapshot(self._folder, self._snapshot)
@@ -132,27 +182,86 @@ class ExampleIndex:
                     *(self._folder, name, version, installed[name]),
                 )
 
-    def _add(self, read: Callable[[Importer], Pairs], encoding: str | None = None) -> Added:
+    def _add(
+        self, read: Callable[[Importer], Pairs], encoding: str | None, skip_duplicates: bool
+    ) -> Added:
         self._current()  # Refuse a folder that is not ours before putting a lock in it.
         with store.writing(self._folder, self._snapshot) as before:
-            manifest, usual = before.manifest, Languages()
-            if manifest:
+            if manifest := before.manifest:
                 self._require_same_analysis(manifest.analysis)
                 usual = Languages(manifest.analysis.language, manifest.target_language)
-            importer = Importer(self._asked, usual, encoding)
+                importer = Importer(self._asked, usual, encoding, manifest.codes)
+            else:
+                importer = Importer(self._asked, Languages(), encoding)
+            novelty = _Novelty(before) if skip_duplicates else None
             with closing(read(importer)) as pairs:
                 # A new index takes its languages from the file that gives the first pair.
                 first = list(islice(pairs, 1))
                 manifest = manifest or self._first_manifest(importer.languages)
                 records = _records(chain(first, pairs), analyser(manifest.analysis), importer)
-                segments = store.write_segments(self._folder, before, records)
-            store.commit(self._folder, replace(manifest, segments=segments))
-        return Added(range(len(before), sum(each.examples for each in segments)), importer.skipped)
+                segments = store.write_segments(self._folder, before, filter(novelty, records))
+            sources, targets = importer.codes
+            store.commit(
+                self._folder, replace(manifest, segments=segments, codes=(sources, targets))
+            )
+        ids = range(before.next_id, sum(each.examples for each in segments))
+        return Added(ids, importer.skipped, novelty.duplicates if novelty else 0)
 
     def _first_manifest(self, languages: Languages) -> Manifest:
         analysis = Analysis(languages.source, self._pretokenised)
         logger.info("The new index takes %s", analysis)
-        return Manifest(analysis, analysis.library_versions(), languages.target, ())
+        return Manifest(analysis, analysis.library_versions(), languages.target)
+
+    def _change(self, ids: Iterable[int], changed: Callable[[bytes], bytes]) -> None:
+        try:
+            if isinstance(ids, bytes):
+                raise TypeError
+            wanted = sorted(set(map(operator.index, ids)))
+        except TypeError:
+            raise BadValueError(
+                f"{ids!r:.60} is not a list of ids, which are whole numbers."
+            ) from None
+        self._current()
+        with store.writing(self._folder, self._snapshot) as before:
+            changes = {}
+            for example in wanted:
+                stored = 0 <= example < before.next_id
+                if not stored or (record := next(before.records([example]))) == REMOVED:
+                    cause = "has been removed" if stored else "does not exist"
+                    raise InputError(
+                        self._folder,
+                        f"example {example} {cause}, so nothing was changed",
+                        "A search or an export shows the ids.",
+                    )
+                changes[example] = changed(record)
+            if before.manifest:
+                segments = store.rewrite_segments(self._folder, before, changes)
+                store.commit(self._folder, replace(before.manifest, segments=segments))
+
+
+class _Novelty:
+    """Passes the records whose pair has not been seen. Digests stand for pairs, to spare memory."""
+
+    def __init__(self, snapshot: store.Snapshot) -> None:
+        self._seen = {self._digest(record) for _, record in snapshot.items()}
+        self.duplicates = 0
+
+    @staticmethod
+    def _digest(record: bytes) -> bytes:
+        return hashlib.blake2b(record[len(split_record(record)[0]) :], digest_size=15).digest()
+
+    def __call__(self, record: bytes) -> bool:
+        count = len(self._seen)
+        self._seen.add(self._digest(record))
+        self.duplicates += len(self._seen) == count
+        return len(self._seen) > count
+
+
+def _examples(snapshot: store.Snapshot, advance: progress.Advance) -> Iterator[Example]:
+    for example, record in snapshot.items():
+        _, source, target = split_record(record)
+        yield example, source.decode(), target.decode()
+        advance(1)
 
 
 def _tag(code: str | None) -> str | None:
@@ -162,11 +271,15 @@ def _tag(code: str | None) -> str | None:
     return tag
 
 
+def _record(analyser: Analyser, source: str, target: str) -> bytes:
+    check_text(target, "translation")
+    return make_record(analyser.words(source), source, target)
+
+
 def _records(pairs: Iterable[Pair], analyser: Analyser, importer: Importer) -> Iterator[bytes]:
     for source, target in pairs:
         try:
-            check_text(target, "translation")
-            yield make_record(analyser.words(source), source, target)
+            yield _record(analyser, source, target)
         except SentenceError as fault:
             if importer.place is None:
                 raise

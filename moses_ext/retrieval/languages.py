@@ -6,9 +6,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from moses_ext.retrieval.memories.units import Unit, primary_language
+from moses_ext.retrieval.memories.units import Unit, is_script, primary_language, subtags
 
 Tags = Sequence[str | None]
+
+#: The scripts that a code leaves unsaid.
+_SCRIPTS = {"zh": "hans", "zh-tw": "hant", "zh-hk": "hant", "zh-mo": "hant", "sr": "cyrl"}
 
 
 class Languages(NamedTuple):
@@ -24,14 +27,47 @@ def related(first: str | None, second: str | None) -> bool:
     return bool(first and second and primary_language(first) == primary_language(second))
 
 
+def _variety(tag: str) -> tuple[str | None, str | None, set[str]]:
+    """The script, the region and any variants."""
+    language, *rest = subtags(tag)
+    script = next(filter(is_script, rest), None)
+    region = next((subtag for subtag in rest if len(subtag) < 4), None)
+    usual = _SCRIPTS.get(f"{language}-{region}") or _SCRIPTS.get(language)
+    # Catalogues for Portugal say only "pt".
+    home = "pt" if language == "pt" else None
+    return script or usual, region or home, set(rest) - {script, region}
+
+
+def differ(first: str, second: str) -> bool:
+    """In language, script, region or variant. ``zh-Hant`` and ``zh-TW`` do not."""
+    (script, region, variants), (other_script, other_region, others) = map(
+        _variety, (first, second)
+    )
+    apart = bool(region and other_region and region != other_region)
+    return not related(first, second) or script != other_script or apart or variants != others
+
+
+def covers(broad: str | None, tag: str) -> bool:
+    """As ``zh`` covers ``zh-TW``, and ``zh-Hant`` does."""
+    if not broad or not related(broad, tag):
+        return False
+    script, region, variants = _variety(tag)
+    return set(subtags(broad)[1:]) <= {script, region, *variants}
+
+
+def common_language(codes: Sequence[str]) -> str | None:
+    """What to call text that came with all of these codes."""
+    if not any(differ(first, second) for first in codes for second in codes):
+        return codes[0] if codes else None
+    return primary_language(codes[0]) if all(related(codes[0], code) for code in codes) else None
+
+
 def _find(tags: Tags, wanted: str | None, *, strict: bool = False) -> int | None:
     """The place of the same language, else of a broader or narrower one, else another region's."""
     close = {place: str(tag) for place, tag in enumerate(tags) if related(tag, wanted)}
     same = [place for place, tag in close.items() if tag == wanted]
     nested = [
-        place
-        for place, tag in close.items()
-        if tag.startswith(f"{wanted}-") or str(wanted).startswith(f"{tag}-")
+        place for place, tag in close.items() if covers(wanted, tag) or covers(tag, str(wanted))
     ]
     return next(iter(same or nested or ([] if strict else close)), None)
 

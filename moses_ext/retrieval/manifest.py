@@ -1,9 +1,10 @@
-"""The manifest: the one file that says what an index holds. Replacing it commits an add."""
+"""The manifest: the one file that says what an index holds. Replacing it commits a change."""
 
 from __future__ import annotations
 
 import json
 import zlib
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from moses_ext.retrieval.segment import SegmentEntry, damaged
 
 NAME = "index.json"
 FORMAT = "moses-ext example index"
-VERSION = 1
+VERSION = 2
 
 
 def _checksum(content: dict[str, Any]) -> int:
@@ -28,7 +29,9 @@ class Manifest:
     #: The versions of the libraries that analysed the first examples.
     libraries: dict[str, str]
     target_language: str | None
-    segments: tuple[SegmentEntry, ...]
+    segments: tuple[SegmentEntry, ...] = ()
+    #: Every language code that the sources came with, and every one of the targets.
+    codes: tuple[Sequence[str], Sequence[str]] = (), ()
 
     def write(self, folder: Path) -> None:
         content = {"format": FORMAT, "version": VERSION, **asdict(self)}
@@ -49,6 +52,9 @@ class Manifest:
                 raise damaged(folder / NAME, "the file does not match its checksum")
             segments = tuple(SegmentEntry(**entry) for entry in content["segments"])
             analysis = Analysis(**content["analysis"])
-            return cls(analysis, content["libraries"], content["target_language"], segments)
+            target = content["target_language"]
+            first_codes = ([code] if code else [] for code in (analysis.language, target))
+            sources, targets = content["codes"] if content["version"] > 1 else first_codes
+            return cls(analysis, content["libraries"], target, segments, (sources, targets))
         except (ValueError, KeyError, TypeError, RecursionError):
             raise damaged(folder / NAME, "the file is cut short or is not a manifest") from None

@@ -1,6 +1,6 @@
-"""The two-stage search of Zhang, Chen, Huang and Yu.
+"""Ranking examples: in the two stages of Zhang, Chen, Huang and Yu, or by edit distance.
 
-The coarse stage keeps the examples that share most words with the query. The fine stage orders
+Their coarse stage keeps the examples that share most words with the query. The fine stage orders
 those by how rare the shared words are; on its own, it would let one rare word win.
 """
 
@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Literal, get_args
 
 from moses_ext._kernels import retrieval as kernel
 from moses_ext.errors import UsageError
-from moses_ext.lazy import lazy
+from moses_ext.retrieval.analysis import Analyser
 from moses_ext.retrieval.segment import split_record
 from moses_ext.retrieval.store import Snapshot
 
@@ -28,9 +30,9 @@ class SearchSettings:
     top: int = 5
     #: How many examples the coarse stage keeps. By default 20, or ``top`` if that is more.
     coarse: int | None = None
-    #: What orders those examples. With "overlap" there is no fine stage.
+    #: With "overlap" there is no fine stage. "fuzzy" has no stages, and sees every example.
     rank: Ranking = "entropy"
-    #: Those of them with a lower fuzzy score are dropped.
+    #: Examples with a lower fuzzy score are dropped.
     min_fuzzy: float = 0.0
 
     def __post_init__(self) -> None:
@@ -52,70 +54,107 @@ class Match:
     overlap: int
     #: The sum over those words of log10(examples / examples that have the word).
     entropy: float
-    #: 1 - word edit distance / longer length.
+    #: 1 - word edit distance / longer length. Only the query's own text has 1.
     fuzzy: float
 
 
-@dataclass
 class _Query:
-    text: bytes
-    #: Each word, how often the query has it, and how many examples have it.
-    words: list[tuple[bytes, int, int]]
-    length: int
-    examples: int
+    def __init__(self, snapshot: Snapshot, analyser: Analyser, text: str) -> None:
+        words = analyser.words(text)
+        self.snapshot, self.forms, self.text = snapshot, analyser.forms, text.encode()
+        self.words = words.encode().split(b" ") if words else []
+        self.kernel = kernel.Query(text, words, analyser.forms(text), analyser.marks)
+        self.segments = [segment.kernel for segment in snapshot.segments]
+        self.examples = len(snapshot)
+        self.repeats = {word: count for word, count in Counter(self.words).items() if count > 1}
+        #: How many examples have each word.
+        self.frequency: dict[bytes, int] = {}
+
+    def greatest_overlaps(self, count: int) -> list[_Candidate]:
+        return self._candidates(*self.kernel.greatest_overlaps(self.segments, count))
+
+    def closest(self, count: int, minimum: float) -> list[_Candidate]:
+        return self._candidates(*self.kernel.closest(self.segments, count, minimum))
+
+    def _candidates(
+        self, found: list[tuple[int, float, int]], frequencies: list[int]
+    ) -> list[_Candidate]:
+        # Only the first of a repeated word has the number of examples that contain it at all.
+        self.frequency = dict(zip(reversed(self.words), reversed(frequencies), strict=True))
+        records = self.snapshot.records([example for example, _, _ in found])
+        return [_Candidate(self, *pair) for pair in zip(found, records, strict=True)]
 
 
 class _Candidate:
-    def __init__(self, example: int, record: bytes, query: _Query) -> None:
-        self._id, self._query = example, query
+    def __init__(self, query: _Query, found: tuple[int, float, int], record: bytes) -> None:
+        self._query, (self._id, self.kernel_score, seniority) = query, found
         self._text, self._source, self._target = split_record(record)
         words = self._text.split(b" ")
-        self._length = len(words)
-        self._overlap, self._frequencies = 0, 1
-        counts = Counter(words)
-        for word, wanted, frequency in query.words:
-            if word in counts:
-                shared = min(wanted, counts[word])
-                self._overlap += shared
-                self._frequencies *= frequency**shared
+        shared = [*query.frequency.keys() & words]
+        for word, wanted in query.repeats.items():
+            shared += [word] * (min(wanted, words.count(word)) - 1)
+        self._overlap = len(shared)
+        self._frequencies = math.prod(map(query.frequency.__getitem__, shared))
+        self._ties = abs(len(words) - len(query.words)), seniority
+        self._fuzzy: float | None = None
 
-    @lazy
     def fuzzy(self) -> float:
-        longer = max(self._length, self._query.length)
-        # One division, so that 7 words of 10 reach a minimum of 0.7 exactly.
-        return (longer - kernel.edit_distance(self._query.text, self._text)) / longer
+        if self._fuzzy is None:
+            forms = self._query.forms(self._source.decode())
+            self._fuzzy = self._query.kernel.fuzzy(self._source, self._text, forms)
+        return self._fuzzy
 
-    def sort_key(self, rank: Ranking) -> tuple[float, int, int]:
-        score: float
-        if rank == "entropy":
-            # A whole number that falls as entropy rises. Sums of logarithms would break ties
-            # by their rounding.
-            unshared = self._query.length - self._overlap
-            score = self._frequencies * self._query.examples**unshared
-        else:
-            score = -self.fuzzy if rank == "fuzzy" else -self._overlap
-        return score, abs(self._length - self._query.length), self._id
+    def overlap(self) -> int:
+        return self._overlap
+
+    def rarity(self) -> int:
+        """Rises with entropy, but is whole: sums of logarithms would break ties by rounding."""
+        unshared = len(self._query.words) - self._overlap
+        return -self._frequencies * int(self._query.examples**unshared)
+
+    def place(self, score: float) -> tuple[bool, float, tuple[int, int]]:
+        """Sorts as the kernel does."""
+        return self._source != self._query.text, -score, self._ties
 
     def match(self) -> Match:
         entropy = math.log10(self._query.examples**self._overlap) - math.log10(self._frequencies)
         source, target = self._source.decode(), self._target.decode()
-        return Match(self._id, source, target, self._overlap, round(entropy, 10), self.fuzzy)
+        return Match(self._id, source, target, self._overlap, round(entropy, 10), self.fuzzy())
 
 
-def find_matches(snapshot: Snapshot, sentence: str, settings: SearchSettings) -> list[Match]:
-    """Search for an analysed sentence."""
-    if not sentence:
+def _ranked(
+    candidates: Iterable[_Candidate], score: Callable[[_Candidate], float]
+) -> list[_Candidate]:
+    return sorted(candidates, key=lambda candidate: candidate.place(score(candidate)))
+
+
+def _closest(query: _Query, top: int, minimum: float) -> list[_Candidate]:
+    """The kernel is blind to forms, so its scores are bounds. Ask until no other can win."""
+    count = 2 * top
+    while True:
+        found = query.closest(count, minimum)
+        best = [each for each in _ranked(found, _Candidate.fuzzy)[:top] if each.fuzzy() >= minimum]
+        if len(found) < count:
+            return best
+        if len(best) == top:
+            minimum = best[-1].fuzzy()
+            if best[-1].place(minimum) <= found[-1].place(found[-1].kernel_score):
+                return best
+        count *= 8
+
+
+def find_matches(
+    snapshot: Snapshot, analyser: Analyser, text: str, settings: SearchSettings
+) -> list[Match]:
+    query = _Query(snapshot, analyser, text)
+    top = min(settings.top, query.examples)
+    if not (query.words and top):
         return []
-    words = sentence.split(" ")
-    postings = [segment.postings for segment in snapshot.segments]
-    coarse = min(settings.coarse or max(DEFAULT_COARSE, settings.top), len(snapshot) or 1)
-    ids, frequencies = kernel.greatest_overlaps(postings, words, coarse)
-    # Only the first of a repeated word has the number of examples that contain it at all.
-    frequency = dict(zip(reversed(words), reversed(frequencies), strict=True))
-    counted = [(word.encode(), count, frequency[word]) for word, count in Counter(words).items()]
-    query = _Query(sentence.encode(), counted, len(words), len(snapshot))
-    candidates = [_Candidate(*pair, query) for pair in zip(ids, snapshot.records(ids), strict=True)]
-    if settings.min_fuzzy:
-        candidates = [each for each in candidates if each.fuzzy >= settings.min_fuzzy]
-    candidates.sort(key=lambda candidate: candidate.sort_key(settings.rank))
-    return [candidate.match() for candidate in candidates[: settings.top]]
+    if settings.rank == "fuzzy":
+        ranked = _closest(query, top, settings.min_fuzzy)
+    else:
+        coarse = min(settings.coarse or max(DEFAULT_COARSE, top), query.examples)
+        score = _Candidate.rarity if settings.rank == "entropy" else _Candidate.overlap
+        ranked = _ranked(query.greatest_overlaps(coarse), score)
+    kept = (each for each in ranked if each.fuzzy() >= settings.min_fuzzy)
+    return [candidate.match() for candidate in islice(kept, top)]

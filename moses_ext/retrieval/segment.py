@@ -1,6 +1,7 @@
 """A segment: one file of an index, with a run of examples and their postings. It never changes.
 
-The file holds the postings, a table with each record's end and checksum, and the records.
+The file holds the postings, a table with each record's end and checksum, and the records. A removed
+example leaves a blank record, so that the ids after it stay.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ SUFFIX = ".segment"
 _ROW = np.dtype([("end", "<u4"), ("checksum", "<u4")])
 #: No UTF-8 text has this byte.
 _SEPARATOR = b"\xff"
+REMOVED = 2 * _SEPARATOR
 
 
 def make_record(words: str, source: str, target: str) -> bytes:
@@ -50,21 +52,28 @@ class SegmentEntry:
     file_bytes: int
     #: The CRC-32 of the postings and the table.
     checksum: int
+    #: How many of the examples have been removed.
+    removed: int = 0
+    #: How often these examples have been changed. Each state has a file name of its own.
+    revision: int = 0
 
     @property
     def name(self) -> str:
-        return f"{self.first_id:010d}-{self.examples}{SUFFIX}"
+        revision = f"-{self.revision}" if self.revision else ""
+        return f"{self.first_id:010d}-{self.examples}{revision}{SUFFIX}"
 
 
-def write_segment(folder: Path, first_id: int, records: Sequence[bytes]) -> SegmentEntry:
+def write_segment(
+    folder: Path, first_id: int, records: Sequence[bytes], revision: int = 0
+) -> SegmentEntry:
     sentences = [record[: record.index(_SEPARATOR)] for record in records]
     postings = kernel.build_postings(b"\n".join([*sentences, b""]))
     table = np.empty(len(records), _ROW)
     table["end"] = np.cumsum(list(map(len, records)))
     table["checksum"] = list(map(zlib.crc32, records))
     head, body = postings + table.tobytes(), b"".join(records)
-    size = len(head) + len(body)
-    entry = SegmentEntry(first_id, len(records), len(postings), size, zlib.crc32(head))
+    size, checksum, removed = len(head) + len(body), zlib.crc32(head), records.count(REMOVED)
+    entry = SegmentEntry(first_id, len(records), len(postings), size, checksum, removed, revision)
     with atomic_file(folder / entry.name) as file:
         file.writelines((head, body))
     return entry
@@ -73,7 +82,7 @@ def write_segment(folder: Path, first_id: int, records: Sequence[bytes]) -> Segm
 class Segment:
     """A mapped segment. Its postings are checked on opening, and each record when it is read."""
 
-    def __init__(self, folder: Path, entry: SegmentEntry) -> None:
+    def __init__(self, folder: Path, entry: SegmentEntry, marks: kernel.Marks) -> None:
         self.entry = entry
         self._path = folder / entry.name
         with self._path.open("rb") as file:
@@ -84,12 +93,17 @@ class Segment:
         head = np.frombuffer(self._bytes, np.uint8, self._records_at)
         if zlib.crc32(head.data) != entry.checksum:
             raise damaged(self._path, "the postings do not match their checksum")
-        self.postings = kernel.Postings(head[: entry.postings_bytes])
+        self.kernel = kernel.Segment(
+            np.frombuffer(self._bytes, np.uint8), entry.postings_bytes, marks
+        )
         self._table = head[entry.postings_bytes :].view(_ROW)
 
     @property
     def record_bytes(self) -> int:
         return self.entry.file_bytes - self._records_at
+
+    def records(self) -> list[bytes]:
+        return list(map(self.record, range(self.entry.examples)))
 
     def record(self, number: int) -> bytes:
         start = self._table.item(number - 1)[0] if number else 0

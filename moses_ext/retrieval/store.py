@@ -10,16 +10,18 @@ import fcntl
 import logging
 import os
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from moses_ext.errors import InputError
 from moses_ext.io.outputs import make_folder, output_folder
+from moses_ext.retrieval.analysis import analyser
 from moses_ext.retrieval.manifest import NAME, Manifest
 from moses_ext.retrieval.segment import (
     MAX_EXAMPLES,
+    REMOVED,
     SUFFIX,
     Segment,
     SegmentEntry,
@@ -37,13 +39,17 @@ _MAX_SEGMENT_BYTES = 32 << 20
 
 @dataclass(frozen=True)
 class Snapshot:
-    """One state of an index. Its files stay readable whatever is added later."""
+    """One state of an index. Its files stay readable whatever is changed later."""
 
     manifest_text: bytes | None = None
     manifest: Manifest | None = None
     segments: tuple[Segment, ...] = ()
 
     def __len__(self) -> int:
+        return sum(segment.entry.examples - segment.entry.removed for segment in self.segments)
+
+    @property
+    def next_id(self) -> int:
         return sum(segment.entry.examples for segment in self.segments)
 
     def records(self, ids: Iterable[int]) -> Iterator[bytes]:
@@ -51,6 +57,12 @@ class Snapshot:
         for example in ids:
             position = bisect_right(starts, example) - 1
             yield self.segments[position].record(example - starts[position])
+
+    def items(self) -> Iterator[tuple[int, bytes]]:
+        """The id and the record of each example."""
+        for segment in self.segments:
+            numbered = enumerate(segment.records(), segment.entry.first_id)
+            yield from (item for item in numbered if item[1] != REMOVED)
 
 
 def _manifest_text(folder: Path) -> bytes | None:
@@ -95,11 +107,14 @@ def read_snapshot(folder: Path, previous: Snapshot) -> Snapshot:
             return previous
         manifest = Manifest.parse(text, folder)
         known = {segment.entry: segment for segment in previous.segments}
+        marks = analyser(manifest.analysis).marks
         try:
-            segments = [known.get(entry) or Segment(folder, entry) for entry in manifest.segments]
+            segments = [
+                known.get(each) or Segment(folder, each, marks) for each in manifest.segments
+            ]
             return Snapshot(text, manifest, tuple(segments))
         except FileNotFoundError as fault:
-            # If the manifest has changed, an add has just merged that segment into another.
+            # If the manifest has changed, a writer has just put another segment in its place.
             if _manifest_text(folder) == text:
                 raise damaged(Path(fault.filename), "the file is missing") from None
 
@@ -117,7 +132,7 @@ def _locked(folder: Path) -> Iterator[None]:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                logger.info("Waiting for another add to %s", folder)
+                logger.info("Waiting for another change to %s", folder)
                 fcntl.flock(lock, fcntl.LOCK_EX)
             # A first add that fails takes its folder and its lock away again.
             if os.fstat(lock.fileno()).st_nlink:
@@ -176,7 +191,7 @@ def _absorb(batch: list[bytes], segments: list[Segment]) -> None:
             return
         if last.record_bytes + sum(map(len, batch)) > _MAX_SEGMENT_BYTES:
             return
-        batch[:0] = map(last.record, range(count))
+        batch[:0] = last.records()
         segments.pop()
 
 
@@ -186,13 +201,28 @@ def write_segments(
     """Store records after the snapshot's, and return all the segments of the next state."""
     old = list(snapshot.segments)
     new: list[SegmentEntry] = []
-    end = len(snapshot)
+    end = snapshot.next_id
     for batch in _batches(records):
         end += len(batch)
         if not new:
             _absorb(batch, old)
         new.append(write_segment(folder, end - len(batch), batch))
     return (*(segment.entry for segment in old), *new)
+
+
+def rewrite_segments(
+    folder: Path, snapshot: Snapshot, changes: Mapping[int, bytes]
+) -> tuple[SegmentEntry, ...]:
+    """Give these ids other records, and return all the segments of the next state."""
+    entries = []
+    for segment in snapshot.segments:
+        entry = segment.entry
+        ids = range(entry.first_id, entry.first_id + entry.examples)
+        if any(example in ids for example in changes):
+            records = list(map(changes.get, ids, segment.records()))
+            entry = write_segment(folder, entry.first_id, records, entry.revision + 1)
+        entries.append(entry)
+    return tuple(entries)
 
 
 def _sync(folder: Path) -> None:

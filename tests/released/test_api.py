@@ -201,5 +201,5 @@ def test_examples_are_added_and_found():
         "The city is growing.",
         "La ville grandit.",
     )
-    assert match.fuzzy == pytest.approx(5 / 6)
-    assert index.differences(text=query, other=match.source) == [(23, 27)]
+    assert match.fuzzy == pytest.approx(4.8 / 6)  # Two inflections cost a tenth each.
+    assert index.differences(text=query, other=match.source) == [(4, 14), (23, 27)]

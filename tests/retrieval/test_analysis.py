@@ -52,7 +52,20 @@ def test_another_library_version_gets_a_warning(tmp_path, monkeypatch, caplog):
     assert "was built with simplemma" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("text", "other", "marked"),
+    [
+        ("The files were deleted.", "The file is deleted.", ["files were"]),
+        ("Don’t SAVE it!", "Don't save it", ["n’t SAVE", "!"]),
+        ("Name : none", "Name: none", ["Name :"]),
+    ],
+)
+def test_inflection_case_punctuation_and_spacing_are_marked(tmp_path, text, other, marked):
+    spans = ExampleIndex(tmp_path, create=True).differences(text, other)
+    assert [text[start:end] for start, end in spans] == marked
+
+
 def test_differences_are_spans_of_the_original_text(tmp_path):
     text = "The big cities  grow, and grow."
     spans = ExampleIndex(tmp_path, create=True).differences(text, "A city grows and grows.")
-    assert [text[start:end] for start, end in spans] == ["The big", ","]
+    assert [text[start:end] for start, end in spans] == ["The big cities  grow,", "grow"]

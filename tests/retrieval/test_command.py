@@ -122,6 +122,23 @@ def test_add_needs_one_kind_of_input(index, inputs):
     assert "--source and --target" in refusal("moses-ext", "examples", "add", index, *inputs)
 
 
+def test_upkeep(index, tmp_path):
+    def examples(action, *arguments, **options):
+        return run("moses-ext", "examples", action, index, *arguments, **options)
+
+    examples("remove", 1)
+    examples("replace", 0, "--target", "=uno")
+    examples("replace", 2, stdin="thé\ttea\n".encode())
+    exported = examples("export", "--out", "-", "--format", "tsv").stdout
+    assert exported.decode("utf-8-sig").split("\n")[1:] == ["a b c\t'=uno\t0", "thé\ttea\t2", ""]
+    added = examples("add", "-", "--skip-duplicates", stdin=exported)
+    assert (
+        b"added: 0; skipped, with no translation: 0; duplicates: 2; now in the index: 2"
+        in added.stderr
+    )
+    assert "--source or --target" in refusal("moses-ext", "examples", "replace", index, 0)
+
+
 def test_the_example_program():
     output = run(sys.executable, ROOT / "examples/search_examples.py").stdout.decode()
     assert output.startswith(

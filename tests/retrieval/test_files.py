@@ -24,6 +24,13 @@ EXPECTED = {
         ("%d files", "%d fichiers"),
         ("Ready", "Prêt"),
     ],
+    "version1.xlf": [
+        ("Open the file.", "Ouvrez le fichier."),
+        ("Ready.", "Prêt."),
+        ("Save now.", "Enregistrez vite."),
+    ],
+    "version2.xlf": [("Open the file.", "Ouvrez le fichier."), ("Ready\a", "Prêt\a")],
+    "pairs.csv": [("Yes, save", "Oui, enregistrer"), ('Say "coffee"', "Dites « café »")],
     "pairs.tsv": [
         (
             "The city is becoming more and more prosperous.",
@@ -79,7 +86,7 @@ class Memory:
 
     def pairs(self):
         snapshot = store.read_snapshot(self.index, store.Snapshot())
-        records = map(split_record, snapshot.records(range(len(snapshot))))
+        records = (split_record(record) for _, record in snapshot.items())
         return [(source.decode(), target.decode()) for _, source, target in records]
 
 
@@ -156,7 +163,7 @@ def test_a_declared_encoding_needs_none(memory, name, encoding):
     assert memory.add(sample(name).replace("UTF-8", encoding).encode(encoding)) == EXPECTED[name]
 
 
-@pytest.mark.parametrize(("name", "skipped"), list(zip(EXPECTED, [1, 2, 1], strict=True)))
+@pytest.mark.parametrize(("name", "skipped"), list(zip(EXPECTED, [1, 2, 3, 1, 1, 1], strict=True)))
 def test_units_with_no_translation_are_counted(memory, name, skipped):
     assert memory.open().add_files(SAMPLES / name).skipped == skipped
 
@@ -251,12 +258,11 @@ def test_an_import_with_no_pair_lists_the_languages_seen(memory, languages):
     [
         ("", "no sentence with its translation"),
         ("a\tb\nno tab\n", "line 2: expected 2 columns"),
-        ('en\tfr\tnote\na\t"b\nc"\td\n', "line 2: a quoted cell"),
         ("a\tb\tc\n", "line 1: expected 2 columns"),
         ("a\tb\n" + "a " * 10_001 + "\tb\n", "line 2: .* 10,001 words"),
         ("a\t" + "b" * 200_001, "line 1: .* 200,001 characters"),
         ('msgid "a"\nmsgstr "b', "line 2: .*whole quoted string"),
-        ('msgid "a"\nmsgstr "b\\"', "line 2: .*bad escape"),
+        ('msgid "a"\nmsgstr "b\\q"', "line 2: .*bad escape"),
         ('msgid "a"\nmsgstr "b"\n\nmsgid "c"\n', "line 4: .*no msgstr"),
         ('msgid "a"\nmsgid "b"\nmsgstr "c"', "line 2: msgid is out of place"),
         ('msgid ""\nmsgstr ""\n"Content-Type: text/plain; charset=X9"', "unknown encoding X9"),
@@ -267,7 +273,7 @@ def test_an_import_with_no_pair_lists_the_languages_seen(memory, languages):
         (tmx("en de", prologue='<!DOCTYPE tmx [<!ENTITY a "aa">]>'), "entity 'a'"),
         (tmx("en de", prologue='<!DOCTYPE tmx [<!ENTITY a SYSTEM "a.txt">]>'), "entity 'a'"),
         (tmx("en de", prologue='<!DOCTYPE tmx SYSTEM "a">').replace("de<", "&b;<"), "entity 'b'"),
-        ('<?xml version="1.0"?><xliff/>', "'xliff', not TMX"),
+        ('<?xml version="1.0"?><martif/>', "'martif', not TMX or XLIFF"),
         (gzip.compress(b"a\tb\n" * 99, mtime=0)[:-9], "truncated"),
     ],
     ids=lambda value: ascii(value[-20:]),

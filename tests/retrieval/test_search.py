@@ -10,15 +10,20 @@ from moses_ext._kernels import retrieval as kernel
 from moses_ext.errors import UsageError
 from moses_ext.retrieval import ExampleIndex, SearchSettings
 from moses_ext.retrieval.analysis import Analysis, analyser
+from moses_ext.retrieval.search import RANKINGS
+from moses_ext.retrieval.segment import make_record, write_segment
+from moses_ext.wrappers.demo.text import installed_pairs
 from tests.retrieval.brute_force import BruteForce
 from tests.support import reference_data
 
 sentences = st.lists(st.sampled_from("abcdefgé2"), min_size=1, max_size=9).map(" ".join)
+raw_words = st.sampled_from(["file", "files", "File", "is", "was", "x", ",", ".", "…", "¿"])
+raw_sentences = st.lists(raw_words, min_size=1, max_size=4).map(" ".join)
 search_settings = st.builds(
     SearchSettings,
     top=st.integers(1, 6),
     coarse=st.integers(1, 25),
-    rank=st.sampled_from(["entropy", "fuzzy", "overlap"]),
+    rank=st.sampled_from(RANKINGS),
     min_fuzzy=st.sampled_from([0, 0, 0.2, 0.5]),
 )
 
@@ -51,7 +56,7 @@ def test_the_papers_entropies(tmp_path):
 
 def test_one_rare_word_wins_only_inside_the_coarse_list(tmp_path):
     index = index_of(tmp_path, ["a b x"] * 30 + ["rare y z"])
-    assert index.search("a b rare")[0].id == 0
+    assert index.search("a b rare")[0].source == "a b x"
     assert index.search("a b rare", SearchSettings(coarse=31))[0].id == 30
 
 
@@ -75,6 +80,71 @@ def test_equals_brute_force_after_any_adds(adds, query, settings):
         BruteForce(everything).check(index_of(folder, *adds), query, settings)
 
 
+@given(
+    st.lists(raw_sentences, min_size=40, max_size=80),
+    st.lists(search_settings, min_size=4, max_size=4),
+)
+def test_equals_brute_force_on_raw_text_after_changes(sources, settings):
+    with tempfile.TemporaryDirectory() as folder:
+        index = index_of(folder, sources[:30], sources[30:], source_language="en")
+        index.remove([2, 35])
+        index.replace(3, source=sources[4])
+        oracle = BruteForce(
+            [*sources[:2], None, sources[4], *sources[4:35], None, *sources[36:]],
+            Analysis("en", False),
+        )
+        for query, each in zip(sources, settings, strict=False):
+            oracle.check(index, query, each)
+            oracle.check(index, query, SearchSettings(rank="fuzzy", top=each.top))
+
+
+@pytest.mark.parametrize("rank", RANKINGS)
+def test_the_newest_example_with_the_querys_text_leads_and_only_such_score_1(tmp_path, rank):
+    query = "Convert the file to PDF."
+    near = ["Convert the PDF to file.", "Convert the files to PDF.", "convert the file to PDF ."]
+    sources = [*near * 30, *[query] * 30, *near, "Convert the file to  PDF."]
+    index = index_of(tmp_path, sources, source_language="en")
+    assert [match.id for match in index.search(query, SearchSettings(rank=rank))] == [
+        119,
+        118,
+        117,
+        116,
+        115,
+    ]
+    everything = index.search(query, SearchSettings(rank=rank, top=200))
+    assert [match.fuzzy == 1 for match in everything] == [True] * 30 + [False] * 94
+    assert index.search("Convert the PDF to file", SearchSettings(rank=rank))[0].id == 120
+
+
+def test_inflection_case_and_punctuation_cost_a_tenth_of_a_word(tmp_path):
+    scores = {
+        "the file is open": 0.975,
+        "The file is open!": 0.975,
+        "The files are open": 0.95,
+        "The file is shut": 0.75,
+        "(The) [...]": 0.15,
+    }
+    index = index_of(tmp_path, scores, source_language="en")
+    matches = index.search("The file is open", SearchSettings(rank="fuzzy"))
+    assert [(match.source, match.fuzzy) for match in matches] == list(scores.items())
+
+
+def test_every_string_of_the_demo_finds_itself_first(tmp_path):
+    sources = [pair.english for pair in installed_pairs() if all(pair)]
+    index = index_of(tmp_path, sources, source_language="en")
+    newest = {source: example for example, source in enumerate(sources)}
+    assert len(newest) > 2000
+    for settings in SearchSettings(top=1), SearchSettings(top=1, rank="fuzzy"):
+        assert {source: index.search(source, settings)[0].id for source in newest} == newest
+
+
+def test_fuzzy_ranking_of_queries_past_64_words(tmp_path):
+    generator = random.Random(1)
+    sources = [" ".join(generator.choices("abc", k=generator.randint(60, 90))) for _ in range(31)]
+    settings = SearchSettings(rank="fuzzy", top=2)
+    BruteForce(sources[1:]).check(index_of(tmp_path, sources[1:]), sources[0], settings)
+
+
 def test_equals_brute_force_across_full_segments_and_both_kinds_of_postings(tmp_path):
     generator = random.Random(1)
 
@@ -96,10 +166,9 @@ def test_equals_brute_force_on_real_text(tmp_path, language, pretokenised):
     )
     adds = train[:-300], train[-300:-200], train[-200:]
     index = index_of(tmp_path, *adds, source_language=language, pretokenised=pretokenised)
-    words = analyser(Analysis(language, pretokenised)).words
-    oracle = BruteForce(map(words, train))
+    oracle = BruteForce(train, Analysis(language, pretokenised))
     for query in test:
-        oracle.check(index, query, words=words(query))
+        oracle.check(index, query)
 
 
 @pytest.mark.parametrize("bad", [{"top": 0}, {"coarse": 0}, {"rank": "bm25"}, {"min_fuzzy": 70}])
@@ -108,18 +177,20 @@ def test_bad_settings_are_refused(bad):
         SearchSettings(**bad)
 
 
-def test_the_kernel_refuses_broken_postings_or_stays_inside_them():
-    stored = kernel.build_postings(b"a b a\n" * 70 + b"c a\nd\n\n")
-    generator = random.Random(1)
+def test_the_kernel_refuses_a_broken_segment_or_stays_inside_it(tmp_path):
+    records = [make_record(words, words, "x") for words in ["a b a ."] * 70 + ["c a ,", "d", ""]]
+    entry = write_segment(tmp_path, 0, records)
+    stored, marks = (tmp_path / entry.name).read_bytes(), analyser(Analysis("en", False)).marks
+    query, generator = kernel.Query("a", "a a b c d e .", "", marks), random.Random(1)
     refused = 0
     for _ in range(3000):
-        broken = np.frombuffer(stored, np.uint8)[: generator.choice([None, None, 5, 150])].copy()
+        broken = np.frombuffer(stored, np.uint8)[: generator.choice([None, None, 5, 1200])].copy()
         broken[generator.randrange(len(broken))] = generator.randrange(256)
         try:
-            postings = kernel.Postings(broken)
-            ids, _ = kernel.greatest_overlaps([postings], list("aabcde"), 100)
+            segments = [kernel.Segment(broken, entry.postings_bytes, marks)]
+            found = query.greatest_overlaps(segments, 100)[0] + query.closest(segments, 100, 0)[0]
         except ValueError:
             refused += 1
         else:
-            assert all(example < len(postings) for example in ids)
+            assert all(example < len(records) for example, _, _ in found)
     assert 0 < refused < 3000

@@ -1,9 +1,10 @@
 import json
+import multiprocessing
+import os
 import shutil
 import signal
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
@@ -12,16 +13,29 @@ from moses_ext.retrieval import ExampleIndex, SearchSettings
 from tests.support import FIXTURES
 
 EVERYTHING = SearchSettings(top=10_000)
-# Dies by SIGKILL at the given step of an add: before a file is synced, renamed or removed.
-DYING_ADD = """
-import os, signal, sys
-from moses_ext.retrieval import ExampleIndex
-steps = iter(range(int(sys.argv[2]), -1, -1))
-def dying(call):
-    return lambda *a, **k: call(*a, **k) if next(steps) else os.kill(os.getpid(), signal.SIGKILL)
-os.fsync, os.replace, os.unlink = map(dying, (os.fsync, os.replace, os.unlink))
-ExampleIndex(sys.argv[1], create=True, pretokenised=True).add([("a new", "x")] * 3)
-"""
+
+
+def survives(change, step):
+    """Whether a child ends the change before a SIGKILL at its n-th sync, rename or removal."""
+
+    def child():
+        steps = iter(range(step, -1, -1))
+
+        def dying(call):
+            return lambda *a, **k: (
+                call(*a, **k) if next(steps) else signal.raise_signal(signal.SIGKILL)
+            )
+
+        os.fsync, os.replace, os.unlink, os.rename = map(
+            dying, (os.fsync, os.replace, os.unlink, os.rename)
+        )
+        change()
+
+    process = multiprocessing.get_context("fork").Process(target=child)
+    process.start()
+    process.join()
+    assert process.exitcode in (0, -signal.SIGKILL)
+    return process.exitcode == 0
 
 
 def opened(folder):
@@ -40,10 +54,10 @@ def test_an_index_of_format_version_1_still_opens_and_grows(tmp_path):
     """The fixture is frozen: never make it again."""
     index = ExampleIndex(shutil.copytree(FIXTURES / "retrieval/index-v1", tmp_path / "index"))
     best = index.search("The city is becoming more and more prosperous.")[0]
-    assert (best.id, best.overlap, best.fuzzy) == (40, 9, 1)
+    assert (best.id, best.overlap, best.fuzzy) == (40, 9, 88 / 90)
     assert best.target == "Les villes sont de plus en plus prospères."
     assert [match.id for match in index.search("Rooms 7 were free")] == [7, 0, 1, 2, 3]
-    assert index.search("do not visit 北京大学’s CAFÉ!")[0].fuzzy == 1
+    assert index.search("do not visit 北京大学’s CAFÉ!")[0].fuzzy > 0.9
     assert index.add([("A room.", "Une salle."), ("Two.", "Deux.")]).ids == range(42, 44)
     assert index.search("a room")[0].id == 42
 
@@ -89,16 +103,35 @@ def test_an_add_killed_at_any_step_is_all_or_nothing(tmp_path, existing):
         folder = tmp_path / str(step)
         if existing:
             opened(folder).add(pairs(existing))
-        status = subprocess.run([sys.executable, "-c", DYING_ADD, folder, str(step)]).returncode
-        if status == 0:
+        if survives(partial(opened(folder).add, [("a new", "x")] * 3), step):
             break
-        assert status == -signal.SIGKILL
         index = opened(folder)
         found = len(index.search("a", EVERYTHING))
         outcomes.add(found)
         assert index.add(pairs(9)).ids.start == found
         assert sorted(path.suffix for path in folder.iterdir()) == ["", ".json", ".segment"]
     assert outcomes == {existing, existing + 3}
+
+
+@pytest.mark.parametrize(
+    ("change", "after"),
+    [
+        (lambda index: index.remove([0, 4]), ["a 1", "a 2", "a 3"]),
+        (lambda index: index.replace(4, source="b"), ["a 0", "a 1", "a 2", "a 3"]),
+    ],
+)
+def test_a_change_killed_at_any_step_is_all_or_nothing(tmp_path, change, after):
+    outcomes = set()
+    for step in range(100):
+        index = opened(folder := tmp_path / str(step))
+        for part in pairs(4), pairs(5)[4:]:  # Two segments.
+            index.add(part)
+        if survives(partial(change, index), step):
+            break
+        outcomes.add(tuple(match.source for match in opened(folder).search("a", EVERYTHING)))
+        index.remove([1])
+        assert sorted(path.suffix for path in folder.iterdir()) == ["", ".json", *[".segment"] * 2]
+    assert outcomes == {tuple(source for source, _ in pairs(5)), tuple(after)}
 
 
 def test_adds_at_once_take_turns_and_searches_see_whole_adds(tmp_path):
@@ -116,7 +149,7 @@ def test_adds_at_once_take_turns_and_searches_see_whole_adds(tmp_path):
     assert len(reader) == 450
     for number, writer in enumerate(writers):
         ids = [example for added in writer.result() for example in added]
-        assert [match.id for match in reader.search(f"w{number}", EVERYTHING)] == ids
+        assert sorted(match.id for match in reader.search(f"w{number}", EVERYTHING)) == ids
 
 
 def test_no_changed_byte_goes_unnoticed(tmp_path):
@@ -148,8 +181,8 @@ def test_a_missing_or_short_file_is_damage_and_is_never_written_over(tmp_path, p
 def test_a_newer_format_is_refused(tmp_path):
     opened(tmp_path).add(pairs(1))
     manifest = tmp_path / "index.json"
-    manifest.write_text(json.dumps({**json.loads(manifest.read_text()), "version": 2}))
-    with pytest.raises(InputError, match=r"version 2.*Upgrade"):
+    manifest.write_text(json.dumps({**json.loads(manifest.read_text()), "version": 3}))
+    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
         ExampleIndex(tmp_path)
 
 

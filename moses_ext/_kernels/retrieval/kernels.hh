@@ -6,7 +6,6 @@
 namespace moses_ext {
 
 void bind_postings(nb::module_ &module);
-void bind_overlap(nb::module_ &module);
-void bind_distance(nb::module_ &module);
+void bind_search(nb::module_ &module);
 
 }  // namespace moses_ext

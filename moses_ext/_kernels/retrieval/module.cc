@@ -2,6 +2,5 @@
 
 NB_MODULE(retrieval, module) {
   moses_ext::bind_postings(module);
-  moses_ext::bind_overlap(module);
-  moses_ext::bind_distance(module);
+  moses_ext::bind_search(module);
 }

@@ -90,9 +90,6 @@ nb::bytes build_postings(const nb::bytes &sentences) {
 void bind_postings(nb::module_ &module) {
   module.attr("MAX_EXAMPLES") = kMaxExamples;
   module.def("build_postings", build_postings);
-  nb::class_<Postings>(module, "Postings")
-      .def(nb::init<const In<uint8_t> &>(), nb::keep_alive<1, 2>())
-      .def("__len__", &Postings::examples);
 }
 
 }  // namespace moses_ext

@@ -57,8 +57,7 @@ class Postings {
     size_t count;
   };
 
-  explicit Postings(const In<uint8_t> &stored)
-      : data_(reinterpret_cast<const char *>(stored.data())), size_(stored.size()) {
+  explicit Postings(std::string_view stored) : data_(stored.data()), size_(stored.size()) {
     header_ = load<Header>(range(0, sizeof(Header)));
     require(header_.examples <= kMaxExamples, "too many examples for one segment");
     terms_ = range(sizeof(Header), header_.terms * sizeof(Term));
@@ -73,8 +72,8 @@ class Postings {
     for (size_t low = 0, high = header_.terms; low < high;) {
       const size_t middle = (low + high) / 2;
       const Term term = load<Term>(terms_, middle);
-      const int order = name.compare({range(term.name_at, term.name_size), term.name_size});
-      if (order == 0) return {range(term.list_at, list_size(term.count, examples())), term.count};
+      const int order = name.compare(name_of(term));
+      if (order == 0) return list_of(term);
       if (order < 0) {
         high = middle;
       } else {
@@ -84,7 +83,26 @@ class Postings {
     return {nullptr, 0};
   }
 
+  // Calls visit(example) once for each time that an example has a word which `wanted` accepts.
+  template <class Wanted, class Visit> void each_use(Wanted &&wanted, Visit &&visit) const {
+    for (size_t i = 0; i < header_.terms; ++i) {
+      const Term term = load<Term>(terms_, i);
+      const std::string_view name = name_of(term);
+      if (!wanted(name.substr(0, name.find(' ')))) continue;
+      const List list = list_of(term);
+      if (is_bitmap(list.count, examples())) {
+        for (size_t e = 0; e < examples(); ++e)
+          if (list.data[e / 8] >> e % 8 & 1) visit(e);
+      } else {
+        for (size_t n = 0; n < list.count; ++n) visit(load<uint16_t>(list.data, n));
+      }
+    }
+  }
+
  private:
+  std::string_view name_of(const Term &term) const { return {range(term.name_at, term.name_size), term.name_size}; }
+  List list_of(const Term &term) const { return {range(term.list_at, list_size(term.count, examples())), term.count}; }
+
   const char *range(size_t start, size_t size) const {
     require(start + size <= size_, "postings point outside themselves");
     return data_ + start;

@@ -58,8 +58,11 @@ _NAMES = """
     ur urdu اردو
     vi vietnamese
     zh chinese 中文 汉语 chinois chinesisch chino 中国語
+    zh-hans 简体中文 简体
+    zh-hant 繁體中文 繁体中文 正體中文 繁體
 """
-_NAME_AND_VARIETY = re.compile(r"([^(]*)(?:\(([\w ]+)\))?")
+_NAME_AND_VARIETY = re.compile(r"([^(]*)(?:\(([\w -]+)\))?")
+_VARIETY_FIRST = re.compile(r"^(simplified|traditional) (\w+)$", re.IGNORECASE)
 
 
 def _folded(name: str) -> str:
@@ -77,7 +80,9 @@ _CODES = {
 
 def named_language(title: str) -> str | None:
     """``fr`` for "French" or "Français", and ``en-us`` for "English (US)"."""
-    parts = _NAME_AND_VARIETY.fullmatch(title)
+    parts = _NAME_AND_VARIETY.fullmatch(_VARIETY_FIRST.sub(r"\2 (\1)", title))
     if not parts or not (code := _CODES.get(_folded(parts[1]))):
         return None
-    return "-".join([code, *(parts[2] or "").lower().split()])
+    variety = re.findall(r"\w+", (parts[2] or "").lower())
+    # "French (fr-CA)" names the language twice.
+    return "-".join([code, *variety[variety[:1] == [code] :]])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import struct
 from collections.abc import Iterator
+from itertools import count
 
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import StrPath, open_bytes
@@ -14,19 +15,39 @@ from moses_ext.retrieval.memories.units import Unit
 
 MAGIC = (b"\xde\x12\x04\x95", b"\x95\x04\x12\xde")
 _MAX_BYTES = 256 << 20
+_NO_MACRO = 0xFFFFFFFF
 
 
 def _strings(data: bytes) -> Iterator[tuple[bytes, bytes]]:
     order = "<>"[MAGIC.index(data[:4])]
-    count, originals, translations = struct.unpack_from(order + "3I", data, 8)
+    revision, plain, originals, translations = struct.unpack_from(order + "4I", data, 4)
 
     def string(table: int, number: int) -> bytes:
         size, start = struct.unpack_from(order + "2I", data, table + 8 * number)
-        if start + size >= len(data):
+        if start + size > len(data):
             raise ValueError
         return data[start : start + size]
 
-    return ((string(originals, n), string(translations, n)) for n in range(count))
+    def assembled(table: int, number: int) -> bytes:
+        """A string that has macros such as <PRIu64> between its pieces."""
+        (place,) = struct.unpack_from(order + "I", data, table + 4 * number)
+        (start,) = struct.unpack_from(order + "I", data, place)
+        text = bytearray()
+        for size, macro in (struct.unpack_from(order + "2I", data, n) for n in count(place + 4, 8)):
+            text += data[start : start + size]
+            start += size
+            if macro == _NO_MACRO or max(start, len(text)) > len(data):
+                break
+            name = string(macros, macro).rstrip(b"\0")
+            text += name if name == b"I" else b"<%s>" % name
+        if macro != _NO_MACRO or not text.endswith(b"\0"):
+            raise ValueError
+        return bytes(text[:-1])
+
+    yield from ((string(originals, n), string(translations, n)) for n in range(plain))
+    if revision & 0xFFFF:  # Later minor revisions keep system-dependent strings apart.
+        macros, dependent, originals, translations = struct.unpack_from(order + "4I", data, 32)
+        yield from ((assembled(originals, n), assembled(translations, n)) for n in range(dependent))
 
 
 def _messages(data: bytes, encoding: str | None) -> Iterator[Message]:
@@ -36,7 +57,9 @@ def _messages(data: bytes, encoding: str | None) -> Iterator[Message]:
             encoding = encoding or charset[1].decode()
         # A context ends in EOT, and NUL separates plural forms.
         sources = original.decode(encoding or "utf-8").rpartition("\x04")[2].split("\0")
-        yield Message(None, sources, translation.decode(encoding or "utf-8").split("\0"))
+        yield Message(
+            None, sources, translation.decode(encoding or "utf-8").split("\0"), not original
+        )
 
 
 def read_mo(

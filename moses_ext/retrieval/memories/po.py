@@ -6,7 +6,7 @@ import gettext
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import count, takewhile
+from itertools import chain, count, takewhile
 from typing import NamedTuple
 
 from moses_ext.errors import InputError, quoted
@@ -16,10 +16,16 @@ from moses_ext.progress import Advance, ignore
 from moses_ext.retrieval.memories.units import Unit, Version, declared_encoding, language_tag
 
 # A template has the word CHARSET where its translator will put one.
-_CHARSET = re.compile(rb'"Content-Type:[^"\n]*charset=(?!CHARSET)([\w.:-]+)')
-_KEYWORD = re.compile(r'(msgctxt|msgid_plural|msgid|msgstr(?:\[\d{1,3}\])?)\s*(?=")')
-_ESCAPE = re.compile(r"((?:\\[0-7]{1,3}|\\x[0-9a-fA-F]{1,2})+)|\\(.?)|\"")
+_CHARSET = re.compile(
+    rb'(?:"|\\n)Content-Type:[^"\n]*(?:"\s*"[^"\n]*)?charset=(?!CHARSET)([\w.:-]+)'
+)
+_TOKEN = re.compile(
+    r'\s*(?:"(?P<string>[^"\\]*(?:\\.[^"\\]*)*)"|(?P<comment>#.*)'
+    r"|(?P<keyword>domain|msgctxt|msgid_plural|msgid|msgstr(?:\s*\[\s*\d{1,3}\s*\])?)(?![\w\[]))"
+)
+_ESCAPE = re.compile(r"((?:\\[0-7]{1,3}|\\x[0-9a-fA-F]{1,2})+)|\\(.)")
 _ESCAPED = dict(zip("ntrabfv\\\"'?", "\n\t\r\a\b\f\v\\\"'?", strict=True))
+_MAX_SPLICED = 1000
 _REMEDY = "Check that the file is a whole PO catalogue; 'msgfmt --check' shows its faults."
 
 
@@ -29,6 +35,8 @@ class Message(NamedTuple):
     line: int | None
     sources: list[str]
     targets: list[str]
+    #: The header has a blank msgid and no context.
+    is_header: bool
 
 
 @dataclass
@@ -49,11 +57,14 @@ class _Entry:
         sources = [self[key] for key in ("msgid", "msgid_plural") if key in self.strings]
         forms = takewhile(self.strings.__contains__, (f"msgstr[{n}]" for n in count()))
         targets = [self[key] for key in forms] or [self["msgstr"]]
+        is_header = not sources[0] and "msgctxt" not in self.strings
         # A fuzzy header still names the language.
-        return Message(self.line, sources, [""] if self.fuzzy and sources[0] else targets)
+        return Message(
+            self.line, sources, [""] if self.fuzzy and sources[0] else targets, is_header
+        )
 
 
-def _unquote(literal: str, encoding: str) -> str:
+def _unescape(literal: str, encoding: str) -> str:
     """The value of a C string. Raises ``ValueError`` with the cause."""
 
     def unescape(found: re.Match[str]) -> str:
@@ -63,12 +74,10 @@ def _unquote(literal: str, encoding: str) -> str:
             return bytes(values).decode(encoding)
         return _ESCAPED[found[2]]
 
-    if len(literal) < 2 or literal[0] != '"' or literal[-1] != '"':
-        raise ValueError(f"{quoted(literal)} is neither a keyword nor a whole quoted string")
     try:
-        return _ESCAPE.sub(unescape, literal[1:-1])
+        return _ESCAPE.sub(unescape, literal)
     except (KeyError, ValueError):
-        raise ValueError(f"{quoted(literal)} has a stray quote or a bad escape") from None
+        raise ValueError(f"{quoted(literal)} has a bad escape") from None
 
 
 class _Parser:
@@ -77,22 +86,36 @@ class _Parser:
         self._encoding = encoding
         self._keyword = ""
         self._next_is_fuzzy = False
+        #: Whether the latest keyword has yet to get a string.
+        self.waiting = False
 
-    def take(self, number: int, line: str) -> _Entry | None:
-        """Take a line, and return the entry that it ends. Raises ``ValueError`` with the cause."""
-        ended = None
-        if line.startswith("#,"):
-            self._next_is_fuzzy |= "fuzzy" in map(str.strip, line.split(","))
-        elif line.startswith("#~"):
+    def take(self, number: int, line: str) -> Iterator[_Entry]:
+        """Take a line, and yield the entries that it ends. Raises ``ValueError`` with the cause."""
+        start = 0
+        while start < len(line):
+            if not (token := _TOKEN.match(line, start)):
+                rest = quoted(line[start:].strip())
+                raise ValueError(f"{rest} is neither a keyword nor a whole quoted string")
+            start = token.end()
+            if token["comment"]:
+                self._comment(token["comment"])
+            elif not token["keyword"]:
+                self._extend(_unescape(token["string"], self._encoding))
+            elif ended := self._begin(number, "".join(token["keyword"].split())):
+                yield ended
+
+    def _comment(self, text: str) -> None:
+        if text.startswith("#,"):
+            self._next_is_fuzzy |= "fuzzy" in map(str.strip, text.split(","))
+        elif text.startswith("#~"):
             self._next_is_fuzzy = False  # The flag belonged to this obsolete entry.
-        elif line and not line.startswith("#"):
-            if keyword := _KEYWORD.match(line):
-                ended = self._begin(number, keyword[1])
-            self._extend(_unquote(line[keyword.end() :] if keyword else line, self._encoding))
-        return ended
 
     def _begin(self, number: int, keyword: str) -> _Entry | None:
-        ended = None
+        if self.waiting:
+            raise ValueError(f"{self._keyword} has no string")
+        self._keyword, self.waiting, ended = keyword, True, None
+        if keyword == "domain":
+            return None
         if self.entry is None or (self.entry.complete and keyword in ("msgctxt", "msgid")):
             ended, self.entry = self.entry, _Entry(number, self._next_is_fuzzy)
             self._next_is_fuzzy = False
@@ -100,10 +123,12 @@ class _Parser:
         if keyword in self.entry.strings or follows_msgid != ("msgid" in self.entry.strings):
             raise ValueError(f"{keyword} is out of place: each msgid needs its msgstr")
         self.entry.strings[keyword] = []
-        self._keyword = keyword
         return ended
 
     def _extend(self, text: str) -> None:
+        self.waiting = False
+        if self._keyword == "domain":
+            return
         if self.entry is None:
             raise ValueError("a string comes before the first msgid")
         self.entry.size += len(text)
@@ -113,17 +138,27 @@ class _Parser:
             self.entry.strings[self._keyword].append(text)
 
 
+def _spliced(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Numbered lines. One that ends in a backslash goes on in the next, as in C."""
+    parts: list[str] = []
+    for number, line in enumerate(chain(lines, [""]), 1):
+        if line.endswith("\\") and not line.startswith("#") and len(parts) < _MAX_SPLICED:
+            parts.append(line[:-1])
+        else:
+            yield number - len(parts), "".join([*parts, line]).strip()
+            parts.clear()
+
+
 def _messages(path: StrPath, lines: Iterable[str], encoding: str) -> Iterator[Message]:
     parser = _Parser(encoding)
-    for number, line in enumerate(lines, 1):
+    for number, line in _spliced(lines):
         try:
-            ended = parser.take(number, line.strip())
+            ended = list(parser.take(number, line))
         except ValueError as fault:
             raise InputError(path, str(fault), _REMEDY, number) from None
-        if ended:
-            yield ended.message()
+        yield from map(_Entry.message, ended)
     if parser.entry:
-        if not parser.entry.complete:
+        if parser.waiting or not parser.entry.complete:
             raise InputError(path, "the last entry has no msgstr", _REMEDY, parser.entry.line)
         yield parser.entry.message()
 
@@ -147,8 +182,8 @@ def message_units(messages: Iterable[Message]) -> Iterator[Unit]:
     """Pair each form with its translation, in the languages that the header message names."""
     source_language = target_language = None
     forms = 0, 1
-    for line, sources, targets in messages:
-        if not sources[0]:
+    for line, sources, targets, is_header in messages:
+        if is_header:
             source_language = _header_language(targets[0], "X-Source-Language") or source_language
             target_language = _header_language(targets[0], "Language") or target_language
             forms = _plural_forms(targets[0])

@@ -1,10 +1,11 @@
-"""What the readers of translation memories (TMX, PO, MO, TSV) share."""
+"""What the readers of translation memories share."""
 
 from __future__ import annotations
 
 import codecs
 import locale
 import re
+from pathlib import Path
 from typing import NamedTuple
 
 from moses_ext.errors import InputError
@@ -13,6 +14,10 @@ from moses_ext.io.inputs import StrPath, read_pieces
 _HEAD_BYTES = 1 << 16
 _TAG = re.compile(r"[a-z]{2,3}(-[a-z0-9]{2,8})*")
 _COMMON_LANGUAGES = {name.split("_")[0] for name in locale.locale_alias if "_" in name}
+
+#: Other names for scripts and regions: in locales, in Windows and in the heads of columns.
+_SUBTAGS = {"latin": "latn", "cyrillic": "cyrl", "uk": "gb", "brazil": "br", "portugal": "pt"}
+_SUBTAGS |= {"simplified": "hans", "chs": "hans", "traditional": "hant", "cht": "hant"}
 
 
 class Version(NamedTuple):
@@ -29,11 +34,31 @@ class Unit(NamedTuple):
     versions: tuple[Version, ...]
     #: The language that the file declares as the original.
     source_language: str | None = None
+    #: Which part of the file the line is in, if it has several.
+    part: str = ""
 
 
 def language_tag(code: str) -> str:
     """One spelling for ``en-US``, ``EN-us`` and ``en_US``."""
     return code.strip().lower().replace("_", "-")
+
+
+def subtags(tag: str) -> list[str]:
+    """The language, then its script, region and variants, even from a locale's name."""
+    language, *rest = re.split("[-@]", re.sub(r"\.[^@]*", "", tag))
+    rest = [_SUBTAGS.get(subtag, subtag) for subtag in rest]
+    return [language, *sorted(rest, key=lambda subtag: not is_script(subtag))]
+
+
+def is_script(subtag: str) -> bool:
+    return len(subtag) == 4 and subtag.isalpha()
+
+
+def standard_tag(tag: str) -> str:
+    """As BCP 47 writes it: ``sr-Latn-RS`` for ``sr_RS@latin``."""
+    language, *rest = subtags(tag)
+    cased = (s.title() if is_script(s) else s.upper() if len(s) == 2 else s for s in rest)
+    return "-".join([language, *cased])
 
 
 def primary_language(tag: str) -> str:
@@ -45,6 +70,11 @@ def looks_like_language(code: str) -> bool:
     tag = language_tag(code)
     primary = primary_language(tag)
     return bool(_TAG.fullmatch(tag)) and len(primary) == 2 and primary in _COMMON_LANGUAGES
+
+
+def suffix(path: StrPath) -> str:
+    """In lower case, without its dot, and under any suffix of compression."""
+    return Path(re.sub(r"\.(gz|bz2|xz|zst)$", "", str(path))).suffix[1:].lower()
 
 
 def read_head(path: StrPath) -> bytes:

@@ -7,6 +7,7 @@ import json
 import os
 import sys
 from collections.abc import Sequence
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from moses_ext.errors import UsageError
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 # JSON allows these unescaped, but many readers would end a line at them.
 _LINE_SEPARATORS = {code: f"\\u{code:04x}" for code in (0x85, 0x2028, 0x2029)}
+_ID = whole_number(0)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,22 +27,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, action, add_options, summary in (
         ("add", _add, _add_options, "add examples to an index, all or none; make it if need be"),
         ("search", _search, _search_options, "answer each line of standard input"),
+        (
+            "remove",
+            _remove,
+            _remove_options,
+            "remove examples, all or none",
+        ),
+        ("replace", _replace, _replace_options, "correct an example, which keeps its id"),
+        ("export", _export, _export_options, "write every example to a file"),
     ):
         command = actions.add_parser(name, help=summary, description=summary.capitalize() + ".")
         command.add_argument("index", metavar="INDEX", help="the index's folder")
         add_options(command)
-        command.add_argument(
-            "--encoding",
-            metavar="NAME",
-            help="of the input, such as latin-1 or gb18030 (default: as it declares, else UTF-8)",
-        )
+        if name in ("add", "search", "replace"):
+            command.add_argument(
+                "--encoding",
+                metavar="NAME",
+                help="of the input, such as latin-1 (default: as it declares, else UTF-8)",
+            )
         command.set_defaults(action=action)
 
 
 def _add_options(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s INDEX (FILE... | --source F --target E) [options]"
     files = parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="TMX, PO, MO or TSV; - is standard input"
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="TMX, XLIFF, PO, MO, TSV, CSV or xlsx; - is standard input",
     )
     files.required = False  # With nargs="*", argparse would refuse files that follow an option.
     parser.add_argument("--source", metavar="F", help="source sentences, one a line")
@@ -56,6 +70,32 @@ def _add_options(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="take words as they are, in this index and its queries: no lemmas or case folding",
     )
+    parser.add_argument(
+        "--skip-duplicates",
+        action="store_true",
+        help="leave out each pair whose source and target are there already",
+    )
+
+
+def _remove_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("ids", nargs="+", type=_ID, metavar="ID", help="as a search shows it")
+
+
+def _replace_options(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "With neither --source nor --target, standard input gives one line: the translation, or "
+        "the source, a tab and the translation."
+    )
+    parser.add_argument("id", type=_ID, metavar="ID", help="as a search shows it")
+    parser.add_argument("--source", metavar="TEXT", help="the new source (default: as it is)")
+    parser.add_argument("--target", metavar="TEXT", help="the new translation (default: as it is)")
+
+
+def _export_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", required=True, metavar="FILE", help="such as memory.tmx; - is standard output"
+    )
+    parser.add_argument("--format", choices=("tmx", "tsv"), help="(default: as the suffix says)")
 
 
 def _search_options(parser: argparse.ArgumentParser) -> None:
@@ -73,7 +113,7 @@ def _search_options(parser: argparse.ArgumentParser) -> None:
         "--rank",
         choices=("entropy", "fuzzy", "overlap"),
         default="entropy",
-        help="what orders those examples (default: entropy)",
+        help="what orders those examples; fuzzy orders all instead (default: entropy)",
     )
     parser.add_argument(
         "--min-fuzzy",
@@ -101,14 +141,51 @@ def _add(arguments: argparse.Namespace) -> None:
         target_language=arguments.target_language,
         pretokenised=arguments.pretokenised,
     )
+    options = {"encoding": arguments.encoding, "skip_duplicates": arguments.skip_duplicates}
     if arguments.files:
-        added = index.add_files(*arguments.files, encoding=arguments.encoding)
+        added = index.add_files(*arguments.files, **options)
     else:
-        added = index.add_parallel_text(*sides, encoding=arguments.encoding)
+        added = index.add_parallel_text(*sides, **options)
+    duplicates = f"duplicates: {added.duplicates:,}; " if arguments.skip_duplicates else ""
     say(
         f"Examples added: {len(added.ids):,}; skipped, with no translation: {added.skipped:,}; "
-        f"now in the index: {added.ids.stop:,}"
+        f"{duplicates}now in the index: {len(index):,}"
     )
+
+
+def _remove(arguments: argparse.Namespace) -> None:
+    from moses_ext.retrieval import ExampleIndex
+
+    index = ExampleIndex(arguments.index)
+    index.remove(arguments.ids)
+    say(f"Examples removed: {len(set(arguments.ids)):,}; now in the index: {len(index):,}")
+
+
+def _replace(arguments: argparse.Namespace) -> None:
+    from moses_ext.io.inputs import read_text_lines
+    from moses_ext.retrieval import ExampleIndex
+
+    index = ExampleIndex(arguments.index)
+    source, target = arguments.source, arguments.target
+    if source is None and target is None:
+        if os.isatty(0):
+            say("Type the new translation; Ctrl-D ends.")
+        lines = list(islice(filter(str.strip, read_text_lines("-", arguments.encoding)), 2))
+        if len(lines) != 1 or lines[0].count("\t") > 1:
+            raise UsageError(
+                "give --source or --target, or one line of standard input: the translation, or "
+                "the source, a tab and the translation."
+            )
+        source, target = [None, *lines[0].split("\t")][-2:]
+    index.replace(arguments.id, source=source, target=target)
+    say(f"Example {arguments.id} replaced")
+
+
+def _export(arguments: argparse.Namespace) -> None:
+    from moses_ext.retrieval import ExampleIndex
+
+    out = "/dev/stdout" if arguments.out == "-" else arguments.out
+    say(f"Examples exported: {ExampleIndex(arguments.index).export(out, arguments.format):,}")
 
 
 def _search(arguments: argparse.Namespace) -> None:
