@@ -87,11 +87,11 @@ class Translator:
             return
         if first == 1:
             check_raw(name, lines, "If it is, say that it is pretokenised.")
-        tokens = [recipe.source.tokenise(decoded(line, name, n)) for n, line in numbered]
-        cut = [list(_pieces(recipe.cased(recipe.source, words))) for words in tokens]
+        texts = [decoded(line, name, n) for n, line in numbered]
+        cut = [list(_pieces(recipe.words(recipe.source, text))) for text in texts]
         with closing(self._search([piece for pieces in cut for piece in pieces])) as found:
-            for words, pieces in zip(tokens, cut, strict=True):
-                yield recipe.restored(" ".join(islice(found, len(pieces))), words)
+            for text, pieces in zip(texts, cut, strict=True):
+                yield recipe.restored(" ".join(islice(found, len(pieces))), text)
 
     def _search(self, sentences: list[bytes]) -> Generator[str, None, None]:
         if self._check:

@@ -24,13 +24,15 @@ def _refuse_zero_bytes(path: StrPath, text: bytes, first_line: int) -> None:
         raise InputError(path, cause, remedy, first_line + text.count(b"\n", 0, place))
 
 
-def clean_copy(corpus: Corpus, folder: Path, max_words: int) -> tuple[Corpus, int]:
+def clean_copy(
+    corpus: Corpus, folder: Path, max_words: int, max_ratio: int | None = None
+) -> tuple[Corpus, int]:
     """The copy, and its number of usable pairs.
 
-    Empty and overlong pairs become blank lines, so that line numbers stay true.
+    Skipped pairs become blank lines, so that line numbers stay true.
     """
     paths = [folder / name for name in ("source", "target", "alignment")[: len(corpus.paths)]]
-    usable = empty = overlong = links = 0
+    usable = empty = overlong = uneven = links = 0
     size = file_size(corpus.source)
     with ExitStack() as stack, progress.stage("Checking the corpus", size) as advance:
         files = [stack.enter_context(open_output(path)) for path in paths]
@@ -38,23 +40,29 @@ def clean_copy(corpus: Corpus, folder: Path, max_words: int) -> tuple[Corpus, in
             lengths = np.stack([sentence_lengths(shard.sources), sentence_lengths(shard.targets)])
             is_empty = lengths.min(axis=0) == 0
             skipped = is_empty | (lengths.max(axis=0) > max_words)
+            overlong += int((skipped & ~is_empty).sum())
+            if max_ratio:
+                is_uneven = ~skipped & (lengths.max(axis=0) > max_ratio * lengths.min(axis=0))
+                uneven += int(is_uneven.sum())
+                skipped |= is_uneven
             for row in np.flatnonzero(skipped):
                 shard.sources[row] = shard.targets[row] = shard.alignments[row] = b""
             usable += int((~skipped).sum())
             empty += int(is_empty.sum())
-            overlong += int((skipped & ~is_empty).sum())
             links += sum(line.count(b"-") for line in shard.alignments)
             for file, given, text in zip(files, corpus.paths, shard.texts(), strict=False):
                 _refuse_zero_bytes(given, text, shard.first_line)
                 # Without the space, a last word's CR would be read back as part of the line's end.
                 file.write(text.replace(b"\r\n", b"\r \n"))
     skips = f"{empty:,} with an empty side and {overlong:,} with more than {max_words:,} words"
+    if uneven:
+        skips += f", and {uneven:,} with one side over {max_ratio} times as long as the other"
     if not usable:
         remedy = "Give parallel text, with a sentence on each line."
         raise InputError(corpus.source, f"no sentence pair is usable: skipped {skips}", remedy)
     if corpus.alignment and not links:
         remedy = "Give the corpus' word alignment."
         raise InputError(corpus.alignment, "no usable sentence pair has a link", remedy)
-    if empty or overlong:
-        logger.warning(f"skipped {empty + overlong:,} sentence pairs: {skips}")
+    if count := empty + overlong + uneven:
+        logger.warning(f"skipped {count:,} sentence pairs: {skips}")
     return Corpus(paths[0], paths[1], corpus.alignment and paths[2], corpus.factored), usable

@@ -17,6 +17,7 @@ from moses_ext.retrieval.languages import (
     choose_languages,
     covers,
     differ,
+    languages_by_suffix,
     places,
     related,
     unit_languages,
@@ -24,10 +25,7 @@ from moses_ext.retrieval.languages import (
 from moses_ext.retrieval.memories.formats import reader_for
 from moses_ext.retrieval.memories.units import (
     Unit,
-    language_tag,
-    looks_like_language,
     primary_language,
-    suffix,
 )
 from moses_ext.text.sides import watched
 
@@ -88,25 +86,22 @@ class Importer:
     def parallel_text(self, source: StrPath, target: StrPath) -> Pairs:
         if source == target == "-":
             raise UsageError("the source and the target cannot both be standard input.")
-        suffixes = suffix(source), suffix(target)
-        named = suffixes[0] != suffixes[1] and all(map(looks_like_language, suffixes))
-        own = Languages(*map(language_tag, suffixes)) if named else Languages()
         with progress.stage("Adding examples", _total_size([source, target])) as advance:
             pairs = self._line_pairs([source, target], advance)
             first = next(pairs, None)
             if first is None:
                 raise self._nothing_in(source)
-            chosen = self._asked.filled_from(own)
+            chosen = self._asked.filled_from(languages_by_suffix(source, target))
             self._note_codes(source, chosen)
             self.languages = self.languages.filled_from(chosen)
             yield from chain([first], pairs)
         self._name_skipped(source)
 
-    def memories(self, paths: Sequence[StrPath]) -> Pairs:
+    def memories(self, paths: Sequence[StrPath], stage: str = "Adding examples") -> Pairs:
         for path in paths:
             require_readable(path)
         barren = []
-        with progress.stage("Adding examples", _total_size(paths)) as advance:
+        with progress.stage(stage, _total_size(paths)) as advance:
             for path in paths:
                 with regular_file(path) as file:
                     if not (yield from self._memory(path, file, advance)):

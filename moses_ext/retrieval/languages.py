@@ -6,7 +6,16 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from moses_ext.retrieval.memories.units import Unit, is_script, primary_language, subtags
+from moses_ext.io.inputs import StrPath
+from moses_ext.retrieval.memories.units import (
+    Unit,
+    is_script,
+    language_tag,
+    looks_like_language,
+    primary_language,
+    subtags,
+    suffix,
+)
 
 Tags = Sequence[str | None]
 
@@ -20,6 +29,13 @@ class Languages(NamedTuple):
 
     def filled_from(self, other: Languages) -> Languages:
         return Languages(self.source or other.source, self.target or other.target)
+
+
+def languages_by_suffix(source: StrPath, target: StrPath) -> Languages:
+    """Those of parallel text with names like ``train.fr`` and ``train.en``."""
+    suffixes = suffix(source), suffix(target)
+    named = suffixes[0] != suffixes[1] and all(map(looks_like_language, suffixes))
+    return Languages(*map(language_tag, suffixes)) if named else Languages()
 
 
 def related(first: str | None, second: str | None) -> bool:

@@ -95,11 +95,14 @@ class Recipe:
     def cased(self, side: Side, tokens: list[str]) -> list[str]:
         return [token.lower() for token in tokens] if self.lowercased else side.truecaser(tokens)
 
+    def words(self, side: Side, line: str) -> list[str]:
+        """A raw line, as the model's own text was."""
+        return self.cased(side, side.tokenise(line))
+
     def prepared(self, side: Side, name: StrPath, lines: Sequence[bytes]) -> Iterator[bytes]:
-        """A file's raw lines, as the model's own text was."""
         check_raw(name, lines, "If it is, give --pretokenised.")
         for number, line in enumerate(lines, 1):
-            yield " ".join(self.cased(side, side.tokenise(decoded(line, name, number)))).encode()
+            yield " ".join(self.words(side, decoded(line, name, number))).encode()
 
     def prepared_set(
         self, names: Sequence[StrPath], texts: Sequence[Sequence[bytes]]
@@ -110,13 +113,14 @@ class Recipe:
             for place, (name, lines) in enumerate(zip(names, texts, strict=True))
         ]
 
-    def restored(self, translation: str, source: Sequence[str]) -> str:
-        """The model's output as cased, detokenised text. ``source`` has its input's raw tokens."""
+    def restored(self, translation: str, source: str) -> str:
+        """The model's output as cased, detokenised text. ``source`` is its raw input."""
         words, language = translation.split(), self.target.language
         truecaser = self.target.truecaser
         if self.lowercased:
             # A name that came through unchanged is written as the source has it.
-            names = {word.lower(): word for word in inner_words(source) if len(word) > 1}
+            inner = inner_words(self.source.tokenise(source))
+            names = {word.lower(): word for word in inner if len(word) > 1}
             names |= {"i": "I"} if language == "en" else {}
             words = [truecaser.usual(word) or names.get(word, word) for word in words]
         if self.lowercased or truecaser.coded or self.source.truecaser.coded:

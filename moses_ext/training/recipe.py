@@ -36,12 +36,14 @@ from moses_ext.io.room import require_room
 from moses_ext.model.paths import moses_can_read
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import check_language_model
+from moses_ext.text.recipe import Recipe, with_recipe
 from moses_ext.text.words import SAMPLE_LINES, sample
 from moses_ext.training import configuration
 from moses_ext.training.aligner import align, import_aligner
 from moses_ext.training.checkpoints import checkpoints, kept_files
 from moses_ext.training.configuration import GLUE, INI, PHRASE_TABLE, REORDERING_TABLE, RULE_TABLE
 from moses_ext.training.kneser_ney import write_language_model
+from moses_ext.training.raw_text import MAX_RATIO, MEMORY_TEXT, RawText, prepared_corpus
 
 logger = logging.getLogger(__name__)
 
@@ -83,6 +85,8 @@ class TrainSettings:
     max_phrase_length: int = 7
     #: Pairs with more words on a side are skipped.
     max_sentence_length: int = 100
+    #: How to prepare the text, if it is not tokenised.
+    raw: RawText | None = None
 
 
 @dataclass(frozen=True)
@@ -107,7 +111,7 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
         memory.budget(None, scratch),
     ):
         given = Corpus(settings.source, settings.target, settings.alignment, doubted=True)
-        corpus, pairs = clean_copy(given, scratch, settings.max_sentence_length)
+        corpus, pairs, recipe = _clean_copy(settings, given, scratch, staging)
         _check_room(settings, corpus, pairs, workers.scratch or out)
         if settings.lm and order:
             sides = [sample([*islice(read_lines(path), SAMPLE_LINES)]) for path in corpus.paths[:2]]
@@ -129,10 +133,20 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
             cause = "no phrase pair is consistent with the word alignment"
             raise InputError(settings.alignment or settings.source, cause, "Give more text.")
         lm = settings.lm.absolute() if settings.lm else out / _LANGUAGE_MODEL
-        configuration.initial_ini(out, extractor.hierarchical, lm, order).save(
-            staging / INI, f"A model trained by moses-ext {__version__}"
+        ini = with_recipe(configuration.initial_ini(out, extractor.hierarchical, lm, order), recipe)
+        ini.save(
+            staging / INI, f"A model trained by moses-ext {__version__}", out if recipe else None
         )
     return Trained(out / INI, out / _tables(extractor.hierarchical)[0], pairs, lines)
+
+
+def _clean_copy(
+    settings: TrainSettings, given: Corpus, scratch: Path, staging: Path
+) -> tuple[Corpus, int, Recipe | None]:
+    if not settings.raw:
+        return *clean_copy(given, scratch, settings.max_sentence_length), None
+    with prepared_corpus(settings.raw, given, scratch, staging) as (corpus, recipe):
+        return *clean_copy(corpus, scratch, settings.max_sentence_length, MAX_RATIO), recipe
 
 
 def _tables(hierarchical: bool) -> list[str]:
@@ -150,7 +164,9 @@ def _check(settings: TrainSettings) -> None:
     }
     made = [name for name, given in reusable.items() if not given]
     made += [INI, GLUE, "lex.f2e", "lex.e2f", *_tables(grammar is not None)]
-    inputs = [settings.source, settings.target, *filter(None, reusable.values())]
+    memories = settings.raw.memories if settings.raw else ()
+    made += MEMORY_TEXT if memories else ()
+    inputs = [*(memories or (settings.source, settings.target)), *filter(None, reusable.values())]
     protect_inputs([settings.out / name for name in made] + kept_files(settings.out), inputs)
     for path in filter(None, [settings.out, settings.lm]):
         if not moses_can_read(path):

@@ -31,10 +31,12 @@ from moses_ext.pruning.evaluation import DevSet
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.prune import Request
 from moses_ext.pruning.prune import prune as prune_tables
+from moses_ext.pruning.raw_text import prepared_corpus, prepared_dev_set
 from moses_ext.pruning.recipes import choose_vote
 from moses_ext.pruning.report import Report, model_report
 from moses_ext.pruning.selection.budget import Budget
 from moses_ext.pruning.writing import check_destination, save_ini, table_paths
+from moses_ext.text.recipe import Given, recipe_of, with_recipe
 from moses_ext.tuning.settings import Settings
 from moses_ext.values import byte_size, number, one_of, shell_words, whole_number
 from moses_ext.wrappers.decoders import open_decoder
@@ -69,6 +71,12 @@ def prune(
     keep_weights: bool | None = False,
     seed: int | None = None,
     curves: bool | None = None,
+    pretokenised: bool | None = False,
+    source_language: str | None = None,
+    target_language: str | None = None,
+    source_truecaser: StrPath | None = None,
+    target_truecaser: StrPath | None = None,
+    lowercased: bool | None = False,
     threads: int | Workers | None = None,
     memory: str | None = None,
     **settings: object,
@@ -96,17 +104,29 @@ def prune(
         allow_unknown_words=allow_unknown_words,
         budgeted=keep is not None or max_loss is not None,
     )
+    given = Given(
+        source_language=source_language,
+        target_language=target_language,
+        source_truecaser=source_truecaser,
+        target_truecaser=target_truecaser,
+        lowercased=lowercased,
+    )
+    ini = as_model(model, weights)
+    ini = with_recipe(ini, recipe := recipe_of(ini, **given))
+    raw = None if pretokenised else recipe
     request = Request(
         vote,
         None if keep is None else Budget.parse(str(keep)),
-        None if dev_source is None or dev_ref is None else DevSet.read(dev_source, dev_ref),
+        None
+        if dev_source is None or dev_ref is None
+        else prepared_dev_set(DevSet.read(dev_source, dev_ref), raw),
         max_loss,
         Settings(seed=_parsed("seed", seed, whole_number(0)) or 0) if retune else None,
         curves,
         with_ini=True,
         keep_weights=bool(keep_weights),
     )
-    ini, workers, binarised = as_model(model, weights), _workers(threads), {}
+    workers, binarised = _workers(threads), {}
     if texts := [text_table] if isinstance(text_table, str) else text_table:
         ini = require_moses_ini(ini)
         binarised = {feature.name: feature for feature in filter(is_binarised, ini.features)}
@@ -137,6 +157,8 @@ def prune(
         "keep_weights": keep_weights,
         "seed": seed,
         "curves": curves,
+        "pretokenised": pretokenised,
+        **given,
     }
     if decoder is None or isinstance(decoder, str | os.PathLike):
         decoder = open_decoder(ini, decoder, flags, workers)
@@ -145,7 +167,7 @@ def prune(
     evidence = Evidence(
         _chosen_tables(ini, tables),
         ini,
-        None if source is None else Corpus.read(source, target),
+        None if source is None else prepared_corpus(Corpus.read(source, target), raw),
         decoder,
         workers,
         ScoreCache(Path(cache or Path(out, ".cache")), cache_files),

@@ -23,6 +23,7 @@ from moses_ext.model.load import load_model
 from moses_ext.model.protocol import Model, weights_beside
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import check_test_set
+from moses_ext.text.recipe import Given, Recipe, recipe_of, with_recipe
 from moses_ext.tuning.checks import check_dev_set
 from moses_ext.tuning.journal import FILTERED, journal_files, run_folder
 from moses_ext.tuning.loop import Tuned, tune
@@ -83,6 +84,8 @@ class TuningJob:
     resume: bool
     skip_decoder: bool
     settings: Settings
+    pretokenised: bool
+    given: Given
 
     def run(self, workers: Workers) -> tuple[Tuned, Path]:
         """Returns the result, and the path of the tuned model."""
@@ -90,11 +93,15 @@ class TuningJob:
         model = load_model(self.config, self.weights)
         texts = [self.source, *reference_files(self.references)]
         sentences, *references = read_parallel(texts)
+        if recipe := None if self.pretokenised else recipe_of(model, **self.given):
+            sentences, *references = recipe.prepared_set(texts, [sentences, *references])
         check_dev_set(sentences, references)
         flags = [*self.decoder_flags, *(("-inputtype", self.input_type) if self.input_type else ())]
         decoder = open_decoder(model, self.decoder, flags, workers)
         # Made now, so that a flag that an ini cannot hold is named before the long work.
         result, model = model.with_flags(flags), as_run(model, decoder)
+        if any(self.given.values()):  # Else the recipe stays where it is, as the tables do.
+            result = with_recipe(result, recipe_of(result, **self.given))
 
         final, report = self.folder / model.file_name, self.folder / "report.html"
         outputs = [final, report, weights_beside(final), *journal_files(self.folder)]
@@ -107,7 +114,7 @@ class TuningJob:
             run_folder(self.folder, self.resume) as work,
             preloading(model) if decodes_here and workers.count > 1 else nullcontext(),
         ):
-            filtered = replace(self, folder=work)._filtered(model, sentences, workers)
+            filtered = replace(self, folder=work)._filtered(model, sentences, recipe, workers)
             tuned = tune(
                 filtered,
                 decoder,
@@ -135,7 +142,9 @@ class TuningJob:
             if path.endswith(".ini"):
                 raise UsageError(f"{path} is a model's ini, so it cannot be {role}. {_ORDER}")
 
-    def _filtered(self, model: Model, sentences: Sequence[bytes], workers: Workers) -> Model:
+    def _filtered(
+        self, model: Model, sentences: Sequence[bytes], recipe: Recipe | None, workers: Workers
+    ) -> Model:
         if not self.filter_tables:
             return model
         if not (_has_text_tables(model) and model.text.sentences):
@@ -143,6 +152,8 @@ class TuningJob:
             return model
         if self.filter_text:
             sentences = read_sentences(self.filter_text)
+            if recipe:
+                (sentences,) = recipe.prepared_set([self.filter_text], [sentences])
         with output_folder(self.folder / FILTERED) as folder:
             filtered = filter_model(model, sentences, folder, workers)
             filtered.save(folder / model.file_name)

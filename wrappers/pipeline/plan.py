@@ -15,6 +15,7 @@ from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.model.load import load_model
 from moses_ext.model.protocol import Model
 from moses_ext.pruning.selection.budget import Budget
+from moses_ext.training.raw_text import MEMORY_TEXT
 from moses_ext.wrappers.cli.commands.train import settings_from
 from moses_ext.wrappers.cli.main import command_parser
 from moses_ext.wrappers.dropins.mert_job import reference_files
@@ -22,6 +23,7 @@ from moses_ext.wrappers.pipeline.document import Document
 from moses_ext.wrappers.pipeline.flags import actions_by_key, command_line
 
 FORMAT_VERSION = 1
+_TRUECASERS = "source_truecaser", "target_truecaser"
 
 
 @dataclass(frozen=True)
@@ -44,25 +46,25 @@ KINDS = {
     "train": Kind(
         None,
         "out",
-        ("source", "target"),
-        ("source", "target", "alignment", "lm", "collocations"),
+        (),
+        ("source", "target", "translation_memory", "alignment", "lm", "collocations", *_TRUECASERS),
         check=settings_from,
     ),
     "prune": Kind(
         "ini",
         "out",
         ("ini",),
-        ("source", "target", "dev_source", "dev_ref"),
+        ("source", "target", "dev_source", "dev_ref", *_TRUECASERS),
         check=lambda args: args.keep is None or Budget.parse(args.keep),
     ),
     "tune": Kind(
         "config",
         "working-dir",
         ("config", "input", "refs"),
-        ("input", "refs"),
+        ("input", "refs", *_TRUECASERS),
         {"decoder": "moses-ext-decode"},
     ),
-    "evaluate": Kind("ini", "out", ("ini", "source", "ref"), ("source", "ref")),
+    "evaluate": Kind("ini", "out", ("ini", "source", "ref"), ("source", "ref", *_TRUECASERS)),
 }
 
 
@@ -127,10 +129,7 @@ def _step(document: Document, command: str, node: yaml.Node, defaults: dict[str,
         cause = str(fault).removeprefix("argument --").partition(". See '")[0].rstrip(".")
         place = given.get(re.split("[:/]", cause)[0], node)
         raise document.fault(place, cause, f"See 'moses-ext {command} --help'.") from None
-    step = Step(command, argv, args)
-    for path in step.texts():
-        require_readable(path)
-    return step
+    return Step(command, argv, args)
 
 
 def _inherited(command: str, earlier: list[Step]) -> dict[str, str]:
@@ -142,7 +141,8 @@ def _inherited(command: str, earlier: list[Step]) -> dict[str, str]:
     first = makers[0].model()
     values = {key: str(makers[-1].folder / (first.file_name if first else "moses.ini"))}
     if command == "prune" and first is None:
-        values |= {side: str(getattr(makers[0].args, side)) for side in ("source", "target")}
+        trained = settings_from(makers[0].args)
+        values |= {"source": str(trained.source), "target": str(trained.target)}
     return values
 
 
@@ -159,6 +159,9 @@ def read_plan(document: Document, threads: int | None) -> tuple[Path, list[Step]
         defaults = {**kind.defaults, kind.folder: str(out / command), **_inherited(command, steps)}
         defaults |= {"threads": str(threads)} if threads else {}
         step = _step(document, command, top[command], defaults)
+        to_come = {earlier.folder / name for earlier in steps for name in MEMORY_TEXT}
+        for path in (path for path in step.texts() if Path(path) not in to_come):
+            require_readable(path)
         for other in (s for s in steps if s.folder.resolve() == step.folder.resolve()):
             cause = f"{other.command} and {command} would both write to {step.folder}"
             raise document.fault(top[command], cause, "Give each a folder of its own.")

@@ -6,6 +6,7 @@ import argparse
 from contextlib import nullcontext
 from pathlib import Path
 
+from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cli.arguments import add_decoder
 from moses_ext.wrappers.cluster import workers as cluster
 
@@ -21,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help=f"keep {TRANSLATION} and {SCORE} there")
     add("--weights", metavar="FILE", help="the weights that go with a cdec.ini")
     add_decoder(parser.add_argument_group("decoding"))
+    recipe_flags.add_recipe(parser)
     cluster.add_arguments(parser)
 
 
@@ -31,14 +33,16 @@ def run(args: argparse.Namespace) -> None:
     from moses_ext.model.load import load_model
     from moses_ext.progress import stage
     from moses_ext.pruning.evaluation import DevSet
+    from moses_ext.pruning.raw_text import prepared_dev_set
     from moses_ext.text.for_model import to_be_scored
+    from moses_ext.text.recipe import recipe_of
     from moses_ext.wrappers.cli.commands.bleu import json_fields
     from moses_ext.wrappers.decoders import open_decoder
 
-    model, test = (
-        load_model(args.ini, args.weights),
-        DevSet.read(args.source, [*map(Path, args.ref)]),
-    )
+    model = load_model(args.ini, args.weights)
+    recipe = None if args.pretokenised else recipe_of(model, **recipe_flags.given(args))
+    given = DevSet.read(args.source, [*map(Path, args.ref)])
+    test = prepared_dev_set(given, recipe)
     if args.out:
         protect_inputs([args.out / TRANSLATION, args.out / SCORE], [args.source, *args.ref])
     count = len(test.sentences)
@@ -51,6 +55,10 @@ def run(args: argparse.Namespace) -> None:
             translations = decoder.translate(model, test.sentences, advance=advance).best(count)
         bleu = corpus_bleu(test.references.statistics(translations))
         if staging:
+            if recipe:
+                pairs = zip(translations, given.sentences, strict=True)
+                texts = (recipe.restored(e.decode(errors="replace"), f.decode()) for e, f in pairs)
+                translations = list(map(str.encode, texts))
             with atomic_file(staging / TRANSLATION) as file:
                 file.writelines(line + b"\n" for line in translations)
             write_json(staging / SCORE, {"version": _FORMAT_VERSION, **json_fields(bleu)})

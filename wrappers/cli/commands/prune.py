@@ -6,6 +6,7 @@ import argparse
 from pathlib import Path
 
 from moses_ext.values import number, whole_number
+from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cli.arguments import add_decoder
 from moses_ext.wrappers.cli.criteria_flags import add_criteria
 from moses_ext.wrappers.cluster import workers as cluster
@@ -62,6 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="report dev BLEU by size for each criterion (the default for budgets with a dev set)",
     )
+    recipe_flags.add_recipe(parser)
     cluster.add_arguments(parser, memory=True)
 
 

@@ -1,4 +1,4 @@
-"""Build a Moses model from tokenised parallel text: tables, language model and moses.ini."""
+"""Build a Moses model from parallel text: tables, language model and moses.ini."""
 
 from __future__ import annotations
 
@@ -8,16 +8,21 @@ from typing import TYPE_CHECKING
 
 from moses_ext.errors import UsageError
 from moses_ext.values import whole_number
+from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cluster import workers as cluster
 
 if TYPE_CHECKING:
+    from moses_ext.training.raw_text import RawText
     from moses_ext.training.recipe import TrainSettings
+
+_RAW = """Without --raw, the text must be tokenised. With it, the files' suffixes or the memories
+name the languages, and truecasing models are learnt, unless these flags give them."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--source", type=Path, required=True, metavar="F", help="source text, a sentence a line")
-    add("--target", type=Path, required=True, metavar="E", help="its translation, line by line")
+    add("--source", type=Path, metavar="F", help="source text, a sentence a line")
+    add("--target", type=Path, metavar="E", help="its translation, line by line")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the model")
     add(
         "--alignment",
@@ -52,6 +57,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="skip pairs with more words than this on a side (default: %(default)s)",
     )
     cluster.add_arguments(parser, memory=True)
+    add = recipe_flags.add_recipe(parser, _RAW, pretokenised=False).add_argument
+    add(
+        "--raw",
+        action="store_true",
+        default=None,
+        help="tokenise, truecase and clean the text, and have the model take raw text",
+    )
+    add(
+        "--translation-memory",
+        type=Path,
+        nargs="+",
+        action="extend",
+        metavar="FILE",
+        help="in place of --source and --target: files that 'moses-ext examples add' reads",
+    )
+    add("--encoding", metavar="NAME", help="of memories that declare none (default: UTF-8)")
     add = parser.add_argument_group("hierarchical models").add_argument
     add("--hierarchical", action="store_true", help="extract rules with gaps, as Moses does")
     add("--constrained", action="store_true", help="extract far fewer rules with gaps")
@@ -64,9 +85,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _raw_text(arguments: argparse.Namespace) -> RawText | None:
+    from moses_ext.training.raw_text import RawText
+
+    given, memories = recipe_flags.given(arguments), tuple(arguments.translation_memory or ())
+    if [arguments.source, arguments.target].count(None) != (2 if memories else 0):
+        raise UsageError("give --source and --target, or else --raw and --translation-memory.")
+    if arguments.encoding and not memories:
+        raise UsageError("--encoding is for memories. Convert parallel text to UTF-8 with iconv.")
+    if arguments.raw:
+        return RawText(given, memories, arguments.encoding)
+    for name, value in {**given, "translation_memory": memories}.items():
+        if value:
+            raise UsageError(f"--{name.replace('_', '-')} is for raw text. Add --raw.")
+    return None
+
+
 def settings_from(arguments: argparse.Namespace) -> TrainSettings:
     from dataclasses import replace
 
+    from moses_ext.training.raw_text import MEMORY_TEXT
     from moses_ext.training.recipe import CONSTRAINED, PAPER, Grammar, TrainSettings
 
     if arguments.constrained and not arguments.hierarchical:
@@ -78,8 +116,9 @@ def settings_from(arguments: argparse.Namespace) -> TrainSettings:
     if length:
         grammar = replace(grammar, limits=replace(grammar.limits, max_span=length))
     return TrainSettings(
-        source=arguments.source,
-        target=arguments.target,
+        raw=_raw_text(arguments),
+        source=arguments.source or arguments.out / MEMORY_TEXT[0],
+        target=arguments.target or arguments.out / MEMORY_TEXT[1],
         out=arguments.out,
         alignment=arguments.alignment,
         lm=arguments.lm,

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from moses_ext.errors import UsageError
 from moses_ext.values import shell_words
+from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cluster import workers as cluster
 from moses_ext.wrappers.dropins import mert_flags
 
@@ -54,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--filterfile", metavar="FILE", help="plain text to filter by, in place of INPUT")
     mert_flags.add_settings(parser)
     mert_flags.add_needless(parser)
+    recipe_flags.add_recipe(parser)
     cluster.add_arguments(parser)
 
 
@@ -88,6 +90,8 @@ def run(args: argparse.Namespace) -> None:
         resume=args.resume,
         skip_decoder=args.skip_decoder,
         settings=mert_flags.settings(args),
+        pretokenised=bool(args.pretokenised),
+        given=recipe_flags.given(args),
     )
     with cluster.open_workers(args) as workers:
         tuned, path = job.run(workers)

@@ -1,0 +1,29 @@
+"""A corpus or a dev set that was read raw, as its model would know it. No recipe, no change."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from moses_ext.io.sentences import Sentences
+from moses_ext.progress import stage
+from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.evaluation import DevSet
+from moses_ext.text.recipe import Recipe
+
+
+def prepared_corpus(corpus: Corpus, recipe: Recipe | None) -> Corpus:
+    if recipe is None:
+        return corpus
+    with stage("Tokenising the corpus"):
+        source = Sentences.of(recipe.prepared(recipe.source, corpus.source_path, corpus.source))
+        if corpus.target is None or corpus.target_path is None:
+            return Corpus(corpus.source_path, source)
+        target = Sentences.of(recipe.prepared(recipe.target, corpus.target_path, corpus.target))
+    return Corpus(corpus.source_path, source, corpus.target_path, target)
+
+
+def prepared_dev_set(dev: DevSet, recipe: Recipe | None) -> DevSet:
+    if recipe is None:
+        return dev
+    sentences, *translations = recipe.prepared_set(dev.names, [dev.sentences, *dev.translations])
+    return replace(dev, sentences=sentences, translations=translations)
