@@ -33,10 +33,13 @@ class KenlmModel(LanguageModel):
         trie: bool,
         levels: Sequence[Sequence[Sequence[int]]],
         words_start: int,
+        ceiling: float,
         refuse: Callable[[], NoReturn],
         /,
     ) -> None:
-        """The parts of a ``KenlmBinary``. Any look-up that meets damage calls ``refuse``."""
+        """The parts of a ``KenlmBinary``. No word scores above ``ceiling``. Any look-up that
+        meets damage calls ``refuse``.
+        """
 
     def look_up(self, word: bytes, /) -> int:
         """The word's number in the file, where 0 is unknown."""

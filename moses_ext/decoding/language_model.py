@@ -5,6 +5,7 @@ An ARPA model is read into the kernel's own tables. A binary is mapped, and read
 
 from __future__ import annotations
 
+import math
 import threading
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -136,8 +137,12 @@ def _binary(path: Path, order: int | None) -> decoder.KenlmModel:
     if file.word_count > (limit := decoder.MAX_STATES // 2):
         cause = f"it has {file.word_count:,} words, and the limit is {limit:,}"
         raise InputError(path, cause, "Filter the model to the words of the tables.")
-    model = decoder.KenlmModel(file.data, file.trie, file.levels, file.words_start, file.refuse)
+    # The search skips what even this score cannot save. A tighter one takes a pass over the file.
+    ceiling = math.inf if file.has_positive_backoffs() else 0.0
+    parts = file.data, file.trie, file.levels, file.words_start
+    model = decoder.KenlmModel(*parts, ceiling, file.refuse)
     file.check_words(model.look_up)
+    file.prefer_huge_pages()
     return model
 
 

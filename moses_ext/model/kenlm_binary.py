@@ -7,8 +7,10 @@ only counts, so each place follows from the sizes of all before it.
 from __future__ import annotations
 
 import mmap
+import os
 import struct
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
@@ -28,7 +30,9 @@ _START = struct.pack("=56s3f3IQ", _MAGIC + b"format version 5\n", 0, 1, -0.5, 1,
 _SETTINGS = "=B3xfI?3xI"
 _PROBING, _REST_PROBING, _TRIE, _QUANTISED, _COMPRESSED, _BOTH = range(6)
 #: So many bytes of words are checked at each end of their list.
-_SAMPLE = 1 << 12
+_SAMPLE = 512
+#: So many n-grams of each length are searched for a positive backoff.
+_ROWS = 1 << 13
 
 
 class Column(NamedTuple):
@@ -111,6 +115,22 @@ class KenlmBinary:
         unknown = [word for word in first + last if word != b"<unk>" and not look_up(word)]
         if rest or unknown or 2 * right <= len(last):
             self.refuse("is cut short, or its words are damaged")
+
+    def has_positive_backoffs(self) -> bool:
+        """Judged by a sample: ``lmplz`` makes none, and SRILM's pruning makes many."""
+        for column in (level.backoffs for level in self.levels[1:-1]):
+            values = self._values(column._replace(size=min(column.size, _ROWS)))
+            if column.bins:
+                values = np.frombuffer(self._map, np.uint32, 2**column.width, column.bins)[values]
+            if (values.astype(np.uint32).view(np.int32) > 0).any():
+                return True
+        return False
+
+    def prefer_huge_pages(self) -> None:
+        """They speed up look-ups, unless the file is so large that they drive each other out."""
+        with suppress(AttributeError, OSError):  # Only some systems have them.
+            if 2 * len(self._map) < os.sysconf("SC_PHYS_PAGES") * mmap.PAGESIZE:
+                self._map.madvise(mmap.MADV_HUGEPAGE)
 
     def bigrams(self) -> tuple[Keys, Keys] | None:
         """The ids of their first and second words. Hash tables keep no record of them."""

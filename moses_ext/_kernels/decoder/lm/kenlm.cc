@@ -1,4 +1,4 @@
-// Look-ups in the mapped bytes of a KenLM binary (Heafield 2011). model/kenlm_binary.py finds its columns.
+// Look-ups in the bytes of a KenLM binary (Heafield 2011). model/kenlm_binary.py finds its columns.
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/vector.h>
 
@@ -40,8 +40,12 @@ struct Column {
   }
 
   const uint8_t *address(uint64_t row) const { return bytes + (start + row * stride) / 8; }
-  uint64_t operator[](uint64_t row) const { return load<uint64_t>(address(row)) >> (start + row * stride) % 8 & mask; }
-  uint32_t float_bits(uint64_t row) const { return bins ? load<uint32_t>(bins + 4 * (*this)[row]) : (*this)[row]; }
+  uint64_t operator[](uint64_t row) const {
+    return load<uint64_t>(address(row)) >> (start + row * stride) % 8 & mask;
+  }
+  uint32_t float_bits(uint64_t row) const {
+    return bins ? load<uint32_t>(bins + 4 * (*this)[row]) : (*this)[row];
+  }
 
   const uint8_t *bytes;
   uint64_t start, stride, width, size, mask;
@@ -55,7 +59,11 @@ struct Level {
   // Compressed pointers keep only their low bits. `steps` has the rows where the high bits go up.
   std::pair<uint64_t, uint64_t> children(uint64_t row) const {
     uint64_t high = 0;
-    for (uint64_t left = steps.size; left > 1; left -= left / 2) high += steps[high + left / 2] <= row ? left / 2 : 0;
+    for (uint64_t left = steps.size; left > 1; left -= left / 2) {
+      __builtin_prefetch(steps.address(high + left / 4));
+      __builtin_prefetch(steps.address(high + left / 4 + left / 2));
+      high += load<uint64_t>(steps.address(high + left / 2)) <= row ? left / 2 : 0;
+    }
     const uint64_t first = high << pointers.width | pointers[row];
     while (high + 1 < steps.size && steps[high + 1] <= row + 1) ++high;
     return {first, high << pointers.width | pointers[row + 1]};
@@ -65,7 +73,8 @@ struct Level {
   uint64_t search(uint64_t key, uint64_t first, uint64_t end, uint64_t most) const {
     for (uint64_t least = 0; first < end;) {
       const double share = double(key - least) / (double(most - least) + 1);
-      const uint64_t row = std::min(first + int64_t(share * int64_t(end - first)), end - 1), found = keys[row];
+      const uint64_t row = std::min(first + int64_t(share * int64_t(end - first)), end - 1);
+      const uint64_t found = keys[row];
       if (found == key) return row;
       if (found < key) first = row + 1, least = found;
       else end = row, most = found;
@@ -77,10 +86,11 @@ struct Level {
 // Both layouts find an n-gram from its last word leftwards, so a state must stand for its words.
 class KenlmModel : public LanguageModel {
  public:
-  KenlmModel(In<uint8_t> file, bool trie, const Places &places, size_t words_start, nb::callable refuse)
+  KenlmModel(In<uint8_t> file, bool trie, const Places &places, size_t words_start, float ceiling,
+             nb::callable refuse)
       : LanguageModel(places.size() - 1), file_(file), refuse_(std::move(refuse)), trie_(trie),
-        word_count_(places[1][1][3]), states_(order - 1, word_count_ + 1) {
-    require(order > 1 && word_count_ && word_count_ < kMaxStates && words_start <= file.size(), "out of range");
+        ceiling_(ceiling), word_count_(places.at(1)[1][3]), states_(order - 1, word_count_ + 1) {
+    require(order > 1 && word_count_ < kMaxStates && words_start <= file.size(), "the model is out of range");
     word_list_ = {reinterpret_cast<const char *>(file.data()) + words_start, file.size() - words_start};
     for (const auto &[keys, scores, backoffs, pointers, steps] : places)
       levels_.push_back({{file, keys}, {file, scores}, {file, backoffs}, {file, pointers}, {file, steps}});
@@ -88,54 +98,31 @@ class KenlmModel : public LanguageModel {
   }
 
   Step step(State state, Word word) const override {
-    Past only;
+    Past only, after[kMaxOrder];
     const Past *before = past(state, only);
     const size_t known = length(state, before);
-    Past after[kMaxOrder];
-    uint64_t row = number(word), key = row, kept_row = 0;
-    size_t matched = 1, kept = 0;
-    after[0].word = row;
-    bool open;
-    for (;; ++matched) {
-      const Level &level = levels_[matched];
-      if (!(open = matched < order)) break;
-      // A backoff of -0 marks an n-gram that no word follows.
-      if ((after[matched - 1].backoff = level.backoffs.float_bits(row)) != kSign) kept = matched, kept_row = row;
-      const auto [first, end] = trie_ ? level.children(row) : std::pair<uint64_t, uint64_t>();
-      open = trie_ ? first != end : !(level.scores[row] & kSign);
-      if (!open || matched > known) break;
-      const Level &longer = levels_[matched + 1];
-      if (first > end || end > longer.keys.size) refuse();
-      const uint32_t left = after[matched].word = before[matched - 1].word;
-      const uint64_t found = trie_ ? longer.search(left, first, end, word_count_) : probe(longer, key = chain(key, left));
-      if (found == kAbsent) break;
-      row = found;
+    NGram *const recent = recent_ngrams();
+    uint64_t key = after[0].word = number(word);
+    NGram matched{};
+    State next = kNoContext;
+    size_t count = 0;  // Of its words.
+    for (;; key = chain(key, after[count].word = before[count - 1].word)) {
+      const uint64_t tag = salted(salt_, key);
+      NGram &longer = recent[tag >> (64 - kRecentBits)];
+      if (longer.tag != tag) longer = read(tag, key, matched, after, count + 1);
+      if (!longer.score) break;
+      matched = longer;
+      after[count++].backoff = matched.backoff;
+      next = matched.state != kNoContext ? matched.state : next;
+      if (!matched.children || count > known) break;
     }
-    float score = logarithm(levels_[matched].scores.float_bits(row) | kSign);
-    for (size_t i = matched - 1; i < known; ++i) score += logarithm(before[i].backoff);
-    State next = kept ? after[0].word + 1 : kNoContext;
-    if (kept > 1) {
-      after[kept].word = kNoWord;
-      next = states_.number(mix(kept_row * kMaxOrder + kept), after);
-      __builtin_prefetch(states_[next]);
-    }
-    return {score, next, open ? uint32_t(matched) : 0};
+    float score = load<float>(&matched.score);
+    for (size_t i = count - 1; i < known; ++i) score += before[i].backoff;
+    if (next > word_count_) __builtin_prefetch(states_[next]);
+    return {score, next, matched.children ? uint32_t(count) : 0};
   }
 
-  void expect(State state, Word word) const override {
-    uint64_t key = number(word);
-    __builtin_prefetch(levels_[1].scores.address(key));
-    if (trie_) return;
-    Past only;
-    const Past *before = past(state, only);
-    for (size_t i = 0, known = length(state, before); i < known; ++i) {
-      const Column &keys = levels_[i + 2].keys;
-      __builtin_prefetch(keys.address((key = chain(key, before[i].word)) % keys.size));
-    }
-  }
-
-  // A probability of 1. Anything tighter would take a pass over the file.
-  float ceiling(State) const override { return 0; }
+  float ceiling(State) const override { return ceiling_; }
 
   void spell(std::string_view text) const override {
     for (std::string_view word; !(word = next_token(text)).empty();) learn(word);
@@ -143,7 +130,8 @@ class KenlmModel : public LanguageModel {
 
   uint32_t look_up(std::string_view word) const {
     const Level &words = levels_[0];
-    const uint64_t row = trie_ ? words.search(murmur(word), 0, words.keys.size, kAbsent) : probe(words, murmur(word));
+    const uint64_t key = murmur(word);
+    const uint64_t row = trie_ ? words.search(key, 0, words.keys.size, kAbsent) : probe(words, key);
     const uint64_t number = row == kAbsent ? 0 : trie_ ? row + 1 : words.pointers[row];
     if (number >= word_count_) refuse();
     return number;
@@ -152,13 +140,58 @@ class KenlmModel : public LanguageModel {
  private:
   // A word of a context, with the backoff of the n-gram from there to the end. The last word comes first.
   struct Past {
-    uint32_t word, backoff;
+    uint32_t word;
+    float backoff;
   };
+
+  struct NGram {
+    uint64_t tag, first_child;
+    uint32_t children;  // Those with one more word on the left. Hash tables only say if there are any.
+    uint32_t score;     // A float's bits, with the sign; 0 if the n-gram is absent.
+    float backoff;
+    State state;  // kNoContext if no word follows it.
+  };
+
+  static constexpr int kRecentBits = 13;
+
+  // A sentence asks for the same few n-grams again and again, in many contexts.
+  static NGram *recent_ngrams() {
+    thread_local std::vector<NGram> recent(size_t(1) << kRecentBits);
+    return recent.data();
+  }
+
+  // The n-gram of `count` words; `shorter` lacks the leftmost. Completes `words` to make its state.
+  NGram read(uint64_t tag, uint64_t key, const NGram &shorter, Past *words, size_t count) const {
+    const Level &level = levels_[count];
+    const uint64_t first = shorter.first_child, word = words[count - 1].word;
+    if (trie_ && count > 1 && first + shorter.children > level.keys.size) refuse();
+    const uint64_t row = count == 1 ? word
+                         : trie_    ? level.search(word, first, first + shorter.children, word_count_)
+                                    : probe(level, key);
+    NGram ngram{tag};
+    if (row == kAbsent) return ngram;
+    const uint32_t bits = level.scores.float_bits(row);
+    const float score = logarithm(bits | kSign);
+    ngram.score = load<uint32_t>(&score);
+    if (count == order) return ngram;
+    ngram.children = !(bits & kSign);
+    if (trie_) {
+      const auto [start, end] = level.children(row);
+      if (start > end || end - start > word_count_) refuse();
+      ngram.first_child = start, ngram.children = end - start;
+    }
+    const uint32_t backoff = level.backoffs.float_bits(row);
+    if (backoff == kSign) return ngram;  // -0 marks an n-gram that no word follows.
+    words[count - 1].backoff = ngram.backoff = logarithm(backoff);
+    words[count].word = kNoWord;
+    ngram.state = count == 1 ? word + 1 : states_.number(mix(row * kMaxOrder + count), words);
+    return ngram;
+  }
 
   // The states up to the number of words are single words.
   const Past *past(State state, Past &only) const {
     if (state > word_count_) return states_[state];
-    if (state != kNoContext) only = {state - 1, levels_[1].backoffs.float_bits(state - 1)};
+    if (state != kNoContext) only = {state - 1, logarithm(levels_[1].backoffs.float_bits(state - 1))};
     return &only;
   }
 
@@ -220,7 +253,10 @@ class KenlmModel : public LanguageModel {
 
   const In<uint8_t> file_;
   const nb::callable refuse_;
+  static inline std::atomic<uint64_t> models_{0};
+  const uint64_t salt_ = mix(++models_);  // Tells its recent n-grams from other models'.
   const bool trie_;
+  const float ceiling_;
   const size_t word_count_;
   std::vector<Level> levels_;
   mutable SharedMap numbers_;  // KenLM's, plus 1.
@@ -234,7 +270,7 @@ class KenlmModel : public LanguageModel {
 void bind_kenlm(nb::module_ &module) {
   module.attr("MAX_STATES") = kMaxStates;
   nb::class_<KenlmModel, LanguageModel>(module, "KenlmModel")
-      .def(nb::init<In<uint8_t>, bool, const Places &, size_t, nb::callable>())
+      .def(nb::init<In<uint8_t>, bool, const Places &, size_t, float, nb::callable>())
       .def("look_up", [](const KenlmModel &model, const nb::bytes &word) { return model.look_up(view(word)); });
 }
 

@@ -57,7 +57,8 @@ class SharedMap {
       if (slot.value) put(larger, slot.key, slot.value);
     current_ = &larger;
     // A reader may still be there. So a large table keeps its addresses, and returns only its pages.
-    if (const size_t bytes = old.size() * sizeof(Slot); bytes >= 1 << 21) madvise(old.data(), bytes, MADV_DONTNEED);
+    const size_t bytes = old.size() * sizeof(Slot);
+    if (bytes >= 1 << 21) madvise(old.data(), bytes, MADV_DONTNEED);
   }
 
   std::deque<Slots> tables_;
