@@ -119,10 +119,10 @@ class KenlmBinary:
     def has_positive_backoffs(self) -> bool:
         """Judged by a sample: ``lmplz`` makes none, and SRILM's pruning makes many."""
         for column in (level.backoffs for level in self.levels[1:-1]):
-            values = self._values(column._replace(size=min(column.size, _ROWS)))
+            bits = self._values(column._replace(size=min(column.size, _ROWS))).astype(np.uint32)
             if column.bins:
-                values = np.frombuffer(self._map, np.uint32, 2**column.width, column.bins)[values]
-            if (values.astype(np.uint32).view(np.int32) > 0).any():
+                bits = np.frombuffer(self._map, np.uint32, 2**column.width, column.bins)[bits]
+            if (bits.view(np.int32) > 0).any():
                 return True
         return False
 

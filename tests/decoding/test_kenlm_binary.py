@@ -84,6 +84,13 @@ def test_a_trie_lists_the_bigrams_of_its_arpa_file(name):
     assert listed <= found == ends
 
 
+@pytest.mark.parametrize("name", ["holes.probing", "holes.trie", "holes.rest-probing"])
+def test_a_positive_backoff_is_noticed(name):
+    assert KenlmBinary(FOLDER / name).has_positive_backoffs()
+    for other in ("pairs.probing", "pairs.quantised-compressed-trie", "../decoding/lm.trie"):
+        assert not KenlmBinary(FOLDER / other).has_positive_backoffs()
+
+
 @pytest.mark.parametrize("ini", ["phrases.ini", "rules.ini"])
 def test_decoding_reads_no_more_of_the_word_list_than_its_ends(ini, tmp_path):
     """That is why a start takes the same time at any size. Here the list's middle is wrong."""
