@@ -8,7 +8,7 @@ import importlib
 from benchmarks.harness import MissingError
 from moses_ext.io.outputs import scratch_folder
 
-AREAS = ["pruning", "decoding", "extraction", "tuning", "retrieval"]
+AREAS = ["pruning", "decoding", "extraction", "tuning", "retrieval", "raw_text"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--only", nargs="+", choices=AREAS, default=AREAS)

@@ -9,8 +9,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, BinaryIO, Literal, TypeAlias, cast
 
-from xopen import xopen
-
 from moses_ext.errors import InputError
 from moses_ext.progress import Advance
 
@@ -26,6 +24,12 @@ _SIGNATURES: dict[Compression, tuple[bytes, ...]] = {
     "xz": (b"\xfd7zXZ\x00",),
     "zst": (b"\x28\xb5\x2f\xfd",),
 }
+
+
+def through_xopen(file: BinaryIO, mode: Literal["rb", "wb"], compression: Compression) -> BinaryIO:
+    from xopen import xopen  # It imports every codec, which a short run on plain text would feel.
+
+    return xopen(file, mode, threads=0, format=compression)
 
 
 class _Source(io.RawIOBase):
@@ -101,5 +105,5 @@ def decompressed(file: io.RawIOBase, path: str, advance: Advance) -> Iterator[By
     stream = cast(BinaryIO, io.BufferedReader(source))
     with ExitStack() as stack:
         if compression:
-            stream = stack.enter_context(xopen(stream, "rb", threads=0, format=compression))
+            stream = stack.enter_context(through_xopen(stream, "rb", compression))
         yield ByteStream(path, stream, compression)

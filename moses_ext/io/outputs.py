@@ -11,11 +11,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, get_args
 
-from xopen import xopen
-
 from moses_ext.errors import NO_ROOM, BusyError, InputError, UsageError, WriteError
 from moses_ext.io import locks
-from moses_ext.io.compression import Compression
+from moses_ext.io.compression import Compression, through_xopen
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.streams import naming_failed_write, open_output
 
@@ -73,7 +71,7 @@ def atomic_file(path: StrPath, *, compress: bool = True) -> Iterator[BinaryIO]:
     compression = _COMPRESSIONS.get(final.suffix) if compress else None
     with open_output(final, "ab") if is_stream(final) else _replacing(final) as file:
         if compression:
-            with xopen(file, "wb", threads=0, format=compression) as stream:
+            with through_xopen(file, "wb", compression) as stream:
                 yield stream
         else:
             yield file
@@ -82,7 +80,7 @@ def atomic_file(path: StrPath, *, compress: bool = True) -> Iterator[BinaryIO]:
 def gzip_member(data: bytes) -> bytes:
     """Compress one piece of a file. Pieces made on any thread join into one valid gzip file."""
     buffer = io.BytesIO()
-    with xopen(buffer, "wb", threads=0, format="gz") as stream:
+    with through_xopen(buffer, "wb", "gz") as stream:
         stream.write(data)
     return buffer.getvalue()
 

@@ -16,7 +16,7 @@ from moses_ext.lazy import lazy
 _SENTENCE_ENDS = frozenset(".:?!")
 #: A sentence's first word may come after these.
 _OPENERS = frozenset(["(", "[", '"', "'", "&apos;", "&quot;", "&#91;", "&#93;"])
-_ALL_OPENERS = _OPENERS | frozenset("¿¡«“„‘")
+_ALL_OPENERS = _OPENERS | frozenset("¿¡")
 _MODEL_LINE = re.compile(r"\S+ \([\d.e+]+/[\d.e+]+\)(?: \S+ \([\d.e+]+\))*")
 _LONGEST_SHARED = 40
 

@@ -97,7 +97,9 @@ def test_tokenised_text_loads_no_heavy_package():
     command = ["-X", "importtime", BIN / "moses-ext", "translate", FROZEN, "--pretokenised"]
     result = run(sys.executable, *command, stdin=b"le chat dort")
     assert result.stdout == b"the cat sleeps\n"
-    assert not {b"sacremoses", b"regex", b"rich", b"scipy", b"yaml"} & set(result.stderr.split())
+    assert not {b"sacremoses", b"regex", b"rich", b"scipy", b"xopen", b"yaml"} & set(
+        result.stderr.split()
+    )
 
 
 def test_a_lost_recipe_is_named(tmp_path):

@@ -10,8 +10,13 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
 
 from moses_ext import progress
+from moses_ext.lazy import lazy
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 #: EMS ignores exit codes, and takes a step for crashed if its stderr has one of these.
 EMS_CRASH_WORDS = re.compile(
@@ -112,12 +117,14 @@ def _plain_stage(name: str, total: float | None) -> Iterator[progress.Advance]:
 class _LiveDisplay:
     """Bars for the stages under way; one inside another gets a bar below it."""
 
-    def __init__(self) -> None:
+    @lazy
+    def _bars(self) -> Progress:
+        """Made for the first stage, so that a command with none starts without rich."""
         from rich.console import Console
         from rich.progress import BarColumn, Progress
 
         columns = "{task.description}", BarColumn(20), "{task.fields[stage]}"
-        self._bars = Progress(
+        return Progress(
             *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
         )
 
