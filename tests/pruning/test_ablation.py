@@ -183,7 +183,11 @@ def test_one_trial_is_too_few_to_compare():
         Ablation(trials=1)
 
 
-def test_a_large_corpus_is_searched_briefly_once_and_tried_on_a_sample(model, monkeypatch):
+@pytest.mark.parametrize(("settled", "rounds"), [(0.9, 1), (0, 2)])
+def test_a_large_corpus_is_searched_briefly_and_tried_until_it_settles(
+    model, monkeypatch, settled, rounds
+):
+    monkeypatch.setattr(ablation, "_SETTLED", settled)
     whole = Ablation(trials=4).score(evidence_for(model))
     monkeypatch.setattr(counting, "_LARGE_CORPUS", 1000)
     monkeypatch.setattr(ablation, "_TRIAL_WORDS", 700)
@@ -198,7 +202,7 @@ def test_a_large_corpus_is_searched_briefly_once_and_tried_on_a_sample(model, mo
     sampled = Ablation(trials=4).score(evidence)
     assert decoded == {
         Search.BRIEF: counting.count_words(evidence.corpus.source),
-        Search.ROUGH: pytest.approx(5 * 700, rel=0.1),
+        Search.ROUGH: pytest.approx(rounds * 5 * 700, rel=0.1),
     }
     best, also = (set(np.argsort(-scores)[:100]) for scores in (whole, sampled))
     assert len(best & also) > 70

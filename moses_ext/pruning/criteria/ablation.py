@@ -34,8 +34,12 @@ _STEEPNESS = 1.3
 _GREATEST_CHANCE = 0.9
 #: Rows beyond this rank are too far from the cut of a useful budget to be tried at all.
 _CANDIDATES = 2_000_000
-#: Of a large corpus, the trials translate about this many words.
+#: A large corpus is tried in rounds of about this many words, until the ranking settles.
 _TRIAL_WORDS = 800_000
+_MOST_ROUNDS = 4
+#: It has settled when a round replaces less than this share of the rows that are likely to stay.
+_SETTLED = 0.005
+_LIKELY_CHANCE = 0.2
 
 
 def _chances(utility: Floats, columns: Columns, fallbacks: Mask) -> Floats:
@@ -58,6 +62,11 @@ def _score(share: float, utility: Floats, sizes: Ints, *effects: Floats) -> Floa
         # One chance use in a sample must not outweigh what the whole text says of a rare row.
         scores += effect if share == 1 else effect * worth / (worth + _WELL_MEASURED)
     return np.asarray(scores / share / sizes)
+
+
+def _replaced(before: Floats, after: Floats, count: int) -> float:
+    """The share of the best ``count`` rows that are no longer among them."""
+    return len(np.setdiff1d(best_first([before], count), best_first([after], count))) / count
 
 
 @dataclass(frozen=True)
@@ -87,23 +96,36 @@ class Ablation(Criterion):
         sentences = evenly_spaced(evidence.need_corpus(self.name).source, self.sample)
         key = [evidence.decoding_key, self.sample, self.trials]
         if not is_large(sentences):
-            return self._scores(evidence, key, split_corpus(evidence, _FOLDS, self.sample), 1)
+            return self._scores(evidence, key, [split_corpus(evidence, _FOLDS, self.sample)], 1)
         share = _TRIAL_WORDS / count_words(sentences)
-        folds = split_corpus(evidence, 1, math.ceil(share * len(sentences)), singletons=False)
+        count = min(_MOST_ROUNDS, int(1 / share))
+        folds = split_corpus(
+            evidence, count, count * math.ceil(share * len(sentences)), singletons=False
+        )
         key.append(_TRIAL_WORDS)
-        return self._cached(evidence, key, partial(self._scores, evidence, key, folds, share))
+        scores = partial(self._scores, evidence, key, [[fold] for fold in folds], share)
+        return self._cached(evidence, [*key, _SETTLED], scores)
 
     def _scores(
-        self, evidence: Evidence, key: list[object], folds: list[Fold], share: float
+        self, evidence: Evidence, key: list[object], rounds: list[list[Fold]], share: float
     ) -> Floats:
+        """Each round's folds hold this ``share`` of the text."""
         columns, utility = evidence.columns, Utility(sample=self.sample).score(evidence)
         # Each word's best entry is in every trial, as it is in every pruned model.
         fallbacks = best_entries(columns, utility)
-        trials, effects = Trials(_chances(utility, columns, fallbacks), self.trials), []
-        for fold in folds:
-            own = [*key, fold.index]
-            effects.append(self._cached(evidence, own, partial(trials.effects, fold, own)))
-        scores = memory.computed(partial(_score, share), utility, columns.sizes, *effects)
+        chances, scores, effects = _chances(utility, columns, fallbacks), utility, []
+        trials, likely = (
+            Trials(chances, self.trials),
+            memory.total(lambda own: own > _LIKELY_CHANCE, chances),
+        )
+        for number, folds in enumerate(rounds, 1):
+            for fold in folds:
+                own = [*key, fold.index]
+                effects.append(self._cached(evidence, own, partial(trials.effects, fold, own)))
+            score = partial(_score, number * share)
+            before, scores = scores, memory.computed(score, utility, columns.sizes, *effects)
+            if number == len(rounds) or _replaced(before, scores, likely) < _SETTLED:
+                break
         # A word's other entries were only ever tried beside its fallback.
         put_first(scores, columns, fallbacks)
         return scores
