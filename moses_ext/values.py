@@ -32,6 +32,12 @@ def format_bytes(size: float) -> str:
     return f"{size:.0f} B"
 
 
+def size_flag(size: float) -> str:
+    """A size of at least so many bytes, as a flag takes it."""
+    unit, scale = ("MB", 1e6) if size >= 1e6 else ("kB", 1e3)
+    return f"{math.ceil(10 * size / scale) / 10:g}{unit}"
+
+
 def whole_number(minimum: int, maximum: int = 2**31 - 1) -> Callable[[str], int]:
     def parse(text: str) -> int:
         digits = text.isascii() and text.isdigit() and len(text) < 100

@@ -17,7 +17,7 @@ FLOORS = [
     ["model"],
     ["decoding", "metrics", "text"],
     ["tuning", "training", "extraction", "conversion", "retrieval"],
-    ["pruning"],
+    ["pruning", "packing"],
     ["wrappers"],
 ]
 FLOOR_OF = {name: floor for floor, names in enumerate(FLOORS) for name in names}

@@ -19,6 +19,9 @@ class NGrams:
     def __init__(self, length: int, lines: bytes, /) -> None:
         """Parse lines of one section of an ARPA file. Only a bad number has a token."""
 
+    def arrays(self) -> tuple[Keys, NDArray[np.float32]]:
+        """[n-grams, length] word ids, and [n-grams, 2] scores and backoffs."""
+
 class ArpaModel(LanguageModel):
     def __init__(self, expected_counts: Sequence[int], /) -> None: ...
     def add(self, ngrams: NGrams, /) -> int:
@@ -43,6 +46,24 @@ class KenlmModel(LanguageModel):
 
     def look_up(self, word: bytes, /) -> int:
         """The word's number in the file, where 0 is unknown."""
+
+class PackedModel(LanguageModel):
+    def __init__(
+        self,
+        order: int,
+        words: Keys,
+        is_context: NDArray[np.uint32],
+        fanouts: tuple[NDArray[np.uint8], NDArray[np.uint8]],
+        backoffs: tuple[NDArray[np.uint8], NDArray[np.uint8]],
+        backoff_levels: NDArray[np.float32],
+        keys: tuple[NDArray[np.uint8], NDArray[np.uint8]],
+        scores: tuple[NDArray[np.uint8], NDArray[np.uint8]],
+        score_levels: NDArray[np.float32],
+        /,
+    ) -> None:
+        """A pair of arrays is a column: each run's width, and the bits. The first two columns have
+        a number for each context, the empty one first; the others have one for each n-gram.
+        """
 
 class Sieve:
     def __init__(self, ids: Keys, offsets: Ints, /) -> None: ...

@@ -5,9 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from moses_ext.arrays import Floats, Ints, Keys
+from moses_ext.arrays import Floats, Ints, Keys, Mask
 
 MAX_GAPS: int
+#: Of coded lines: the bits of a state's range, the lines of a block, and the tokens of a field.
+PRECISION: int
+BLOCK_LINES: int
+MAX_TOKENS: int
 
 def last_group_start(text: bytes, skipped: int, /) -> int:
     """Where the last run of lines starts that agree in the field after the first ``skipped``."""
@@ -55,3 +59,29 @@ def parse_numbers(
 
 def parse_named(text: bytes, fields: NDArray[np.uint32], names: Sequence[str], /) -> Floats:
     """[rows, names]: cdec's features, 0 where a rule lacks one."""
+
+def encode_blocks(
+    arcs: NDArray[np.uint32], taken: NDArray[np.uint32], bounds: Ints, /
+) -> tuple[NDArray[np.uint8], NDArray[np.uint32]]:
+    """The bytes for the arcs that are ``taken`` between each two bounds, and each block's size.
+
+    ``arcs`` is [arcs, 4]: the start and size of a share of the range, a token, and the next state.
+    """
+
+class CodedLines:
+    """Whatever its arrays hold, it reads only inside them, or raises ValueError or IndexError."""
+
+    def __init__(
+        self,
+        data: NDArray[np.uint8],
+        bounds: Ints,
+        fields: int,
+        arcs: NDArray[np.uint32],
+        firsts: Ints,
+        spellings: bytes,
+        /,
+    ) -> None:
+        """``firsts`` bound each state's arcs. ``spellings`` has a line for each token."""
+
+    def read(self, blocks: Ints, wanted: Mask, layouts: Sequence[Sequence[int]], /) -> list[bytes]:
+        """For each layout, those fields of the blocks' ``wanted`` lines. Field -1 is empty."""

@@ -28,6 +28,7 @@ from moses_ext.memory import allowance, release_freed_memory
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.moses.switches import DriverSwitches
 from moses_ext.model.nbest import NBestList, parse_nbest
+from moses_ext.model.packed.ini import PackedIni
 from moses_ext.model.protocol import Model, Weights
 from moses_ext.model.subsets import all_tables
 from moses_ext.model.tables.passes import table_stage
@@ -194,7 +195,8 @@ class EmbeddedDecoder:
         self._language_models = [held for held in self._language_models if held.path in paths]
         try:
             if not workers.remote:
-                with table_stage("Loading the model", all_tables(ini)) as advance:
+                tables = [] if isinstance(ini, PackedIni) else all_tables(ini)
+                with table_stage("Loading the model", tables) as advance:
                     self._language_models = _worth_holding(source.load(workers, advance))
             yield _Loaded(source, self._switches, workers, ALL_ROWS.mask)
         finally:

@@ -22,6 +22,7 @@ from moses_ext.io.inputs import StrPath, file_size, require_readable
 from moses_ext.model.arpa import NGrams, read_arpa, read_checked_arpa
 from moses_ext.model.kenlm_binary import GIVE_ARPA, KenlmBinary, is_binary
 from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.packed.ini import PackedIni
 from moses_ext.model.protocol import Model
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.parallel import ahead, interruptible
@@ -63,7 +64,7 @@ class LanguageModel:
         return lines.ids[starts + 1], lines.ids[starts + 2]
 
 
-def _files(model: Model) -> dict[str, tuple[Path, int | None]]:
+def language_model_files(model: Model) -> dict[str, tuple[Path, int | None]]:
     """SRILM and IRSTLM use no more of a file than the ini's ``order``. KenLM uses it all."""
     orders = {}
     if isinstance(model, MosesIni):
@@ -75,9 +76,11 @@ def _files(model: Model) -> dict[str, tuple[Path, int | None]]:
 def load_language_models(
     model: Model, names: Collection[str] | None = None
 ) -> dict[str, LanguageModel]:
+    if isinstance(model, PackedIni):
+        return {name: LanguageModel(model.path, own) for name, own in model.tries.items()}
     return {
         name: load_language_model(*file)
-        for name, file in _files(model).items()
+        for name, file in language_model_files(model).items()
         if names is None or name in names
     }
 
@@ -88,7 +91,7 @@ def preloading(model: Model) -> Iterator[None]:
 
     A fault is dropped here, since that caller will meet it again. So a pipe is left alone.
     """
-    files = [file for file in _files(model).values() if file_size(file[0])]
+    files = [file for file in language_model_files(model).values() if file_size(file[0])]
     pool, unwanted = ThreadPoolExecutor(1), threading.Event()
     held = [pool.submit(_shared, *file, unwanted) for file in files]
     try:
@@ -152,7 +155,7 @@ def _require_order(path: Path, order: int) -> None:
         raise InputError(path, cause, "Use a model of a lower order.")
 
 
-def _parsed(path: Path, order: int | None) -> Iterator[tuple[NGrams, decoder.NGrams]]:
+def parsed_ngrams(path: Path, order: int | None) -> Iterator[tuple[NGrams, decoder.NGrams]]:
     for ngrams in read_checked_arpa(path):
         if order and ngrams.length > order:
             return
@@ -166,7 +169,7 @@ def _arpa(path: Path, order: int | None, unwanted: threading.Event) -> decoder.A
     model = None
     counts: tuple[int, ...] = ()
     found: Counter[int] = Counter()
-    size, pieces = file_size(path) or 0, _parsed(path, order)
+    size, pieces = file_size(path) or 0, parsed_ngrams(path, order)
     for ngrams, parsed in ahead(pieces) if size else pieces:
         if unwanted.is_set():
             raise CancelledError
@@ -177,14 +180,19 @@ def _arpa(path: Path, order: int | None, unwanted: threading.Event) -> decoder.A
             model = interruptible(decoder.ArpaModel)(expected)
         with _naming_bad_lines(path, ngrams):
             found[ngrams.length] += model.add(parsed)
+    check_counts(path, counts, found)
+    assert model is not None
+    interruptible(model.finish)()
+    return model
+
+
+def check_counts(path: Path, counts: tuple[int, ...], found: Counter[int]) -> None:
     for length, count in enumerate(counts, 1):
         if found[length] != count:
             cause = f"it has {found[length]:,} {length}-grams, but its header says {count:,}"
             raise InputError(path, cause, "Build or copy the model again.")
-    if model is None:
+    if not counts:
         raise InputError(path, "it has no n-grams", "Build or copy the model again.")
-    interruptible(model.finish)()
-    return model
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -23,7 +23,9 @@ from moses_ext.decoding.features import (
 from moses_ext.decoding.language_model import load_language_models
 from moses_ext.decoding.settings import DEFAULT_CHART_SPAN, UNLIMITED, read_settings, unsupported
 from moses_ext.io.inputs import require_readable
+from moses_ext.model.moses.feature import Feature
 from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.packed.ini import PackedIni
 from moses_ext.model.tables.blocks import Block, Field
 from moses_ext.model.tables.passes import map_blocks
 from moses_ext.model.tables.phrases import Phrases
@@ -116,15 +118,18 @@ class ResidentModel:
         for columns in map(reordering_columns, reorderings):
             lines.add_reordering(max(columns) + 1, columns)
 
-        sieve = None
+        words = sieve = None
         if sentences is not None:
             words = Phrases.of([b"<s> %s </s>" % line for line in settings.words_of(sentences)])
             sieve = decoder.Sieve(words.ids, words.offsets)
         only_model = self.weighed(ini)[0] if fixed else None
-        for index, feature in enumerate(weighted.feature for weighted in tables):
-            if feature in mapped:
-                add = partial(self._add, index, rows, sieve, only_model)
-                list(map_blocks(add, ini.table(feature), workers, advance))
+        used = {i: table.feature for i, table in enumerate(tables) if table.feature in mapped}
+        if isinstance(ini, PackedIni):
+            self._add_packed(ini, used, workers, words, sieve, only_model)
+            return
+        for index, feature in used.items():
+            add = partial(self._add, index, rows, sieve, only_model)
+            list(map_blocks(add, ini.table(feature), workers, advance))
         interruptible(lines.index)()
         # A model that is loaded whole has every line checked, and markup can ask for any pair.
         only_known = (sieve or rows.places) and not settings.marks_phrases
@@ -133,6 +138,31 @@ class ResidentModel:
             table = replace(ini.table(feature), score_count=max(reordering_columns(feature)) + 1)
             for found in map_blocks(orientations, table, workers, advance):
                 lines.add_orientations(index, *found)
+
+    def _add_packed(
+        self,
+        ini: PackedIni,
+        tables: Mapping[int, Feature],
+        workers: Workers,
+        words: Phrases | None,
+        sieve: decoder.Sieve | None,
+        only_model: decoder.Model | None,
+    ) -> None:
+        def sift(sources: bytes) -> Mask:
+            return _sifted(Block(ini.table(tables[min(tables)]), sources), sieve)
+
+        def add(table: int, blocks: list[Block]) -> list[tuple[Keys, Keys, Floats]]:
+            self._add(table, ALL_ROWS, None, only_model, blocks[0])
+            return [_orientations(None, None, block) for block in blocks[1:]]
+
+        orientations: list[list[tuple[Keys, Keys, Floats]]] = []
+        for index, feature in tables.items():
+            orientations += ini.map_blocks(partial(add, index), feature, workers, words, sift)
+        self._lines.index()
+        with ini.container.reading():
+            for found in orientations:
+                for index, own in enumerate(found):
+                    self._lines.add_orientations(index, *own)
 
     def _add(
         self,

@@ -14,6 +14,7 @@ from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import as_lines, normalise_sentence
 from moses_ext.model.load import as_model
 from moses_ext.model.moses.ini import require_moses_ini
+from moses_ext.model.packed.ini import PackedIni
 from moses_ext.model.protocol import Model
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import InputCheck
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 #: Raw text may have a page on a line, and the search's work grows faster than a line's length.
 _LONGEST_PIECE = 200
+#: A packed model's lines are decoded for so many sentences at a time, which bounds the memory.
+_PACKED_SENTENCES = 400
 _BREAKS = frozenset(".?!。？！।؟"), frozenset(",;:，；、،")
 
 
@@ -42,10 +45,10 @@ def _pieces(words: list[str]) -> Iterator[bytes]:
 class Translator:
     """Translates with the embedded decoder. Threads may share one.
 
-    ``model`` is a ``moses.ini`` or a loaded model, and ``flags`` are Moses' switches. If it has a
-    recipe, or is ``given`` one, it takes and gives raw text, unless that is ``pretokenised``.
-    Otherwise text must be tokenised and cased as the training text was. A warning is logged if it
-    seems not to be, unless ``pretokenised`` says that it is.
+    ``model`` is a ``moses.ini``, a packed file or a loaded model, and ``flags`` are Moses'
+    switches. If it has a recipe, or is ``given`` one, it takes and gives raw text, unless that is
+    ``pretokenised``. Otherwise text must be tokenised and cased as the training text was. A warning
+    is logged if it seems not to be, unless ``pretokenised`` says that it is.
     """
 
     def __init__(
@@ -62,8 +65,8 @@ class Translator:
         if self._recipe:  # Now, so that the first sentence neither waits nor finds one missing.
             tokeniser(self._recipe.source.language)
             tokeniser(self._recipe.target.language)
-        self._workers = Workers(threads)
-        self._searcher = Searcher(ResidentModel(ini, self._workers, fixed=True), ini)
+        self._ini, self._workers = ini, Workers(threads)
+        self._searcher = self._load([] if isinstance(ini, PackedIni) else None)
         self._check = None if pretokenised or self._recipe else InputCheck(ini, "the input")
 
     @overload
@@ -96,6 +99,15 @@ class Translator:
     def _search(self, sentences: list[bytes]) -> Generator[str, None, None]:
         if self._check:
             self._check(sentences)
-        with closing(self._searcher.translate(sentences, self._workers)) as outputs:
-            for output in outputs:
-                yield from (line.decode("utf-8", "surrogateescape") for line in best_lines(output))
+        packed = isinstance(self._ini, PackedIni)
+        size = _PACKED_SENTENCES if packed else len(sentences) + 1
+        for start in range(0, len(sentences), size):
+            some = sentences[start : start + size]
+            searcher = self._load(some) if packed else self._searcher
+            with closing(searcher.translate(some, self._workers, start)) as outputs:
+                for line in (line for output in outputs for line in best_lines(output)):
+                    yield line.decode("utf-8", "surrogateescape")
+            del searcher  # Before the next one takes its room.
+
+    def _load(self, sentences: list[bytes] | None) -> Searcher:
+        return Searcher(ResidentModel(self._ini, self._workers, sentences, fixed=True), self._ini)

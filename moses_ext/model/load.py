@@ -9,6 +9,8 @@ from moses_ext.errors import BadValueError, UsageError
 from moses_ext.io.inputs import StrPath, file_size, read_lines
 from moses_ext.model.cdec.ini import CdecIni, read_cdec_ini
 from moses_ext.model.moses.ini import MosesIni, read_moses_ini
+from moses_ext.model.packed.container import is_packed
+from moses_ext.model.packed.ini import PackedIni
 from moses_ext.model.protocol import Model
 
 
@@ -19,7 +21,9 @@ def _is_cdec_ini(path: StrPath) -> bool:
 
 
 def load_model(path: StrPath, weights: StrPath | None = None) -> Model:
-    """Read a ``moses.ini``, or a ``cdec.ini`` and its ``weights``. No table is opened yet."""
+    """Read a ``moses.ini``, a packed file, or a ``cdec.ini`` and its ``weights``."""
+    if weights is None and is_packed(path):
+        return PackedIni.read(path)
     # A pipe can be read only once, and has nothing beside it: there, ``weights`` tell the kind.
     piped = file_size(path) is None
     for_cdec = weights is not None if piped else _is_cdec_ini(path)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
-from functools import partial
 
 from moses_ext.arrays import Ints, Mask
+from moses_ext.decoding.load import loaded
 from moses_ext.decoding.protocol import LoadedModel, Search
 from moses_ext.errors import InputError, UsageError
 from moses_ext.io.inputs import StrPath
@@ -70,16 +70,29 @@ class Evaluator:
     @lazy
     def before(self) -> Ints:
         """The full model's BLEU statistics, a row for each sentence."""
-        return self._statistics(self._full, {}, "before")
+        return self.statistics(self._full, {}, when="before")
 
-    def after(self, kept: Mask) -> Callable[[Weights], Ints]:
-        """The pruned model's, under any changes to its weights, until another is asked for."""
-        return partial(self._statistics, self._full.only(kept), when="after")
+    def only(self, kept: Mask) -> LoadedModel:
+        """The model with these rows, until another is asked for."""
+        return self._full.only(kept)
 
-    def _statistics(self, model: LoadedModel, weights: Weights, when: str) -> Ints:
+    def loaded(self, other: Model) -> AbstractContextManager[LoadedModel]:
+        model = to_be_scored(other, self.dev.translations)
+        return loaded(self._decoder, model, self.dev.sentences, self._evidence.workers)
+
+    def statistics(
+        self,
+        model: LoadedModel,
+        weights: Weights,
+        search: Search = Search.CONFIGURED,
+        when: str = "after",
+    ) -> Ints:
+        """``weights`` are changes to the model's own."""
         sentences = self.dev.sentences
         with stage(f"Translating the dev set {when} pruning", len(sentences)) as advance:
-            lists = model.translate(sentences, weights=weights or None, advance=advance)
+            lists = model.translate(
+                sentences, weights=weights or None, search=search, advance=advance
+            )
         return self.dev.references.statistics(lists.best(len(sentences)))
 
     def require_fit_to_steer(self) -> None:
@@ -91,9 +104,8 @@ class Evaluator:
                 "and that both are tokenised and cased as the training text is."
             )
 
-    def retuned(self, kept: Mask, settings: Settings) -> Weights:
+    def retuned(self, ready: LoadedModel, settings: Settings) -> Weights:
         text, workers = (self.dev.sentences, self.dev.translations), self._evidence.workers
-        ready = self._full.only(kept)
         with scratch_folder(workers.scratch) as folder:
             tuned = tune(self._model, self._decoder, *text, folder, settings, workers, ready=ready)
         return tuned.weights

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 from moses_ext.arrays import Mask
+from moses_ext.decoding.protocol import LoadedModel
 from moses_ext.errors import UsageError
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.metrics.bleu import paired_bootstrap
@@ -20,6 +21,7 @@ from moses_ext.pruning.evaluation import DevSet, Evaluator
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.held_out import HeldOut
 from moses_ext.pruning.length import WordPenalty, match_length
+from moses_ext.pruning.ngrams.language_models import check_language_models, prune_language_models
 from moses_ext.pruning.report import Report, Samples, bleu_report
 from moses_ext.pruning.selection.budget import Budget
 from moses_ext.pruning.selection.max_loss import Curves
@@ -48,6 +50,7 @@ class Request:
     #: Whether the tables get an ini. Only then can a loss be estimated, or a weight corrected.
     with_ini: bool = False
     keep_weights: bool = False
+    keep_lm: Budget | None = None
 
     def __post_init__(self) -> None:
         if self.keep and self.max_loss is not None:
@@ -71,7 +74,7 @@ class Pruned(NamedTuple):
 
 
 def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pruned:
-    """Decide which rows stay, and write the tables that ``paths`` names."""
+    """Decide which rows stay, and write the tables and language models that ``paths`` names."""
     measures: Report = dict.fromkeys(["bleu", "choice", "curves", "estimate", "word_penalty"])
     weights: Weights = {}
     with ExitStack() as stack:
@@ -79,28 +82,54 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
         request.vote.check(evidence)
         if request.keep:
             check_budget(request.keep, evidence.columns, request.vote.keep_words)
+        if request.keep_lm:
+            check_language_models(evidence.need_model("--keep-lm"))
         if evaluator and (request.retune or request.max_loss is not None):
             evaluator.require_fit_to_steer()
         decision = _decide(evidence, request, evaluator, measures)
         measures["top_up_lines"] = decision.added if isinstance(decision, ToppedUp) else 0
+        samples = Samples(evidence, decision)
+        tables = write_tables(evidence, decision.kept, paths, samples.note)
+        measures["samples"], measures["language_models"] = samples.report(), []
         # A budget's size is the user's choice, and its ranking suits the weights as they are: on
         # dev sets, correcting them costs BLEU.
         checked = request.with_ini and request.vote.unnamed and not request.budgeted
         penalty = WordPenalty.of(evidence) if checked and not request.keep_weights else None
-        if evaluator and request.retune:
-            weights = evaluator.retuned(decision.kept, request.retune)
-            bleu = bleu_report(evaluator.before, evaluator.after(decision.kept)(weights))
-            measures["bleu"] = bleu | {"retuned": True}
-        elif evaluator:
-            correction = match_length(penalty, evaluator.before, evaluator.after(decision.kept))
-            weights, after, measures["word_penalty"] = correction
-            measures["bleu"] = bleu_report(evaluator.before, after) | {"retuned": False}
-    samples = Samples(evidence, decision)
-    tables = write_tables(evidence, decision.kept, paths, samples.note)
-    measures["samples"] = samples.report()
+        small = None
+        if request.keep_lm:
+            small = evidence.need_model("--keep-lm").with_tables(
+                {k: t.path for k, t in tables.items()}
+            )
+            small, measures["language_models"] = prune_language_models(
+                small, request.keep_lm, paths
+            )
+        if evaluator:
+            ready = evaluator.loaded(small) if small else nullcontext(evaluator.only(decision.kept))
+            with ready as model:
+                weights = _on_dev_set(evaluator, model, request.retune, penalty, measures)
     if checked and not evaluator:
+        if small:
+            log.info("The loss is estimated for the tables alone. To count both, give a dev set")
         weights = _hold_out(evidence, decision.kept, tables, penalty, measures)
     return Pruned(decision, tables, weights, measures)
+
+
+def _on_dev_set(
+    evaluator: Evaluator,
+    small: LoadedModel,
+    retune: Settings | None,
+    penalty: WordPenalty | None,
+    measures: Report,
+) -> Weights:
+    """Measure the loss, after tuning or under the corrected ``penalty``."""
+    if retune:
+        weights = evaluator.retuned(small, retune)
+        after = evaluator.statistics(small, weights)
+    else:
+        correction = match_length(penalty, evaluator.before, partial(evaluator.statistics, small))
+        weights, after, measures["word_penalty"] = correction
+    measures["bleu"] = bleu_report(evaluator.before, after) | {"retuned": bool(retune)}
+    return weights
 
 
 def _hold_out(

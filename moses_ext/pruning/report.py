@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from moses_ext import __version__, memory
 from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.metrics.bleu import corpus_bleu, paired_bootstrap
+from moses_ext.model.protocol import Model
 from moses_ext.model.subsets import Written, all_tables
 from moses_ext.model.tables.blocks import Block, Field, read_blocks
 from moses_ext.model.tables.scores import describe_column
@@ -175,6 +177,20 @@ def bleu_report(before: Ints, after: Ints) -> Report:
         "before": corpus_bleu(before).score,
         "after": corpus_bleu(after).score,
         "change_interval": [difference.low, difference.high],
+    }
+
+
+def stored_sizes(model: Model, written: Mapping[str, Path]) -> Report:
+    """Of all the model's files, before and after some features got the ``written`` ones."""
+    paths = {table.name: table.path for table in all_tables(model)} | model.language_models()
+    before = {path: path.stat().st_size for path in model.files()}
+    after = {path: size for path, size in before.items() if path not in map(paths.get, written)}
+    after |= {path: path.stat().st_size for path in written.values()}
+    models = {written.get(name, path) for name, path in model.language_models().items()}
+    return {
+        "before": sum(before.values()),
+        "after": sum(after.values()),
+        "language_models": sum(after.get(path, 0) for path in models),
     }
 
 

@@ -35,25 +35,40 @@ def table_paths(model: Model, folder: StrPath) -> dict[str, Path]:
     """``phrase-table.gz`` and the like, by feature name; further tables of a kind are numbered."""
     stems = {table.name: _STEMS[table.syntax] for table in model.translation_tables()}
     stems |= {table.name: "reordering-table" for table in model.reordering_tables()}
+    return numbered_paths(stems, folder, ".gz")
+
+
+def numbered_paths(stems: Mapping[str, str], folder: StrPath, suffix: str) -> dict[str, Path]:
     seen: Counter[str] = Counter()
     paths = {}
     for feature, stem in stems.items():
-        paths[feature] = Path(folder, f"{stem}.{seen[stem]}.gz" if seen[stem] else f"{stem}.gz")
+        paths[feature] = Path(
+            folder, f"{stem}.{seen[stem]}{suffix}" if seen[stem] else stem + suffix
+        )
         seen[stem] += 1
     return paths
 
 
-def check_destination(model: Model, folder: StrPath) -> None:
+def language_model_paths(model: Model, folder: StrPath) -> dict[str, Path]:
+    return numbered_paths(dict.fromkeys(model.language_models(), "lm"), folder, ".arpa.gz")
+
+
+def check_destination(model: Model, folder: StrPath, *, with_lm: bool = False) -> None:
     """Refuse now what would replace an input, or leave a model that cannot run."""
     ini = Path(folder, model.file_name)
-    tables = table_paths(model, folder).values()
+    tables = [*table_paths(model, folder).values()]
+    tables += language_model_paths(model, folder).values() if with_lm else ()
     protect_inputs([ini, weights_beside(ini), *tables], model.files())
     language_models = model.language_models().values()
     for path in language_models:
         require_readable(path)
-    if "\n" in str(ini.absolute()):
+    check_nameable(folder, *() if with_lm else language_models)
+
+
+def check_nameable(folder: StrPath, *others: Path) -> None:
+    if "\n" in str(Path(folder).absolute()):
         raise UsageError(f"an ini cannot name {str(folder)!r}. Choose a name without a line break.")
-    for path in (Path(folder), *language_models):
+    for path in (Path(folder), *others):
         if not moses_can_read(path):
             log.warning("Moses cannot read a path with a space or # in it, as %s has.", path)
 
@@ -85,6 +100,7 @@ def save_ini(
     weights: Weights,
     *,
     tuned: bool = False,
+    with_lm: bool = False,
 ) -> None:
     """An ini that names the tables where they will be once they leave ``staging``.
 
@@ -95,6 +111,8 @@ def save_ini(
     assert model is not None
     model = model.with_flags(flags, effort=tuned).with_weights(weights)
     final = {feature: staging.parent / table.path.name for feature, table in tables.items()}
+    if with_lm:
+        model = model.with_language_models(language_model_paths(model, staging.parent))
     comment = f"{model.path.absolute()}, pruned by moses-ext {__version__}"
     model.with_tables(final).save(staging / model.file_name, comment, staging.parent)
 

@@ -5,6 +5,7 @@ from itertools import islice
 import pytest
 import sacrebleu
 
+from moses_ext import Translator
 from moses_ext.wrappers.cli import main as cli
 from moses_ext.wrappers.demo import text
 from moses_ext.wrappers.demo.text import Pair, installed_pairs, write_split
@@ -41,7 +42,7 @@ def test_no_sentence_of_the_real_text_occurs_twice(tmp_path):
 def short_demo(monkeypatch, capsys):
     pairs = list(islice(installed_pairs(), 0, None, 24))
     monkeypatch.setattr(text, "installed_pairs", lambda: pairs)
-    monkeypatch.setattr("moses_ext.wrappers.cli.commands.demo._hush", lambda: None)
+    monkeypatch.setattr("moses_ext.wrappers.demo.command._hush", lambda: None)
 
     def demo(folder):
         cli.main(["demo", str(folder)])
@@ -69,6 +70,9 @@ def test_prints_true_figures_and_runs_again(short_demo, tmp_path):
         assert figures(output, "Test BLEU")[row][1] == round(bleu.score, 1)
 
     assert "Dev BLEU" in (folder / "pruned/report.html").read_text()
+
+    typed, shown = re.search(r"typed +(.*)\n +English (.*)", output).groups()
+    assert Translator(folder / "fr-en.pack").translate(typed) == shown != typed
 
     notes = folder / "pruned" / "notes.txt"
     notes.write_text("mine")

@@ -33,9 +33,9 @@ from moses_ext.pruning.prune import Request
 from moses_ext.pruning.prune import prune as prune_tables
 from moses_ext.pruning.raw_text import prepared_corpus, prepared_dev_set
 from moses_ext.pruning.recipes import choose_vote
-from moses_ext.pruning.report import Report, model_report
+from moses_ext.pruning.report import Report, model_report, stored_sizes
 from moses_ext.pruning.selection.budget import Budget
-from moses_ext.pruning.writing import check_destination, save_ini, table_paths
+from moses_ext.pruning.writing import check_destination, language_model_paths, save_ini, table_paths
 from moses_ext.text.recipe import Given, recipe_of, with_recipe
 from moses_ext.tuning.settings import Settings
 from moses_ext.values import byte_size, number, one_of, shell_words, whole_number
@@ -58,6 +58,7 @@ def prune(
     cache: StrPath | None = None,
     cache_files: int | None = None,
     keep: str | int | None = None,
+    keep_lm: str | int | None = None,
     max_loss: float | None = None,
     by: str | Criterion | Sequence[str | Criterion] | None = None,
     quorum: int | None = None,
@@ -125,6 +126,7 @@ def prune(
         curves,
         with_ini=True,
         keep_weights=bool(keep_weights),
+        keep_lm=None if keep_lm is None else Budget.parse(str(keep_lm)),
     )
     workers, binarised = _workers(threads), {}
     if texts := [text_table] if isinstance(text_table, str) else text_table:
@@ -141,6 +143,7 @@ def prune(
         "text_table": tuple(texts or ()),
         "score_column": score_column,
         "keep": keep,
+        "keep_lm": keep_lm,
         "max_loss": max_loss,
         "by": tuple(one if isinstance(one, str) else one.name for one in criteria),
         "quorum": quorum,
@@ -174,16 +177,19 @@ def prune(
         _parsed("score_column", score_column, whole_number(0)),
     )
     ini = evidence.need_model("pruning")
-    check_destination(ini, out)
+    check_destination(ini, out, with_lm=(with_lm := keep_lm is not None))
     size = _parsed("memory", memory, byte_size)
     with staged_folder(out, ini.file_name) as staging, budget(size, Path(out)):
-        pruned = prune_tables(evidence, request, table_paths(ini, staging))
+        models = language_model_paths(ini, staging) if with_lm else {}
+        pruned = prune_tables(evidence, request, table_paths(ini, staging) | models)
         with stage("Reporting"):
             report = model_report(evidence, pruned.decision, pruned.tables)
+            written = {name: table.path for name, table in pruned.tables.items()}
+            report["stored_bytes"] = stored_sizes(ini, written | models)
             report |= {**pruned.measures, "settings": _recorded(asked)}
             write_json(staging / "report.json", report)
             write_report(staging / "report.html", report)
-        save_ini(evidence, pruned.tables, staging, pruned.weights, tuned=retune)
+        save_ini(evidence, pruned.tables, staging, pruned.weights, tuned=retune, with_lm=with_lm)
     for name, feature in binarised.items():
         if name in pruned.tables:
             text = Path(out, pruned.tables[name].path.name).absolute()

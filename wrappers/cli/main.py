@@ -17,6 +17,8 @@ COMMANDS = {
     "train": "build a model from parallel text",
     "tune": "tune a model's weights by ensemble MERT",
     "translate": "translate text, line by line as it arrives",
+    "pack": "store a whole model in one small file",
+    "unpack": "turn that file back into a Moses folder",
     "convert": "convert a hierarchical model between Moses and cdec",
     "repoint": "make a moved or copied model's ini name the files beside it",
     "evaluate": "translate a test set with a model, and score it",
@@ -29,7 +31,8 @@ COMMANDS = {
 
 
 def _module(command: str) -> ModuleType:
-    return importlib.import_module(f"moses_ext.wrappers.cli.commands.{command.replace('-', '_')}")
+    home = "demo.command" if command == "demo" else f"cli.commands.{command.replace('-', '_')}"
+    return importlib.import_module(f"moses_ext.wrappers.{home}")
 
 
 def command_parser(command: str, program: str | None = None) -> argparse.ArgumentParser:

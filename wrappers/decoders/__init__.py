@@ -14,6 +14,8 @@ from moses_ext.errors import UsageError
 from moses_ext.io.inputs import StrPath
 from moses_ext.model.cdec.ini import CdecIni
 from moses_ext.model.load import as_model
+from moses_ext.model.packed.container import only_translates
+from moses_ext.model.packed.ini import PackedIni
 from moses_ext.model.protocol import Model
 from moses_ext.parallel import Workers
 from moses_ext.values import shell_words
@@ -39,6 +41,8 @@ def open_decoder(
     for_cdec = isinstance(model, CdecIni)
     if name.startswith("moses") if for_cdec else name == "cdec":
         raise UsageError(f"{given} cannot read {model.path}. Run 'moses-ext convert' first.")
+    if isinstance(model, PackedIni) and (given or workers.remote):
+        raise only_translates(model.path)
     driver: Decoder
     if for_cdec:
         driver = CdecDriver(given or which("cdec"), flags, cores)

@@ -53,6 +53,9 @@ def _headlines(report: Report) -> Iterator[Headline]:
     yield Headline("Bytes kept", summary.share(after, before), sizes)
     before, after = report["lines"], report["kept_lines"]
     yield Headline("Lines kept", summary.share(after, before), f"{before:,} → {after:,}")
+    if stored := report.get("stored_bytes"):
+        was = f"on disk, language model included; it was {format_bytes(stored['before'])}"
+        yield Headline("Whole model", format_bytes(stored["after"]), was)
     if bleu := report["bleu"]:
         scores = f"{bleu['before']:.2f} → {bleu['after']:.2f}" + ", tuned on it" * bleu["retuned"]
         yield Headline("Dev BLEU", f"{bleu['after'] - bleu['before']:+.2f}", scores)

@@ -27,8 +27,8 @@ def columns(rows: Sequence[Sequence[str]], text_columns: int = 1) -> list[str]:
 
 
 def size_rows(report: Report) -> list[list[str]]:
-    rows = [["Table", "Lines before", "after", "Size before (uncompressed)", "after", "kept"]]
-    for table in report["tables"]:
+    rows = [["File", "Lines before", "after", "Size before (uncompressed)", "after", "kept"]]
+    for table in [*report["tables"], *report.get("language_models", ())]:
         before, after = table["before"], table["after"]
         lines = [f"{size['lines']:,}" for size in (before, after)]
         sizes = [format_bytes(size["bytes"]) for size in (before, after)]
@@ -114,8 +114,17 @@ def describe_estimate(estimate: Report) -> str:
     )
 
 
+def describe_stored_bytes(sizes: Report) -> str:
+    before, after, models = sizes["before"], sizes["after"], sizes["language_models"]
+    return (
+        f"The whole model takes {format_bytes(after)} on disk, and took {format_bytes(before)}; "
+        f"{share(models, after)} of it is language model."
+    )
+
+
 def bleu_notes(report: Report) -> list[str]:
     notes = {
+        "stored_bytes": describe_stored_bytes,
         "choice": describe_choice,
         "word_penalty": describe_word_penalty,
         "bleu": describe_bleu,

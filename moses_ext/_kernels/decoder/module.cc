@@ -115,6 +115,7 @@ NB_MODULE(decoder, module) {
   moses_ext::bind_language_models(module);
   moses_ext::bind_arpa(module);
   moses_ext::bind_model(module);
+  moses_ext::bind_packed(module);
   moses_ext::bind_sieve(module);
   moses_ext::bind_translator(module);
 }

@@ -3,6 +3,7 @@
 
 NB_MODULE(tables, module) {
   moses_ext::translate_bad_rows();
+  moses_ext::bind_coded_lines(module);
   moses_ext::bind_lines(module);
   moses_ext::bind_symbols(module);
   moses_ext::bind_numbers(module);

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from moses_ext import memory
 from moses_ext._kernels import pruning
-from moses_ext.arrays import Floats, Ints, Keys, Mask
+from moses_ext.arrays import Floats, Ints, Keys, Mask, SmallInts
 from moses_ext.io.sentences import in_chunks
 from moses_ext.lazy import lazy
 from moses_ext.model.tables.phrases import Phrases
@@ -157,3 +157,21 @@ class ScoreIndex:
     def best_splits(self, source: Phrases) -> Floats:
         """The greatest sum of values over the ways to split each source side."""
         return pruning.best_splits(self.kernel, source.ids, source.offsets)
+
+
+class RowIndex:
+    """The first row that has each key."""
+
+    #: Rows count down from here, as the bits of floats, which are in the same order.
+    _TOP = 0x7F000000
+
+    def __init__(self, keys: Keys) -> None:
+        values = memory.zeros(len(keys), np.int32)
+        for part in memory.parts(len(keys)):
+            values[part] = self._TOP - np.arange(part.start, part.stop)
+        self._index = ScoreIndex(keys, values.view(np.float32))
+
+    def look_up(self, keys: Keys) -> SmallInts:
+        """-1 for an absent key."""
+        found = self._index.look_up(keys).astype(np.float32)
+        return np.where(np.isnan(found), np.int32(-1), self._TOP - found.view(np.int32))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from moses_ext.arrays import Floats, Ints
 from moses_ext.pruning.criteria.base import Criterion, percent_option, sample_option
 from moses_ext.pruning.criteria.entropy import Entropy
 from moses_ext.pruning.criteria.relevance import Relevance
-from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.evidence import Evidence, Need
 from moses_ext.pruning.selection.shares import Selection, top_percent
 from moses_ext.pruning.usage.counting import (
     count_uses,
@@ -58,7 +59,7 @@ class Utility(Criterion):
     """
 
     name = "utility"
-    needs = ("source", "decoder", "target", "probabilities", "counts")
+    needs: ClassVar[tuple[Need, ...]] = ("source", "decoder", "target", "probabilities", "counts")
     for_budgets = True
 
     percent: float = percent_option(4.0)

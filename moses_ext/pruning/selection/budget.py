@@ -1,13 +1,19 @@
-"""A size that the pruned tables must fit."""
+"""A size that a part of a model must fit."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TypeVar
 
 from moses_ext.errors import UsageError, quoted
 from moses_ext.values import BYTE_UNITS
+
+Made = TypeVar("Made")
+
+_MOST_ATTEMPTS = 8
 
 
 @dataclass(frozen=True)
@@ -38,3 +44,32 @@ class Budget:
     def limit(self, total_bytes: int) -> int:
         """In lines or in bytes, as ``unit`` says."""
         return int(self.amount * total_bytes if self.unit == "share" else self.amount)
+
+
+def largest_within(
+    limit: int,
+    make: Callable[[int], tuple[Made, int]],
+    least: int,
+    most: int,
+    each: float,
+    tolerance: float = 0.003,
+) -> tuple[Made, int]:
+    """What ``make`` gives for the most lines that fit, or for the ``least``; and its size.
+
+    A size is known only once the thing is made, so this is a secant search, from a guess at the
+    size of ``each`` line. It leaves up to ``tolerance`` of the limit unused.
+    """
+    aim, best, last = limit * (1 - tolerance / 2), None, (0, 0)
+    for _ in range(_MOST_ATTEMPTS):
+        count = max(least, min(most, round(last[0] + (aim - last[1]) / each)))
+        made, size = make(count)
+        if size <= limit:
+            best, least = (made, size), count + 1
+        elif count == least:
+            return best or (made, size)
+        else:
+            most = count - 1
+        if least > most or limit * (1 - tolerance) <= size <= limit:
+            break
+        each, last = max((size - last[1]) / ((count - last[0]) or 1), each / 4), (count, size)
+    return best or make(least)

@@ -108,6 +108,10 @@ class Ranking:
         return int(self._columns.sizes.sum())
 
     @property
+    def least_lines(self) -> int:
+        return max(1, int(np.count_nonzero(self._reserved)))
+
+    @property
     def least_bytes(self) -> int:
         """The size of the smallest model that there can be."""
         sizes = self._columns.sizes

@@ -34,12 +34,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="keep only the N score files that were used last (default: 32)",
     )
-    size = parser.add_argument_group("budgets").add_mutually_exclusive_group()
+    budgets = parser.add_argument_group("budgets")
+    size = budgets.add_mutually_exclusive_group()
     size.add_argument(
         "--keep", metavar="SIZE", help="the best model within 2%%, 20MB or 50000 lines"
     )
     size.add_argument(
         "--max-loss", type=number(0, 100), metavar="BLEU", help="the smallest within this dev loss"
+    )
+    budgets.add_argument(
+        "--keep-lm", metavar="SIZE", help="prune the language model too, to a size as for --keep"
     )
     add_criteria(parser)
     group = parser.add_argument_group("decoding and evaluation")

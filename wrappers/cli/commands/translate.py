@@ -13,7 +13,7 @@ from moses_ext.wrappers.cli.arguments import add_threads
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", metavar="MODEL", help="the model's moses.ini")
+    add("model", metavar="MODEL", help="a moses.ini, or a packed file")
     add("--decoder-flags", type=shell_words, default=[], metavar="FLAGS", help="Moses' switches")
     add_threads(parser)
     recipe_flags.add_recipe(parser)

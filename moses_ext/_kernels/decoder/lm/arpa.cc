@@ -46,6 +46,13 @@ class NGrams {
   const Word *words(size_t line) const { return &words_[line * length]; }
   BadRow fault(size_t line, const char *kind) const { return {lines[line].row, kind, {}}; }
 
+  nb::tuple arrays() const {
+    std::vector<float> numbers;
+    for (const Line &line : lines) numbers.insert(numbers.end(), {line.score, line.backoff});
+    return nb::make_tuple(to_numpy(std::vector(words_), {lines.size(), length}),
+                          to_numpy(std::move(numbers), {lines.size(), 2}));
+  }
+
   const size_t length;
   std::vector<Line> lines;
 
@@ -223,7 +230,7 @@ class ArpaModel : public LanguageModel {
 void bind_arpa(nb::module_ &module) {
   nb::class_<NGrams>(module, "NGrams").def("__init__", [](NGrams *self, size_t length, const nb::bytes &text) {
     without_gil([&, lines = view(text)] { new (self) NGrams(length, lines); });
-  });
+  }).def("arrays", &NGrams::arrays);
   nb::class_<ArpaModel, LanguageModel>(module, "ArpaModel")
       .def(nb::init<const std::vector<size_t> &>(), nb::call_guard<nb::gil_scoped_release>())
       .def("add", &ArpaModel::add, nb::call_guard<nb::gil_scoped_release>())

@@ -130,5 +130,6 @@ class CachedModel {
 void bind_language_models(nb::module_ &module);
 void bind_arpa(nb::module_ &module);
 void bind_kenlm(nb::module_ &module);
+void bind_packed(nb::module_ &module);
 
 }  // namespace moses_ext

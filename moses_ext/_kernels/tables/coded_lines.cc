@@ -1,0 +1,173 @@
+// Lines of tokens in blocks, each of which is entropy-coded by itself with rANS (Duda 2013).
+//
+// The code is an automaton: a state has a share of the range for each token that can come next, and
+// the token names the next state. Each field of a line starts with what it keeps of the line before.
+#include <nanobind/stl/vector.h>
+
+#include <algorithm>
+#include <string>
+
+#include "tables/kernels.hh"
+
+namespace moses_ext {
+namespace {
+
+constexpr int kPrecision = 24, kGuideBits = 8;
+constexpr uint64_t kLowest = uint64_t(1) << 32;
+constexpr size_t kBlockLines = 32, kMaxTokens = 1000;
+constexpr uint32_t kEnd = ~uint32_t(0);
+
+struct Arc {
+  uint32_t start, share, token, next;
+};
+
+const Arc *as_arcs(const In<uint32_t> &arcs) { return reinterpret_cast<const Arc *>(arcs.data()); }
+
+// The coder starts from 0, not from kLowest, which saves four bytes in each block.
+nb::tuple encode_blocks(In<uint32_t> arcs, In<uint32_t> taken, In<int64_t> bounds) {
+  std::vector<uint8_t> data;
+  std::vector<uint32_t> sizes;
+  without_gil([&] {
+    for (size_t block = 1; block < bounds.size(); ++block) {
+      const size_t before = data.size(), first = bounds.data()[block - 1];
+      uint64_t x = 0;
+      for (size_t i = bounds.data()[block]; i-- > first;) {
+        require(i < taken.size() && taken.data()[i] < arcs.size() / 4, "no such arc");
+        const Arc &arc = as_arcs(arcs)[taken.data()[i]];
+        require(arc.share > 0, "an arc needs a share");
+        for (; x >= (kLowest >> kPrecision << 8) * arc.share; x >>= 8) data.push_back(x);
+        x = (x / arc.share << kPrecision) + x % arc.share + arc.start;
+      }
+      for (; x; x >>= 8) data.push_back(x);
+      std::reverse(data.begin() + before, data.end());
+      sizes.push_back(data.size() - before);
+    }
+  });
+  return nb::make_tuple(to_numpy(std::move(data)), to_numpy(std::move(sizes)));
+}
+
+class CodedLines {
+ public:
+  CodedLines(In<uint8_t> data, In<int64_t> bounds, size_t fields, In<uint32_t> arcs, In<int64_t> firsts,
+             const nb::bytes &spellings)
+      : data_(data), bounds_(bounds), arcs_(arcs), fields_(fields), spellings_(spellings) {
+    const int64_t *first = firsts.data();
+    require(fields && 2 * fields < firsts.size() && bounds.size(), "each field needs two states");
+    for (size_t state = 0; state + 1 < firsts.size(); ++state) {
+      int64_t at = first[state];
+      require(0 <= at && at < first[state + 1] && size_t(first[state + 1]) <= arcs.size() / 4, "no such arc");
+      for (uint32_t step = 0; step <= 1 << kGuideBits; ++step) {
+        while (at + 1 < first[state + 1] && as_arcs(arcs)[at + 1].start <= step << (kPrecision - kGuideBits)) ++at;
+        guide_.push_back(at);
+      }
+    }
+    const std::string_view text = view(spellings);
+    for (size_t start = 0, end; (end = text.find('\n', start)) != text.npos; start = end + 1)
+      tokens_.push_back(text.substr(start, end - start));
+  }
+
+  std::vector<nb::bytes> read(In<int64_t> blocks, In<bool> wanted, const std::vector<std::vector<int>> &layouts) const {
+    require(wanted.size() <= blocks.size() * kBlockLines, "each line needs a block");
+    size_t fields = 1;
+    for (const auto &layout : layouts)
+      for (int field : layout) {
+        require(field < int(fields_), "no such field");
+        if (field > 0) fields = fields_;
+      }
+    std::vector<std::string> texts(layouts.size());
+    without_gil([&] {
+      std::vector<Field> sources(kBlockLines), line(fields);
+      for (size_t done = 0; done < wanted.size(); done += kBlockLines) {
+        const bool *chosen = wanted.data() + done;
+        const size_t count = std::min(kBlockLines, wanted.size() - done);
+        size_t needed = count;
+        while (needed && !chosen[needed - 1]) --needed;
+        if (!needed) continue;
+        Stream stream = open(blocks.data()[done / kBlockLines]);
+        // A block's source sides come first, so that a search need decode no more of it.
+        for (size_t i = 0; i < count; ++i) {
+          next_field(stream, 0, i, line[0]);
+          if (chosen[i]) sources[i] = line[0];
+        }
+        for (size_t i = 0; i < needed; ++i) {
+          for (size_t field = 1; field < fields; ++field) next_field(stream, field, i, line[field]);
+          if (!chosen[i]) continue;
+          line[0].swap(sources[i]);
+          for (size_t j = 0; j < layouts.size(); ++j) print(line, layouts[j], texts[j]);
+        }
+      }
+    });
+    std::vector<nb::bytes> results;
+    for (std::string &text : texts) results.emplace_back(text.data(), text.size()), std::string().swap(text);
+    return results;
+  }
+
+ private:
+  using Field = std::vector<const Arc *>;
+  struct Stream {
+    const uint8_t *at, *end;
+    uint64_t x = 0;
+  };
+
+  Stream open(size_t block) const {
+    require(block < bounds_.size() - 1, "no such block");
+    const size_t start = bounds_.data()[block], end = bounds_.data()[block + 1];
+    require(start <= end && end <= data_.size(), "a block must lie inside the data");
+    return {data_.data() + start, data_.data() + end};
+  }
+
+  const Arc *follow(Stream &stream, size_t state) const {
+    while (stream.x < kLowest && stream.at != stream.end) stream.x = stream.x << 8 | *stream.at++;
+    const uint32_t slot = stream.x & ((1 << kPrecision) - 1);
+    const size_t place = state * ((1 << kGuideBits) + 1) + (slot >> (kPrecision - kGuideBits));
+    require(place < guide_.size(), "no such state");
+    const Arc *arc = as_arcs(arcs_) + guide_[place];
+    for (uint32_t left = guide_[place + 1] - guide_[place] + 1; left > 1; left -= left / 2)
+      arc += arc[left / 2].start <= slot ? left / 2 : 0;
+    stream.x = arc->share * (stream.x >> kPrecision) + slot - arc->start;
+    return arc;
+  }
+
+  // State f says how much of field f stays: 0 for all, else one more than its tokens. State fields + f starts it.
+  void next_field(Stream &stream, size_t field, size_t line, Field &arcs) const {
+    const uint32_t kept = line ? follow(stream, field)->token : 1;
+    if (!kept) return;
+    arcs.resize(std::min<size_t>(kept - 1, arcs.size()));
+    for (uint32_t state = arcs.empty() ? fields_ + field : arcs.back()->next; state != kEnd;) {
+      require(arcs.size() < kMaxTokens, "a field must end");
+      state = arcs.emplace_back(follow(stream, state))->next;
+    }
+  }
+
+  void print(const std::vector<Field> &line, const std::vector<int> &layout, std::string &text) const {
+    for (const int &field : layout) {
+      if (&field != layout.data()) text += "||| ";
+      for (size_t i = 0; field >= 0 && i < line[field].size(); ++i)
+        if (const std::string_view token = tokens_.at(line[field][i]->token); !token.empty()) text.append(token) += ' ';
+    }
+    if (!text.empty() && text.back() == ' ') text.pop_back();
+    text += '\n';
+  }
+
+  const In<uint8_t> data_;
+  const In<int64_t> bounds_;
+  const In<uint32_t> arcs_;
+  const size_t fields_;
+  const nb::bytes spellings_;
+  std::vector<std::string_view> tokens_;
+  std::vector<uint32_t> guide_;  // For each state, the arcs at even steps through the range.
+};
+
+}  // namespace
+
+void bind_coded_lines(nb::module_ &module) {
+  module.attr("PRECISION") = kPrecision;
+  module.attr("BLOCK_LINES") = kBlockLines;
+  module.attr("MAX_TOKENS") = kMaxTokens;
+  module.def("encode_blocks", encode_blocks);
+  nb::class_<CodedLines>(module, "CodedLines")
+      .def(nb::init<In<uint8_t>, In<int64_t>, size_t, In<uint32_t>, In<int64_t>, const nb::bytes &>())
+      .def("read", &CodedLines::read);
+}
+
+}  // namespace moses_ext

@@ -1,0 +1,1 @@
+"""Storing a whole model in one small file. ``model/packed`` reads it."""

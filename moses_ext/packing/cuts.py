@@ -1,0 +1,97 @@
+"""The best tables, and the best language models, that pack into so many bytes."""
+
+from __future__ import annotations
+
+from functools import cache
+from itertools import accumulate, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from moses_ext.arrays import Keys
+from moses_ext.model.moses.ini import MosesIni, require_moses_ini
+from moses_ext.model.packed.container import Parts, size_of
+from moses_ext.model.subsets import all_tables, working_copy
+from moses_ext.model.tables.passes import table_stage
+from moses_ext.model.tables.phrases import Phrases
+from moses_ext.model.tables.rows import Rows
+from moses_ext.packing.language_models import pack_language_models
+from moses_ext.packing.pack import file_size_of, recipe_part
+from moses_ext.packing.tables import TablePacker
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.ngrams.language_models import LanguageModels
+from moses_ext.pruning.selection.budget import largest_within
+from moses_ext.pruning.selection.ranking import Ranking
+
+#: In ln p. Under a budget, the bytes that finer steps take buy more as lines.
+STEP = 0.25
+#: Packed bytes: fewer than any real model's, and usual ones.
+LEAST_LINE_BYTES, LEAST_NGRAM_BYTES = 4, 1
+_USUAL_LINE_BYTES, _USUAL_NGRAM_BYTES = 7.0, 2.2
+
+
+class Cuts:
+    """For files of about ``largest`` bytes at most. ``folder`` gets the lines that could fit."""
+
+    def __init__(
+        self,
+        evidence: Evidence,
+        ranking: Ranking,
+        ngrams: LanguageModels,
+        largest: int,
+        alignments: bool,
+        folder: Path,
+    ) -> None:
+        #: Its weights may be changed.
+        self.ini: MosesIni = require_moses_ini(evidence.model)
+        self._ranking, self._recipe = ranking, recipe_part(self.ini)
+        self._ngrams = ngrams
+        self._lines = max(ranking.least_lines, largest // LEAST_LINE_BYTES)
+        self._copied = ranking.within(self._lines, lines=True)
+        with table_stage("Setting the best lines aside", all_tables(self.ini)) as advance:
+            rows, workers = evidence.rows(self._copied), evidence.workers
+            copy, written = working_copy(self.ini, rows, folder, workers, advance)
+        counts = {table.name: int(written[table.name].kept.sum()) for table in evidence.tables}
+        bounds = pairwise(accumulate(counts.values(), initial=0))
+        self._places = {name: slice(*own) for name, own in zip(counts, bounds, strict=True)}
+        self._lines = sum(counts.values())
+        self._packer = TablePacker(require_moses_ini(copy), workers.local(), STEP, alignments)
+        self._best_lines = cache(self._pack_lines)
+
+    def _pack_lines(self, count: int) -> tuple[Parts, int]:
+        kept = self._ranking.within(count, lines=True)[self._copied]
+        parts = self._packer(Rows(self._places, kept))
+        return parts, size_of(parts)
+
+    def tables(self, size: float, tolerance: float) -> Parts:
+        bounds = self._ranking.least_lines, self._lines
+        return largest_within(int(size), self._best_lines, *bounds, _USUAL_LINE_BYTES, tolerance)[0]
+
+    def language_models(self, size: float, tables: Parts, tolerance: float) -> Parts:
+        """For these ``tables``. ``size`` is what they may add to the file."""
+        ngrams, before = self._ngrams.of_words(self._words(tables)), self.file_size(tables)
+
+        def packed(count: int) -> tuple[Parts, int]:
+            parts = pack_language_models(ngrams.best(count).fitted(), STEP)
+            return parts, self.file_size(tables | parts) - before
+
+        bounds = ngrams.least, len(ngrams)
+        return largest_within(int(size), packed, *bounds, _USUAL_NGRAM_BYTES, tolerance)[0]
+
+    def _words(self, tables: Parts) -> Keys | None:
+        """Those of both sides, which is near enough. Markup can bring in any word."""
+        texts = (part["spellings"].array().tobytes() for own in tables.values() for part in own)
+        return None if self.ini.text.xml else np.unique(Phrases.of_text(b"".join(texts)).ids)
+
+    def file_size(self, parts: Parts) -> int:
+        return file_size_of(self.ini, parts | self._recipe)
+
+    def model(self, size: float, table_share: float, tolerance: float) -> Parts:
+        """It exceeds ``size`` only if it is the smallest that there can be."""
+        tables = self.tables(table_share * size, max(tolerance, 0.05))
+        models = self.language_models(size - self.file_size(tables), tables, tolerance)
+        # If the language models are whole, or as small as can be, the tables make up for it.
+        if not 0 <= (left := size - self.file_size(tables | models)) <= 2 * tolerance * size:
+            tables = self.tables(size_of(tables) + left - tolerance * size, tolerance)
+            models = self.language_models(size - self.file_size(tables), tables, tolerance)
+        return tables | models | self._recipe

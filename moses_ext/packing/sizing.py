@@ -1,0 +1,149 @@
+"""Packing within a size: the bytes go to the tables and the language models by what each buys."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from moses_ext import memory
+from moses_ext.arrays import Floats
+from moses_ext.errors import UsageError
+from moses_ext.model.moses.ini import MosesIni, require_moses_ini
+from moses_ext.model.packed.container import Parts
+from moses_ext.packing.cuts import LEAST_LINE_BYTES, LEAST_NGRAM_BYTES, Cuts
+from moses_ext.packing.pack import file_size_of, whole_parts
+from moses_ext.packing.trials import USUAL_SHARE, Trials, table_share
+from moses_ext.progress import stage
+from moses_ext.pruning.criteria.base import Criterion
+from moses_ext.pruning.criteria.utility import Utility
+from moses_ext.pruning.evaluation import DevSet, Evaluator
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.ngrams.language_models import LanguageModels, read_language_models
+from moses_ext.pruning.recipes import choose_vote
+from moses_ext.pruning.report import Report, bleu_report
+from moses_ext.pruning.selection.ranking import Ranking
+from moses_ext.pruning.selection.words import reserved
+from moses_ext.tuning.settings import Settings
+from moses_ext.values import size_flag
+
+log = logging.getLogger(__name__)
+
+#: How much of the size may stay unused.
+_TOLERANCE = 0.003
+#: So many n-grams are candidates. Many may have words that the tables will not write.
+_NGRAMS_PER_BYTE = 1
+#: No real model's least size is more than this for each source word.
+_MOST_BYTES_PER_WORD = 40
+
+
+class _ExpectedUtility(Utility):
+    """Without the training text, a pair's count must stand for its uses."""
+
+    needs = ("probabilities", "counts")
+
+    def _uses(self, evidence: Evidence) -> Floats:
+        return memory.zeros(len(evidence.columns))
+
+
+class _ByModel(Utility):
+    """Scores that cost nothing."""
+
+    needs = ()
+
+    def score(self, evidence: Evidence) -> Floats:
+        return memory.computed(np.float64, evidence.columns.model_scores)
+
+
+@dataclass(frozen=True)
+class Request:
+    size: int
+    alignments: bool = False
+    #: The criteria that rank the tables' lines, if not the default's.
+    by: Sequence[str] | None = None
+    dev: DevSet | None = None
+    #: How to tune on it, if at all.
+    tuning: Settings | None = field(default_factory=Settings)
+
+
+class Sized(NamedTuple):
+    ini: MosesIni
+    parts: Parts
+    #: What the dev set showed.
+    measures: Report
+
+
+def _refuse_excess(size: int, found: int, margin: float) -> None:
+    if found > size:
+        raise UsageError(
+            "the size cannot be met: each word keeps an entry in the tables and in the language "
+            f"model. Ask for --size {size_flag(margin * found)} or more."
+        )
+
+
+def _packed_whole(evidence: Evidence, ngrams: int, request: Request) -> Parts | None:
+    if LEAST_LINE_BYTES * len(evidence.columns) + LEAST_NGRAM_BYTES * ngrams > request.size:
+        return None
+    ini = require_moses_ini(evidence.model)
+    parts = whole_parts(ini, evidence.workers, request.alignments)
+    return parts if file_size_of(ini, parts) <= request.size else None
+
+
+def _cuts(evidence: Evidence, request: Request, ngrams: LanguageModels, folder: Path) -> Cuts:
+    def cuts_by(by: Sequence[str | Criterion] | None, largest: int) -> Cuts:
+        vote = choose_vote(by, budgeted=True)
+        vote.check(evidence)
+        ranking = Ranking(vote, evidence, vote.voters(evidence))
+        return Cuts(evidence, ranking, ngrams, largest, request.alignments, folder)
+
+    # Refuse before the long work. The real ranking may give words longer entries.
+    if request.size < _MOST_BYTES_PER_WORD * (reserved(evidence.columns, True).sum() + 100):
+        least = cuts_by([_ByModel()], 0)
+        _refuse_excess(request.size, least.file_size(least.model(0, 0, 0)), 1.1)
+    return cuts_by(request.by or (None if evidence.corpus else [_ExpectedUtility()]), request.size)
+
+
+def _fitted(cuts: Cuts, size: int, share: float) -> Parts:
+    with stage("Packing"):
+        parts = cuts.model(size, share, _TOLERANCE)
+    _refuse_excess(size, cuts.file_size(parts), 1.05)
+    return parts
+
+
+def _by_trials(trials: Trials, request: Request) -> Sized:
+    cuts, evaluator, size = trials.cuts, trials.evaluator, request.size
+    probes = trials.probes(size)
+    parts = _fitted(cuts, size, share := table_share(probes))
+    curve = trials.curve(size, share, parts)
+    if request.tuning:
+        with trials.loaded(parts) as model:
+            cuts.ini = cuts.ini.with_weights(evaluator.retuned(model, request.tuning))
+        if cuts.file_size(parts) > size:  # The new weights are longer.
+            parts = _fitted(cuts, size, share)
+    with trials.loaded(parts) as model:
+        bleu = bleu_report(evaluator.before, evaluator.statistics(model, {}))
+    bleu["retuned"] = bool(request.tuning)
+    return Sized(cuts.ini, parts, {"probes": probes, "curve": curve, "bleu": bleu})
+
+
+def pack_within(evidence: Evidence, request: Request, folder: Path) -> Sized:
+    """``folder`` is for working files."""
+    ini = require_moses_ini(evidence.model)
+    with ExitStack() as stack:  # The full model leaves memory before the rest begins.
+        if evaluator := request.dev and Evaluator(evidence, request.dev, stack):
+            evaluator.require_fit_to_steer()
+    whole = read_language_models(ini)
+    if parts := _packed_whole(evidence, sum(map(len, whole.values())), request):
+        log.info("The whole model fits, so nothing is pruned or tuned")
+        return Sized(ini, parts, {})
+    ngrams = LanguageModels.of(ini, whole).best(_NGRAMS_PER_BYTE * request.size)
+    del whole
+    cuts = _cuts(evidence, request, ngrams, folder)
+    if evaluator:
+        return _by_trials(Trials(evaluator, cuts, folder / "trial"), request)
+    return Sized(ini, _fitted(cuts, request.size, USUAL_SHARE), {})

@@ -1,0 +1,188 @@
+"""Packing a model's tables, with each line's reordering scores beside its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from moses_ext import memory
+from moses_ext._kernels import tables
+from moses_ext.arrays import Floats, Keys
+from moses_ext.decoding.features import reordering_columns
+from moses_ext.io.sentences import split_words
+from moses_ext.lazy import lazy
+from moses_ext.model.moses.feature import REORDERING
+from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.packed.container import Part, Parts, deflated
+from moses_ext.model.packed.tables import source_anchors
+from moses_ext.model.tables.blocks import Block, Field
+from moses_ext.model.tables.indexes import RowIndex
+from moses_ext.model.tables.passes import map_blocks
+from moses_ext.model.tables.phrases import Phrases
+from moses_ext.model.tables.rows import ALL_ROWS, Rows
+from moses_ext.model.tables.table import Syntax, Table
+from moses_ext.packing.line_code import Tokens, encode_lines
+from moses_ext.packing.quantising import quantise
+from moses_ext.parallel import Workers, interruptible
+from moses_ext.progress import Advance, ignore
+
+#: Coding takes about a kilobyte for each line. Not by the memory budget, as the bytes depend on it.
+_SEGMENT_LINES = 1_000_000
+#: Moses' floor for a logarithm, which also stands for that of 0.
+_LOG_ZERO = -100
+#: A word that is more common than this gets its own code for the next.
+_TELLING_COUNT = 500
+
+
+def _logs(probabilities: Floats) -> NDArray[np.float32]:
+    return np.log(np.clip(probabilities, np.exp(_LOG_ZERO), 1e38)).astype(np.float32)
+
+
+def _keys(table: Table, block: Block) -> Keys:
+    return block.source.keys() if table.source_only else block.pair_keys
+
+
+class _Orientations:
+    """A reordering table's scores, by pair."""
+
+    def __init__(self, table: Table, workers: Workers, advance: Advance) -> None:
+        keys, logs = memory.Column(np.uint64), memory.Column(np.float32)
+        for own, scores in map_blocks(
+            lambda block: (_keys(table, block), _logs(block.scores)), table, workers, advance
+        ):
+            keys.extend(own)
+            logs.extend(scores)
+        # A pair that it lacks scores nothing, as in Moses. That is the last row, at -1.
+        logs.extend(np.zeros(table.score_count or 0))
+        self._table, self._logs = table, logs.finish().reshape(-1, table.score_count or 0)
+        # Of repeated pairs, the last counts.
+        self._index = RowIndex(keys.finish()[::-1])
+
+    def __call__(self, block: Block) -> NDArray[np.float32]:
+        from_end = self._index.look_up(_keys(self._table, block))
+        return self._logs[len(self._logs) - 2 - from_end]
+
+
+def _numbers(logs: NDArray[Any], step: float) -> Tokens:
+    """A token for each level of each column, so each score is coded given the one before."""
+    levels, codes = zip(*(quantise(column, step) for column in logs.T), strict=True)
+    firsts = [0, *accumulate(map(len, levels))]
+    spellings = [b"%.4g" % value for value in np.exp(np.concatenate(levels))]
+    final = np.arange(len(spellings)) >= firsts[-2]
+    tokens = np.stack(codes, axis=1) + np.array(firsts[:-1], np.int32)
+    return Tokens(tokens.ravel(), np.full(len(logs), len(levels)), spellings, final, ~final)
+
+
+def _phrases(block: Block, field: Field) -> Phrases:
+    """A field's words, whatever they mean."""
+    fields = np.zeros_like(block.fields)
+    fields[:, Field.SOURCE] = block.fields[:, field]
+    return Phrases(*tables.parse_sides(block.text, fields, Syntax.PHRASES)[0])
+
+
+def _words(block: Block, field: Field) -> Tokens:
+    """Token 0 ends the field. The rest are in alphabetical order, which deflates best."""
+    phrases = _phrases(block, field)
+    _, firsts, tokens = np.unique(phrases.ids, return_index=True, return_inverse=True)
+    rows = phrases.offsets.searchsorted(firsts, "right") - 1
+    places = zip(rows.tolist(), (firsts - phrases.offsets[rows]).tolist(), strict=True)
+    words = [split_words(block.field(row, field))[place] for row, place in places]
+    order = sorted(range(len(words)), key=words.__getitem__)
+    ids = np.insert(1 + np.argsort(order).astype(np.int32)[tokens], phrases.offsets[1:], 0)
+    counts, final = np.bincount(ids), np.arange(len(words) + 1) == 0
+    spellings = [b"", *map(words.__getitem__, order)]
+    return Tokens(ids, phrases.lengths + 1, spellings, final, (counts > _TELLING_COUNT) & ~final)
+
+
+def _nothing(block: Block) -> Tokens:
+    final = np.ones(1, np.bool_)
+    return Tokens(
+        np.zeros(len(block), np.int32), np.ones(len(block), np.int64), [b""], final, ~final
+    )
+
+
+def _gap_links(block: Block) -> Tokens:
+    """A rule needs the links that pair its gaps, and no others."""
+    links, source = _words(block, Field.LINKS), block.source
+    starts = (link.partition(b"-")[0] for link in links.spellings)
+    places = np.array([int(start[:9]) if start.isdigit() else 0 for start in starts])[links.tokens]
+    rows = np.repeat(np.arange(len(block)), links.lengths)
+    gaps = source.ids.take(source.offsets[rows] + places, mode="clip") <= tables.MAX_GAPS
+    kept = (gaps & (source.gaps > 0)[rows]) | (links.tokens == 0)
+    return links._replace(tokens=links.tokens[kept], lengths=np.bincount(rows[kept]))
+
+
+def _chosen(rows: Rows, whole: Block) -> tuple[bytes, int]:
+    """Faults are looked for here, while lines have their numbers."""
+    block = whole.part(mask := rows(whole))
+    _ = block.source
+    for row in np.flatnonzero((block.scores < 0).any(axis=1)).tolist():
+        raise block.fault(row, "its scores are not probabilities", "Repair or remove the line.")
+    for row in np.flatnonzero(block.sizes > tables.MAX_TOKENS).tolist():
+        if max(len(split_words(block.field(row, field))) for field in Field) >= tables.MAX_TOKENS:
+            cause = f"a packed field has at most {tables.MAX_TOKENS - 1} words"
+            raise block.fault(row, cause, "Remove the line.")
+    return whole.select(mask), len(block)
+
+
+@dataclass(frozen=True, eq=False)
+class TablePacker:
+    """Packs any rows of a model's tables. Scores are rounded to ``step``, in ln p."""
+
+    ini: MosesIni
+    workers: Workers
+    step: float
+    alignments: bool
+    advance: Advance = ignore
+
+    @lazy
+    def _orientations(self) -> list[_Orientations]:
+        own = (f for f in self.ini.features if f.kind == REORDERING)
+        sized = (
+            replace(self.ini.table(f), score_count=max(reordering_columns(f)) + 1) for f in own
+        )
+        return [_Orientations(table, self.workers, self.advance) for table in sized]
+
+    def __call__(self, rows: Rows = ALL_ROWS) -> Parts:
+        return {
+            feature.name: list(map(self._encode, self._segments(self.ini.table(feature), rows)))
+            for feature in self.ini.dictionaries()
+        }
+
+    def _segments(self, table: Table, rows: Rows) -> Iterator[Block]:
+        texts, count = [], 0
+        for text, lines in map_blocks(partial(_chosen, rows), table, self.workers, self.advance):
+            texts.append(text)
+            if (count := count + lines) >= _SEGMENT_LINES:
+                block, texts, count = Block(table, b"".join(texts)), [], 0
+                yield block
+        if count:
+            yield Block(table, b"".join(texts))
+
+    @interruptible
+    def _encode(self, block: Block) -> Part:
+        has_gaps = block.table.syntax is Syntax.RULES
+        links = partial(_words, field=Field.LINKS) if self.alignments else _nothing
+        fields = [
+            _words(block, Field.SOURCE),
+            _words(block, Field.TARGET),
+            _numbers(_logs(block.scores), self.step),
+            (_gap_links if has_gaps and not self.alignments else links)(block),
+            _words(block, Field.SPARSE),
+            *(_numbers(scores_of(block), self.step) for scores_of in self._orientations),
+        ]
+        last = Field.LINKS if has_gaps or self.alignments else Field.SCORES
+        width = 1 + (Field.SPARSE if len(fields[4].spellings) > 1 else last)
+        anchors = source_anchors(block.source)
+        order = np.argsort(anchors, kind="stable")
+        steps = np.diff(anchors[order[:: tables.BLOCK_LINES]], prepend=np.uint64(0))
+        return encode_lines([field.reordered(order) for field in fields]) | {
+            "shape": deflated(np.array([len(block), len(fields), width], np.uint32)),
+            "anchor_steps": deflated(steps),
+        }

@@ -1,0 +1,148 @@
+"""All of a model's language models, cut to one size together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from moses_ext.arrays import Keys
+from moses_ext.decoding.language_model import language_model_files
+from moses_ext.errors import InputError, UsageError
+from moses_ext.io.inputs import read_chunks
+from moses_ext.model.kenlm_binary import is_binary
+from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.protocol import Model
+from moses_ext.model.tables.blocks import Field, read_blocks
+from moses_ext.progress import stage
+from moses_ext.pruning.ngrams.backoff import BEGIN, END, BackoffModel
+from moses_ext.pruning.ngrams.ranking import NGramRanking
+from moses_ext.pruning.ngrams.reading import read_backoff_model
+from moses_ext.pruning.report import Report
+from moses_ext.pruning.selection.budget import Budget, largest_within
+from moses_ext.values import size_flag
+
+_USUAL_LINE_BYTES = 35
+
+
+def require_arpa_files(model: Model) -> None:
+    for name, path in model.language_models().items():
+        if is_binary(path):
+            cause = f"{name} is a KenLM binary, which does not list its n-grams"
+            raise InputError(path, cause, "Name its ARPA file in the ini.")
+
+
+def check_language_models(model: Model) -> None:
+    if not model.language_models():
+        raise UsageError(f"{model.path} has no language model, so leave out --keep-lm.")
+    require_arpa_files(model)
+
+
+def read_language_models(model: Model) -> dict[str, BackoffModel]:
+    with stage("Reading the language model"):
+        return {
+            name: read_backoff_model(*file) for name, file in language_model_files(model).items()
+        }
+
+
+def target_words(model: Model) -> Keys | None:
+    """The ids of all words that the tables can write; ``None`` if words come from elsewhere too."""
+    tables, words = model.translation_tables(), [np.zeros(0, np.uint64)]
+    if isinstance(model, MosesIni) and any(f.kind == "Generation" for f in model.features):
+        return None
+    for block in (block for table in tables for block in read_blocks(table)):
+        table = block.table
+        if (
+            table.other_pairs
+            or table.target_factors != (0,)
+            or block.has_more_factors(Field.TARGET)
+        ):
+            return None
+        words.append(np.unique(block.target.ids))
+    return np.unique(np.concatenate(words))
+
+
+@dataclass(frozen=True)
+class LanguageModels:
+    """Each has a share of the n-grams in proportion to its size."""
+
+    rankings: Mapping[str, NGramRanking]
+    #: Those that score the tables' words, and not their tags or classes.
+    of_surface: frozenset[str]
+
+    @classmethod
+    def of(cls, model: Model, whole: Mapping[str, BackoffModel]) -> LanguageModels:
+        for name, own in whole.items():
+            if len(own.orders) < 2 or not {BEGIN, END} <= {*own.words}:
+                cause = "only a model with 2-grams, <s> and </s> can be pruned"
+                raise InputError(model.language_models()[name], cause, "Build it with lmplz.")
+        with stage("Ranking n-grams"):
+            rankings = {name: NGramRanking.of(own) for name, own in whole.items()}
+        return cls(rankings, frozenset(model.other_weights().language_models))
+
+    def __len__(self) -> int:
+        return sum(len(ranking.model) for ranking in self.rankings.values())
+
+    @property
+    def least(self) -> int:
+        return sum(ranking.least for ranking in self.rankings.values())
+
+    def of_words(self, words: Keys | None) -> LanguageModels:
+        rankings = {
+            name: ranking.of_words(words)
+            if words is not None and name in self.of_surface
+            else ranking
+            for name, ranking in self.rankings.items()
+        }
+        return LanguageModels(rankings, self.of_surface)
+
+    def best(self, count: int) -> LanguageModels:
+        spare, most = max(0, count - self.least), max(1, len(self) - self.least)
+        rankings = {
+            name: own.best(own.least + (len(own.model) - own.least) * spare // most)
+            for name, own in self.rankings.items()
+        }
+        return LanguageModels(rankings, self.of_surface)
+
+    def fitted(self) -> dict[str, BackoffModel]:
+        return {name: ranking.fitted() for name, ranking in self.rankings.items()}
+
+
+def prune_language_models(
+    model: Model, budget: Budget, paths: Mapping[str, Path]
+) -> tuple[Model, list[Report]]:
+    """Write them for a model whose tables are pruned already. Returns it with them, and sizes."""
+    inputs, whole = model.language_models(), read_language_models(model)
+    sizes = {name: sum(len(text) for _, text in read_chunks(path)) for name, path in inputs.items()}
+    limit, by_lines = budget.limit(sum(sizes.values())), budget.unit == "lines"
+    ranked = LanguageModels.of(model, whole).of_words(target_words(model))
+
+    def cut(count: int) -> tuple[dict[str, BackoffModel], int]:
+        models = ranked.best(count).fitted()
+        return models, sum(map(len, models.values() if by_lines else _texts(models)))
+
+    with stage("Pruning the language model"):
+        each = 1 if by_lines else _USUAL_LINE_BYTES
+        models, size = largest_within(limit, cut, ranked.least, len(ranked), each)
+        if size > limit:
+            raise UsageError(
+                "the budget cannot be met. The smallest language model, with a line for each word, "
+                f"has {ranked.least:,} lines. Ask for --keep-lm "
+                f"{size if by_lines else size_flag(size)} or more."
+            )
+        return model.with_language_models({name: paths[name] for name in models}), [
+            {
+                "name": name,
+                "input": str(inputs[name]),
+                "file": paths[name].name,
+                "before": {"lines": len(whole[name]), "bytes": sizes[name]},
+                "after": {"lines": len(own), "bytes": own.save(paths[name])},
+            }
+            for name, own in models.items()
+        ]
+
+
+def _texts(models: Mapping[str, BackoffModel]) -> Iterator[bytes]:
+    return (text for model in models.values() for text in model.arpa())

@@ -1,0 +1,79 @@
+"""``pack --size``"""
+
+import re
+
+import pytest
+import sacrebleu
+
+from moses_ext import MosesExtError, Translator, load_model
+from moses_ext.packing.trials import table_share
+from moses_ext.pruning.selection.budget import largest_within
+from moses_ext.values import byte_size
+from tests import toy
+from tests.packing.packs import pack, unpack
+
+
+def bleu(file, model):
+    found = Translator(file).translate((model / "dev.fr").read_text().splitlines())
+    references = [(model / "dev.en").read_text().splitlines()]
+    return sacrebleu.corpus_bleu(found, references, tokenize="none").score
+
+
+def test_fills_the_size_tunes_and_reports_true_figures(model, tmp_path, capsys):
+    text = ["--source", model / "train.fr", "--target", model / "train.en", "--by", "utility"]
+    dev = ["--dev-source", model / "dev.fr", "--dev-ref", model / "dev.en"]
+    file = pack(model / "moses.ini", tmp_path / "packed", "--size", "6kB", *text, *dev)
+    assert 5700 < file.stat().st_size <= 6000
+    summary = capsys.readouterr().out
+    before, after = re.search(r"Dev BLEU: (\S+) before, (\S+) after", summary).groups()
+    assert (before, after) == (
+        f"{bleu(model / 'moses.ini', model):.2f}",
+        f"{bleu(file, model):.2f}",
+    )
+    assert float(after) > float(before) - 2
+    assert load_model(file).weights != load_model(model / "moses.ini").weights
+    assert len(re.findall(r"(?m)^ *[\d.]+ kB .* \d+\.\d\d$", summary.partition("curve")[2])) >= 3
+    assert [path.name for path in tmp_path.iterdir()] == ["packed"]
+
+
+@pytest.mark.parametrize("flags", [[], ["--hierarchical"]], ids=["phrases", "rules"])
+def test_a_size_too_small_is_refused_with_one_that_is_met(model, tmp_path, flags):
+    model = toy.train(tmp_path, *flags) if flags else model
+    with pytest.raises(MosesExtError, match="cannot be met") as refusal:
+        pack(model / "moses.ini", tmp_path / "packed", "--size", "1kB")
+    size = re.search(r"--size (\S+) or more", str(refusal.value))[1]
+    file = pack(model / "moses.ini", tmp_path / "packed", "--size", size)
+    assert 0.8 * byte_size(size) < file.stat().st_size <= byte_size(size)
+    assert bleu(file, model) == bleu(unpack(file, tmp_path / "folder"), model) > 20
+
+
+def test_a_model_that_fits_is_kept_whole(model, tmp_path):
+    whole = pack(model / "moses.ini", tmp_path / "whole").read_bytes()
+    assert pack(model / "moses.ini", tmp_path / "sized", "--size", "1MB").read_bytes() == whole
+
+
+def test_flags_for_pruning_need_a_size(model, tmp_path):
+    with pytest.raises(MosesExtError, match="--source is for pruning"):
+        pack(model / "moses.ini", tmp_path / "packed", "--source", model / "train.fr")
+
+
+def test_the_share_is_the_best_one_for_the_fitted_losses():
+    def score(tables, models):
+        return 30 - 90 / tables - 40 / models
+
+    sizes = [(10, 60), (20, 60), (40, 60), (60, 60), (60, 40), (60, 20), (60, 10)]
+    points = [{"tables": t, "language_models": m, "bleu": score(t, m)} for t, m in sizes]
+    best = max(range(1, 100), key=lambda percent: score(percent, 100 - percent))
+    assert table_share(points) == pytest.approx(best / 100, abs=0.01)
+
+
+@pytest.mark.parametrize("limit", [10, 600, 5000, 123_456, 10**9])
+@pytest.mark.parametrize("guess", [0.5, 7, 200])
+def test_the_search_finds_nearly_the_largest_that_fits(limit, guess):
+    def size(count):
+        return round(500 + 20 * count**0.85)
+
+    count, found = largest_within(limit, lambda count: (count, size(count)), 3, 10**5, guess, 0.01)
+    best = max((count for count in range(3, 10**5 + 1) if size(count) <= limit), default=3)
+    assert found == size(count)
+    assert count == best or 0.99 * limit <= found <= limit

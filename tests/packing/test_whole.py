@@ -1,0 +1,152 @@
+"""A model that is packed whole is the same model, but for rounding."""
+
+import math
+import random
+import shutil
+
+import pytest
+
+from moses_ext import MosesExtError, Translator, load_model, open_decoder, prune
+from moses_ext.decoding import translator
+from moses_ext.decoding.language_model import load_language_models
+from moses_ext.model.tables.phrases import Phrases
+from moses_ext.packing import tables
+from moses_ext.packing.pack import FINE_STEP
+from tests.backoff import Backoff
+from tests.decoding.toy import RECORDED, SENTENCES, TOY, decode, edited_copy, parse_nbest, search
+from tests.packing.packs import pack, unpack
+from tests.support import FIXTURES, moses_root
+from tests.toy import lines_of
+
+LINES = [sentence.encode() for sentence in SENTENCES]
+
+
+def assert_like_moses(entries, recorded):
+    best = {}
+    for entry in parse_nbest((TOY / "moses" / recorded).read_text()):
+        best.setdefault(entry.sentence, entry)
+    assert [entry.text for entry in entries] == [entry.text for entry in best.values()]
+    for ours, theirs in zip(entries, best.values(), strict=True):
+        assert ours.features == pytest.approx(theirs.features, abs=0.05)
+
+
+def ini_of(recorded):
+    return TOY / RECORDED[recorded].split()[1]
+
+
+@pytest.mark.parametrize("recorded", ["stacks", "mixed", "chart"])
+def test_scores_as_moses_did_and_unpacks_to_the_same(tmp_path, recorded):
+    file = pack(ini_of(recorded), tmp_path / "packed")
+    for model in file, unpack(file, tmp_path / "folder"):
+        outputs = search(load_model(model).with_flags(["-n-best-list", "-", "1"]), LINES)
+        assert_like_moses(parse_nbest(b"".join(o.nbest for o in outputs).decode()), recorded)
+
+
+@pytest.mark.parametrize("recorded", ["stacks", "mixed", "chart"])
+def test_moses_runs_the_unpacked_folder(tmp_path, recorded):
+    moses = moses_root() / "bin/moses"
+    ini = unpack(pack(ini_of(recorded), tmp_path / "packed"), tmp_path / "folder")
+    lists = decode("-f", ini, "-n-best-list", "-", 1, program=moses, cwd="/")
+    assert_like_moses(parse_nbest(lists), recorded)
+
+
+def fields_by_pair(path):
+    rows = ([field.split() for field in line.split(b"|||")] for line in lines_of(path))
+    return {(tuple(row[0]), tuple(row[1])): row[2:] for row in rows}
+
+
+def test_every_line_returns_from_any_number_of_segments(model, tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "_SEGMENT_LINES", 500)
+    monkeypatch.setattr("moses_ext.model.tables.passes.CHUNK_BYTES", 20_000)
+    file = pack(model / "moses.ini", tmp_path / "packed", "--alignments")
+    assert len(load_model(file).segments["TranslationModel0"]) > 2
+    unpack(file, tmp_path)
+    for name in "phrase-table.gz", "reordering-table.gz":
+        before, after = fields_by_pair(model / name), fields_by_pair(tmp_path / name)
+        assert before.keys() == after.keys()
+        for pair, (scores, *links) in after.items():
+            logs = [[math.log(float(score)) for score in own] for own in (scores, before[pair][0])]
+            assert logs[0] == pytest.approx(logs[1], abs=FINE_STEP + 1e-3)
+            assert links == before[pair][1:2] * name.startswith("phrase")
+
+
+def test_neither_threads_nor_batches_nor_its_place_change_anything(model, tmp_path, monkeypatch):
+    files = [pack(model / "moses.ini", tmp_path / str(n), "--threads", n) for n in (1, 3)]
+    assert files[0].read_bytes() == files[1].read_bytes()
+    assert str(model).encode() not in repr(load_model(files[0]).features).encode()
+    text = (model / "dev.fr").read_text().splitlines()
+    expected = Translator(unpack(files[0], tmp_path / "folder")).translate(text)
+    assert Translator(files[0]).translate(text) == expected
+    monkeypatch.setattr(translator, "_PACKED_SENTENCES", 1)
+    assert Translator(files[0]).translate(text) == expected
+
+
+@pytest.mark.parametrize("arpa", ["kenlm/holes.arpa", "kenlm/pairs.arpa", "decoding/lm.arpa"])
+def test_the_language_model_scores_by_the_definition(tmp_path, arpa):
+    """In ``holes``, pruning has removed suffixes."""
+    ini = edited_copy(tmp_path, "phrases.ini", "=lm.arpa", f"={FIXTURES / arpa}") / "phrases.ini"
+    file, oracle, chance = (
+        pack(ini, tmp_path / "packed"),
+        Backoff(FIXTURES / arpa),
+        random.Random(0),
+    )
+    ngrams = [words for words in oracle.scores if "<s>" not in words] + [("stranger",)]
+    texts = [" ".join(w for words in chance.sample(ngrams, 3) for w in words) for _ in range(300)]
+    (trie,) = load_language_models(load_model(file)).values()
+    scores = trie.score(Phrases.of([f"<s> {text} </s>".encode() for text in texts]))
+    unpacked = Backoff(unpack(file, tmp_path / "folder").with_name("lm.arpa.gz"))
+    assert scores == pytest.approx([math.log(10) * oracle.score(t) for t in texts], abs=0.1)
+    assert scores == pytest.approx([math.log(10) * unpacked.score(t) for t in texts], abs=1e-3)
+
+
+def test_flags_sparse_weights_and_the_recipe_travel_along(tmp_path):
+    folder = edited_copy(
+        tmp_path / "m", "mixed.ini", "TranslationModel0_r3= 1.5", "[weight-file]\nw\n[weight]"
+    )
+    (folder / "w").write_text("TranslationModel0_r3 1.5\n")
+    recipe = ["--source-language", "fr", "--target-language", "en", "--lowercased"]
+    file = pack(folder / "mixed.ini", tmp_path / "packed", *recipe, "--decoder-flags", "-dl 0")
+    shutil.rmtree(folder)
+    given = {"source_language": "fr", "target_language": "en", "lowercased": True}
+    text = [sentence.capitalize() + "." for sentence in SENTENCES]
+    expected = Translator(TOY / "mixed.ini", flags="-dl 0", **given).translate(text)
+    for model in file, unpack(file, tmp_path / "folder"):
+        assert load_model(model).sparse_weights() == {"TranslationModel0_r3": (1.5,)}
+        assert Translator(model).translate(text) == expected
+    assert expected != Translator(TOY / "mixed.ini", **given).translate(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("phrases.ini", "lm.arpa", "lm.trie", "LM0 is a KenLM binary"),
+        ("phrases.ini", "Distortion\n", "Distortion\nGlobalLexicalModel\n", "GlobalLexicalModel"),
+        ("phrase-table", " ||| 0.", " ||| -0.", "phrase-table, line 1: .* not probabilities"),
+        ("phrase-table", " ||| ", " x" * 1000 + " ||| ", "line 1: .* at most 999 words"),
+        ("lm.arpa", "ngram 2=", "ngram 2=1", "its header says"),
+    ],
+    ids=["binary", "feature", "negative", "long", "counts"],
+)
+def test_what_cannot_be_packed_is_refused_and_the_old_file_stays(tmp_path, name, old, new, message):
+    (out := tmp_path / "packed").write_text("earlier")
+    with pytest.raises(MosesExtError, match=message):
+        pack(edited_copy(tmp_path / "m", name, old, new) / "phrases.ini", out)
+    assert out.read_text() == "earlier"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["m", "packed"]
+
+
+def test_no_input_is_replaced(tmp_path):
+    shutil.copytree(TOY, tmp_path, dirs_exist_ok=True)
+    with pytest.raises(MosesExtError, match="would replace the input"):
+        pack(tmp_path / "phrases.ini", tmp_path / "lm.arpa")
+
+
+def test_other_commands_ask_for_it_unpacked(tmp_path):
+    file = pack(TOY / "phrases.ini", tmp_path / "packed")
+    for attempt in (
+        lambda: prune(file, tmp_path / "out", by="probability"),
+        lambda: open_decoder(file, "/bin/true"),
+        lambda: pack(file, tmp_path / "again"),
+    ):
+        with pytest.raises(MosesExtError, match="run 'moses-ext unpack' first"):
+            attempt()
