@@ -88,6 +88,8 @@ def _write(pairs: Sequence[Pair], stem: Path) -> Part:
     tokenised = [pair.tokenised() for pair in pairs]
     write_text(part.source, "".join(f"{pair.french}\n" for pair in tokenised))
     write_text(part.target, "".join(f"{pair.english}\n" for pair in tokenised))
+    write_text(stem.with_suffix(".raw.fr"), "".join(f"{pair.french}\n" for pair in pairs))
+    write_text(stem.with_suffix(".raw.en"), "".join(f"{pair.english}\n" for pair in pairs))
     return part
 
 

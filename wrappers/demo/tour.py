@@ -8,13 +8,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from moses_ext.decoding.translator import Translator
 from moses_ext.io.sentences import read_sentences
 from moses_ext.lazy import lazy
 from moses_ext.metrics.bleu import References, corpus_bleu
 from moses_ext.model.load import load_model
+from moses_ext.model.moses.ini import read_moses_ini
+from moses_ext.packing.pack import whole_parts, write_packed
 from moses_ext.parallel import Workers
 from moses_ext.pruning.report import Report
 from moses_ext.retrieval import ExampleIndex, SearchSettings
+from moses_ext.text.recipe import amended, with_recipe
 from moses_ext.training.recipe import CONSTRAINED, Grammar, Trained, TrainSettings, train
 from moses_ext.tuning.loop import tune
 from moses_ext.values import format_bytes
@@ -29,6 +33,7 @@ _SAMPLES = 3
 _SAMPLE_CHARACTERS = range(40, 66)
 #: The fuzzy score from which translators usually find a match worth editing.
 _CLOSE_MATCH = 0.7
+_TYPED = "Impossible d'ouvrir le fichier."
 
 
 class Step(NamedTuple):
@@ -57,6 +62,7 @@ class Tour:
             Step("3. Constrained rules", "train --hierarchical --constrained", self._rules),
             Step("4. Ensemble tuning", "tune", self._tuning),
             Step("5. Example retrieval", "examples", self._retrieval),
+            Step("One file to ship", "pack", self._packing),
             Step("Where to go next", "--help", self._next),
         ]
 
@@ -169,13 +175,26 @@ class Tour:
             ]
         return lines
 
+    def _packing(self) -> list[str]:
+        recipe = amended(None, source_language="fr", target_language="en", lowercased=True)
+        ini = with_recipe(read_moses_ini(self._tuned), recipe)
+        write_packed(ini, whole_parts(ini, self.workers, alignments=False), self._packed)
+        translator = Translator(self._packed, threads=self.workers.count)
+        return [
+            "Tables, language model, weights and the way to tokenise fit in "
+            f"{format_bytes(self._packed.stat().st_size)}.",
+            f"typed   {_TYPED}",
+            f"English {translator.translate(_TYPED)}",
+        ]
+
     def _next(self) -> list[str]:
-        paths = self._tuned, self.text.test.source, self.folder / "examples"
-        ini, source, index = (shlex.quote(str(path)) for path in paths)
+        packed, index = (
+            shlex.quote(str(path)) for path in (self._packed, self.folder / "examples")
+        )
         return [
             f"See the vote  {self._pruned.with_name('report.html')}",
-            f"Translate     moses-ext-decode -f {ini} < {source}",
             f"Search        moses-ext examples search {index}",
+            f"Type French   moses-ext translate {packed}",
         ]
 
     @lazy
@@ -189,6 +208,10 @@ class Tour:
     @property
     def _tuned(self) -> Path:
         return self.folder / "tuned" / "moses.ini"
+
+    @property
+    def _packed(self) -> Path:
+        return self.folder / "fr-en.pack"
 
     @lazy
     def _full_test(self) -> _Tested:
