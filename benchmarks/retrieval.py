@@ -60,7 +60,7 @@ def _seconds(clock: Clock, work: Callable[[], object]) -> float:
     return clock() - started
 
 
-def _write_corpus(folder: Path, language: str, count: int) -> tuple[Path, Path]:
+def write_corpus(folder: Path, language: str, count: int) -> tuple[Path, Path]:
     paths = folder / f"examples.{language}", folder / "examples.en"
     for path, side in zip(paths, zip(*recombine(language, count, 1), strict=True), strict=True):
         path.write_text("\n".join(side) + "\n", "utf-8")
@@ -91,7 +91,7 @@ def _report(folder: Path, language: str, times: list[float], clock: Clock) -> No
 
 def _compare(work: Path, language: str, count: int, clock: Clock) -> Iterator[Comparison]:
     work.mkdir(parents=True)
-    source, target = _write_corpus(work, language, count)
+    source, target = write_corpus(work, language, count)
     queries = read_side(language, f"test.{language}")
     # The Chinese is segmented already. The French gets the default analysis, lemmas included.
     index = ExampleIndex(work / "index", create=True, pretokenised=language == "zh")

@@ -20,19 +20,19 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from moses_ext.decoding.translator import Translator
     from moses_ext.errors import MosesExtError
     from moses_ext.io.sentences import read_parallel
     from moses_ext.model.load import load_model
     from moses_ext.tuning.loop import tune
     from moses_ext.tuning.settings import Settings as TuningSettings
     from moses_ext.wrappers.api.pruning import prune
+    from moses_ext.wrappers.api.translator import Translator
     from moses_ext.wrappers.decoders import open_decoder
 else:
     # Imported on first use, since every command starts by importing this package.
     _HOMES = {
         "MosesExtError": ("errors", "MosesExtError"),
-        "Translator": ("decoding.translator", "Translator"),
+        "Translator": ("wrappers.api.translator", "Translator"),
         "TuningSettings": ("tuning.settings", "Settings"),
         "load_model": ("model.load", "load_model"),
         "open_decoder": ("wrappers.decoders", "open_decoder"),

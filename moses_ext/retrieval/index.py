@@ -74,6 +74,12 @@ class ExampleIndex:
     def __len__(self) -> int:
         return len(self._current())
 
+    @property
+    def languages(self) -> Languages:
+        """Of the sources and of the targets, where all that named one named the same."""
+        manifest = self._current().manifest
+        return Languages(*map(common_language, manifest.codes)) if manifest else self._asked
+
     def add(self, pairs: Iterable[tuple[str, str]], *, skip_duplicates: bool = False) -> Added:
         """Store (source, target) pairs: all of them or, if anything fails, none.
 
@@ -122,9 +128,7 @@ class ExampleIndex:
             )
         if Path(path).resolve().parent == self._folder.resolve():
             raise UsageError(f"{path} is inside the index. Choose another place.")
-        snapshot = self._current()
-        manifest = snapshot.manifest
-        languages = Languages(*map(common_language, manifest.codes)) if manifest else self._asked
+        snapshot, languages = self._current(), self.languages
         with atomic_file(path) as file, progress.stage("Exporting", len(snapshot)) as advance:
             file.writelines(
                 map(str.encode, WRITERS[format](_examples(snapshot, advance), languages))

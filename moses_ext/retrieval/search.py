@@ -19,18 +19,20 @@ from moses_ext.retrieval.analysis import Analyser
 from moses_ext.retrieval.segment import split_record
 from moses_ext.retrieval.store import Snapshot
 
-Ranking = Literal["entropy", "fuzzy", "overlap"]
+Ranking = Literal["entropy", "fuzzy", "overlap", "blend"]
 RANKINGS = get_args(Ranking)
 DEFAULT_COARSE = 20
+BLEND_COARSE = 50
 
 
 @dataclass(frozen=True, kw_only=True)
 class SearchSettings:
     #: How many matches to return.
     top: int = 5
-    #: How many examples the coarse stage keeps. By default 20, or ``top`` if that is more.
+    #: How many examples the coarse stage keeps: by default 20, 50 to blend, or ``top`` if more.
     coarse: int | None = None
     #: With "overlap" there is no fine stage. "fuzzy" has no stages, and sees every example.
+    #: "blend" adds to the fuzzy score the share of the query's entropy that an example has.
     rank: Ranking = "entropy"
     #: Examples with a lower fuzzy score are dropped.
     min_fuzzy: float = 0.0
@@ -87,7 +89,7 @@ class _Query:
 
 class _Candidate:
     def __init__(self, query: _Query, found: tuple[int, float, int], record: bytes) -> None:
-        self._query, (self._id, self.kernel_score, seniority) = query, found
+        self._query, (self.id, self.kernel_score, seniority) = query, found
         self._text, self._source, self._target = split_record(record)
         words = self._text.split(b" ")
         shared = [*query.frequency.keys() & words]
@@ -112,14 +114,18 @@ class _Candidate:
         unshared = len(self._query.words) - self._overlap
         return -self._frequencies * int(self._query.examples**unshared)
 
+    def entropy(self) -> float:
+        return math.log10(self._query.examples**self._overlap) - math.log10(self._frequencies)
+
     def place(self, score: float) -> tuple[bool, float, tuple[int, int]]:
         """Sorts as the kernel does."""
         return self._source != self._query.text, -score, self._ties
 
     def match(self) -> Match:
-        entropy = math.log10(self._query.examples**self._overlap) - math.log10(self._frequencies)
         source, target = self._source.decode(), self._target.decode()
-        return Match(self._id, source, target, self._overlap, round(entropy, 10), self.fuzzy())
+        return Match(
+            self.id, source, target, self._overlap, round(self.entropy(), 10), self.fuzzy()
+        )
 
 
 def _ranked(
@@ -143,6 +149,15 @@ def _closest(query: _Query, top: int, minimum: float) -> list[_Candidate]:
         count *= 8
 
 
+def _blended(query: _Query, count: int, minimum: float) -> list[_Candidate]:
+    """Edit distance knows the order of words, and entropy which of them matter."""
+    found = [*query.closest(count, minimum), *query.greatest_overlaps(count)]
+    # A word that no example has is as rare as can be.
+    whole = sum(math.log10(query.examples / (query.frequency[word] or 1)) for word in query.words)
+    distinct = {candidate.id: candidate for candidate in found}.values()
+    return _ranked(distinct, lambda each: round(each.fuzzy() + each.entropy() / (whole or 1), 10))
+
+
 def find_matches(
     snapshot: Snapshot, analyser: Analyser, text: str, settings: SearchSettings
 ) -> list[Match]:
@@ -150,10 +165,13 @@ def find_matches(
     top = min(settings.top, query.examples)
     if not (query.words and top):
         return []
+    usual = BLEND_COARSE if settings.rank == "blend" else DEFAULT_COARSE
+    coarse = min(settings.coarse or max(usual, top), query.examples)
     if settings.rank == "fuzzy":
         ranked = _closest(query, top, settings.min_fuzzy)
+    elif settings.rank == "blend":
+        ranked = _blended(query, coarse, settings.min_fuzzy)
     else:
-        coarse = min(settings.coarse or max(DEFAULT_COARSE, top), query.examples)
         score = _Candidate.rarity if settings.rank == "entropy" else _Candidate.overlap
         ranked = _ranked(query.greatest_overlaps(coarse), score)
     kept = (each for each in ranked if each.fuzzy() >= settings.min_fuzzy)

@@ -75,11 +75,16 @@ class BruteForce:
             shared = list((bag & Counter(self.sentences[n])).elements())
             return self.size ** len(shared), math.prod(map(self.frequency.get, shared))
 
+        def entropy(n):
+            return math.log10(odds(n)[0]) - math.log10(odds(n)[1])
+
+        whole = sum(math.log10((self.size or 1) / (self.frequency[w] or 1)) for w in bag.elements())
         similarity = cache(lambda n: self.fuzzy(query, self.sources[n]))
         scores = {
             "entropy": lambda n: Fraction(*odds(n)),
             "fuzzy": similarity,
             "overlap": overlap.item,
+            "blend": lambda n: round(similarity(n) + entropy(n) / (whole or 1), 10),
         }
         minimum = Fraction(str(settings.min_fuzzy))
         kept = [n for n in coarse if not minimum or similarity(n) >= minimum]
@@ -87,8 +92,7 @@ class BruteForce:
         rows = []
         for n in kept[: settings.top]:
             namesakes = self.namesakes[self.sources[n]]
-            entropy = math.log10(odds(n)[0]) - math.log10(odds(n)[1])
-            rows.append((namesakes[-1 - namesakes.index(n)], overlap[n], entropy, similarity(n)))
+            rows.append((namesakes[-1 - namesakes.index(n)], overlap[n], entropy(n), similarity(n)))
         return rows
 
     def check(self, index, query, settings=DEFAULTS):

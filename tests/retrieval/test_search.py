@@ -23,7 +23,7 @@ search_settings = st.builds(
     SearchSettings,
     top=st.integers(1, 6),
     coarse=st.integers(1, 25),
-    rank=st.sampled_from(RANKINGS),
+    rank=st.sampled_from(["entropy", "fuzzy", "overlap"]),
     min_fuzzy=st.sampled_from([0, 0, 0.2, 0.5]),
 )
 
@@ -114,6 +114,18 @@ def test_the_newest_example_with_the_querys_text_leads_and_only_such_score_1(tmp
     everything = index.search(query, SearchSettings(rank=rank, top=200))
     assert [match.fuzzy == 1 for match in everything] == [True] * 30 + [False] * 94
     assert index.search("Convert the PDF to file", SearchSettings(rank=rank))[0].id == 120
+
+
+@given(st.lists(sentences, max_size=40), sentences)
+def test_the_blend_equals_brute_force_while_its_first_stage_keeps_all(sources, query):
+    with tempfile.TemporaryDirectory() as folder:
+        BruteForce(sources).check(index_of(folder, sources), query, SearchSettings(rank="blend"))
+
+
+def test_the_blend_draws_on_both_searches(tmp_path):
+    index = index_of(tmp_path, ["a b x y", "c b a x y z", "a b"] + ["a x b y"] * 9)
+    matches = index.search("a b c", SearchSettings(rank="blend", coarse=1))
+    assert [match.source for match in matches] == ["c b a x y z", "a b"]
 
 
 def test_inflection_case_and_punctuation_cost_a_tenth_of_a_word(tmp_path):

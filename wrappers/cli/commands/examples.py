@@ -107,13 +107,13 @@ def _search_options(parser: argparse.ArgumentParser) -> None:
         "--coarse",
         type=whole_number(1),
         metavar="N",
-        help="examples that the first stage keeps, by overlap (default: 20, or --top if more)",
+        help="examples that the first stage keeps, by overlap (default: 20, 50 to blend, or --top)",
     )
     parser.add_argument(
         "--rank",
-        choices=("entropy", "fuzzy", "overlap"),
+        choices=("entropy", "fuzzy", "overlap", "blend"),
         default="entropy",
-        help="what orders those examples; fuzzy orders all instead (default: entropy)",
+        help="what orders them; fuzzy sees every example, and blend does best (default: entropy)",
     )
     parser.add_argument(
         "--min-fuzzy",

@@ -6,7 +6,7 @@ import argparse
 import sys
 from contextlib import closing
 
-from moses_ext.values import shell_words
+from moses_ext.values import number, shell_words
 from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cli.arguments import add_threads
 
@@ -16,18 +16,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("model", metavar="MODEL", help="a moses.ini, or a packed file")
     add("--decoder-flags", type=shell_words, default=[], metavar="FLAGS", help="Moses' switches")
     add_threads(parser)
+    add("--examples", metavar="INDEX", help="past translations to use, from 'examples add'")
+    add(
+        "--min-fuzzy",
+        type=number(0, 1),
+        metavar="SCORE",
+        help="from which an example is used; 1 takes exact matches only (default: 0.7)",
+    )
     recipe_flags.add_recipe(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from moses_ext.decoding.translator import Translator
     from moses_ext.io.inputs import read_chunks
+    from moses_ext.wrappers.api.translator import Translator
 
     translator = Translator(
         args.model,
         pretokenised=bool(args.pretokenised),
         flags=args.decoder_flags,
         threads=args.threads,
+        examples=args.examples,
+        min_fuzzy=args.min_fuzzy,
         **recipe_flags.given(args),
     )
     # A chunk is all that is waiting: one typed line, or enough of a file to busy every thread.

@@ -1,0 +1,76 @@
+"""``moses_ext.Translator``: the embedded decoder, helped by a memory if it is given one."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterable, Sequence
+from contextlib import closing
+from typing import TYPE_CHECKING
+
+from moses_ext.decoding import translator
+from moses_ext.decoding.settings import embedded_switches
+from moses_ext.errors import UsageError
+from moses_ext.io.inputs import StrPath
+from moses_ext.io.sentences import as_lines
+from moses_ext.model.load import as_model
+from moses_ext.model.moses.ini import require_moses_ini
+from moses_ext.model.protocol import Model
+from moses_ext.text.recipe import Given
+from moses_ext.values import shell_words
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+    from moses_ext.retrieval import ExampleIndex
+
+_LINES_AT_ONCE = 500
+
+
+class Translator(translator.Translator):
+    """Translates with the embedded decoder and, if it is given ``examples``, with their help.
+
+    An exact match gives its translation. One with a fuzzy score from ``min_fuzzy`` on gives that of
+    the words that it shares. Examples are raw text if the input is, and otherwise tokenised alike.
+    """
+
+    def __init__(
+        self,
+        model: Model | StrPath,
+        *,
+        pretokenised: bool = False,
+        flags: str | Sequence[str] = (),
+        threads: int | None = None,
+        examples: ExampleIndex | StrPath | None = None,
+        min_fuzzy: float | None = None,
+        **given: Unpack[Given],
+    ) -> None:
+        self._memory = None
+        if examples is None:
+            if min_fuzzy is not None:
+                raise UsageError("a least fuzzy score is of no use without examples.")
+            super().__init__(
+                model, pretokenised=pretokenised, flags=flags, threads=threads, **given
+            )
+            return
+        # Imported here, so that translating without examples starts no later for it.
+        from moses_ext.retrieval import ExampleIndex, translating
+
+        index = examples if isinstance(examples, ExampleIndex) else ExampleIndex(examples)
+        ini = embedded_switches(shell_words(flags)).applied_to(require_moses_ini(as_model(model)))
+        ini = translating.with_markup(ini)
+        super().__init__(ini, pretokenised=pretokenised, threads=threads, **given)
+        self._memory = translating.Memory(index, min_fuzzy, ini, self._recipe, self._workers)
+
+    def translate_lines(
+        self, lines: Iterable[str | bytes], name: StrPath = "sentences", first: int = 1
+    ) -> Generator[str, None, None]:
+        if self._memory is None:
+            yield from super().translate_lines(lines, name, first)
+            return
+        lines = as_lines(lines)
+        for start in range(0, len(lines), _LINES_AT_ONCE):
+            some = lines[start : start + _LINES_AT_ONCE]
+            done = self._memory.translations(some, self._search)
+            # Blanks keep the numbers of the other lines.
+            rest = [b"" if place in done else line for place, line in enumerate(some)]
+            with closing(super().translate_lines(rest, name, first + start)) as decoded:
+                yield from (done.get(place, line) for place, line in enumerate(decoded))
