@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from moses_ext.arrays import Keys
+from moses_ext.lazy import lazy
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.packed.container import Parts, size_of
 from moses_ext.model.subsets import all_tables, working_copy
@@ -86,9 +87,16 @@ class Cuts:
     def file_size(self, parts: Parts) -> int:
         return file_size_of(self.ini, parts | self._recipe)
 
+    @lazy
+    def least(self) -> tuple[int, int]:
+        """The bytes of the smallest tables, and of the smallest file."""
+        tables = self.tables(0, 0)
+        return size_of(tables), self.file_size(tables | self.language_models(0, tables, 0))
+
     def model(self, size: float, table_share: float, tolerance: float) -> Parts:
-        """It exceeds ``size`` only if it is the smallest that there can be."""
-        tables = self.tables(table_share * size, max(tolerance, 0.05))
+        """The share is of what the smallest file leaves. Only that file can exceed ``size``."""
+        own = self.least[0] + table_share * (size - self.least[1])
+        tables = self.tables(own, max(tolerance, 0.05))
         models = self.language_models(size - self.file_size(tables), tables, tolerance)
         # If the language models are whole, or as small as can be, the tables make up for it.
         if not 0 <= (left := size - self.file_size(tables | models)) <= 2 * tolerance * size:

@@ -18,7 +18,7 @@ from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.packed.container import Parts
 from moses_ext.packing.cuts import LEAST_LINE_BYTES, LEAST_NGRAM_BYTES, Cuts
 from moses_ext.packing.pack import file_size_of, whole_parts
-from moses_ext.packing.trials import USUAL_SHARE, Trials, table_share
+from moses_ext.packing.trials import USUAL_SHARE, Trials
 from moses_ext.progress import stage
 from moses_ext.pruning.criteria.base import Criterion
 from moses_ext.pruning.criteria.utility import Utility
@@ -103,9 +103,10 @@ def _cuts(evidence: Evidence, request: Request, ngrams: LanguageModels, folder: 
 
     # Refuse before the long work. The real ranking may give words longer entries.
     if request.size < _MOST_BYTES_PER_WORD * (reserved(evidence.columns, True).sum() + 100):
-        least = cuts_by([_ByModel()], 0)
-        _refuse_excess(request.size, least.file_size(least.model(0, 0, 0)), 1.1)
-    return cuts_by(request.by or (None if evidence.corpus else [_ExpectedUtility()]), request.size)
+        _refuse_excess(request.size, cuts_by([_ByModel()], 0).least[1], 1.1)
+    cuts = cuts_by(request.by or (None if evidence.corpus else [_ExpectedUtility()]), request.size)
+    _refuse_excess(request.size, cuts.least[1], 1.05)
+    return cuts
 
 
 def _fitted(cuts: Cuts, size: int, share: float) -> Parts:
@@ -117,8 +118,8 @@ def _fitted(cuts: Cuts, size: int, share: float) -> Parts:
 
 def _by_trials(trials: Trials, request: Request) -> Sized:
     cuts, evaluator, size = trials.cuts, trials.evaluator, request.size
-    probes = trials.probes(size)
-    parts = _fitted(cuts, size, share := table_share(probes))
+    share, probes = trials.table_share(size)
+    parts = _fitted(cuts, size, share)
     curve = trials.curve(size, share, parts)
     if request.tuning:
         with trials.loaded(parts) as model:

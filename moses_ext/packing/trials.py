@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -19,26 +20,24 @@ from moses_ext.progress import Advance, stage
 from moses_ext.pruning.evaluation import Evaluator
 from moses_ext.pruning.report import Report
 
-#: The tables' share of the bytes when nothing shows a better one, and its bounds.
-USUAL_SHARE, _SHARES = 0.5, (0.25, 0.75)
-#: Of the size asked for. Each part is tried at these, beside the other at the last.
-_PROBES = (1 / 8, 1 / 4, 1 / 2, 3 / 4)
+#: Spare bytes are those that the smallest file leaves. This is the tables' share of them when
+#: nothing shows a better one, and its bounds.
+USUAL_SHARE, _SHARES = 0.45, (0.25, 0.75)
+#: Each part is tried with these shares, beside the other with the last.
+_PROBES = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
 _CURVE = (1 / 4, 1 / 2, 1, 3 / 2)
 #: How much of its size a trial may leave unused.
-_TOLERANCE = 0.15
+_TOLERANCE = 0.1
 
 
-def _cost(points: list[Report], part: str) -> float:
-    """The c for which BLEU falls by c / size. Small sizes settle it, where noise counts least."""
-    sizes, scores = (np.array([point[key] for point in points]) for key in (part, "bleu"))
-    return max(0, -float(np.polyfit(1 / sizes, scores, 1)[0])) if np.ptp(sizes) else 0
+def best_share(tables: Sequence[float], language_models: Sequence[float]) -> float:
+    """From each part's BLEU at the probes: the share at which a byte buys as much in either.
 
-
-def table_share(points: list[Report]) -> float:
-    """From ``Trials.probes``: the share at which a byte buys as much in either part."""
-    tables = _cost(points[: len(_PROBES)], "tables") ** 0.5
-    both = tables + _cost(points[len(_PROBES) - 1 :], "language_models") ** 0.5
-    return float(np.clip(tables / both, *_SHARES)) if both else USUAL_SHARE
+    BLEU is taken to fall by c / share. The small shares settle c, where noise counts least.
+    """
+    slopes = np.polyfit(np.reciprocal(_PROBES), np.transpose([tables, language_models]), 1)[0]
+    roots = np.sqrt(np.maximum(-slopes.round(9), 0))
+    return float(np.clip(roots[0] / roots.sum(), *_SHARES)) if roots.any() else USUAL_SHARE
 
 
 @dataclass(frozen=True)
@@ -65,16 +64,19 @@ class Trials:
         }
 
     def _probed(self, size: int) -> Iterator[Parts]:
-        for share in _PROBES:
-            tables = self.cuts.tables(share * size, _TOLERANCE)
-            yield tables | self.cuts.language_models(_PROBES[-1] * size, tables, _TOLERANCE)
-        for share in _PROBES[-2::-1]:
-            yield tables | self.cuts.language_models(share * size, tables, _TOLERANCE)
-
-    def probes(self, size: int) -> list[Report]:
         """The tables grow, and then the language models shrink."""
+        cuts, (least_tables, least) = self.cuts, self.cuts.least
+        *smaller, most = (share * (size - least) for share in _PROBES)
+        for own, other in [*zip([*smaller, most], repeat(most)), *zip(repeat(most), smaller[::-1])]:
+            tables = cuts.tables(least_tables + own, _TOLERANCE)
+            yield tables | cuts.language_models(least - least_tables + other, tables, _TOLERANCE)
+
+    def table_share(self, size: int) -> tuple[float, list[Report]]:
+        """Also the trials that show it."""
         with stage("Weighing the parts", 2 * len(_PROBES) - 1) as advance:
-            return [self._point(parts, advance) for parts in self._probed(size)]
+            points = [self._point(parts, advance) for parts in self._probed(size)]
+        scores = [point["bleu"] for point in points]
+        return best_share(scores[: len(_PROBES)], scores[::-1][: len(_PROBES)]), points
 
     def curve(self, size: int, share: float, chosen: Parts) -> list[Report]:
         points = {}

@@ -6,7 +6,7 @@ import pytest
 import sacrebleu
 
 from moses_ext import MosesExtError, Translator, load_model
-from moses_ext.packing.trials import table_share
+from moses_ext.packing.trials import best_share
 from moses_ext.pruning.selection.budget import largest_within
 from moses_ext.values import byte_size
 from tests import toy
@@ -61,10 +61,10 @@ def test_the_share_is_the_best_one_for_the_fitted_losses():
     def score(tables, models):
         return 30 - 90 / tables - 40 / models
 
-    sizes = [(10, 60), (20, 60), (40, 60), (60, 60), (60, 40), (60, 20), (60, 10)]
-    points = [{"tables": t, "language_models": m, "bleu": score(t, m)} for t, m in sizes]
+    probes = [100 / 16, 100 / 8, 25, 50]
     best = max(range(1, 100), key=lambda percent: score(percent, 100 - percent))
-    assert table_share(points) == pytest.approx(best / 100, abs=0.01)
+    share = best_share([score(own, 50) for own in probes], [score(50, own) for own in probes])
+    assert share == pytest.approx(best / 100, abs=0.01)
 
 
 @pytest.mark.parametrize("limit", [10, 600, 5000, 123_456, 10**9])
