@@ -60,13 +60,19 @@ def parse_numbers(
 def parse_named(text: bytes, fields: NDArray[np.uint32], names: Sequence[str], /) -> Floats:
     """[rows, names]: cdec's features, 0 where a rule lacks one."""
 
+def make_arcs(
+    fanouts: NDArray[np.uint32],
+    counts: NDArray[np.uint32],
+    token_steps: NDArray[np.uint32],
+    next_states: NDArray[np.uint32],
+    /,
+) -> NDArray[np.uint32]:
+    """[arcs, 4]: the start and size of a share of the range, a token, and the state after it."""
+
 def encode_blocks(
     arcs: NDArray[np.uint32], taken: NDArray[np.uint32], bounds: Ints, /
 ) -> tuple[NDArray[np.uint8], NDArray[np.uint32]]:
-    """The bytes for the arcs that are ``taken`` between each two bounds, and each block's size.
-
-    ``arcs`` is [arcs, 4]: the start and size of a share of the range, a token, and the next state.
-    """
+    """The bytes for the arcs that are ``taken`` between each two bounds, and each block's size."""
 
 class CodedLines:
     """Whatever its arrays hold, it reads only inside them, or raises ValueError or IndexError."""
@@ -77,11 +83,11 @@ class CodedLines:
         bounds: Ints,
         fields: int,
         arcs: NDArray[np.uint32],
-        firsts: Ints,
+        fanouts: NDArray[np.uint32],
         spellings: bytes,
         /,
     ) -> None:
-        """``firsts`` bound each state's arcs. ``spellings`` has a line for each token."""
+        """``fanouts`` count each state's arcs. ``spellings`` has a line for each token."""
 
     def read(self, blocks: Ints, wanted: Mask, layouts: Sequence[Sequence[int]], /) -> list[bytes]:
         """For each layout, those fields of the blocks' ``wanted`` lines. Field -1 is empty."""

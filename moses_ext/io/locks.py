@@ -10,9 +10,7 @@ import hashlib
 import logging
 import os
 import re
-import secrets
 import shutil
-import socket
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -33,7 +31,7 @@ _claims: set[tuple[int, ...]] = set()
 
 @cache
 def _host() -> str:
-    name = os.fsencode(socket.gethostname())
+    name = os.fsencode(os.uname().nodename)
     with suppress(OSError):  # Several machines may be called localhost.
         name += Path("/etc/machine-id").read_bytes()
     return hashlib.sha256(name).hexdigest()[:8]
@@ -103,7 +101,7 @@ def temporary(parent: Path, file_name: str | None = None) -> Iterator[Temporary]
     It goes when the work ends, or after ``kill -9`` by the next ``sweep``.
     """
     while True:
-        mark = f"{_host()}-{os.getpid()}-{secrets.token_hex(4)}"
+        mark = f"{_host()}-{os.getpid()}-{os.urandom(4).hex()}"
         path = parent / (f".{file_name}.{mark}.partial" if file_name else f".moses-ext-{mark}")
         with ExitStack() as stack:
             # Twice: Ctrl-C may strike during the first try, or a task left behind may add a file.

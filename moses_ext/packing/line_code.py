@@ -100,7 +100,7 @@ def encode_lines(fields: Sequence[Tokens]) -> dict[str, Stored]:
     }
     arrays = {name: array.astype(np.uint32) for name, array in arrays.items()}
     taken = arcs.searchsorted(symbols).astype(np.uint32)
-    data, sizes = tables.encode_blocks(arcs_of(arrays)[0], taken, bounds)
+    data, sizes = tables.encode_blocks(arcs_of(arrays), taken, bounds)
     spellings = b"".join(word + b"\n" for field in fields for word in field.spellings)
     return {name: deflated(array) for name, array in arrays.items()} | {
         "spellings": deflated(spellings),

@@ -5,14 +5,17 @@
 #include <nanobind/stl/vector.h>
 
 #include <algorithm>
+#include <cstring>
+#include <numeric>
 #include <string>
+#include <utility>
 
 #include "tables/kernels.hh"
 
 namespace moses_ext {
 namespace {
 
-constexpr int kPrecision = 24, kGuideBits = 8;
+constexpr int kPrecision = 24, kGuideBits = 7;
 constexpr uint64_t kLowest = uint64_t(1) << 32;
 constexpr size_t kBlockLines = 32, kMaxTokens = 1000;
 constexpr uint32_t kEnd = ~uint32_t(0);
@@ -20,6 +23,26 @@ constexpr uint32_t kEnd = ~uint32_t(0);
 struct Arc {
   uint32_t start, share, token, next;
 };
+
+// Shares are in proportion to counts. Tokens are given as steps, which compress better.
+nb::object make_arcs(In<uint32_t> fanouts, In<uint32_t> counts, In<uint32_t> token_steps, In<uint32_t> next_states) {
+  require(token_steps.size() == counts.size() && next_states.size(), "each arc needs a token");
+  std::vector<uint32_t> arcs(4 * counts.size());
+  size_t at = 0;
+  for (uint32_t state = 0, token = 0; state < fanouts.size(); ++state) {
+    const size_t fanout = fanouts.data()[state], end = at + fanout;
+    require(fanout < 1 << kPrecision && end <= counts.size(), "no such arc");
+    const uint64_t total = std::max<uint64_t>(1, std::accumulate(counts.data() + at, counts.data() + end, uint64_t(0)));
+    for (uint32_t start = 0; at < end; ++at) {
+      const uint32_t share = 1 + counts.data()[at] * ((1 << kPrecision) - fanout) / total;
+      token += token_steps.data()[at];
+      const Arc arc{start, share, token, next_states.data()[std::min<size_t>(token, next_states.size() - 1)]};
+      std::memcpy(&arcs[4 * at], &arc, sizeof(arc));
+      start += share;
+    }
+  }
+  return to_numpy(std::move(arcs), {counts.size(), 4});
+}
 
 const Arc *as_arcs(const In<uint32_t> &arcs) { return reinterpret_cast<const Arc *>(arcs.data()); }
 
@@ -48,16 +71,15 @@ nb::tuple encode_blocks(In<uint32_t> arcs, In<uint32_t> taken, In<int64_t> bound
 
 class CodedLines {
  public:
-  CodedLines(In<uint8_t> data, In<int64_t> bounds, size_t fields, In<uint32_t> arcs, In<int64_t> firsts,
+  CodedLines(In<uint8_t> data, In<int64_t> bounds, size_t fields, In<uint32_t> arcs, In<uint32_t> fanouts,
              const nb::bytes &spellings)
       : data_(data), bounds_(bounds), arcs_(arcs), fields_(fields), spellings_(spellings) {
-    const int64_t *first = firsts.data();
-    require(fields && 2 * fields < firsts.size() && bounds.size(), "each field needs two states");
-    for (size_t state = 0; state + 1 < firsts.size(); ++state) {
-      int64_t at = first[state];
-      require(0 <= at && at < first[state + 1] && size_t(first[state + 1]) <= arcs.size() / 4, "no such arc");
+    require(fields && 2 * fields <= fanouts.size() && bounds.size(), "each field needs two states");
+    for (size_t state = 0, end = 0; state < fanouts.size(); ++state) {
+      size_t at = std::exchange(end, end + fanouts.data()[state]);
+      require(at < end && end <= arcs.size() / 4, "no such arc");
       for (uint32_t step = 0; step <= 1 << kGuideBits; ++step) {
-        while (at + 1 < first[state + 1] && as_arcs(arcs)[at + 1].start <= step << (kPrecision - kGuideBits)) ++at;
+        while (at + 1 < end && as_arcs(arcs)[at + 1].start <= step << (kPrecision - kGuideBits)) ++at;
         guide_.push_back(at);
       }
     }
@@ -164,9 +186,10 @@ void bind_coded_lines(nb::module_ &module) {
   module.attr("PRECISION") = kPrecision;
   module.attr("BLOCK_LINES") = kBlockLines;
   module.attr("MAX_TOKENS") = kMaxTokens;
+  module.def("make_arcs", make_arcs);
   module.def("encode_blocks", encode_blocks);
   nb::class_<CodedLines>(module, "CodedLines")
-      .def(nb::init<In<uint8_t>, In<int64_t>, size_t, In<uint32_t>, In<int64_t>, const nb::bytes &>())
+      .def(nb::init<In<uint8_t>, In<int64_t>, size_t, In<uint32_t>, In<uint32_t>, const nb::bytes &>())
       .def("read", &CodedLines::read);
 }
 

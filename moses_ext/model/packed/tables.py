@@ -57,19 +57,10 @@ def text_anchors(sentences: Phrases) -> Keys:
     return np.sort(np.concatenate([_anchors(sentences.ids, starts, starts + n) for n in lengths]))
 
 
-def arcs_of(arrays: Arrays) -> tuple[NDArray[np.uint32], Ints]:
-    """The automaton as the kernels take it, and the bounds of each state's arcs."""
-    fanouts, counts = arrays["fanouts"].astype(np.int64), arrays["counts"].astype(np.int64)
-    if fanouts.sum() != len(counts) or not (fanouts.all() and counts.all()):
-        raise ValueError("each state needs arcs, and each arc a count")
-    firsts = np.append(0, np.cumsum(fanouts))
-    spare, totals = (1 << tables.PRECISION) - fanouts, np.add.reduceat(counts, firsts[:-1])
-    shares = 1 + counts * np.repeat(spare, fanouts) // np.repeat(totals, fanouts)
-    starts = np.cumsum(shares) - shares
-    starts -= np.repeat(starts[firsts[:-1]], fanouts)
-    tokens = np.cumsum(arrays["token_steps"], dtype=np.uint32)
-    nexts = arrays["next_states"].take(tokens, mode="clip")
-    return np.stack([starts.astype(np.uint32), shares.astype(np.uint32), tokens, nexts], 1), firsts
+def arcs_of(arrays: Arrays) -> NDArray[np.uint32]:
+    """The automaton as the kernels take it."""
+    names = "fanouts", "counts", "token_steps", "next_states"
+    return tables.make_arcs(*(arrays[name] for name in names))
 
 
 class Segment:
@@ -79,7 +70,7 @@ class Segment:
         bounds = np.append(0, np.cumsum(arrays["block_sizes"], dtype=np.int64))
         spellings = arrays["spellings"].tobytes()
         self._kernel = tables.CodedLines(
-            arrays["data"], bounds, fields, *arcs_of(arrays), spellings
+            arrays["data"], bounds, fields, arcs_of(arrays), arrays["fanouts"], spellings
         )
 
     def __len__(self) -> int:
