@@ -44,7 +44,7 @@ class Tokeniser:
         # a letter. It would split Korean and Chinese names into syllables.
         moses.lang = "fr" if language in ("ca", "ga") else language
         joined = rf"(?!{_JOINERS[language]}\p{{Ll}})" if language in _JOINERS else ""
-        sign = rf"{joined}([^\p{{Alphabetic}}\p{{Nd}}\p{{M}}\u200c\u200d\s.'`,\-]\p{{M}}*)"
+        sign = rf"{joined}(?=[^\p{{Alphabetic}}\p{{Nd}}\p{{M}}\u200c\u200d\s.'`,\-])(\X)"
         moses.PAD_NOT_ISALNUM = regex.compile(sign), r" \1 "
         # It builds a set of every letter for each full stop.
         moses.islower, moses.isanyalpha = str.islower, lambda word: any(map(str.isalpha, word))

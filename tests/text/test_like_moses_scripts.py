@@ -52,6 +52,7 @@ def test_random_lines_get_the_tokens_of_tokenizer_perl(language):
         ("zh", "我们有5个苹果，很好。", "我们 有 5 个 苹果 ， 很 好 。"),
         ("ja", "私は猫が好き。", "私 は 猫 が 好 き 。"),
         ("en", "He said “yes” and “no”.", "He said “ yes ” and “ no ” ."),
+        ("en", "Go 👩\u200d💻 🇫🇷", "Go 👩\u200d💻 🇫🇷"),
         ("hi", "नमस्ते दुनिया", "नमस्ते दुनिया"),
     ],
 )
