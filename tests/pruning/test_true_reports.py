@@ -17,9 +17,8 @@ def test_bars_have_the_heights_of_what_is_kept_and_dropped(kept_ties):
     kept = np.arange(110) >= 107 - kept_ties
     axes = Figure().add_subplot()
     _draw_distribution(_distribution(scores, kept), 5.0, axes)
-    heights = {MUTED: [], COLOURS[0]: []}
-    for bar in (bar for bar in axes.patches if bar.get_height()):
-        heights[to_hex(bar.get_facecolor())].append(bar.get_height())
+    steps = {to_hex(own.get_facecolor()): own.get_data().values for own in axes.patches}
+    heights = {colour: values[values > 0].tolist() for colour, values in steps.items()}
     assert heights == {MUTED: [7] if kept_ties == 100 else [7, 60], COLOURS[0]: [kept_ties, 3]}
     assert {"it votes to keep", "it votes to drop"} < {t.get_text() for t in axes.legend_.texts}
 

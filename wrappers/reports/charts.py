@@ -37,8 +37,16 @@ _STYLE = {
 }
 
 
-def chart(draw: Callable[[Axes], object], caption: str, height: float = 3.2) -> Html:
-    """A captioned figure, ``height`` inches high, of what ``draw`` puts on the axes."""
+def chart(
+    draw: Callable[[Axes], object],
+    caption: str,
+    height: float = 3.2,
+    box: tuple[float, float, float, float] | None = None,
+) -> Html:
+    """A captioned figure, ``height`` inches high, of what ``draw`` puts on the axes.
+
+    Their ``box`` (left, bottom, width, height) spares measuring the labels, which is half the work.
+    """
     from matplotlib import style
     from matplotlib.figure import Figure
 
@@ -47,8 +55,8 @@ def chart(draw: Callable[[Axes], object], caption: str, height: float = 3.2) -> 
     with style.context(["default", {**_STYLE, "svg.hashsalt": caption}]), warnings.catch_warnings():
         # The browser draws the text, so a glyph that matplotlib's font lacks does no harm.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(_WIDTH_INCHES, height), layout="constrained")
-        draw(figure.add_subplot())
+        figure = Figure(figsize=(_WIDTH_INCHES, height), layout=None if box else "constrained")
+        draw(figure.add_axes(box) if box else figure.add_subplot())
         no_metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         figure.savefig(text, format="svg", metadata=no_metadata, transparent=True)
     return element("figure", _inline(text.getvalue(), caption), element("figcaption", caption))

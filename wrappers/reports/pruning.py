@@ -40,6 +40,8 @@ _MEANINGS = {
     "histogram": "minus a pair's rank within its source phrase",
 }
 _MOST_TICKS = 9
+#: Where the axes lie in the charts that every run draws.
+_BESIDE_LEGEND, _ABOVE_LABEL = (0.13, 0.14, 0.65, 0.82), (0.13, 0.18, 0.86, 0.78)
 
 
 def _rows(rows: list[list[str]], text_columns: int = 1) -> Html:
@@ -64,12 +66,14 @@ def _headlines(report: Report) -> Iterator[Headline]:
 def _draw_distribution(distribution: Report, threshold: float | None, axes: Axes) -> None:
     unit = distribution["unit"]
     edges = np.arcsinh(np.array(distribution["edges"]) / unit)
-    kept, half = np.array(distribution["kept"]), np.diff(edges) / 2
+    kept = np.array(distribution["kept"])
     dropped = distribution["lines"] - kept
     # Side by side, since stacked parts of a bar on a logarithmic axis belie their shares.
-    middles = edges[:-1] + half
-    axes.bar(middles, dropped, -half, align="edge", color=MUTED, label="it votes to drop")
-    axes.bar(middles, kept, half, align="edge", color=COLOURS[0], label="it votes to keep")
+    halves = np.interp(np.arange(2 * len(kept) + 1) / 2, np.arange(len(edges)), edges)
+    axes.stairs(np.kron(dropped, [1, 0]), halves, fill=True, color=MUTED, label="it votes to drop")
+    axes.stairs(
+        np.kron(kept, [0, 1]), halves, fill=True, color=COLOURS[0], label="it votes to keep"
+    )
     if threshold is not None:
         place = float(np.arcsinh(threshold / unit))
         axes.axvline(place, color=COLOURS[1], zorder=0.9, label=f"threshold {threshold:.4g}")
@@ -93,7 +97,12 @@ def _distributions(report: Report) -> Iterator[Html]:
         if infinite := report["lines"] - sum(distribution["lines"]):
             kept = criterion["lines"] - sum(distribution["kept"])
             caption += f" Infinite scores are not drawn: {infinite:,}, of which it keeps {kept:,}."
-        yield chart(partial(_draw_distribution, distribution, criterion["threshold"]), caption, 1.9)
+        yield chart(
+            partial(_draw_distribution, distribution, criterion["threshold"]),
+            caption,
+            1.9,
+            _BESIDE_LEGEND,
+        )
 
 
 def _draw_lengths(lengths: list[Report], axes: Axes) -> None:
@@ -145,7 +154,9 @@ def _samples(report: Report, kept: bool) -> Html:
 
 def write_report(path: Path, report: Report) -> None:
     bleu = map(paragraph, summary.bleu_notes(report))
-    lengths = chart(partial(_draw_lengths, report["by_length"]), "Lines by source length.", 2.6)
+    lengths = chart(
+        partial(_draw_lengths, report["by_length"]), "Lines by source length.", 2.6, _ABOVE_LABEL
+    )
     settings = [(name, element("code", value)) for name, value in report["settings"].items()]
     write_page(
         path,
