@@ -96,6 +96,9 @@ class PackedIni(MosesIni):
                 },
             )
 
+    def save(self, path: StrPath, comment: str = "", folder: Path | None = None) -> None:
+        raise only_translates(self.path)
+
     def translation_tables(self) -> list[Table]:
         raise only_translates(self.path)
 
