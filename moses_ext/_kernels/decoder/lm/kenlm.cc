@@ -64,9 +64,9 @@ struct Level {
       __builtin_prefetch(steps.address(high + left / 4 + left / 2));
       high += load<uint64_t>(steps.address(high + left / 2)) <= row ? left / 2 : 0;
     }
-    const uint64_t first = high << pointers.width | pointers[row];
+    const uint64_t first = high * (pointers.mask + 1) + pointers[row];
     while (high + 1 < steps.size && steps[high + 1] <= row + 1) ++high;
-    return {first, high << pointers.width | pointers[row + 1]};
+    return {first, high * (pointers.mask + 1) + pointers[row + 1]};
   }
 
   // Interpolation search, among sorted keys that are spread evenly up to `most`.
