@@ -13,11 +13,14 @@ import numpy as np
 
 from benchmarks.harness import BIN, THREADS, Comparison, measure, named_folder
 from moses_ext.io.sentences import read_sentences
-from moses_ext.metrics.bleu import References
+from moses_ext.metrics.bleu import References, corpus_bleu
+from moses_ext.metrics.metric import Metric
+from moses_ext.metrics.mix import BLEU
 from moses_ext.model.load import load_model
 from moses_ext.model.nbest import read_nbest
 from moses_ext.parallel import Workers
-from moses_ext.tuning.optimiser import Optimiser
+from moses_ext.tuning.members import Members
+from moses_ext.tuning.optimisers.protocol import Problem
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.settings import Settings
 from moses_ext.tuning.space import WeightSpace
@@ -51,10 +54,11 @@ def _compare_optimisers(mert: Path, folder: Path, reference: Path) -> Comparison
     runs = [f"run{number + 1}" for number in range(min(POOL_ROUNDS, _rounds(folder)))]
     references = References([read_sentences(reference)])
     for run in runs:
-        pool = Pool.of(read_nbest(folder / f"{run}.best100.out.gz"), references)
-        np.savez(folder / f"{run}.pool.npz", **vars(pool))
+        nbest = read_nbest(folder / f"{run}.best100.out.gz")
+        pool = Pool.of(nbest, references.statistics(nbest.texts, nbest.sentences))
+        np.savez(folder / f"{run}.pool.npz", pool.sentences, pool.features, pool.statistics)
     start, result = folder / "run1.init.opt", folder / "our-bleu"
-    command = [sys.executable, "-m", "benchmarks.tuning", start]
+    command = [sys.executable, "-m", "benchmarks.tuning", start, reference]
     command += [folder / f"{run}.pool.npz" for run in runs]
     ours = measure(command, stdout=result, cwd=Path(__file__).parent.parent)
 
@@ -62,23 +66,23 @@ def _compare_optimisers(mert: Path, folder: Path, reference: Path) -> Comparison
     command += ["--ffile", ",".join(f"{run}.features.dat" for run in runs)]
     command += ["--scfile", ",".join(f"{run}.scores.dat" for run in runs), "--threads", THREADS]
     theirs = measure(command, cwd=folder)
-    their_bleu = Pool.merge(_load(folder / f"{run}.pool.npz" for run in runs)).bleu(
-        np.loadtxt(folder / "weights.txt")
-    )
+    pool = Pool.merge(_load(folder / f"{run}.pool.npz" for run in runs))
+    their_bleu = corpus_bleu(pool.best_statistics(np.loadtxt(folder / "weights.txt"))).score
     bleus = f"BLEU {result.read_text().strip()} against {their_bleu:.2f}"
     what = f"The optimiser, {len(runs)} rounds' pool, {RESTARTS} restarts ({bleus})"
     return Comparison(what, "`mert`", ours, theirs)
 
 
 def _load(paths: Iterable[str | Path]) -> list[Pool]:
-    return [Pool(**np.load(path)) for path in paths]
+    return [Pool(*np.load(path).values()) for path in paths]
 
 
-def main(start: str, *pools: str) -> None:
+def main(start: str, reference: str, *pools: str) -> None:
     space = WeightSpace.around({"weights": tuple(np.loadtxt(start)[0])})
     settings, random = Settings(restarts=RESTARTS), np.random.default_rng(1)
-    optimiser = Optimiser(Pool.merge(_load(pools)), space, settings, Workers(THREADS), random)
-    print(f"{optimiser.plain([space.initial]).bleu:.2f}")
+    pool, metric = Pool.merge(_load(pools)), Metric(BLEU, [read_sentences(reference)])
+    problem = Problem(pool, metric, space, settings, Workers(THREADS), random)
+    print(f"{Members(problem, [space.initial]).plain().score:.2f}")
 
 
 if __name__ == "__main__":

@@ -1,36 +1,68 @@
 """Compares ways to optimise by cross-validation on dev sentences. This chose the default.
 
-    python -m benchmarks.tuning_variants WORKING_DIR [--repeats 3]
+    python -m benchmarks.tuning_variants INI DEV_SOURCE DEV_REF [SOURCE REF ...] [--sentences N]
 
-The pool is that of a finished tuning run. Each variant starts from the run's initial weights,
-optimises on two thirds of the sentences and is scored on the rest. No test set is read.
+The pool is that of one tuning run. Each variant starts from the initial weights, optimises on two
+thirds of the sentences, or on N of them, and is scored on the last third. Further pairs of files
+are dev sets from other domains, whose n-best lists it reranks. No test set is read.
 """
 
 from __future__ import annotations
 
 import argparse
-import json
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
-from moses_ext.arrays import Floats, Ints, Mask
-from moses_ext.metrics.bleu import corpus_bleu
+from moses_ext.arrays import Floats, Mask
+from moses_ext.decoding.load import loaded
+from moses_ext.io.outputs import scratch_folder
+from moses_ext.io.sentences import read_parallel
+from moses_ext.metrics.bleu import References, corpus_bleu
+from moses_ext.metrics.metric import Metric
+from moses_ext.metrics.mix import BLEU
+from moses_ext.model.load import load_model
+from moses_ext.model.protocol import Weights
 from moses_ext.parallel import Workers
-from moses_ext.tuning.ensemble import Ensemble
-from moses_ext.tuning.optimiser import Optimiser, draw_halves
+from moses_ext.tuning.loop import tune
+from moses_ext.tuning.members import Members, draw_halves
+from moses_ext.tuning.optimisers.protocol import Problem
 from moses_ext.tuning.pool import Pool
-from moses_ext.tuning.settings import Settings
+from moses_ext.tuning.settings import Algorithm, Settings
+from moses_ext.tuning.shrinkage import shrink
 from moses_ext.tuning.space import WeightSpace
+from moses_ext.wrappers.decoders import open_decoder
 
 FOLDS = 3
+FLAGS = "-search-algorithm 1 -cube-pruning-pop-limit 100"
 
 
 def stored_pool(folder: Path) -> Pool:
     return Pool.merge([Pool(**np.load(path)) for path in sorted(folder.glob("run*.pool.npz"))])
+
+
+def pools(
+    ini: str, texts: Sequence[list[list[bytes]]], workers: Workers
+) -> tuple[Weights, list[Pool]]:
+    """The initial weights, and a pool for each text."""
+    model = load_model(ini)
+    decoder = open_decoder(model, None, FLAGS, workers)
+    sentences = [sentence for source, _ in texts for sentence in source]
+    with scratch_folder() as work, loaded(decoder, model, sentences, workers) as ready:
+        settings = Settings(seed=100, ensemble=("sentences",))
+        tuned = tune(model, decoder, *texts[0], work, settings, workers, ready=ready)
+        found = [stored_pool(work)]
+        (penalty,) = tuned.weights["WordPenalty0"]
+        around = [{**tuned.weights, "WordPenalty0": (factor * penalty,)} for factor in (0.6, 1.4)]
+        for source, reference in texts[1:]:
+            lists = (ready.translate(source, weights=weights, nbest=100) for weights in around)
+            count = References([reference]).statistics
+            found.append(Pool.merge([Pool.of(n, count(n.texts, n.sentences)) for n in lists]))
+    return tuned.rounds[0].weights, found
 
 
 def part(pool: Pool, chosen: Mask) -> Pool:
@@ -39,56 +71,55 @@ def part(pool: Pool, chosen: Mask) -> Pool:
     return Pool(numbers, pool.features.compress(rows, axis=1), pool.statistics[rows])
 
 
-def filters(name: str, ensemble: Ensemble) -> Iterator[tuple[str, Floats]]:
-    yield f"{name}, the paper's filter", replace(ensemble, tolerance=1).average()
-    yield f"{name}, filter at 1.5", replace(ensemble, tolerance=1.5).average()
-    yield f"{name}, no filter", replace(ensemble, tolerance=np.inf).average()
-
-
-def variants(optimiser: Optimiser, paper: bool) -> Iterator[tuple[str, Floats]]:
-    space = optimiser.space
-    start = space.finish(space.initial)
+def variants(problem: Problem) -> Iterator[tuple[str, Floats]]:
+    start, plain = problem.space.initial, {}
     yield "initial weights", start
-    plain = optimiser.plain([start]).weights
-    yield "plain MERT", plain
-    if paper:
-        essential = ("LM", "WordPenalty")
-        columns = [i for i, label in enumerate(space.labels) if not label.startswith(essential)]
-        yield from filters("leave one out", optimiser.leave_one_out([plain], columns))
-    count = optimiser.settings.members
-    halves = draw_halves(optimiser.pool.sentence_count, count, optimiser.random)
-    first = optimiser.bagged([start, *optimiser.restarts()], halves)
-    yield from filters("halves, first round", first)
-    yield from filters("halves, second round", optimiser.bagged([first.average()], halves))
+    for algorithm in Algorithm:
+        alone = replace(problem, settings=Settings(optimiser=algorithm))
+        plain[algorithm] = Members(alone, [start]).plain().weights
+        yield f"plain {algorithm.value}", plain[algorithm]
+    # MIRA's weights stand for those of an earlier round.
+    members = Members(problem, [plain[Algorithm.MIRA]])
+    halves = draw_halves(problem.pool.sentence_count, Settings.members, problem.random)
+    labels = enumerate(problem.space.labels)
+    columns = [column for column, label in labels if not label.startswith(("LM", "WordPenalty"))]
+    yield "features", members.mixed([], columns, False, False)[0]
+    yield "sentences", members.mixed(halves, [], False, False)[0]
+    yield "both,optimisers", members.mixed(halves, columns, True, False)[0]
+    yield "both", (both := members.mixed(halves, columns, False, False)[0])
+    yield "both,initial", shrink(problem, both, start)[0]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("ini")
+    parser.add_argument("texts", nargs="+")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--paper", action="store_true", help="add the published ensemble (slow)")
+    parser.add_argument("--sentences", type=int)
     parser.add_argument("--threads", type=int)
     args = parser.parse_args()
-    pool = stored_pool(args.folder)
-    rounds = json.loads((args.folder / "tuning.json").read_text())["rounds"]
-    space = WeightSpace.around(rounds[0]["weights"])
+    texts = [*map(read_parallel, zip(args.texts[::2], args.texts[1::2], strict=True))]
+    workers = Workers(args.threads)
+    initial, (pool, *others) = pools(args.ini, texts, workers)
 
-    held_out: dict[str, dict[int, list[Ints]]] = defaultdict(lambda: defaultdict(list))
-    for seed in range(args.repeats):
-        random = np.random.default_rng(seed)
+    scores = defaultdict(list)
+    for random in map(np.random.default_rng, range(args.repeats)):
         folds = random.permutation(pool.sentence_count) % FOLDS
-        for fold in range(FOLDS):
-            training = part(pool, folds != fold)
-            optimiser = Optimiser(training, space, Settings(), Workers(args.threads), random)
-            for name, weights in variants(optimiser, args.paper):
-                held_out[name][seed].append(pool.best_statistics(weights)[folds == fold])
+        for held_out in (folds == fold for fold in range(FOLDS)):
+            drawn = random.permutation(np.flatnonzero(~held_out))[: args.sentences]
+            chosen = np.isin(np.arange(len(folds)), drawn)
+            metric = Metric(BLEU, [list(compress(texts[0][1], chosen))])
+            space = WeightSpace.around(initial)
+            problem = Problem(part(pool, chosen), metric, space, Settings(), workers, random)
+            for name, weights in variants(problem):
+                found = [pool.best_statistics(weights, held_out)]
+                found += (other.best_statistics(weights) for other in others)
+                scores[name].append([corpus_bleu(statistics).score for statistics in found])
 
-    print("| Variant | Held-out BLEU | Each repeat | Length ratio |\n|---|---|---|---|")
-    for name, repeats in held_out.items():
-        bleus = [corpus_bleu(np.vstack(statistics)) for statistics in repeats.values()]
-        each = " ".join(f"{bleu.score:.2f}" for bleu in bleus)
-        mean, ratio = np.mean([(bleu.score, bleu.ratio) for bleu in bleus], axis=0)
-        print(f"| {name} | {mean:.2f} | {each} | {ratio:.3f} |")
+    header = ["Variant", "Held out", *args.texts[2::2]]
+    print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for name, rows in scores.items():
+        print(f"| {name} | {' | '.join(f'{mean:.2f}' for mean in np.mean(rows, axis=0))} |")
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""BLEU and ensemble minimum error rate training, for any decoder."""
+"""Tuning weights by MERT, batch MIRA, PRO and ensembles of them, for any decoder."""

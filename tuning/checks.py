@@ -7,10 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from moses_ext.arrays import Floats
-from moses_ext.errors import DecoderError, MosesExtError, UsageError, quoted
+from moses_ext.errors import DecoderError, MosesExtError, UsageError
+from moses_ext.metrics.mix import Mix
 from moses_ext.model.nbest import Layout, NBestList
 from moses_ext.model.tables.table import LARGEST_NUMBER
 from moses_ext.tuning.space import WeightSpace
+
+_LARGEST_SPARSE = 1e30
 
 
 def check_dev_set(sentences: Sequence[bytes], references: Sequence[Sequence[bytes]]) -> None:
@@ -31,17 +34,16 @@ def check_nbest(nbest: NBestList, layout: Layout, sentence_count: int) -> None:
         raise DecoderError(f"the n-best list has no translation of sentence {missing[0] + 1}.")
     if nbest.sentences[-1] >= sentence_count:
         raise DecoderError(f"the n-best list has more sentences than the {sentence_count} of dev.")
-    if sparse := next((name for features in nbest.sparse for name in features), None):
-        raise UsageError(
-            f"the decoder reports sparse features, such as {quoted(sparse)}, and sparse tuning is "
-            "not supported. Use mert-moses.pl with --batch-mira, or take them out of the model."
-        )
     if nbest.layout != layout:
         raise DecoderError(
             f"the n-best list has the features {_describe(nbest.layout)}, but the decoder's "
             f"weights are for {_describe(layout)}."
         )
     unusable = ~(np.abs(nbest.features) < LARGEST_NUMBER).all(axis=1)
+    if nbest.sparse:
+        # The pool holds these in single precision.
+        sizes = np.array([sum(map(abs, row.values())) for row in nbest.sparse])
+        unusable |= ~(sizes < _LARGEST_SPARSE)
     if unusable.any():
         raise DecoderError(
             f"a translation of sentence {nbest.sentences[unusable][0] + 1} has a feature that is "
@@ -55,14 +57,14 @@ def check_nbest(nbest: NBestList, layout: Layout, sentence_count: int) -> None:
         )
 
 
-def check_optimum(space: WeightSpace, weights: Floats, bleu: float) -> None:
-    if not bleu:
+def check_optimum(space: WeightSpace, weights: Floats, score: float, metric: Mix) -> None:
+    if not (score or metric.ter):
         raise MosesExtError(
-            "BLEU is 0 whatever the weights. Check that the references are in the target "
+            f"{metric} is 0 whatever the weights. Check that the references are in the target "
             "language, tokenised like the training text, and have sentences of four words or more."
         )
     if space.collapsed(weights):
-        largest = space.labels[np.abs(weights).argmax()]
+        largest = [*space.labels, *space.sparse][np.abs(weights).argmax()]
         outcome = f"{largest} took everything" if weights.any() else "all are zero"
         raise MosesExtError(
             f"the weights collapsed: {outcome}. Check that the references match the dev set line "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +15,10 @@ MINIMUM_MEMBERS = 3
 
 class Member(NamedTuple):
     name: str
+    #: The dense ones.
     weights: tuple[float, ...]
     #: On the sentences that it was tuned on.
-    bleu: float
+    score: float
 
 
 def mean_distance(distances: Floats) -> float:
@@ -36,6 +37,8 @@ class Ensemble:
     members: tuple[Member, ...]
     #: The threshold, in mean distances.
     tolerance: float = 1.0
+    #: For each weight that a member lacks, the score that this loses on the pool.
+    costs: dict[str, float] = field(default_factory=dict)
 
     @property
     def vectors(self) -> Floats:
@@ -55,8 +58,8 @@ class Ensemble:
     def dropped(self) -> Mask:
         return outliers(self.distances, self.threshold)
 
-    def average(self) -> Floats:
-        """The mean of the members that stay, weighted by BLEU."""
+    def average(self, vectors: Floats) -> Floats:
+        """The mean of the ``vectors`` of the members that stay, weighted by their scores."""
         kept = ~self.dropped
-        bleus = np.array([member.bleu for member in self.members])[kept]
-        return np.asarray(np.average(self.vectors[kept], 0, bleus if bleus.any() else None))
+        scores = np.maximum([member.score for member in self.members], 0)[kept]
+        return np.asarray(np.average(vectors[kept], 0, scores if scores.any() else None))

@@ -33,23 +33,25 @@ from moses_ext.io.outputs import (
     write_json,
     write_text,
 )
-from moses_ext.model.nbest import NBestList, read_nbest, write_nbest
+from moses_ext.model.moses.syntax import read_weight_file, write_weight_file
+from moses_ext.model.nbest import Layout, NBestList, read_nbest, write_nbest
 from moses_ext.model.protocol import Model, Weights
 from moses_ext.tuning.ensemble import Ensemble, Member
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.rounds import Round
-from moses_ext.tuning.settings import Method
+from moses_ext.tuning.settings import DEFAULT_ENSEMBLE, Method, Settings
+from moses_ext.tuning.sparse import NO_SPARSE, SparseFeatures
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILTERED = "filtered"
 _RERUN = "unfinished-rerun"
 _STATE = "tuning.json"
 _FINISHED = "finished_step.txt"
 _ROUND_FILE = re.compile(
-    r"run\d+\.(out|best\d+\.out\.gz|dense|weights(\.txt)?|mert\.log|pool\.npz|moses\.ini)"
-    r"|run\d+\.cdec\.(ini|weights)"
+    r"run\d+\.(out|best\d+\.out\.gz|dense|weights(\.txt)?|mert\.log|pool\.npz)"
+    r"|run\d+\.(sparse-weights|(moses|cdec)\.(ini|weights))"
 )
 _START_AFRESH = "Leave out --continue to start afresh, or choose another working directory."
 
@@ -110,10 +112,13 @@ def _promote(rerun: Path, folder: Path) -> None:
 class Journal:
     """``fingerprint`` stands for everything that the rounds' results depend on."""
 
-    def __init__(self, folder: Path, fingerprint: str, nbest: int) -> None:
+    def __init__(self, folder: Path, fingerprint: str, settings: Settings) -> None:
         self._folder = folder
         self._fingerprint = fingerprint
-        self._nbest_name = f"best{nbest}.out.gz"
+        self._nbest_name = f"best{settings.nbest}.out.gz"
+        self._settings = settings
+        #: It is stored, so that a run goes on as it began, whatever the default has become.
+        self.ensemble = tuple(sorted(settings.ensemble or DEFAULT_ENSEMBLE))
         self.rounds: list[Round] = []
 
     def clear(self, keep_first_list: bool) -> None:
@@ -136,71 +141,120 @@ class Journal:
             state = json.loads(path.read_bytes())
             if state["version"] > FORMAT_VERSION:
                 raise InputError(path, "a newer moses-ext wrote it", "Upgrade moses-ext.")
-            if state["fingerprint"] != self._fingerprint:
+            ensemble = tuple(state["ensemble"]) if state["version"] > 1 else ("sentences",)
+            same_members = ensemble == self.ensemble or not self._settings.ensemble
+            if state["fingerprint"] != self._fingerprint or not same_members:
                 cause = "its rounds were run with another model, dev set or settings"
                 raise InputError(path, cause, _START_AFRESH)
             self.rounds = [_parse_round(entry) for entry in state["rounds"]]
+            self.ensemble = ensemble
         except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(path, "the file is damaged", _START_AFRESH) from None
 
-    def read_nbest(self, number: int) -> NBestList:
+    def read_nbest(self, number: int, layout: Layout) -> NBestList:
         """The list that was decoded for a round, compressed or not."""
         path = self._path(number, self._nbest_name)
         places = [path]
         if number == 1 and self._folder.name == _RERUN:  # Later lists are of other weights.
             places.insert(0, self._folder.parent / path.name)
         forms = (form for place in places for form in (place.with_suffix(""), place))
-        return read_nbest(next(filter(Path.exists, forms), places[0]))
+        return read_nbest(next(filter(Path.exists, forms), places[0]), dict(layout))
 
     def read_pool(self, number: int) -> Pool:
         path = self._path(number, "pool.npz")
         try:
             with path.open("rb") as file, np.load(file) as arrays:
-                return Pool(arrays["sentences"], arrays["features"], arrays["statistics"])
+                dense = arrays["sentences"], arrays["features"], arrays["statistics"]
+                return Pool(*dense, _parse_sparse(arrays))
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             raise InputError(path, "the file is missing or damaged", _START_AFRESH) from None
+
+    def read_sparse_weights(self, number: int) -> Weights:
+        """Those that a finished round made for round ``number``."""
+        path = self._path(number, "sparse-weights")
+        count = self.rounds[number - 2].sparse_count
+        weights = read_weight_file(path) if count and path.exists() else {}
+        if len(weights) != count:
+            raise InputError(path, "the file is missing or damaged", _START_AFRESH)
+        return weights
 
     def write_decoding(self, number: int, nbest: NBestList, pool: Pool) -> None:
         write_nbest(self._path(number, self._nbest_name), nbest)
         with atomic_file(self._path(number, "out")) as file:
             file.writelines(text + b"\n" for text in nbest.best(pool.sentence_count))
         with atomic_file(self._path(number, "pool.npz")) as file:
-            np.savez(
-                file, sentences=pool.sentences, features=pool.features, statistics=pool.statistics
-            )
+            np.savez(file, **_arrays(pool))
 
-    def finish(self, done: Round, model: Model) -> None:
+    def finish(self, done: Round, decoded: Model, tuned_sparse: Weights) -> None:
+        """``decoded`` has the weights that went into the round."""
         number = done.number
         comment = f"The weights going into round {number}\nBLEU {done.dev_bleu / 100:.6f} on dev"
-        model.with_weights(done.weights).save(self._path(number, model.file_name), comment)
+        decoded.save(self._path(number, decoded.file_name), comment)
+        if tuned_sparse:
+            write_weight_file(self._path(number + 1, "sparse-weights"), tuned_sparse)
         dense = (f"{name}= {value}\n" for name, values in done.weights.items() for value in values)
         write_text(self._path(number, "dense"), "".join(dense))
         point = " ".join(str(value) for values in done.tuned.values() for value in values)
         write_text(self._path(number, "weights.txt"), point + "\n")
-        best_point = f"Best point: {point} => {done.pool_bleu / 100:.6f}\n"
-        write_text(self._path(number, "mert.log"), _member_lines(done.ensemble) + best_point)
+        best_point = f"Best point: {point} => {done.pool_score / 100:.6f}\n"
+        write_text(
+            self._path(number, "mert.log"),
+            _member_lines(done.ensemble, self._settings) + best_point,
+        )
 
         self.rounds.append(done)
         self._write_state()
         write_text(self._folder / _FINISHED, f"{number}\n")
 
     def _write_state(self) -> None:
-        entries = [{**asdict(entry), "method": entry.method.value} for entry in self.rounds]
-        state = {"version": FORMAT_VERSION, "fingerprint": self._fingerprint, "rounds": entries}
+        state = {
+            "version": FORMAT_VERSION,
+            "fingerprint": self._fingerprint,
+            "ensemble": self.ensemble,
+            "rounds": list(map(_entry, self.rounds)),
+        }
         write_json(self._folder / _STATE, state)
 
     def _path(self, number: int, suffix: str) -> Path:
         return self._folder / f"run{number}.{suffix}"
 
 
-def _member_lines(ensemble: Ensemble | None) -> str:
+def _member_lines(ensemble: Ensemble | None, settings: Settings) -> str:
     if ensemble is None:
         return ""
     return "".join(
         f"{'Dropped' if dropped else 'Kept'} {name}: {' '.join(map(str, weights))} "
-        f"(BLEU {bleu / 100:.6f})\n"
-        for (name, weights, bleu), dropped in zip(ensemble.members, ensemble.dropped, strict=True)
+        f"({settings.metric} {score / 100:.6f})\n"
+        for (name, weights, score), dropped in zip(ensemble.members, ensemble.dropped, strict=True)
     )
+
+
+def _arrays(pool: Pool) -> dict[str, Any]:
+    dense = {"sentences": pool.sentences, "features": pool.features, "statistics": pool.statistics}
+    names = np.frombuffer(os.fsencode("\n".join(pool.sparse.names)), np.uint8)
+    sparse = {**vars(pool.sparse), "names": names} if pool.sparse.names else {}
+    return dense | {f"sparse_{key}": array for key, array in sparse.items()}
+
+
+def _parse_sparse(arrays: Any) -> SparseFeatures:
+    if "sparse_names" not in arrays:
+        return NO_SPARSE
+    names = os.fsdecode(arrays["sparse_names"].tobytes()).split("\n")
+    rest = (arrays[f"sparse_{key}"] for key in ("starts", "columns", "values"))
+    return SparseFeatures(tuple(names), *rest)
+
+
+def _entry(done: Round) -> dict[str, Any]:
+    """As in version 1, with more keys only where they say more."""
+    entry = {**asdict(done), "method": done.method.value}
+    entry["pool_bleu"] = entry.pop("pool_score")
+    if done.dev_score == done.dev_bleu:
+        del entry["dev_score"]
+    if not done.sparse_count:
+        del entry["sparse_count"]
+    if done.ensemble and not done.ensemble.costs:
+        del entry["ensemble"]["costs"]
+    return entry
 
 
 def _parse_weights(entry: dict[str, list[float]]) -> Weights:
@@ -208,12 +262,14 @@ def _parse_weights(entry: dict[str, list[float]]) -> Weights:
 
 
 def _parse_ensemble(entry: dict[str, Any]) -> Ensemble:
-    members = (Member(name, tuple(weights), bleu) for name, weights, bleu in entry["members"])
-    return Ensemble(tuple(members), entry["tolerance"])
+    members = (Member(name, tuple(weights), score) for name, weights, score in entry["members"])
+    return Ensemble(tuple(members), entry["tolerance"], entry.get("costs", {}))
 
 
 def _parse_round(entry: dict[str, Any]) -> Round:
     parsed = {
+        "dev_score": entry.get("dev_score", entry["dev_bleu"]),
+        "pool_score": entry.pop("pool_bleu"),
         "method": Method(entry["method"]),
         "weights": _parse_weights(entry["weights"]),
         "tuned": _parse_weights(entry["tuned"]),

@@ -34,7 +34,7 @@ def statistics_nearby(nbest: NBestList, references: References, weights: Weights
     """Each sentence's BLEU statistics, summed over fixed draws around the list's ``weights``."""
     centre = _by_column(weights, nbest.layout)
     changes = centre * np.expm1(np.random.default_rng(0).normal(0, _SPREAD, (_DRAWS, len(centre))))
-    pool = Pool.of(nbest, references)
+    pool = Pool.of(replace(nbest, sparse=[]), references.statistics(nbest.texts, nbest.sentences))
     # Changes add to the decoder's own totals, which include features that it does not show.
     pool = replace(pool, features=np.vstack([pool.features, nbest.totals]))
     total: Ints = np.sum([pool.best_statistics(np.append(row, 1)) for row in changes], axis=0)

@@ -6,15 +6,44 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
+from moses_ext.metrics.mix import BLEU, Mix
 from moses_ext.metrics.reference_length import ReferenceLength
 
 
 class Method(Enum):
     """How a round turns the pool into the next weights."""
 
-    PLAIN = "plain"  #: The best of several climbs, as in Moses.
+    PLAIN = "plain"  #: What the optimiser finds, as in Moses.
     PAPER = "paper"  #: The average of members that each lack one feature, after plain rounds.
-    BAGGED = "bagged"  #: The average of members that each see half of the sentences.
+    BAGGED = "bagged"  #: The average of members that differ as ``Settings.ensemble`` says.
+
+
+class Algorithm(Enum):
+    MERT = "MERT"
+    MIRA = "batch MIRA"
+    PRO = "PRO"
+
+
+#: How members can differ: in a feature that they lack, in their half of the dev set, and in their
+#: algorithm. With the last, the initial weights join the final average.
+VARIETIES = ("features", "sentences", "optimisers", "initial")
+DEFAULT_ENSEMBLE = ("features", "sentences", "initial")
+
+
+@dataclass(frozen=True, kw_only=True)
+class MiraSettings:
+    """The defaults are kbmira's."""
+
+    epochs: int = 60
+    #: The largest step, C. A smaller one regularises more.
+    step: float = 0.01
+    #: How much of the background, against which hypotheses are scored, outlasts each sentence.
+    decay: float = 0.999
+    #: Make the background of the model's best translations, not of the hopes.
+    model_background: bool = False
+    #: Keep the model score from outweighing the metric in the choice of a hope.
+    safe_hope: bool = False
+    shuffle: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,8 +54,21 @@ class Settings:
     maximum_rounds: int = 25
     #: Return the weights that decoded best, not the last ones.
     return_best: bool = False
-    #: The size of the bagged ensemble.
+    #: How many members see half of the sentences.
     members: int = 40
+    #: Some of ``VARIETIES``. ``None`` is the default, or what the run that is continued had.
+    ensemble: tuple[str, ...] | None = None
+
+    optimiser: Algorithm = Algorithm.MERT
+    mira: MiraSettings = MiraSettings()
+    #: Keep PRO from favouring short translations.
+    smooth_brevity: bool = False
+    #: MERT also starts from PRO's weights.
+    pro_start: bool = False
+    #: From the fourth round, the new weights' share in a mean with the old.
+    interpolation: float = 1.0
+    #: Decode first with the model's weights as they are, not scaled.
+    unscaled_start: bool = False
 
     #: Climbs from random points, besides the one from the current weights.
     restarts: int = 20
@@ -42,5 +84,13 @@ class Settings:
     #: How many earlier rounds' hypotheses to pool with the latest; ``None`` is all.
     pooled_rounds: int | None = None
 
+    metric: Mix = BLEU
+    #: Score translations without the marks of byte-pair encoding, ``@@ ``.
+    join_subwords: bool = False
     reference_length: ReferenceLength = ReferenceLength.CLOSEST
     lowercase: bool = False
+
+    @property
+    def learns_sparse(self) -> bool:
+        """MERT alone can only scale the sparse weights that a model has."""
+        return self.optimiser is not Algorithm.MERT or self.pro_start

@@ -16,17 +16,21 @@ from moses_ext.model.protocol import Weights
 #: A weight with this share of the sum of all has drowned the other features.
 _COLLAPSE_SHARE = 0.99
 _DECIMALS = 6
+_ZERO = (0.0,)
 
 
 @dataclass(frozen=True, eq=False)
 class WeightSpace:
+    """A vector has the dense weights of ``layout``, and then the ``sparse`` ones."""
+
     layout: Layout
     #: The weights that tuning began with.
     initial: Floats
     #: Which weights may change.
     free: Mask
-    #: [weights, 2]: the bounds of random starting points.
+    #: [dense weights, 2]: the bounds of random starting points.
     ranges: Floats
+    sparse: tuple[str, ...] = ()
 
     @classmethod
     def around(cls, weights: Weights) -> WeightSpace:
@@ -37,8 +41,13 @@ class WeightSpace:
         return cls(layout, initial, np.ones(size, bool), np.tile([0.0, 1.0], (size, 1)))
 
     @property
+    def width(self) -> int:
+        """The number of dense weights."""
+        return len(self.ranges)
+
+    @property
     def labels(self) -> list[str]:
-        """Each weight's name, as Moses' tuning programs write it: ``LM0_0``."""
+        """Each dense weight's name, as Moses' tuning programs write it: ``LM0_0``."""
         return [f"{name}_{place}" for name, count in self.layout for place in range(count)]
 
     def columns(self, name: str) -> list[int]:
@@ -69,17 +78,35 @@ class WeightSpace:
             bounds[columns[: len(pairs)]] = pairs
         return replace(self, ranges=bounds)
 
+    def with_sparse(self, names: Iterable[str], weights: Weights) -> WeightSpace:
+        """Add these sparse weights, then the rest of ``weights``. They are held if any dense is."""
+        sparse = tuple(dict.fromkeys([*names, *weights]))
+        initial = np.append(self.initial, [weights.get(name, _ZERO)[0] for name in sparse])
+        free = np.append(self.free, np.full(len(sparse), self.free.all()))
+        return replace(self, initial=initial, free=free, sparse=sparse)
+
     def without(self, column: int) -> WeightSpace:
         """The space in which one more weight is held, at 0."""
         others = np.arange(len(self.free)) != column
         return replace(self, initial=self.initial * others, free=self.free & others)
 
     def named(self, vector: Floats) -> dict[str, tuple[float, ...]]:
+        """The dense weights."""
         values = iter(vector.tolist())
         return {name: tuple(islice(values, count)) for name, count in self.layout}
 
+    def named_sparse(self, vector: Floats) -> dict[str, tuple[float, ...]]:
+        """The sparse weights that are not 0."""
+        pairs = zip(self.sparse, vector[self.width :].tolist(), strict=True)
+        return {name: (weight,) for name, weight in sorted(pairs) if weight}
+
     def vector(self, weights: Weights) -> Floats:
-        return np.array([value for name, _ in self.layout for value in weights[name]], float)
+        dense = [value for name, _ in self.layout for value in weights[name]]
+        return np.array([*dense, *(weights.get(name, _ZERO)[0] for name in self.sparse)], float)
+
+    def size(self, vector: Floats) -> float:
+        """Σ|w|, of the dense weights alone as in Moses."""
+        return float(np.abs(vector[: self.width]).sum())
 
     def confine(self, vector: Floats) -> Floats:
         """Put the held weights in their place."""
@@ -87,7 +114,7 @@ class WeightSpace:
 
     def scale(self, vector: Floats) -> Floats:
         """Scale to Σ|w| = 1, which changes no ranking, unless that would move a held weight."""
-        total = np.abs(vector).sum()
+        total = self.size(vector)
         return vector if not total or self.initial[~self.free].any() else vector / total
 
     def finish(self, vector: Floats) -> Floats:
@@ -95,7 +122,8 @@ class WeightSpace:
         return self.confine(self.scale(vector).round(_DECIMALS) + 0.0)
 
     def random_point(self, random: np.random.Generator) -> Floats:
-        return self.confine(random.uniform(self.ranges[:, 0], self.ranges[:, 1]))
+        dense = random.uniform(self.ranges[:, 0], self.ranges[:, 1])
+        return self.confine(np.pad(dense, (0, len(self.sparse))))
 
     def collapsed(self, vector: Floats) -> bool:
         """Whether all weights are 0, or one of several free ones has taken everything."""

@@ -6,13 +6,13 @@ score is sacreBLEU's with ``tokenize="none"``.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 
-from moses_ext.arrays import Floats, Ints
+from moses_ext.arrays import Floats, Ints, SmallInts
 from moses_ext.metrics.ngrams import LENGTH, MATCHES, NGRAMS, ORDERS, count_ngrams
 from moses_ext.metrics.reference_length import ReferenceLength
 from moses_ext.model.tables.phrases import Phrases
@@ -104,6 +104,16 @@ def bleu_scores(sums: Ints) -> Floats:
     return np.asarray(100 * _brevity_penalties(sums) * means)
 
 
+def sentence_bleus(statistics: SmallInts, smooth_brevity: bool) -> Floats:
+    """BLEU with 1 added to every count, and maybe to the reference length (Nakov et al. 2012)."""
+    precision = np.ones(len(statistics))
+    for order in range(ORDERS):
+        precision *= (statistics[:, order] + 1) / (statistics[:, ORDERS + order] + 1)
+    length, wanted = statistics[:, LENGTH], statistics[:, REFERENCE_LENGTH] + smooth_brevity
+    penalties = np.exp(np.minimum(0, 1 - wanted / np.maximum(length, 1))) * (length > 0)
+    return np.asarray(100 * penalties * np.sqrt(np.sqrt(precision)))
+
+
 def corpus_bleu(statistics: Ints) -> Bleu:
     """The score of a corpus, given a row for each of its sentences."""
     sums = statistics.sum(axis=0)
@@ -118,7 +128,7 @@ def corpus_bleu(statistics: Ints) -> Bleu:
 
 @dataclass(frozen=True)
 class Difference:
-    """A system's BLEU minus a baseline's."""
+    """A system's score minus a baseline's."""
 
     value: float
     #: The 95% confidence interval.
@@ -140,15 +150,19 @@ def resample(count: int, random: np.random.Generator) -> Ints:
 
 
 def paired_bootstrap(
-    system: Ints, baseline: Ints, samples: int = 1000, seed: int = 0
+    system: Ints,
+    baseline: Ints,
+    samples: int = 1000,
+    seed: int = 0,
+    score: Callable[[Ints], Floats] = bleu_scores,
 ) -> Difference:
     """Compare two translations of one text, by scoring both on the same resampled sentences."""
     random = np.random.default_rng(seed)
     both = np.hstack([system, baseline])
     sums = np.array([resample(len(both), random) @ both for _ in range(samples)])
-    scores = bleu_scores(sums.reshape(samples, 2, -1))
+    scores = score(sums.reshape(samples, 2, -1))
     differences = scores[:, 0] - scores[:, 1]
-    value = corpus_bleu(system).score - corpus_bleu(baseline).score
+    value = float(score(system.sum(axis=0)) - score(baseline.sum(axis=0)))
     # Centred, the differences show what chance would give if the systems were equally good.
     as_large = int(np.count_nonzero(np.abs(differences - differences.mean()) >= abs(value)))
     low, high = np.percentile(differences, [2.5, 97.5]).tolist()

@@ -1,4 +1,4 @@
-"""The n-gram counts from which BLEU is made."""
+"""The n-gram counts from which BLEU and chrF are made."""
 
 from __future__ import annotations
 
@@ -13,13 +13,24 @@ ORDERS = 4
 MATCHES, NGRAMS, LENGTH = slice(0, ORDERS), slice(ORDERS, 2 * ORDERS), ORDERS
 
 
-def count_ngrams(hypotheses: Phrases, sentences: Ints, references: Phrases, each: int = 1) -> Ints:
+def count_ngrams(
+    hypotheses: Phrases, sentences: Ints, references: Phrases, each: int = 1, orders: int = ORDERS
+) -> Ints:
     """For each hypothesis, the n-grams of each order that match, and then all that it has.
 
     Hypothesis i translates ``sentences[i]``. Every sentence has ``each`` references in a row.
     """
     matches = kernel.count_matches(
-        hypotheses.ids, hypotheses.offsets, sentences, references.ids, references.offsets, each
+        hypotheses.ids,
+        hypotheses.offsets,
+        sentences,
+        references.ids,
+        references.offsets,
+        each,
+        orders,
     )
-    ngrams = np.maximum(hypotheses.lengths[:, None] - np.arange(ORDERS), 0)
-    return np.column_stack([matches, ngrams])
+    return np.column_stack([matches, all_ngrams(hypotheses.lengths, orders)])
+
+
+def all_ngrams(lengths: Ints, orders: int) -> Ints:
+    return np.asarray(np.maximum(lengths[:, None] - np.arange(orders), 0))

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from functools import cache
+from itertools import chain, repeat
 from typing import TypeAlias
 
 import numpy as np
@@ -116,13 +117,20 @@ class _DenseFormat:
         return list(map(float, match.groups()))
 
 
-def read_nbest(path: StrPath) -> NBestList:
-    return parse_nbest(read_lines(path), path)
+def read_nbest(path: StrPath, dense: Collection[str] = ()) -> NBestList:
+    return parse_nbest(read_lines(path), path, dense)
 
 
-def parse_nbest(lines: Iterable[bytes], path: StrPath) -> NBestList:
-    """A list in Moses' format. As in Moses, a label with ``_`` in it is sparse."""
+def parse_nbest(lines: Iterable[bytes], path: StrPath, names: Collection[str] = ()) -> NBestList:
+    """A list in Moses' format, whose dense features have these ``names``.
+
+    If none are given, then as in Moses a label with ``_`` in it is sparse.
+    """
     dense = None
+    known = b"|".join(re.escape(name.encode()) for name in names)
+    pattern = re.compile(rb"(?<!\S)(?!(?:%s)= )(\S+)= (\S+)" % known) if names else _SPARSE
+    # Hypotheses share their names and values, which would otherwise be most of a list's memory.
+    shared_name, shared_value = cache(bytes), cache(float)
     sentences: list[int] = []
     texts, sparse = [], []
     values = array("d")
@@ -131,9 +139,12 @@ def parse_nbest(lines: Iterable[bytes], path: StrPath) -> NBestList:
             continue
         try:
             sentence, text, features, total, *_ = _split_fields(line)
-            found = _SPARSE.findall(features) if b"_" in features else ()
-            sparse.append({name: float(value) for name, value in found})
-            features = _SPARSE.sub(b"", features) if found else features
+            found = {}
+            if names or b"_" in features:
+                parts = pattern.split(features)
+                labels, numbers = map(shared_name, parts[1::3]), map(shared_value, parts[2::3])
+                found, features = dict(zip(labels, numbers, strict=True)), b"".join(parts[::3])
+            sparse.append(found)
             dense = dense or _DenseFormat(features)
             values.fromlist(dense.values(features))
             values.append(float(total))
@@ -163,14 +174,20 @@ def _split_fields(line: bytes) -> list[bytes]:
 
 
 def write_nbest(path: StrPath, nbest: NBestList) -> None:
-    """Write the texts, dense features and totals in Moses' format."""
+    """Write the texts, features and totals in Moses' format."""
     labels = [name.encode().replace(b"%", b"%%") + b"=" + b" %g" * n for name, n in nbest.layout]
-    template = b"%d ||| %s ||| " + b" ".join(labels) + b" ||| %g\n"
-    text = bytearray()
-    for start in range(0, len(nbest), _ROWS_AT_ONCE):
-        part = slice(start, start + _ROWS_AT_ONCE)
-        numbers = np.column_stack([nbest.features[part], nbest.totals[part]]).tolist()
-        rows = zip(nbest.sentences[part].tolist(), nbest.texts[part], numbers, strict=True)
-        text += b"".join(template % (number, words, *row) for number, words, row in rows)
+    template = b"%d ||| %s ||| " + b" ".join(labels) + b"%s ||| %g\n"
+    entry = cache(b" %s= %g".__mod__)
     with atomic_file(path) as file:
-        file.write(text)
+        for start in range(0, len(nbest), _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            sparse = (b"".join(map(entry, found.items())) for found in nbest.sparse[part])
+            rows = zip(
+                nbest.sentences[part].tolist(),
+                nbest.texts[part],
+                *nbest.features[part].T.tolist(),
+                sparse if nbest.sparse else repeat(b""),
+                nbest.totals[part].tolist(),
+                strict=False,
+            )
+            file.write(b"".join(map(template.__mod__, rows)))

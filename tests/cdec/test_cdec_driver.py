@@ -35,7 +35,7 @@ def test_features_are_in_the_order_of_the_weights(cdec):
     assert copies == pytest.approx(copies.round(), abs=1e-4)
     assert copies[lists.ranks == 1] == pytest.approx(0, abs=1e-4)
     assert np.bincount(lists.sentences).tolist() == [3] * len(SENTENCES)
-    assert not lists.sparse
+    assert {name for found in lists.sparse for name in found} == {b"CountEF"}  # It has no weight.
 
 
 def test_blank_and_unparsable_sentences_keep_their_places(cdec, tmp_path, caplog):

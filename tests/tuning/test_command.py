@@ -75,6 +75,7 @@ def test_the_rounds_files_log_and_report(finished):
     assert (work / "run2.dense").read_text().split()[1::2] == point
     report = (work / "report.html").read_text()
     assert report.count("<svg") == 3
+    assert "What leaving a feature out costs" in report
     assert f"{100 * reported_bleu(work / 'moses.ini'):.2f}" in report
 
 
@@ -148,10 +149,11 @@ def test_the_input_ini_is_never_replaced(task, tmp_path):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (["--batch-mira"], "--batch-mira is not supported"),
-        (["-pairwise"], "--pairwise-ranked is not supported"),
+        (["--hg-mira"], "--hg-mira is not supported"),
+        (["-pairwise", "--batch-mira"], "not allowed with"),
+        (["--ensemble", "seeds"], "not one of features"),
         (["--lambdas", "d:1"], "--lambdas is not supported"),
-        (["--mertargs", "--sctype TER"], "--mertargs: '--sctype TER' is not supported"),
+        (["--mertargs", "--sctype PER"], "--mertargs: '--sctype PER' is not supported"),
         (["--filtercmd", "filter-model-given-input.pl -Binarizer x"], "--filtercmd"),
         (["--random"], "could be"),
         (["--frobnicate"], "no flag --frobnicate"),

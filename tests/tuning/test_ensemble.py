@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from moses_ext.tuning.ensemble import Ensemble, Member, mean_distance, outliers
-from moses_ext.tuning.optimiser import draw_halves
+from moses_ext.tuning.members import draw_halves
 from tests.support import FIXTURES
 
 
@@ -25,7 +25,8 @@ def test_all_stay_if_all_would_go():
 
 def test_the_average_is_weighted_by_bleu_and_leaves_out_the_stray():
     members = Member("a", (0.6, 0.4), 30), Member("b", (0.4, 0.6), 10), Member("c", (-1, 0), 90)
-    assert Ensemble(members).average() == pytest.approx([0.55, 0.45])
+    ensemble = Ensemble(members)
+    assert ensemble.average(ensemble.vectors) == pytest.approx([0.55, 0.45])
 
 
 def test_every_sentence_is_in_half_of_the_halves():

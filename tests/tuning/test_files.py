@@ -100,6 +100,7 @@ def test_a_directory_of_version_1_can_be_continued(folder):
     run_command("tune", ["dev.f", "dev.e", *FLAGS, *flags])
     *kept, third = rounds(folder / "work")
     assert kept == rounds(VERSION_1 / "work")
+    assert len(third["ensemble"]["members"]) == 4  # As the run began, not as today's default.
     assert third["weights"] == kept[-1]["tuned"]
     assert third["pool_size"] == kept[-1]["pool_size"] + third["new_hypotheses"]
     assert not (folder / "work/run1.out").exists()

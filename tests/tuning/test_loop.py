@@ -97,7 +97,7 @@ def test_resuming_refuses_other_settings_damage_and_newer_formats(run, tmp_path)
     with pytest.raises(InputError, match=r"run1\.pool\.npz: the file is missing or damaged"):
         run(resume=True)
     state = tmp_path / "work/tuning.json"
-    for text, message in ((json.dumps({"version": 2}), "newer"), ("[", "damaged")):
+    for text, message in ((json.dumps({"version": 3}), "newer"), ("[", "damaged")):
         state.write_text(text)
         with pytest.raises(InputError, match=message):
             run(resume=True)
@@ -145,7 +145,7 @@ def test_the_papers_ensemble_follows_plain_rounds_and_always_runs(run, limit):
         *("TM0_0", "TM0_1", "TM0_2", "Distortion0_0")
     ]
     assert not ensemble.vectors[:, 1:5].diagonal().any()
-    average = ensemble.average()
+    average = ensemble.average(ensemble.vectors)
     assert flat(rounds[-1].tuned) == pytest.approx(average / np.abs(average).sum(), abs=1e-6)
 
 
@@ -168,17 +168,27 @@ def test_names_and_ranges_must_fit_the_model(run):
         run(ranges={"LM0": ((0, 1), (0, 1))})
 
 
+def test_subwords_can_be_joined_and_the_first_weights_left_unscaled(run):
+    def split(call, nbest):
+        return replace(nbest, texts=[text.replace(b"e", b"e@@ ") for text in nbest.texts])
+
+    first = run(split, maximum_rounds=1, join_subwords=True, unscaled_start=True).rounds[0]
+    assert first.dev_bleu == run(maximum_rounds=1).initial_bleu
+    assert first.weights["TM0"] == (0.1, 0.6, 0.2)
+
+
 def test_a_window_drops_older_hypotheses(run):
     rounds = run(pooled_rounds=0, maximum_rounds=3).rounds
     assert [done.pool_size for done in rounds] == [401] * 3
 
 
-def test_a_bad_last_decoding_is_warned_of_or_passed_over(run, caplog):
+def test_a_bad_last_decoding_gives_way_to_the_first_or_the_best(run, caplog):
     def spoil(call, nbest):
         return replace(nbest, texts=[b""] * len(nbest)) if call == 3 else nbest
 
     with caplog.at_level("WARNING"):
-        assert run(spoil, maximum_rounds=2).bleu == 0
+        kept = run(spoil, maximum_rounds=2)
+    assert (kept.weights, kept.bleu) == (kept.rounds[0].weights, kept.initial_bleu)
     assert "dev BLEU fell" in caplog.text
     best = run(spoil, maximum_rounds=2, return_best=True)
     assert (best.weights, best.bleu) == (best.rounds[1].weights, best.rounds[1].dev_bleu)
@@ -198,7 +208,7 @@ def without_sentence(nbest, number):
         (lambda n: replace(n, features=n.features * np.nan), "NaN"),
         (lambda n: replace(n, features=n.features * 0), "all zero"),
         (lambda n: replace(n, layout=n.layout[::-1]), "has the features LM0"),
-        (lambda n: replace(n, sparse=[{b"TM0_x": 1}] * len(n)), "sparse tuning"),
+        (lambda n: replace(n, sparse=[{b"TM0_x": np.inf}] * len(n)), "infinite"),
     ],
 )
 def test_a_bad_list_fails_its_round_and_spares_the_earlier(run, tmp_path, spoil, message):

@@ -6,18 +6,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from moses_ext._kernels.mert import Line, count_matches
+from moses_ext._kernels.mert import Formula, Line, count_matches
 from moses_ext.io.sentences import read_sentences
 from moses_ext.metrics.bleu import References, corpus_bleu
 from moses_ext.model.nbest import read_nbest
-from moses_ext.parallel import Workers
-from moses_ext.tuning import mert
-from moses_ext.tuning.optimiser import Optimiser
+from moses_ext.tuning.members import Members
+from moses_ext.tuning.optimisers import mert
 from moses_ext.tuning.pool import Pool
-from moses_ext.tuning.settings import Settings
 from moses_ext.tuning.space import WeightSpace
 from tests.support import reference_data
+from tests.tuning.toys import problem_of
 
+BLEU = Formula(1, 0, 0)
 # Small whole numbers make parallel lines, equal lines and shared corners common.
 small = st.integers(-4, 4)
 hypothesis = st.tuples(small, small, st.lists(st.sampled_from([b"a", b"b", b"c"]), max_size=7))
@@ -52,21 +52,21 @@ def test_line_search_equals_brute_force(drawn):
 
     pool = make_pool(lists)
     line = Line(pool.features[1], pool.offsets)
-    low, high, bleu = line.search(pool.features[0], pool.statistics, chosen, 0)
+    low, high, bleu = line.search(pool.features[0], pool.statistics, BLEU, chosen, 0)
     assert bleu == pytest.approx(expected)
     inside = [step for step in steps if low < step < high]
     assert inside
     for step in inside:
         assert bleu_at(step, lists, chosen) == pytest.approx(expected)
         weights = np.array([step.as_integer_ratio()[1], step.as_integer_ratio()[0]], float)
-        assert pool.bleu(weights, chosen) == pytest.approx(expected)
+        assert corpus_bleu(pool.best_statistics(weights, chosen)).score == pytest.approx(expected)
 
 
 def test_a_peak_narrower_than_the_resolution_is_passed_over():
     good, fair = b"a b c a b".split(), b"a b c a c".split()
     pool = make_pool([[(0, -1, fair), (1e-6, 0, good), (0, 1, [b"c"])]])
     line = Line(pool.features[1], pool.offsets)
-    arguments = pool.features[0], pool.statistics, np.ones(1, bool)
+    arguments = pool.features[0], pool.statistics, BLEU, np.ones(1, bool)
     assert line.search(*arguments, 0)[2] == 100
     assert line.search(*arguments, 1e-4)[0] == -np.inf
 
@@ -77,7 +77,9 @@ def test_a_peak_narrower_than_the_resolution_is_passed_over():
 def test_no_number_crashes_the_line_search(rows):
     slopes, scores = np.array(rows).T.copy()
     line = Line(slopes, np.array([0, len(rows)]))
-    assert line.search(scores, np.ones((len(rows), 9), np.int32), np.ones(1, bool), 0)[2] == 100
+    assert (
+        line.search(scores, np.ones((len(rows), 9), np.int32), BLEU, np.ones(1, bool), 0)[2] == 100
+    )
 
 
 def test_kernels_refuse_arrays_that_disagree():
@@ -86,12 +88,12 @@ def test_kernels_refuse_arrays_that_disagree():
             Line(np.array(slopes), np.array(offsets, np.int64))
     with pytest.raises(ValueError, match="the line's pool"):
         Line(np.ones(2), np.array([0, 2])).search(
-            np.ones(1), np.ones(9, np.int32), np.ones(1, bool), 0
+            np.ones(1), np.ones(9, np.int32), BLEU, np.ones(1, bool), 0
         )
     words = np.ones(1, np.uint64), np.array([0, 1])
     for sentence in (-1, 1):
         with pytest.raises(ValueError, match="no references"):
-            count_matches(*words, np.array([sentence]), *words, 1)
+            count_matches(*words, np.array([sentence]), *words, 1, 4)
 
 
 def test_merging_keeps_each_distinct_hypothesis_once_in_order():
@@ -116,7 +118,7 @@ def test_principal_axes_are_uncorrelated_and_leave_constant_and_held_weights_alo
 def test_plain_mert_climbs_as_high_as_moses_on_a_real_list():
     data = reference_data() / "fr-en"
     nbest = read_nbest(data / "expected/dev.untuned.100best.gz")
-    pool = Pool.merge([Pool.of(nbest, References([read_sentences(data / "dev.en")]))])
-    space = WeightSpace.around({"F": (0.3,) * 7 + (0.5, -1) + (0.2,) * 5})
-    optimiser = Optimiser(pool, space, Settings(), Workers(), np.random.default_rng([0, 1]))
-    assert optimiser.plain([space.initial]).bleu >= 50.7  # Moses' mert: 50.82
+    problem = problem_of(
+        nbest, read_sentences(data / "dev.en"), (0.3,) * 7 + (0.5, -1) + (0.2,) * 5
+    )
+    assert Members(problem, [problem.space.initial]).plain().score >= 50.7  # Moses' mert: 50.82

@@ -1,8 +1,16 @@
 """A tiny seeded translation task, as a real Moses model and as a decoder that only reranks."""
 
+from collections import Counter, defaultdict
+
 import numpy as np
 
+from moses_ext.metrics.metric import Metric
 from moses_ext.model.nbest import NBestList
+from moses_ext.parallel import Workers
+from moses_ext.tuning.optimisers.protocol import Problem
+from moses_ext.tuning.pool import Pool
+from moses_ext.tuning.settings import Settings
+from moses_ext.tuning.space import WeightSpace
 
 WORDS = 30
 INI = """\
@@ -55,13 +63,24 @@ def write_task(folder, size=40):
     return folder
 
 
+def problem_of(nbest, references, weights, **choices):
+    settings = Settings(**choices)
+    metric = Metric(settings.metric, [references])
+    pool = Pool.merge([Pool.of(nbest, metric.statistics(nbest.texts, nbest.sentences))])
+    space = WeightSpace.around({"F": weights}).with_sparse(pool.sparse.names, {})
+    return Problem(pool, metric, space, settings, Workers(1), np.random.default_rng([0, 1]))
+
+
 class Reranker:
-    """A decoder that ranks 150 fixed corruptions of each reference by noisy features."""
+    """A decoder that ranks 150 fixed corruptions of each reference by noisy features.
+
+    If it is ``sparse``, it also counts each word, of which x is always wrong.
+    """
 
     layout = (("WordPenalty0", 1), ("TM0", 3), ("Distortion0", 1), ("LM0", 1))
 
-    def __init__(self, references, spoil=lambda call, nbest: nbest):
-        self.spoil = spoil
+    def __init__(self, references, spoil=lambda call, nbest: nbest, sparse=False):
+        self.spoil, self.sparse = spoil, sparse
         self.calls = 0
         random = np.random.default_rng(1)
         self.candidates = [self._corrupt(reference.split(), random) for reference in references]
@@ -81,12 +100,17 @@ class Reranker:
     def translate(self, model, sentences, *, weights, nbest=1, **_):
         self.calls += 1
         vector = np.concatenate([weights[name] for name, _ in self.layout])
+        own = defaultdict(float, {name[4:].encode(): w[0] for name, w in weights.items()})
         numbers, texts, rows = [], [], []
         for number, (candidates, features) in enumerate(self.candidates):
-            for row in np.argsort(-features @ vector, kind="stable")[:nbest]:
+            scores = features @ vector
+            if self.sparse and len(weights) > len(self.layout):
+                scores += [sum(map(own.__getitem__, text.split())) for text in candidates]
+            for row in np.argsort(-scores, kind="stable")[:nbest]:
                 numbers.append(number)
                 texts.append(candidates[row])
                 rows.append(features[row])
         rows = np.array(rows)
-        found = NBestList(self.layout, np.array(numbers), texts, rows, rows @ vector)
+        counts = [Counter(b"TM0_" + word for word in text.split()) for text in texts if self.sparse]
+        found = NBestList(self.layout, np.array(numbers), texts, rows, rows @ vector, counts)
         return self.spoil(self.calls, found)

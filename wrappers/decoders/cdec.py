@@ -68,8 +68,8 @@ class CdecDriver:
 
     def tuneable_weights(self, model: Model) -> Weights:
         ini, _ = _cdec_ini(model), self._program  # Callers check their setup with this.
-        held = "PassThrough" if ini.weight("PassThrough") <= _FORBIDDING else None
-        return {name: values for name, values in ini.weights.items() if name != held}
+        others = {*_held(ini), *ini.sparse_weights()}
+        return {name: values for name, values in ini.weights.items() if name not in others}
 
     def translate(
         self,
@@ -90,7 +90,7 @@ class CdecDriver:
                 "features into that pass."
             )
         segments = _segments(sentences)
-        reader = KBestReader(list(self.tuneable_weights(model)), list(ini.grammars), segments)
+        reader = KBestReader(list(self.tuneable_weights(model)), _held(ini), segments)
         count = min(self._processes, -(-len(segments) // _SENTENCES_PER_PROCESS))
         with scratch_folder() as folder, ExitStack() as stack:
             runs = []
@@ -152,6 +152,10 @@ def _cdec_ini(model: Model) -> CdecIni:
         if "-x" in language_model.options:
             raise UsageError(f"KLanguageModel -x in {model.path} is not supported. Take -x out.")
     return model
+
+
+def _held(ini: CdecIni) -> list[str]:
+    return ["PassThrough"] * (ini.weight("PassThrough") <= _FORBIDDING)
 
 
 def _for_search(ini: CdecIni, search: Search) -> CdecIni:

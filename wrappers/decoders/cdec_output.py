@@ -18,21 +18,21 @@ class _Hypothesis(NamedTuple):
     text: bytes
     features: list[float]
     total: float
-    tags: dict[bytes, float]
+    sparse: dict[bytes, float]
 
 
 class KBestReader:
     """Gathers the lines of several processes.
 
-    ``names`` become the dense features. Of the others, only the tags of rules from ``tables`` stay.
+    ``names`` become the dense features. The others are sparse, unless they are ``hidden``.
     """
 
     def __init__(
-        self, names: Sequence[str], tables: Sequence[str], segments: Mapping[int, Segment]
+        self, names: Sequence[str], hidden: Sequence[str], segments: Mapping[int, Segment]
     ) -> None:
         self._layout = tuple((name, 1) for name in names)
         self._names = list(map(os.fsencode, names))
-        self._tags = tuple(f"{table}_r".encode() for table in tables)
+        self._hidden = list(map(os.fsencode, hidden))
         self._originals = {number: segment.originals for number, segment in segments.items()}
         self._hypotheses: list[_Hypothesis] = []
         self.translated: set[int] = set()
@@ -53,9 +53,9 @@ class KBestReader:
         values = {name: float(value) for name, _, value in pairs}
         if originals := self._originals[int(number)]:
             text = b" ".join(originals.get(word, word) for word in text.split(b" "))
-        dense = [values.get(name, 0.0) for name in self._names]
-        tags = {name: uses for name, uses in values.items() if name.startswith(self._tags)}
-        return _Hypothesis(int(number), text, dense, float(total), tags)
+        dense = [values.pop(name, 0.0) for name in self._names]
+        sparse = {name: v for name, v in values.items() if v and name not in self._hidden}
+        return _Hypothesis(int(number), text, dense, float(total), sparse)
 
     def lists(self) -> NBestList:
         found = sorted(self._hypotheses, key=lambda hypothesis: hypothesis.sentence)
@@ -65,5 +65,5 @@ class KBestReader:
             [h.text for h in found],
             np.array([h.features for h in found]).reshape(len(found), len(self._names)),
             np.array([h.total for h in found]),
-            sparse=[h.tags for h in found] if any(h.tags for h in found) else [],
+            sparse=[h.sparse for h in found] if any(h.sparse for h in found) else [],
         )

@@ -5,46 +5,43 @@ from __future__ import annotations
 import argparse
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from moses_ext.errors import UsageError
+from moses_ext.metrics.mix import Mix
 from moses_ext.metrics.reference_length import ReferenceLength
-from moses_ext.tuning.settings import Method, Settings
-from moses_ext.values import number, whole_number
+from moses_ext.tuning.settings import (
+    DEFAULT_ENSEMBLE,
+    VARIETIES,
+    Algorithm,
+    Method,
+    MiraSettings,
+    Settings,
+)
+from moses_ext.values import number, some_of, whole_number
+from moses_ext.wrappers.dropins import mert_arguments
 
-_OTHER_OPTIMISER = "We tune dense features by MERT only. Use mert-moses.pl for MIRA and PRO."
+_PROMIX = "It trains a mixture of tables, which is no tuning of weights. Use mert-moses.pl."
 _REFUSED = {
-    "batch-mira": _OTHER_OPTIMISER,
-    "hg-mira": _OTHER_OPTIMISER,
-    "historic-interpolation": _OTHER_OPTIMISER,
-    "pairwise-ranked": _OTHER_OPTIMISER,
-    "pro-starting-point": _OTHER_OPTIMISER,
-    "promix-table": _OTHER_OPTIMISER,
-    "promix-training": _OTHER_OPTIMISER,
+    "hg-mira": "We tune on n-best lists, not on hypergraphs. Give --batch-mira.",
     "lambdas": "Tuning starts from the weights in INI. Put them there.",
     "lattice-samples": "We tune on n-best lists only. Raise --nbest instead.",
-    "spe-symal": "Use mert-moses.pl for simulated post-editing.",
-    "transform-decoded-file": "Translations are scored as the decoder gives them. Leave it out.",
-    "use-config-weights-for-first-run": "The first weights are always scaled. Leave it out.",
+    "promix-table": _PROMIX,
+    "promix-training": _PROMIX,
+    "spe-symal": "It changes the model after each sentence. Use mert-moses.pl.",
 }
-#: These say how Moses' scripts spread their work, or are for PRO alone. True if they take a value.
+#: These say how Moses' scripts spread their work. True if they take a value.
 _IGNORED = {
     "cache-model": True,
     "mosesparallelcmd": True,
     "multi-moses": False,
     "old-sge": False,
-    "proargs": True,
     "qsubwrapper": True,
 }
 #: For mert-moses.pl, 0 is the same as leaving these out.
 _OFF_AT_ZERO = ("historic-interpolation", "lattice-samples", "threads")
-_PASSED_ON = ("mertargs", "extractorargs", "mertmertargs", "batch_mira_args")
-_SCORER_SETTING = r"(case:true|reflen:(closest|shortest|average)|regtype:none|regwin:0)"
-#: Arguments of Moses' mert and extractor that ask for BLEU, or concern only their speed and files.
-_HARMLESS_ARGUMENT = (
-    r"--?b(inary)?|--allow-duplicates|(--sctype[ =]|-s) *BLEU|(--type[ =]|-t) *powell"
-    r"|(--threads[ =]|--verbose[ =]|-v) *\d+"
-    rf"|(--scconfig[ =]|-c) *{_SCORER_SETTING}(,{_SCORER_SETTING})*"
-)
+#: For mert-moses.pl's 0, which is no limit.
+_MOST_ROUNDS = 1000
 _SPELLINGS = {"h": "help", "nofilter-phrase-table": "no-filter-phrase-table"}
 _DEFAULTS = Settings()
 
@@ -115,6 +112,10 @@ def _window(text: str) -> int | None:
     return None if text == "-1" else whole_number(0)(text)
 
 
+def _varieties(text: str) -> tuple[str, ...]:
+    return some_of(VARIETIES)(text.replace("both", "features,sentences"))
+
+
 def _only(pattern: str, remedy: str) -> Callable[[str], str]:
     def check(text: str) -> str:
         if not re.fullmatch(pattern, text.strip()):
@@ -139,12 +140,41 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     methods = group.add_mutually_exclusive_group()
     methods.add_argument("--no-ensemble", action="store_true", help="plain MERT, as in Moses")
     methods.add_argument("--paper", action="store_true", help="the ensemble as published")
-    _add_count(methods, "--members", _DEFAULTS.members, 3, 200, "size of the default ensemble")
+    _add_count(methods, "--members", _DEFAULTS.members, 3, 200, "members that see half of dev")
+    group.add_argument(
+        "--ensemble",
+        type=_varieties,
+        metavar="WAYS",
+        help="how members differ: features, sentences, both, optimisers, or several with commas; "
+        f"'initial' averages the initial weights in (default: {','.join(DEFAULT_ENSEMBLE)})",
+    )
     _add_count(group, "--seed", _DEFAULTS.seed, 0, 2**63, "the same seed gives the same weights")
     _add_count(group, "--nbest", _DEFAULTS.nbest, 1, 100_000, "translations of each sentence")
-    _add_count(group, "--maximum-iterations", _DEFAULTS.maximum_rounds, 1, 1000, "most rounds")
+    _add_count(
+        group, "--maximum-iterations", _DEFAULTS.maximum_rounds, 0, _MOST_ROUNDS, "most rounds"
+    )
     add = group.add_argument
     add("--return-best-dev", action="store_true", help="keep the weights that decoded best")
+    add(
+        "--historic-interpolation",
+        type=number(0, 1),
+        metavar="SHARE",
+        help="from round 4, move only this share of the way to the new weights",
+    )
+    switch = partial(add, action="store_true", default=None)
+    switch("--use-config-weights-for-first-run", help="do not scale the initial weights")
+
+    group = parser.add_argument_group("other optimisers, which also tune sparse features")
+    switch = partial(
+        group.add_mutually_exclusive_group().add_argument, action="store_true", default=None
+    )
+    switch("--batch-mira", help="batch MIRA; alone, unless --ensemble is given")
+    switch("--pairwise-ranked", help="PRO; the same")
+    switch("--pro-starting-point", help="MERT, from PRO's weights too; the same")
+    add = group.add_argument
+    mira = "kbmira's -J, -C, -D, --model-bg, --safe-hope and --no-shuffle"
+    add("--batch-mira-args", type=mert_arguments.for_mira, metavar="ARGS", help=mira)
+    add("--proargs", type=mert_arguments.for_pro, metavar="ARGS", help="--smooth-brevity-penalty")
 
     group = parser.add_argument_group("search")
     add = group.add_argument
@@ -168,7 +198,18 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         help="pool only N earlier rounds with the latest (default: -1, all)",
     )
 
-    group = parser.add_argument_group("BLEU")
+    group = parser.add_argument_group("metric")
+    add = group.add_argument
+    add("--metric", type=Mix.parse, help="bleu (default), chrf, ter, or a mix such as bleu:2,ter:1")
+    scorer = "Moses' way to the same: '--sctype BLEU,TER --scconfig weights:2+1'"
+    add("--mertargs", type=mert_arguments.for_mert, metavar="ARGS", help=scorer)
+    own_script = "Only 'bpe' is: for a command, let DECODER be a script that runs it on the list"
+    add(
+        "--transform-decoded-file",
+        type=_only("bpe", own_script),
+        metavar="bpe",
+        help="join subwords at '@@ ' before scoring",
+    )
     lengths = group.add_mutually_exclusive_group()
     for length in ReferenceLength:
         default = " (default)" * (length is _DEFAULTS.reference_length)
@@ -184,30 +225,52 @@ def add_needless(parser: argparse.ArgumentParser) -> None:
         add(flag, help=argparse.SUPPRESS)
     for flag in ("--predictable-seeds", "--nonorm", "--verbose"):
         add(flag, action="store_true", help=argparse.SUPPRESS)
-    bleu_only = (
-        "We tune for BLEU by MERT, with no program of Moses'. For case, restarts and the seed, "
-        "give --nocase, --random-restarts and --seed"
-    )
-    harmless = _only(rf"(({_HARMLESS_ARGUMENT})(\s+|$))*", bleu_only)
-    for name in _PASSED_ON:
-        add(f"--{name.replace('_', '-')}", type=harmless, help=argparse.SUPPRESS)
+    for flag in ("--extractorargs", "--mertmertargs"):
+        add(flag, type=mert_arguments.for_mert, help=argparse.SUPPRESS)
     own_filter = "Run that filter first, and give its moses.ini with --no-filter-phrase-table"
     stock_filter = r"\S*filter-model-given-input\.pl( +--?Hierarchical)?"
     add("--filtercmd", type=_only(stock_filter, own_filter), help=argparse.SUPPRESS)
+
+
+def _method(args: argparse.Namespace) -> Method:
+    if args.ensemble and (args.no_ensemble or args.paper):
+        raise UsageError("--ensemble cannot go with --no-ensemble or --paper. Leave one out.")
+    if args.paper:
+        return Method.PAPER
+    as_in_moses = (
+        args.no_ensemble or args.batch_mira or args.pairwise_ranked or args.pro_starting_point
+    )
+    return Method.PLAIN if as_in_moses and not args.ensemble else Method.BAGGED
 
 
 def settings(args: argparse.Namespace) -> Settings:
     ranges: dict[str, tuple[tuple[float, float], ...]] = {}
     for name, low, high in args.range:
         ranges[name] = (*ranges.get(name, ()), (low, high))
-    passed_on = " ".join(getattr(args, name) or "" for name in _PASSED_ON)
+    strings = (
+        args.proargs,
+        args.batch_mira_args,
+        args.mertargs,
+        args.extractorargs,
+        args.mertmertargs,
+    )
+    passed = {name: value for given in strings if given for name, value in given.items()}
     lengths = [length for length in ReferenceLength if getattr(args, length.value)]
-    lengths += map(ReferenceLength, reversed(re.findall(r"reflen:(\w+)", passed_on)))
+    algorithm = Algorithm.PRO if args.pairwise_ranked else Algorithm.MERT
     return Settings(
-        method=Method.PLAIN if args.no_ensemble else Method.PAPER if args.paper else Method.BAGGED,
-        seed=args.seed,
+        method=_method(args),
+        ensemble=args.ensemble,
+        optimiser=Algorithm.MIRA if args.batch_mira else algorithm,
+        mira=MiraSettings(
+            **{name: passed[name] for name in vars(_DEFAULTS.mira) if name in passed}
+        ),
+        smooth_brevity=passed.get("smooth_brevity", False),
+        pro_start=bool(args.pro_starting_point),
+        interpolation=args.historic_interpolation or _DEFAULTS.interpolation,
+        unscaled_start=bool(args.use_config_weights_for_first_run),
+        seed=args.seed or passed.get("seed", 0),
         nbest=args.nbest,
-        maximum_rounds=args.maximum_iterations,
+        maximum_rounds=args.maximum_iterations or _MOST_ROUNDS,
         return_best=args.return_best_dev,
         members=args.members,
         restarts=args.random_restarts,
@@ -217,6 +280,10 @@ def settings(args: argparse.Namespace) -> Settings:
         only_random_directions=args.random_directions,
         active_features=tuple(args.activate_features.replace(",", " ").split()),
         pooled_rounds=args.prev_aggregate_nbestlist,
-        reference_length=lengths[0] if lengths else _DEFAULTS.reference_length,
-        lowercase=args.nocase,
+        metric=args.metric or mert_arguments.metric(passed),
+        join_subwords=bool(args.transform_decoded_file),
+        reference_length=lengths[0]
+        if lengths
+        else ReferenceLength(passed.get("reflen", "closest")),
+        lowercase=args.nocase or passed.get("case") == "false",
     )

@@ -160,11 +160,12 @@ class TuningJob:
         return filtered
 
     def _save(self, model: Model, tuned: Tuned, path: Path) -> None:
+        settings = self.settings
         comment = (
             f"MERT optimized configuration\n"
             f"decoder {self.decoder}\n"
             f"BLEU {tuned.bleu / 100:.6f} on dev {self.source}\n"
-            f"moses-ext {__version__}: {self.settings.method.value} MERT, "
-            f"seed {self.settings.seed}, rounds {len(tuned.rounds)}"
+            f"moses-ext {__version__}: {settings.method.value} {settings.optimiser.value} "
+            f"for {settings.metric}, seed {settings.seed}, rounds {len(tuned.rounds)}"
         )
         model.save(path, comment, self.folder)

@@ -1,5 +1,5 @@
 // Och's exact line search. Along a direction, a hypothesis' score is a straight line in the step,
-// so BLEU changes only at the corners of each sentence's upper envelope.
+// so the metric changes only at the corners of each sentence's upper envelope.
 #include <nanobind/stl/tuple.h>
 
 #include <algorithm>
@@ -13,8 +13,7 @@
 namespace moses_ext {
 namespace {
 
-using Sums = std::array<int64_t, kStatistics>;
-using Interval = std::tuple<double, double, double>;  // Its ends and its BLEU.
+using Interval = std::tuple<double, double, double>;  // Its ends and its score.
 
 // At `step`, a sentence changes its best hypothesis.
 struct Corner {
@@ -27,19 +26,6 @@ struct Segment {
   double slope, score, start;
   uint32_t row;
 };
-
-// The fourth power of BLEU as bleu.py defines it, or anything less than `rival` if it is less.
-double bleu_power(const Sums &sums, double rival) {
-  if (sums[0] <= 0 || sums[2 * kOrders - 1] <= 0) return 0;
-  double matches = 1, ngrams = 1, smoothed = 1;
-  for (size_t order = 0; order < kOrders; ++order) {
-    matches *= sums[order] > 0 ? sums[order] : smoothed /= 2;
-    ngrams *= sums[kOrders + order];
-  }
-  const double precision = matches / ngrams, length = sums[kOrders], wanted = sums[2 * kOrders];
-  if (precision < rival || length >= wanted) return precision;
-  return precision * std::exp(kOrders * (1 - wanted / length));
-}
 
 // A radix sort: with std::sort, this would take as long as the rest of the search.
 void sort_by_step(std::vector<Corner> &corners) {
@@ -62,12 +48,8 @@ class Line {
  public:
   Line(In<double> slopes, In<int64_t> offsets)
       : slopes_(slopes.data(), slopes.data() + slopes.size()),
-        offsets_(offsets.data(), offsets.data() + offsets.size()), order_(slopes.size()) {
+        offsets_(sentence_offsets(offsets, slopes.size())), order_(slopes.size()) {
     nb::gil_scoped_release released;
-    require(!offsets_.empty() && offsets_.front() == 0 && size_t(offsets_.back()) == order_.size() &&
-                order_.size() < UINT32_MAX, "offsets must span the hypotheses");
-    require(std::adjacent_find(offsets_.begin(), offsets_.end(), std::greater_equal()) == offsets_.end(),
-            "each sentence needs a hypothesis");
     std::vector<std::pair<double, uint32_t>> rows(order_.size());
     for (uint32_t row = 0; row < rows.size(); ++row) {
       require(std::isfinite(slopes_[row]), "slopes must be finite");
@@ -80,28 +62,30 @@ class Line {
     for (size_t i = 0; i < rows.size(); ++i) std::tie(slopes_[i], order_[i]) = rows[i];
   }
 
-  Interval search(In<double> scores, In<int32_t> statistics, In<bool> chosen, double resolution) const {
-    require(scores.size() == order_.size() && statistics.size() == order_.size() * kStatistics &&
+  Interval search(In<double> scores, In<int32_t> statistics, const Formula &formula, In<bool> chosen,
+                  double resolution) const {
+    const size_t width = formula.width();
+    require(scores.size() == order_.size() && statistics.size() == order_.size() * width &&
                 chosen.size() + 1 == offsets_.size(), "the arrays must describe the line's pool");
     nb::gil_scoped_release released;
     std::vector<uint32_t> places(2 * longest_ + 1);
     std::vector<Segment> envelope(longest_);
     std::vector<Corner> corners;
     corners.reserve(8 * chosen.size());
-    Sums sums{};
+    std::vector<double> sums(width);
     for (size_t sentence = 0; sentence < chosen.size(); ++sentence) {
       if (!chosen.data()[sentence]) continue;
       const size_t found = contenders(sentence, scores.data(), places.data());
       const size_t size = upper_envelope(places.data(), found, scores.data(), envelope.data());
-      const int32_t *leftmost = statistics.data() + envelope[0].row * kStatistics;
-      for (size_t k = 0; k < kStatistics; ++k) sums[k] += leftmost[k];
+      const int32_t *leftmost = statistics.data() + envelope[0].row * width;
+      for (size_t k = 0; k < width; ++k) sums[k] += leftmost[k];
       for (size_t i = 1; i < size; ++i) {
         const float step = std::clamp(envelope[i].start, -1e30, 1e30);
         corners.push_back({step, envelope[i - 1].row, envelope[i].row});
       }
     }
     sort_by_step(corners);
-    return best_interval(corners, sums, statistics.data(), resolution);
+    return best_interval(corners, sums, statistics.data(), formula, resolution);
   }
 
  private:
@@ -151,25 +135,26 @@ class Line {
     return size;
   }
 
-  static Interval best_interval(const std::vector<Corner> &corners, Sums sums, const int32_t *statistics,
-                                double resolution) {
-    double best = -1, best_low = 0, best_high = 0, low = -INFINITY;
+  static Interval best_interval(const std::vector<Corner> &corners, std::vector<double> &sums,
+                                const int32_t *statistics, const Formula &formula, double resolution) {
+    const size_t width = formula.width();
+    double best = -INFINITY, best_low = 0, best_high = 0, low = -INFINITY;
     const auto consider = [&](double high) {
       // Corners are single-precision, so far from 0 they blur by more than the resolution.
       if (high - low <= resolution + 1e-6 * std::min({std::abs(low), std::abs(high), 1e30})) return;
-      const double power = bleu_power(sums, best);
+      const double score = formula(sums.data(), best);
       const bool nearer = std::max(low, -high) < std::max(best_low, -best_high);
-      if (power > best || (power == best && nearer)) best = power, best_low = low, best_high = high;
+      if (score > best || (score == best && nearer)) best = score, best_low = low, best_high = high;
     };
     for (const Corner &corner : corners) {
       consider(corner.step);
-      const int32_t *from = statistics + corner.from * kStatistics;
-      const int32_t *to = statistics + corner.to * kStatistics;
-      for (size_t k = 0; k < kStatistics; ++k) sums[k] += int64_t(to[k]) - from[k];
+      const int32_t *from = statistics + corner.from * width;
+      const int32_t *to = statistics + corner.to * width;
+      for (size_t k = 0; k < width; ++k) sums[k] += int64_t(to[k]) - from[k];
       low = corner.step;
     }
     consider(INFINITY);
-    return {best_low, best_high, 100 * std::pow(best, 1.0 / kOrders)};
+    return {best_low, best_high, best};
   }
 
   std::vector<double> slopes_;  // Sorted within each sentence.

@@ -10,10 +10,12 @@ namespace {
 // The n-grams of one sentence's references, each with its greatest count in any one of them.
 class ReferenceNgrams {
  public:
+  explicit ReferenceNgrams(size_t orders) : orders_(orders) {}
+
   void load(const PhraseList &references, size_t first, size_t count) {
     const size_t words = references.offsets[first + count] - references.offsets[first];
     size_t size = 16;
-    while (size < 4 * kOrders * words) size *= 2;
+    while (size < 4 * orders_ * words) size *= 2;
     slots_.assign(size, {});
     for (size_t i = first; i < first + count; ++i) {
       for_each_ngram(references.begin(i), references.end(i), [&](Slot &slot, uint64_t key, size_t) {
@@ -51,7 +53,7 @@ class ReferenceNgrams {
     const size_t mask = slots_.size() - 1;
     for (; begin != end; ++begin) {
       uint64_t key = kEmptyPhrase;
-      for (size_t order = 0; order < kOrders && begin + order != end; ++order) {
+      for (size_t order = 0; order < orders_ && begin + order != end; ++order) {
         key = extend_key(key, begin[order]);
         size_t place = key & mask;
         while (slots_[place].allowed && slots_[place].key != key) place = (place + 1) & mask;
@@ -60,28 +62,30 @@ class ReferenceNgrams {
     }
   }
 
+  size_t orders_;
   std::vector<Slot> slots_;
   uint64_t text_ = 0;
 };
 
 nb::object count_matches(In<uint64_t> ids, In<int64_t> offsets, In<int64_t> sentences,
-                         In<uint64_t> reference_ids, In<int64_t> reference_offsets, size_t per_sentence) {
+                         In<uint64_t> reference_ids, In<int64_t> reference_offsets, size_t per_sentence,
+                         size_t orders) {
   const PhraseList hypotheses(ids, offsets), references(reference_ids, reference_offsets);
   require(sentences.size() == hypotheses.size, "each hypothesis needs a sentence number");
   require(per_sentence > 0, "each sentence needs a reference");
-  std::vector<int64_t> matches(hypotheses.size * kOrders);
+  std::vector<int64_t> matches(hypotheses.size * orders);
   without_gil([&] {
-    ReferenceNgrams ngrams;
+    ReferenceNgrams ngrams(orders);
     const int64_t *numbers = sentences.data();
     for (size_t i = 0; i < hypotheses.size; ++i) {
       if (i == 0 || numbers[i] != numbers[i - 1]) {
         require(size_t(numbers[i]) < references.size / per_sentence, "a sentence has no references");
         ngrams.load(references, numbers[i] * per_sentence, per_sentence);
       }
-      ngrams.count_matches(hypotheses.begin(i), hypotheses.end(i), &matches[i * kOrders]);
+      ngrams.count_matches(hypotheses.begin(i), hypotheses.end(i), &matches[i * orders]);
     }
   });
-  return to_numpy(std::move(matches), {hypotheses.size, kOrders});
+  return to_numpy(std::move(matches), {hypotheses.size, orders});
 }
 
 }  // namespace

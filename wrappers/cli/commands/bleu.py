@@ -1,17 +1,20 @@
-"""Score tokenised translations with BLEU, and test whether they differ from a baseline's."""
+"""Score tokenised translations with BLEU, chrF or TER, and compare them with a baseline's."""
 
 from __future__ import annotations
 
 import argparse
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from moses_ext.errors import InputError, UsageError
+from moses_ext.metrics.mix import BLEU, TITLES, Mix
 from moses_ext.values import whole_number
 
 if TYPE_CHECKING:
-    from moses_ext.metrics.bleu import Bleu
+    from moses_ext.arrays import Ints
+    from moses_ext.metrics.metric import Metric
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("references", nargs="+", metavar="REF", help="reference translations, a file for each")
     add("--hyp", default="-", metavar="FILE", help="the translations (default: standard input)")
     add("--baseline", metavar="FILE", help="other translations, to compare by paired bootstrap")
+    add_metric(parser)
     add("--lowercase", action="store_true", help="ignore case")
     add(
         "--samples",
@@ -31,14 +35,55 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print JSON")
 
 
-def json_fields(bleu: Bleu) -> dict[str, object]:
-    fields = asdict(bleu)
-    return {"bleu": fields.pop("score"), **fields}
+def add_metric(parser: argparse.ArgumentParser) -> None:
+    text = "bleu (default), chrf, ter, or several; with weights (bleu:2,ter:1), as for tune"
+    parser.add_argument("--metric", type=Mix.parse, help=text)
+
+
+def _described(name: str, metric: Metric, statistics: Ints) -> tuple[str, dict[str, Any]]:
+    """A line for people, and fields for JSON."""
+    from moses_ext.metrics.bleu import corpus_bleu
+
+    if name == "bleu":
+        fields = asdict(bleu := corpus_bleu(statistics))
+        return str(bleu), {"bleu": fields.pop("score"), **fields}
+    value = float(metric.as_reported(statistics.sum(axis=0)))
+    return f"{TITLES.get(name, metric.mix)} = {value:.2f}", {name: value}
+
+
+def scores(
+    systems: Sequence[Sequence[bytes]],
+    references: Sequence[Sequence[bytes]],
+    mix: Mix | None,
+    lowercase: bool = False,
+    **resampling: int,
+) -> tuple[list[str], dict[str, Any]]:
+    """The lines for ``mix``, and JSON that always has BLEU. A second system is the baseline."""
+    from moses_ext.metrics.bleu import paired_bootstrap
+    from moses_ext.metrics.metric import Metric
+
+    asked = {name: Mix.of({name: 1}) for name in (mix or BLEU).parts}
+    if mix and len(asked) > 1:
+        asked["mix"] = mix
+    lines: list[str] = []
+    report: dict[str, Any] = {}
+    for name, own in {"bleu": BLEU, **asked}.items():
+        metric = Metric(own, references, lowercase=lowercase)
+        system, *baselines = map(metric.statistics, systems)
+        line, fields = _described(name, metric, system)
+        shown, report = [line], report | fields
+        for baseline in baselines:
+            line, fields = _described(name, metric, baseline)
+            report.setdefault("baseline", {}).update(fields)
+            difference = paired_bootstrap(system, baseline, score=metric.as_reported, **resampling)
+            report[f"{name}_difference".removeprefix("bleu_")] = asdict(difference) | resampling
+            shown += [f"Baseline: {line}", f"Difference: {difference}"]
+        lines += shown if name in asked else []
+    return lines, report
 
 
 def run(args: argparse.Namespace) -> None:
     from moses_ext.io.sentences import read_parallel
-    from moses_ext.metrics.bleu import References, corpus_bleu, paired_bootstrap
     from moses_ext.text.raw import check_alike
     from moses_ext.text.sides import check_sides
 
@@ -54,16 +99,7 @@ def run(args: argparse.Namespace) -> None:
         names, compared = [path, *args.references], [translation, *texts[:count]]
         check_sides(names, compared, may_be_equal=True)
         check_alike(names, compared, ignore_case=args.lowercase)
-    references = References(texts[:count], lowercase=args.lowercase)
-    statistics = [references.statistics(text) for text in texts[count:]]
-
-    bleu = corpus_bleu(statistics[0])
-    lines = [str(bleu)]
-    report = {**json_fields(bleu), "references": count, "lowercase": args.lowercase}
-    if args.baseline:
-        baseline = corpus_bleu(statistics[1])
-        difference = paired_bootstrap(statistics[0], statistics[1], args.samples, args.seed)
-        lines += [f"Baseline: {baseline}", f"Difference: {difference}"]
-        report["baseline"] = json_fields(baseline)
-        report["difference"] = {**asdict(difference), "samples": args.samples, "seed": args.seed}
+    resampling = {"samples": args.samples, "seed": args.seed}
+    lines, report = scores(texts[count:], texts[:count], args.metric, args.lowercase, **resampling)
+    report |= {"references": count, "lowercase": args.lowercase}
     print(json.dumps(report) if args.json else "\n".join(lines))

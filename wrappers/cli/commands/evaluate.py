@@ -1,4 +1,4 @@
-"""Translate a test set with a model, and print the BLEU score."""
+"""Translate a test set with a model, and print its BLEU, chrF or TER."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cli.arguments import add_decoder
+from moses_ext.wrappers.cli.commands.bleu import add_metric, scores
 from moses_ext.wrappers.cluster import workers as cluster
 
 TRANSLATION, SCORE = "translation.txt", "bleu.json"
@@ -21,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--ref", required=True, nargs="+", action="extend", metavar="E", help="its references")
     add("--out", type=Path, metavar="DIR", help=f"keep {TRANSLATION} and {SCORE} there")
     add("--weights", metavar="FILE", help="the weights that go with a cdec.ini")
+    add_metric(parser)
     add_decoder(parser.add_argument_group("decoding"))
     recipe_flags.add_recipe(parser)
     cluster.add_arguments(parser)
@@ -29,14 +31,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from moses_ext.decoding.protocol import as_run
     from moses_ext.io.outputs import atomic_file, protect_inputs, staged_folder, write_json
-    from moses_ext.metrics.bleu import corpus_bleu
     from moses_ext.model.load import load_model
     from moses_ext.progress import stage
     from moses_ext.pruning.evaluation import DevSet
     from moses_ext.pruning.raw_text import prepared_dev_set
     from moses_ext.text.for_model import to_be_scored
     from moses_ext.text.recipe import recipe_of
-    from moses_ext.wrappers.cli.commands.bleu import json_fields
     from moses_ext.wrappers.decoders import open_decoder
 
     model = load_model(args.ini, args.weights)
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> None:
             model = to_be_scored(as_run(model, decoder), test.translations)
             test.check_against(model, "Swap --source and --ref.")
             translations = decoder.translate(model, test.sentences, advance=advance).best(count)
-        bleu = corpus_bleu(test.references.statistics(translations))
+        lines, fields = scores([translations], test.translations, args.metric)
         if staging:
             if recipe:
                 pairs = zip(translations, given.sentences, strict=True)
@@ -61,5 +61,5 @@ def run(args: argparse.Namespace) -> None:
                 translations = list(map(str.encode, texts))
             with atomic_file(staging / TRANSLATION) as file:
                 file.writelines(line + b"\n" for line in translations)
-            write_json(staging / SCORE, {"version": _FORMAT_VERSION, **json_fields(bleu)})
-    print(bleu)
+            write_json(staging / SCORE, {"version": _FORMAT_VERSION, **fields})
+    print(*lines, sep="\n")

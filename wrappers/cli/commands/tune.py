@@ -1,4 +1,4 @@
-"""Tune a model's weights for BLEU by ensemble MERT. The command line is mert-moses.pl's."""
+"""Tune weights by ensemble MERT, batch MIRA or PRO. The command line is mert-moses.pl's."""
 
 from __future__ import annotations
 
@@ -96,6 +96,6 @@ def run(args: argparse.Namespace) -> None:
     with cluster.open_workers(args) as workers:
         tuned, path = job.run(workers)
     print(
-        f"Dev BLEU {tuned.initial_bleu:.2f} -> {tuned.bleu:.2f} after round {len(tuned.rounds)}. "
-        f"The tuned model is {path}"
+        f"Dev {job.settings.metric} {tuned.rounds[0].dev_score:.2f} -> {tuned.score:.2f} "
+        f"after round {len(tuned.rounds)}. The tuned model is {path}"
     )

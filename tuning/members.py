@@ -1,0 +1,143 @@
+"""One round's optimisation: by one optimiser, or by an ensemble of runs that differ."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from moses_ext.arrays import Floats, Mask
+from moses_ext.tuning.ensemble import Ensemble, Member
+from moses_ext.tuning.optimisers.mert import Mert
+from moses_ext.tuning.optimisers.mira import Mira
+from moses_ext.tuning.optimisers.pro import Pro
+from moses_ext.tuning.optimisers.protocol import Optimiser, Problem
+from moses_ext.tuning.settings import Algorithm
+from moses_ext.tuning.space import WeightSpace
+
+#: Our members are meant to differ, and the paper's threshold would drop a third of them.
+#: This one drops only strays.
+_TOLERANCE = 1.5
+
+
+class Optimum(NamedTuple):
+    weights: Floats
+    score: float
+
+
+class Run(NamedTuple):
+    """The best that an optimiser makes of any of ``starts``."""
+
+    optimiser: Optimiser
+    space: WeightSpace
+    starts: Sequence[Floats]
+    chosen: Mask
+
+
+class Members:
+    """Finds a problem's weights from ``starts``: the current weights first, then any others."""
+
+    def __init__(self, problem: Problem, starts: Sequence[Floats]) -> None:
+        self._problem, self._starts = problem, list(starts)
+        self._space, self._algorithm = problem.space, problem.settings.optimiser
+        self._all = np.ones(problem.pool.sentence_count, bool)
+        if problem.settings.pro_start:
+            (found,) = self._run([Run(Pro(problem), self._space, starts[:1], self._all)])
+            self._starts.append(found.weights)
+
+    def plain(self) -> Optimum:
+        return self._plain(self._prepare(self._algorithm), self._space)
+
+    def paper(self, columns: Sequence[int]) -> tuple[Floats, Ensemble]:
+        """Each member is a plain run with the weight of one of ``columns`` held at 0."""
+        optimiser = self._prepare(self._algorithm)
+        spaces = [*map(self._space.without, columns), self._space]
+        *optima, whole = (self._plain(optimiser, space) for space in spaces)
+        return self._average(*self._lacking(columns, optima, whole), tolerance=1)
+
+    def mixed(
+        self, halves: Sequence[Mask], columns: Sequence[int], all_optimisers: bool, restart: bool
+    ) -> tuple[Floats, Ensemble]:
+        """Members that see one of ``halves``, lack one of ``columns``, or use another optimiser.
+
+        All start from the current weights. Other starts are dealt out among the halves.
+        """
+        current, *others = self._starts + (self._restarts(self._space) if restart else [])
+        own = self._prepare(self._algorithm, principal=True)
+        runs = {
+            f"half {number + 1}": Run(
+                own, self._space, [current, *others[number :: len(halves)]], half
+            )
+            for number, half in enumerate(halves)
+        }
+        for algorithm in Algorithm if all_optimisers else ():
+            optimiser = own if algorithm is self._algorithm else self._prepare(algorithm)
+            runs[algorithm.value] = Run(optimiser, self._space, [current], self._all)
+        optima = dict(zip(runs, self._run(runs.values()), strict=True))
+        if not columns:
+            return self._average(optima, {}, _TOLERANCE)
+        spaces = [*map(self._space.without, columns), self._space]
+        *found, whole = self._run(Run(own, space, [current], self._all) for space in spaces)
+        lacking, costs = self._lacking(columns, found, whole)
+        return self._average(optima | lacking, costs, _TOLERANCE)
+
+    def _prepare(self, algorithm: Algorithm, principal: bool = False) -> Optimiser:
+        if algorithm is Algorithm.MERT:
+            return Mert(self._problem, self._starts, principal)
+        return Mira(self._problem) if algorithm is Algorithm.MIRA else Pro(self._problem)
+
+    def _restarts(self, space: WeightSpace) -> list[Floats]:
+        """Only MERT stops at local optima."""
+        count = self._problem.settings.restarts * (self._algorithm is Algorithm.MERT)
+        return [space.random_point(self._problem.random) for _ in range(count)]
+
+    def _plain(self, optimiser: Optimiser, space: WeightSpace) -> Optimum:
+        starts = [*self._starts, *self._restarts(space)]
+        return _best_of(space, self._run(Run(optimiser, space, [s], self._all) for s in starts))
+
+    def _run(self, runs: Iterable[Run]) -> list[Optimum]:
+        def one(task: tuple[Run, np.random.Generator]) -> Optimum:
+            (optimiser, space, starts, chosen), random = task
+            found = (optimiser.optimise(space, space.confine(s), chosen, random) for s in starts)
+            optima = (Optimum(w, problem.score(w, chosen)) for w in map(space.finish, found))
+            return _best_of(space, optima)
+
+        problem = self._problem
+        return list(problem.workers.map(one, ((run, problem.random.spawn(1)[0]) for run in runs)))
+
+    def _lacking(
+        self, columns: Sequence[int], optima: Sequence[Optimum], whole: Optimum
+    ) -> tuple[dict[str, Optimum], dict[str, float]]:
+        """The members without ``columns`` by their names, and how far they fall short."""
+        found = dict(zip((self._space.labels[c] for c in columns), optima, strict=True))
+        costs = {label: whole.score - optimum.score for label, optimum in found.items()}
+        return {f"without {label}": optimum for label, optimum in found.items()}, costs
+
+    def _average(
+        self, optima: dict[str, Optimum], costs: dict[str, float], tolerance: float
+    ) -> tuple[Floats, Ensemble]:
+        members = (
+            Member(name, tuple(weights[: self._space.width].tolist()), score)
+            for name, (weights, score) in optima.items()
+        )
+        ensemble = Ensemble(tuple(members), tolerance, costs)
+        vectors = np.array([optimum.weights for optimum in optima.values()])
+        return self._space.finish(ensemble.average(vectors)), ensemble
+
+
+def _best_of(space: WeightSpace, optima: Iterable[Optimum]) -> Optimum:
+    """The highest optimum that has not collapsed, if there is one; of equals, the first."""
+    return max(optima, key=lambda optimum: (not space.collapsed(optimum.weights), optimum.score))
+
+
+def draw_halves(sentence_count: int, count: int, random: np.random.Generator) -> list[Mask]:
+    """Random halves of the sentences, each followed by the other half.
+
+    Every sentence then counts equally in the average, so much of the luck of the draw cancels.
+    """
+    halves: list[Mask] = []
+    while len(halves) < count:
+        half = random.permutation(sentence_count) % 2 == 0
+        halves += [half, ~half]
+    return halves[:count]
