@@ -70,8 +70,28 @@ class Sieve:
     def passing(self, text: bytes, rows: NDArray[np.uint32], hierarchical: bool, /) -> Mask:
         """True for every table row that can apply to one of the sentences, and for a few more."""
 
+class Feature: ...
+
+class OperationSequence(Feature):
+    def __init__(self, model: LanguageModel, counts: bool, /) -> None:
+        """With ``counts``, it also has gap width, gaps, open gaps and deleted source words."""
+
+class PhraseLength(Feature): ...
+
+class UnalignedWords(Feature):
+    def __init__(self, target: bool, words: Sequence[bytes] | None, /) -> None: ...
+
+class UnknownWords(Feature):
+    def __init__(self, model: LanguageModel, /) -> None: ...
+
+class WordTranslation(Feature):
+    def __init__(
+        self, source: Sequence[bytes] | None, target: Sequence[bytes] | None, ignored: bytes, /
+    ) -> None:
+        """Words that start with one of the ``ignored`` bytes are left out."""
+
 class Lines:
-    """Add the tables and reordering models, then the blocks; index; then add the orientations."""
+    """Add tables, reordering models and features, then blocks; index; then add the orientations."""
 
     def __init__(
         self,
@@ -84,9 +104,10 @@ class Lines:
         """With ``any_pair``, orientations are kept for pairs that no line has."""
 
     def add_table(self, width: int, limit: int, max_span: int, /) -> None: ...
-    def add_reordering(self, width: int, columns: Sequence[int], /) -> None:
+    def add_reordering(self, width: int, columns: Sequence[int], hierarchical: bool, /) -> None:
         """``columns``: for monotone, swap, far left and far right, backward and then forward."""
 
+    def add_feature(self, feature: Feature, /) -> None: ...
     def add_block(
         self,
         table: int,
@@ -119,11 +140,12 @@ class Model:
         weights: Sequence[float],
         sparse: Sequence[Sequence[tuple[bytes, float]]],
         mask: Mask,
+        early_distortion: bool,
         /,
     ) -> None:
         """The weights are of the word, phrase and unknown word penalties and of distortion, then
-        of the language models, the tables and the reordering models. ``sparse`` has each table's.
-        Rows past the end of ``mask`` are all on offer.
+        of the language models, then of all else in the order added. ``sparse`` has each table's and
+        then each feature's. Rows past the end of ``mask`` are all on offer.
         """
 
 class Limits:
@@ -141,15 +163,18 @@ class Limits:
     ) -> None: ...
 
 class ShownFeature:
-    def __init__(self, name: str, columns: Sequence[int], table: int, /) -> None:
-        """Unless ``table`` is -1, that table's sparse features follow the columns."""
+    def __init__(self, name: str, columns: Sequence[int], owner: int, /) -> None:
+        """Unless ``owner`` is -1, the features at that place of ``sparse`` follow the columns."""
 
 class Format:
     def __init__(
         self,
         nbest_size: int,
-        max_pops: int,
+        nbest_factor: int,
         distinct: bool,
+        mbr_size: int,
+        mbr_scale: float,
+        unknown_marks: tuple[str, str],
         spans_in_text: bool,
         segmentation_in_nbest: bool,
         links_in_nbest: bool,
@@ -164,21 +189,24 @@ class Markup:
         self,
         phrases: Sequence[tuple[int, int, bytes, float]],
         zones: Sequence[tuple[int, int, Sequence[int]]],
+        entities: Sequence[tuple[int, bytes]],
         exclusive: bool,
         constraint: bool,
     ) -> None:
         """A phrase is a span, a translation and its probability. A zone is a span and its walls in
-        order, each as the number of words before it; the first zone is the whole sentence.
+        order, each as the number of words before it; the first zone is the whole sentence. An
+        entity is written in place of whatever is linked to the source word at that position.
         """
 
 class Translator:
     def __init__(self, model: Model, limits: Limits, format: Format, /) -> None: ...
     def translate(
         self, first_id: int, sentences: Sequence[tuple[bytes, Markup | None]], /
-    ) -> tuple[bytes, bytes, bytes, Ints]:
-        """The lines of best translations, of n-best entries, and of the best translations' rules:
-        ``sentence start end estimate|||links|||target [LABEL]``. Last, with ``rows_only`` and in
-        place of the entries, a sentence, a rank and a row for each use. Threads may call at once.
+    ) -> tuple[bytes, bytes, bytes, bytes, bytes, Ints]:
+        """The lines of best translations, of n-best entries, of the best translations' rules
+        (``sentence start end estimate|||links|||target [LABEL]``), of their links, and of unknown
+        words. Last, with ``rows_only`` and in place of the entries, a sentence, a rank and a row
+        for each use. Threads may call at once.
         """
 
     def stop(self) -> None:

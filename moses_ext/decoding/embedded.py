@@ -15,7 +15,7 @@ import numpy as np
 
 from moses_ext import __version__
 from moses_ext.arrays import Mask
-from moses_ext.decoding.features import read_features
+from moses_ext.decoding.features import read_features, require_support
 from moses_ext.decoding.language_model import LanguageModel
 from moses_ext.decoding.protocol import Search, Trace
 from moses_ext.decoding.resident import ResidentModel
@@ -191,7 +191,11 @@ class EmbeddedDecoder:
         ini, workers = self._ini(model), self._workers
         if "threads" in self._switches.values and not workers.remote:
             workers = Workers(read_settings(ini).threads)
-        source, paths = _Source(ini, sentences, rows, fixed), ini.language_models().values()
+        if ini.is_on("minimum-bayes-risk"):
+            log.warning(
+                "minimum-bayes-risk is on, but we score the translation with the best model score."
+            )
+        source, paths = _Source(ini, sentences, rows, fixed), ini.files()
         self._language_models = [held for held in self._language_models if held.path in paths]
         try:
             if not workers.remote:
@@ -204,5 +208,6 @@ class EmbeddedDecoder:
 
     def _ini(self, model: Model) -> MosesIni:
         ini = self._switches.applied_to(require_moses_ini(model))
-        read_settings(ini)  # Refuses what we lack.
+        require_support(ini)
+        read_settings(ini)  # Refuses bad values.
         return ini

@@ -5,10 +5,12 @@ from __future__ import annotations
 import logging
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from moses_ext.decoding.settings import truth, unsupported
+from moses_ext.decoding.settings import missing_switches, truth, unsupported
 from moses_ext.errors import InputError, UsageError, quoted
+from moses_ext.model.moses.binarised import is_binarised
 from moses_ext.model.moses.feature import Feature
 from moses_ext.model.moses.ini import MosesIni
 
@@ -17,15 +19,32 @@ logger = logging.getLogger(__name__)
 #: The features with one value, in the order of the kernel's first columns.
 COUNTERS = ("WordPenalty", "PhrasePenalty", "UnknownWordPenalty", "Distortion")
 LANGUAGE_MODEL, TABLE, REORDERING = "KENLM", "PhraseDictionaryMemory", "LexicalReordering"
+OPERATIONS, PHRASE_LENGTH = "OpSequenceModel", "PhraseLengthFeature"
+DELETION, INSERTION = "SourceWordDeletionFeature", "TargetWordInsertionFeature"
+WORD_TRANSLATION = "WordTranslationFeature"
 MAX_WEIGHT = 1e9
 
+_STATEFUL = {"Distortion", LANGUAGE_MODEL, REORDERING, OPERATIONS}
+_SPARSE = {PHRASE_LENGTH, DELETION, INSERTION, WORD_TRANSLATION}
+#: Moses' word translations in a chart pair the wrong words, and its weights are tuned for that.
+_PHRASE_BASED = {"Distortion", REORDERING, OPERATIONS, WORD_TRANSLATION}
+#: Arguments that we accept only if they are off.
+_OFF = {"source-context", "target-context", "domain-trigger"}
 _COMMON_ARGUMENTS = {"name", "num-features", "tuneable", "tuneable-components", "verbosity"}
 _TABLE_ARGUMENTS = {"path", "input-factor", "output-factor", "filterable"}
 _ARGUMENTS = {
     **{kind: set[str]() for kind in COUNTERS},
-    LANGUAGE_MODEL: {"path", "factor", "order", "lazyken", "load"},
+    LANGUAGE_MODEL: {"path", "factor", "order", "lazyken", "load", "oov-feature"},
     TABLE: {*_TABLE_ARGUMENTS, "table-limit"},
     REORDERING: {*_TABLE_ARGUMENTS, "type"},
+    OPERATIONS: {"path", "input-factor", "output-factor", "support-features", "load"},
+    PHRASE_LENGTH: set(),
+    DELETION: {"path", "factor"},
+    INSERTION: {"path", "factor"},
+    WORD_TRANSLATION: {
+        *("source-path", "target-path", "input-factor", "output-factor"),
+        *("simple", "ignore-punctuation", "texttype", *_OFF),
+    },
 }
 #: A reordering model's column for a phrase that is monotone, swapped, further left, further right.
 _ORIENTATIONS = {
@@ -44,7 +63,7 @@ class WeightedFeature:
     #: Whether tuners see the feature, and which of its values.
     tuneable: bool
     shown: tuple[bool, ...]
-    #: By the name on a table's lines.
+    #: By their names after the feature's own.
     sparse_weights: dict[bytes, float]
 
     @property
@@ -60,13 +79,23 @@ class WeightedFeature:
         return " ".join([f"{self.feature.name}=", *words])
 
 
+def is_set(feature: Feature, key: str, default: bool = False) -> bool:
+    return truth(f"{key} of {feature.name}", feature.arguments.get(key, str(default)))
+
+
+def reordering_type(feature: Feature) -> set[str]:
+    return set(feature.arguments.get("type", "").split("-"))
+
+
 def reordering_columns(feature: Feature) -> tuple[int, ...]:
-    """The column for each orientation, backward and then forward; -1 where there is none."""
-    written = feature.arguments.get("type", "")
-    parts = set(written.split("-")) - {"wbe", "phrase", "f", "fe", "allff"}
+    """The column for each orientation, backward and then forward; -1 where there is none.
+
+    It is empty for a type that we lack.
+    """
+    parts = reordering_type(feature) - {"wbe", "phrase", "hier", "f", "fe", "allff"}
     kinds, directions = parts & _ORIENTATIONS.keys(), parts & _DIRECTIONS
     if len(kinds) != 1 or len(directions) > 1 or parts - kinds - directions:
-        raise unsupported(f"reordering models of type {quoted(written)} ({feature.name})")
+        return ()
     columns = _ORIENTATIONS[kinds.pop()]
     if directions == {"bidirectional"}:
         return (*columns, *(max(columns) + 1 + column for column in columns))
@@ -76,33 +105,62 @@ def reordering_columns(feature: Feature) -> tuple[int, ...]:
 
 def mapped_tables(ini: MosesIni) -> list[Feature]:
     """The table of each alternative decoding path."""
-    paths = ini.decoding_paths()
-    for steps in (path for path in paths if len(path) > 1):
-        raise unsupported(f"factored decoding steps ({', then '.join(f.name for f in steps)})")
-    return [table for (table,) in paths]
+    return [table for (table,) in ini.decoding_paths()]
 
 
-def _require_support(ini: MosesIni, feature: Feature) -> None:
+def _missing(ini: MosesIni, feature: Feature) -> Iterator[str]:
     kind, name = feature.kind, feature.name
     if kind not in _ARGUMENTS:
-        raise unsupported(f"the feature {kind}")
-    if ini.hierarchical and kind in {"Distortion", REORDERING}:
-        raise unsupported(f"{kind} for hierarchical models")
+        yield f"the feature {kind}"
+        return
+    if ini.hierarchical and kind in _PHRASE_BASED:
+        yield f"{kind} for hierarchical models"
     if kind in COUNTERS and sum(other.kind == kind for other in ini.features) > 1:
-        raise unsupported(f"more than one {kind}")
+        yield f"more than one {kind}"
+    if kind == REORDERING and not reordering_columns(feature):
+        yield f"reordering models of type {quoted(feature.arguments.get('type', ''))} ({name})"
+    if is_binarised(feature):
+        yield f"binarised reordering tables ({name})"
     for key, value in feature.arguments.items():
         if key not in _COMMON_ARGUMENTS | _ARGUMENTS[kind]:
-            raise unsupported(f"{key}= for {kind} ({name})")
-        if key.endswith("factor") and value != "0":
-            raise unsupported(f"factored models ({key}={value} of {name})")
-    if kind not in COUNTERS and feature.path is None:
-        raise InputError(ini.path, f"{name} has no path", "Add path=.", feature.line)
+            yield f"{key}= for {kind} ({name})"
+        elif key.endswith("factor") and value != "0":
+            yield f"factored models ({key}={value} of {name})"
+        elif (key in _OFF and is_set(feature, key)) or (
+            key == "simple" and not is_set(feature, key)
+        ):
+            yield f"{key}={value} for {kind} ({name})"
+
+
+def _with_our_kinds(ini: MosesIni) -> MosesIni:
+    """Old models name SRILM or IRSTLM for an ARPA file, which we can read too."""
+    models = ini.language_models()
+    own = (replace(f, kind=LANGUAGE_MODEL) if f.name in models else f for f in ini.features)
+    return replace(ini, features=tuple(own))
+
+
+def require_support(ini: MosesIni) -> None:
+    """Refuses all the features and switches that we lack, in one message."""
+    ini = _with_our_kinds(ini)
+    missing = [what for feature in ini.features for what in _missing(ini, feature)]
+    chains = (", then ".join(f.name for f in path) for path in ini.decoding_paths() if path[1:])
+    missing += (f"factored decoding steps ({steps})" for steps in chains)
+    if missing := [*missing, *missing_switches(ini)]:
+        raise unsupported(*missing)
 
 
 def _width(ini: MosesIni, feature: Feature) -> int:
-    if feature.kind == TABLE:
+    kind, width = feature.kind, int(feature.kind not in _SPARSE)
+    if kind not in {*COUNTERS, *_SPARSE} and feature.path is None:
+        raise InputError(ini.path, f"{feature.name} has no path", "Add path=.", feature.line)
+    if kind == TABLE:
         return ini.integers(feature, "num-features", "")[0]
-    width = max(reordering_columns(feature)) + 1 if feature.kind == REORDERING else 1
+    if kind == REORDERING:
+        width = max(reordering_columns(feature)) + 1
+    elif kind == OPERATIONS and feature.arguments.get("support-features") != "no":
+        width = 5
+    elif is_set(feature, "oov-feature"):
+        width = 2
     if ini.integers(feature, "num-features", str(width)) != (width,):
         cause = f"{feature.name} has {width} scores, but its num-features differs"
         raise InputError(ini.path, cause, "Correct num-features.", feature.line)
@@ -131,11 +189,10 @@ def _weighted(
 ) -> WeightedFeature:
     """Takes the feature's own weights out of ``weights``."""
     name, width = feature.name, _width(ini, feature)
-    if name not in weights:
+    if width and name not in weights:
         logger.warning("%s has no weights in %s, so they are 1", name, ini.path)
     own = weights.pop(name, (1.0,) * width)
-    default = "false" if feature.kind == "UnknownWordPenalty" else "true"
-    tuneable = truth(f"tuneable of {name}", feature.arguments.get("tuneable", default))
+    tuneable = is_set(feature, "tuneable", feature.kind != "UnknownWordPenalty")
     flags = feature.arguments.get("tuneable-components", "")
     shown = [truth(f"tuneable-components of {name}", flag) for flag in flags.split(",") if flag]
     for what, count in (("weights", len(own)), ("tuneable-components", len(shown) or width)):
@@ -150,16 +207,11 @@ def _weighted(
 
 def read_features(ini: MosesIni) -> list[WeightedFeature]:
     """The features in the order of n-best lists: those that depend on context come first."""
-    # Old models name SRILM or IRSTLM for an ARPA file, which we can read too.
-    models = ini.language_models()
-    own = (replace(f, kind=LANGUAGE_MODEL) if f.name in models else f for f in ini.features)
-    ini = replace(ini, features=tuple(own))
-    for feature in ini.features:
-        _require_support(ini, feature)
-    mapped_tables(ini)
+    require_support(ini)
+    ini = _with_our_kinds(ini)
     weights = _all_weights(ini)
     features = [_weighted(ini, feature, weights) for feature in ini.features]
     for name in weights:
         cause = f"there are weights for {name}, but no such feature"
         raise InputError(ini.path, cause, "Remove them, or correct the name.")
-    return sorted(features, key=lambda f: f.kind not in {"Distortion", LANGUAGE_MODEL, REORDERING})
+    return sorted(features, key=lambda f: f.kind not in _STATEFUL)

@@ -11,17 +11,25 @@ import numpy as np
 from moses_ext._kernels import decoder
 from moses_ext.arrays import Floats, Keys, Mask
 from moses_ext.decoding.features import (
-    COUNTERS,
-    LANGUAGE_MODEL,
+    OPERATIONS,
     REORDERING,
     TABLE,
-    WeightedFeature,
     mapped_tables,
     read_features,
     reordering_columns,
 )
-from moses_ext.decoding.language_model import load_language_models
-from moses_ext.decoding.settings import DEFAULT_CHART_SPAN, UNLIMITED, read_settings, unsupported
+from moses_ext.decoding.kernel_features import add_features, lay_out, of_kind, sparse_weights
+from moses_ext.decoding.language_model import (
+    load_language_model,
+    load_language_models,
+)
+from moses_ext.decoding.settings import (
+    DEFAULT_CHART_SPAN,
+    UNLIMITED,
+    is_on,
+    read_settings,
+    unsupported,
+)
 from moses_ext.io.inputs import require_readable
 from moses_ext.model.moses.feature import Feature
 from moses_ext.model.moses.ini import MosesIni
@@ -33,32 +41,6 @@ from moses_ext.model.tables.rows import ALL_ROWS, Rows
 from moses_ext.model.tables.table import Syntax
 from moses_ext.parallel import Workers, interruptible
 from moses_ext.progress import Advance, ignore
-
-
-def _of_kind(features: Sequence[WeightedFeature], kind: str) -> list[WeightedFeature]:
-    return [weighted for weighted in features if weighted.kind == kind]
-
-
-def _lay_out(features: Sequence[WeightedFeature]) -> tuple[list[float], list[decoder.ShownFeature]]:
-    """The weights in the kernel's order of columns, and the columns that n-best lists show."""
-    weights: list[float] = []
-    first_columns = {}
-    for kind in (*COUNTERS, LANGUAGE_MODEL, TABLE, REORDERING):
-        for weighted in _of_kind(features, kind):
-            first_columns[weighted.feature.name] = len(weights)
-            weights += weighted.weights
-        if kind in COUNTERS and not _of_kind(features, kind):
-            weights.append(0)
-    shown = [
-        decoder.ShownFeature(
-            weighted.feature.name,
-            [first_columns[weighted.feature.name] + i for i, on in enumerate(weighted.shown) if on],
-            _of_kind(features, TABLE).index(weighted) if weighted.kind == TABLE else -1,
-        )
-        for weighted in features
-        if weighted.tuneable
-    ]
-    return weights, shown
 
 
 def _sifted(block: Block, sieve: decoder.Sieve | None) -> Mask:
@@ -97,14 +79,17 @@ class ResidentModel:
         fixed: bool = False,
         advance: Advance = ignore,
     ) -> None:
-        settings, features, mapped = read_settings(ini), read_features(ini), mapped_tables(ini)
-        tables = _of_kind(features, TABLE)
-        reorderings = [weighted.feature for weighted in _of_kind(features, REORDERING)]
+        features, settings, mapped = read_features(ini), read_settings(ini), mapped_tables(ini)
+        tables = of_kind(features, TABLE)
+        reorderings = [weighted.feature for weighted in of_kind(features, REORDERING)]
         for feature in (*mapped, *reorderings):
             require_readable(ini.table(feature).path)
+        models = load_language_models(ini)
+        kernels = [language_model.kernel for language_model in models.values()]
+        for feature in (weighted.feature for weighted in of_kind(features, OPERATIONS)):
+            models[feature.name] = load_language_model(feature.arguments["path"])
         #: While anything holds these, loading them again costs nothing.
-        self.language_models = list(load_language_models(ini).values())
-        kernels = [language_model.kernel for language_model in self.language_models]
+        self.language_models = list(models.values())
         self._lines = lines = decoder.Lines(
             ini.hierarchical, settings.needs_links, settings.marks_phrases, kernels
         )
@@ -115,8 +100,7 @@ class ResidentModel:
             limit = ini.integers(weighted.feature, "table-limit", "20")[0] or UNLIMITED
             span = spans.get(weighted.feature.name, DEFAULT_CHART_SPAN)
             lines.add_table(len(weighted.weights), limit, span)
-        for columns in map(reordering_columns, reorderings):
-            lines.add_reordering(max(columns) + 1, columns)
+        add_features(lines, ini, features, models)
 
         words = sieve = None
         if sentences is not None:
@@ -195,6 +179,6 @@ class ResidentModel:
     ) -> tuple[decoder.Model, list[decoder.ShownFeature]]:
         """The ``kept`` rows under the weights of ``ini``, and the features that lists show."""
         features = read_features(ini)
-        weights, shown = _lay_out(features)
-        sparse = [list(table.sparse_weights.items()) for table in _of_kind(features, TABLE)]
-        return decoder.Model(self._lines, weights, sparse, kept), shown
+        weights, shown = lay_out(features)
+        early = is_on(ini, "early-distortion-cost")
+        return decoder.Model(self._lines, weights, sparse_weights(features), kept, early), shown

@@ -37,6 +37,8 @@ class Output(NamedTuple):
     best: bytes
     nbest: bytes
     trace: bytes
+    links: bytes
+    unknown_words: bytes
     #: If rows were asked for, in place of ``nbest``: a sentence, a rank and a row for each use.
     uses: Ints
 
@@ -82,8 +84,11 @@ class Searcher:
         )
         self._format = decoder.Format(
             nbest_size=settings.nbest_size,
-            max_pops=max(settings.nbest_size, 1) * settings.nbest_factor,
+            nbest_factor=settings.nbest_factor,
             distinct=settings.distinct and settings.nbest_size > 1,
+            mbr_size=settings.mbr_size,
+            mbr_scale=settings.mbr_scale,
+            unknown_marks=settings.unknown_marks,
             spans_in_text=settings.spans_in_text,
             segmentation_in_nbest=settings.segmentation_in_nbest,
             links_in_nbest=settings.links_in_nbest,
@@ -101,12 +106,14 @@ class Searcher:
         lines = enumerate(batch.sentences, batch.first_id + 1)
         sentences = [read_sentence(line, number, self.settings) for number, line in lines]
         words = [text for text, _ in sentences]
-        best, nbest, rules, uses = kernel.translate(batch.first_id, sentences)
+        best, nbest, rules, links, unknown_words, uses = kernel.translate(batch.first_id, sentences)
         if self.settings.hierarchical and not self.settings.drop_unknown:
             pairs = enumerate(zip(words, best.split(b"\n"), strict=False), batch.first_id + 1)
             for number in (n for n, (line, found) in pairs if b"s>" in line and not found):
                 log.warning(f"line {number} has <s> or </s> inside it, so it has no parse.")
-        return Output(best, nbest, format_trace(batch.first_id, words, rules), uses)
+        return Output(
+            best, nbest, format_trace(batch.first_id, words, rules), links, unknown_words, uses
+        )
 
     def translate(
         self, sentences: Sequence[bytes], workers: Workers, first_id: int = 0

@@ -28,6 +28,17 @@ def _zones(markup: Markup, length: int) -> list[tuple[int, int, list[int]]]:
     return [(*zone, own) for zone, own in zip(zones, walls, strict=True)]
 
 
+def _entities(markup: Markup, settings: Settings) -> list[tuple[int, bytes]]:
+    """From tags, or from a factor of the words."""
+    text, factor = settings.text, settings.placeholder_factor
+    if factor is None:
+        return []
+    place = text.input_factors.index(factor) if factor in text.input_factors else factor
+    words = (word.split(text.delimiter or b" ") for word in split_words(markup.text))
+    factored = {i: parts[place] for i, parts in enumerate(words) if len(parts) > place}
+    return list((factored | markup.entities).items())
+
+
 def read_sentence(
     line: bytes, number: int, settings: Settings
 ) -> tuple[bytes, decoder.Markup | None]:
@@ -41,7 +52,8 @@ def read_sentence(
         for place in (i for i, word in enumerate(split_words(words)) if i and word in _PUNCTUATION):
             markup.walls |= {max(place, 2), place + 1}
     phrases = [] if settings.xml_input == "ignore" else markup.phrases
-    if not (phrases or markup.walls or markup.zones) or settings.hierarchical:
+    entities = _entities(markup, settings)
+    if not (phrases or entities or markup.walls or markup.zones) or settings.hierarchical:
         return words, None
     if any(phrase.end - phrase.start > MAX_MARKED_WORDS for phrase in phrases):
         raise UsageError(
@@ -50,6 +62,7 @@ def read_sentence(
     return words, decoder.Markup(
         [phrase._replace(target=text.project(phrase.target, (0,))) for phrase in phrases],
         _zones(markup, len(split_words(words))),
+        entities,
         exclusive=settings.xml_input == "exclusive",
         constraint=settings.xml_input == "constraint",
     )

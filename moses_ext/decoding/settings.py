@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from shutil import which
 
 from moses_ext.errors import UsageError, quoted
 from moses_ext.model.moses.ini import MosesIni
@@ -18,21 +19,37 @@ DEFAULT_CHART_SPAN = 20
 _TRUTH = dict.fromkeys(["1", "true", "y", "yes"], True) | dict.fromkeys(
     ["0", "false", "n", "no"], False
 )
+#: The features that read a line's word alignment.
+_LINKED = {
+    "OpSequenceModel",
+    "SourceWordDeletionFeature",
+    "TargetWordInsertionFeature",
+    "WordTranslationFeature",
+}
 _SUPPORTED = {
+    "alignment-output-file",
     "beam-threshold",
     "cube-pruning-pop-limit",
     "distortion-limit",
     "drop-unknown",
+    "early-distortion-cost",
     "factor-delimiter",
     "include-segmentation-in-n-best",
+    "input-factors",
     "input-file",
     "mapping",
+    "mark-unknown",
     "max-chart-span",
     "max-phrase-length",
     "max-trans-opt-per-coverage",
+    "mbr-scale",
+    "mbr-size",
+    "minimum-bayes-risk",
     "monotone-at-punctuation",
     "n-best-factor",
     "n-best-list",
+    "output-unknowns",
+    "placeholder-factor",
     "print-alignment-info",
     "print-alignment-info-in-n-best",
     "report-segmentation",
@@ -43,6 +60,8 @@ _SUPPORTED = {
     "start-translation-id",
     "threads",
     "translation-details",
+    "unknown-word-prefix",
+    "unknown-word-suffix",
     "weight-file",
     "xml-brackets",
 }
@@ -52,6 +71,7 @@ _HARMLESS = {
     "config",
     "cube-pruning-deterministic-search",
     "description",
+    "lmodel-oov-feature",
     "max-partial-trans-opt",
     "minlexr-memory",
     "minphr-memory",
@@ -65,7 +85,6 @@ _HARMLESS = {
 _ONLY = {
     "cube-pruning-diversity": {"0"},
     "early-discarding-threshold": {"0"},
-    "input-factors": {"0"},
     "inputtype": {"0", "3"},
     "labeled-n-best-list": {"1", "true"},
     "non-terminals": {"X"},
@@ -79,10 +98,13 @@ _ONLY = {
 _BY_PRESENCE = {"report-segmentation-enriched"}
 
 
-def unsupported(what: str) -> UsageError:
-    return UsageError(
-        f"the embedded decoder does not have {what}. Use Moses itself: give its path as --decoder."
-    )
+def unsupported(*missing: str) -> UsageError:
+    *others, last = dict.fromkeys(missing)
+    listed = f"{', '.join(others)} or {last}" if others else last
+    remedy = "Use Moses itself: give its path as --decoder."
+    if moses := which("moses"):
+        remedy = f"Use Moses itself: add --decoder {moses}, or run it in place of moses-ext-decode."
+    return UsageError(f"the embedded decoder does not have {listed}. {remedy}")
 
 
 def truth(name: str, value: str) -> bool:
@@ -116,6 +138,7 @@ class Settings:
     text: TextFormat
     xml_input: str
     walls_at_punctuation: bool
+    placeholder_factor: int | None
     #: ``None`` for all cores.
     threads: int | None
     first_id: int
@@ -128,10 +151,19 @@ class Settings:
     links_in_nbest: bool
     links_in_best: bool
     trace_path: str | None
+    links_path: str | None
+    unknowns_path: str | None
+    #: What goes before and after a copied word.
+    unknown_marks: tuple[str, str]
+    #: How many translations minimum Bayes risk chooses among; 0 if it is off.
+    mbr_size: int
+    mbr_scale: float
+    features_need_links: bool
 
     @property
     def needs_links(self) -> bool:
-        return self.links_in_best or self.links_in_nbest or bool(self.trace_path)
+        written = self.links_in_best or self.links_in_nbest or self.trace_path or self.links_path
+        return bool(written or self.placeholder_factor) or self.features_need_links
 
     @property
     def marks_phrases(self) -> bool:
@@ -149,15 +181,15 @@ def _whole_number(name: str, value: str, minimum: int = 0) -> int:
     return int(value)
 
 
-def _beam_width(ini: MosesIni) -> float:
-    value = ini.setting("beam-threshold", "0.00001")
+def _number(ini: MosesIni, name: str, default: str, maximum: int) -> float:
+    value = ini.setting(name, default)
     try:
-        threshold = float(value)
+        number = float(value)
     except ValueError:
-        threshold = math.nan
-    if not 0 <= threshold <= 1:
-        raise UsageError(f"-beam-threshold is {quoted(value)}. Give it a number from 0 to 1.")
-    return -math.log(threshold) if threshold else math.inf
+        number = math.nan
+    if not 0 <= number <= maximum:
+        raise UsageError(f"-{name} is {quoted(value)}. Give it a number from 0 to {maximum:,}.")
+    return number
 
 
 def _nbest_list(ini: MosesIni) -> tuple[str | None, int, bool]:
@@ -169,60 +201,83 @@ def _nbest_list(ini: MosesIni) -> tuple[str | None, int, bool]:
     raise UsageError("-n-best-list takes a file, a size and perhaps the word distinct.")
 
 
-def _trace_path(ini: MosesIni) -> str | None:
-    if "translation-details" not in ini.sections:
-        return None
-    if not ini.hierarchical:
-        raise unsupported("-translation-details for phrase-based models")
-    if not ini.setting("translation-details"):
-        raise UsageError("-translation-details takes a file.")
-    return ini.setting("translation-details")
+def _path(ini: MosesIni, name: str) -> str | None:
+    if name in ini.sections and not ini.setting(name):
+        raise UsageError(f"-{name} takes a file.")
+    return ini.setting(name) or None
 
 
 def _xml_input(ini: MosesIni) -> str:
     mode = ini.setting("xml-input", "pass-through")
-    if ini.hierarchical and mode not in {"pass-through", "ignore"}:
-        raise unsupported(f"-xml-input {mode} for hierarchical models")
     if mode != "pass-through" and not ini.text.xml:
         raise UsageError("-xml-brackets takes one value with two brackets, such as '{{ }}'.")
     return mode
 
 
-def _refuse_other_sections(ini: MosesIni) -> None:
+def _unknown_marks(ini: MosesIni) -> tuple[str, str]:
+    marks = ini.setting("unknown-word-prefix", "UNK"), ini.setting("unknown-word-suffix")
+    if not "".join(marks).isprintable():
+        raise UsageError(
+            f"the marks {quoted(' '.join(marks))} are not printable UTF-8. Use others."
+        )
+    return marks if is_on(ini, "mark-unknown") else ("", "")
+
+
+def _switch(name: str, values: Sequence[str]) -> str:
+    return f"-{name}" if name else f"the flag {quoted(values[0])}"
+
+
+def missing_switches(ini: MosesIni) -> Iterator[str]:
     for name, values in ini.sections.items():
         if name in _ONLY:
             if not set(values) <= _ONLY[name]:
-                raise unsupported(f"-{name} {' '.join(values)}")
-        elif name in ON_OR_OFF - _SUPPORTED - _HARMLESS - _BY_PRESENCE and not is_on(ini, name):
-            continue
-        elif name not in _SUPPORTED | _HARMLESS:
-            raise unsupported(f"-{name}" if name else f"the flag {quoted(values[0])}")
+                yield f"-{name} {' '.join(values)}"
+        elif name not in _SUPPORTED | _HARMLESS and (
+            name not in ON_OR_OFF - _BY_PRESENCE or is_on(ini, name)
+        ):
+            yield _switch(name, values)
+    if "0" not in (ini.sections.get("input-factors") or ["0"]):
+        yield "input without factor 0"
+    if "translation-details" in ini.sections and not ini.hierarchical:
+        yield "-translation-details for phrase-based models"
+    phrase_based = {
+        f"xml-input {ini.setting('xml-input')}": ini.text.xml
+        and ini.setting("xml-input") != "ignore",
+        "placeholder-factor": "placeholder-factor" in ini.sections,
+        "minimum-bayes-risk": is_on(ini, "minimum-bayes-risk"),
+    }
+    yield from (
+        f"-{k} for hierarchical models" for k, on in phrase_based.items() if on and ini.hierarchical
+    )
 
 
 def embedded_switches(flags: Sequence[str]) -> DriverSwitches:
     """A wrapper script may have flags of its own, but here an unknown one is a mistake."""
     switches = DriverSwitches(flags)
-    for name, values in switches.values.items():
-        if name not in MOSES_SWITCHES:
-            raise unsupported(f"-{name}" if name else f"the flag {quoted(values[0])}")
+    if unknown := [
+        _switch(*item) for item in switches.values.items() if item[0] not in MOSES_SWITCHES
+    ]:
+        raise unsupported(*unknown)
     return switches
 
 
 def read_settings(ini: MosesIni) -> Settings:
-    _refuse_other_sections(ini)
+    """It overlooks what we lack; ``features.require_support`` refuses that."""
 
     def number(name: str, default: int, minimum: int = 0) -> int:
         return _whole_number(name, ini.setting(name, str(default)), minimum)
 
     nbest_path, nbest_size, distinct = _nbest_list(ini)
     spans = [_whole_number("max-chart-span", v) for v in ini.sections.get("max-chart-span", ())]
-    phrases = not ini.hierarchical
+    phrases, threshold = not ini.hierarchical, _number(ini, "beam-threshold", "0.00001", 1)
+    # Lists are ranked by score, and on standard output they replace the chosen translations.
+    mbr = is_on(ini, "minimum-bayes-risk") and nbest_path != "-"
     return Settings(
         hierarchical=ini.hierarchical,
         cube_pruning=ini.setting("search-algorithm", "0") != "0",
         stack_size=number("stack", 200) or UNLIMITED,
         pop_limit=number("cube-pruning-pop-limit", 1000, 1),
-        beam_width=_beam_width(ini),
+        beam_width=-math.log(threshold) if threshold else math.inf,
         distortion_limit=number("distortion-limit", -1, -1),
         max_phrase_length=number("max-phrase-length", 20, 1),
         options_per_span=number("max-trans-opt-per-coverage", 5000) or UNLIMITED,
@@ -231,6 +286,9 @@ def read_settings(ini: MosesIni) -> Settings:
         drop_unknown=is_on(ini, "drop-unknown"),
         text=ini.text,
         xml_input=_xml_input(ini),
+        placeholder_factor=number("placeholder-factor", 1, 1)
+        if "placeholder-factor" in ini.sections
+        else None,
         walls_at_punctuation=is_on(ini, "monotone-at-punctuation"),
         threads=None if ini.setting("threads") == "all" else number("threads", 1, 1),
         first_id=number("start-translation-id", 0),
@@ -241,6 +299,12 @@ def read_settings(ini: MosesIni) -> Settings:
         spans_in_text="report-segmentation" in ini.sections and phrases,
         segmentation_in_nbest=is_on(ini, "include-segmentation-in-n-best") and phrases,
         links_in_nbest=is_on(ini, "print-alignment-info-in-n-best"),
-        links_in_best=is_on(ini, "print-alignment-info") and phrases,
-        trace_path=_trace_path(ini),
+        links_in_best=is_on(ini, "print-alignment-info") and phrases and not mbr,
+        trace_path=_path(ini, "translation-details"),
+        links_path=_path(ini, "alignment-output-file"),
+        unknowns_path=_path(ini, "output-unknowns"),
+        unknown_marks=_unknown_marks(ini),
+        mbr_size=number("mbr-size", 200, 1) * mbr,
+        mbr_scale=_number(ini, "mbr-scale", "1", 1_000_000),
+        features_need_links=any(feature.kind in _LINKED for feature in ini.features),
     )

@@ -1,4 +1,4 @@
-"""The XML that Moses reads in an input line: translations for spans, walls and zones."""
+"""The XML that Moses reads in an input line: translations, walls, zones and placeholders."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from typing import NamedTuple
 from moses_ext.errors import quoted
 from moses_ext.io.sentences import split_words
 
-#: These change a running model or hold a placeholder. None gives a translation.
-_OTHER_TAGS = {b"ne", b"update", b"weight-overwrite", b"coord"}
+#: These change a running model, and give no translation.
+_OTHER_TAGS = {b"update", b"weight-overwrite", b"coord"}
 
 
 class MarkedPhrase(NamedTuple):
@@ -65,6 +65,8 @@ class Markup:
     #: How many words precede each wall.
     walls: set[int] = field(default_factory=set)
     zones: list[tuple[int, int]] = field(default_factory=list)
+    #: What the placeholder at each position stands for.
+    entities: dict[int, bytes] = field(default_factory=dict)
     #: Why the tags were left in ``text``, as Moses leaves them.
     fault: str = ""
 
@@ -113,6 +115,10 @@ def read_markup(line: bytes, left: bytes, right: bytes) -> Markup:
                 if start == end:
                     raise ValueError("a zone has no words")
                 markup.zones.append((start, end))
+            elif element.name == b"ne":
+                if end - start != 1:
+                    raise ValueError("a placeholder is not one word")
+                markup.entities[start] = element.get(b"entity")
             elif start < end and element.name not in _OTHER_TAGS:
                 markup.phrases += (MarkedPhrase(start, end, *t) for t in element.translations())
     except ValueError as fault:

@@ -124,20 +124,43 @@ def test_numbers_are_written_as_printf_does(value, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "named"),
     [
-        ("Distortion\n", "OpSequenceModel path=osm\n", "OpSequenceModel"),
+        ("Distortion\n", "TargetNGramFeature n=2\n", "TargetNGramFeature"),
         ("PhraseDictionaryMemory", "PhraseDictionaryCompact", "PhraseDictionaryCompact"),
-        ("wbe-msd", "hier-mslr", "hier-mslr"),
+        ("allff", "collapseff", "collapseff"),
         ("factor=0 path=lm", "factor=1 path=lm", "factored models"),
-        ("order=4", "oov-feature=1", "oov-feature"),
+        ("Distortion\n", "WordTranslationFeature source-context=1\n", "source-context=1"),
         ("0 T 0", "0 T 0\n0 T 0", "factored decoding steps"),
         ("[mapping]", "[inputtype]\n2\n[mapping]", "-inputtype 2"),
-        ("[mapping]", "[minimum-bayes-risk]\n1\n[mapping]", "-minimum-bayes-risk"),
+        ("[mapping]", "[consensus-decoding]\n1\n[mapping]", "-consensus-decoding"),
     ],
 )
 def test_what_is_missing_is_named(old, new, named, tmp_path):
     ini = read_moses_ini(edited_copy(tmp_path, "phrases.ini", old, new) / "phrases.ini")
     with pytest.raises(UsageError, match=f"{named}.*--decoder"):
         EmbeddedDecoder().tuneable_weights(ini)
+
+
+def test_all_that_is_missing_is_named_at_once_with_the_moses_at_hand(tmp_path, monkeypatch):
+    ini = edited_copy(tmp_path, "phrases.ini", "Distortion\n", "Foo\nFoo\nBar\n") / "phrases.ini"
+    (tmp_path / "moses").rename(tmp_path / "recorded")
+    (tmp_path / "moses").touch(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(UsageError) as refused:
+        EmbeddedDecoder(["-inputtype", "1", "-lmbr"]).tuneable_weights(ini)
+    missing = "the feature Foo, the feature Bar, -inputtype 1 or -lminimum-bayes-risk."
+    assert missing in str(refused.value)
+    assert f"--decoder {tmp_path}/moses," in str(refused.value)
+
+
+@pytest.mark.parametrize(
+    ("ini", "unknown", "links"),
+    [("phrases.ini", "zut 3 ", "0-0 1-1 2-2 "), ("rules.ini", "3 zut ", "1-1 2-2 3-3 ")],
+)
+def test_unknown_words_and_links_have_files_of_their_own(ini, unknown, links, tmp_path):
+    files = ["-output-unknowns", tmp_path / "unknown", "-alignment-output-file", tmp_path / "links"]
+    decode("-f", ini, "-dl", 0, *files, sentences=["zut dort 3", ""])
+    assert (tmp_path / "unknown").read_text() == f"{unknown}\n\n"
+    assert links in (tmp_path / "links").read_text()
 
 
 @pytest.mark.parametrize(
@@ -165,7 +188,9 @@ def test_a_damaged_model_is_refused(name, old, new, message, tmp_path):
 def test_refusals_are_one_line(tmp_path):
     ini = edited_copy(tmp_path, "input", "chat", "chat") / "phrases.ini"
     assert "-f moses.ini" in refusal("moses-ext-decode")
-    assert "-minimum-bayes-risk" in refusal("moses-ext-decode", "-f", ini, "-mbr", "-show-weights")
+    assert "-lminimum-bayes-risk" in refusal(
+        "moses-ext-decode", "-f", ini, "-lmbr", "-show-weights"
+    )
     over_input = ["-i", tmp_path / "input", "-n-best-list", tmp_path / "input", 1]
     assert "would replace the input" in refusal("moses-ext-decode", "-f", ini, *over_input)
     assert "line 2" in refusal("moses-ext-decode", "-f", ini, stdin=b"\n" + b"le " * 10_001)

@@ -25,6 +25,14 @@ def test_a_blank_translation_deletes_and_brackets_can_be_others():
     assert translate(line, "-xi exclusive -xb '{{ }}'") == translate("le chien dort")
 
 
+def test_a_placeholder_is_written_as_what_it_stands_for():
+    lines = ['le <ne entity="Rex II">chien</ne> noir dort', "le chien|Rex noir dort"]
+    plain = translate(lines[0])
+    assert "black dog" in plain
+    filled = [plain.replace("dog", name) for name in ("Rex II", "Rex")]
+    assert translate(lines, "-xi exclusive -placeholder-factor 1") == filled
+
+
 def test_every_constraint_holds_inside_a_longer_phrase():
     line = '<x translation="the">le</x> <x translation="hound">chien</x>'
     assert translate(line, "-xi constraint") == "the hound"

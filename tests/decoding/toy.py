@@ -36,6 +36,13 @@ RECORDED = {
         f"xml-{mode}": f"-f mixed.ini -i marked -xml-input {mode} -n-best-list - 2"
         for mode in ("inclusive", "exclusive", "constraint")
     },
+    "features": "-f features.ini -i marked -xi exclusive -n-best-list - 1",
+    "far-jumps": "-f features.ini -i shuffled -s 1000 -n-best-list - 1",
+    "narrow-features": "-f features.ini -search-algorithm 1 -cbp 3 -du -edc -n-best-list - 1",
+    "feature-weights": "-f features.ini -show-weights",
+    "chart-features": "-f rule-features.ini -mu -n-best-list - 2",
+    "early-distortion": "-f phrases.ini -edc -search-algorithm 1 -cbp 9 -n-best-list - 9",
+    "minimum-risk": "-f phrases.ini -mbr -mbr-scale 0.1 -mu -unknown-word-suffix > -t",
     "walls": "-f phrases.ini -i marked -xi ignore -mp -search-algorithm 1 -n-best-list - 4",
 }
 

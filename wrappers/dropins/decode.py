@@ -29,6 +29,7 @@ input and output
   -i, -input-file FILE              tokenised sentences [standard input]
   -xi, -xml-input MODE              exclusive, inclusive, constraint or ignore [pass-through]
   -xb, -xml-brackets '< >'          what opens and closes a tag
+  -placeholder-factor N             write this factor, or an <ne> tag's entity, for a word
   -n-best-list FILE N [distinct]    also write N translations of each; - is standard output
   -n-best-factor N                  look at N times as many to find distinct ones [20]
   -include-segmentation-in-n-best   add each entry's source and target spans
@@ -38,11 +39,15 @@ input and output
   -T, -translation-details FILE     write the rules that the chart used
   -start-translation-id N           the first sentence's number [0]
   -du, -drop-unknown                drop unknown words instead of copying them
+  -mu, -mark-unknown                write UNK before each copied word
+  -unknown-word-prefix TEXT         the mark before it [UNK]; -unknown-word-suffix is after it
+  -output-unknowns FILE             write each sentence's unknown words
+  -alignment-output-file FILE       write each translation's word alignment
 
 weights
   -show-weights                     check the ini, print its weights and stop
   -weight-overwrite 'LM0= 0.5 ...'  replace these weights
-  -wf, -weight-file FILE            weights of the tables' sparse features
+  -wf, -weight-file FILE            weights of sparse features
 
 search
   -th, -threads N|all               the output never depends on it [1]
@@ -51,11 +56,14 @@ search
   -b, -beam-threshold P             drop those less probable than P times the best [0.00001]
   -cbp, -cube-pruning-pop-limit N   hypotheses to make for a stack or cell [1000]
   -dl, -distortion-limit N          the longest jump; -1 is no limit [-1]
+  -edc, -early-distortion-cost      pay for the jump back along with the jump ahead
   -mp, -monotone-at-punctuation     reorder nothing across , . ! ? : ; or "
   -max-phrase-length N              [20]
   -max-trans-opt-per-coverage N     [5000]
   -max-chart-span N...              for each decoding path [20]
   -rule-limit N                     for each span of the chart [5000]
+  -mbr, -minimum-bayes-risk         choose the translation that is most like the others
+  -mbr-size N, -mbr-scale X         among N [200], with scores multiplied by X [1]
 """
 
 
@@ -72,7 +80,7 @@ def main(argv: Sequence[str]) -> None:
 
 
 def _run(switches: dict[str, list[str]]) -> None:
-    from moses_ext.decoding.features import read_features
+    from moses_ext.decoding.features import read_features, require_support
     from moses_ext.decoding.settings import read_settings
     from moses_ext.model.moses.ini import read_moses_ini
 
@@ -80,7 +88,8 @@ def _run(switches: dict[str, list[str]]) -> None:
     # mert-moses.pl copies flags such as -v into its ini. Moses ignores sections with short names.
     sections = {name: values for name, values in ini.sections.items() if name not in LONG_NAMES}
     ini = replace(ini, sections=sections).with_switches(switches)
-    read_settings(ini)  # Refuses what we lack.
+    require_support(ini)
+    read_settings(ini)  # Refuses bad values.
     if "show-weights" in ini.sections:
         print(*read_features(ini), sep="\n")
     else:
@@ -98,6 +107,7 @@ def _translate(ini: MosesIni) -> None:
 
     source, settings = ini.setting("input-file", "-"), read_settings(ini)
     paths = [None if settings.nbest_path == "-" else "-", settings.nbest_path, settings.trace_path]
+    paths += [settings.links_path, settings.unknowns_path]
     protect_inputs(filter(None, paths), [source, *ini.files()])
     require_distinct(path for path in paths if path and path != "-")
     # A pipe or a terminal may want each answer before it gives the next sentence.
@@ -111,7 +121,7 @@ def _translate(ini: MosesIni) -> None:
             check(batch)
             with closing(searcher.translate(batch, workers, first_id)) as outputs:
                 for output in outputs:
-                    for file, text in zip(files, output[:3], strict=True):
+                    for file, text in zip(files, output[:5], strict=True):
                         file.write(text)
                         file.flush()
             first_id += len(batch)

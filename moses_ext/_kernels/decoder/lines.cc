@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "common/tokens.hh"
+#include "decoder/features/feature.hh"
 
 namespace moses_ext {
 namespace {
@@ -52,17 +53,23 @@ Lines::Lines(bool hierarchical, bool keeps_links, bool any_pair, LanguageModels 
       keeps_links(keeps_links),
       any_pair(any_pair),
       language_models(std::move(models)),
-      reordering_column(kFirstLanguageModel + language_models.size()) {}
+      columns(kFirstLanguageModel + language_models.size()) {}
 
 void Lines::add_table(size_t width, size_t limit, size_t max_span) {
-  require(storage_.empty() && !indexed, "tables come before lines");
-  tables.push_back({std::exchange(reordering_column, reordering_column + width), width, limit, max_span});
+  require(storage_.empty() && !indexed && features.empty(), "tables come before features and lines");
+  tables.push_back({std::exchange(columns, columns + width), width, limit, max_span});
 }
 
-void Lines::add_reordering(size_t width, std::array<int, 2 * kOrientations> columns) {
+void Lines::add_reordering(size_t width, std::array<int, 2 * kOrientations> own, bool by_blocks) {
   require(storage_.empty() && !indexed, "reordering models come before lines");
-  for (int column : columns) require(column < int(width), "no such column");
-  reorderings.push_back({std::exchange(reordering_width, reordering_width + width), width, columns});
+  for (int column : own) require(column < int(width), "no such column");
+  reorderings.push_back({std::exchange(columns, columns + width),
+                         std::exchange(reordering_width, reordering_width + width), width, own, by_blocks});
+}
+
+void Lines::add_feature(std::shared_ptr<Feature> feature) {
+  require(storage_.empty() && !indexed, "features come before lines");
+  features.push_back({feature, std::exchange(columns, columns + feature->width), tables.size() + features.size()});
 }
 
 void Lines::add_block(size_t index, const BlockText &block, const int64_t *rows, const PhraseList &targets,
@@ -70,6 +77,7 @@ void Lines::add_block(size_t index, const BlockText &block, const int64_t *rows,
   require(!indexed, "lines come before the index");
   Table &table = tables[index];
   Storage storage;
+  std::string pair_text;
   std::vector<std::pair<std::string_view, uint32_t>> runs;  // A source side, and how many lines it has.
   for (size_t row = 0; row < block.rows;) {
     const std::string_view source = block.field(row, kSource);
@@ -79,7 +87,8 @@ void Lines::add_block(size_t index, const BlockText &block, const int64_t *rows,
       check_sparse(block.field(row, kSparse), row);
       std::string_view target = block.field(row, kTarget);
       target.remove_prefix(std::min(target.find_first_not_of(" \t"), target.size()));
-      const std::string_view links = keeps_links ? block.field(row, kLinks) : "";
+      std::string_view links = keeps_links ? block.field(row, kLinks) : "";
+      if (!features.empty()) links = pair_text.assign(links).append("\n").append(source);
       std::string_view sparse = block.field(row, kSparse);
       if (std::all_of(sparse.begin(), sparse.end(), is_blank)) sparse = {};
       float *scores = Line::append(storage, rows[row], targets.begin(row), targets.length(row),

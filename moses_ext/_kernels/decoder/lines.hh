@@ -12,7 +12,7 @@
 
 namespace moses_ext {
 
-// The first columns of a feature vector. Language models, tables and reordering models follow.
+// The first columns of a feature vector. Language models follow, then all else in the order added.
 enum Column { kWordPenalty, kPhrasePenalty, kUnknownPenalty, kDistortion, kFirstLanguageModel };
 // Where a phrase lies relative to the one before. Coarser reordering models share columns among these.
 enum Orientation { kMonotone, kSwap, kFarLeft, kFarRight, kOrientations };
@@ -31,7 +31,8 @@ using Storage = std::vector<uint64_t>;
 // A line of a table. Its target words follow it in memory, then its texts, then the logarithms of its
 // own scores and of its reordering scores.
 struct Line {
-  enum Text { kTargetText, kLinkText, kSparseText, kTexts };
+  // The second has the links and, where a feature needs it, a newline and the source side.
+  enum Text { kTargetText, kPairText, kSparseText, kTexts };
 
   uint64_t key;  // The phrase_key of its words.
   uint64_t row : 40, length : 24;
@@ -47,6 +48,8 @@ struct Line {
     const uint32_t start = text ? text_ends[text - 1] : 0;
     return {reinterpret_cast<const char *>(words() + length) + start, text_ends[text] - start};
   }
+  std::string_view links() const { return text(kPairText).substr(0, text(kPairText).find('\n')); }
+  std::string_view source() const { return text(kPairText).substr(text(kPairText).find('\n') + 1); }
   const float *scores() const {
     return reinterpret_cast<const float *>(words() + length) + (text_ends[kSparseText] + 3) / 4;
   }
@@ -73,11 +76,19 @@ struct Table {
 };
 
 struct Reordering {
+  size_t column;
   size_t offset, width;                        // Of its scores among all reordering scores.
   std::array<int, 2 * kOrientations> columns;  // Which it uses for each weighted score, or -1.
+  bool hierarchical;
   // The scores of pairs that have no line, and where they start, by pair_key.
   std::vector<float> spare_scores;
   FlatMap<size_t> spare;
+};
+
+class Feature;
+struct PlacedFeature {
+  std::shared_ptr<Feature> feature;
+  size_t column, owner;
 };
 
 // The left-hand side of a rule with this target side.
@@ -91,7 +102,8 @@ class Lines {
   Lines(bool hierarchical, bool keeps_links, bool any_pair, LanguageModels language_models);
 
   void add_table(size_t width, size_t limit, size_t max_span);
-  void add_reordering(size_t width, std::array<int, 2 * kOrientations> columns);
+  void add_reordering(size_t width, std::array<int, 2 * kOrientations> columns, bool hierarchical);
+  void add_feature(std::shared_ptr<Feature> feature);
   // Any thread may add any block; no search depends on their order.
   void add_block(size_t table, const BlockText &block, const int64_t *rows, const PhraseList &targets,
                  const double *probabilities, const Trim &trim);
@@ -104,7 +116,8 @@ class Lines {
   const LanguageModels language_models;
   std::deque<Table> tables;
   std::vector<Reordering> reorderings;
-  size_t reordering_column, reordering_width = 0;  // The last columns of a feature vector.
+  std::vector<PlacedFeature> features;
+  size_t columns, reordering_width = 0;
   size_t longest_source = 1;
   bool indexed = false;
 

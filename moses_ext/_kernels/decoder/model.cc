@@ -10,22 +10,23 @@
 namespace moses_ext {
 
 Model::Model(const Lines &lines, std::vector<float> all_weights, const std::vector<SparseWeights> &sparse,
-             std::vector<bool> mask)
+             std::vector<bool> mask, bool early_distortion)
     : lines(lines),
       hierarchical(lines.hierarchical),
       searchable(lines.indexed),
+      early_distortion(early_distortion),
       weights(std::move(all_weights)),
       mask_(std::move(mask)) {
-  require(weights.size() == lines.reordering_column + lines.reordering_width, "each feature needs a weight");
-  require(sparse.size() == lines.tables.size(), "each table needs its sparse weights");
+  require(weights.size() == lines.columns, "each feature needs a weight");
+  require(sparse.size() == lines.tables.size() + lines.features.size(), "each table and feature needs its sparse weights");
   const LanguageModels &models = lines.language_models;
   const auto first = weights.begin() + kFirstLanguageModel;
   language_model = models.size() == 1 ? models[0] : mix_models(models, {first, first + models.size()});
   if (models.size() == 1) language_model_weight = *first;
-  for (size_t table = 0; table < sparse.size(); ++table) {
-    known_.emplace_back(lines.tables[table].starts.size() - 1);
+  for (const Table &table : lines.tables) known_.emplace_back(table.starts.size() - 1);
+  for (const SparseWeights &own : sparse) {
     FlatMap<float> &by_name = sparse_weights_.emplace_back();
-    for (const auto &[name, weight] : sparse[table]) by_name.insert(word_id(view(name)), weight);
+    for (const auto &[name, weight] : own) by_name.insert(word_id(view(name)), weight);
   }
 }
 
@@ -36,22 +37,33 @@ Model::~Model() {
 
 // Sums are taken in the order that Moses takes them with a usual ini. Many derivations of a training
 // sentence tie, and it is rounding that chooses among them.
-float Model::own_score(const Line &line, uint32_t table) const {
-  float score = table == kCopied ? weights[kUnknownPenalty] * kLogZero : 0;
+inline void Model::score_line(const Line &line, uint32_t table, Values &values) const {
+  values.of(0, table);
+  if (table == kCopied) values.add(kUnknownPenalty, kLogZero);
   std::string_view features = line.text(Line::kSparseText);
   for (std::string_view name; !(name = next_token(features)).empty();) {
     double value = 0;
     parse_number(next_token(features), value);
-    if (const float *weight = sparse_weights_[table].find(word_id(name))) score += *weight * value;
+    values.add_sparse(name, value);
   }
-  const size_t terminals = line.length - std::count_if(line.words(), line.words() + line.length, is_gap);
-  score = score - weights[kWordPenalty] * terminals + weights[kPhrasePenalty];
-  for (size_t i = 0; table != kCopied && i < lines.tables[table].width; ++i)
-    score += weights[lines.tables[table].column + i] * line.scores()[i];
-  return score;
+  values.add(kWordPenalty, std::count_if(line.words(), line.words() + line.length, is_gap) - int(line.length));
+  values.add(kPhrasePenalty, 1);
+  if (table == kCopied) return;
+  values.of(lines.tables[table].column);
+  for (size_t i = 0, width = lines.tables[table].width; i < width; ++i) values.add(i, line.scores()[i]);
 }
 
-Rule Model::rule(const Line &line, uint32_t table, float score) const {
+void Model::score_alone(const Rule &rule, Values &values) const {
+  score_line(rule.line(), rule.table, values);
+  if (lines.features.empty()) return;
+  const Pair pair(rule.line(), rule.table == kCopied, hierarchical);
+  for (const auto &[feature, column, owner] : lines.features) feature->score(pair, values.of(column, owner));
+}
+
+Rule Model::rule(const Line &line, uint32_t table) const {
+  Values values = weigher();
+  score_line(line, table, values);
+  const float score = values.score;
   language_model->spell(line.text(Line::kTargetText));
   const Alone alone = language_model->score_alone(line.words(), line.length);
   const float weight = language_model_weight;
@@ -62,14 +74,28 @@ Rule Model::rule(const Line &line, uint32_t table, float score) const {
   rule.last = alone.last;
   rule.length = line.length;
   rule.table = table;
+  if (!lines.features.empty()) add_features(rule);
   return rule;
+}
+
+void Model::add_features(Rule &rule) const {
+  const Pair pair(rule.line(), rule.table == kCopied, hierarchical);
+  for (const auto &[feature, column, owner] : lines.features) {
+    Values values = weigher();
+    feature->score(pair, values.of(column, owner));
+    rule.score += values.score;
+    rule.ceiling += values.score;
+    feature->estimate(pair, values);
+    // Moses ranks the rules of a text table before it reads sparse weights.
+    if (feature->width || rule.line().row == kNoRow) rule.estimate += values.score;
+  }
 }
 
 std::vector<Rule> Model::best_rules(size_t table, const Line *const *first, const Line *const *last) const {
   std::vector<Rule> rules;
   for (; first != last; ++first)
     if (const Line &line = **first; line.row >= mask_.size() || mask_[line.row])
-      rules.push_back(rule(line, table, own_score(line, table)));
+      rules.push_back(rule(line, table));
   const auto end = rules.begin() + std::min(rules.size(), lines.tables[table].limit);
   std::partial_sort(rules.begin(), end, rules.end(), better);
   return {rules.begin(), end};
@@ -77,9 +103,11 @@ std::vector<Rule> Model::best_rules(size_t table, const Line *const *first, cons
 
 void Model::weigh_reordering(Rule &rule) const {
   for (const Reordering &reordering : lines.reorderings)
-    for (size_t way = 0; way < 2 * kOrientations; ++way)
-      if (const size_t i = reordering.offset + reordering.columns[way]; reordering.columns[way] >= 0)
-        rule.reordering[way] += weights[lines.reordering_column + i] * reordering_scores(rule)[i];
+    for (size_t way = 0; way < 2 * kOrientations && !reordering.hierarchical; ++way) {
+      Values values = weigher();
+      score_orientation(reordering, rule, way, values.of(reordering.column));
+      rule.reordering[way] += values.score;
+    }
 }
 
 const std::vector<Rule> *Model::score_group(size_t table, uint32_t group) const {
@@ -97,23 +125,23 @@ const std::vector<Rule> *Model::score_group(size_t table, uint32_t group) const 
 Rule Model::unknown_word_rule(std::string_view word, bool drop, Storage &storage) const {
   const bool copied = !drop || std::any_of(word.begin(), word.end(), is_digit);
   const Word id = word_id(word);
-  Line &line = Line::append(storage, kNoRow, &id, copied, {copied ? word : "", copied ? "0-0" : "", ""},
-                            lines.reordering_width);
+  const std::string pair = (copied ? "0-0\n" : "\n") + std::string(word);
+  Line &line = Line::append(storage, kNoRow, &id, copied, {copied ? word : "", pair, ""}, lines.reordering_width);
   if (copied) lines.find_orientations(line.key, line.key, line.scores());
-  Rule made = rule(line, kCopied, own_score(line, kCopied));
+  Rule made = rule(line, kCopied);
   weigh_reordering(made);
   made.label = label_of("[X]");
   return made;
 }
 
-Rule Model::marked_rule(uint64_t source, std::string_view target, const std::vector<Word> &words,
-                        double probability, Storage &storage) const {
+Rule Model::marked_rule(std::string_view source, uint64_t key, std::string_view target,
+                        const std::vector<Word> &words, double probability, Storage &storage) const {
   const size_t width = lines.tables.at(0).width;
-  Line &line =
-      Line::append(storage, kNoRow, words.data(), words.size(), {target, "", ""}, width + lines.reordering_width);
+  Line &line = Line::append(storage, kNoRow, words.data(), words.size(), {target, '\n' + std::string(source), ""},
+                            width + lines.reordering_width);
   std::fill_n(line.scores(), width, floored_log(probability) / width);
-  lines.find_orientations(source, line.key, line.scores() + width);
-  Rule made = rule(line, 0, own_score(line, 0));
+  lines.find_orientations(key, line.key, line.scores() + width);
+  Rule made = rule(line, 0);
   weigh_reordering(made);
   return made;
 }
@@ -156,6 +184,7 @@ void bind_model(nb::module_ &module) {
       .def(nb::init<bool, bool, bool, LanguageModels>())
       .def("add_table", &Lines::add_table)
       .def("add_reordering", &Lines::add_reordering)
+      .def("add_feature", &Lines::add_feature)
       .def("add_block", add_block, any, any, any, any, any, any, any, nb::arg().none())
       .def("index", &Lines::index, nb::call_guard<nb::gil_scoped_release>())
       .def("add_orientations", add_orientations);
@@ -163,9 +192,10 @@ void bind_model(nb::module_ &module) {
       .def(
           "__init__",
           [](Model *self, const Lines &lines, std::vector<float> weights,
-             const std::vector<Model::SparseWeights> &sparse, In<bool> mask) {
+             const std::vector<Model::SparseWeights> &sparse, In<bool> mask, bool early_distortion) {
             const bool *flags = mask.data();
-            new (self) Model(lines, std::move(weights), sparse, std::vector<bool>(flags, flags + mask.size()));
+            new (self) Model(lines, std::move(weights), sparse, std::vector<bool>(flags, flags + mask.size()),
+                             early_distortion);
           },
           nb::keep_alive<1, 2>());
 }

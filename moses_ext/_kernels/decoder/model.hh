@@ -4,7 +4,7 @@
 
 #include <atomic>
 
-#include "decoder/lines.hh"
+#include "decoder/features/feature.hh"
 
 namespace moses_ext {
 
@@ -14,14 +14,14 @@ struct Rule {
   uint64_t key;       // The phrase_key of `words`.
   const Word *words;  // The target side.
   Word label;         // Its left-hand side, on the target side.
-  float score;        // Weighted, without the language model.
+  float score;        // Weighted, without the language model and other stateful features.
   float estimate;     // With the language model's score for the words alone.
   float inner;        // The unweighted part of that score which no context can change.
   float ceiling;      // With the best score that any context could give them.
   State last;         // After the words alone.
   uint32_t length;
   uint32_t table;                       // Or kCopied, for an unknown word.
-  float reordering[2 * kOrientations];  // Weighted, backward and then forward.
+  float reordering[2 * kOrientations];  // Weighted, backward and then forward; not by blocks.
 
   const Line &line() const { return reinterpret_cast<const Line *>(words)[-1]; }
 };
@@ -37,7 +37,7 @@ class Model {
 
   // Rows past the end of the mask are all on offer.
   Model(const Lines &lines, std::vector<float> weights, const std::vector<SparseWeights> &sparse,
-        std::vector<bool> mask);
+        std::vector<bool> mask, bool early_distortion);
   Model(const Model &) = delete;
   ~Model();
 
@@ -52,22 +52,30 @@ class Model {
   // The rule that copies or drops an unknown word.
   Rule unknown_word_rule(std::string_view word, bool drop, Storage &storage) const;
   // A translation that the input gives. As in Moses, the first table's scores share its probability.
-  Rule marked_rule(uint64_t source, std::string_view target, const std::vector<Word> &words, double probability,
-                   Storage &storage) const;
+  Rule marked_rule(std::string_view source, uint64_t key, std::string_view target, const std::vector<Word> &words,
+                   double probability, Storage &storage) const;
+
+  Values weigher() const { return {weights.data(), sparse_weights_.data()}; }
+  // All the values that a rule has wherever it is used.
+  void score_alone(const Rule &rule, Values &values) const;
+  void score_orientation(const Reordering &reordering, const Rule &rule, size_t way, Values &values) const {
+    if (const int i = reordering.columns[way]; i >= 0) values.add(i, reordering_scores(rule)[reordering.offset + i]);
+  }
   const float *reordering_scores(const Rule &rule) const {
     return rule.line().scores() + (rule.table == kCopied ? 0 : lines.tables[rule.table].width);
   }
 
   const Lines &lines;
-  const bool hierarchical, searchable;
+  const bool hierarchical, searchable, early_distortion;
   const std::vector<float> weights;
   // What the search consults: the only language model, or a mixture of them with a weight of 1.
   std::shared_ptr<LanguageModel> language_model;
   float language_model_weight = 1;
 
  private:
-  float own_score(const Line &line, uint32_t table) const;
-  Rule rule(const Line &line, uint32_t table, float score) const;
+  void score_line(const Line &line, uint32_t table, Values &values) const;
+  Rule rule(const Line &line, uint32_t table) const;
+  void add_features(Rule &rule) const;
   void weigh_reordering(Rule &rule) const;
   const std::vector<Rule> *score_group(size_t table, uint32_t group) const;
 

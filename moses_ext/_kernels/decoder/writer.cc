@@ -4,6 +4,7 @@
 #include <cstdio>
 
 #include "common/tokens.hh"
+#include "decoder/search/minimum_risk.hh"
 
 namespace moses_ext {
 namespace {
@@ -42,20 +43,23 @@ void write_range(size_t start, size_t end, std::string &out) {
 
 }  // namespace
 
-void Writer::write(size_t sentence, const Forest &forest, Output &output) {
-  auto &[best, nbest, rules, uses] = output;
-  kbest_.reset(*(forest_ = &forest));
-  for (size_t rank = 0; forest.goal != kNone && rank < std::max<size_t>(format_.nbest_size, 1); ++rank) {
+void Writer::write(size_t sentence, const Forest &forest, const Markup *markup, Output &output) {
+  auto &[best, nbest, rules, links, unknown_words, uses] = output;
+  forest_ = &forest;
+  markup_ = markup;
+  scorers_.start_sentence();
+  if (format_.mbr_size && forest.goal != kNone) {
+    read_least_risky();
+    write_best(sentence, output);
+  }
+  const size_t size = std::max<size_t>(format_.nbest_size, 1);
+  kbest_.reset(forest, format_.distinct, size * format_.nbest_factor);
+  for (size_t rank = 0; forest.goal != kNone && rank < size; ++rank) {
     const KBest::Derivation *found = kbest_.find(forest.goal, rank);
     if (!found) break;
     const KBest::Derivation derivation = *found;
     read(derivation);
-    if (rank == 0) {
-      write_text(best);
-      if (model_.hierarchical && tokens_.size() > 2) best.pop_back();  // Only here is there no last space.
-      if (format_.links_in_best) write_links(best += "||| ");
-      if (format_.rules_of_best) write_rules(sentence, rules);
-    }
+    if (rank == 0 && !format_.mbr_size) write_best(sentence, output);
     if (format_.rows_only) {
       for (const Use &use : uses_)
         if (use.line->row != kNoRow)
@@ -71,7 +75,27 @@ void Writer::write(size_t sentence, const Forest &forest, Output &output) {
     if (format_.links_in_nbest) write_links(nbest += " ||| ");
     nbest += '\n';
   }
-  best += '\n';
+  for (std::string_view word : forest.unknown_words) unknown_words.append(word) += ' ';
+  for (std::string *lines : {&best, &links, &unknown_words}) *lines += '\n';
+}
+
+void Writer::write_best(size_t sentence, Output &output) const {
+  write_text(output.best);
+  if (model_.hierarchical && tokens_.size() > 2) output.best.pop_back();  // Only here is there no last space.
+  if (format_.links_in_best) write_links(output.best += "||| ");
+  if (format_.rules_of_best) write_rules(sentence, output.rules);
+  write_links(output.links);
+}
+
+void Writer::read_least_risky() {
+  kbest_.reset(*forest_, true, format_.mbr_size * format_.nbest_factor);
+  MinimumRisk candidates;
+  for (size_t rank = 0; rank < format_.mbr_size && kbest_.find(forest_->goal, rank); ++rank) {
+    const KBest::Derivation derivation = *kbest_.find(forest_->goal, rank);
+    read(derivation);
+    candidates.add(words_, double(format_.mbr_scale) * derivation.score);
+  }
+  read(KBest::Derivation(*kbest_.find(forest_->goal, candidates.choice())));
 }
 
 void Writer::read(const KBest::Derivation &derivation) {
@@ -81,6 +105,9 @@ void Writer::read(const KBest::Derivation &derivation) {
   links_.clear();
   read_edge(derivation);
   if (model_.hierarchical) std::sort(links_.begin(), links_.end());
+  for (size_t i = 0; markup_ && i < markup_->entities.size(); ++i)
+    for (const auto &[source, target] : links_)
+      if (source == markup_->entities[i].first) tokens_[target].first = markup_->entities[i].second;
 }
 
 void Writer::read_edge(const KBest::Derivation &derivation) {
@@ -98,7 +125,7 @@ void Writer::read_edge(const KBest::Derivation &derivation) {
       read_edge(kbest_.tail(derivation, symbol - 1));
     } else {
       words_.push_back(symbol);
-      tokens_.push_back(token);
+      tokens_.emplace_back(token, edge.rule->table == kCopied);
     }
   }
   use.target_end = words_.size();
@@ -122,7 +149,7 @@ void Writer::read_links(const Use &use, const std::vector<uint32_t> &target_plac
     }
   }
   const size_t first = links_.size();
-  std::string_view text = use.line->text(Line::kLinkText);
+  std::string_view text = use.line->links();
   for (uint32_t f, e; parse_link(next_token(text), f, e);)
     if (f < source_places.size() && e < target_places.size() && source_places[f] != kNone &&
         target_places[e] != kNone)
@@ -131,32 +158,27 @@ void Writer::read_links(const Use &use, const std::vector<uint32_t> &target_plac
 }
 
 void Writer::add_up_features() {
-  values_.assign(model_.weights.size(), 0);
-  values_[kWordPenalty] = -double(words_.size());
-  values_[kPhrasePenalty] = uses_.size();
+  values_.dense.assign(model_.weights.size(), 0);
+  values_.sparse.clear();
+  states_.resize(uses_.size() * scorers_.size());
+  Values values(values_);
+  Coverage coverage{0, 0};
+  ScorerState *states = states_.data();
   const Forest::Edge *previous = nullptr;
   for (const Use &use : uses_) {
     const Forest::Edge &edge = *use.edge;
-    if (edge.rule->table == kCopied) {
-      values_[kUnknownPenalty] += kLogZero;
-    } else {
-      const Table &table = model_.lines.tables[edge.rule->table];
-      for (size_t i = 0; i < table.width; ++i) values_[table.column + i] += use.line->scores()[i];
-    }
+    model_.score_alone(*edge.rule, values);
     if (model_.hierarchical) continue;
-    const int previous_end = previous ? previous->end : 0;
-    values_[kDistortion] -= std::abs(edge.start - previous_end);
-    const Orientation way = orientation(previous ? previous->start : -1, previous_end, edge.start, edge.end);
-    for (const Reordering &reordering : model_.lines.reorderings) {
-      const auto add = [&](const Rule &rule, int column) {
-        const size_t i = reordering.offset + column;
-        if (column >= 0) values_[model_.lines.reordering_column + i] += model_.reordering_scores(rule)[i];
-      };
-      add(*edge.rule, reordering.columns[way]);
-      if (previous) add(*previous->rule, reordering.columns[kOrientations + way]);
-    }
+    const Extension added{*edge.rule, previous ? previous->rule : nullptr, coverage, previous ? previous->start : -1,
+                          previous ? previous->end : 0, edge.start, edge.end};
+    scorers_.extend(added, previous ? states - scorers_.size() : nullptr, states, values);
+    states += scorers_.size();
+    coverage = coverage.with(edge.start, edge.end);
     previous = &edge;
   }
+  std::sort(values_.sparse.begin(), values_.sparse.end(), [](const auto &a, const auto &b) {
+    return std::tie(a.owner, a.name, a.value) < std::tie(b.owner, b.name, b.value);
+  });
   // A chart's translation has its own sentence marks. Moses leaves out </s> after an empty phrase.
   const bool marked = model_.hierarchical;
   const bool add_end = !marked && previous && previous->rule->length > 0;
@@ -165,19 +187,24 @@ void Writer::add_up_features() {
     State state = marked ? kNoContext : model.begin();
     for (size_t k = 0; k < words_.size() + add_end; ++k) {
       const Step step = model.step(state, k < words_.size() ? words_[k] : kEnd);
-      if (!marked || k > 0 || words_[k] != kBegin) values_[kFirstLanguageModel + i] += kLn10 * step.score;
+      if (!marked || k > 0 || words_[k] != kBegin) values_.dense[kFirstLanguageModel + i] += kLn10 * step.score;
       state = step.next;
     }
   }
 }
 
+void Writer::write_word(size_t place, std::string &out) const {
+  const auto &[token, unknown] = tokens_[place];
+  (unknown ? out.append(format_.unknown_marks[0]).append(token).append(format_.unknown_marks[1]) : out += token) += ' ';
+}
+
 void Writer::write_text(std::string &out) const {
   if (model_.hierarchical) {
-    for (size_t i = 1; i + 1 < tokens_.size(); ++i) (out += tokens_[i]) += ' ';
+    for (size_t i = 1; i + 1 < tokens_.size(); ++i) write_word(i, out);
     return;
   }
   for (const Use &use : uses_) {
-    for (size_t i = use.target_start; i < use.target_end; ++i) (out += tokens_[i]) += ' ';
+    for (size_t i = use.target_start; i < use.target_end; ++i) write_word(i, out);
     if (!format_.spans_in_text || use.target_start == use.target_end) continue;
     write_integer(use.edge->start, out += '|');
     write_integer(use.edge->end - 1, out += '-');
@@ -189,24 +216,18 @@ void Writer::write_features(std::string &out) {
   add_up_features();
   for (const ShownFeature &feature : format_.features) {
     if (!feature.columns.empty()) ((out += ' ') += feature.name) += '=';
-    for (size_t column : feature.columns) write_number(values_[column], out += ' ');
-    if (feature.table >= 0) write_sparse(feature, out);
+    for (size_t column : feature.columns) write_number(values_.dense[column], out += ' ');
+    if (feature.owner >= 0) write_sparse(feature, out);
   }
 }
 
-void Writer::write_sparse(const ShownFeature &feature, std::string &out) {
-  sparse_.clear();
-  for (const Use &use : uses_) {
-    std::string_view text = use.edge->rule->table == uint32_t(feature.table) ? use.line->text(Line::kSparseText) : "";
-    for (std::string_view name; !(name = next_token(text)).empty();)
-      parse_number(next_token(text), sparse_.emplace_back(name, 0).second);
-  }
-  std::sort(sparse_.begin(), sparse_.end());
-  for (size_t i = 0; i < sparse_.size();) {
-    const std::string_view name = sparse_[i].first;
+void Writer::write_sparse(const ShownFeature &feature, std::string &out) const {
+  for (auto next = values_.sparse.begin(), end = values_.sparse.end(); next != end;) {
+    const Values::Sparse &first = *next;
     double sum = 0;
-    for (; i < sparse_.size() && sparse_[i].first == name; ++i) sum += sparse_[i].second;
-    write_number(sum, out.append(" ").append(feature.name).append("_").append(name).append("= "));
+    for (; next != end && next->owner == first.owner && next->name == first.name; ++next) sum += next->value;
+    if (first.owner == size_t(feature.owner))
+      write_number(sum, out.append(" ").append(feature.name).append("_").append(first.name).append("= "));
   }
 }
 
@@ -222,7 +243,7 @@ void Writer::write_rules(size_t sentence, std::string &out) const {
     for (size_t number : {sentence, size_t(edge->start), size_t(edge->end)})
       write_integer(number, out += ' ');
     write_number(edge->rule->estimate, out += ' ');
-    out.append("|||").append(line->text(Line::kLinkText)).append("|||").append(line->text(Line::kTargetText));
+    out.append("|||").append(line->links()).append("|||").append(line->text(Line::kTargetText));
     out += edge->rule->table == kCopied ? " [X]\n" : "\n";
   }
 }

@@ -100,6 +100,8 @@ class ArpaModel : public LanguageModel {
 
   float ceiling(State state) const override { return backoff_can_gain_ ? kInfinity : contexts_[state].ceiling; }
 
+  bool knows(Word word) const override { return word != kUnknown && unigrams_.find(word); }
+
   // Adds n-grams after all shorter ones. Returns how many there were.
   size_t add(const NGrams &ngrams) {
     const size_t length = ngrams.length, count = ngrams.lines.size();

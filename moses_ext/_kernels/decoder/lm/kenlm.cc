@@ -124,6 +124,8 @@ class KenlmModel : public LanguageModel {
 
   float ceiling(State) const override { return ceiling_; }
 
+  bool knows(Word word) const override { return number(word) != 0; }
+
   void spell(std::string_view text) const override {
     for (std::string_view word; !(word = next_token(text)).empty();) learn(word);
   }

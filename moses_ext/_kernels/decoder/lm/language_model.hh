@@ -47,6 +47,11 @@ class LanguageModel {
   virtual void expect(State, Word) const {}
   // The most that the word which led to `state` can score in any longer context.
   virtual float ceiling(State) const { return kInfinity; }
+  // False for a word that is scored as <unk>.
+  virtual bool knows(Word word) const {
+    const Step own = step(kNoContext, word), unknown = step(kNoContext, word_id("<unk>"));
+    return own.score != unknown.score || own.next != unknown.next;
+  }
   // Shows the words that it will be asked about. No score depends on it, but it can spare reading a vocabulary.
   virtual void spell(std::string_view) const {}
 

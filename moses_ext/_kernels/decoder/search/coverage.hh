@@ -19,6 +19,15 @@ struct Coverage {
     return {rest >> run, end + run};
   }
 
+  bool has(int word) const { return word < gap || (word - gap < kWindow && bits >> (word - gap) & 1); }
+  // After the last covered word.
+  int end() const { return bits ? gap + kWindow - __builtin_clzll(bits) : gap; }
+  // How many runs of uncovered words start after `word` and before a covered one.
+  int gaps_after(int word) const {
+    const uint64_t starts = ~bits & (bits << 1 | 1), inner = bits ? starts & ~uint64_t(0) >> __builtin_clzll(bits) : 0;
+    return __builtin_popcountll(word < gap ? inner : inner >> (word - gap) >> 1);
+  }
+
   // Calls `visit(start, end)` for each run of uncovered words.
   template <class Visit> void for_each_gap(int length, Visit &&visit) const {
     int start = gap;

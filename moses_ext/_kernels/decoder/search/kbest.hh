@@ -15,11 +15,12 @@ class KBest {
     uint64_t hash, power;  // A polynomial in its words, and the base to the power of their number.
   };
 
-  // No node looks at more than `max_pops` derivations.
-  KBest(bool hierarchical, bool distinct, size_t max_pops)
-      : hierarchical_(hierarchical), distinct_(distinct), max_pops_(max_pops) {}
+  explicit KBest(bool hierarchical) : hierarchical_(hierarchical) {}
 
-  void reset(const Forest &forest) {
+  // No node looks at more than `max_pops` derivations.
+  void reset(const Forest &forest, bool distinct, size_t max_pops) {
+    distinct_ = distinct;
+    max_pops_ = max_pops;
     forest_ = &forest;
     list_numbers_.clear();
     seen_.clear();
@@ -106,8 +107,9 @@ class KBest {
     }
   }
 
-  const bool hierarchical_, distinct_;
-  const size_t max_pops_;
+  const bool hierarchical_;
+  bool distinct_ = false;
+  size_t max_pops_ = 0;
   const Forest *forest_ = nullptr;
   FlatMap<uint32_t> list_numbers_;
   std::vector<std::unique_ptr<List>> lists_;

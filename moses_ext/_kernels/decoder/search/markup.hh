@@ -65,6 +65,7 @@ struct Markup {
 
   std::vector<Phrase> phrases;
   std::vector<Zone> zones;  // The first is the whole sentence.
+  std::vector<std::pair<uint32_t, std::string>> entities;  // Each is written for the target of one source word.
   // For spans that overlap a phrase, tables offer nothing, or only what contains its translation.
   bool exclusive, constraint;
 };

@@ -1,7 +1,7 @@
 // Phrase-based search (Koehn 2004), with a stack for each number of covered words. A stack is filled
 // either with every extension that can survive in it, or by cube pruning (Huang and Chiang 2007).
+#include "decoder/features/scorers.hh"
 #include "decoder/search/beam.hh"
-#include "decoder/search/coverage.hh"
 
 namespace moses_ext {
 namespace {
@@ -23,7 +23,7 @@ struct Options {
 
 // The hypotheses of one coverage, times the translations of one span.
 struct Cube {
-  Coverage coverage;  // With the span.
+  Coverage before, coverage;  // Without the span, and with it.
   const Options *options;
   float future;          // The estimate for the words still uncovered.
   uint32_t first, last;  // The hypotheses.
@@ -56,11 +56,16 @@ class PhraseSearch : public Search {
     const uint32_t origin = forest_.add(nullptr, 0, 0, 0, nullptr, 0);
     hypotheses_.assign(1, {0, kNoScores, 0, 0, origin, 0, model_.language_model->begin(), -1, 0});
     if (length_ == 0) return forest_.add_goal(origin);
+    scorers_.start_sentence();
+    states_.assign(1, nullptr);
+    state_storage_.clear();
     plan_extensions({0, 0}, 0, 0, 1);
     for (int covered = 1; covered <= length_ && !stopped_; ++covered) {
       cubes_.clear();
       cubes_.swap(waiting_[covered % waiting_.size()]);
       beam_.clear();
+      offered_states_.clear();
+      first_node_ = forest_.edges.size();
       limits_.cube_pruning ? pop_best() : extend_all();
       if (covered < length_) {
         file_by_coverage(beam_.finish(), covered);
@@ -93,7 +98,7 @@ class PhraseSearch : public Search {
       for (int end = start + 1; end <= std::min(length_, start + longest_); ++end) {
         key = extend_key(key, ids[end - 1]);
         const std::vector<Rule> *rules = end - start <= listed ? look_up(key) : nullptr;
-        if (markup_) rules = with_markup(rules, key, start, end);
+        if (markup_) rules = with_markup(rules, words, key, start, end);
         if (!rules && end == start + 1) rules = &unknown_word_rules(words[start]);
         if (!rules) continue;
         Options &found = options(start, end);
@@ -120,14 +125,17 @@ class PhraseSearch : public Search {
     return all;
   }
 
-  const std::vector<Rule> *with_markup(const std::vector<Rule> *listed, uint64_t source, int start, int end) {
+  const std::vector<Rule> *with_markup(const std::vector<Rule> *listed, const std::vector<std::string_view> &words,
+                                       uint64_t key, int start, int end) {
     std::vector<Rule> rules;
     for (size_t i = 0; listed && i < listed->size(); ++i)
       if (markup_->admits((*listed)[i], start, end)) rules.push_back((*listed)[i]);
-    for (const Markup::Phrase &phrase : markup_->phrases)
-      if (phrase.start == start && phrase.end == end)
-        rules.push_back(
-            model_.marked_rule(source, phrase.target, phrase.words, phrase.probability, own_storage_.emplace_back()));
+    for (const Markup::Phrase &phrase : markup_->phrases) {
+      if (phrase.start != start || phrase.end != end) continue;
+      const std::string_view source(words[start].data(), words[end - 1].end() - words[start].begin());
+      rules.push_back(model_.marked_rule(source, key, phrase.target, phrase.words, phrase.probability,
+                                         own_storage_.emplace_back()));
+    }
     std::stable_sort(rules.begin(), rules.end(), better);
     return rules.empty() ? nullptr : &own_rules_.emplace_back(std::move(rules));
   }
@@ -188,8 +196,18 @@ class PhraseSearch : public Search {
     hypotheses_.resize(place);
     for (const Hypothesis &hypothesis : survivors)
       hypotheses_[groups_[group_of_cube_[hypothesis.cube]].end++] = hypothesis;
+    if (asks_) keep_states(first);
     for (const Group &group : groups_)
       plan_extensions(group.coverage, covered, std::exchange(first, group.end), group.end);
+  }
+
+  void keep_states(uint32_t first) {
+    const size_t count = scorers_.size();
+    ScorerState *kept = state_storage_.emplace_back((hypotheses_.size() - first) * count).data();
+    for (size_t i = first; i < hypotheses_.size(); ++i) {
+      states_.push_back(kept);
+      kept = std::copy_n(&offered_states_[(hypotheses_[i].node - first_node_) * count], count, kept);
+    }
   }
 
   // Leaves a cube with the later stacks for each span that the hypotheses may translate next.
@@ -198,7 +216,7 @@ class PhraseSearch : public Search {
     const int horizon = coverage.gap + std::min<unsigned>(widest_, limits_.distortion_limit);
     coverage.for_each_gap(length_, [&](int from, int to) {
       for (int start = from; start < to && (start == coverage.gap || start < horizon); ++start) {
-        const uint32_t best = best_to_jump(first, last, start);
+        const uint32_t best = best_to_jump(first, last, coverage.gap, start);
         if (best == kNone) continue;
         const int furthest = std::min({to, start + longest_, start == coverage.gap ? to : horizon});
         for (int end = start + 1; end <= furthest; ++end) {
@@ -206,7 +224,7 @@ class PhraseSearch : public Search {
           if (markup_ && !markup_->allows(coverage, start, end, horizon - coverage.gap)) continue;
           const Coverage next = coverage.with(start, end);
           waiting_[(covered + end - start) % waiting_.size()].push_back(
-              {next, &options(start, end), future(next), first, last, best, start, end});
+              {coverage, next, &options(start, end), future(next), first, last, best, start, end});
         }
       }
     });
@@ -216,21 +234,31 @@ class PhraseSearch : public Search {
     return unsigned(std::abs(start - hypothesis.end)) <= unsigned(limits_.distortion_limit);
   }
 
-  float after_jump(const Hypothesis &hypothesis, int start) const {
-    return hypothesis.score - distortion_weight_ * std::abs(start - hypothesis.end);
+  float jump_cost(const Hypothesis &from, int gap, int start, int end) const {
+    return distortion_weight_ * distortion(early_, gap, from.end, start, end);
   }
 
-  // Orders a cube's rows. As in Moses, the jump counts only under a distortion limit.
-  uint64_t row_order(uint32_t index, int start) const {
-    const Hypothesis &hypothesis = hypotheses_[index];
-    return pack(limits_.distortion_limit < 0 ? hypothesis.score : after_jump(hypothesis, start), index);
+  // Orders a cube's rows, alike for any end. As in Moses, the jump counts only under a distortion limit.
+  uint64_t row_order(uint32_t index, int gap, int start) const {
+    const Hypothesis &from = hypotheses_[index];
+    return pack(limits_.distortion_limit < 0 ? from.score : from.score - jump_cost(from, gap, start, start), index);
   }
 
-  uint32_t best_to_jump(uint32_t first, uint32_t last, int start) const {
+  uint32_t best_to_jump(uint32_t first, uint32_t last, int gap, int start) const {
     uint64_t best = 0;
     for (uint32_t i = first; i < last; ++i)
-      best = std::max(best, can_jump(hypotheses_[i], start) ? row_order(i, start) : 0);
+      best = std::max(best, can_jump(hypotheses_[i], start) ? row_order(i, gap, start) : 0);
     return unpack(best);
+  }
+
+  // The weighted score and the key of the features that have states.
+  [[gnu::noinline]] std::pair<float, uint64_t> ask(const Cube &cube, uint32_t hypothesis, const Rule &rule,
+                                                   ScorerState *states) {
+    const Hypothesis &from = hypotheses_[hypothesis];
+    const Extension added{rule, forest_.edges[from.node].rule, cube.before, from.start, from.end, cube.start, cube.end};
+    Values values = model_.weigher();
+    const uint64_t key = scorers_.extend(added, states_[hypothesis], states, values);
+    return {values.score, key};
   }
 
   Candidate extended(uint32_t cube, uint32_t hypothesis, uint32_t row, uint32_t column) {
@@ -245,10 +273,11 @@ class PhraseSearch : public Search {
       head += last.score;
       state = last.next;
     }
-    // In Moses' order: see Model::own_score.
+    // In Moses' order: see Model::score_line.
     float added = rule.score + rule.reordering[way] + from.forward[way];
-    added -= distortion_weight_ * std::abs(at.start - from.end);
+    added -= jump_cost(from, at.before.gap, at.start, at.end);
     added += model_.language_model_weight * (rule.inner + head * kLn10);
+    if (asks_) added += ask(at, hypothesis, rule, spare_states_.data()).first;
     return {cube, hypothesis, row, column, added + at.future + from.score, state};
   }
 
@@ -259,7 +288,11 @@ class PhraseSearch : public Search {
     const Rule &rule = cube.options->rules[candidate.column];
     const float *forward = rule.reordering + kOrientations;
     uint64_t key = salted(cube.coverage.key(), uint64_t(candidate.state) << 32 | cube.end);
-    if (!model_.lines.reorderings.empty()) {
+    if (asks_) {
+      offered_states_.resize(offered_states_.size() + scorers_.size());
+      key ^= ask(cube, candidate.hypothesis, rule, &offered_states_.back() + 1 - scorers_.size()).second;
+    }
+    if (orients_) {
       uint64_t halves[2];
       std::memcpy(halves, forward, sizeof(halves));
       key = mix(salted(mix(salted(key, cube.start << 16) ^ halves[0]), halves[1]));
@@ -284,11 +317,14 @@ class PhraseSearch : public Search {
         const Hypothesis &from = hypotheses_[i];
         if (!can_jump(from, cube.start)) continue;
         const Orientation way = orientation(from.start, from.end, cube.start, cube.end);
-        const float base = after_jump(from, cube.start) + from.forward[way] + cube.future + kRounding;
-        if (base + bonus[way] < beam_.floor()) continue;
-        for (uint32_t column = 0; column < cube.options->count; ++column)
-          if (base + rules[column].ceiling + rules[column].reordering[way] >= beam_.floor())
-            offer(extended(index, i, 0, column));
+        const float jump = jump_cost(from, cube.before.gap, cube.start, cube.end);
+        const float base = from.score - jump + from.forward[way] + cube.future + kRounding;
+        if (!asks_ && base + bonus[way] < beam_.floor()) continue;
+        for (uint32_t column = 0; column < cube.options->count; ++column) {
+          float best = base + rules[column].ceiling + rules[column].reordering[way];
+          if (asks_) best += ask(cube, i, rules[column], spare_states_.data()).first;
+          if (best >= beam_.floor()) offer(extended(index, i, 0, column));
+        }
       }
     }
   }
@@ -320,7 +356,7 @@ class PhraseSearch : public Search {
   void list_rows(Cube &cube) {
     cube.rows = rows_.size();
     for (uint32_t i = cube.first; i < cube.last; ++i)
-      if (can_jump(hypotheses_[i], cube.start)) rows_.push_back(row_order(i, cube.start));
+      if (can_jump(hypotheses_[i], cube.start)) rows_.push_back(row_order(i, cube.before.gap, cube.start));
     std::sort(rows_.begin() + cube.rows, rows_.end(), std::greater<>());
     cube.row_count = rows_.size() - cube.rows;
     cube.seen = 64 * seen_.size();
@@ -349,14 +385,23 @@ class PhraseSearch : public Search {
   static constexpr float kRounding = 1e-3f;
   const float distortion_weight_ = model_.weights[kDistortion];
   const size_t order_ = model_.language_model->order;
+  Scorers scorers_{model_, true};
+  const bool asks_ = scorers_.size(), early_ = model_.early_distortion;
+  const bool orients_ = std::any_of(model_.lines.reorderings.begin(), model_.lines.reorderings.end(),
+                                    [](const Reordering &reordering) { return !reordering.hierarchical; });
   int length_ = 0, longest_ = 0, widest_ = 0;
   std::vector<Options> options_;
   std::vector<float> short_futures_, final_futures_;
   std::vector<Hypothesis> hypotheses_;
+  std::vector<const ScorerState *> states_;  // Each hypothesis', if any scorer is asked.
+  std::vector<std::vector<ScorerState>> state_storage_;
   std::vector<std::vector<Cube>> waiting_;  // For the coming stacks, in a ring.
 
   // For the stack being filled.
   std::vector<Cube> cubes_;
+  size_t first_node_ = 0;
+  std::vector<ScorerState> offered_states_;  // For each node from the first.
+  std::vector<ScorerState> spare_states_{scorers_.size()};
   Beam<Hypothesis> beam_{limits_};
   Agenda agenda_;
   std::vector<Candidate> candidates_;

@@ -48,12 +48,14 @@ struct Forest {
   void clear() {
     edges.clear();
     tails.clear();
+    unknown_words.clear();
     goal = kNone;
   }
 
   std::vector<Edge> edges;
   std::vector<uint32_t> tails;
   uint32_t goal = kNone;
+  std::vector<std::string_view> unknown_words;  // In the order that the search met them.
 };
 
 // One thread's search. It keeps its memory from sentence to sentence.
@@ -77,6 +79,7 @@ class Search {
   virtual void run(const std::vector<std::string_view> &words) = 0;
 
   const std::vector<Rule> &unknown_word_rules(std::string_view word) {
+    forest_.unknown_words.push_back(word);
     return own_rules_.emplace_back(
         1, model_.unknown_word_rule(word, limits_.drop_unknown, own_storage_.emplace_back()));
   }
@@ -93,13 +96,5 @@ class Search {
 
 std::unique_ptr<Search> make_phrase_search(const Model &, const Limits &, const std::atomic<bool> &stopped);
 std::unique_ptr<Search> make_chart_search(const Model &, const Limits &, const std::atomic<bool> &stopped);
-
-// `start` and `end` bound a phrase, and the one before it; before the first phrase, they are -1 and 0.
-inline Orientation orientation(int previous_start, int previous_end, int start, int end) {
-  return start == previous_end   ? kMonotone
-         : end == previous_start ? kSwap
-         : start > previous_end  ? kFarRight
-                                 : kFarLeft;
-}
 
 }  // namespace moses_ext
