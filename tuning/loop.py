@@ -154,7 +154,8 @@ def _fingerprint(
     # Only what differs from the defaults, so that a setting added later spoils no stored run.
     chosen = {name: value for name, value in vars(fixed).items() if value != vars(Settings())[name]}
     inputs = sizes, space.named(space.initial), chosen, [list(text) for text in texts]
-    return hashlib.sha256(repr(inputs).encode()).hexdigest()
+    sparse = sorted(model.tuneable_sparse_weights().items())
+    return hashlib.sha256(repr((*inputs, *sparse)).encode()).hexdigest()
 
 
 @dataclass
@@ -270,7 +271,7 @@ class _Run:
 
     @lazy
     def _initial_sparse(self) -> Weights:
-        return self.model.sparse_weights()
+        return self.model.tuneable_sparse_weights()
 
     def _overriding(self, dense: Weights, sparse: Weights) -> Weights:
         """What replaces the model's weights, of which some sparse ones may have become 0."""

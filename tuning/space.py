@@ -123,7 +123,8 @@ class WeightSpace:
 
     def random_point(self, random: np.random.Generator) -> Floats:
         dense = random.uniform(self.ranges[:, 0], self.ranges[:, 1])
-        return self.confine(np.pad(dense, (0, len(self.sparse))))
+        sparse = self.initial[self.width :] * np.abs(dense).sum()  # In the same proportion as now.
+        return self.confine(np.append(dense, sparse))
 
     def collapsed(self, vector: Floats) -> bool:
         """Whether all weights are 0, or one of several free ones has taken everything."""

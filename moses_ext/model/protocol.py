@@ -79,8 +79,8 @@ class Model(Protocol):
 
     def other_weights(self) -> OtherWeights: ...
 
-    def sparse_weights(self) -> Weights:
-        """The weights of sparse features. Any that is not here is 0."""
+    def tuneable_sparse_weights(self) -> Weights:
+        """The weights of the sparse features that n-best lists show. Any that is not here is 0."""
 
     def files(self) -> list[Path]:
         """Every file that the model consists of, its configuration included."""

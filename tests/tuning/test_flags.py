@@ -2,8 +2,11 @@
 
 import re
 import shlex
+from contextlib import suppress
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from moses_ext.errors import UsageError
 from moses_ext.metrics.mix import Mix
@@ -14,10 +17,11 @@ from moses_ext.wrappers.cluster.workers import open_workers
 from moses_ext.wrappers.dropins import mert_flags
 from tests.support import moses_root
 
+PARSER = command_parser("tune")
+
 
 def parse(line):
-    parser = command_parser("tune")
-    return parser.parse_args(mert_flags.standard_syntax(parser, shlex.split(line)))
+    return PARSER.parse_args(mert_flags.standard_syntax(PARSER, shlex.split(line)))
 
 
 @pytest.mark.parametrize(
@@ -107,10 +111,10 @@ def test_those_that_matter_become_settings(flags, expected):
 def test_every_flag_of_mert_moses_is_taken_or_refused_with_a_reason():
     script = (moses_root() / "scripts/training/mert-moses.pl").read_text()
     names = re.findall(r'(?m)^  "([a-z-]+)(?:=\S+|!)?" => ', script)
-    parser, refused = command_parser("tune"), {}
+    refused = {}
     for name in names:
         try:
-            mert_flags.standard_syntax(parser, [f"--{name}", "1"])
+            mert_flags.standard_syntax(PARSER, [f"--{name}", "1"])
         except UsageError as fault:
             refused[name] = str(fault)
     assert len(names) > 50
@@ -122,3 +126,16 @@ def test_every_flag_of_mert_moses_is_taken_or_refused_with_a_reason():
         "spe-symal",
     ]
     assert all("is not supported. " in message for message in refused.values())
+
+
+WORDS = ["-J", "-C", "--sctype", "--scconfig", "weights", "case", "BLEU", "ter", "nan", *"=:,+01-é"]
+
+
+@given(
+    st.sampled_from(["--batch-mira-args", "--mertargs", "--proargs", "--metric"]),
+    st.lists(st.sampled_from([*WORDS, *" " * 8])).map("".join),
+)
+def test_any_arguments_give_settings_or_one_clear_refusal(flag, text):
+    with suppress(UsageError):
+        args = PARSER.parse_args([f"{flag}={text}"])
+        assert sum(mert_flags.settings(args).metric) == pytest.approx(1)

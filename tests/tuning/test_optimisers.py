@@ -161,6 +161,14 @@ def test_mert_scales_the_sparse_weights_that_there_are_and_says_if_there_are_non
     assert "--batch-mira" in caplog.text
 
 
+def test_the_sparse_weights_of_an_untuneable_feature_stay(task, references, tmp_path):
+    hidden = ["-feature-add", "WordTranslationFeature name=WT tuneable=false"]
+    model = load_model(task / "moses.ini").with_flags(hidden).with_weights({"WT_a~b": 0.5})
+    settings = Settings(nbest=5, maximum_rounds=1, **MIRA)
+    found = tune(model, Reranker(references), task / "dev.f", references, tmp_path, settings)
+    assert model.with_weights(found.weights).sparse_weights() == {"WT_a~b": (0.5,)}
+
+
 @pytest.mark.parametrize("way", [MIRA, PRO], ids=["mira", "pro"])
 def test_held_weights_stay(tuned, way):
     found = tuned(start={"TM0_x": 0.1}, active_features=("TM0",), maximum_rounds=1, **way).weights

@@ -68,7 +68,7 @@ class CdecDriver:
 
     def tuneable_weights(self, model: Model) -> Weights:
         ini, _ = _cdec_ini(model), self._program  # Callers check their setup with this.
-        others = {*_held(ini), *ini.sparse_weights()}
+        others = {*_held(ini), *ini.tuneable_sparse_weights()}
         return {name: values for name, values in ini.weights.items() if name not in others}
 
     def translate(

@@ -109,7 +109,7 @@ class CdecIni:
         surface = (model.name for model in self.models if "-m" not in model.options)
         return OtherWeights(word, 0.0, {name: self.weight(name) / LN_10 for name in surface})
 
-    def sparse_weights(self) -> Weights:
+    def tuneable_sparse_weights(self) -> Weights:
         return dict(list(self.weights.items())[_MOST_DENSE:])
 
     def files(self) -> list[Path]:

@@ -192,6 +192,11 @@ class MosesIni:
         # A file may hold the weights of features that this model lacks.
         return self._sparse({**(read_weight_file(path) if path else {}), **self.weights})
 
+    def tuneable_sparse_weights(self) -> Weights:
+        hidden = (f for f in self.features if f.arguments.get("tuneable", "1").lower() not in _TRUE)
+        owners = tuple(f"{feature.name}_" for feature in hidden)
+        return {name: w for name, w in self.sparse_weights().items() if not name.startswith(owners)}
+
     def _sparse(self, weights: Weights) -> Weights:
         names = {feature.name for feature in self.features}
         owners = tuple(f"{name}_" for name in names)
