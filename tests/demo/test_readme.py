@@ -9,7 +9,8 @@ from tests.support import BIN, ROOT, run
 
 def test_the_tasks_run_from_top_to_bottom(tmp_path):
     """On half of the demo's text. With much less, its words alone exceed the budget."""
-    tasks = (ROOT / "README.md").read_text().partition("\n## Tasks\n")[2].partition("\n## ")[0]
+    opening, *sections = (ROOT / "README.md").read_text().split("\n## ")
+    tasks = opening + next(section for section in sections if section.startswith("Tasks\n"))
     blocks = re.findall(r"(?ms)^```(\w+)\n(.*?)^```", tasks)
     assert {language for language, _ in blocks} == {"sh", "python"}
     text = write_split(islice(installed_pairs(), 0, None, 2), tmp_path)
