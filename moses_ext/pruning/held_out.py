@@ -41,6 +41,7 @@ _RUN = 100
 _MOST_WORDS = 60
 #: The language model is estimated again in every run, so from no more text than this.
 _LM_TEXT_BYTES = 2 << 20
+_LENGTH_BIAS = 0.015
 #: Rows are of one kind if they have the same source length, and are both repeated or both not.
 _KINDS = 2 * 256
 
@@ -62,6 +63,8 @@ class HeldOut:
     fold: Fold
     #: For the language model.
     folder: Path
+    #: The model's own has seen the text. That flatters BLEU, but it shows lengths truly.
+    own_language_model: bool = False
 
     @classmethod
     def of(cls, evidence: Evidence, folder: Path) -> HeldOut | None:
@@ -76,9 +79,9 @@ class HeldOut:
         return cls(fold, folder) if len(numbers) >= _FEWEST_SENTENCES else None
 
     @property
-    def shows_length(self) -> bool:
-        """Under a much weaker language model than its own, a pruned model's output grows longer."""
-        return self._target_bytes <= 2 * _LM_TEXT_BYTES
+    def length_bias(self) -> float:
+        """Under a much weaker language model, a pruned model's output grows by up to this share."""
+        return _LENGTH_BIAS if self._target_bytes > 2 * _LM_TEXT_BYTES else 0
 
     @lazy
     def _target_bytes(self) -> int:
@@ -94,12 +97,14 @@ class HeldOut:
 
     @lazy
     def _model(self) -> Model:
+        model = to_be_scored(self._evidence.need_model(_USER), [self.fold.references])
+        if self.own_language_model:
+            return model
         target = self._evidence.need_corpus(_USER).need_target(_USER)
         numbers, most = np.arange(len(target)), len(target) * _LM_TEXT_BYTES
         others = np.delete(numbers, self.fold.numbers).tolist()
         seen = evenly_spaced(others, most // self._target_bytes + 1)
         unseen = Fold(self._evidence, 0, self.fold.name, np.delete(numbers, seen).tolist())
-        model = to_be_scored(self._evidence.need_model(_USER), [self.fold.references])
         return unseen.with_held_out_lm(model, self.folder)
 
     @property
@@ -138,12 +143,13 @@ class HeldOut:
     def before(self) -> Ints:
         """The full model's BLEU statistics, a row for each sentence."""
         evidence, (rows, left) = self._evidence, self._learnt
-        if (cached := evidence.cache.load("held-out-bleu", self._key)) is not None:
+        name = "held-out-length" if self.own_language_model else "held-out-bleu"
+        if (cached := evidence.cache.load(name, self._key)) is not None:
             return cached.astype(np.int64)
         allowed = evidence.rows(_all_but(rows[left == 0], len(evidence.columns)))
         with self._loaded(self._model, allowed, fixed=True) as model:
             statistics = self._statistics(model, {}, "before")
-        evidence.cache.store("held-out-bleu", self._key, statistics.astype(np.float64))
+        evidence.cache.store(name, self._key, statistics.astype(np.float64))
         return statistics
 
     @contextmanager

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping
 from contextlib import ExitStack, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from moses_ext.decoding.protocol import LoadedModel
 from moses_ext.errors import UsageError
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.metrics.bleu import paired_bootstrap
+from moses_ext.metrics.ngrams import LENGTH
 from moses_ext.model.protocol import Weights
 from moses_ext.model.subsets import Written
 from moses_ext.pruning.evaluation import DevSet, Evaluator
@@ -144,14 +145,17 @@ def _hold_out(
         if not (text := HeldOut.of(evidence, folder)):
             log.info("The corpus is too small to hold text out, so the loss is not estimated")
             return {}
-        if penalty and not text.shows_length:
-            log.info(
-                "The word penalty stays. With so large a corpus, correcting it needs a dev set"
-            )
-            penalty = None
         before = text.before
         with text.pruned(kept, tables) as pruned:
-            weights, after, measures["word_penalty"] = match_length(penalty, before, pruned)
+            correction = match_length(None if text.length_bias else penalty, before, pruned)
+            excess = correction.statistics[:, LENGTH].sum() / max(1, before[:, LENGTH].sum()) - 1
+            # The model's own language model is slow to load, so only a clear difference asks it.
+            if penalty and text.length_bias and not 0 <= excess <= text.length_bias:
+                seen = replace(text, own_language_model=True)
+                with seen.pruned(kept, tables) as own:
+                    correction = match_length(penalty, seen.before, own)
+                correction = correction._replace(statistics=pruned(correction.weights))
+        weights, after, measures["word_penalty"] = correction
     loss = paired_bootstrap(before, after)
     interval = [loss.low, loss.high]
     measures["estimate"] = {"sentences": len(before), "loss": loss.value, "loss_interval": interval}

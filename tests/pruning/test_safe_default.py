@@ -114,3 +114,22 @@ def test_the_search_finds_the_weight_whatever_the_response(unit, response):
     correction = match_length(WordPenalty("W", 0.0, unit), statistics(1000), translate)
     assert correction.statistics[0, LENGTH] == (1000 if response else 990)
     assert bool(correction.weights) == bool(response)
+
+
+@pytest.mark.parametrize(("growth", "asked"), [(1.01, False), (1.05, True), (0.97, True)])
+def test_a_large_corpus_asks_its_own_language_model_about_a_clear_change_of_length(
+    model, tmp_path, monkeypatch, growth, asked
+):
+    def lengths(self, loaded, weights, when):
+        """The stand-in overstates the growth, and a lower penalty adds words."""
+        change = growth - 1 - 0.01 * self.own_language_model
+        change -= 0.1 * (weights.get("WordPenalty0", (-1,))[0] + 1)
+        return np.full((50, 9), round(1000 * (1 + change * (when == "after"))))
+
+    monkeypatch.setattr("moses_ext.pruning.held_out._LM_TEXT_BYTES", 2000)
+    monkeypatch.setattr("moses_ext.wrappers.api.pruning.write_report", lambda path, report: None)
+    monkeypatch.setattr(HeldOut, "_statistics", lengths)
+    penalty = pruned(model, tmp_path)["word_penalty"]
+    expected = -1 + 10 * (growth - 1.01) * asked
+    assert weights(tmp_path)["WordPenalty0"] == pytest.approx((expected,), abs=0.02)
+    assert bool(penalty) == asked
