@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from moses_ext.arrays import Floats, Ints, Keys, Mask
 
 MAX_GAPS: int
-#: Of coded lines: the bits of a state's range, the lines of a block, and the tokens of a field.
-PRECISION: int
+#: Of coded lines: the lines of a block, and the most tokens of a field.
 BLOCK_LINES: int
 MAX_TOKENS: int
 

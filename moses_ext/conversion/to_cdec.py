@@ -210,9 +210,9 @@ def _decoder_weights(ini: MosesIni, tables: Sequence[Table]) -> dict[str, float]
 def convert_to_cdec(ini: MosesIni, folder: StrPath, workers: Workers | None = None) -> Path:
     """Write ``cdec.ini``, ``cdec.weights`` and ``grammar.gz``. Returns the ini's path."""
     _check(ini)
+    path, tables = Path(folder, "cdec.ini").absolute(), ini.translation_tables()
     _check_tables(ini)
     _check_language_models(ini)
-    path, tables = Path(folder, "cdec.ini").absolute(), ini.translation_tables()
     weights, rewrites, models = dict[str, float](), [], []
     for number, table in enumerate(tables):
         width = table.score_count or len(ini.weights.get(table.name, _STANDARD_SCORES))

@@ -21,6 +21,7 @@ from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath, file_size, require_readable
 from moses_ext.model.arpa import NGrams, read_arpa, read_checked_arpa
 from moses_ext.model.kenlm_binary import GIVE_ARPA, KenlmBinary, is_binary
+from moses_ext.model.moses.feature import NGRAM_MODELS
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.packed.ini import PackedIni
 from moses_ext.model.protocol import Model
@@ -73,11 +74,21 @@ def language_model_files(model: Model) -> dict[str, tuple[Path, int | None]]:
     return {name: (path, orders.get(name)) for name, path in model.language_models().items()}
 
 
+def ngram_files(ini: MosesIni) -> dict[str, tuple[Path, int | None]]:
+    """The language models' files and orders, and the operation sequence models'."""
+    files = {f.name: (f.path, None) for f in ini.features if f.kind in NGRAM_MODELS and f.path}
+    return {**files, **language_model_files(ini)}
+
+
+def load_ngram_models(ini: MosesIni) -> dict[str, LanguageModel]:
+    if isinstance(ini, PackedIni):
+        return {name: LanguageModel(ini.path, own) for name, own in ini.tries.items()}
+    return {name: load_language_model(*file) for name, file in ngram_files(ini).items()}
+
+
 def load_language_models(
     model: Model, names: Collection[str] | None = None
 ) -> dict[str, LanguageModel]:
-    if isinstance(model, PackedIni):
-        return {name: LanguageModel(model.path, own) for name, own in model.tries.items()}
     return {
         name: load_language_model(*file)
         for name, file in language_model_files(model).items()

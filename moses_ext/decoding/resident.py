@@ -11,7 +11,6 @@ import numpy as np
 from moses_ext._kernels import decoder
 from moses_ext.arrays import Floats, Keys, Mask
 from moses_ext.decoding.features import (
-    OPERATIONS,
     REORDERING,
     TABLE,
     mapped_tables,
@@ -20,8 +19,7 @@ from moses_ext.decoding.features import (
 )
 from moses_ext.decoding.kernel_features import add_features, lay_out, of_kind, sparse_weights
 from moses_ext.decoding.language_model import (
-    load_language_model,
-    load_language_models,
+    load_ngram_models,
 )
 from moses_ext.decoding.settings import (
     DEFAULT_CHART_SPAN,
@@ -41,6 +39,12 @@ from moses_ext.model.tables.rows import ALL_ROWS, Rows
 from moses_ext.model.tables.table import Syntax
 from moses_ext.parallel import Workers, interruptible
 from moses_ext.progress import Advance, ignore
+
+
+def refuse_factors(block: Block) -> None:
+    """A table's first block speaks for it."""
+    if block.start == 0 and any(map(block.has_more_factors, (Field.SOURCE, Field.TARGET))):
+        raise unsupported(f"factored models ({block.table.path} has words with factors)")
 
 
 def _sifted(block: Block, sieve: decoder.Sieve | None) -> Mask:
@@ -84,10 +88,8 @@ class ResidentModel:
         reorderings = [weighted.feature for weighted in of_kind(features, REORDERING)]
         for feature in (*mapped, *reorderings):
             require_readable(ini.table(feature).path)
-        models = load_language_models(ini)
-        kernels = [language_model.kernel for language_model in models.values()]
-        for feature in (weighted.feature for weighted in of_kind(features, OPERATIONS)):
-            models[feature.name] = load_language_model(feature.arguments["path"])
+        models = load_ngram_models(ini)
+        kernels = [models[name].kernel for name in ini.language_models()]
         #: While anything holds these, loading them again costs nothing.
         self.language_models = list(models.values())
         self._lines = lines = decoder.Lines(
@@ -156,8 +158,7 @@ class ResidentModel:
         only_model: decoder.Model | None,
         whole: Block,
     ) -> None:
-        if whole.start == 0 and any(map(whole.has_more_factors, (Field.SOURCE, Field.TARGET))):
-            raise unsupported(f"factored models ({whole.table.path} has words with factors)")
+        refuse_factors(whole)
         chosen = rows(whole).copy()
         chosen[chosen] = _sifted(whole.part(chosen), sieve)
         block, numbers = whole.part(chosen), rows.numbers(whole)[chosen]

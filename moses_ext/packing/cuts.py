@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import cache
 from itertools import accumulate, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,14 @@ STEP = 0.25
 #: Packed bytes: fewer than any real model's, and usual ones.
 LEAST_LINE_BYTES, LEAST_NGRAM_BYTES = 4, 1
 _USUAL_LINE_BYTES, _USUAL_NGRAM_BYTES = 7.0, 2.2
+
+
+class Least(NamedTuple):
+    """The bytes of the smallest model."""
+
+    tables: int
+    language_models: int
+    file: int
 
 
 class Cuts:
@@ -59,14 +68,20 @@ class Cuts:
         self._packer = TablePacker(require_moses_ini(copy), workers.local(), STEP, alignments)
         self._best_lines = cache(self._pack_lines)
 
-    def _pack_lines(self, count: int) -> tuple[Parts, int]:
+    def _pack_lines(self, count: int) -> Parts:
         kept = self._ranking.within(count, lines=True)[self._copied]
-        parts = self._packer(Rows(self._places, kept))
-        return parts, size_of(parts)
+        return self._packer(Rows(self._places, kept))
 
-    def tables(self, size: float, tolerance: float) -> Parts:
-        bounds = self._ranking.least_lines, self._lines
-        return largest_within(int(size), self._best_lines, *bounds, _USUAL_LINE_BYTES, tolerance)[0]
+    def tables(self, spare: float, tolerance: float) -> Parts:
+        """With about ``spare`` bytes more than the smallest."""
+        least = self._ranking.least_lines
+
+        def packed(more: int) -> tuple[Parts, int]:
+            parts = self._best_lines(least + more)
+            return parts, size_of(parts) - size_of(self._best_lines(least))
+
+        bounds = 0, self._lines - least
+        return largest_within(max(0, int(spare)), packed, *bounds, _USUAL_LINE_BYTES, tolerance)[0]
 
     def language_models(self, size: float, tables: Parts, tolerance: float) -> Parts:
         """For these ``tables``. ``size`` is what they may add to the file."""
@@ -88,18 +103,18 @@ class Cuts:
         return file_size_of(self.ini, parts | self._recipe)
 
     @lazy
-    def least(self) -> tuple[int, int]:
-        """The bytes of the smallest tables, and of the smallest file."""
+    def least(self) -> Least:
         tables = self.tables(0, 0)
-        return size_of(tables), self.file_size(tables | self.language_models(0, tables, 0))
+        size = self.file_size(tables | self.language_models(0, tables, 0))
+        return Least(size_of(tables), size - self.file_size(tables), size)
 
     def model(self, size: float, table_share: float, tolerance: float) -> Parts:
         """The share is of what the smallest file leaves. Only that file can exceed ``size``."""
-        own = self.least[0] + table_share * (size - self.least[1])
-        tables = self.tables(own, max(tolerance, 0.05))
+        tables = self.tables(table_share * (size - self.least.file), max(tolerance, 0.05))
         models = self.language_models(size - self.file_size(tables), tables, tolerance)
         # If the language models are whole, or as small as can be, the tables make up for it.
         if not 0 <= (left := size - self.file_size(tables | models)) <= 2 * tolerance * size:
-            tables = self.tables(size_of(tables) + left - tolerance * size, tolerance)
+            spare = size_of(tables) - self.least.tables + left - tolerance * size
+            tables = self.tables(spare, tolerance)
             models = self.language_models(size - self.file_size(tables), tables, tolerance)
         return tables | models | self._recipe

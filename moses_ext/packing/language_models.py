@@ -17,6 +17,8 @@ from moses_ext.pruning.ngrams.backoff import BackoffModel, Order
 #: The numbers of a run have one width. A number is read with a load of 8 bytes.
 _RUN, _PADDING = 16, 8
 _RUNS_AT_ONCE = 1 << 15
+#: Some toolkits write far more than this for the impossible, which would coarsen the other scores.
+_LARGEST_LOG = 100
 
 
 def _column(name: str, values: NDArray[Any]) -> dict[str, Stored]:
@@ -82,7 +84,9 @@ def _packed(model: BackoffModel, step: float) -> Part:
         "is_context": deflated(np.packbits(bits, bitorder="little")),
     }
     for name in ("scores", "backoffs"):
-        levels, whole[name] = quantise(whole[name], step / np.log(10))
+        levels, whole[name] = quantise(
+            whole[name].clip(-_LARGEST_LOG, _LARGEST_LOG), step / np.log(10)
+        )
         part[f"{name}_levels"] = deflated(levels.astype(np.float32))
     whole["backoffs"] = np.append(0, whole["backoffs"])  # The empty context never backs off.
     for name, values in whole.items():

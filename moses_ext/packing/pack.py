@@ -7,15 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from moses_ext.decoding.features import read_features
-from moses_ext.decoding.settings import read_settings
+from moses_ext.decoding.language_model import ngram_files
 from moses_ext.errors import UsageError
 from moses_ext.io.inputs import require_readable
 from moses_ext.io.outputs import atomic_file
-from moses_ext.model.moses.feature import LANGUAGE_MODELS, REORDERING
+from moses_ext.model.moses.feature import NGRAM_MODELS, REORDERING
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.packed.container import Parts, mapped, pieces
 from moses_ext.model.packed.ini import RECIPE, settings_of
 from moses_ext.model.tables.passes import table_stage
+from moses_ext.model.tables.table import Table
 from moses_ext.packing.language_models import pack_language_models
 from moses_ext.packing.tables import TablePacker
 from moses_ext.parallel import Workers
@@ -30,28 +31,29 @@ FINE_STEP = 1 / 64
 def check_packable(ini: MosesIni) -> None:
     """Refuse now what the embedded decoder lacks, and what the file has no place for."""
     ini.translation_tables()
-    read_settings(ini)
     read_features(ini)
     for feature in ini.features:
-        stored = feature.is_dictionary or feature.kind in {*LANGUAGE_MODELS, REORDERING}
+        stored = feature.is_dictionary or feature.kind in {*NGRAM_MODELS, REORDERING}
         for file in feature.files:
             if not (stored and file == feature.path):
                 raise UsageError(
                     f"a packed model has no place for {file}, which {feature.name} "
                     f"({feature.kind}) reads. Leave that feature out, or ship the folder."
                 )
-        if feature.path:
-            require_readable(
-                feature.path if feature.kind != REORDERING else ini.table(feature).path
-            )
-    require_arpa_files(ini)
+    for table in _tables(ini):
+        require_readable(table.path)
+    require_arpa_files(ngram_files(ini))
+
+
+def _tables(ini: MosesIni) -> list[Table]:
+    return [*map(ini.table, ini.dictionaries()), *ini.reordering_tables()]
 
 
 def recipe_part(ini: MosesIni) -> Parts:
     recipe = recipe_of(ini)
-    return (
-        {RECIPE: [{"bytes": mapped(np.frombuffer(recipe.to_bytes(), np.uint8))}]} if recipe else {}
-    )
+    if recipe is None:
+        return {}
+    return {RECIPE: [{"bytes": mapped(np.frombuffer(recipe.to_bytes(), np.uint8))}]}
 
 
 def file_size_of(ini: MosesIni, parts: Parts) -> int:
@@ -63,10 +65,11 @@ def write_packed(ini: MosesIni, parts: Parts, path: Path) -> None:
         file.writelines(pieces(settings_of(ini), parts))
 
 
-def whole_parts(ini: MosesIni, workers: Workers, alignments: bool) -> Parts:
-    tables = [*map(ini.table, ini.dictionaries()), *ini.reordering_tables()]
-    with table_stage("Packing the tables", tables) as advance:
-        parts = TablePacker(ini, workers, FINE_STEP, alignments, advance)()
-    models = read_language_models(ini)
+def whole_parts(
+    ini: MosesIni, workers: Workers, alignments: bool, step: float = FINE_STEP
+) -> Parts:
+    with table_stage("Packing the tables", _tables(ini)) as advance:
+        parts = TablePacker(ini, workers, step, alignments, advance)()
+    models = read_language_models(ngram_files(ini))
     with stage("Packing the language model"):
-        return parts | pack_language_models(models, FINE_STEP) | recipe_part(ini)
+        return parts | pack_language_models(models, step) | recipe_part(ini)

@@ -13,14 +13,14 @@ import numpy as np
 
 from moses_ext import memory
 from moses_ext.arrays import Floats
+from moses_ext.decoding.language_model import ngram_files
 from moses_ext.errors import UsageError
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.packed.container import Parts
-from moses_ext.packing.cuts import LEAST_LINE_BYTES, LEAST_NGRAM_BYTES, Cuts
-from moses_ext.packing.pack import file_size_of, whole_parts
+from moses_ext.packing.cuts import LEAST_LINE_BYTES, LEAST_NGRAM_BYTES, STEP, Cuts
+from moses_ext.packing.pack import FINE_STEP, file_size_of, whole_parts
 from moses_ext.packing.trials import USUAL_SHARE, Trials
 from moses_ext.progress import stage
-from moses_ext.pruning.criteria.base import Criterion
 from moses_ext.pruning.criteria.utility import Utility
 from moses_ext.pruning.evaluation import DevSet, Evaluator
 from moses_ext.pruning.evidence import Evidence
@@ -28,6 +28,7 @@ from moses_ext.pruning.ngrams.language_models import LanguageModels, read_langua
 from moses_ext.pruning.recipes import choose_vote
 from moses_ext.pruning.report import Report, bleu_report
 from moses_ext.pruning.selection.ranking import Ranking
+from moses_ext.pruning.selection.vote import Vote
 from moses_ext.pruning.selection.words import reserved
 from moses_ext.tuning.settings import Settings
 from moses_ext.values import size_flag
@@ -38,6 +39,8 @@ log = logging.getLogger(__name__)
 _TOLERANCE = 0.003
 #: So many n-grams are candidates. Many may have words that the tables will not write.
 _NGRAMS_PER_BYTE = 1
+#: The most that a coarser step saves.
+_SAVED_BY_ROUNDING = 0.2
 #: No real model's least size is more than this for each source word.
 _MOST_BYTES_PER_WORD = 40
 
@@ -90,22 +93,28 @@ def _packed_whole(evidence: Evidence, ngrams: int, request: Request) -> Parts | 
     if LEAST_LINE_BYTES * len(evidence.columns) + LEAST_NGRAM_BYTES * ngrams > request.size:
         return None
     ini = require_moses_ini(evidence.model)
-    parts = whole_parts(ini, evidence.workers, request.alignments)
-    return parts if file_size_of(ini, parts) <= request.size else None
+    for step in (FINE_STEP, STEP / 4, STEP / 2, STEP):
+        parts = whole_parts(ini, evidence.workers, request.alignments, step)
+        if (found := file_size_of(ini, parts)) <= request.size:
+            return parts
+        if found * (1 - _SAVED_BY_ROUNDING) > request.size:
+            break
+    return None
 
 
 def _cuts(evidence: Evidence, request: Request, ngrams: LanguageModels, folder: Path) -> Cuts:
-    def cuts_by(by: Sequence[str | Criterion] | None, largest: int) -> Cuts:
-        vote = choose_vote(by, budgeted=True)
-        vote.check(evidence)
+    def cuts_by(vote: Vote, largest: int) -> Cuts:
         ranking = Ranking(vote, evidence, vote.voters(evidence))
         return Cuts(evidence, ranking, ngrams, largest, request.alignments, folder)
 
+    by: Sequence[str | Criterion] | None
+    by = request.by or (None if evidence.corpus else [_ExpectedUtility()])
+    (vote := choose_vote(by, budgeted=True)).check(evidence)
     # Refuse before the long work. The real ranking may give words longer entries.
     if request.size < _MOST_BYTES_PER_WORD * (reserved(evidence.columns, True).sum() + 100):
-        _refuse_excess(request.size, cuts_by([_ByModel()], 0).least[1], 1.1)
-    cuts = cuts_by(request.by or (None if evidence.corpus else [_ExpectedUtility()]), request.size)
-    _refuse_excess(request.size, cuts.least[1], 1.05)
+        _refuse_excess(request.size, cuts_by(choose_vote([_ByModel()]), 0).least.file, 1.1)
+    cuts = cuts_by(vote, request.size)
+    _refuse_excess(request.size, cuts.least.file, 1.05)
     return cuts
 
 
@@ -138,7 +147,7 @@ def pack_within(evidence: Evidence, request: Request, folder: Path) -> Sized:
     with ExitStack() as stack:  # The full model leaves memory before the rest begins.
         if evaluator := request.dev and Evaluator(evidence, request.dev, stack):
             evaluator.require_fit_to_steer()
-    whole = read_language_models(ini)
+    whole = read_language_models(ngram_files(ini))
     if parts := _packed_whole(evidence, sum(map(len, whole.values())), request):
         log.info("The whole model fits, so nothing is pruned or tuned")
         return Sized(ini, parts, {})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,12 +16,13 @@ from moses_ext import memory
 from moses_ext._kernels import tables
 from moses_ext.arrays import Floats, Keys
 from moses_ext.decoding.features import reordering_columns
+from moses_ext.decoding.resident import refuse_factors
 from moses_ext.io.sentences import split_words
 from moses_ext.lazy import lazy
 from moses_ext.model.moses.feature import REORDERING
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.packed.container import Part, Parts, deflated
-from moses_ext.model.packed.tables import source_anchors
+from moses_ext.model.packed.tables import Slot, source_anchors
 from moses_ext.model.tables.blocks import Block, Field
 from moses_ext.model.tables.indexes import RowIndex
 from moses_ext.model.tables.passes import map_blocks
@@ -38,6 +40,7 @@ _SEGMENT_LINES = 1_000_000
 _LOG_ZERO = -100
 #: A word that is more common than this gets its own code for the next.
 _TELLING_COUNT = 500
+_SPARSE = re.compile(rb"(\S+\s+[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?(\s+|$))*")
 
 
 def _logs(probabilities: Floats) -> NDArray[np.float32]:
@@ -120,10 +123,15 @@ def _gap_links(block: Block) -> Tokens:
 
 def _chosen(rows: Rows, whole: Block) -> tuple[bytes, int]:
     """Faults are looked for here, while lines have their numbers."""
+    refuse_factors(whole)
     block = whole.part(mask := rows(whole))
     _ = block.source
     for row in np.flatnonzero((block.scores < 0).any(axis=1)).tolist():
         raise block.fault(row, "its scores are not probabilities", "Repair or remove the line.")
+    for row in np.flatnonzero(np.diff(block.fields[:, Field.SPARSE]) > 2).tolist():
+        if not _SPARSE.fullmatch(block.field(row, Field.SPARSE)):
+            cause = "each sparse feature needs a number after it"
+            raise block.fault(row, cause, "Repair or remove the line.")
     for row in np.flatnonzero(block.sizes > tables.MAX_TOKENS).tolist():
         if max(len(split_words(block.field(row, field))) for field in Field) >= tables.MAX_TOKENS:
             cause = f"a packed field has at most {tables.MAX_TOKENS - 1} words"
@@ -177,8 +185,8 @@ class TablePacker:
             _words(block, Field.SPARSE),
             *(_numbers(scores_of(block), self.step) for scores_of in self._orientations),
         ]
-        last = Field.LINKS if has_gaps or self.alignments else Field.SCORES
-        width = 1 + (Field.SPARSE if len(fields[4].spellings) > 1 else last)
+        # Moses' binarisers want the fields up to the counts, if only empty ones.
+        width = 1 + (Field.SPARSE if len(fields[Slot.SPARSE].spellings) > 1 else Field.COUNTS)
         anchors = source_anchors(block.source)
         order = np.argsort(anchors, kind="stable")
         steps = np.diff(anchors[order[:: tables.BLOCK_LINES]], prepend=np.uint64(0))

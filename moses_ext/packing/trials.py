@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from moses_ext.decoding.language_model import ngram_files
 from moses_ext.decoding.protocol import LoadedModel, Search
 from moses_ext.metrics.bleu import corpus_bleu
 from moses_ext.model.packed.container import Parts, size_of
@@ -59,17 +60,17 @@ class Trials:
         return {
             "bytes": self.cuts.file_size(parts),
             "tables": size_of({f.name: parts[f.name] for f in ini.dictionaries()}),
-            "language_models": size_of({name: parts[name] for name in ini.language_models()}),
+            "language_models": size_of({name: parts[name] for name in ngram_files(ini)}),
             "bleu": corpus_bleu(statistics).score,
         }
 
     def _probed(self, size: int) -> Iterator[Parts]:
         """The tables grow, and then the language models shrink."""
-        cuts, (least_tables, least) = self.cuts, self.cuts.least
-        *smaller, most = (share * (size - least) for share in _PROBES)
+        cuts, least = self.cuts, self.cuts.least
+        *smaller, most = (share * (size - least.file) for share in _PROBES)
         for own, other in [*zip([*smaller, most], repeat(most)), *zip(repeat(most), smaller[::-1])]:
-            tables = cuts.tables(least_tables + own, _TOLERANCE)
-            yield tables | cuts.language_models(least - least_tables + other, tables, _TOLERANCE)
+            tables = cuts.tables(own, _TOLERANCE)
+            yield tables | cuts.language_models(least.language_models + other, tables, _TOLERANCE)
 
     def table_share(self, size: int) -> tuple[float, list[Report]]:
         """Also the trials that show it."""

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import heapq
+import io
+from collections import defaultdict
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import groupby, islice
 from pathlib import Path
 
-import numpy as np
-
-from moses_ext import __version__
+from moses_ext import __version__, memory
 from moses_ext.io.inputs import StrPath
-from moses_ext.io.outputs import atomic_file, protect_inputs, staged_folder
+from moses_ext.io.outputs import atomic_file, protect_inputs, scratch_folder, staged_folder
+from moses_ext.io.streams import open_output
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.packed.ini import PackedIni
 from moses_ext.packing.language_models import unpack_language_model
@@ -18,21 +21,52 @@ from moses_ext.parallel import Workers
 from moses_ext.progress import stage
 from moses_ext.pruning.writing import check_nameable, language_model_paths, numbered_paths
 
+_BYTES_PER_LINE = 500
+_LINES_PER_WRITE = 10_000
 
-def _write_tables(packed: PackedIni, paths: dict[str, Path], workers: Workers) -> None:
-    lines = sum(len(segment) for own in packed.segments.values() for segment in own)
-    with stage("Unpacking the tables", lines) as advance, ExitStack() as stack:
-        files = {name: stack.enter_context(atomic_file(path)) for name, path in paths.items()}
+
+def _write_runs(packed: PackedIni, folder: Path, workers: Workers) -> dict[str, list[Path]]:
+    """Each table's lines, in sorted files of bounded size."""
+    runs, held = defaultdict[str, list[Path]](list), defaultdict[str, list[bytes]](list)
+
+    def spill() -> None:
+        for name, lines in held.items():
+            runs[name].append(folder / str(sum(map(len, runs.values()))))
+            with open_output(runs[name][-1]) as file:
+                file.writelines(sorted(lines))
+        held.clear()
+
+    total = sum(len(segment) for own in packed.segments.values() for segment in own)
+    with stage("Decoding the tables", total) as advance:
         for feature in packed.dictionaries():
-            for table, *reorderings in packed.map_blocks(list, feature, workers):
-                files[feature.name].write(table.text)
-                for block in reorderings:
-                    # Each line of a source phrase holds that phrase's scores.
-                    keys = block.source.keys() if block.table.source_only else block.pair_keys
-                    files[block.table.name].write(
-                        block.select(np.append(True, keys[1:] != keys[:-1]))
+            for blocks in packed.map_blocks(list, feature, workers):
+                for block in blocks:
+                    held[block.table.name] += io.BytesIO(block.text)
+                if sum(map(len, held.values())) > memory.allowance(1 / _BYTES_PER_LINE):
+                    spill()
+                advance(len(blocks[0]))
+    spill()
+    return runs
+
+
+def _write_tables(
+    packed: PackedIni, paths: dict[str, Path], staging: Path, workers: Workers
+) -> None:
+    """Sorted as Moses' binarisers need them."""
+    reorderings = {table.name for table in packed.reordering_tables()}
+    with scratch_folder(staging) as folder:
+        runs = _write_runs(packed, folder, workers)
+        for name, path in paths.items():
+            with stage(f"Writing {path.name}"), ExitStack() as stack:
+                lines = heapq.merge(*(stack.enter_context(run.open("rb")) for run in runs[name]))
+                if name in reorderings:  # Every line that shares an entry has a copy of it.
+                    lines = (
+                        next(same)
+                        for _, same in groupby(lines, lambda line: line.rpartition(b"|||")[0])
                     )
-                advance(len(table))
+                with atomic_file(staging / path.name) as file:
+                    while some := b"".join(islice(lines, _LINES_PER_WRITE)):
+                        file.write(some)
 
 
 def unpack(path: StrPath, folder: StrPath, workers: Workers) -> Path:
@@ -41,16 +75,22 @@ def unpack(path: StrPath, folder: StrPath, workers: Workers) -> Path:
     stem = "rule-table" if packed.hierarchical else "phrase-table"
     stems = {feature.name: stem for feature in packed.dictionaries()}
     stems |= {table.name: "reordering-table" for table in packed.reordering_tables()}
-    tables, models = numbered_paths(stems, final, ".gz"), language_model_paths(packed, final)
+    tables, words = numbered_paths(stems, final, ".gz"), language_model_paths(packed, final)
+    operations = {name: "operations" for name in packed.tries if name not in words}
+    models = words | numbered_paths(operations, final, ".arpa.gz")
     protect_inputs([final / packed.file_name, *tables.values(), *models.values()], [path])
     check_nameable(final)
     with staged_folder(folder, packed.file_name) as staging:
-        _write_tables(packed, {name: staging / own.name for name, own in tables.items()}, workers)
+        _write_tables(packed, tables, staging, workers)
         with stage("Unpacking the language model"), packed.container.reading():
             for name, own in models.items():
                 unpack_language_model(*packed.container.parts(name)).save(staging / own.name)
         ini = MosesIni(final / packed.file_name, packed.sections, packed.features, packed.weights)
-        ini = replace(ini, recipe=packed.recipe).with_tables(tables).with_language_models(models)
+        ini = (
+            replace(ini, recipe=packed.recipe)
+            .with_tables(tables | models)
+            .with_language_models(words)
+        )
         comment = f"{Path(path).absolute()}, unpacked by moses-ext {__version__}"
         ini.save(staging / ini.file_name, comment, final)
     return Path(folder, ini.file_name)

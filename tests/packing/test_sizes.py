@@ -50,6 +50,8 @@ def test_a_size_too_small_is_refused_with_one_that_is_met(model, tmp_path, flags
 def test_a_model_that_fits_is_kept_whole(model, tmp_path):
     whole = pack(model / "moses.ini", tmp_path / "whole").read_bytes()
     assert pack(model / "moses.ini", tmp_path / "sized", "--size", "1MB").read_bytes() == whole
+    less = pack(model / "moses.ini", tmp_path / "less", "--size", len(whole) - 1)
+    assert 0.85 * len(whole) < less.stat().st_size < len(whole)
 
 
 def test_flags_for_pruning_need_a_size(model, tmp_path):

@@ -2,20 +2,23 @@
 
 import math
 import random
+import re
 import shutil
+from pathlib import Path
 
 import pytest
 
-from moses_ext import MosesExtError, Translator, load_model, open_decoder, prune
+from moses_ext import MosesExtError, Translator, load_model, memory, open_decoder, prune
 from moses_ext.decoding import translator
-from moses_ext.decoding.language_model import load_language_models
+from moses_ext.decoding.language_model import load_ngram_models
+from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.packing import tables
 from moses_ext.packing.pack import FINE_STEP
 from tests.backoff import Backoff
 from tests.decoding.toy import RECORDED, SENTENCES, TOY, decode, edited_copy, parse_nbest, search
 from tests.packing.packs import pack, unpack
-from tests.support import FIXTURES, moses_root
+from tests.support import FIXTURES, moses_root, run
 from tests.toy import lines_of
 
 LINES = [sentence.encode() for sentence in SENTENCES]
@@ -50,6 +53,19 @@ def test_moses_runs_the_unpacked_folder(tmp_path, recorded):
     assert_like_moses(parse_nbest(lists), recorded)
 
 
+def test_the_features_of_strong_systems_score_as_before(tmp_path):
+    """But for word lists, which are refused."""
+    folder = shutil.copytree(TOY, tmp_path / "model")
+    with pytest.raises(MosesExtError, match=r"no place for .*words"):
+        pack(ini := folder / "features.ini", tmp_path / "packed")
+    ini.write_text(re.sub(r" \S*path=words\S*", "", ini.read_text()))
+    file, found = pack(ini, tmp_path / "packed"), []
+    for model in ini, file, unpack(file, tmp_path / "folder"):
+        outputs = search(load_model(model).with_flags(["-n-best-list", "-", "1"]), LINES)
+        found.append([e.features for e in parse_nbest(b"".join(o.nbest for o in outputs).decode())])
+    assert found[1:] == [[pytest.approx(features, abs=0.1) for features in found[0]]] * 2
+
+
 def fields_by_pair(path):
     rows = ([field.split() for field in line.split(b"|||")] for line in lines_of(path))
     return {(tuple(row[0]), tuple(row[1])): row[2:] for row in rows}
@@ -60,14 +76,16 @@ def test_every_line_returns_from_any_number_of_segments(model, tmp_path, monkeyp
     monkeypatch.setattr("moses_ext.model.tables.passes.CHUNK_BYTES", 20_000)
     file = pack(model / "moses.ini", tmp_path / "packed", "--alignments")
     assert len(load_model(file).segments["TranslationModel0"]) > 2
-    unpack(file, tmp_path)
+    with memory.budget(100_000):
+        unpack(file, tmp_path)
     for name in "phrase-table.gz", "reordering-table.gz":
+        assert lines_of(tmp_path / name) == sorted(lines_of(tmp_path / name))
         before, after = fields_by_pair(model / name), fields_by_pair(tmp_path / name)
         assert before.keys() == after.keys()
         for pair, (scores, *links) in after.items():
             logs = [[math.log(float(score)) for score in own] for own in (scores, before[pair][0])]
             assert logs[0] == pytest.approx(logs[1], abs=FINE_STEP + 1e-3)
-            assert links == before[pair][1:2] * name.startswith("phrase")
+            assert links[:1] == before[pair][1:2] * name.startswith("phrase")
 
 
 def test_neither_threads_nor_batches_nor_its_place_change_anything(model, tmp_path, monkeypatch):
@@ -92,7 +110,7 @@ def test_the_language_model_scores_by_the_definition(tmp_path, arpa):
     )
     ngrams = [words for words in oracle.scores if "<s>" not in words] + [("stranger",)]
     texts = [" ".join(w for words in chance.sample(ngrams, 3) for w in words) for _ in range(300)]
-    (trie,) = load_language_models(load_model(file)).values()
+    (trie,) = load_ngram_models(load_model(file)).values()
     scores = trie.score(Phrases.of([f"<s> {text} </s>".encode() for text in texts]))
     unpacked = Backoff(unpack(file, tmp_path / "folder").with_name("lm.arpa.gz"))
     assert scores == pytest.approx([math.log(10) * oracle.score(t) for t in texts], abs=0.1)
@@ -123,9 +141,15 @@ def test_flags_sparse_weights_and_the_recipe_travel_along(tmp_path):
         ("phrases.ini", "Distortion\n", "Distortion\nGlobalLexicalModel\n", "GlobalLexicalModel"),
         ("phrase-table", " ||| 0.", " ||| -0.", "phrase-table, line 1: .* not probabilities"),
         ("phrase-table", " ||| ", " x" * 1000 + " ||| ", "line 1: .* at most 999 words"),
+        (
+            "phrase-table",
+            "",
+            "a ||| b ||| 1 1 1 1 ||| ||| ||| c\n",
+            "line 1: each sparse feature needs a number",
+        ),
         ("lm.arpa", "ngram 2=", "ngram 2=1", "its header says"),
     ],
-    ids=["binary", "feature", "negative", "long", "counts"],
+    ids=["binary", "feature", "negative", "long", "sparse", "counts"],
 )
 def test_what_cannot_be_packed_is_refused_and_the_old_file_stays(tmp_path, name, old, new, message):
     (out := tmp_path / "packed").write_text("earlier")
@@ -135,10 +159,38 @@ def test_what_cannot_be_packed_is_refused_and_the_old_file_stays(tmp_path, name,
     assert sorted(path.name for path in tmp_path.iterdir()) == ["m", "packed"]
 
 
-def test_no_input_is_replaced(tmp_path):
+def test_a_factored_table_is_refused(tmp_path):
     shutil.copytree(TOY, tmp_path, dirs_exist_ok=True)
-    with pytest.raises(MosesExtError, match="would replace the input"):
-        pack(tmp_path / "phrases.ini", tmp_path / "lm.arpa")
+    (tmp_path / "phrase-table").write_text("chat|N ||| cat|N ||| 1 1 1 1\n")
+    with pytest.raises(MosesExtError, match="has words with factors"):
+        pack(tmp_path / "phrases.ini", tmp_path / "packed")
+
+
+@pytest.mark.parametrize("out", ["lm.arpa", "cases", "new/", "/dev/stdout"])
+def test_the_output_is_an_ordinary_file_and_no_input(tmp_path, monkeypatch, out):
+    monkeypatch.chdir(shutil.copytree(TOY, tmp_path / "model"))
+    Path("cases").write_text("le (3/3)\n")
+    recipe = ["--source-language", "fr", "--target-language", "en", "--source-truecaser", "cases"]
+    with pytest.raises(MosesExtError, match=r"would replace the input|one ordinary file"):
+        pack("phrases.ini", out, *recipe)
+
+
+def test_moses_binarises_the_unpacked_tables(model, tmp_path):
+    programs = moses_root() / "bin"
+    unpack(pack(model / "moses.ini", tmp_path / "packed"), tmp_path)
+    run(
+        programs / "processLexicalTableMin", "-in", "reordering-table.gz", "-out", "r", cwd=tmp_path
+    )
+    run(
+        programs / "processPhraseTableMin",
+        "-in",
+        "phrase-table.gz",
+        "-out",
+        "p",
+        "-encoding",
+        "None",
+        cwd=tmp_path,
+    )
 
 
 def test_other_commands_ask_for_it_unpacked(tmp_path):
@@ -147,6 +199,8 @@ def test_other_commands_ask_for_it_unpacked(tmp_path):
         lambda: prune(file, tmp_path / "out", by="probability"),
         lambda: open_decoder(file, "/bin/true"),
         lambda: pack(file, tmp_path / "again"),
+        lambda: Translator(file, flags=["-feature-overwrite", f"LM0 path={TOY}/bigrams.arpa"]),
+        lambda: read_moses_ini(file),
     ):
         with pytest.raises(MosesExtError, match="run 'moses-ext unpack' first"):
             attempt()

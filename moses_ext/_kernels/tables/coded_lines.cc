@@ -183,7 +183,6 @@ class CodedLines {
 }  // namespace
 
 void bind_coded_lines(nb::module_ &module) {
-  module.attr("PRECISION") = kPrecision;
   module.attr("BLOCK_LINES") = kBlockLines;
   module.attr("MAX_TOKENS") = kMaxTokens;
   module.def("make_arcs", make_arcs);

@@ -14,6 +14,8 @@ from moses_ext.model.paths import resolve_path
 
 REORDERING = "LexicalReordering"
 LANGUAGE_MODELS = {"KENLM", "SRILM", "IRSTLM"}
+#: The features whose ``path`` is an n-gram model, of words or of operations.
+NGRAM_MODELS = {*LANGUAGE_MODELS, "OpSequenceModel"}
 TEXT_TABLES = {"PhraseDictionaryMemory", "PhraseDictionaryScope3", "RuleTable"}
 BINARY_TABLES = {
     "PhraseDictionaryBinary",

@@ -39,7 +39,6 @@ from moses_ext.model.moses.syntax import (
     read_weight_file,
     write_weight_file,
 )
-from moses_ext.model.packed.container import is_packed, only_translates
 from moses_ext.model.paths import record, resolve_path
 from moses_ext.model.protocol import OtherWeights, Weights, as_weights, weights_beside
 from moses_ext.model.tables.table import Syntax, Table
@@ -351,8 +350,6 @@ def _is_glue(table: Table) -> bool:
 
 
 def read_moses_ini(path: StrPath) -> MosesIni:
-    if is_packed(path):
-        raise only_translates(path)
     sections = read_sections(path)
     recipe = next((resolve_path(line.text, Path(path)) for line in sections.pop(RECIPE, ())), None)
     sections = modernise(path, sections)

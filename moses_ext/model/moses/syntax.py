@@ -13,6 +13,7 @@ from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath, read_lines
 from moses_ext.io.outputs import atomic_file
 from moses_ext.io.sentences import split_words
+from moses_ext.model.packed.container import refuse_packed
 from moses_ext.model.paths import end_of_path
 from moses_ext.model.protocol import Weights, check_weight
 
@@ -50,6 +51,7 @@ def read_sections(path: StrPath) -> dict[str, list[IniLine]]:
         if heading := re.match(r"\[([^][]+)\]", text):
             current = heading[1].strip()
         elif text and current is None:
+            refuse_packed(path, raw)
             cause = f"{quoted(text)} comes before any [section], so this is not a moses.ini"
             raise InputError(path, cause, "Check the order of the arguments.", number)
         elif text and current is not None:

@@ -23,6 +23,7 @@ _MAGIC = b"\x89moses-ext\r\n"
 #: The version, the CRC-32 of all that follows the header, the contents' size and the file's.
 _HEADER = struct.Struct(f"<{len(_MAGIC)}sIIIQ")
 _TYPES = ("|u1", "<u4", "<u8", "<f4")
+_ONLY_TRANSLATES = "this is a packed model, for 'translate' and 'evaluate' without --decoder"
 _REMEDY = "Copy or pack it again."
 
 Arrays: TypeAlias = Mapping[str, NDArray[Any]]
@@ -90,9 +91,19 @@ def is_packed(path: StrPath) -> bool:
         return _MAGIC.startswith(file.read(len(_MAGIC) - 2))
 
 
-def only_translates(path: StrPath) -> InputError:
-    cause = "this is a packed model, which is for 'translate' and 'evaluate' without --decoder"
+def only_translates(path: StrPath, cause: str = _ONLY_TRANSLATES) -> InputError:
     return InputError(path, cause, "For anything else, run 'moses-ext unpack' first.")
+
+
+def refuse_packed(path: StrPath, first_line: bytes) -> None:
+    """For readers of text, which also see through pipes and compression."""
+    if first_line == _MAGIC.rstrip():
+        cause = "a packed model is mapped into memory, so it cannot be compressed or piped"
+        raise (
+            only_translates(path)
+            if is_packed(path)
+            else InputError(path, cause, "Give the file itself.")
+        )
 
 
 class Container:
@@ -108,6 +119,8 @@ class Container:
         start = _HEADER.size + self._checked_header()
         with self.reading():
             contents = json.loads(zlib.decompress(self._data[_HEADER.size : start]))
+            # Names and settings come from files, so they can be written to one.
+            json.dumps(contents, ensure_ascii=False).encode("utf-8", "surrogateescape")
             self.settings: Any = contents["settings"]
             self._parts: dict[str, list[dict[str, Stored]]] = {}
             for name, own in contents["parts"].items():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from moses_ext._kernels import decoder
 from moses_ext.arrays import Ints, Mask
 from moses_ext.io.inputs import StrPath
-from moses_ext.model.moses.feature import LANGUAGE_MODELS, Feature
+from moses_ext.model.moses.feature import NGRAM_MODELS, Feature
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.moses.switches import FILE_SECTIONS
 from moses_ext.model.packed.container import Arrays, Container, only_translates
@@ -25,8 +25,9 @@ from moses_ext.parallel import Result, Workers
 
 #: The part that holds the recipe for raw text. No feature has this name.
 RECIPE = ""
+_OUTPUTS = "alignment-output-file", "n-best-list", "output-unknowns", "translation-details"
 #: They speak of one machine, or of one run.
-_LOCAL_SECTIONS = {*FILE_SECTIONS, "n-best-list", "threads", "translation-details"}
+_LOCAL_SECTIONS = {*FILE_SECTIONS, "threads", *_OUTPUTS}
 
 
 def settings_of(ini: MosesIni) -> dict[str, object]:
@@ -45,6 +46,8 @@ def _trie(arrays: Arrays) -> decoder.PackedModel:
     def column(name: str) -> tuple[NDArray[np.uint8], NDArray[np.uint8]]:
         return arrays[f"{name}_widths"], arrays[name]
 
+    if not all(np.isfinite(arrays[f"{name}_levels"]).all() for name in ("scores", "backoffs")):
+        raise ValueError("a score is no number")
     return decoder.PackedModel(
         len(arrays["counts"]),
         Phrases.of_text(arrays["words"].tobytes()).ids,
@@ -61,7 +64,7 @@ class PackedIni(MosesIni):
     container: Container = field(repr=False, compare=False, kw_only=True)
     #: Of each table, by feature name.
     segments: dict[str, list[Segment]] = field(repr=False, compare=False, kw_only=True)
-    #: The language models.
+    #: The n-gram models.
     tries: dict[str, decoder.LanguageModel] = field(repr=False, compare=False, kw_only=True)
 
     @classmethod
@@ -73,6 +76,8 @@ class PackedIni(MosesIni):
                 arguments = {key: str(value) for key, value in written.items()}
                 arguments |= {"path": str(Path(path).absolute())} if "path" in written else {}
                 features.append(Feature(str(kind), str(name), arguments))
+            if len({feature.name for feature in features}) < len(features):
+                raise ValueError("two features have one name")
             return cls(
                 Path(path),
                 {
@@ -92,9 +97,18 @@ class PackedIni(MosesIni):
                 tries={
                     f.name: _trie(*container.parts(f.name))
                     for f in features
-                    if f.kind in LANGUAGE_MODELS
+                    if f.kind in NGRAM_MODELS
                 },
             )
+
+    def with_switches(self, switches: Mapping[str, Sequence[str]]) -> MosesIni:
+        changed = super().with_switches(switches)
+        stored = [
+            [(f.kind, f.name, f.path) for f in ini.features if f.path] for ini in (self, changed)
+        ]
+        if stored[0] != stored[1]:
+            raise only_translates(self.path, "a flag cannot change the files of a packed model")
+        return changed
 
     def save(self, path: StrPath, comment: str = "", folder: Path | None = None) -> None:
         raise only_translates(self.path)

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from moses_ext.arrays import Keys
 from moses_ext.decoding.language_model import language_model_files
 from moses_ext.errors import InputError, UsageError
-from moses_ext.io.inputs import read_chunks
+from moses_ext.io.inputs import read_chunks, require_readable
 from moses_ext.model.kenlm_binary import is_binary
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.protocol import Model
@@ -27,8 +28,13 @@ from moses_ext.values import size_flag
 _USUAL_LINE_BYTES = 35
 
 
-def require_arpa_files(model: Model) -> None:
-    for name, path in model.language_models().items():
+#: By feature name: an n-gram model's path, and the order that it is cut to.
+Files: TypeAlias = Mapping[str, tuple[Path, int | None]]
+
+
+def require_arpa_files(files: Files) -> None:
+    for name, (path, _) in files.items():
+        require_readable(path)
         if is_binary(path):
             cause = f"{name} is a KenLM binary, which does not list its n-grams"
             raise InputError(path, cause, "Name its ARPA file in the ini.")
@@ -37,14 +43,12 @@ def require_arpa_files(model: Model) -> None:
 def check_language_models(model: Model) -> None:
     if not model.language_models():
         raise UsageError(f"{model.path} has no language model, so leave out --keep-lm.")
-    require_arpa_files(model)
+    require_arpa_files(language_model_files(model))
 
 
-def read_language_models(model: Model) -> dict[str, BackoffModel]:
+def read_language_models(files: Files) -> dict[str, BackoffModel]:
     with stage("Reading the language model"):
-        return {
-            name: read_backoff_model(*file) for name, file in language_model_files(model).items()
-        }
+        return {name: read_backoff_model(*file) for name, file in files.items()}
 
 
 def target_words(model: Model) -> Keys | None:
@@ -76,8 +80,8 @@ class LanguageModels:
     def of(cls, model: Model, whole: Mapping[str, BackoffModel]) -> LanguageModels:
         for name, own in whole.items():
             if len(own.orders) < 2 or not {BEGIN, END} <= {*own.words}:
-                cause = "only a model with 2-grams, <s> and </s> can be pruned"
-                raise InputError(model.language_models()[name], cause, "Build it with lmplz.")
+                cause = f"{name} lacks 2-grams, <s> or </s>, so it cannot be pruned"
+                raise InputError(model.path, cause, "Build it with lmplz.")
         with stage("Ranking n-grams"):
             rankings = {name: NGramRanking.of(own) for name, own in whole.items()}
         return cls(rankings, frozenset(model.other_weights().language_models))
@@ -114,7 +118,7 @@ def prune_language_models(
     model: Model, budget: Budget, paths: Mapping[str, Path]
 ) -> tuple[Model, list[Report]]:
     """Write them for a model whose tables are pruned already. Returns it with them, and sizes."""
-    inputs, whole = model.language_models(), read_language_models(model)
+    inputs, whole = model.language_models(), read_language_models(language_model_files(model))
     sizes = {name: sum(len(text) for _, text in read_chunks(path)) for name, path in inputs.items()}
     limit, by_lines = budget.limit(sum(sizes.values())), budget.unit == "lines"
     ranked = LanguageModels.of(model, whole).of_words(target_words(model))

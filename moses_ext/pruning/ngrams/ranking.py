@@ -150,4 +150,4 @@ class NGramRanking:
             order._replace(score=score, backoff=backoff)
             for order, score, backoff in zip(model.orders, scores, backoffs, strict=True)
         ]
-        return BackoffModel(model.words, [order for order in orders if len(order.score)])
+        return BackoffModel(model.words, orders[: max(2, sum(len(own) > 0 for own in p))])

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import shlex
 from pathlib import Path
 
-from moses_ext.errors import UsageError
+from moses_ext.errors import BadValueError, UsageError
+from moses_ext.io.outputs import is_stream, protect_inputs, require_writable, scratch_folder
 from moses_ext.values import byte_size, shell_words, whole_number
 from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cli.arguments import add_threads
@@ -13,17 +15,27 @@ from moses_ext.wrappers.cli.arguments import add_threads
 _FOR_SIZE = ("source", "target", "dev_source", "dev_ref", "by", "keep_weights", "seed", "cache")
 
 
+def _file_name(text: str) -> Path:
+    if text.endswith("/") or is_stream(text):
+        raise BadValueError(f"{text!r} cannot be a packed model, which is one ordinary file")
+    return Path(text)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("ini", metavar="INI", help="the model's moses.ini")
-    add("--out", type=Path, required=True, metavar="FILE", help="the file to write")
+    add("--out", type=_file_name, required=True, metavar="FILE", help="the file to write")
     add(
         "--size",
         type=byte_size,
         metavar="SIZE",
         help="prune to fit, such as 15MB (default: keep all)",
     )
-    add("--alignments", action="store_true", help="keep word alignments, even if nothing uses them")
+    add(
+        "--alignments",
+        action="store_true",
+        help="keep word alignments, even if no feature reads them",
+    )
     add(
         "--decoder-flags",
         type=shell_words,
@@ -39,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dev-source", metavar="F", help="share the bytes, tune and measure BLEU on this text")
     add("--dev-ref", type=Path, nargs="+", action="extend", metavar="E", help="its references")
     add("--by", metavar="NAMES", help="the criteria that rank lines, as for prune")
+    add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: 2)")
     add("--keep-weights", action="store_true", help="do not tune")
     add("--seed", type=whole_number(0), metavar="N", help="for tuning (default: 0)")
     add("--cache", type=Path, metavar="DIR", help="keep the lines' scores there, as prune does")
@@ -52,6 +65,10 @@ def _check_flags(args: argparse.Namespace) -> None:
         )
     if bool(args.dev_source) != bool(args.dev_ref):
         raise UsageError("--dev-source and --dev-ref go together. Give both.")
+    if (args.keep_weights or args.seed is not None) and not args.dev_source:
+        raise UsageError(
+            "nothing is tuned without a dev set, so leave out --keep-weights and --seed."
+        )
     if bool(args.source) != bool(args.target):
         raise UsageError("--source and --target go together. Give both.")
 
@@ -60,7 +77,6 @@ def run(args: argparse.Namespace) -> None:
     from moses_ext import memory
     from moses_ext.decoding.embedded import EmbeddedDecoder
     from moses_ext.decoding.settings import embedded_switches, read_settings
-    from moses_ext.io.outputs import protect_inputs, require_writable, scratch_folder
     from moses_ext.model.load import load_model
     from moses_ext.model.moses.ini import require_moses_ini
     from moses_ext.packing import pack, sizing
@@ -80,8 +96,9 @@ def run(args: argparse.Namespace) -> None:
     ini = embedded_switches(args.decoder_flags).applied_to(require_moses_ini(load_model(args.ini)))
     recipe = recipe_of(ini, **recipe_flags.given(args))
     pack.check_packable(ini)
-    texts = filter(None, [args.source, args.target, args.dev_source, *(args.dev_ref or ())])
-    protect_inputs([args.out], [*ini.files(), *texts])
+    texts = [args.source, args.target, args.dev_source, *(args.dev_ref or ())]
+    texts += [args.source_truecaser, args.target_truecaser]
+    protect_inputs([args.out], [*ini.files(), *filter(None, texts)])
     require_writable(args.out)
     stored = sum(path.stat().st_size for path in set(ini.files()))
     ini, workers = with_recipe(ini, recipe), Workers(args.threads)
@@ -102,10 +119,12 @@ def run(args: argparse.Namespace) -> None:
                 EmbeddedDecoder((), workers),
                 ScoreCache(args.cache or folder / "cache"),
             )
-            evidence = Evidence(ini.translation_tables(), ini, corpus, decoder, workers, cache)
+            evidence = Evidence(
+                ini.translation_tables(), ini, corpus, decoder, workers, cache, args.score_column
+            )
             ini, parts, measures = sizing.pack_within(evidence, request, folder)
         else:
             parts, measures = pack.whole_parts(ini, workers, alignments), {}
         pack.write_packed(ini, parts, args.out)
     print(describe_pack(ini, parts, measures, stored))
-    print(f"\nTo use it: moses-ext translate {args.out}")
+    print(f"\nTo use it: moses-ext translate {shlex.quote(str(args.out))}")

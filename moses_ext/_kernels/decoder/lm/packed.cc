@@ -96,6 +96,11 @@ class PackedModel : public LanguageModel {
 
   float ceiling(State) const override { return 0; }
 
+  bool knows(Word word) const override {
+    const uint32_t *id = ids_.find(word);
+    return id && *id != unknown_;
+  }
+
  private:
   // Which of 32 n-grams are contexts, and how many contexts come before them.
   struct Marks {
