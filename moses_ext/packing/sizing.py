@@ -21,6 +21,7 @@ from moses_ext.packing.cuts import LEAST_LINE_BYTES, LEAST_NGRAM_BYTES, STEP, Cu
 from moses_ext.packing.pack import FINE_STEP, file_size_of, whole_parts
 from moses_ext.packing.trials import USUAL_SHARE, Trials
 from moses_ext.progress import stage
+from moses_ext.pruning.criteria.base import Criterion
 from moses_ext.pruning.criteria.utility import Utility
 from moses_ext.pruning.evaluation import DevSet, Evaluator
 from moses_ext.pruning.evidence import Evidence

@@ -128,7 +128,7 @@ def _chosen(rows: Rows, whole: Block) -> tuple[bytes, int]:
     _ = block.source
     for row in np.flatnonzero((block.scores < 0).any(axis=1)).tolist():
         raise block.fault(row, "its scores are not probabilities", "Repair or remove the line.")
-    for row in np.flatnonzero(np.diff(block.fields[:, Field.SPARSE]) > 2).tolist():
+    for row in np.flatnonzero(_phrases(block, Field.SPARSE).lengths).tolist():
         if not _SPARSE.fullmatch(block.field(row, Field.SPARSE)):
             cause = "each sparse feature needs a number after it"
             raise block.fault(row, cause, "Repair or remove the line.")
