@@ -9,6 +9,7 @@ from __future__ import annotations
 import difflib
 import html
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -24,6 +25,17 @@ class Piece(NamedTuple):
     word: str
     #: Whether it is of the example's translation, and not of the input.
     kept: bool
+
+
+def kept_share(words: Words, source: Words) -> float:
+    """How much of the longer sentence both have. Punctuation that only one has does not count."""
+    new, old = (Counter(map(str.lower, side)) for side in (words, source))
+    shared = (new & old).total()
+    changed = max(
+        sum(any(map(str.isalnum, html.unescape(word))) for word in own.elements())
+        for own in (new - old, old - new)
+    )
+    return shared / max(shared + changed, 1)
 
 
 def cut_frame(words: Words, example: WordPair, owners: Sequence[int]) -> Iterator[Piece]:

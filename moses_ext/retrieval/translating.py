@@ -15,7 +15,7 @@ from moses_ext.model.moses.ini import MosesIni
 from moses_ext.parallel import Workers
 from moses_ext.retrieval.alignment import WordPair, Words, align
 from moses_ext.retrieval.analysis import SentenceError
-from moses_ext.retrieval.frames import as_written, cut_frame, marked_up
+from moses_ext.retrieval.frames import as_written, cut_frame, kept_share, marked_up
 from moses_ext.retrieval.index import ExampleIndex
 from moses_ext.retrieval.languages import related
 from moses_ext.retrieval.memories.units import primary_language
@@ -111,7 +111,9 @@ class Memory:
             # A line with markup or factors of its own is left to the decoder.
             elif self._recipe or self._text.input(lines[place]) == lines[place]:
                 words, example = self._words(texts[place]), self._pair(match)
-                if all(0 < len(side) <= _MOST_WORDS for side in (words, *example)):
+                fits = all(0 < len(side) <= _MOST_WORDS for side in (words, *example))
+                # An index forgives other inflections, but their translations cannot be kept.
+                if fits and kept_share(words, example[0]) >= self._closest.min_fuzzy:
                     close[place] = _Close(texts[place], words, _one_line(match.target), example)
         return done | dict(zip(close, self._filled(list(close.values()), decode), strict=True))
 

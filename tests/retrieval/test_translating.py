@@ -89,6 +89,14 @@ def test_raw_text(tmp_path):
         Translator(MODEL, examples=index, **RAW | {"source_language": "de"})
 
 
+def test_other_punctuation_leaves_a_match_close_but_many_other_inflections_do_not(tmp_path):
+    index = index_of(tmp_path, ("Le chat dort", "Ye cat naps"), source_language="fr")
+    inflected = "Les chats dort"
+    assert index.search(inflected)[0].fuzzy > 0.9
+    found = Translator(MODEL, examples=index, **RAW).translate(["Le chat dort !?", inflected])
+    assert found == ["Ye cat naps!?", Translator(MODEL, **RAW).translate(inflected)]
+
+
 def test_a_hierarchical_model_takes_exact_matches_only(tmp_path, caplog):
     model, close = FIXTURES / "decoding/rules.ini", "le chat noir mange"
     index = index_of(tmp_path, ("le chat noir dort", "ye sable cat naps"))

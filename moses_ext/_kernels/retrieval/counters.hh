@@ -24,9 +24,16 @@ class Counters {
     planes_ = bit_width(lists.size());
     added_ = 0;
     tiles_.assign(tile_count(examples) * planes_, Tile{});
-    // Rare terms go first, while counters are mostly zero and an increment seldom carries.
+    // Rare terms go first, while the counters need few planes.
     std::sort(lists.begin(), lists.end(), [](auto &a, auto &b) { return a.count < b.count; });
-    for (const Postings::List &list : lists) add(list);
+    while (added_ < lists.size()) {
+      const Postings::List &list = lists[added_++];
+      if (is_bitmap(list.count, examples_)) {
+        add_bitmaps(list.data, added_ < lists.size() ? lists[added_++].data : nullptr);
+      } else {
+        add_numbers(list);
+      }
+    }
   }
 
   // Calls visit(example, count) where the count reaches `floor`, which `visit` may raise.
@@ -43,16 +50,18 @@ class Counters {
   }
 
  private:
-  void add(const Postings::List &list) {
-    const size_t reached = bit_width(++added_);
-    if (is_bitmap(list.count, examples_)) return add_bitmap(list.data, reached);
-    for (size_t i = 0; i < list.count; ++i) increment(load<uint16_t>(list.data, i), reached);
-  }
-
-  void add_bitmap(const char *bitmap, size_t planes) {
+  // Two at once, by a full adder in the lowest plane. The second may be missing.
+  void add_bitmaps(const char *first, const char *second) {
+    const size_t planes = bit_width(added_);
     for (size_t tile = 0, tiles = tile_count(examples_); tile < tiles; ++tile) {
-      Tile carry = load<Tile>(bitmap, tile);
-      for (Tile *plane = &tiles_[tile * planes_], *end = plane + planes; plane != end; ++plane) {
+      const Tile a = load<Tile>(first, tile), b = second ? load<Tile>(second, tile) : Tile{};
+      Tile carry, *plane = &tiles_[tile * planes_], *const end = plane + planes;
+      for (size_t lane = 0; lane < kLanes; ++lane) {
+        const uint64_t one = a[lane] ^ b[lane];
+        carry[lane] = (a[lane] & b[lane]) | (one & (*plane)[lane]);
+        (*plane)[lane] ^= one;
+      }
+      while (++plane != end) {
         for (size_t lane = 0; lane < kLanes; ++lane) {
           (*plane)[lane] ^= carry[lane];
           carry[lane] &= ~(*plane)[lane];
@@ -61,12 +70,16 @@ class Counters {
     }
   }
 
-  void increment(size_t example, size_t planes) {
-    require(example < examples_, "postings name an example that is not there");
-    const uint64_t bit = uint64_t(1) << example % 64;
-    Tile *plane = &tiles_[example / kTileBits * planes_];
-    for (Tile *end = plane + planes; plane != end; ++plane) {
-      if (((*plane)[example / 64 % kLanes] ^= bit) & bit) break;
+  // Carrying through every plane is faster than guessing where a carry ends.
+  void add_numbers(const Postings::List &list) {
+    const size_t planes = bit_width(added_), stride = planes_, examples = examples_;
+    for (size_t i = 0, count = list.count; i < count; ++i) {
+      const size_t example = load<uint16_t>(list.data, i), lane = example / 64 % kLanes;
+      require(example < examples, "postings name an example that is not there");
+      uint64_t carry = uint64_t(1) << example % 64;
+      for (Tile *plane = &tiles_[example / kTileBits * stride], *end = plane + planes; plane != end; ++plane) {
+        carry &= ~((*plane)[lane] ^= carry);
+      }
     }
   }
 
