@@ -24,16 +24,15 @@ from moses_ext.text.recipe import Recipe
 
 log = logging.getLogger(__name__)
 
-#: Lower, a memory of the model's own training text does harm. docs/benchmarks.md has the figures.
+#: The lowest at which a memory of the model's own training text costs under 0.1 BLEU on dev text.
 DEFAULT_MIN_FUZZY = 0.7
 
 #: For each word of an example, the shortest others that have it show what it means.
 _EVIDENCE = SearchSettings(rank="overlap", top=20)
-#: Aligning takes time in the square of this.
-_MOST_WORDS = 200
+#: In an example, and in those others. Aligning takes memory in the squares of these.
+_MOST_WORDS, _MOST_EVIDENCE_WORDS = 200, 50
 #: No text has these brackets, so an input's own angle brackets stay words.
 _MARKUP = {"xml-input": ["exclusive"], "xml-brackets": ["\x02 \x03"]}
-
 
 #: Translates tokenised lines with a model that has been through ``with_markup``.
 Decode = Callable[[list[bytes]], Iterable[str]]
@@ -118,10 +117,8 @@ class Memory:
         return done | dict(zip(close, self._filled(list(close.values()), decode), strict=True))
 
     def _filled(self, cases: Sequence[_Close], decode: Decode) -> Iterator[str]:
-        evidence = self._evidence(
-            sorted({word for case in cases for word in case.example[0]}), decode
-        )
-        frames = []
+        vocabulary = sorted({word for case in cases for word in case.example[0]})
+        evidence, frames = self._evidence(vocabulary, decode), []
         for _, words, _, example in cases:
             others = dict.fromkeys(pair for word in example[0] for pair in evidence[word])
             owners = align(example, (pair for pair in others if pair != example))
@@ -141,7 +138,7 @@ class Memory:
         for word, gloss in zip(words, glosses, strict=True):
             found = self._find(html.unescape(word) if self._recipe else word, _EVIDENCE)
             pairs = [((word,), tuple(gloss.split())), *map(self._pair, found)]
-            evidence[word] = [pair for pair in pairs if max(map(len, pair)) <= _MOST_WORDS]
+            evidence[word] = [pair for pair in pairs if max(map(len, pair)) <= _MOST_EVIDENCE_WORDS]
         return evidence
 
 

@@ -59,6 +59,7 @@ def test_what_the_csv_module_writes(read, separator):
         ('"a\tb\nc"\td\n', [('"a', "b"), ('c"', "d")]),
         ('en\tfr\n"a\n\nb"\tc\n', [("a\n\nb", "c")]),
         ("a\t'=b\n", [("a", "'=b")]),
+        ("en, fr, de\tx\n", [("en, fr, de", "x")]),
         ("sep=;\na,b;c\n", [("a,b", "c")]),
         ('en, fr\n"a, b", "c"\n', [("a, b", "c")]),
         ('en;fr\n"a," b;5" c\n', [('"a," b', '5" c')]),

@@ -121,12 +121,14 @@ def _with_quote(path: StrPath, separator: str, sample: _Lines) -> _Dialect:
 
 
 def _dialect(path: StrPath, sample: Sequence[tuple[int, str]], named_csv: bool) -> _Dialect:
-    """The one that shows a header; else tabs, if there are any; else the one that makes pairs."""
+    """Tabs if they fit; else the one that shows a header; else the one that makes pairs."""
     tabs, *others = dialects = [_with_quote(path, separator, sample) for separator in _SEPARATORS]
+    tabbed = any("\t" in line.strip(" \t") for _, line in sample)
+    if tabbed and not tabs.misfits(sample):
+        return tabs
     if headed := [each for each in dialects if find_header(each.sampled(sample)) is not None]:
         return headed[0]
-    tabbed = any("\t" in line.strip(" \t") for _, line in sample)
-    if tabbed and not (named_csv and tabs.misfits(sample)):
+    if tabbed and not named_csv:
         return tabs
     others.sort(key=lambda each: each.misfits(sample))
     fitting = [each for each in others if not each.misfits(sample)]
