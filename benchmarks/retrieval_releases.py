@@ -22,7 +22,9 @@ def ask(search: psutil.Popen, queries: list[str]) -> tuple[float, list[list[str]
     started, sources = sum(search.cpu_times()[:2]), []
     for query in queries:
         print(query, file=search.stdin, flush=True)
-        sources.append([match["source"] for match in json.loads(search.stdout.readline())["matches"]])
+        sources.append(
+            [match["source"] for match in json.loads(search.stdout.readline())["matches"]]
+        )
     return sum(search.cpu_times()[:2]) - started, sources
 
 
@@ -41,12 +43,15 @@ def main() -> None:
             ask(search, queries[:1])  # Loads the lemmas.
         seconds, equal = [0.0, 0.0], 0
         for start in range(0, len(queries), 100):
-            times, answers = zip(*(ask(s, queries[start : start + 100]) for s in searches), strict=True)
+            times, answers = zip(
+                *(ask(s, queries[start : start + 100]) for s in searches), strict=True
+            )
             seconds = list(map(sum, zip(seconds, times, strict=True)))
             equal += sum(own == other for own, other in zip(*answers, strict=True))
         for search in searches:
             search.communicate()
-    print(f"{len(queries):,} queries: {seconds[0]:.2f} s against {seconds[1]:.2f} s; {equal:,} find the same sources")
+    print(f"{len(queries):,} queries: {seconds[0]:.2f} s against the other's {seconds[1]:.2f} s")
+    print(f"{equal:,} of them find the same sources")
 
 
 if __name__ == "__main__":
