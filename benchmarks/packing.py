@@ -2,8 +2,8 @@
 
     python -m benchmarks.packing WORK INI STUDY... [--sizes SIZE...]
 
-INI is a model of the whole corpus, tuned with cube 100; for ``whole``, it is any model of that
-corpus. Models and costs stay in WORK, and are not made again. The peers come from MOSES_ROOT.
+INI is a model of the whole corpus, tuned with cube 100; ``whole`` and ``language-models`` take a
+pruned one. Models and costs stay in WORK, and are not made again. The peers come from MOSES_ROOT.
 """
 
 from __future__ import annotations
@@ -39,11 +39,11 @@ def _data(name: str) -> Path:
     return named_folder("MOSES_EXT_DATA") / "europarl" / name
 
 
-def _bleu(command: Sequence[object], out: Path) -> str:
+def _bleu(command: Sequence[object], out: Path, part: str = "test") -> str:
     if not out.exists():
-        measure(command, stdin=_data("test.fr"), stdout=(partial := out.with_name("partial")))
+        measure(command, stdin=_data(f"{part}.fr"), stdout=(partial := out.with_name("partial")))
         partial.rename(out)
-    references = References([list(read_lines(_data("test.en")))])
+    references = References([list(read_lines(_data(f"{part}.en")))])
     found = list(map(bytes.strip, read_lines(out)))
     return f"{corpus_bleu(references.statistics(found)).score:.2f}"
 
@@ -118,17 +118,36 @@ def _significant(study: Study) -> tuple[pruning.Evidence, np.ndarray]:
     return pruning.Evidence.of(study.work / "filtered/moses.ini"), np.load(scores)
 
 
+def _lmplz(study: Study, pruned: str) -> Path:
+    text, arpa = study.work / "train.en", study.work / f"lm {pruned}".replace(" ", "_")
+    if not text.exists():
+        text.write_bytes(b"".join(line + b"\n" for line in read_lines(_data("train.en.xz"))))
+    if not arpa.exists():
+        flags = ["-S", "1G", "-T", study.work, "--text", text, "--arpa", arpa]
+        measure([moses_program("lmplz"), *flags, "-o", *pruned.split()])
+    return arpa
+
+
+def language_models(study: Study) -> Iterator[list[str]]:
+    """At equal bytes, under the old weights. INI has pruned tables and the whole model."""
+    yield ["lmplz -o", "ARPA file", "Its dev BLEU", "`--keep-lm`", "Processor time"]
+    for pruned in ("4 --prune 0 6 10 14", "4 --prune 0 1 2 3"):
+        size = (arpa := _lmplz(study, pruned)).stat().st_size
+        ours, model = study.work / f"keep-lm-{size}/moses.ini", load_model(study.ini)
+        flags = ["--by", "count", "--min-count", 1, "--keep-lm", f"{size}B", "--out", ours.parent]
+        cost = measure([BIN / "moses-ext", "prune", study.ini, *flags])
+        theirs = ours.with_name("lmplz.ini")
+        model.with_language_models(dict.fromkeys(model.language_models(), arpa)).save(theirs)
+        scores = [_bleu(_translate(ini), ini.with_suffix(".dev"), "dev") for ini in (theirs, ours)]
+        yield [pruned, format_bytes(size), *scores, f"{cost.busy_seconds:.0f} s, {cost}"]
+
+
 def peers(study: Study) -> Iterator[list[str]]:
     """Each is tuned again. BLEU is from the text files, so rounding costs them nothing."""
     evidence, scores = _significant(study)
-    if not (text := study.work / "train.en").exists():
-        text.write_bytes(b"".join(line + b"\n" for line in read_lines(_data("train.en.xz"))))
     yield ["Pairs", "lmplz -o", "Tables", "Trie", "Together", "BLEU"]
     for pairs, pruned in _PEERS:
-        folder, arpa = study.work / f"peer-{pairs}", study.work / f"lm {pruned}".replace(" ", "_")
-        if not arpa.exists():
-            flags = ["-S", "1G", "-T", study.work, "--text", text, "--arpa", arpa]
-            measure([moses_program("lmplz"), *flags, "-o", *pruned.split()])
+        folder, arpa = study.work / f"peer-{pairs}", _lmplz(study, pruned)
         if not (tuned := folder / "tuned/moses.ini").exists():
             kept = scores >= np.sort(scores)[-pairs]
             ini = pruning.write_model(evidence, kept, folder, keep_words=False)
@@ -187,7 +206,7 @@ def whole(study: Study) -> Iterator[list[str]]:
     yield ["Packed", format_bytes(file.stat().st_size), _bleu(_translate(file), folder / "after")]
 
 
-STUDIES = {run.__name__: run for run in (curve, peers, moses, speed, whole)}
+STUDIES = {run.__name__.replace("_", "-"): run for run in (curve, peers, moses, speed, whole, language_models)}
 
 
 def main() -> None:
