@@ -206,7 +206,10 @@ def whole(study: Study) -> Iterator[list[str]]:
     yield ["Packed", format_bytes(file.stat().st_size), _bleu(_translate(file), folder / "after")]
 
 
-STUDIES = {run.__name__.replace("_", "-"): run for run in (curve, peers, moses, speed, whole, language_models)}
+STUDIES = {
+    run.__name__.replace("_", "-"): run
+    for run in (curve, peers, moses, speed, whole, language_models)
+}
 
 
 def main() -> None:

@@ -117,7 +117,7 @@ class _Loaded:
         ini = self._ini(search, nbest).with_weights(weights or {})
         outputs = self._search(ini, [sentences[number] for number in filled], False, advance)
         lines = (line for output in outputs for line in output.nbest.split(b"\n"))
-        lists = parse_nbest(lines, "the embedded decoder's list")
+        lists = parse_nbest(lines, "the embedded decoder's list", ini.dense_names)
         if unparsed := len(filled) - len(np.unique(lists.sentences)):
             log.warning(f"{unparsed:,} sentences have no parse, and their translations are empty.")
         return lists.with_blanks(filled, len(sentences))

@@ -103,13 +103,18 @@ class Searcher:
         return decoder.Translator(self._model, self._limits, self._format)
 
     def translate_batch(self, kernel: decoder.Translator, batch: Batch) -> Output:
-        lines = enumerate(batch.sentences, batch.first_id + 1)
+        first = batch.first_id - self.settings.first_id + 1
+        lines = enumerate(batch.sentences, first)
         sentences = [read_sentence(line, number, self.settings) for number, line in lines]
         words = [text for text, _ in sentences]
         best, nbest, rules, links, unknown_words, uses = kernel.translate(batch.first_id, sentences)
-        if self.settings.hierarchical and not self.settings.drop_unknown:
-            pairs = enumerate(zip(words, best.split(b"\n"), strict=False), batch.first_id + 1)
-            for number in (n for n, (line, found) in pairs if b"s>" in line and not found):
+        pairs = zip(sentences, best.split(b"\n"), strict=False)
+        for number, ((line, markup), found) in enumerate(pairs, first):
+            if found or self.settings.drop_unknown:
+                continue
+            if markup and line:
+                log.warning(f"line {number} has an empty translation. Check its markup.")
+            elif self.settings.hierarchical and b"s>" in line:
                 log.warning(f"line {number} has <s> or </s> inside it, so it has no parse.")
         return Output(
             best, nbest, format_trace(batch.first_id, words, rules), links, unknown_words, uses

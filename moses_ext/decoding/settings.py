@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from shutil import which
@@ -101,9 +102,13 @@ _BY_PRESENCE = {"report-segmentation-enriched"}
 def unsupported(*missing: str) -> UsageError:
     *others, last = dict.fromkeys(missing)
     listed = f"{', '.join(others)} or {last}" if others else last
-    remedy = "Use Moses itself: give its path as --decoder."
+    remedy = "Use Moses itself. prune, tune and evaluate take its path as --decoder."
     if moses := which("moses"):
-        remedy = f"Use Moses itself: add --decoder {moses}, or run it in place of moses-ext-decode."
+        remedy = (
+            f"Use Moses itself: run {moses}, or give prune, tune or evaluate --decoder {moses}."
+        )
+    if re.search("binarised|PhraseDictionary(OnDisk|Compact|Binary)|ProbingPT", listed):
+        remedy += " Or name the text table; under EMS, leave ttable-binarizer out."
     return UsageError(f"the embedded decoder does not have {listed}. {remedy}")
 
 
@@ -257,7 +262,10 @@ def embedded_switches(flags: Sequence[str]) -> DriverSwitches:
     if unknown := [
         _switch(*item) for item in switches.values.items() if item[0] not in MOSES_SWITCHES
     ]:
-        raise unsupported(*unknown)
+        listed = " or ".join(unknown)
+        raise UsageError(
+            f"neither the embedded decoder nor Moses has {listed}. Check the spelling."
+        )
     return switches
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import re
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import islice
@@ -10,6 +12,7 @@ from typing import TYPE_CHECKING, overload
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.search import Searcher, best_lines
 from moses_ext.decoding.settings import embedded_switches
+from moses_ext.errors import InputError
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import as_lines, normalise_sentence
 from moses_ext.model.load import as_model
@@ -24,10 +27,13 @@ from moses_ext.values import shell_words
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+log = logging.getLogger(__name__)
+
 #: Raw text may have a page on a line, and the search's work grows faster than a line's length.
 _LONGEST_PIECE = 200
 #: A packed model's lines are decoded for so many sentences at a time, which bounds the memory.
 _PACKED_SENTENCES = 400
+_TAG = re.compile(rb"<(wall|zone|\w+ [^<>]*(translation|entity)=)")
 _BREAKS = frozenset(".?!。？！।؟"), frozenset(",;:，；、،")
 
 
@@ -61,6 +67,13 @@ class Translator:
         **given: Unpack[Given],
     ) -> None:
         ini = embedded_switches(shell_words(flags)).applied_to(require_moses_ini(as_model(model)))
+        if (
+            isinstance(ini, PackedIni)
+            and "placeholder-factor" in ini.sections
+            and not ini.has_links
+        ):
+            cause = "placeholders need word alignments, which it does not hold"
+            raise InputError(ini.path, cause, "Pack the model with --alignments.")
         self._recipe = None if pretokenised else recipe_of(ini, **given)
         if self._recipe:  # Now, so that the first sentence neither waits nor finds one missing.
             tokeniser(self._recipe.source.language)
@@ -86,17 +99,20 @@ class Translator:
         lines = as_lines(lines)
         numbered = enumerate(lines, first)
         if not (recipe := self._recipe):
-            yield from self._search([normalise_sentence(line, name, n) for n, line in numbered])
+            sentences = [normalise_sentence(line, name, n) for n, line in numbered]
+            yield from self._search(sentences, first)
             return
         if first == 1:
             check_raw(name, lines, "If it is, say that it is pretokenised.")
+        if self._ini.text.xml and any(map(_TAG.search, lines)):
+            log.warning("raw text has no markup. For tags to count, give pretokenised text.")
         texts = [decoded(line, name, n) for n, line in numbered]
         cut = [list(_pieces(recipe.words(recipe.source, text))) for text in texts]
         with closing(self._search([piece for pieces in cut for piece in pieces])) as found:
             for text, pieces in zip(texts, cut, strict=True):
                 yield recipe.restored(" ".join(islice(found, len(pieces))), text)
 
-    def _search(self, sentences: list[bytes]) -> Generator[str, None, None]:
+    def _search(self, sentences: list[bytes], first: int = 1) -> Generator[str, None, None]:
         if self._check:
             self._check(sentences)
         packed = isinstance(self._ini, PackedIni)
@@ -104,7 +120,7 @@ class Translator:
         for start in range(0, len(sentences), size):
             some = sentences[start : start + size]
             searcher = self._load(some) if packed else self._searcher
-            with closing(searcher.translate(some, self._workers, start)) as outputs:
+            with closing(searcher.translate(some, self._workers, first - 1 + start)) as outputs:
                 for line in (line for output in outputs for line in best_lines(output)):
                     yield line.decode("utf-8", "surrogateescape")
             del searcher  # Before the next one takes its room.

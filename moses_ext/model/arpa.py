@@ -68,6 +68,9 @@ def _skip_to_data(path: StrPath, pieces: Iterator[tuple[int, bytes]], flaw: _Fla
         if line == 1 and (own := _IRSTLM.match(text)):
             cause = f"this is IRSTLM's {own[1].decode()} format, not ARPA"
             raise InputError(path, cause, "Convert it: compile-lm --text=yes FILE FILE.arpa")
+        if line == 1 and text.startswith(b"mmap lm "):
+            cause = "a KenLM binary is mapped into memory, so it cannot be compressed or piped"
+            raise InputError(path, cause, "Uncompress it.")
         if text[:1] == b"\\" and text.strip() == b"\\data\\":
             if has_prose:
                 flaw("text before \\data\\ that does not start with #")

@@ -32,14 +32,20 @@ def check_packable(ini: MosesIni) -> None:
     """Refuse now what the embedded decoder lacks, and what the file has no place for."""
     ini.translation_tables()
     read_features(ini)
-    for feature in ini.features:
-        stored = feature.is_dictionary or feature.kind in {*NGRAM_MODELS, REORDERING}
-        for file in feature.files:
-            if not (stored and file == feature.path):
-                raise UsageError(
-                    f"a packed model has no place for {file}, which {feature.name} "
-                    f"({feature.kind}) reads. Leave that feature out, or ship the folder."
-                )
+    stored = {
+        f.name for f in ini.features if f.is_dictionary or f.kind in {*NGRAM_MODELS, REORDERING}
+    }
+    others = [
+        f"{file} ({f.name})"
+        for f in ini.features
+        for file in f.files
+        if not (f.name in stored and file == f.path)
+    ]
+    if others:
+        raise UsageError(
+            f"a packed model has no place for {', '.join(others)}. Leave those features or their "
+            "files out, or ship the folder."
+        )
     for table in _tables(ini):
         require_readable(table.path)
     require_arpa_files(ngram_files(ini))

@@ -17,6 +17,7 @@ from moses_ext.errors import UsageError
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.io.outputs import protect_inputs, staged_folder
 from moses_ext.memory import computed
+from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.paths import moses_can_read
 from moses_ext.model.protocol import Model, Weights, weights_beside
 from moses_ext.model.subsets import Written, all_tables, write_rows, write_subset
@@ -109,7 +110,10 @@ def save_ini(
     """
     model, flags = evidence.given_model, flags_of(evidence.decoder)
     assert model is not None
-    model = model.with_flags(flags, effort=tuned).with_weights(weights)
+    model = model.with_flags(flags, effort=tuned)
+    if isinstance(model, MosesIni):  # Its own copy, since tuning again replaces a weight file.
+        model = model.with_weights(model.sparse_weights())
+    model = model.with_weights(weights)
     final = {feature: staging.parent / table.path.name for feature, table in tables.items()}
     if with_lm:
         model = model.with_language_models(language_model_paths(model, staging.parent))

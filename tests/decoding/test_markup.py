@@ -80,3 +80,15 @@ def test_the_chart_takes_no_marked_translations():
     assert translate("<b>chat</b>", "-xi ignore", "rules.ini") == "the cat"
     with pytest.raises(UsageError, match="-xml-input inclusive for hierarchical"):
         translate("chat", "-xi inclusive", "rules.ini")
+
+
+def test_warnings_name_the_line_of_the_input(caplog):
+    translator = Translator(TOY / "phrases.ini", flags="-xml-input exclusive", pretokenised=True)
+    list(translator.translate_lines(["le chat", "<zone> le chat"], first=41))
+    assert "line 42:" in caplog.text
+
+
+def test_raw_text_with_tags_gets_a_warning(caplog):
+    languages = {"source_language": "fr", "target_language": "en"}
+    Translator(TOY / "phrases.ini", flags="-xi exclusive", **languages).translate("le <wall/> chat")
+    assert "raw text has no markup" in caplog.text

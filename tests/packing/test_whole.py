@@ -204,3 +204,11 @@ def test_other_commands_ask_for_it_unpacked(tmp_path):
     ):
         with pytest.raises(MosesExtError, match="run 'moses-ext unpack' first"):
             attempt()
+
+
+def test_placeholders_need_the_alignments(tmp_path):
+    flags, line = "-xml-input exclusive -placeholder-factor 1", 'le <ne entity="Rex">chien</ne>'
+    with pytest.raises(MosesExtError, match="with --alignments"):
+        Translator(pack(TOY / "phrases.ini", tmp_path / "bare"), flags=flags)
+    file = pack(TOY / "phrases.ini", tmp_path / "packed", "--alignments")
+    assert Translator(file, flags=flags).translate(line) == "the Rex"

@@ -177,3 +177,20 @@ def test_a_criterion_may_give_whole_numbers_and_alter_ours_but_not_give_nan(mode
 def test_masks_of_different_lengths_cannot_vote():
     with pytest.raises(ValueError, match="one length"):
         pruning.vote([np.ones(2, bool), np.ones(5, bool), np.ones(5, bool)])
+
+
+def test_a_pruned_model_has_its_own_sparse_weights(own_model, tmp_path):
+    (weights := own_model / "weights").write_text("TranslationModel0_x 2\n")
+    with (own_model / "moses.ini").open("a") as ini:
+        ini.write(f"[weight-file]\n{weights}\n")
+    moses_ext.prune(own_model / "moses.ini", tmp_path / "out", by="count")
+    weights.unlink()
+    pruned = moses_ext.load_model(tmp_path / "out/moses.ini")
+    assert pruned.sparse_weights() == {"TranslationModel0_x": (2,)}
+
+
+def test_a_dense_feature_may_have_an_underscore_in_its_name(own_model):
+    ini = own_model / "moses.ini"
+    ini.write_text(ini.read_text().replace("LM0", "LM_0"))
+    lists = moses_ext.open_decoder(ini).translate(moses_ext.load_model(ini), ["le chat"])
+    assert ("LM_0", 1) in lists.layout

@@ -78,7 +78,7 @@ class MosesDriver:
             with self._running(ini, switches) as output:
                 for _ in output:
                     advance(1)
-                found = _read_lists(lists, filled)
+                found = _read_lists(lists, filled, ini.dense_names)
         advance(len(sentences) - len(filled))
         return found.with_blanks(filled, len(sentences))
 
@@ -149,7 +149,7 @@ def _parse_shown_weights(lines: Iterable[str]) -> Weights:
     return {name: values for name, values in weights.items() if values}
 
 
-def _read_lists(path: Path, numbers: Sequence[int]) -> NBestList:
+def _read_lists(path: Path, numbers: Sequence[int], dense: Sequence[str]) -> NBestList:
     """Read the lists for the sentences with these ``numbers``, refusing incomplete ones."""
     if not numbers:
         return NBestList.join([], [])
@@ -160,7 +160,7 @@ def _read_lists(path: Path, numbers: Sequence[int]) -> NBestList:
         if file.read() != b"\n":
             raise DecoderError("wrote an n-best list that is cut short")
     try:
-        lists = read_nbest(path)
+        lists = read_nbest(path, dense)
     except InputError as fault:
         raise DecoderError(f"wrote a bad n-best list: line {fault.line}: {fault.cause}") from None
     seen = set(lists.sentences.tolist())

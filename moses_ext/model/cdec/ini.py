@@ -25,8 +25,9 @@ log = logging.getLogger(__name__)
 
 LN_10 = math.log(10)
 POP_LIMIT = "cubepruning_pop_limit"
-#: cdec makes no such distinction, so the weights after these count as sparse.
+#: cdec makes no such distinction. Among more weights, those named as by its templates are sparse.
 _MOST_DENSE = 100
+_SPARSE = re.compile(r":|^Shape_")
 #: Tried beside the ini when neither it nor the user names the weights.
 _USUAL_WEIGHTS = ("weights", "weights.final", "weights.txt")
 _LANGUAGE_MODEL = re.compile(r"KLanguageModel((?:\s+-x|\s+-[nm]\s+\S+)*)\s+(.+?)((?:\s+-.*)?)")
@@ -110,7 +111,8 @@ class CdecIni:
         return OtherWeights(word, 0.0, {name: self.weight(name) / LN_10 for name in surface})
 
     def tuneable_sparse_weights(self) -> Weights:
-        return dict(list(self.weights.items())[_MOST_DENSE:])
+        many = len(self.weights) > _MOST_DENSE
+        return {name: own for name, own in self.weights.items() if many and _SPARSE.search(name)}
 
     def files(self) -> list[Path]:
         paths = [self.weights_path, *self.grammars.values(), *(m.path for m in self.models)]

@@ -185,6 +185,12 @@ class MosesIni:
         word, rule = (sum(weights(kind).values()) for kind in ("WordPenalty", "PhrasePenalty"))
         return OtherWeights(-word, rule, weights(*LANGUAGE_MODELS))
 
+    @property
+    def dense_names(self) -> list[str]:
+        """For reading n-best lists, if a ``_`` in some feature's name would make it look sparse."""
+        names = [feature.name for feature in self.features]
+        return names if "_" in "".join(names) else []
+
     def sparse_weights(self) -> Weights:
         """``[weight]`` overrules ``[weight-file]``."""
         path = self.setting("weight-file")

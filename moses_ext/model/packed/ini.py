@@ -101,6 +101,11 @@ class PackedIni(MosesIni):
                 },
             )
 
+    @property
+    def has_links(self) -> bool:
+        """Of words. A rule has those of its gaps in any case."""
+        return any(segment.has_links for own in self.segments.values() for segment in own)
+
     def with_switches(self, switches: Mapping[str, Sequence[str]]) -> MosesIni:
         changed = super().with_switches(switches)
         stored = [

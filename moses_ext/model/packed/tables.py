@@ -69,6 +69,7 @@ class Segment:
         self._anchors = np.cumsum(arrays["anchor_steps"])
         bounds = np.append(0, np.cumsum(arrays["block_sizes"], dtype=np.int64))
         spellings = arrays["spellings"].tobytes()
+        self.has_links = b"\n0-0\n" in spellings
         self._kernel = tables.CodedLines(
             arrays["data"], bounds, fields, arcs_of(arrays), arrays["fanouts"], spellings
         )
