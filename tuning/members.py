@@ -61,7 +61,7 @@ class Members:
     ) -> tuple[Floats, Ensemble]:
         """Members that see one of ``halves``, lack one of ``columns``, or use another optimiser.
 
-        All start from the current weights. Other starts are dealt out among the halves.
+        All start from the current weights. Other starts are dealt out among the halves, if any.
         """
         current, *others = self._starts + (self._restarts(self._space) if restart else [])
         own = self._prepare(self._algorithm, principal=True)
@@ -78,7 +78,11 @@ class Members:
         if not columns:
             return self._average(optima, {}, _TOLERANCE)
         spaces = [*map(self._space.without, columns), self._space]
-        *found, whole = self._run(Run(own, space, [current], self._all) for space in spaces)
+        others = [] if halves else others
+        *found, whole = self._run(
+            Run(own, space, [current, *others[number :: len(spaces)]], self._all)
+            for number, space in enumerate(spaces)
+        )
         lacking, costs = self._lacking(columns, found, whole)
         return self._average(optima | lacking, costs, _TOLERANCE)
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 
+from moses_ext.errors import BadValueError
 from moses_ext.metrics.mix import BLEU, Mix
 from moses_ext.metrics.reference_length import ReferenceLength
 
@@ -89,6 +90,13 @@ class Settings:
     join_subwords: bool = False
     reference_length: ReferenceLength = ReferenceLength.CLOSEST
     lowercase: bool = False
+
+    def __post_init__(self) -> None:
+        for name, kind in (("optimiser", Algorithm), ("metric", Mix)):
+            if not isinstance(getattr(self, name), kind):
+                raise BadValueError(f"{name} must be one of {kind.__module__}.{kind.__name__}.")
+        if not set(self.ensemble or ()) <= set(VARIETIES):
+            raise BadValueError(f"ensemble must be a tuple of some of {', '.join(VARIETIES)}.")
 
     @property
     def learns_sparse(self) -> bool:
