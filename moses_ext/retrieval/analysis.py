@@ -155,7 +155,10 @@ class _RawText:
         return " ".join(filter(None, map(self.word, self.tokens(chunk))))
 
     def _split_chunk(self, chunk: str) -> str:
-        return " ".join(filter(self.word, self.tokens(chunk)))
+        # Only a token without a letter can come to nothing, so words are spared the lemmatiser.
+        return " ".join(
+            token for token in self.tokens(chunk) if token.isalpha() or self.word(token)
+        )
 
     def _analyse_token(self, token: str) -> str:
         word = unicodedata.normalize("NFKC", token).replace("’", "'").replace("\u00ad", "")

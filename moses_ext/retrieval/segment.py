@@ -7,6 +7,7 @@ example leaves a blank record, so that the ids after it stay.
 from __future__ import annotations
 
 import mmap
+import struct
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ MAX_EXAMPLES = kernel.MAX_EXAMPLES
 SUFFIX = ".segment"
 
 _ROW = np.dtype([("end", "<u4"), ("checksum", "<u4")])
+_TWO_ROWS = struct.Struct("<4I")
 #: No UTF-8 text has this byte.
 _SEPARATOR = b"\xff"
 REMOVED = 2 * _SEPARATOR
@@ -96,7 +98,7 @@ class Segment:
         self.kernel = kernel.Segment(
             np.frombuffer(self._bytes, np.uint8), entry.postings_bytes, marks
         )
-        self._table = head[entry.postings_bytes :].view(_ROW)
+        self._table = head[entry.postings_bytes :].data
 
     @property
     def record_bytes(self) -> int:
@@ -106,8 +108,10 @@ class Segment:
         return list(map(self.record, range(self.entry.examples)))
 
     def record(self, number: int) -> bytes:
-        start = self._table.item(number - 1)[0] if number else 0
-        end, checksum = self._table.item(number)
+        if number:
+            start, _, end, checksum = _TWO_ROWS.unpack_from(self._table, 8 * (number - 1))
+        else:
+            start, (end, checksum) = 0, struct.unpack_from("<2I", self._table)
         record = self._bytes[self._records_at + start : self._records_at + end]
         if zlib.crc32(record) != checksum:
             example = self.entry.first_id + number
