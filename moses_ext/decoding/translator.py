@@ -100,6 +100,8 @@ class Translator:
         numbered = enumerate(lines, first)
         if not (recipe := self._recipe):
             sentences = [normalise_sentence(line, name, n) for n, line in numbered]
+            if self._check:
+                self._check(sentences)
             yield from self._search(sentences, first)
             return
         if first == 1:
@@ -113,8 +115,6 @@ class Translator:
                 yield recipe.restored(" ".join(islice(found, len(pieces))), text)
 
     def _search(self, sentences: list[bytes], first: int = 1) -> Generator[str, None, None]:
-        if self._check:
-            self._check(sentences)
         packed = isinstance(self._ini, PackedIni)
         size = _PACKED_SENTENCES if packed else len(sentences) + 1
         for start in range(0, len(sentences), size):

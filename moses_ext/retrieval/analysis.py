@@ -223,6 +223,12 @@ class Analyser:
             for place, ((a, b), (next_a, next_b)) in enumerate(pairwise(pairs), first):
                 if text[a.end : next_a.start] != other[b.end : next_b.start]:
                     differing |= {place, place + 1}
+        if own and theirs:  # What is invisible at either end marks the word beside it.
+            before = text[: own[0].start], other[: theirs[0].start]
+            after = text[own[-1].end :], other[theirs[-1].end :]
+            for place, edges in (0, before), (len(own) - 1, after):
+                if len({end.strip(" \t\r\n") for end in edges}) > 1:
+                    differing.add(place)
         starts = [own[n].start for n in sorted(differing) if n - 1 not in differing]
         ends = [own[n].end for n in sorted(differing) if n + 1 not in differing]
         return list(zip(starts, ends, strict=True))

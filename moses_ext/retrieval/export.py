@@ -17,7 +17,7 @@ Example = tuple[int, str, str]
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 #: Spreadsheets may be set to split at commas and semicolons too, which would lay a formula bare.
-_NEEDS_QUOTES = re.compile('["\t\r\n]|[,;] *[=+@-]')
+_NEEDS_QUOTES = re.compile('["\t\r\n\ufeff]|[,;] *[=+@-]')
 
 
 def _segment(text: str) -> str:

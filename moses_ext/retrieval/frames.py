@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from moses_ext.model.text import TextFormat
 from moses_ext.retrieval.alignment import WordPair, Words
+from moses_ext.text.recipe import Side
 
 #: The source of a word that is kept. No table has it.
 _KEPT = "keptword"
@@ -71,6 +72,15 @@ def marked_up(frame: Iterable[Piece], text: TextFormat) -> tuple[bytes, dict[str
         phrase = f'{left}x translation="{word}"{right}{_KEPT}{left}/x{right}'
         parts.append(wall + phrase + wall if kept else word)
     return " ".join(parts).encode(), stand_ins
+
+
+def in_usual_case(capitals: str, side: Side, text: str) -> str:
+    """A sentence that is all capitals, with each word as the model or else ``text`` writes it."""
+    names = {word.lower(): word for word in re.findall(r"\w\w+", text[1:])}
+    names |= {"i": "I"} if side.language == "en" else {}
+    parts = re.split(r"(\w+)", capitals.lower())
+    usual = "".join(side.truecaser.usual(part) or names.get(part) or part for part in parts)
+    return re.sub(r"\w", lambda first: first[0].upper(), usual, count=1)
 
 
 def as_written(output: str, frame: Iterable[Piece], target: str) -> str:

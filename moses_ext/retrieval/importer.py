@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections import defaultdict
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence, Set
 from functools import lru_cache, partial
 from itertools import chain, islice
@@ -38,6 +39,7 @@ Pairs = Generator[Pair, None, None]
 _SAMPLE_UNITS = 1000
 #: How many of a file's skipped units are named.
 _NAMED_UNITS = 20
+_BLANK, _FOREIGN = "for want of a source or a translation", "for having other languages"
 
 
 def trimmed(text: object) -> str:
@@ -67,10 +69,12 @@ class Importer:
         #: Every language code that sources have come with so far, and every one of the targets.
         self.codes = list(map(list, codes))
         self.skipped = 0
+        #: How many of the skipped units have two languages, but not the chosen ones.
+        self.foreign = 0
         #: The file and line of the latest pair.
         self.place: tuple[StrPath, int | None] | None = None
         self._seen: set[str | None] = set()
-        self._skipped_places: list[tuple[str, int]] = []
+        self._skipped_places: dict[str, set[tuple[str, int]]] = defaultdict(set)
 
     def pairs(self, pairs: Iterable[Pair]) -> Pairs:
         self._note_codes("the list of pairs", self._asked)
@@ -139,7 +143,10 @@ class Importer:
         return first is not None
 
     def _multilingual(self, units: Iterable[Unit]) -> Iterator[Unit]:
+        wanted = {primary_language(tag) for tag in self._asked.filled_from(self.languages) if tag}
         for unit in units:
+            if meant := [version for version in unit.doubtful if version.language in wanted]:
+                unit = unit._replace(versions=(*unit.versions, *meant))
             self._seen.update(unit_languages(unit, self._asked))
             if len(unit.versions) > 1:
                 yield unit
@@ -159,21 +166,20 @@ class Importer:
                 self.place = path, unit.line
                 yield source, target
             else:
-                self._skip(unit.line, unit.part)
+                self._skip(unit.line, unit.part, _BLANK if found else _FOREIGN)
 
-    def _skip(self, line: int | None, part: str = "") -> None:
+    def _skip(self, line: int | None, part: str = "", cause: str = _BLANK) -> None:
         self.skipped += 1
+        self.foreign += cause == _FOREIGN
         if line:
-            self._skipped_places.append((part, line))
+            self._skipped_places[cause].add((part, line))
 
     def _name_skipped(self, path: StrPath) -> None:
-        lines = sorted(set(self._skipped_places))
-        names = [f"{part} line {line}".lstrip() for part, line in lines[:_NAMED_UNITS]]
-        if len(lines) > _NAMED_UNITS:
-            names.append(f"and {len(lines) - _NAMED_UNITS:,} more")
-        if names:
-            message = "%s: skipped for want of a source or a translation: %s"
-            logger.warning(message, shown_name(path), ", ".join(names))
+        for cause, lines in self._skipped_places.items():
+            names = [f"{part} line {line}".lstrip() for part, line in sorted(lines)[:_NAMED_UNITS]]
+            if len(lines) > _NAMED_UNITS:
+                names.append(f"and {len(lines) - _NAMED_UNITS:,} more")
+            logger.warning("%s: skipped %s: %s", shown_name(path), cause, ", ".join(names))
 
     def _note_codes(self, path: StrPath, own: Languages) -> None:
         """Warn of a language, script or region that is new, unless the user asked for both."""
@@ -192,10 +198,18 @@ class Importer:
                 known.append(code)
 
     def _mention_others(self, path: StrPath, sample: Sequence[Unit], chosen: Languages) -> None:
-        tags = {tag for unit in sample for tag in unit_languages(unit, self._asked) if tag}
-        if len(tags) > 2 and not self._asked.target:
+        """Say which languages are taken, if others are not."""
+        kinds = {unit_languages(unit, self._asked) for unit in sample}
+        taken = [
+            [tags[place] or "unnamed text" for place in found]
+            for tags in kinds
+            if (found := places(tags, chosen, self._asked))
+        ]
+        seen = {tag for tags in kinds for tag in tags if tag}
+        if taken and seen.difference(*taken) and not self._asked.target:
+            sides = (" and ".join(sorted(set(side))) for side in zip(*taken, strict=True))
             message = "%s has %s; taking %s to %s. --target-language chooses another"
-            logger.warning(message, path, ", ".join(sorted(tags)), *chosen)
+            logger.warning(message, path, ", ".join(sorted(seen)), *sides)
 
     def _nothing_in(self, path: StrPath, other_files: int = 0) -> InputError:
         cause = "no sentence with its translation was found"

@@ -5,8 +5,9 @@ from __future__ import annotations
 import hashlib
 import logging
 import operator
+import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
@@ -40,10 +41,12 @@ _DEFAULT_SEARCH = SearchSettings()
 class Added:
     #: The ids of the new examples.
     ids: range
-    #: How many units had no source or no translation.
+    #: How many units had no source or no translation in the chosen languages.
     skipped: int
     #: How many pairs ``skip_duplicates`` left out.
     duplicates: int = field(default=0, repr=False)
+    #: How many of the skipped units were in other languages.
+    foreign: int = field(default=0, repr=False, compare=False)
 
 
 class ExampleIndex:
@@ -120,19 +123,32 @@ class ExampleIndex:
 
         self._change([id], corrected)
 
-    def export(self, path: StrPath, format: str | None = None) -> int:
-        """Write every example as "tmx" or "tsv", by default as the suffix says. Return how many."""
+    def export(
+        self,
+        path: StrPath,
+        format: str | None = None,
+        *,
+        source_language: str | None = None,
+        target_language: str | None = None,
+    ) -> int:
+        """Write every example as "tmx" or "tsv", by default as the suffix says. Return how many.
+
+        The path ``-`` is standard output. The languages label the text in place of the index's.
+        """
         if (format := format or suffix(path)) not in WRITERS:
             raise UsageError(
                 "an export is TMX or TSV. End its name in .tmx or .tsv, or name the format."
             )
-        if Path(path).resolve().parent == self._folder.resolve():
+        if path != "-" and Path(path).resolve().parent == self._folder.resolve():
             raise UsageError(f"{path} is inside the index. Choose another place.")
-        snapshot, languages = self._current(), self.languages
-        with atomic_file(path) as file, progress.stage("Exporting", len(snapshot)) as advance:
+        asked = Languages(_tag(source_language), _tag(target_language))
+        snapshot, languages = self._current(), asked.filled_from(self.languages)
+        output = nullcontext(sys.stdout.buffer) if path == "-" else atomic_file(path)
+        with output as file, progress.stage("Exporting", len(snapshot)) as advance:
             file.writelines(
                 map(str.encode, WRITERS[format](_examples(snapshot, advance), languages))
             )
+            file.flush()
         return len(snapshot)
 
     def search(self, query: str, settings: SearchSettings = _DEFAULT_SEARCH) -> list[Match]:
@@ -209,7 +225,7 @@ class ExampleIndex:
                 self._folder, replace(manifest, segments=segments, codes=(sources, targets))
             )
         ids = range(before.next_id, sum(each.examples for each in segments))
-        return Added(ids, importer.skipped, novelty.duplicates if novelty else 0)
+        return Added(ids, importer.skipped, novelty.duplicates if novelty else 0, importer.foreign)
 
     def _first_manifest(self, languages: Languages) -> Manifest:
         analysis = Analysis(languages.source, self._pretokenised)
@@ -241,6 +257,11 @@ class ExampleIndex:
             if before.manifest:
                 segments = store.rewrite_segments(self._folder, before, changes)
                 store.commit(self._folder, replace(before.manifest, segments=segments))
+
+
+def manifest_of(index: ExampleIndex) -> Manifest | None:
+    """For this package's own use. ``None`` before the first add."""
+    return index._current().manifest
 
 
 class _Novelty:

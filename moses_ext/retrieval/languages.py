@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import locale
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from moses_ext.io.inputs import StrPath
@@ -49,8 +51,8 @@ def _variety(tag: str) -> tuple[str | None, str | None, set[str]]:
     script = next(filter(is_script, rest), None)
     region = next((subtag for subtag in rest if len(subtag) < 4), None)
     usual = _SCRIPTS.get(f"{language}-{region}") or _SCRIPTS.get(language)
-    # Catalogues for Portugal say only "pt".
-    home = "pt" if language == "pt" else None
+    # Catalogues for France say only "fr", and those for Canada "fr_CA".
+    home = None if rest else locale.normalize(language).split(".")[0].split("_")[-1].lower()
     return script or usual, region or home, set(rest) - {script, region}
 
 
@@ -95,7 +97,7 @@ def _without(tags: Tags, place: int | None) -> Tags:
 def unit_languages(unit: Unit, asked: Languages) -> tuple[str | None, ...]:
     """The language of each version. Those of gettext's msgids are English unless the user says."""
     tags = tuple([version.language for version in unit.versions])
-    if tags and tags[0] is None and tags[1] is not None:
+    if unit.has_msgid and tags[0] is None and tags[1] is not None:
         names_msgids = asked.source and not related(asked.source, tags[1])
         return asked.source if names_msgids else "en", tags[1]
     return tags
@@ -103,12 +105,20 @@ def unit_languages(unit: Unit, asked: Languages) -> tuple[str | None, ...]:
 
 def places(tags: Tags, chosen: Languages, asked: Languages) -> tuple[int, int] | None:
     """Where the source and the target are among a unit's languages, if it has both."""
-    if None in tags:
+    if not any(tags):
         return 0, 1
     # For a language that the user asked for, another region will not do: zh-CN is not zh-TW.
+    find_target = partial(_find, wanted=chosen.target, strict=bool(asked.target))
     source = _find(tags, chosen.source, strict=bool(asked.source))
-    target = _find(_without(tags, source), chosen.target, strict=bool(asked.target))
-    return None if source is None or target is None else (source, target)
+    target = find_target(_without(tags, source))
+    if source is not None and target is not None:
+        return source, target
+    # A version with no language takes the side that a named one leaves.
+    if tags[0] is None and (target := find_target(tags)) is not None:
+        return 0, target
+    if None in tags and source is not None:
+        return source, tags.index(None)
+    return (tags.index(None), target) if None in tags and target is not None else None
 
 
 def _own_source(sample: Sequence[Unit], seen: Tags, target: str | None) -> str | None:
@@ -124,10 +134,16 @@ def _own_source(sample: Sequence[Unit], seen: Tags, target: str | None) -> str |
 
 def choose_languages(sample: Sequence[Unit], asked: Languages, usual: Languages) -> Languages:
     """The user's choice comes first, then the index's ``usual`` languages, then the file's own."""
-    seen = list(dict.fromkeys(tag for unit in sample for tag in unit_languages(unit, asked)))
-    source = asked.source or usual.source or _own_source(sample, seen, asked.target)
-    if asked.target or not sample or None in seen:
-        return Languages(source, asked.target or usual.target)
+    wanted = asked.filled_from(usual)
+    if not (named := [unit for unit in sample if all(unit_languages(unit, asked))]):
+        # A lone language keeps its side, unless it is wanted on the other.
+        own = max((unit_languages(unit, asked)[:2] for unit in sample), key=any, default=())
+        free = (tag if _find(wanted, tag, strict=True) is None else None for tag in own)
+        return wanted.filled_from(Languages(*free))
+    seen = list(dict.fromkeys(tag for unit in named for tag in unit_languages(unit, asked)))
+    source = wanted.source or _own_source(named, seen, asked.target)
+    if asked.target:
+        return Languages(source, asked.target)
     others = list(filter(None, _without(seen, _find(seen, source))))
     if _find(others, usual.target) is not None:
         return Languages(source, usual.target)

@@ -6,6 +6,7 @@ import html
 import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from moses_ext.decoding.settings import read_settings
@@ -15,9 +16,10 @@ from moses_ext.model.moses.ini import MosesIni
 from moses_ext.parallel import Workers
 from moses_ext.retrieval.alignment import WordPair, Words, align
 from moses_ext.retrieval.analysis import SentenceError
-from moses_ext.retrieval.frames import as_written, cut_frame, kept_share, marked_up
-from moses_ext.retrieval.index import ExampleIndex
-from moses_ext.retrieval.languages import related
+from moses_ext.retrieval.frames import as_written, cut_frame, in_usual_case, kept_share, marked_up
+from moses_ext.retrieval.index import ExampleIndex, manifest_of
+from moses_ext.retrieval.manifest import Manifest
+from moses_ext.retrieval.memories.language_names import SHORT_CODES
 from moses_ext.retrieval.memories.units import primary_language
 from moses_ext.retrieval.search import Match, SearchSettings
 from moses_ext.text.recipe import Recipe
@@ -53,15 +55,38 @@ def with_markup(ini: MosesIni) -> MosesIni:
     return ini if own else ini.with_sections(_MARKUP)
 
 
-def _require_same_direction(index: ExampleIndex, recipe: Recipe) -> None:
-    sides = ("from", "into"), (recipe.source.language, recipe.target.language), index.languages
-    for way, own, stored in zip(*sides, strict=True):
-        # "fr" and "fra" may well be one language.
-        if stored and len(primary_language(stored)) == len(own) and not related(own, stored):
-            raise UsageError(
-                f"the model translates {way} {own}, and the examples {way} {stored}. "
-                "Give an index in the model's direction."
+def _short_code(tag: str) -> str:
+    return SHORT_CODES.get(language := primary_language(tag), language)
+
+
+def _check_direction(manifest: Manifest, recipe: Recipe) -> None:
+    sides = ("from", "into"), (recipe.source.language, recipe.target.language), manifest.codes
+    for way, own, codes in zip(*sides, strict=True):
+        stored = set(map(_short_code, codes))
+        if others := sorted(stored - {code := _short_code(own)}):
+            model, theirs = f"the model translates {way} {own}", f"{way} {', '.join(others)}"
+            # A code of another length may name the same language, and strays may have been removed.
+            if code not in stored and len(code) in map(len, others):
+                raise UsageError(
+                    f"{model}, and the examples {theirs}. Give an index in the model's direction."
+                )
+            log.warning(
+                f"{model}, but the index was given examples {theirs}. Remove any that are in "
+                "another language, or they will be used."
             )
+
+
+def _check_analysis(manifest: Manifest, *, raw: bool) -> None:
+    if raw and manifest.analysis.pretokenised:
+        log.warning(
+            "the index is pretokenised, but the input is raw text, so matches will be missed or "
+            "come out tokenised. Give an index of raw text, or tokenised input and --pretokenised."
+        )
+    elif not raw and not manifest.analysis.pretokenised:
+        log.warning(
+            "the index is for raw text, but the input is taken as tokenised, so matches may be "
+            "missed or come out raw. Add examples that are tokenised like it, with --pretokenised."
+        )
 
 
 class Memory:
@@ -76,8 +101,10 @@ class Memory:
         workers: Workers,
     ) -> None:
         self._index, self._text, self._recipe, self._workers = index, ini.text, recipe, workers
-        if recipe:
-            _require_same_direction(index, recipe)
+        if manifest := manifest_of(index):
+            if recipe:
+                _check_direction(manifest, recipe)
+            _check_analysis(manifest, raw=bool(recipe))
         least = DEFAULT_MIN_FUZZY if min_fuzzy is None else min_fuzzy
         if least < 1 and not read_settings(ini).marks_phrases:
             log.warning("only exact matches are used: close ones need phrases and XML input.")
@@ -99,6 +126,16 @@ class Memory:
     def _pair(self, match: Match) -> WordPair:
         return self._words(match.source), self._words(match.target, target=True)
 
+    def _cased_for(self, text: str, match: Match) -> Match:
+        """An example's capitals throughout are no part of its translation."""
+        recipe = self._recipe
+        if not recipe or text.isupper() or not (match.source.isupper() and match.target.isupper()):
+            return match
+        source = in_usual_case(match.source, recipe.source, text)
+        return replace(
+            match, source=source, target=in_usual_case(match.target, recipe.target, text)
+        )
+
     def translations(self, lines: Sequence[bytes], decode: Decode) -> dict[int, str]:
         """The translations of the lines that have a match, by their places."""
         texts = [line.decode("utf-8", "surrogateescape") for line in lines]
@@ -109,6 +146,7 @@ class Memory:
                 done[place] = _one_line(match.target)
             # A line with markup or factors of its own is left to the decoder.
             elif self._recipe or self._text.input(lines[place]) == lines[place]:
+                match = self._cased_for(texts[place], match)
                 words, example = self._words(texts[place]), self._pair(match)
                 fits = all(0 < len(side) <= _MOST_WORDS for side in (words, *example))
                 # An index forgives other inflections, but their translations cannot be kept.

@@ -58,6 +58,8 @@ def test_another_library_version_gets_a_warning(tmp_path, monkeypatch, caplog):
         ("The files were deleted.", "The file is deleted.", ["files were"]),
         ("Don’t SAVE it!", "Don't save it", ["n’t SAVE", "!"]),
         ("Name : none", "Name: none", ["Name :"]),
+        ("\u00a0Save it now", " Save it now\u200b", ["Save", "now"]),
+        ("Save it ", " Save it", []),
     ],
 )
 def test_inflection_case_punctuation_and_spacing_are_marked(tmp_path, text, other, marked):

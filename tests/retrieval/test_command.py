@@ -129,7 +129,9 @@ def test_upkeep(index, tmp_path):
     examples("remove", 1)
     examples("replace", 0, "--target", "=uno")
     examples("replace", 2, stdin="thé\ttea\n".encode())
-    exported = examples("export", "--out", "-", "--format", "tsv").stdout
+    languages = "--source-language", "en", "--target-language", "fr"
+    exported = examples("export", "--out", "-", "--format", "tsv", *languages).stdout
+    assert exported.decode("utf-8-sig").startswith("en\tfr\t")
     assert exported.decode("utf-8-sig").split("\n")[1:] == ["a b c\t'=uno\t0", "thé\ttea\t2", ""]
     added = examples("add", "-", "--skip-duplicates", stdin=exported)
     assert (

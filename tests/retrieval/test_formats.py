@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import random
+import re
 import zipfile
 from itertools import product
 
@@ -57,6 +58,9 @@ def test_what_the_csv_module_writes(read, separator):
         ('"a, b"\t"c, d"\ne, f\tg\n', [('"a, b"', '"c, d"'), ("e, f", "g")]),
         ('"a"\t"b"\nc\td\n', [('"a"', '"b"'), ("c", "d")]),
         ('"a\tb\nc"\td\n', [('"a', "b"), ('c"', "d")]),
+        ('a\t"b\nc"\td\n', [("a", '"b'), ('c"', "d")]),
+        ('en\tfr\na\t"b\nc"\td\n', [("a", '"b'), ('c"', "d")]),
+        ("est\tis\nthe\tla\n", [("est", "is"), ("the", "la")]),
         ('en\tfr\n"a\n\nb"\tc\n', [("a\n\nb", "c")]),
         ("a\t'=b\n", [("a", "'=b")]),
         ("en, fr, de\tx\n", [("en, fr, de", "x")]),
@@ -114,6 +118,100 @@ def test_a_workbook(read, caplog):
     assert read(workbook(plain=PAIRS)) == PAIRS
 
 
+@pytest.mark.parametrize(
+    ("header", "asked", "columns", "languages"),
+    [
+        ("ID,Source,Target,MT", "- -", "12", "- -"),
+        ("ID,English,fr-FR", "- -", "12", "en fr-fr"),
+        ("ID,Source,FR", "- -", "12", "- fr"),
+        ("ID,No,English,French", "- -", "23", "en fr"),
+        ("en,fr,ID", "- -", "01", "en fr"),
+        ("No,en,fr", "- en", "21", "fr en"),
+        ("No,en,id", "- -", "12", "en id"),
+        ("Source ID,English,French", "- -", "12", "en fr"),
+        ("Source,Target (MT),Target", "- -", "02", "- -"),
+        ("Source,Target,Target (de)", "- de", "02", "- de"),
+        ("en,no,Source", "en no", "01", "en no"),
+        ("id,en", "- -", "01", "id en"),
+        ("en,fr,no", "- no", "02", "en no"),
+        ("ID,en,fr,id", "- id", "13", "en id"),
+        ("French,Source", "- -", "10", "- fr"),
+        ("English,Translation", "- -", "01", "en -"),
+        ("Source,English,French", "- -", "12", "en fr"),
+        ("Source segment,Target segment", "- -", "01", "- -"),
+        ("key,en,fil", "- -", "12", "en fil"),
+        ("eng,fra", "- -", "01", "en fr"),
+        ("en,fr,de", "- -", "01", "en fr"),
+        ("Source (en),Target (fr),Target (de)", "- de", "02", "en de"),
+        ("Source,Target (fr),Target (de)", "- de", "02", "- de"),
+        ("English,French (France),French (Canada)", "- fr-ca", "02", "en fr-ca"),
+        ("English (United States),Chinese (Taiwan)", "en-us zh-tw", "01", "en-us zh-tw"),
+        ("English,Spanish (Latin America)", "- es-419", "01", "en es-419"),
+        ("Source,Target (de)", "- -", "01", "- de"),
+        ("Source,Target (de)", "de -", "10", "de -"),
+        ("Source,Target (en)", "en-us en-gb", "01", "en-us en-gb"),
+        ("Source (en),Target", "- en", "10", "- en"),
+    ],
+)
+def test_which_columns_a_header_gives(tmp_path, header, asked, columns, languages):
+    def parsed(tags):
+        return Languages(*(tag.strip("-") or None for tag in tags.split()))
+
+    row = ",".join("0123"[: header.count(",") + 1])
+    importer = Importer(parsed(asked), Languages())
+    assert [*importer.memories([Memory(tmp_path).file(f"{header}\n{row}\n")])] == [tuple(columns)]
+    assert importer.languages == parsed(languages)
+
+
+@pytest.mark.parametrize(
+    ("content", "taken"),
+    [
+        ("en,fr,de\na,b,c\n", "en to fr"),
+        ("ID,en,fr\na,b,c\n", None),
+        (tmx("en zh-CN", "en zh-TW"), None),
+        (tmx("en zh-CN de", "en zh-TW", source="en"), "en to zh-cn and zh-tw"),
+    ],
+    ids=range(4),
+)
+def test_a_choice_among_languages_is_told_truly(read, caplog, content, taken):
+    read(content)
+    assert re.findall(r"taking (.*)\. --target", caplog.text) == ([taken] if taken else [])
+
+
+def xliff(unit="", target=""):
+    text = "<trans-unit {}><source>a</source><target {}>b</target></trans-unit>".format
+    return f'<xliff><file source-language="en">{text(unit, target)}{text("", "")}</file></xliff>'
+
+
+def test_a_file_that_names_one_language_is_swapped_or_refused(read):
+    assert read(xliff(), source="fr", target="en") == [("b", "a")] * 2
+    for languages in {"source": "fr"}, {"source": "fr", "target": "de"}:
+        with pytest.raises(InputError, match="languages seen are en"):
+            read(xliff(), **languages)
+
+
+@pytest.mark.parametrize(
+    ("unit", "target", "kept"),
+    [
+        ("", 'state="new" state-qualifier="fuzzy-match"', False),
+        ("", 'state="needs-review-translation" state-qualifier="leveraged-mt"', False),
+        ("", 'state-qualifier="mt-suggestion"', False),
+        ("", 'state="translated" state-qualifier="rejected-grammar"', False),
+        ("", 'state="translated" state-qualifier="mt-suggestion"', True),
+        ("", 'state="new" state-qualifier="exact-match"', True),
+        ('approved="yes"', 'state-qualifier="fuzzy-match"', True),
+    ],
+)
+def test_pretranslations_wait_for_approval(read, unit, target, kept):
+    assert len(read(xliff(unit, target))) == 1 + kept
+
+
+def test_sheets_with_different_headers_and_formulas_without_values(read, caplog):
+    named = [["en", "fr"], ["a", "b"], ["=A2", "=B2"], ["", ""], ["#N/A", "#N/A"]]
+    assert read(workbook(x=named, y=[["Source", "Target"], ["c", "d"]])) == [("a", "b"), ("c", "d")]
+    assert "a translation: sheet 'x' line 3, sheet 'x' line 5\n" in caplog.text
+
+
 def test_a_blank_msgid_with_a_context_is_no_header(read):
     expected = [
         ("copied %<PRIu64> bytes", "%<PRIu64> in %Id"),
@@ -152,12 +250,13 @@ def test_text_without_a_seg(read):
 @pytest.mark.parametrize(
     ("content", "lines"),
     [
-        (tmx("en de", "en", "en de", "en fr", source="en"), "line 3, line 5"),
+        (tmx("en de", "en", "en de", "en fr", source="en"), "a translation: line 3"),
+        (tmx("en de", "en", "en de", "en fr", source="en"), "other languages: line 5"),
         (sample("version1.xlf"), "line 10, line 11, line 13"),
         ('\nmsgid "a"\nmsgstr ""\n' + 'msgid "b"\nmsgstr "c"', "line 2"),
         ('en,fr\n"a\nb",c\n' + "d,\n" * 25, "line 23, and 5 more"),
     ],
-    ids=["tmx", "xliff", "po", "csv"],
+    ids=["tmx", "foreign", "xliff", "po", "csv"],
 )
 def test_skipped_units_are_named_by_line(read, caplog, content, lines):
     read(content)
@@ -175,6 +274,10 @@ def test_skipped_units_are_named_by_line(read, caplog, content, lines):
         ("pt", "pt_BR", None, True),
         ("ca", "ca@valencia", None, True),
         ("fr_FR", "fr-CA", None, True),
+        ("fr", "fr_CA", None, True),
+        ("es_419", "es", None, True),
+        ("fr", "fr_CA", "fr", False),
+        ("ja", "ja_JP", None, False),
         ("zh_CN", "zh_TW", "zh-Hant", True),
         ("zh_CN", "zh_TW", "zh", False),
         ("zh-Hant", "zh_TW", None, False),

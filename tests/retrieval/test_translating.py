@@ -89,6 +89,40 @@ def test_raw_text(tmp_path):
         Translator(MODEL, examples=index, **RAW | {"source_language": "de"})
 
 
+def test_the_direction_is_checked_in_any_code_and_in_a_mixed_index(tmp_path, caplog):
+    index = index_of(tmp_path, ("a", "b"), source_language="fra", target_language="deu")
+    with pytest.raises(MosesExtError, match="translates into en, and the examples into de"):
+        Translator(MODEL, examples=index, **RAW)
+    index_of(tmp_path, ("a", "c"), target_language="eng")
+    Translator(MODEL, examples=index, **RAW)
+    assert "into en, but the index was given examples into de." in caplog.text
+
+
+@pytest.mark.parametrize("raw_index", [False, True])
+@pytest.mark.parametrize("raw_model", [False, True])
+def test_an_index_of_another_kind_of_text_gets_a_warning(tmp_path, caplog, raw_index, raw_model):
+    index = index_of(tmp_path, ("a", "b"), pretokenised=not raw_index)
+    Translator(MODEL, examples=index, **(RAW if raw_model else {}))
+    assert ("the index is" in caplog.text) == (raw_index != raw_model)
+
+
+def test_only_the_input_is_checked_for_raw_text(tmp_path, caplog):
+    index = index_of(tmp_path, ("p q r s chat, chien,", "x"))
+    translator = Translator(MODEL, examples=index, min_fuzzy=0.5)
+    translator.translate("p q r s")
+    assert "does not look tokenised" not in caplog.text
+    translator.translate(["le chat, le chien,"] * 9)
+    assert "does not look tokenised" in caplog.text
+
+
+def test_an_example_in_capitals_lends_them_only_to_such_input(tmp_path):
+    index = index_of(tmp_path, ("JE VOIS 12 PDF ICI", "HERE I SEE 12 PDF"), source_language="fr")
+    found = Translator(MODEL, examples=index, **RAW).translate(
+        ["Je vois 12 PDF ici", "JE VOIS 12 PDF ICI !"]
+    )
+    assert found == ["Here I see 12 PDF", "HERE I SEE 12 PDF!"]
+
+
 def test_other_punctuation_leaves_a_match_close_but_many_other_inflections_do_not(tmp_path):
     index = index_of(tmp_path, ("Le chat dort", "Ye cat naps"), source_language="fr")
     inflected = "Les chats dort"

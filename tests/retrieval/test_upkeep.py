@@ -105,6 +105,7 @@ def test_a_duplicate_has_both_sides_of_an_example_that_is_there(tmp_path):
     st.sampled_from([None, "en", "zh-TW"]),
 )
 @example([("'=a", "b\r\n'c\r'\nd"), ('"a"', '"b,\tc\nd"'), ("source", "target")], None, None)
+@example([("\ufeffa", "b\n\ufeffc")], "en", None)
 def test_an_export_added_again_gives_the_same_pairs(given_pairs, source, target):
     with tempfile.TemporaryDirectory() as folder:
         memory = Memory(Path(folder))
@@ -117,6 +118,15 @@ def test_an_export_added_again_gives_the_same_pairs(given_pairs, source, target)
             memory.index = memory.folder / f"{name}.index"
             memory.open().add_files(memory.folder / name)
             assert memory.pairs() == stored
+
+
+def test_an_export_to_standard_output_with_its_languages_named(tmp_path, capsysbinary):
+    memory = Memory(tmp_path)
+    memory.add("en,fr\na,b\n")
+    memory.add("en,de\na,c\n")
+    memory.open().remove([1])
+    memory.open().export("-", "tsv", target_language="fr")
+    assert capsysbinary.readouterr().out.decode("utf-8-sig") == "en\tfr\tmoses-ext id\na\tb\t0\n"
 
 
 def test_other_programs_read_an_export_and_find_no_formula(tmp_path):

@@ -23,6 +23,8 @@ _SEPARATORS = {"\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars"}
 #: Excel's way to name the separator, in a first line.
 _DECLARATION = re.compile(r'"?sep=([\t,;|])"?[\s,;|]*')
 _SAMPLE_LINES = 200
+#: Files that were joined have a byte-order mark each. Inside quotes, it is text.
+_MARK = "\ufeff"
 
 _Lines = Iterable[tuple[int, str]]
 
@@ -60,6 +62,7 @@ class _Dialect:
         """Cells as they are written, quotes and all. A quoted one may span lines."""
         lines = iter(lines)
         for number, line in lines:
+            line = line.removeprefix(_MARK)
             plain = self.quote not in line
             yield number, line.split(self.separator) if plain else self._cells(number, line, lines)
 
@@ -124,7 +127,8 @@ def _dialect(path: StrPath, sample: Sequence[tuple[int, str]], named_csv: bool) 
     """Tabs if they fit; else the one that shows a header; else the one that makes pairs."""
     tabs, *others = dialects = [_with_quote(path, separator, sample) for separator in _SEPARATORS]
     tabbed = any("\t" in line.strip(" \t") for _, line in sample)
-    if tabbed and not tabs.misfits(sample):
+    unquoted = _Dialect(path, "\t", quote="\n")  # Which no line has.
+    if tabbed and not (tabs.misfits(sample) and unquoted.misfits(sample)):
         return tabs
     if headed := [each for each in dialects if find_header(each.sampled(sample)) is not None]:
         return headed[0]
@@ -144,7 +148,7 @@ def _dialect(path: StrPath, sample: Sequence[tuple[int, str]], named_csv: bool) 
     return others[0] if named_csv or (fitting and not prose) else tabs
 
 
-def _saved_by_a_spreadsheet(tabs: _Dialect, lines: _Lines) -> bool:
+def _saved_by_a_spreadsheet(tabs: _Dialect, lines: _Lines, columns: int) -> bool:
     """Whether quotes are markup in a TSV, where most programs write them as text.
 
     They are if every cell has them, or just the cells that need them: those with a quote, a line
@@ -156,7 +160,9 @@ def _saved_by_a_spreadsheet(tabs: _Dialect, lines: _Lines) -> bool:
     try:
         for _, cells in tabs.written_rows(lines):
             rows += 1
-            for cell in filter(str.strip, cells):
+            if len(filled := [*filter(str.strip, cells)]) > columns:
+                return False
+            for cell in filled:
                 quoted, text = tabs.is_quoted(cell), tabs.value(cell)
                 # Two rows whose quotes happen to match look like a cell with tabs and line breaks.
                 if ('"' in cell and not quoted) or ("\t" in text and "\n" in text):
@@ -178,13 +184,15 @@ def _quotes_are_markup(dialect: _Dialect, sample: _Lines, read: Callable[[], _Li
         if header.startswith('"') or EXPORTED_ID in header:
             return True
     quotes = any('"' in line for _, line in read())
-    return quotes and _saved_by_a_spreadsheet(dialect, read())
+    columns = 2 if place is None else width(rows[place][1])
+    return quotes and _saved_by_a_spreadsheet(dialect, read(), columns)
 
 
 def _literal_rows(tabs: _Dialect, lines: _Lines) -> Iterator[Row]:
     """Quotes are text, but where doubled ones in a cell prove that they are not."""
     for number, line in lines:
-        yield number, [tabs.value(cell) if '""' in cell else cell for cell in line.split("\t")]
+        cells = line.removeprefix(_MARK).split("\t")
+        yield number, [tabs.value(cell) if '""' in cell else cell for cell in cells]
 
 
 def read_delimited(
@@ -195,8 +203,7 @@ def read_delimited(
         def lines(advance: Advance = ignore) -> Iterator[tuple[int, str]]:
             for number, line in enumerate(read_text_lines(file, encoding, advance=advance), 1):
                 if number > 1 or not declared:
-                    # Files that were joined have a byte-order mark each.
-                    yield number, line.removeprefix("\ufeff")
+                    yield number, line
 
         declared = _DECLARATION.fullmatch(next(read_text_lines(file, encoding), ""))
         sample = list(islice(lines(), _SAMPLE_LINES))

@@ -5,63 +5,74 @@ from __future__ import annotations
 import re
 import unicodedata
 
-#: In English and in the language itself; for the commonest, in each other's language too.
+from moses_ext.retrieval.memories.units import language_tag, looks_like_language
+
+#: Codes, then names in English and in the language itself; for the commonest, in others too.
 _NAMES = """
-    af afrikaans
-    ar arabic العربية arabe arabisch árabe
-    bg bulgarian български
-    bn bengali বাংলা
-    ca catalan català
-    cs czech čeština
-    cy welsh cymraeg
-    da danish dansk
-    de german deutsch allemand alemán tedesco немецкий 德语 德文 ドイツ語
-    el greek ελληνικά
-    en english anglais englisch inglés inglese inglês engels английский 英语 英文 英語 영어
-    es spanish español espagnol spanisch spagnolo espanhol испанский 西班牙语 スペイン語
-    et estonian eesti
-    eu basque euskara
-    fa persian farsi فارسی
-    fi finnish suomi
-    fr french français französisch francés francese francês французский 法语 法文 フランス語
-    ga irish gaeilge
-    gl galician galego
-    he hebrew עברית
-    hi hindi हिन्दी
-    hr croatian hrvatski
-    hu hungarian magyar
-    id indonesian
-    is icelandic íslenska
-    it italian italiano italien italienisch
-    ja japanese 日本語 japonais japanisch japonés 日语 日文
-    ko korean 한국어 coréen koreanisch coreano 韩语 韓国語
-    lt lithuanian lietuvių
-    lv latvian latviešu
-    ms malay melayu
-    mt maltese malti
-    nl dutch nederlands néerlandais niederländisch
-    no norwegian norsk
-    pl polish polski polonais polnisch
-    pt portuguese português portugais portugiesisch portugués
-    ro romanian română
-    ru russian русский russe russisch ruso 俄语
-    sk slovak slovenčina
-    sl slovenian slovene slovenščina
-    sq albanian shqip
-    sr serbian српски srpski
-    sv swedish svenska
-    sw swahili kiswahili
-    ta tamil தமிழ்
-    th thai ไทย
-    tr turkish türkçe
-    uk ukrainian українська
-    ur urdu اردو
-    vi vietnamese
-    zh chinese 中文 汉语 chinois chinesisch chino 中国語
+    af afr afrikaans
+    ar ara arabic العربية arabe arabisch árabe
+    bg bul bulgarian български
+    bn ben bengali বাংলা
+    ca cat catalan català
+    cs ces cze czech čeština
+    cy cym wel welsh cymraeg
+    da dan danish dansk
+    de deu ger german deutsch allemand alemán tedesco немецкий 德语 德文 ドイツ語
+    el ell gre greek ελληνικά
+    en eng english anglais englisch inglés inglese inglês engels английский 英语 英文 英語 영어
+    es spa spanish español espagnol spanisch spagnolo espanhol испанский 西班牙语 スペイン語
+    et est estonian eesti
+    eu eus baq basque euskara
+    fa fas per persian farsi فارسی
+    fi fin finnish suomi
+    fr fra fre french français französisch francés francese francês французский 法语 法文 フランス語
+    ga gle irish gaeilge
+    gl glg galician galego
+    he heb hebrew עברית
+    hi hin hindi हिन्दी
+    hr hrv croatian hrvatski
+    hu hun hungarian magyar
+    id ind indonesian
+    is isl ice icelandic íslenska
+    it ita italian italiano italien italienisch
+    ja jpn japanese 日本語 japonais japanisch japonés 日语 日文
+    ko kor korean 한국어 coréen koreanisch coreano 韩语 韓国語
+    lt lit lithuanian lietuvių
+    lv lav latvian latviešu
+    ms msa may malay melayu
+    mt mlt maltese malti
+    nl nld dut dutch nederlands néerlandais niederländisch
+    no nor norwegian norsk
+    pl pol polish polski polonais polnisch
+    pt por portuguese português portugais portugiesisch portugués
+    ro ron rum romanian română
+    ru rus russian русский russe russisch ruso 俄语
+    sk slk slo slovak slovenčina
+    sl slv slovenian slovene slovenščina
+    sq sqi alb albanian shqip
+    sr srp serbian српски srpski
+    sv swe swedish svenska
+    sw swa swahili kiswahili
+    ta tam tamil தமிழ்
+    th tha thai ไทย
+    tr tur turkish türkçe
+    uk ukr ukrainian українська
+    ur urd urdu اردو
+    vi vie vietnamese
+    zh zho chi cmn chinese 中文 汉语 chinois chinesisch chino 中国語
     zh-hans 简体中文 简体
     zh-hant 繁體中文 繁体中文 正體中文 繁體
+    ast asturian
+    ceb cebuano
+    ckb sorani
+    fil filipino
+    haw hawaiian
+    hmn hmong
+    kab kabyle
+    kok konkani
+    yue cantonese
 """
-_NAME_AND_VARIETY = re.compile(r"([^(]*)(?:\(([\w -]+)\))?")
+_NAME_AND_VARIETY = re.compile(r"([^(]*)(?:\(([\w ,-]+)\)?)?")
 _VARIETY_FIRST = re.compile(r"^(simplified|traditional) (\w+)$", re.IGNORECASE)
 
 
@@ -76,6 +87,15 @@ _CODES = {
     for code, *names in map(str.split, _NAMES.strip().splitlines())
     for name in names
 }
+#: The two-letter code for each three-letter one. As names, "est" and "is" would make a header.
+SHORT_CODES = {name: _CODES.pop(name) for name in [*_CODES] if len(name) == 3 and name.isascii()}
+
+
+def coded_language(title: str) -> str | None:
+    """The tag, if the title is one. Most words of three letters, such as "key", are not."""
+    tag = language_tag(title)
+    long = re.fullmatch(r"([a-z]{3})(-[a-z0-9]{2,8})*", tag)
+    return tag if looks_like_language(tag) or (long and long[1] in _CODES.values()) else None
 
 
 def named_language(title: str) -> str | None:

@@ -192,7 +192,7 @@ def message_units(messages: Iterable[Message]) -> Iterator[Unit]:
             # A language with one form, such as Chinese, uses it for the plural too.
             target = targets[form if 0 <= form < len(targets) else 0]
             versions = Version(source_language, source), Version(target_language, target)
-            yield Unit(line, versions, source_language)
+            yield Unit(line, versions, source_language, has_msgid=True)
 
 
 def read_po(

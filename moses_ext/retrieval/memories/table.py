@@ -6,17 +6,12 @@ import logging
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
+from typing import NamedTuple
 
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath
-from moses_ext.retrieval.memories.language_names import named_language
-from moses_ext.retrieval.memories.units import (
-    Unit,
-    Version,
-    language_tag,
-    looks_like_language,
-    primary_language,
-)
+from moses_ext.retrieval.memories.language_names import SHORT_CODES, coded_language, named_language
+from moses_ext.retrieval.memories.units import Unit, Version, primary_language
 
 logger = logging.getLogger(__name__)
 
@@ -28,14 +23,13 @@ HEADER_ROWS = 10
 #: Heads the last column of an export, and so shows that its cells are guarded.
 EXPORTED_ID = "moses-ext id"
 
-_ROLES = [
-    ("source", "target"),
-    ("source", "translation"),
-    ("original", "translation"),
-    ("src", "tgt"),
-    ("msgid", "msgstr"),
-]
-_ROLE_AND_LANGUAGE = re.compile(r"(source|target)[ _:(\[-]+(.+?)[)\]]?")
+#: The likeliest first.
+_SOURCES = "source", "original", "src", "msgid"
+_TARGETS = "target", "translation", "tgt", "msgstr"
+_ROLE = re.compile(rf"({'|'.join(_SOURCES + _TARGETS)})(?:[ _:(\[-]+(.+?)[)\]]?)?")
+_NOUN = re.compile(r"[ _](?:text|segment|sentence|string|term)s?\b")
+#: More often a row's number or a machine's translation than Indonesian, Norwegian or Maltese.
+_DOUBTFUL = "id", "no", "mt"
 #: Before what a spreadsheet would run; and inside CR LF, which readers would take for a line's end.
 _RISK = r"(?:\A|(?<=\r)(?='*\n)){}(?='*[=+\-@＝＋－＠]|(?<=\r{})'*\n)"
 _UNGUARDED, _GUARDED = (re.compile(_RISK.format(guard, guard)) for guard in ("", "'"))
@@ -51,31 +45,57 @@ def width(cells: Sequence[str]) -> int:
     return next((n for n in range(len(cells), 0, -1) if cells[n - 1].strip(" \t")), 0)
 
 
-def _role_and_language(title: str) -> tuple[str, str | None]:
-    """``("source", "en")`` for "Source (en)" or "source: English"."""
-    if parts := _ROLE_AND_LANGUAGE.fullmatch(title):
-        code = language_tag(parts[2]) if looks_like_language(parts[2]) else named_language(parts[2])
-        if code:
-            return parts[1], code
-    return re.sub("[ _]text$", "", title), None
+class _Column(NamedTuple):
+    place: int
+    title: str
+    role: str | None = None
+    language: str | None = None
 
 
-def header_columns(cells: Sequence[str]) -> dict[int, str | None] | None:
-    """The language of each column to read, or ``None`` if the row is no header."""
-    headings = [_role_and_language(cell.strip(' \t"').lower()) for cell in cells]
-    titles = [title for title, _ in headings]
-    languages = {n: language_tag(t) for n, t in enumerate(titles) if looks_like_language(t)}
-    # Before two more languages, "id" is a row's number and not Indonesian.
-    if len(languages) > 2 and next(filter(None, titles)) == "id":
-        del languages[min(languages)]
-    if len(set(languages.values())) > 1:
-        return dict(languages)
-    for roles in _ROLES:
-        if set(roles) <= set(titles):
-            return {n: headings[n][1] for n in map(titles.index, roles)}
-    languages = {n: tag for n, title in enumerate(titles) if (tag := named_language(title))}
-    # "German" and "Deutsch" translate each other, which the names of two languages cannot.
-    return dict(languages) if len(set(map(primary_language, languages.values()))) > 1 else None
+def _column(place: int, title: str) -> _Column:
+    """With the role "source" and the language "en" for "source (en)" or "source: english"."""
+    parts = _ROLE.fullmatch(title)
+    role, name = parts.groups() if parts else (None, title)
+    if name in _DOUBTFUL and title.endswith((f" {name}", f"_{name}", f"-{name}")):
+        return _Column(place, title)  # "Source ID" is no source, unlike "Source (id)".
+    language = name and (coded_language(name) or named_language(name))
+    return _Column(place, title, role if language or not name else None, language or None)
+
+
+def _with_role(columns: Sequence[_Column], roles: Sequence[str]) -> list[_Column]:
+    """A plain "Target" comes before "Target (MT)"."""
+    found = [column for role in roles for column in columns if column.role == role]
+    return sorted(found, key=lambda column: bool(column.language))
+
+
+def _are_distinct(columns: Sequence[_Column]) -> bool:
+    """The names of two languages are. "German" and "Deutsch" are not, but make a pair."""
+    codes = {coded_language(column.title) for column in columns} - {None}
+    kinds = {primary_language(column.language or "") for column in columns}
+    return len(codes) > 1 or len(kinds) > 1
+
+
+def header_columns(cells: Sequence[str]) -> tuple[list[_Column], list[_Column]] | None:
+    """The columns to read, source first, and the doubtful ones. ``None`` if it is no header."""
+    titles = [_NOUN.sub("", cell.strip(' \t"').lower()) for cell in cells]
+    if len(SHORT_CODES.keys() & titles) > 1:
+        titles = [SHORT_CODES.get(title, title) for title in titles]
+    columns = [_column(*heading) for heading in enumerate(titles)]
+    sources, targets = _with_role(columns, _SOURCES), _with_role(columns, _TARGETS)
+    if sources and targets:
+        named = [column for column in targets if column.language]
+        return ([sources[0], *named], []) if named == targets else ([sources[0], targets[0]], named)
+    chosen = [column for column in columns if column.language and column.title not in _DOUBTFUL]
+    if not _are_distinct(chosen):  # Beside two languages, "Source" is where a row comes from.
+        chosen += [column for column in columns if column.role and not column.language][:1]
+    # A row's number is most often in the first column.
+    first = next((column for column in columns if column.title), None)
+    doubtful = sorted((c for c in columns if c.title in _DOUBTFUL), key=lambda c: c == first)
+    while doubtful and not _are_distinct(chosen):
+        chosen.append(doubtful.pop(0))
+    chosen.sort(key=lambda c: (c.role not in _SOURCES, c.role in _TARGETS, c.place))
+    doubtful = [column for column in doubtful if column != first or column.title != "id"]
+    return (chosen, doubtful) if _are_distinct(chosen) else None
 
 
 def _is_title(cells: Sequence[str]) -> bool:
@@ -90,7 +110,7 @@ def find_header(rows: Sequence[Row]) -> int | None:
     return None
 
 
-def _plain_columns(first: Sequence[Row]) -> dict[int, str | None]:
+def _plain_columns(first: Sequence[Row]) -> list[_Column]:
     for number, cells in first:
         if header_columns(cells):
             logger.warning(
@@ -104,7 +124,7 @@ def _plain_columns(first: Sequence[Row]) -> dict[int, str | None]:
     margin = max((width(cells) for _, cells in first), default=0) - 2
     if margin < 0 or any(width(cells[:margin]) for _, cells in first):
         margin = 0
-    return {margin: None, margin + 1: None}
+    return [_Column(margin, ""), _Column(margin + 1, "")]
 
 
 def table_units(path: StrPath, rows: Iterable[Row], between: str = "") -> Iterator[Unit]:
@@ -116,8 +136,8 @@ def table_units(path: StrPath, rows: Iterable[Row], between: str = "") -> Iterat
         header, first = first[place][1], first[place + 1 :]
         header = header[: width(header)]
         logger.info("Taking %r for a header", "\t".join(header))
-    columns = header_columns(header) or _plain_columns(first)
-    start, count = (0, len(header)) if header else (min(columns), max(columns) + 1)
+    columns, doubtful = header_columns(header) or (_plain_columns(first), [])
+    start, count = (0, len(header)) if header else (columns[0].place, columns[1].place + 1)
     exported = EXPORTED_ID in map(str.strip, header)
     for number, cells in chain(first, rows):
         if len(cells) < 2 or (len(cells) > count and width(cells) > count) or width(cells[:start]):
@@ -132,4 +152,6 @@ def table_units(path: StrPath, rows: Iterable[Row], between: str = "") -> Iterat
         if exported:
             cells = [_GUARDED.sub("", cell) for cell in cells]
         if cells[:count] != header:  # Files that were joined repeat it.
-            yield Unit(number, tuple(Version(tag, cells[n]) for n, tag in columns.items()))
+            versions = [Version(each.language, cells[each.place]) for each in columns + doubtful]
+            sure, rest = tuple(versions[: len(columns)]), tuple(versions[len(columns) :])
+            yield Unit(number, sure, columns[0].language, doubtful=rest)

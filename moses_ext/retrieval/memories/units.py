@@ -16,8 +16,18 @@ _TAG = re.compile(r"[a-z]{2,3}(-[a-z0-9]{2,8})*")
 _COMMON_LANGUAGES = {name.split("_")[0] for name in locale.locale_alias if "_" in name}
 
 #: Other names for scripts and regions: in locales, in Windows and in the heads of columns.
-_SUBTAGS = {"latin": "latn", "cyrillic": "cyrl", "uk": "gb", "brazil": "br", "portugal": "pt"}
-_SUBTAGS |= {"simplified": "hans", "chs": "hans", "traditional": "hant", "cht": "hant"}
+_OTHER_NAMES = """
+    latn latin, cyrl cyrillic, hans simplified chs, hant traditional cht, 419 latin-america latam,
+    ar argentina, at austria, au australia, be belgium, br brazil brasil, ca canada, ch switzerland,
+    cl chile, cn china prc, co colombia, de germany deutschland, eg egypt, es spain españa,
+    fr france, gb uk united-kingdom great-britain, hk hong-kong, ie ireland, in india, it italy,
+    jp japan, kr korea, mx mexico méxico, nl netherlands, nz new-zealand, pe peru, pt portugal,
+    ru russia, sa saudi-arabia, sg singapore, tw taiwan, us usa united-states, za south-africa
+"""
+_SUBTAGS = {
+    name: subtag for subtag, *names in map(str.split, _OTHER_NAMES.split(",")) for name in names
+}
+_OTHER_NAME = re.compile(rf"(?<=[-@])(?:{'|'.join(sorted(_SUBTAGS, reverse=True))})\b")
 
 
 class Version(NamedTuple):
@@ -36,6 +46,10 @@ class Unit(NamedTuple):
     source_language: str | None = None
     #: Which part of the file the line is in, if it has several.
     part: str = ""
+    #: Whether the first version is gettext's msgid.
+    has_msgid: bool = False
+    #: From columns such as "ID", which are in a language only if the user wants that one.
+    doubtful: tuple[Version, ...] = ()
 
 
 def language_tag(code: str) -> str:
@@ -45,8 +59,8 @@ def language_tag(code: str) -> str:
 
 def subtags(tag: str) -> list[str]:
     """The language, then its script, region and variants, even from a locale's name."""
-    language, *rest = re.split("[-@]", re.sub(r"\.[^@]*", "", tag))
-    rest = [_SUBTAGS.get(subtag, subtag) for subtag in rest]
+    tag = _OTHER_NAME.sub(lambda name: _SUBTAGS[name[0]], re.sub(r"\.[^@]*", "", tag))
+    language, *rest = re.split("[-@]", tag)
     return [language, *sorted(rest, key=lambda subtag: not is_script(subtag))]
 
 

@@ -10,6 +10,7 @@ from moses_ext.retrieval.memories.markup import LINE, plain_text
 from moses_ext.retrieval.memories.units import Unit, Version, language_tag
 
 _NOTHING = Element("target")
+_GUESSES = "fuzzy-match", "mt-suggestion", "leveraged-mt"
 
 
 def _child(element: Element, tag: str) -> Element:
@@ -18,6 +19,12 @@ def _child(element: Element, tag: str) -> Element:
 
 def _sentences(text: Element) -> dict[str | None, Element]:
     return {mark.get("mid"): mark for mark in text.iter("mrk") if mark.get("mtype") == "seg"}
+
+
+def _is_draft(qualifier: str, state: str | None, *, approved: bool) -> bool:
+    """A program's guess that nobody has approved, like gettext's fuzzy entries, or a reject."""
+    pending = not approved and (state or "new").startswith(("new", "initial", "needs-"))
+    return qualifier.startswith("rejected-") or (pending and qualifier in _GUESSES)
 
 
 class Xliff:
@@ -41,6 +48,8 @@ class Xliff:
             languages = [language_tag(code or "") or None for code in codes]
             state = target.get("state") or segment.get("state")
             unwanted = settings.get("translate") == "no" or state == "needs-translation"
+            qualifier = target.get("state-qualifier") or segment.get("subState", "").split(":")[-1]
+            unwanted |= _is_draft(qualifier, state, approved=settings.get("approved") == "yes")
             # Version 1.2 may split a unit into sentences by marks, on both sides.
             sources, targets = _sentences(_child(segment, "seg-source")), _sentences(target)
             pairs = [(each, targets.get(mid, _NOTHING)) for mid, each in sources.items() if targets]

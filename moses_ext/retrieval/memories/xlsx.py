@@ -10,6 +10,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -57,18 +58,28 @@ def _text(cell: Any) -> str:
     return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), str(value))
 
 
-def _rows(path: StrPath, sheet: Any) -> Iterator[Row]:
+def _rows(path: StrPath, sheet: Any, blank: set[int]) -> Iterator[Row]:
+    """Those with text. ``blank`` gets the numbers of the others that have cells."""
     sheet.reset_dimensions()  # Some programs write wrong ones.
-    rows = enumerate(sheet.iter_rows(), 1)
+    rows = ((n, cells) for n, cells in enumerate(sheet.iter_rows(), 1) if cells)
     while True:
         with _naming_damage(path):
             batch = [(n, [*map(_text, cells), "", ""]) for n, cells in islice(rows, 1000)]
         if not batch:
             return
+        blank.update(n for n, cells in batch if not width(cells))
         yield from (row for row in batch if width(row[1]))
 
 
-def _sheets(path: StrPath, advance: Advance) -> list[Any]:
+def _computed_rows(path: StrPath, sheet: Any) -> set[int]:
+    """Those with a formula or a fault, in a sheet that was opened without saved values."""
+    sheet.reset_dimensions()
+    with _naming_damage(path):
+        rows = enumerate(sheet.iter_rows(), 1)
+        return {n for n, cells in rows if any(cell.data_type in ("f", "e") for cell in cells)}
+
+
+def _sheets(path: StrPath, advance: Advance = ignore, *, values: bool) -> list[Any]:
     openpyxl = import_extra("openpyxl", "text", "Reading an xlsx workbook")
     with open_bytes(path, advance) as stream:
         content = io.BytesIO(stream.read(_MAX_BYTES))
@@ -76,7 +87,7 @@ def _sheets(path: StrPath, advance: Advance) -> list[Any]:
         if sum(part.file_size for part in zipfile.ZipFile(content).infolist()) > _MAX_BYTES:
             cause = f"the workbook unpacks to more than the limit of {_MAX_BYTES >> 30} GiB"
             raise InputError(path, cause, "Save its sheets as CSV.")
-        book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
+        book = openpyxl.load_workbook(content, read_only=True, data_only=values, keep_links=False)
         return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
 
 
@@ -84,7 +95,10 @@ def read_xlsx(
     path: StrPath, encoding: str | None = None, advance: Advance = ignore
 ) -> Iterator[Unit]:
     """Where some sheets have a header, those without one are taken for notes."""
-    starts = {sheet: [*islice(_rows(path, sheet), HEADER_ROWS)] for sheet in _sheets(path, advance)}
+    visible = _sheets(path, advance, values=True)
+    # openpyxl shows a formula that has no saved value only in a second reading.
+    with_formulas = cache(lambda: dict(zip(visible, _sheets(path, values=False), strict=True)))
+    starts = {sheet: [*islice(_rows(path, sheet, set()), HEADER_ROWS)] for sheet in visible}
     sheets = [sheet for sheet, start in starts.items() if start]
     headed = [sheet for sheet in sheets if find_header(starts[sheet]) is not None]
     for sheet in sheets:
@@ -92,5 +106,9 @@ def read_xlsx(
         if headed and sheet not in headed:
             logger.warning("%s: %s is left out, since it has no header", path, name)
             continue
-        for unit in table_units(path, _rows(path, sheet), f" in {name}"):
-            yield unit._replace(part=name) if len(sheets) > 1 else unit
+        part, blank = name if len(sheets) > 1 else "", set[int]()
+        for unit in table_units(path, _rows(path, sheet, blank), f" in {name}"):
+            yield unit._replace(part=part)
+        if blank:
+            lost = blank & _computed_rows(path, with_formulas()[sheet])
+            yield from (Unit(number, (), part=part) for number in lost)

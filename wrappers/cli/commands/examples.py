@@ -96,6 +96,10 @@ def _export_options(parser: argparse.ArgumentParser) -> None:
         "--out", required=True, metavar="FILE", help="such as memory.tmx; - is standard output"
     )
     parser.add_argument("--format", choices=("tmx", "tsv"), help="(default: as the suffix says)")
+    for side in "source", "target":
+        parser.add_argument(
+            f"--{side}-language", metavar="CODE", help="to label it with (default: the index's)"
+        )
 
 
 def _search_options(parser: argparse.ArgumentParser) -> None:
@@ -107,7 +111,8 @@ def _search_options(parser: argparse.ArgumentParser) -> None:
         "--coarse",
         type=whole_number(1),
         metavar="N",
-        help="examples that the first stage keeps, by overlap (default: 20, 50 to blend, or --top)",
+        help="examples that the first stage keeps, by overlap; --rank fuzzy has no stages "
+        "(default: 20, 50 to blend, or --top)",
     )
     parser.add_argument(
         "--rank",
@@ -147,9 +152,10 @@ def _add(arguments: argparse.Namespace) -> None:
     else:
         added = index.add_parallel_text(*sides, **options)
     duplicates = f"duplicates: {added.duplicates:,}; " if arguments.skip_duplicates else ""
+    foreign = f"in other languages: {added.foreign:,}; " if added.foreign else ""
     say(
-        f"Examples added: {len(added.ids):,}; skipped, with no translation: {added.skipped:,}; "
-        f"{duplicates}now in the index: {len(index):,}"
+        f"Examples added: {len(added.ids):,}; skipped, with no translation: "
+        f"{added.skipped - added.foreign:,}; {foreign}{duplicates}now in the index: {len(index):,}"
     )
 
 
@@ -184,8 +190,13 @@ def _replace(arguments: argparse.Namespace) -> None:
 def _export(arguments: argparse.Namespace) -> None:
     from moses_ext.retrieval import ExampleIndex
 
-    out = "/dev/stdout" if arguments.out == "-" else arguments.out
-    say(f"Examples exported: {ExampleIndex(arguments.index).export(out, arguments.format):,}")
+    count = ExampleIndex(arguments.index).export(
+        arguments.out,
+        arguments.format,
+        source_language=arguments.source_language,
+        target_language=arguments.target_language,
+    )
+    say(f"Examples exported: {count:,}")
 
 
 def _search(arguments: argparse.Namespace) -> None:
