@@ -34,7 +34,7 @@ def _doubt(problem: Problem, weights: Floats, baseline: Floats) -> float:
     new, old = map(problem.pool.best_statistics, (weights, baseline))
     gain = problem.metric.score(new) - problem.metric.score(old)
     error = standard_error(problem.metric, new, old)
-    return error / gain if gain > error and len(new) > 1 else 1.0
+    return error / gain if gain > error else 1.0
 
 
 def standard_error(metric: Metric, new: Ints, old: Ints) -> float:

@@ -129,7 +129,7 @@ def test_removing_nothing_or_everything_is_explained(model, tmp_path):
         ("--dev-source dev.fr", "--dev-ref"),
         ("--tables LM0", "It has TranslationModel0"),
         ("--score-column 7", "there is no score 7"),
-        ("--decoder-flags -mbr", "minimum-bayes-risk"),
+        ("--decoder-flags -lmbr", "minimum-bayes-risk"),
         ("--by relevance,count,histogram --percent 5", "leave out --percent"),
         ("--dev-source dev.fr --dev-ref dev.fr --max-loss 0.2", "scores 0.00 BLEU"),
     ],
