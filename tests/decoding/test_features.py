@@ -10,6 +10,7 @@ from moses_ext.errors import MosesExtError
 from moses_ext.model.moses.ini import read_moses_ini
 from tests.decoding.test_search import UNLIMITED, translate
 from tests.decoding.toy import SENTENCES, TOY, edited_copy, parse_nbest, search
+from tests.support import run
 
 FAR = "-weight-overwrite Distortion0= -0.9"
 
@@ -59,6 +60,17 @@ def test_sparse_weights_steer_a_loaded_model():
     ]
     assert found[0] == b"potato"
     assert b"terre" in found[1]
+
+
+def test_tuning_moves_dense_and_sparse_weights(tmp_path):
+    wanted = "-weight-overwrite 'WT_chat~OTHER= -9 WordPenalty0= 2'"
+    target = moses_ext.Translator(TOY / "features.ini", pretokenised=True, flags=wanted)
+    (tmp_path / "target").write_text("\n".join([*target.translate(SENTENCES), ""]))
+    files = ["--input", TOY / "input", "--refs", tmp_path / "target", "--out", tmp_path / "tuned"]
+    run("moses-ext", "tune", "--config", TOY / "features.ini", *files, "--batch-mira", "--threads", 1)
+    before, after = map(read_moses_ini, (TOY / "features.ini", tmp_path / "tuned/moses.ini"))
+    assert after.weights["OpSequenceModel0"] != before.weights["OpSequenceModel0"]
+    assert after.sparse_weights()["WT_chat~OTHER"] < before.sparse_weights()["WT_chat~OTHER"]
 
 
 def test_a_pruned_model_names_all_its_files(tmp_path, monkeypatch):

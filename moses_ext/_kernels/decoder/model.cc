@@ -67,7 +67,7 @@ Rule Model::rule(const Line &line, uint32_t table) const {
   language_model->spell(line.text(Line::kTargetText));
   const Alone alone = language_model->score_alone(line.words(), line.length);
   const float weight = language_model_weight;
-  Rule rule{line.key, line.words(), 0, score};
+  Rule rule{line.key, line.words(), {0}, score};
   rule.inner = (alone.score - alone.head) * kLn10;
   rule.estimate = score + weight * rule.inner + weight * (alone.score * kLn10 - rule.inner);
   rule.ceiling = weight > 0 && line.length > 0 ? rule.estimate + weight * kLn10 * alone.slack : kInfinity;
@@ -108,6 +108,9 @@ void Model::weigh_reordering(Rule &rule) const {
       score_orientation(reordering, rule, way, values.of(reordering.column));
       rule.reordering[way] += values.score;
     }
+  uint64_t halves[2];
+  std::memcpy(halves, rule.reordering + kOrientations, sizeof(halves));
+  if (!hierarchical) rule.forward_key = mix(mix(halves[0]) + halves[1]);
 }
 
 const std::vector<Rule> *Model::score_group(size_t table, uint32_t group) const {
@@ -130,7 +133,7 @@ Rule Model::unknown_word_rule(std::string_view word, bool drop, Storage &storage
   if (copied) lines.find_orientations(line.key, line.key, line.scores());
   Rule made = rule(line, kCopied);
   weigh_reordering(made);
-  made.label = label_of("[X]");
+  if (hierarchical) made.label = label_of("[X]");
   return made;
 }
 

@@ -13,7 +13,10 @@ constexpr uint32_t kCopied = ~uint32_t(0);
 struct Rule {
   uint64_t key;       // The phrase_key of `words`.
   const Word *words;  // The target side.
-  Word label;         // Its left-hand side, on the target side.
+  union {
+    Word label;            // In a chart, its left-hand side on the target side.
+    uint64_t forward_key;  // Otherwise, a hash of its forward reordering scores.
+  };
   float score;        // Weighted, without the language model and other stateful features.
   float estimate;     // With the language model's score for the words alone.
   float inner;        // The unweighted part of that score which no context can change.

@@ -30,6 +30,7 @@ class LexicalReordering : public Scorer {
     }
     model_.score_orientation(reordering_, rule, backward, values);
     if (previous) model_.score_orientation(reordering_, *previous, kOrientations + forward, values);
+    if (!reordering_.hierarchical) return 0;  // The search has its own key for these.
 
     Block block{top, 0, start, end};
     for (; (top = block.below) && (top->end == block.start || top->start == block.end); block.below = top->below)
@@ -37,7 +38,7 @@ class LexicalReordering : public Scorer {
     block.key = extend_key(top ? top->key : 0, uint64_t(block.start) << 32 | block.end);
     new (to) Block(block);
 
-    uint64_t key = reordering_.hierarchical && reordering_.columns[0] >= 0 ? block.key : start;
+    uint64_t key = reordering_.columns[0] >= 0 ? block.key : start;
     for (size_t way = kOrientations; way < 2 * kOrientations && reordering_.columns[way] >= 0; ++way)
       key = extend_key(key, pack(model_.reordering_scores(rule)[reordering_.offset + reordering_.columns[way]], start));
     return key;

@@ -85,13 +85,21 @@ class CachedModel {
   // Scores the first `order - 1` words of a phrase, whose phrase_key is `key`.
   Run score_head(State context, uint64_t key, const Word *words, size_t count) {
     return remembered(heads_, salted(key, context), [&] {
-      Run run{0, context};
-      for (size_t i = 0; i < std::min(count, model_.order - 1); ++i) {
+      if (count == 0 || model_.order == 1) return Run{0, context};
+      const Step first = model_.step(context, words[0]);  // If this were recent, the phrase would mostly be too.
+      Run run{first.score, first.next};
+      for (size_t i = 1, end = std::min(count, model_.order - 1); i < end; ++i) {
         const Step taken = step(run.last, words[i]);
         run = {run.score + taken.score, taken.next};
       }
       return run;
     });
+  }
+
+  // Starts fetching what that will read.
+  void expect_head(State context, uint64_t key, const Word *words, size_t count) const {
+    key = salted(key, context);
+    if (heads_[key >> (64 - kBits)].key != key && count) model_.expect(context, words[0]);
   }
 
   // What a context changes about a phrase that was scored alone. `last` is kUnchanged if the context

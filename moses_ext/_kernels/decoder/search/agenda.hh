@@ -20,6 +20,7 @@ inline uint32_t unpack(uint64_t packed) { return ~uint32_t(packed); }
 class Agenda {
  public:
   bool empty() const { return heap_.size() == 1; }
+  uint32_t top() const { return unpack(heap_[1]); }
   void clear() { heap_.resize(1); }
 
   void push(float score, uint32_t number) {

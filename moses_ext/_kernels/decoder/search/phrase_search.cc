@@ -21,26 +21,38 @@ struct Options {
   uint32_t count = 0;
 };
 
+// A hypothesis, with what it takes to follow it with any translation of one span.
+struct Row {
+  uint32_t hypothesis;
+  State state;
+  Orientation way;
+  float forward, jump_cost, score;
+};
+
 // The hypotheses of one coverage, times the translations of one span.
 struct Cube {
   Coverage before, coverage;  // Without the span, and with it.
-  const Options *options;
+  Options options;
   float future;          // The estimate for the words still uncovered.
   uint32_t first, last;  // The hypotheses.
   uint32_t best;         // The best of them, after the jump to the span.
   int start, end;
-  uint32_t rows = kNone;  // Where the hypotheses that can jump are listed, best first, once that is needed.
-  uint32_t row_count = 0;
-  size_t seen = 0;  // Where its bits for the cells already on the agenda start.
+  // The rest is filled in when the cube is first used.
+  uint32_t rows = kNone;  // Where the other hypotheses that can jump are listed.
+  uint32_t row_count = 0, sorted = 1;  // Both count the best. The first `sorted` rows are in order.
+  size_t seen = 0;                     // Where its bits for the cells already on the agenda start.
+  uint64_t key = 0;                    // What its hypotheses' keys share.
 };
 
 struct Candidate {
-  uint32_t cube, hypothesis, row, column;
+  Row from;
+  uint32_t cube, row, column;
   float rank;
   State state;
 };
 
-class PhraseSearch : public Search {
+// A `kPlain` search asks no scorer, and has no early distortion cost.
+template <bool kPlain> class PhraseSearch : public Search {
  public:
   using Search::Search;
 
@@ -196,7 +208,7 @@ class PhraseSearch : public Search {
     hypotheses_.resize(place);
     for (const Hypothesis &hypothesis : survivors)
       hypotheses_[groups_[group_of_cube_[hypothesis.cube]].end++] = hypothesis;
-    if (asks_) keep_states(first);
+    if (asks()) keep_states(first);
     for (const Group &group : groups_)
       plan_extensions(group.coverage, covered, std::exchange(first, group.end), group.end);
   }
@@ -224,7 +236,7 @@ class PhraseSearch : public Search {
           if (markup_ && !markup_->allows(coverage, start, end, horizon - coverage.gap)) continue;
           const Coverage next = coverage.with(start, end);
           waiting_[(covered + end - start) % waiting_.size()].push_back(
-              {coverage, next, &options(start, end), future(next), first, last, best, start, end});
+              {coverage, next, options(start, end), future(next), first, last, best, start, end});
         }
       }
     });
@@ -235,13 +247,14 @@ class PhraseSearch : public Search {
   }
 
   float jump_cost(const Hypothesis &from, int gap, int start, int end) const {
-    return distortion_weight_ * distortion(early_, gap, from.end, start, end);
+    return distortion_weight_ * distortion(!kPlain && model_.early_distortion, gap, from.end, start, end);
   }
 
   // Orders a cube's rows, alike for any end. As in Moses, the jump counts only under a distortion limit.
   uint64_t row_order(uint32_t index, int gap, int start) const {
     const Hypothesis &from = hypotheses_[index];
-    return pack(limits_.distortion_limit < 0 ? from.score : from.score - jump_cost(from, gap, start, start), index);
+    return pack(from.score - row_weight_ * distortion(!kPlain && model_.early_distortion, gap, from.end, start, start),
+                index);
   }
 
   uint32_t best_to_jump(uint32_t first, uint32_t last, int gap, int start) const {
@@ -261,69 +274,74 @@ class PhraseSearch : public Search {
     return {values.score, key};
   }
 
-  Candidate extended(uint32_t cube, uint32_t hypothesis, uint32_t row, uint32_t column) {
-    const Cube &at = cubes_[cube];
-    const Hypothesis &from = hypotheses_[hypothesis];
-    const Rule &rule = at.options->rules[column];
-    const Orientation way = orientation(from.start, from.end, at.start, at.end);
+  Row row_of(const Cube &cube, uint32_t index) const {
+    const Hypothesis &from = hypotheses_[index];
+    const Orientation way = orientation(from.start, from.end, cube.start, cube.end);
+    return {index, from.state, way, from.forward[way], jump_cost(from, cube.before.gap, cube.start, cube.end), from.score};
+  }
+
+  // Gives a candidate its rank and state.
+  [[gnu::always_inline]] void score(Candidate &candidate, const Cube &cube) {
+    const Row &from = candidate.from;
+    const Rule &rule = cube.options.rules[candidate.column];
     auto [head, state] = language_model_.score_head(from.state, rule.key, rule.words, rule.length);
-    if (rule.length >= order_) state = rule.last;
-    if (at.coverage.gap == length_ && rule.length > 0) {  // Moses leaves out </s> after an empty phrase.
+    state = rule.length >= order_ ? rule.last : state;
+    if (cube.coverage.gap == length_ && rule.length > 0) {  // Moses leaves out </s> after an empty phrase.
       const Step last = language_model_.step(state, kEnd);
       head += last.score;
       state = last.next;
     }
     // In Moses' order: see Model::score_line.
-    float added = rule.score + rule.reordering[way] + from.forward[way];
-    added -= jump_cost(from, at.before.gap, at.start, at.end);
-    added += model_.language_model_weight * (rule.inner + head * kLn10);
-    if (asks_) added += ask(at, hypothesis, rule, spare_states_.data()).first;
-    return {cube, hypothesis, row, column, added + at.future + from.score, state};
+    float added = rule.score + rule.reordering[from.way] + from.forward;
+    added -= from.jump_cost;
+    added += language_model_weight_ * (rule.inner + head * kLn10);
+    if (asks()) added += ask(cube, from.hypothesis, rule, spare_states_.data()).first;
+    candidate.rank = added + cube.future + from.score;
+    candidate.state = state;
   }
 
-  void offer(const Candidate &candidate) {
-    const Cube &cube = cubes_[candidate.cube];
+  uint64_t shared_key(const Cube &cube) const {
+    return mix(cube.coverage.key() + (orients_ ? cube.start << 16 : 0) + cube.end);
+  }
+
+  [[gnu::always_inline]] void offer(const Candidate &candidate, const Cube &cube) {
     const float rank = candidate.rank, score = rank - cube.future;
     if (rank < beam_.floor()) return;
-    const Rule &rule = cube.options->rules[candidate.column];
-    const float *forward = rule.reordering + kOrientations;
-    uint64_t key = salted(cube.coverage.key(), uint64_t(candidate.state) << 32 | cube.end);
-    if (asks_) {
+    const Rule &rule = cube.options.rules[candidate.column];
+    uint64_t key = salted(cube.key + rule.forward_key, candidate.state);
+    if (asks()) {
       offered_states_.resize(offered_states_.size() + scorers_.size());
-      key ^= ask(cube, candidate.hypothesis, rule, &offered_states_.back() + 1 - scorers_.size()).second;
-    }
-    if (orients_) {
-      uint64_t halves[2];
-      std::memcpy(halves, forward, sizeof(halves));
-      key = mix(salted(mix(salted(key, cube.start << 16) ^ halves[0]), halves[1]));
+      key ^= ask(cube, candidate.from.hypothesis, rule, &offered_states_.back() + 1 - scorers_.size()).second;
     }
     const uint32_t node =
-        forest_.add(&rule, score, cube.start, cube.end, &hypotheses_[candidate.hypothesis].node, 1);
-    beam_.add({key, forward, score, rank, node, candidate.cube, candidate.state, int16_t(cube.start),
-               int16_t(cube.end)},
+        forest_.add(&rule, score, cube.start, cube.end, &hypotheses_[candidate.from.hypothesis].node, 1);
+    beam_.add({key, rule.reordering + kOrientations, score, rank, node, candidate.cube, candidate.state,
+               int16_t(cube.start), int16_t(cube.end)},
               forest_);
   }
 
   // Skips only what could not reach the beam even with the best language model score.
   void extend_all() {
     for (uint32_t index = 0; index < cubes_.size(); ++index) {
-      const Cube &cube = cubes_[index];
-      const Rule *rules = cube.options->rules;
+      Cube &cube = cubes_[index];
+      cube.key = shared_key(cube);
+      const Rule *rules = cube.options.rules;
       float bonus[kOrientations] = {-kInfinity, -kInfinity, -kInfinity, -kInfinity};
-      for (uint32_t column = 0; column < cube.options->count; ++column)
+      for (uint32_t column = 0; column < cube.options.count; ++column)
         for (int way = 0; way < kOrientations; ++way)
           bonus[way] = std::max(bonus[way], rules[column].ceiling + rules[column].reordering[way]);
       for (uint32_t i = cube.first; i < cube.last; ++i) {
-        const Hypothesis &from = hypotheses_[i];
-        if (!can_jump(from, cube.start)) continue;
-        const Orientation way = orientation(from.start, from.end, cube.start, cube.end);
-        const float jump = jump_cost(from, cube.before.gap, cube.start, cube.end);
-        const float base = from.score - jump + from.forward[way] + cube.future + kRounding;
-        if (!asks_ && base + bonus[way] < beam_.floor()) continue;
-        for (uint32_t column = 0; column < cube.options->count; ++column) {
-          float best = base + rules[column].ceiling + rules[column].reordering[way];
-          if (asks_) best += ask(cube, i, rules[column], spare_states_.data()).first;
-          if (best >= beam_.floor()) offer(extended(index, i, 0, column));
+        if (!can_jump(hypotheses_[i], cube.start)) continue;
+        const Row from = row_of(cube, i);
+        const float base = from.score - from.jump_cost + from.forward + cube.future + kRounding;
+        if (!asks() && base + bonus[from.way] < beam_.floor()) continue;
+        for (uint32_t column = 0; column < cube.options.count; ++column) {
+          float best = base + rules[column].ceiling + rules[column].reordering[from.way];
+          if (asks()) best += ask(cube, i, rules[column], spare_states_.data()).first;
+          if (!(best >= beam_.floor())) continue;
+          Candidate candidate{from, index, 0, column};
+          score(candidate, cube);
+          offer(candidate, cube);
         }
       }
     }
@@ -331,51 +349,80 @@ class PhraseSearch : public Search {
 
   void pop_best() {
     agenda_.clear();
-    candidates_.clear();
     rows_.clear();
     seen_.clear();
-    for (const Cube &cube : cubes_) expect(cube, cube.best, 0);
-    for (uint32_t cube = 0; cube < cubes_.size(); ++cube) push(extended(cube, cubes_[cube].best, 0, 0));
-    for (size_t pops = 0; pops < limits_.pop_limit && !agenda_.empty(); ++pops) {
-      const Candidate best = candidates_[agenda_.pop()];
+    uint32_t made = 0, scored = 0;
+    size_t room = 0;
+    // Candidates are made, and their n-grams fetched, some time before they are scored.
+    const auto make = [&](const Row &from, const Cube &cube, uint32_t index, uint32_t row, uint32_t column) {
+      const Rule &rule = cube.options.rules[column];
+      language_model_.expect_head(from.state, rule.key, rule.words, rule.length);
+      candidates_[made++] = {from, index, row, column};
+    };
+    const auto make_room = [&](size_t count) {
+      if (made + count > room) candidates_.resize(room = std::max(candidates_.size(), 2 * (made + count)));
+    };
+    make_room(cubes_.size());
+    for (const Cube &cube : cubes_) make(row_of(cube, cube.best), cube, made, 0, 0);
+    for (size_t pops = limits_.pop_limit; pops > 0; --pops) {
+      for (; scored < made; ++scored) {
+        Candidate &candidate = candidates_[scored];
+        score(candidate, cubes_[candidate.cube]);
+        agenda_.push(candidate.rank, scored);
+      }
+      if (agenda_.empty()) break;
+      make_room(2);
+      const Candidate &best = candidates_[agenda_.top()];
       Cube &cube = cubes_[best.cube];
       if (cube.rows == kNone) list_rows(cube);
-      if (best.column + 1 < cube.options->count) expect(cube, best.hypothesis, best.column + 1);
-      if (best.row + 1 < cube.row_count) expect(cube, unpack(rows_[cube.rows + best.row + 1]), best.column);
-      offer(best);
-      if (best.column + 1 < cube.options->count) push_cell(best.cube, best.row, best.column + 1);
-      if (best.row + 1 < cube.row_count) push_cell(best.cube, best.row + 1, best.column);
+      const size_t width = cube.options.count, cell = cube.seen + best.row * width + best.column;
+      if (best.column + 1 < width && is_new(cell + 1)) make(best.from, cube, best.cube, best.row, best.column + 1);
+      if (best.row + 1 < cube.row_count && is_new(cell + width))
+        make(row_of(cube, hypothesis_in_row(cube, best.row + 1)), cube, best.cube, best.row + 1, best.column);
+      agenda_.pop();
+      offer(best, cube);
     }
   }
 
-  void expect(const Cube &cube, uint32_t hypothesis, uint32_t column) const {
-    const Rule &rule = cube.options->rules[column];
-    if (rule.length) model_.language_model->expect(hypotheses_[hypothesis].state, rule.words[0]);
-  }
-
   void list_rows(Cube &cube) {
+    cube.key = shared_key(cube);
     cube.rows = rows_.size();
-    for (uint32_t i = cube.first; i < cube.last; ++i)
-      if (can_jump(hypotheses_[i], cube.start)) rows_.push_back(row_order(i, cube.before.gap, cube.start));
-    std::sort(rows_.begin() + cube.rows, rows_.end(), std::greater<>());
-    cube.row_count = rows_.size() - cube.rows;
+    rows_.resize(rows_.size() + cube.last - cube.first);
+    uint64_t *const first = &rows_[cube.rows], *last = first;
+    for (uint32_t i = cube.first, end = cube.last; i < end; ++i) {
+      *last = row_order(i, cube.before.gap, cube.start);
+      last += can_jump(hypotheses_[i], cube.start) && i != cube.best;
+    }
+    cube.row_count = last - first + 1;
     cube.seen = 64 * seen_.size();
-    seen_.resize(seen_.size() + size_t(cube.row_count) * cube.options->count / 64 + 1);
+    seen_.resize(seen_.size() + size_t(cube.row_count) * cube.options.count / 64 + 1);
   }
 
-  void push_cell(uint32_t index, uint32_t row, uint32_t column) {
-    const Cube &cube = cubes_[index];
-    const size_t cell = cube.seen + size_t(row) * cube.options->count + column;
+  // Most cubes never get past their first rows, so those are picked one by one.
+  uint32_t hypothesis_in_row(Cube &cube, uint32_t row) {
+    uint64_t *const place = &rows_[cube.rows + row - 1], *const last = place + (cube.row_count - row);
+    if (row == cube.sorted && row < 6) {
+      uint64_t best = *place;
+      for (uint64_t *other = place + 1; other != last; ++other) {
+        const uint64_t rival = *other;
+        *other = std::min(best, rival);
+        best = std::max(best, rival);
+      }
+      *place = best;
+      ++cube.sorted;
+    } else if (row == cube.sorted) {
+      std::sort(place, last, std::greater<>());
+      cube.sorted = cube.row_count;
+    }
+    return unpack(*place);
+  }
+
+  bool is_new(size_t cell) {
     const uint64_t bit = uint64_t(1) << cell % 64;
-    if (seen_[cell / 64] & bit) return;
-    seen_[cell / 64] |= bit;
-    push(extended(index, unpack(rows_[cube.rows + row]), row, column));
+    return !(std::exchange(seen_[cell / 64], seen_[cell / 64] | bit) & bit);
   }
 
-  void push(const Candidate &candidate) {
-    agenda_.push(candidate.rank, candidates_.size());
-    candidates_.emplace_back() = candidate;
-  }
+  bool asks() const { return !kPlain && scorers_.size(); }
 
   struct Group {
     Coverage coverage;
@@ -384,9 +431,10 @@ class PhraseSearch : public Search {
 
   static constexpr float kRounding = 1e-3f;
   const float distortion_weight_ = model_.weights[kDistortion];
+  const float row_weight_ = limits_.distortion_limit < 0 ? 0 : distortion_weight_;
+  const float language_model_weight_ = model_.language_model_weight;
   const size_t order_ = model_.language_model->order;
   Scorers scorers_{model_, true};
-  const bool asks_ = scorers_.size(), early_ = model_.early_distortion;
   const bool orients_ = std::any_of(model_.lines.reorderings.begin(), model_.lines.reorderings.end(),
                                     [](const Reordering &reordering) { return !reordering.hierarchical; });
   int length_ = 0, longest_ = 0, widest_ = 0;
@@ -415,7 +463,9 @@ class PhraseSearch : public Search {
 
 std::unique_ptr<Search> make_phrase_search(const Model &model, const Limits &limits,
                                            const std::atomic<bool> &stopped) {
-  return std::make_unique<PhraseSearch>(model, limits, stopped);
+  if (model.early_distortion || Scorers(model, true).size())
+    return std::make_unique<PhraseSearch<false>>(model, limits, stopped);
+  return std::make_unique<PhraseSearch<true>>(model, limits, stopped);
 }
 
 }  // namespace moses_ext
