@@ -43,6 +43,8 @@ def read_sentence(
     line: bytes, number: int, settings: Settings
 ) -> tuple[bytes, decoder.Markup | None]:
     text = settings.text
+    if not (text.xml or settings.walls_at_punctuation or settings.placeholder_factor):
+        return text.input(line), None
     markup = text.markup(line)
     if markup.fault:
         log.warning(f"line {number}: {markup.fault}, so its tags are translated as words.")

@@ -40,7 +40,7 @@ class TextFormat:
 
     def plain(self, line: bytes) -> bytes:
         """An input line without its markup."""
-        return self.markup(line).text if self.may_change(line) else line
+        return self.markup(line).text if self.xml or b"<" in line else line
 
     def markup(self, line: bytes) -> Markup:
         if b"<" in line:

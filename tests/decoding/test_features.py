@@ -66,8 +66,8 @@ def test_tuning_moves_dense_and_sparse_weights(tmp_path):
     wanted = "-weight-overwrite 'WT_chat~OTHER= -9 WordPenalty0= 2'"
     target = moses_ext.Translator(TOY / "features.ini", pretokenised=True, flags=wanted)
     (tmp_path / "target").write_text("\n".join([*target.translate(SENTENCES), ""]))
-    files = ["--input", TOY / "input", "--refs", tmp_path / "target", "--out", tmp_path / "tuned"]
-    run("moses-ext", "tune", "--config", TOY / "features.ini", *files, "--batch-mira", "--threads", 1)
+    given = [TOY / "input", tmp_path / "target", "moses-ext-decode", TOY / "features.ini"]
+    run("moses-ext", "tune", *given, "--working-dir", tmp_path / "tuned", "--batch-mira")
     before, after = map(read_moses_ini, (TOY / "features.ini", tmp_path / "tuned/moses.ini"))
     assert after.weights["OpSequenceModel0"] != before.weights["OpSequenceModel0"]
     assert after.sparse_weights()["WT_chat~OTHER"] < before.sparse_weights()["WT_chat~OTHER"]

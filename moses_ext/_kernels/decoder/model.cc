@@ -102,15 +102,19 @@ std::vector<Rule> Model::best_rules(size_t table, const Line *const *first, cons
 }
 
 void Model::weigh_reordering(Rule &rule) const {
-  for (const Reordering &reordering : lines.reorderings)
-    for (size_t way = 0; way < 2 * kOrientations && !reordering.hierarchical; ++way) {
-      Values values = weigher();
-      score_orientation(reordering, rule, way, values.of(reordering.column));
-      rule.reordering[way] += values.score;
+  if (hierarchical) return;
+  for (const Reordering &reordering : lines.reorderings) {
+    if (reordering.hierarchical) continue;
+    Values values = weigher();
+    values.of(reordering.column);
+    for (size_t way = 0; way < 2 * kOrientations; ++way) {
+      score_orientation(reordering, rule, way, values);
+      rule.reordering[way] += std::exchange(values.score, 0);
     }
+  }
   uint64_t halves[2];
   std::memcpy(halves, rule.reordering + kOrientations, sizeof(halves));
-  if (!hierarchical) rule.forward_key = mix(mix(halves[0]) + halves[1]);
+  rule.forward_key = mix(mix(halves[0]) + halves[1]);
 }
 
 const std::vector<Rule> *Model::score_group(size_t table, uint32_t group) const {
