@@ -347,7 +347,7 @@ template <bool kPlain> class PhraseSearch : public Search {
     }
   }
 
-  void pop_best() {
+  [[gnu::flatten]] void pop_best() {
     agenda_.clear();
     rows_.clear();
     seen_.clear();
