@@ -1,6 +1,6 @@
 """Table text to columns. A row that cannot be parsed raises ``ValueError(row, fault, token)``."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,5 +88,15 @@ class CodedLines:
     ) -> None:
         """``fanouts`` count each state's arcs. ``spellings`` has a line for each token."""
 
-    def read(self, blocks: Ints, wanted: Mask, layouts: Sequence[Sequence[int]], /) -> list[bytes]:
-        """For each layout, those fields of the blocks' ``wanted`` lines. Field -1 is empty."""
+    def read(
+        self,
+        blocks: Ints,
+        lines: int,
+        layouts: Sequence[Sequence[int]],
+        sift: Callable[[bytes], Mask],
+        /,
+    ) -> list[bytes]:
+        """A text for each layout: the source side and then those fields, where -1 is empty.
+
+        ``sift`` chooses among the blocks' ``lines``, given a text of their source sides.
+        """

@@ -19,6 +19,7 @@ constexpr int kPrecision = 24, kGuideBits = 7;
 constexpr uint64_t kLowest = uint64_t(1) << 32;
 constexpr size_t kBlockLines = 32, kMaxTokens = 1000;
 constexpr uint32_t kEnd = ~uint32_t(0);
+constexpr std::string_view kSourceEnd = "|||\n";
 
 struct Arc {
   uint32_t start, share, token, next;
@@ -88,39 +89,45 @@ class CodedLines {
       tokens_.push_back(text.substr(start, end - start));
   }
 
-  std::vector<nb::bytes> read(In<int64_t> blocks, In<bool> wanted, const std::vector<std::vector<int>> &layouts) const {
-    require(wanted.size() <= blocks.size() * kBlockLines, "each line needs a block");
-    size_t fields = 1;
+  std::vector<nb::bytes> read(In<int64_t> blocks, size_t lines, const std::vector<std::vector<int>> &layouts,
+                              const nb::callable &sift) const {
+    require(lines <= blocks.size() * kBlockLines, "each line needs a block");
     for (const auto &layout : layouts)
-      for (int field : layout) {
-        require(field < int(fields_), "no such field");
-        if (field > 0) fields = fields_;
+      for (int field : layout) require(field < int(fields_), "no such field");
+    std::vector<Stream> streams;
+    std::vector<Field> line(fields_);
+    std::string sources;
+    std::vector<size_t> starts{0};
+    // A block's source sides come first, so that no more of it is decoded than is wanted.
+    without_gil([&] {
+      for (size_t i = 0; i < lines; ++i) {
+        if (i % kBlockLines == 0) streams.push_back(open(blocks.data()[i / kBlockLines]));
+        next_field(streams.back(), 0, i % kBlockLines, line[0]);
+        print(line[0], sources);
+        starts.push_back(sources.append(kSourceEnd).size());
       }
+    });
+    const auto wanted = nb::cast<In<bool>>(sift(nb::bytes(sources.data(), sources.size())));
+    require(wanted.size() == lines, "each line is wanted or not");
     std::vector<std::string> texts(layouts.size());
     without_gil([&] {
-      std::vector<Field> sources(kBlockLines), line(fields);
-      for (size_t done = 0; done < wanted.size(); done += kBlockLines) {
-        const bool *chosen = wanted.data() + done;
-        const size_t count = std::min(kBlockLines, wanted.size() - done);
-        size_t needed = count;
-        while (needed && !chosen[needed - 1]) --needed;
-        if (!needed) continue;
-        Stream stream = open(blocks.data()[done / kBlockLines]);
-        // A block's source sides come first, so that a search need decode no more of it.
-        for (size_t i = 0; i < count; ++i) {
-          next_field(stream, 0, i, line[0]);
-          if (chosen[i]) sources[i] = line[0];
-        }
-        for (size_t i = 0; i < needed; ++i) {
-          for (size_t field = 1; field < fields; ++field) next_field(stream, field, i, line[field]);
-          if (!chosen[i]) continue;
-          line[0].swap(sources[i]);
-          for (size_t j = 0; j < layouts.size(); ++j) print(line, layouts[j], texts[j]);
+      for (size_t i = 0, decoded = 0; i < lines; ++i) {
+        if (!wanted.data()[i]) continue;
+        for (decoded = std::max(decoded, i - i % kBlockLines); decoded <= i; ++decoded)
+          for (size_t field = 1; field < fields_; ++field)
+            next_field(streams[i / kBlockLines], field, decoded % kBlockLines, line[field]);
+        for (size_t j = 0; j < layouts.size(); ++j) {
+          std::string &text = texts[j].append(sources, starts[i], starts[i + 1] - starts[i] - kSourceEnd.size());
+          for (int field : layouts[j]) {
+            text += "||| ";
+            if (field > 0) print(line[field], text);
+          }
+          if (!text.empty()) text.back() = '\n';
         }
       }
     });
     std::vector<nb::bytes> results;
-    for (std::string &text : texts) results.emplace_back(text.data(), text.size()), std::string().swap(text);
+    for (const std::string &text : texts) results.emplace_back(text.data(), text.size());
     return results;
   }
 
@@ -161,14 +168,9 @@ class CodedLines {
     }
   }
 
-  void print(const std::vector<Field> &line, const std::vector<int> &layout, std::string &text) const {
-    for (const int &field : layout) {
-      if (&field != layout.data()) text += "||| ";
-      for (size_t i = 0; field >= 0 && i < line[field].size(); ++i)
-        if (const std::string_view token = tokens_.at(line[field][i]->token); !token.empty()) text.append(token) += ' ';
-    }
-    if (!text.empty() && text.back() == ' ') text.pop_back();
-    text += '\n';
+  void print(const Field &arcs, std::string &text) const {
+    for (const Arc *arc : arcs)
+      if (const std::string_view token = tokens_.at(arc->token); !token.empty()) text.append(token) += ' ';
   }
 
   const In<uint8_t> data_;

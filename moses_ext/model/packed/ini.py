@@ -135,7 +135,7 @@ class PackedIni(MosesIni):
         """
         tables = [self.table(feature), *self.reordering_tables()]
         others = [
-            [Slot.SOURCE, *[Slot.TARGET] * (not table.source_only), number]
+            [number] if table.source_only else [Slot.TARGET, number]
             for number, table in enumerate(tables[1:], Slot.REORDERING)
         ]
 

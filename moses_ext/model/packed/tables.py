@@ -79,8 +79,8 @@ class Segment:
 
     @property
     def layout(self) -> list[int]:
-        """The stored fields that make a line of the table. It has no counts."""
-        return [*range(Slot.SPARSE), -1, Slot.SPARSE][: self._width]
+        """The stored fields that follow the source in a line of the table. It has no counts."""
+        return [*range(Slot.SPARSE), -1, Slot.SPARSE][1 : self._width]
 
     def blocks(self, anchors: Keys | None = None) -> Iterator[Ints]:
         """In batches, those that may hold these sorted anchors; or all."""
@@ -99,8 +99,7 @@ class Segment:
         sift: Callable[[bytes], Mask] | None = None,
     ) -> list[bytes]:
         """A text for each layout. ``sift`` chooses the lines, given only their source sides."""
-        lines = np.clip(self._length - blocks * tables.BLOCK_LINES, 0, tables.BLOCK_LINES)
-        wanted = np.ones(lines.sum(), np.bool_)
-        if sift:
-            wanted = sift(*self._kernel.read(blocks, wanted, [[Slot.SOURCE, -1]]))
-        return self._kernel.read(blocks, wanted, layouts)
+        lines = int(
+            np.clip(self._length - blocks * tables.BLOCK_LINES, 0, tables.BLOCK_LINES).sum()
+        )
+        return self._kernel.read(blocks, lines, layouts, sift or (lambda _: np.ones(lines, bool)))

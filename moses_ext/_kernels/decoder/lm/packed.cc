@@ -94,6 +94,11 @@ class PackedModel : public LanguageModel {
     return {score, next, word == kBegin || length == order ? 0 : length};
   }
 
+  void expect(State state, Word word) const override {
+    __builtin_prefetch(&contexts_[state]);
+    ids_.prefetch(word);
+  }
+
   float ceiling(State) const override { return 0; }
 
   bool knows(Word word) const override {
