@@ -1,12 +1,15 @@
 """Our batch MIRA and PRO against Moses' kbmira and pro, on one pool: time, and test BLEU.
 
-    python -m benchmarks.tuning_optimisers WORK [--seeds 1 2 3]
+    python -m benchmarks.tuning_optimisers WORK [--seeds 1 2 3] [--programs kbmira pro]
 
 The pool is that of a whole run with --batch-mira, and all start from the weights of its last
 round. A time is what a round costs in processor seconds, from stored statistics to weights.
 
 pro only writes examples for the classifier megam, which no distribution has. Logistic regression
 with megam's default prior, by scipy, stands in for it, and is not counted in pro's time.
+
+Moses' FeatureDataItem compares a hypothesis with itself, so with Boost 1.74 kbmira takes most of a
+pool for duplicates. To compare with one that is repaired, give its name in Moses' bin/.
 """
 
 from __future__ import annotations
@@ -56,7 +59,7 @@ def classify(examples: Path, width: int) -> Floats:
 def theirs(program: str, seed: int, work: Path, rounds: int, width: int) -> tuple[Floats, float]:
     output = work / f"{program}.out"
     command = [named_folder("MOSES_ROOT") / "bin" / program, "-r", seed, "-o", output]
-    command += ["--dense-init", f"run{rounds}.dense"] * (program == "kbmira")
+    command += ["--dense-init", f"run{rounds}.dense"] * (program != "pro")
     for number in range(1, rounds + 1):
         command += ["--ffile", f"{number}.features", "--scfile", f"{number}.scores"]
     seconds = measure(command, cwd=work).busy_seconds
@@ -77,6 +80,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=lambda path: Path(path).absolute())
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    parser.add_argument("--programs", nargs="+", default=["kbmira", "pro"])
     args = parser.parse_args()
     data, work, workers = named_folder("MOSES_EXT_DATA") / "fr-en", args.work, Workers(1)
     dev, test = (read_parallel([data / f"{t}.fr", data / f"{t}.en"]) for t in ("dev", "test"))
@@ -95,7 +99,8 @@ def main() -> None:
             if not (work / f"{number}.scores").exists():
                 measure([*command, "-n", f"run{number}.best100.out.gz"], cwd=work)
         for seed in args.seeds:
-            for program, algorithm in (("kbmira", Algorithm.MIRA), ("pro", Algorithm.PRO)):
+            for program in args.programs:
+                algorithm = Algorithm.PRO if program == "pro" else Algorithm.MIRA
                 found = {
                     program: theirs(program, seed, work, last.number, space.width),
                     algorithm.value: ours(

@@ -103,7 +103,8 @@ def study(args: argparse.Namespace, work: Path) -> dict[str, list[list[float]]]:
                 tuned = tune(model, decoder, *dev, work, settings, workers, ready=shared)
                 results[name].append([*test(tuned.weights), tuned.bleu, len(tuned.rounds)])
                 details = tuned.initial_bleu, tuned.initial_share, time.process_time()
-                print(seed, name, np.round([*results[name][-1], *details], 3), file=sys.stderr)
+                figures = (f"{figure:.2f}" for figure in (*results[name][-1], *details))
+                print(seed, name, *figures, file=sys.stderr)
                 if name != "plain":
                     shared.forget()
     return results

@@ -2,7 +2,7 @@
 
     python -m benchmarks.tuning_sparse WORK [--parts theirs ours memory]
 
-``memory`` runs our tuner for ten rounds on lists made from those of ``ours``, changed so that all
+``memory`` runs our tuner for nine rounds on lists made from those of ``ours``, changed so that all
 of their million hypotheses differ.
 """
 
@@ -25,7 +25,7 @@ from moses_ext.metrics.bleu import References, corpus_bleu
 from moses_ext.model.filtering import filter_model
 from moses_ext.model.nbest import NBestList, read_nbest
 from moses_ext.parallel import Workers
-from moses_ext.tuning.settings import Algorithm, Method
+from moses_ext.tuning.settings import Algorithm, Method, MiraSettings
 
 #: The most frequent words of each language have features.
 WORDS = 500
@@ -67,14 +67,14 @@ def tune_and_test(name: str, data: Path, work: Path) -> None:
 
 
 class Replaying:
-    """A decoder whose every list is a stored one, doubled, with new dense features."""
+    """A decoder whose every list is a stored one, four times over, with new dense features."""
 
     def __init__(self, path: Path, weights: Any) -> None:
         self._path, self._random = path, np.random.default_rng(0)
         self.tuneable_weights = lambda model: weights
 
     def translate(self, *_: Any, **__: Any) -> NBestList:
-        found = NBestList.join([read_nbest(self._path), read_nbest(self._path)], [0, 0])
+        found = NBestList.join([read_nbest(self._path) for _ in range(4)], [0] * 4)
         rows = np.argsort(found.sentences, kind="stable")
         noise = self._random.normal(0, 0.01, found.features.shape)
         return replace(
@@ -90,7 +90,8 @@ def memory(data: Path, work: Path) -> None:
     model = load_model(work / "dev.ini")
     weights = open_decoder(model, named_folder("MOSES_ROOT") / "bin/moses").tuneable_weights(model)
     decoder: Any = Replaying(work / f"ours/run1.best{NBEST}.out.gz", weights)
-    settings = TuningSettings(method=Method.PLAIN, optimiser=Algorithm.MIRA, maximum_rounds=10)
+    settings = TuningSettings(method=Method.PLAIN, optimiser=Algorithm.MIRA, maximum_rounds=9)
+    settings = replace(settings, mira=MiraSettings(epochs=2))
     dev = data / "dev.fr", data / "dev.en"
     tuned = tune(model, decoder, *dev, work / "memory", settings, Workers(1))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
