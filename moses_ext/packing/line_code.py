@@ -43,9 +43,8 @@ def _shared(field: Tokens, later: Ints) -> Ints:
     starts, shared = _starts(field.lengths), np.zeros(len(field.lengths), np.int64)
     while len(later):
         offset = shared[later[0]]
-        later = later[
-            field.tokens[starts[later] + offset] == field.tokens[starts[later - 1] + offset]
-        ]
+        ours, earlier = (field.tokens[starts[lines] + offset] for lines in (later, later - 1))
+        later = later[ours == earlier]
         shared[later] += 1
         later = later[field.lengths[later] > offset + 1]
     return shared
@@ -78,11 +77,8 @@ def encode_lines(fields: Sequence[Tokens]) -> dict[str, Stored]:
         symbols[places[later, number]] = number * token_count + kept[later]
         own = state_count + np.cumsum(field.telling) * field.telling
         nexts.append(np.where(field.final, _END, own))
-        states, starts, new = (
-            np.roll(own[field.tokens], 1),
-            _starts(field.lengths),
-            field.lengths - same,
-        )
+        starts, new = _starts(field.lengths), field.lengths - same
+        states = np.roll(own[field.tokens], 1)
         states[starts] = len(fields) + number
         coded = (states * token_count + first_token + field.tokens)[_ranges(starts + same, new)]
         symbols[_ranges(places[:, number] + counts[:, number] - new, new)] = coded

@@ -51,14 +51,16 @@ def _keys(table: Table, block: Block) -> Keys:
     return block.source.keys() if table.source_only else block.pair_keys
 
 
+def _keyed_logs(block: Block) -> tuple[Keys, NDArray[np.float32]]:
+    return _keys(block.table, block), _logs(block.scores)
+
+
 class _Orientations:
     """A reordering table's scores, by pair."""
 
     def __init__(self, table: Table, workers: Workers, advance: Advance) -> None:
         keys, logs = memory.Column(np.uint64), memory.Column(np.float32)
-        for own, scores in map_blocks(
-            lambda block: (_keys(table, block), _logs(block.scores)), table, workers, advance
-        ):
+        for own, scores in map_blocks(_keyed_logs, table, workers, advance):
             keys.extend(own)
             logs.extend(scores)
         # A pair that it lacks scores nothing, as in Moses. That is the last row, at -1.
@@ -104,10 +106,8 @@ def _words(block: Block, field: Field) -> Tokens:
 
 
 def _nothing(block: Block) -> Tokens:
-    final = np.ones(1, np.bool_)
-    return Tokens(
-        np.zeros(len(block), np.int32), np.ones(len(block), np.int64), [b""], final, ~final
-    )
+    ends, final = np.zeros(len(block), np.int32), np.ones(1, np.bool_)
+    return Tokens(ends, np.ones(len(block), np.int64), [b""], final, ~final)
 
 
 def _gap_links(block: Block) -> Tokens:

@@ -6,7 +6,6 @@ import heapq
 import io
 from collections import defaultdict
 from contextlib import ExitStack
-from dataclasses import replace
 from itertools import groupby, islice
 from pathlib import Path
 
@@ -49,6 +48,10 @@ def _write_runs(packed: PackedIni, folder: Path, workers: Workers) -> dict[str, 
     return runs
 
 
+def _without_scores(line: bytes) -> bytes:
+    return line.rpartition(b"|||")[0]
+
+
 def _write_tables(
     packed: PackedIni, paths: dict[str, Path], staging: Path, workers: Workers
 ) -> None:
@@ -60,10 +63,7 @@ def _write_tables(
             with stage(f"Writing {path.name}"), ExitStack() as stack:
                 lines = heapq.merge(*(stack.enter_context(run.open("rb")) for run in runs[name]))
                 if name in reorderings:  # Every line that shares an entry has a copy of it.
-                    lines = (
-                        next(same)
-                        for _, same in groupby(lines, lambda line: line.rpartition(b"|||")[0])
-                    )
+                    lines = (next(same) for _, same in groupby(lines, _without_scores))
                 with atomic_file(staging / path.name) as file:
                     while some := b"".join(islice(lines, _LINES_PER_WRITE)):
                         file.write(some)
@@ -85,12 +85,9 @@ def unpack(path: StrPath, folder: StrPath, workers: Workers) -> Path:
         with stage("Unpacking the language model"), packed.container.reading():
             for name, own in models.items():
                 unpack_language_model(*packed.container.parts(name)).save(staging / own.name)
-        ini = MosesIni(final / packed.file_name, packed.sections, packed.features, packed.weights)
-        ini = (
-            replace(ini, recipe=packed.recipe)
-            .with_tables(tables | models)
-            .with_language_models(words)
-        )
+        settings = packed.sections, packed.features, packed.weights
+        ini = MosesIni(final / packed.file_name, *settings, recipe=packed.recipe)
+        ini = ini.with_tables(tables | models).with_language_models(words)
         comment = f"{Path(path).absolute()}, unpacked by moses-ext {__version__}"
         ini.save(staging / ini.file_name, comment, final)
     return Path(folder, ini.file_name)

@@ -97,13 +97,10 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
         checked = request.with_ini and request.vote.unnamed and not request.budgeted
         penalty = WordPenalty.of(evidence) if checked and not request.keep_weights else None
         small = None
-        if request.keep_lm:
-            small = evidence.need_model("--keep-lm").with_tables(
-                {k: t.path for k, t in tables.items()}
-            )
-            small, measures["language_models"] = prune_language_models(
-                small, request.keep_lm, paths
-            )
+        if budget := request.keep_lm:
+            written = {name: table.path for name, table in tables.items()}
+            small = evidence.need_model("--keep-lm").with_tables(written)
+            small, measures["language_models"] = prune_language_models(small, budget, paths)
         if evaluator:
             ready = evaluator.loaded(small) if small else nullcontext(evaluator.only(decision.kept))
             with ready as model:
