@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 #: Raw text may have a page on a line, and the search's work grows faster than a line's length.
 _LONGEST_PIECE = 200
 #: A packed model's lines are decoded for so many sentences at a time, which bounds the memory.
-_PACKED_SENTENCES = 400
+_PACKED_SENTENCES = 500
 _TAG = re.compile(rb"<(wall|zone|\w+ [^<>]*(translation|entity)=)")
 _BREAKS = frozenset(".?!。？！।؟"), frozenset(",;:，；、،")
 

@@ -69,35 +69,16 @@ class PackedModel : public LanguageModel {
     size_t depth = 0;
     for (; state != kNoContext && depth + 1 < order; state = chain[depth++]->shorter.load(std::memory_order_relaxed))
       chain[depth] = &contexts_[state];
-    const uint32_t *id = ids_.find(word);
-    uint32_t key = id ? *id : unknown_, ngram = key, length = 1;
-    State next = kNoContext;
-    for (;; ++length, --depth) {
-      if (const Marks marks = marks_[ngram / 32]; marks.bits >> ngram % 32 & 1) {
-        const State longer = marks.before + __builtin_popcount(marks.bits & ((1u << ngram % 32) - 1));
-        if (contexts_[longer].shorter.load(std::memory_order_relaxed) != next)
-          contexts_[longer].shorter.store(next, std::memory_order_relaxed);
-        next = longer;
-      }
-      if (!depth) break;
-      // Keys are distinct and sorted, so none stands further on than its value.
-      const uint32_t first = chain[depth - 1]->first, count = std::min(chain[depth - 1][1].first - first, key + 1);
-      uint32_t at = first;
-      for (uint32_t left = count; left > 1; left -= left / 2) at += keys_[at + left / 2] <= key ? left / 2 : 0;
-      if (!count || keys_[at] != key) break;
-      ngram = at;
-      key = at - first;
-    }
-    float score = level(score_levels_, scores_[ngram]);
+    Match match = depth ? last_two(*chain[depth - 1], word) : unigram(word);
+    if (match.length == 2)
+      for (--depth; depth && extend(match, *chain[depth - 1]);) --depth;
+    float score = level(score_levels_, scores_[match.ngram]);
     while (depth) score += chain[--depth]->backoff;
     // The file does not say whether an n-gram extends to the left, so assume so where it could.
-    return {score, next, word == kBegin || length == order ? 0 : length};
+    return {score, match.next, word == kBegin || match.length == order ? 0 : match.length};
   }
 
-  void expect(State state, Word word) const override {
-    __builtin_prefetch(&contexts_[state]);
-    ids_.prefetch(word);
-  }
+  void expect(State state, Word) const override { __builtin_prefetch(&contexts_[state]); }
 
   float ceiling(State) const override { return 0; }
 
@@ -118,6 +99,56 @@ class PackedModel : public LanguageModel {
     mutable std::atomic<State> shorter{kNoContext};
   };
 
+  // The longest n-gram that has been found so far.
+  struct Match {
+    uint32_t key, length, ngram;
+    State next;
+  };
+
+  void arrive(Match &match, uint32_t ngram) const {
+    match.ngram = ngram;
+    ++match.length;
+    if (const Marks marks = marks_[ngram / 32]; marks.bits >> ngram % 32 & 1) {
+      const State longer = marks.before + __builtin_popcount(marks.bits & ((1u << ngram % 32) - 1));
+      if (contexts_[longer].shorter.load(std::memory_order_relaxed) != match.next)
+        contexts_[longer].shorter.store(match.next, std::memory_order_relaxed);
+      match.next = longer;
+    }
+  }
+
+  Match unigram(Word word) const {
+    const uint32_t *id = ids_.find(word);
+    Match match{id ? *id : unknown_, 0, 0, kNoContext};
+    arrive(match, match.key);
+    return match;
+  }
+
+  bool extend(Match &match, const Context &context) const {
+    // Keys are distinct and sorted, so none stands further on than its value.
+    const uint32_t key = match.key, count = std::min((&context)[1].first - context.first, key + 1);
+    uint32_t at = context.first;
+    for (uint32_t left = count; left > 1; left -= left / 2) at += keys_[at + left / 2] <= key ? left / 2 : 0;
+    if (!count || keys_[at] != key) return false;
+    match.key = at - context.first;
+    arrive(match, at);
+    return true;
+  }
+
+  // The search among a word's followers is the longest, and many hypotheses share it.
+  Match last_two(const Context &context, Word word) const {
+    static thread_local struct {
+      uint64_t key;
+      Match match;
+    } recent[1 << 12];
+    const uint64_t key = salted(word, serial_ << 32 | (&context - contexts_.data()));
+    auto &entry = recent[key >> 52];
+    if (entry.key != key) {
+      entry = {key, unigram(word)};
+      extend(entry.match, context);
+    }
+    return entry.match;
+  }
+
   static std::vector<Marks> counted(const In<uint32_t> &bits) {
     require(bits.size() < kMaxStates / 8, "there are too many n-grams");
     std::vector<Marks> marks(bits.size() + 1, {0, 1});
@@ -128,8 +159,10 @@ class PackedModel : public LanguageModel {
 
   static float level(const In<float> &levels, uint32_t code) { return code < levels.size() ? levels.data()[code] : 0; }
 
+  static inline std::atomic<uint64_t> made_;
+  const uint64_t serial_ = ++made_;
   const std::vector<Marks> marks_;
-  std::vector<Context> contexts_;
+  LargeVector<Context> contexts_;
   const Column keys_, scores_;
   const In<float> score_levels_;
   FlatMap<uint32_t> ids_;
