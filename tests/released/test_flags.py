@@ -1,4 +1,4 @@
-"""Every flag of release 0.1.0 is still taken. Add to these lists, and never take from them."""
+"""Every flag that was released is still taken. Add to these lists, and never take from them."""
 
 import re
 
