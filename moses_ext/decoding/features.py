@@ -11,15 +11,16 @@ from dataclasses import dataclass, replace
 from moses_ext.decoding.settings import missing_switches, truth, unsupported
 from moses_ext.errors import InputError, UsageError, quoted
 from moses_ext.model.moses.binarised import is_binarised
-from moses_ext.model.moses.feature import Feature
+from moses_ext.model.moses.feature import OPERATIONS, REORDERING, Feature
 from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.tables.table import Table
 
 logger = logging.getLogger(__name__)
 
 #: The features with one value, in the order of the kernel's first columns.
 COUNTERS = ("WordPenalty", "PhrasePenalty", "UnknownWordPenalty", "Distortion")
-LANGUAGE_MODEL, TABLE, REORDERING = "KENLM", "PhraseDictionaryMemory", "LexicalReordering"
-OPERATIONS, PHRASE_LENGTH = "OpSequenceModel", "PhraseLengthFeature"
+LANGUAGE_MODEL, TABLE = "KENLM", "PhraseDictionaryMemory"
+PHRASE_LENGTH = "PhraseLengthFeature"
 DELETION, INSERTION = "SourceWordDeletionFeature", "TargetWordInsertionFeature"
 WORD_TRANSLATION = "WordTranslationFeature"
 MAX_WEIGHT = 1e9
@@ -147,6 +148,11 @@ def require_support(ini: MosesIni) -> None:
     missing += (f"factored decoding steps ({steps})" for steps in chains)
     if missing := [*missing, *missing_switches(ini)]:
         raise unsupported(*missing)
+
+
+def reordering_table(ini: MosesIni, feature: Feature) -> Table:
+    """The feature's table, with as many scores as its type has."""
+    return replace(ini.table(feature), score_count=max(reordering_columns(feature)) + 1)
 
 
 def _width(ini: MosesIni, feature: Feature) -> int:

@@ -11,9 +11,7 @@ from moses_ext.decoding.features import (
     DELETION,
     INSERTION,
     LANGUAGE_MODEL,
-    OPERATIONS,
     PHRASE_LENGTH,
-    REORDERING,
     TABLE,
     WeightedFeature,
     is_set,
@@ -25,6 +23,7 @@ from moses_ext.decoding.language_model import (
 )
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import read_lines
+from moses_ext.model.moses.feature import OPERATIONS, REORDERING
 from moses_ext.model.moses.ini import MosesIni
 
 #: Moses compares only a word's first byte with these.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,16 +10,13 @@ import numpy as np
 from moses_ext._kernels import decoder
 from moses_ext.arrays import Floats, Keys, Mask
 from moses_ext.decoding.features import (
-    REORDERING,
     TABLE,
     mapped_tables,
     read_features,
-    reordering_columns,
+    reordering_table,
 )
 from moses_ext.decoding.kernel_features import add_features, lay_out, of_kind, sparse_weights
-from moses_ext.decoding.language_model import (
-    load_ngram_models,
-)
+from moses_ext.decoding.language_model import load_ngram_models
 from moses_ext.decoding.settings import (
     DEFAULT_CHART_SPAN,
     UNLIMITED,
@@ -29,7 +25,7 @@ from moses_ext.decoding.settings import (
     unsupported,
 )
 from moses_ext.io.inputs import require_readable
-from moses_ext.model.moses.feature import Feature
+from moses_ext.model.moses.feature import REORDERING, Feature
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.packed.ini import PackedIni
 from moses_ext.model.tables.blocks import Block, Field
@@ -121,7 +117,7 @@ class ResidentModel:
         only_known = (sieve or rows.places) and not settings.marks_phrases
         orientations = partial(_orientations, lines if only_known else None, sieve)
         for index, feature in enumerate(reorderings):
-            table = replace(ini.table(feature), score_count=max(reordering_columns(feature)) + 1)
+            table = reordering_table(ini, feature)
             for found in map_blocks(orientations, table, workers, advance):
                 lines.add_orientations(index, *found)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ from moses_ext.packing.language_models import pack_language_models
 from moses_ext.packing.tables import TablePacker
 from moses_ext.parallel import Workers
 from moses_ext.progress import stage
+from moses_ext.pruning.ngrams.backoff import BackoffModel
 from moses_ext.pruning.ngrams.language_models import read_language_models, require_arpa_files
 from moses_ext.text.recipe import recipe_of
 
@@ -72,10 +74,15 @@ def write_packed(ini: MosesIni, parts: Parts, path: Path) -> None:
 
 
 def whole_parts(
-    ini: MosesIni, workers: Workers, alignments: bool, step: float = FINE_STEP
+    ini: MosesIni,
+    workers: Workers,
+    alignments: bool,
+    step: float = FINE_STEP,
+    models: Mapping[str, BackoffModel] | None = None,
 ) -> Parts:
+    """Unless the caller has the ``models``, they are read once the tables have left memory."""
     with table_stage("Packing the tables", _tables(ini)) as advance:
         parts = TablePacker(ini, workers, step, alignments, advance)()
-    models = read_language_models(ngram_files(ini))
+    models = models or read_language_models(ngram_files(ini))
     with stage("Packing the language model"):
         return parts | pack_language_models(models, step) | recipe_part(ini)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -25,6 +25,7 @@ from moses_ext.pruning.criteria.base import Criterion
 from moses_ext.pruning.criteria.utility import Utility
 from moses_ext.pruning.evaluation import DevSet, Evaluator
 from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.ngrams.backoff import BackoffModel
 from moses_ext.pruning.ngrams.language_models import LanguageModels, read_language_models
 from moses_ext.pruning.recipes import choose_vote
 from moses_ext.pruning.report import Report, bleu_report
@@ -90,12 +91,15 @@ def _refuse_excess(size: int, found: int, margin: float) -> None:
         )
 
 
-def _packed_whole(evidence: Evidence, ngrams: int, request: Request) -> Parts | None:
+def _packed_whole(
+    evidence: Evidence, models: Mapping[str, BackoffModel], request: Request
+) -> Parts | None:
+    ngrams = sum(map(len, models.values()))
     if LEAST_LINE_BYTES * len(evidence.columns) + LEAST_NGRAM_BYTES * ngrams > request.size:
         return None
     ini = require_moses_ini(evidence.model)
     for step in (FINE_STEP, STEP / 4, STEP / 2, STEP):
-        parts = whole_parts(ini, evidence.workers, request.alignments, step)
+        parts = whole_parts(ini, evidence.workers, request.alignments, step, models)
         if (found := file_size_of(ini, parts)) <= request.size:
             return parts
         if found * (1 - _SAVED_BY_ROUNDING) > request.size:
@@ -149,7 +153,7 @@ def pack_within(evidence: Evidence, request: Request, folder: Path) -> Sized:
         if evaluator := request.dev and Evaluator(evidence, request.dev, stack):
             evaluator.require_fit_to_steer()
     whole = read_language_models(ngram_files(ini))
-    if parts := _packed_whole(evidence, sum(map(len, whole.values())), request):
+    if parts := _packed_whole(evidence, whole, request):
         log.info("The whole model fits, so nothing is pruned or tuned")
         return Sized(ini, parts, {})
     ngrams = LanguageModels.of(ini, whole).best(_NGRAMS_PER_BYTE * request.size)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
 from typing import Any
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from moses_ext import memory
 from moses_ext._kernels import tables
 from moses_ext.arrays import Floats, Keys
-from moses_ext.decoding.features import reordering_columns
+from moses_ext.decoding.features import reordering_table
 from moses_ext.decoding.resident import refuse_factors
 from moses_ext.io.sentences import split_words
 from moses_ext.lazy import lazy
@@ -152,9 +152,7 @@ class TablePacker:
     @lazy
     def _orientations(self) -> list[_Orientations]:
         own = (f for f in self.ini.features if f.kind == REORDERING)
-        sized = (
-            replace(self.ini.table(f), score_count=max(reordering_columns(f)) + 1) for f in own
-        )
+        sized = (reordering_table(self.ini, f) for f in own)
         return [_Orientations(table, self.workers, self.advance) for table in sized]
 
     def __call__(self, rows: Rows = ALL_ROWS) -> Parts:

@@ -12,10 +12,10 @@ from moses_ext.errors import InputError
 from moses_ext.model.moses.syntax import IniLine, parse_feature
 from moses_ext.model.paths import resolve_path
 
-REORDERING = "LexicalReordering"
+REORDERING, OPERATIONS = "LexicalReordering", "OpSequenceModel"
 LANGUAGE_MODELS = {"KENLM", "SRILM", "IRSTLM"}
 #: The features whose ``path`` is an n-gram model, of words or of operations.
-NGRAM_MODELS = {*LANGUAGE_MODELS, "OpSequenceModel"}
+NGRAM_MODELS = {*LANGUAGE_MODELS, OPERATIONS}
 TEXT_TABLES = {"PhraseDictionaryMemory", "PhraseDictionaryScope3", "RuleTable"}
 BINARY_TABLES = {
     "PhraseDictionaryBinary",

@@ -72,8 +72,8 @@ def pieces(settings: object, parts: Parts) -> list[bytes | memoryview]:
         name: [{key: [*a[:2], len(a.content)] for key, a in part.items()} for part in own]
         for name, own in parts.items()
     }
-    body: list[bytes | memoryview] = []
-    body += [zlib.compress(json.dumps({"settings": settings, "parts": listed}).encode())]
+    contents = zlib.compress(json.dumps({"settings": settings, "parts": listed}).encode())
+    body: list[bytes | memoryview] = [contents]
     body += (array.content for own in parts.values() for part in own for array in part.values())
     checksum = 0
     for piece in body:
