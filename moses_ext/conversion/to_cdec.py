@@ -19,7 +19,7 @@ from moses_ext.conversion.writing import (
     numbered,
     write_converted,
 )
-from moses_ext.decoding.settings import DEFAULT_CHART_SPAN, is_on
+from moses_ext.decoding.settings import DEFAULT_CHART_SPAN
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.io.sentences import MAX_SENTENCE_WORDS, split_words
@@ -82,7 +82,7 @@ def _check(ini: MosesIni) -> None:
             raise InputError(ini.path, cause, "Take it out, and tune again.", feature.line)
     if ini.weights.keys() - {f.name for f in ini.features} or "weight-file" in ini.sections:
         raise InputError(ini.path, "sparse weights cannot be converted", "Take them out.")
-    if is_on(ini, "drop-unknown"):
+    if ini.is_on("drop-unknown"):
         raise InputError(ini.path, "cdec cannot drop unknown words", "Take [drop-unknown] out.")
     for name, values in ini.sections.items():
         if not (_SECTIONS.fullmatch(name) or (name in _ONLY and set(values) <= _ONLY[name])):

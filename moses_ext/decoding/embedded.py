@@ -17,10 +17,11 @@ from moses_ext import __version__
 from moses_ext.arrays import Mask
 from moses_ext.decoding.features import read_features, require_support
 from moses_ext.decoding.language_model import LanguageModel
-from moses_ext.decoding.protocol import Search, Trace
+from moses_ext.decoding.protocol import Search, Trace, by_model_score
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.search import Batch, Output, Searcher, batches, best_lines
 from moses_ext.decoding.settings import embedded_switches, read_settings
+from moses_ext.decoding.storage import storage_of
 from moses_ext.io.inputs import file_size
 from moses_ext.io.sentences import as_sentences
 from moses_ext.lazy import lazy
@@ -28,9 +29,7 @@ from moses_ext.memory import allowance, release_freed_memory
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.moses.switches import DriverSwitches
 from moses_ext.model.nbest import NBestList, parse_nbest
-from moses_ext.model.packed.ini import PackedIni
 from moses_ext.model.protocol import Model, Weights
-from moses_ext.model.subsets import all_tables
 from moses_ext.model.tables.passes import table_stage
 from moses_ext.model.tables.rows import ALL_ROWS, Rows
 from moses_ext.parallel import Workers
@@ -188,19 +187,14 @@ class EmbeddedDecoder:
     def load(
         self, model: Model, sentences: Sequence[bytes], rows: Rows, *, fixed: bool
     ) -> Iterator[_Loaded]:
-        ini, workers = self._ini(model), self._workers
+        ini, workers = by_model_score(self._ini(model)), self._workers
         if "threads" in self._switches.values and not workers.remote:
             workers = Workers(read_settings(ini).threads)
-        if ini.is_on("minimum-bayes-risk"):
-            log.warning(
-                "minimum-bayes-risk is on, but we score the translation with the best model score."
-            )
         source, paths = _Source(ini, sentences, rows, fixed), ini.files()
         self._language_models = [held for held in self._language_models if held.path in paths]
         try:
             if not workers.remote:
-                tables = [] if isinstance(ini, PackedIni) else all_tables(ini)
-                with table_stage("Loading the model", tables) as advance:
+                with table_stage("Loading the model", storage_of(ini).text_tables()) as advance:
                     self._language_models = _worth_holding(source.load(workers, advance))
             yield _Loaded(source, self._switches, workers, ALL_ROWS.mask)
         finally:

@@ -8,21 +8,27 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from moses_ext.decoding.settings import missing_switches, truth, unsupported
+from moses_ext.decoding.settings import missing_switches, unsupported
 from moses_ext.errors import InputError, UsageError, quoted
 from moses_ext.model.moses.binarised import is_binarised
-from moses_ext.model.moses.feature import OPERATIONS, REORDERING, Feature
+from moses_ext.model.moses.feature import (
+    DELETION,
+    INSERTION,
+    OPERATIONS,
+    REORDERING,
+    WORD_TRANSLATION,
+    Feature,
+)
 from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.moses.syntax import truth
 from moses_ext.model.tables.table import Table
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 #: The features with one value, in the order of the kernel's first columns.
 COUNTERS = ("WordPenalty", "PhrasePenalty", "UnknownWordPenalty", "Distortion")
 LANGUAGE_MODEL, TABLE = "KENLM", "PhraseDictionaryMemory"
 PHRASE_LENGTH = "PhraseLengthFeature"
-DELETION, INSERTION = "SourceWordDeletionFeature", "TargetWordInsertionFeature"
-WORD_TRANSLATION = "WordTranslationFeature"
 MAX_WEIGHT = 1e9
 
 _STATEFUL = {"Distortion", LANGUAGE_MODEL, REORDERING, OPERATIONS}
@@ -196,7 +202,7 @@ def _weighted(
     """Takes the feature's own weights out of ``weights``."""
     name, width = feature.name, _width(ini, feature)
     if width and name not in weights:
-        logger.warning("%s has no weights in %s, so they are 1", name, ini.path)
+        log.warning("%s has no weights in %s, so they are 1", name, ini.path)
     own = weights.pop(name, (1.0,) * width)
     tuneable = is_set(feature, "tuneable", feature.kind != "UnknownWordPenalty")
     flags = feature.arguments.get("tuneable-components", "")

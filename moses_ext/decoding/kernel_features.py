@@ -8,8 +8,6 @@ from itertools import compress
 from moses_ext._kernels import decoder
 from moses_ext.decoding.features import (
     COUNTERS,
-    DELETION,
-    INSERTION,
     LANGUAGE_MODEL,
     PHRASE_LENGTH,
     TABLE,
@@ -18,12 +16,10 @@ from moses_ext.decoding.features import (
     reordering_columns,
     reordering_type,
 )
-from moses_ext.decoding.language_model import (
-    LanguageModel,
-)
+from moses_ext.decoding.language_model import LanguageModel
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import read_lines
-from moses_ext.model.moses.feature import OPERATIONS, REORDERING
+from moses_ext.model.moses.feature import DELETION, INSERTION, OPERATIONS, REORDERING
 from moses_ext.model.moses.ini import MosesIni
 
 #: Moses compares only a word's first byte with these.

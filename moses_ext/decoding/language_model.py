@@ -23,7 +23,6 @@ from moses_ext.model.arpa import NGrams, read_arpa, read_checked_arpa
 from moses_ext.model.kenlm_binary import GIVE_ARPA, KenlmBinary, is_binary
 from moses_ext.model.moses.feature import NGRAM_MODELS
 from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.packed.ini import PackedIni
 from moses_ext.model.protocol import Model
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.parallel import ahead, interruptible
@@ -78,12 +77,6 @@ def ngram_files(ini: MosesIni) -> dict[str, tuple[Path, int | None]]:
     """The language models' files and orders, and the operation sequence models'."""
     files = {f.name: (f.path, None) for f in ini.features if f.kind in NGRAM_MODELS and f.path}
     return {**files, **language_model_files(ini)}
-
-
-def load_ngram_models(ini: MosesIni) -> dict[str, LanguageModel]:
-    if isinstance(ini, PackedIni):
-        return {name: LanguageModel(ini.path, own) for name, own in ini.tries.items()}
-    return {name: load_language_model(*file) for name, file in ngram_files(ini).items()}
 
 
 def load_language_models(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping, Sequence
 from enum import Enum
 from typing import NamedTuple, Protocol
@@ -11,6 +12,10 @@ from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.nbest import NBestList
 from moses_ext.model.protocol import Model, Weights
 from moses_ext.progress import Advance, ignore
+
+log = logging.getLogger(__name__)
+
+_BY_CONSENSUS = ("consensus-decoding", "lminimum-bayes-risk", "minimum-bayes-risk")
 
 
 class Search(Enum):
@@ -62,6 +67,14 @@ def flags_of(decoder: Decoder | None) -> Sequence[str]:
 def as_run(model: Model, decoder: Decoder | None) -> Model:
     """Moses' flags can change the tables, and how the input is read. cdec's only add to a model."""
     return model.with_flags(flags_of(decoder)) if isinstance(model, MosesIni) else model
+
+
+def by_model_score(ini: MosesIni) -> MosesIni:
+    """A ``Decoder`` ranks its lists by score, whatever the ini would choose by."""
+    for name in filter(ini.is_on, _BY_CONSENSUS):
+        log.warning(f"{name} is on, but we score the translation with the best model score.")
+        ini = ini.with_sections({name: ["0"]})
+    return ini
 
 
 class Trace(NamedTuple):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from shutil import which
 
 from moses_ext.errors import UsageError, quoted
+from moses_ext.model.moses.feature import DELETION, INSERTION, OPERATIONS, WORD_TRANSLATION
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.moses.switches import MOSES_SWITCHES, ON_OR_OFF, DriverSwitches
 from moses_ext.model.text import TextFormat
@@ -17,16 +18,8 @@ from moses_ext.model.text import TextFormat
 UNLIMITED = 1 << 31
 DEFAULT_CHART_SPAN = 20
 
-_TRUTH = dict.fromkeys(["1", "true", "y", "yes"], True) | dict.fromkeys(
-    ["0", "false", "n", "no"], False
-)
 #: The features that read a line's word alignment.
-_LINKED = {
-    "OpSequenceModel",
-    "SourceWordDeletionFeature",
-    "TargetWordInsertionFeature",
-    "WordTranslationFeature",
-}
+_LINKED = {OPERATIONS, DELETION, INSERTION, WORD_TRANSLATION}
 _SUPPORTED = {
     "alignment-output-file",
     "beam-threshold",
@@ -110,16 +103,6 @@ def unsupported(*missing: str) -> UsageError:
     if re.search("binarised|PhraseDictionary(OnDisk|Compact|Binary)|ProbingPT", listed):
         remedy += " Or name the text table; under EMS, leave ttable-binarizer out."
     return UsageError(f"the embedded decoder does not have {listed}. {remedy}")
-
-
-def truth(name: str, value: str) -> bool:
-    if value.lower() not in _TRUTH:
-        raise UsageError(f"{name} is {quoted(value)}. Give it true or false.")
-    return _TRUTH[value.lower()]
-
-
-def is_on(ini: MosesIni, name: str) -> bool:
-    return name in ini.sections and truth(f"-{name}", ini.setting(name, "true"))
 
 
 @dataclass(frozen=True)
@@ -225,7 +208,7 @@ def _unknown_marks(ini: MosesIni) -> tuple[str, str]:
         raise UsageError(
             f"the marks {quoted(' '.join(marks))} are not printable UTF-8. Use others."
         )
-    return marks if is_on(ini, "mark-unknown") else ("", "")
+    return marks if ini.is_on("mark-unknown") else ("", "")
 
 
 def _switch(name: str, values: Sequence[str]) -> str:
@@ -238,7 +221,7 @@ def missing_switches(ini: MosesIni) -> Iterator[str]:
             if not set(values) <= _ONLY[name]:
                 yield f"-{name} {' '.join(values)}"
         elif name not in _SUPPORTED | _HARMLESS and (
-            name not in ON_OR_OFF - _BY_PRESENCE or is_on(ini, name)
+            name not in ON_OR_OFF - _BY_PRESENCE or ini.is_on(name)
         ):
             yield _switch(name, values)
     if "0" not in (ini.sections.get("input-factors") or ["0"]):
@@ -249,7 +232,7 @@ def missing_switches(ini: MosesIni) -> Iterator[str]:
         f"xml-input {ini.setting('xml-input')}": ini.text.xml
         and ini.setting("xml-input") != "ignore",
         "placeholder-factor": "placeholder-factor" in ini.sections,
-        "minimum-bayes-risk": is_on(ini, "minimum-bayes-risk"),
+        "minimum-bayes-risk": ini.is_on("minimum-bayes-risk"),
     }
     yield from (
         f"-{k} for hierarchical models" for k, on in phrase_based.items() if on and ini.hierarchical
@@ -279,7 +262,7 @@ def read_settings(ini: MosesIni) -> Settings:
     spans = [_whole_number("max-chart-span", v) for v in ini.sections.get("max-chart-span", ())]
     phrases, threshold = not ini.hierarchical, _number(ini, "beam-threshold", "0.00001", 1)
     # Lists are ranked by score, and on standard output they replace the chosen translations.
-    mbr = is_on(ini, "minimum-bayes-risk") and nbest_path != "-"
+    mbr = ini.is_on("minimum-bayes-risk") and nbest_path != "-"
     return Settings(
         hierarchical=ini.hierarchical,
         cube_pruning=ini.setting("search-algorithm", "0") != "0",
@@ -291,13 +274,13 @@ def read_settings(ini: MosesIni) -> Settings:
         options_per_span=number("max-trans-opt-per-coverage", 5000) or UNLIMITED,
         rule_limit=number("rule-limit", 5000) or UNLIMITED,
         max_chart_spans=tuple(span or UNLIMITED for span in spans),
-        drop_unknown=is_on(ini, "drop-unknown"),
+        drop_unknown=ini.is_on("drop-unknown"),
         text=ini.text,
         xml_input=_xml_input(ini),
         placeholder_factor=number("placeholder-factor", 1, 1)
         if "placeholder-factor" in ini.sections
         else None,
-        walls_at_punctuation=is_on(ini, "monotone-at-punctuation"),
+        walls_at_punctuation=ini.is_on("monotone-at-punctuation"),
         threads=None if ini.setting("threads") == "all" else number("threads", 1, 1),
         first_id=number("start-translation-id", 0),
         nbest_path=nbest_path,
@@ -305,9 +288,9 @@ def read_settings(ini: MosesIni) -> Settings:
         distinct=distinct,
         nbest_factor=number("n-best-factor", 20) or 1000,
         spans_in_text="report-segmentation" in ini.sections and phrases,
-        segmentation_in_nbest=is_on(ini, "include-segmentation-in-n-best") and phrases,
-        links_in_nbest=is_on(ini, "print-alignment-info-in-n-best"),
-        links_in_best=is_on(ini, "print-alignment-info") and phrases and not mbr,
+        segmentation_in_nbest=ini.is_on("include-segmentation-in-n-best") and phrases,
+        links_in_nbest=ini.is_on("print-alignment-info-in-n-best"),
+        links_in_best=ini.is_on("print-alignment-info") and phrases and not mbr,
         trace_path=_path(ini, "translation-details"),
         links_path=_path(ini, "alignment-output-file"),
         unknowns_path=_path(ini, "output-unknowns"),

@@ -12,12 +12,11 @@ from typing import TYPE_CHECKING, overload
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.search import Searcher, best_lines
 from moses_ext.decoding.settings import embedded_switches
-from moses_ext.errors import InputError
+from moses_ext.decoding.storage import storage_of
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import as_lines, normalise_sentence
 from moses_ext.model.load import as_model
-from moses_ext.model.moses.ini import require_moses_ini
-from moses_ext.model.packed.ini import PackedIni
+from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.protocol import Model
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import InputCheck
@@ -31,8 +30,6 @@ log = logging.getLogger(__name__)
 
 #: Raw text may have a page on a line, and the search's work grows faster than a line's length.
 _LONGEST_PIECE = 200
-#: A packed model's lines are decoded for so many sentences at a time, which bounds the memory.
-_PACKED_SENTENCES = 500
 _TAG = re.compile(rb"<(wall|zone|\w+ [^<>]*(translation|entity)=)")
 _BREAKS = frozenset(".?!。？！।؟"), frozenset(",;:，；、،")
 
@@ -46,6 +43,11 @@ def _pieces(words: list[str]) -> Iterator[bytes]:
         yield " ".join(words[start:end]).encode()
         start = end
     yield " ".join(words[start:]).encode()
+
+
+def translating_ini(model: Model | StrPath, flags: str | Sequence[str]) -> MosesIni:
+    ini = require_moses_ini(as_model(model), "translate, or a Translator,")
+    return embedded_switches(shell_words(flags)).applied_to(ini)
 
 
 class Translator:
@@ -66,20 +68,14 @@ class Translator:
         threads: int | None = None,
         **given: Unpack[Given],
     ) -> None:
-        ini = embedded_switches(shell_words(flags)).applied_to(require_moses_ini(as_model(model)))
-        if (
-            isinstance(ini, PackedIni)
-            and "placeholder-factor" in ini.sections
-            and not ini.has_links
-        ):
-            cause = "placeholders need word alignments, which it does not hold"
-            raise InputError(ini.path, cause, "Pack the model with --alignments.")
+        ini = translating_ini(model, flags)
         self._recipe = None if pretokenised else recipe_of(ini, **given)
         if self._recipe:  # Now, so that the first sentence neither waits nor finds one missing.
             tokeniser(self._recipe.source.language)
             tokeniser(self._recipe.target.language)
         self._ini, self._workers = ini, Workers(threads)
-        self._searcher = self._load([] if isinstance(ini, PackedIni) else None)
+        self._at_once = storage_of(ini).sentences_at_once
+        self._searcher = self._load([] if self._at_once else None)
         self._check = None if pretokenised or self._recipe else InputCheck(ini, "the input")
 
     @overload
@@ -115,11 +111,10 @@ class Translator:
                 yield recipe.restored(" ".join(islice(found, len(pieces))), text)
 
     def _search(self, sentences: list[bytes], first: int = 1) -> Generator[str, None, None]:
-        packed = isinstance(self._ini, PackedIni)
-        size = _PACKED_SENTENCES if packed else len(sentences) + 1
+        size = self._at_once or len(sentences) + 1
         for start in range(0, len(sentences), size):
             some = sentences[start : start + size]
-            searcher = self._load(some) if packed else self._searcher
+            searcher = self._load(some) if self._at_once else self._searcher
             with closing(searcher.translate(some, self._workers, first - 1 + start)) as outputs:
                 for line in (line for output in outputs for line in best_lines(output)):
                     yield line.decode("utf-8", "surrogateescape")

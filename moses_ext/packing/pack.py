@@ -10,11 +10,11 @@ import numpy as np
 from moses_ext.decoding.features import read_features
 from moses_ext.decoding.language_model import ngram_files
 from moses_ext.errors import UsageError
-from moses_ext.io.inputs import require_readable
+from moses_ext.io.inputs import read_raw, require_readable
 from moses_ext.io.outputs import atomic_file
 from moses_ext.model.moses.feature import NGRAM_MODELS, REORDERING
 from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.packed.container import Parts, mapped, pieces
+from moses_ext.model.packed.container import Parts, mapped, pieces, whole_size
 from moses_ext.model.packed.ini import RECIPE, settings_of
 from moses_ext.model.tables.passes import table_stage
 from moses_ext.model.tables.table import Table
@@ -24,7 +24,6 @@ from moses_ext.parallel import Workers
 from moses_ext.progress import stage
 from moses_ext.pruning.ngrams.backoff import BackoffModel
 from moses_ext.pruning.ngrams.language_models import read_language_models, require_arpa_files
-from moses_ext.text.recipe import recipe_of
 
 #: In ln p. It changes about one translation in a hundred.
 FINE_STEP = 1 / 64
@@ -58,14 +57,12 @@ def _tables(ini: MosesIni) -> list[Table]:
 
 
 def recipe_part(ini: MosesIni) -> Parts:
-    recipe = recipe_of(ini)
-    if recipe is None:
-        return {}
-    return {RECIPE: [{"bytes": mapped(np.frombuffer(recipe.to_bytes(), np.uint8))}]}
+    stored = read_raw(ini.recipe) if isinstance(ini.recipe, Path) else ini.recipe
+    return {RECIPE: [{"bytes": mapped(np.frombuffer(stored, np.uint8))}]} if stored else {}
 
 
 def file_size_of(ini: MosesIni, parts: Parts) -> int:
-    return sum(map(len, pieces(settings_of(ini), parts)))
+    return whole_size(settings_of(ini), parts)
 
 
 def write_packed(ini: MosesIni, parts: Parts, path: Path) -> None:

@@ -16,7 +16,7 @@ from moses_ext import memory
 from moses_ext._kernels import tables
 from moses_ext.arrays import Floats, Keys
 from moses_ext.decoding.features import reordering_table
-from moses_ext.decoding.resident import refuse_factors
+from moses_ext.decoding.storage import refuse_factors
 from moses_ext.io.sentences import split_words
 from moses_ext.lazy import lazy
 from moses_ext.model.moses.feature import REORDERING

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from moses_ext import MosesExtError, Translator, load_model, memory, open_decoder, prune
-from moses_ext.decoding import translator
-from moses_ext.decoding.language_model import load_ngram_models
+from moses_ext.decoding import storage
+from moses_ext.decoding.storage import storage_of
 from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.packing import tables
@@ -95,7 +95,7 @@ def test_neither_threads_nor_batches_nor_its_place_change_anything(model, tmp_pa
     text = (model / "dev.fr").read_text().splitlines()
     expected = Translator(unpack(files[0], tmp_path / "folder")).translate(text)
     assert Translator(files[0]).translate(text) == expected
-    monkeypatch.setattr(translator, "_PACKED_SENTENCES", 1)
+    monkeypatch.setattr(storage._PackedFile, "sentences_at_once", 1)
     assert Translator(files[0]).translate(text) == expected
 
 
@@ -110,7 +110,7 @@ def test_the_language_model_scores_by_the_definition(tmp_path, arpa):
     )
     ngrams = [words for words in oracle.scores if "<s>" not in words] + [("stranger",)]
     texts = [" ".join(w for words in chance.sample(ngrams, 3) for w in words) for _ in range(300)]
-    (trie,) = load_ngram_models(load_model(file)).values()
+    (trie,) = storage_of(load_model(file)).ngram_models().values()
     scores = trie.score(Phrases.of([f"<s> {text} </s>".encode() for text in texts]))
     unpacked = Backoff(unpack(file, tmp_path / "folder").with_name("lm.arpa.gz"))
     assert scores == pytest.approx([math.log(10) * oracle.score(t) for t in texts], abs=0.1)
@@ -208,7 +208,9 @@ def test_other_commands_ask_for_it_unpacked(tmp_path):
 
 def test_placeholders_need_the_alignments(tmp_path):
     flags, line = "-xml-input exclusive -placeholder-factor 1", 'le <ne entity="Rex">chien</ne>'
+    # A word may be spelt like a link.
+    model = edited_copy(tmp_path / "model", "phrase-table", "dark cat", "0-0 cat")
     with pytest.raises(MosesExtError, match="with --alignments"):
-        Translator(pack(TOY / "phrases.ini", tmp_path / "bare"), flags=flags)
+        Translator(pack(model / "phrases.ini", tmp_path / "bare"), flags=flags)
     file = pack(TOY / "phrases.ini", tmp_path / "packed", "--alignments")
     assert Translator(file, flags=flags).translate(line) == "the Rex"

@@ -130,7 +130,7 @@ def prune(
     )
     workers, binarised = _workers(threads), {}
     if texts := [text_table] if isinstance(text_table, str) else text_table:
-        ini = require_moses_ini(ini)
+        ini = require_moses_ini(ini, "--text-table")
         binarised = {feature.name: feature for feature in filter(is_binarised, ini.features)}
         ini = with_text_tables(ini, texts)
     flags, tables = shell_words(decoder_flags), _parsed("tables", tables, str)

@@ -7,15 +7,11 @@ from contextlib import closing
 from typing import TYPE_CHECKING
 
 from moses_ext.decoding import translator
-from moses_ext.decoding.settings import embedded_switches
 from moses_ext.errors import UsageError
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import as_lines
-from moses_ext.model.load import as_model
-from moses_ext.model.moses.ini import require_moses_ini
 from moses_ext.model.protocol import Model
 from moses_ext.text.recipe import Given
-from moses_ext.values import shell_words
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -55,8 +51,7 @@ class Translator(translator.Translator):
         from moses_ext.retrieval import ExampleIndex, translating
 
         index = examples if isinstance(examples, ExampleIndex) else ExampleIndex(examples)
-        ini = embedded_switches(shell_words(flags)).applied_to(require_moses_ini(as_model(model)))
-        ini = translating.with_markup(ini)
+        ini = translating.with_markup(translator.translating_ini(model, flags))
         super().__init__(ini, pretokenised=pretokenised, threads=threads, **given)
         self._memory = translating.Memory(index, min_fuzzy, ini, self._recipe, self._workers)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,7 +9,7 @@ from pathlib import Path
 from tempfile import gettempdir
 from typing import IO
 
-from moses_ext.decoding.protocol import Search
+from moses_ext.decoding.protocol import Search, by_model_score
 from moses_ext.errors import DecoderError, InputError, UsageError
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.io.sentences import as_sentences
@@ -23,9 +22,6 @@ from moses_ext.model.protocol import Model, Weights
 from moses_ext.progress import Advance, ignore
 from moses_ext.wrappers.decoders.processes import find_program, running
 
-log = logging.getLogger(__name__)
-
-_BY_CONSENSUS = ("consensus-decoding", "lminimum-bayes-risk", "minimum-bayes-risk")
 _HIDDEN = "UNTUNEABLECOMPONENT"
 _UNUSABLE_INPUT = {"1": "confusion networks", "5": "tab-separated columns", "6": "forests"}
 #: We may change these in the ini, which the flag would undo.
@@ -105,9 +101,7 @@ class MosesDriver:
 
 def _for_lists(ini: MosesIni) -> MosesIni:
     """Without what keeps Moses from making a distinct list of its best translations."""
-    for name in filter(ini.is_on, _BY_CONSENSUS):
-        log.warning(f"{name} is on, but we score the translation with the best model score.")
-        ini = ini.with_sections({name: ["0"]})
+    ini = by_model_score(ini)
     if not ini.is_on("report-all-factors"):
         return ini
     # It stops at a factor that the model lacks.

@@ -13,6 +13,8 @@ from moses_ext.model.moses.syntax import IniLine, parse_feature
 from moses_ext.model.paths import resolve_path
 
 REORDERING, OPERATIONS = "LexicalReordering", "OpSequenceModel"
+DELETION, INSERTION = "SourceWordDeletionFeature", "TargetWordInsertionFeature"
+WORD_TRANSLATION = "WordTranslationFeature"
 LANGUAGE_MODELS = {"KENLM", "SRILM", "IRSTLM"}
 #: The features whose ``path`` is an n-gram model, of words or of operations.
 NGRAM_MODELS = {*LANGUAGE_MODELS, OPERATIONS}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,9 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from moses_ext.errors import InputError, UsageError, quoted
-from moses_ext.io.inputs import StrPath, read_lines
-from moses_ext.io.outputs import atomic_file, write_text
-from moses_ext.model.moses.binarised import is_binarised, text_table_remedy
+from moses_ext.io.inputs import StrPath
 from moses_ext.model.moses.feature import (
     BINARY_TABLES,
     LANGUAGE_MODELS,
@@ -26,29 +23,24 @@ from moses_ext.model.moses.switches import (
     FILE_SECTIONS,
     FOLDED,
     MOSES_SWITCHES,
-    ON_OR_OFF,
     parse_switches,
     sets_effort,
 )
 from moses_ext.model.moses.syntax import (
     RECIPE,
+    TRUE,
     IniLine,
-    can_stand_in_ini,
     format_weights,
     read_sections,
     read_weight_file,
-    write_weight_file,
+    truth,
 )
-from moses_ext.model.paths import record, resolve_path
-from moses_ext.model.protocol import OtherWeights, Weights, as_weights, weights_beside
-from moses_ext.model.tables.table import Syntax, Table
+from moses_ext.model.moses.tables import is_glue, table_of
+from moses_ext.model.moses.writing import write_moses_ini
+from moses_ext.model.paths import resolve_path
+from moses_ext.model.protocol import OtherWeights, Weights, as_weights
+from moses_ext.model.tables.table import Table
 from moses_ext.model.text import TextFormat
-
-log = logging.getLogger(__name__)
-
-_TRUE = {"1", "true", "y", "yes"}
-#: Their rules have fragments of trees for source sides.
-_TREE_SEARCHES = {"7", "9"}
 
 
 @dataclass(frozen=True)
@@ -80,7 +72,7 @@ class MosesIni:
         return next(iter(self.sections.get(section, ())), default)
 
     def is_on(self, section: str) -> bool:
-        return section in self.sections and self.setting(section, "1").lower() in _TRUE
+        return section in self.sections and truth(f"-{section}", self.setting(section, "1"))
 
     @property
     def text(self) -> TextFormat:
@@ -111,37 +103,7 @@ class MosesIni:
 
     def table(self, feature: Feature) -> Table:
         """The text table that a phrase dictionary or reordering feature reads."""
-        path = feature.path
-        if path is None:
-            raise InputError(self.path, f"{feature.name} has no path", "Add path=.", feature.line)
-        reordering = feature.kind == REORDERING
-        if is_binarised(feature):
-            cause = f"{feature.name} ({feature.kind}, {path}) is not a text table"
-            remedy = f"To prune, name it with --text-table {feature.name}=FILE."
-            remedy = f"{text_table_remedy(path, reordering)} {remedy}"
-            raise InputError(self.path, cause, remedy, feature.line)
-        if (search := self.setting("search-algorithm")) in _TREE_SEARCHES:
-            cause = f"with search-algorithm {search}, the rules of {feature.name} match parse trees"
-            raise InputError(self.path, cause, "Use a grammar for search-algorithm 3, 6 or 8.")
-        if reordering and not path.exists() and Path(f"{path}.gz").exists():
-            path = Path(f"{path}.gz")
-        declared = "num-features" in feature.arguments
-        makers = [f for f in self.dictionaries() if not (f.kind in TEXT_TABLES or f.components)]
-        chains = (tuple(f.name for f in path) for path in self.decoding_paths() if len(path) > 1)
-        return Table(
-            path,
-            Syntax.RULES if self.hierarchical and not reordering else Syntax.PHRASES,
-            self.integers(feature, "num-features", "")[0] if declared else None,
-            feature.name,
-            source_factors=self.integers(feature, "input-factor", "0"),
-            target_factors=self.integers(feature, "output-factor", "0"),
-            source_only=reordering and "f" in feature.arguments.get("type", "").split("-"),
-            text=self.text,
-            filterable=feature.arguments.get("filterable", "1").lower() in _TRUE,
-            steps=next((names for names in chains if feature.name in names), ()),
-            other_pairs=bool(self.text.xml or makers),
-            mixture=next((f.name for f in self.features if feature.name in f.components), ""),
-        )
+        return table_of(self, feature)
 
     def dictionaries(self) -> list[Feature]:
         """The phrase dictionary features, glue included, in the order that ``[mapping]`` counts."""
@@ -166,7 +128,7 @@ class MosesIni:
     def translation_tables(self) -> list[Table]:
         # Other dictionaries mix these tables, or make their phrases as they go.
         own = (f for f in self.features if f.kind in TEXT_TABLES | BINARY_TABLES)
-        return [table for table in map(self.table, own) if not _is_glue(table)]
+        return [table for table in map(self.table, own) if not is_glue(table)]
 
     def reordering_tables(self) -> list[Table]:
         return [self.table(f) for f in self.features if f.kind == REORDERING and f.path]
@@ -195,14 +157,14 @@ class MosesIni:
         """``[weight]`` overrules ``[weight-file]``."""
         path = self.setting("weight-file")
         # A file may hold the weights of features that this model lacks.
-        return self._sparse({**(read_weight_file(path) if path else {}), **self.weights})
+        return self.sparse_among({**(read_weight_file(path) if path else {}), **self.weights})
 
     def tuneable_sparse_weights(self) -> Weights:
-        hidden = (f for f in self.features if f.arguments.get("tuneable", "1").lower() not in _TRUE)
+        hidden = (f for f in self.features if f.arguments.get("tuneable", "1").lower() not in TRUE)
         owners = tuple(f"{feature.name}_" for feature in hidden)
         return {name: w for name, w in self.sparse_weights().items() if not name.startswith(owners)}
 
-    def _sparse(self, weights: Weights) -> Weights:
+    def sparse_among(self, weights: Weights) -> Weights:
         names = {feature.name for feature in self.features}
         owners = tuple(f"{name}_" for name in names)
         return {
@@ -248,7 +210,7 @@ class MosesIni:
         """Tuners do not see the scores that ``tuneable-components`` hides; those weights stay."""
         arguments = next((f.arguments for f in self.features if f.name == name), {})
         flags = arguments.get("tuneable-components", "").lower().split(",")
-        shown = [flag in _TRUE for flag in flags]
+        shown = [flag in TRUE for flag in flags]
         if all(shown) or sum(shown) != len(values):
             return values
         tuned, old = iter(values), self.weights.get(name, (1.0,) * len(shown))
@@ -264,7 +226,7 @@ class MosesIni:
             raise UsageError(
                 f"-{name} is of the old style. Give -weight-overwrite, or edit the ini."
             )
-        lines, changed = self._lines(), {}
+        lines, changed = self.lines(), {}
         if self.written and FOLDED & switches.keys():
             # A switch replaces lines as they were written, unless the model has changed since.
             own = {name: texts for name, texts in self.written.items() if name in FOLDED}
@@ -291,7 +253,7 @@ class MosesIni:
         }
         return replace(self.with_switches(switches), flags=tuple(flags))
 
-    def _lines(self) -> dict[str, tuple[str, ...]]:
+    def lines(self) -> dict[str, tuple[str, ...]]:
         # EMS takes everything from [weight] on for the weights, so that section comes last.
         return {
             **self.sections,
@@ -300,59 +262,18 @@ class MosesIni:
         }
 
     def save(self, path: StrPath, comment: str = "", folder: Path | None = None) -> None:
-        sparse, lines = self._sparse(self.weights), (self.written or {}).get("weight", ())
-        if sparse.keys() <= {line.text.rpartition("=")[0].strip() for line in lines}:
-            return self._save(path, comment, folder)
-        # New sparse weights go into a file: an ini cannot hold names with "#" in them.
-        file = weights_beside(Path(path))
-        write_weight_file(file, self.sparse_weights())
-        dense = {name: values for name, values in self.weights.items() if name not in sparse}
-        named = {"weight-file": [str((folder or file.parent).absolute() / file.name)]}
-        return replace(self, weights=dense).with_sections(named)._save(path, comment, folder)
-
-    def _save(self, path: StrPath, comment: str, folder: Path | None) -> None:
-        for name, values in self.sections.items():
-            if name not in FILE_SECTIONS and not all(map(can_stand_in_ini, values)):
-                log.warning(f"an ini cannot hold -{name} {' '.join(values)}. Give that switch too.")
-        # On the command line a bare switch is on, but Moses skips a section without lines.
-        sections = {
-            name: values or ("true",) * (name in ON_OR_OFF)
-            for name, values in self._lines().items()
-        }
-        parts = ["\n".join([f"[{name}]", *values]) for name, values in sections.items()]
-        heading = [f"# {line}" for line in comment.splitlines()]
-        files = [file for feature in self.features for file in feature.files]
-        files += map(Path, self.sections.get("weight-file", ()))
-        if recipe := self.recipe:
-            if isinstance(recipe, bytes):
-                with atomic_file(beside := Path(path).with_suffix(".recipe")) as file:
-                    file.write(recipe)
-                recipe = (folder or beside.parent).resolve() / beside.name
-            heading.append(f"{RECIPE}{recipe}")
-            files.append(recipe)
-        heading += record(files, Path(path), folder)
-        parts[:0] = ["\n".join(heading)] * bool(heading)
-        write_text(path, "\n\n".join(parts) + "\n")
+        write_moses_ini(self, Path(path), comment, folder)
 
 
-def require_moses_ini(model: object) -> MosesIni:
+def require_moses_ini(model: object, user: str = "this decoder") -> MosesIni:
     if isinstance(model, str | os.PathLike):
         return read_moses_ini(model)
     if not isinstance(model, MosesIni):
-        name = getattr(model, "path", type(model).__name__)
-        raise UsageError(f"{name} is not a moses.ini. Run 'moses-ext convert --to moses' first.")
+        what = f"cdec's {model.path}" if hasattr(model, "path") else type(model).__name__
+        raise UsageError(
+            f"{user} needs a moses.ini, not {what}. Run 'moses-ext convert --to moses' first."
+        )
     return model
-
-
-def _is_glue(table: Table) -> bool:
-    """Glue rules have no source word but the sentence marks, whatever their file is called."""
-    if table.syntax is not Syntax.RULES or not table.path.is_file():
-        return False
-    for line in read_lines(table.path):
-        for symbol in line.partition(b"|||")[0].split():
-            if symbol not in (b"<s>", b"</s>") and not symbol.startswith(b"["):
-                return False
-    return table.score_count == 1 or "glue" in table.path.name
 
 
 def read_moses_ini(path: StrPath) -> MosesIni:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from moses_ext.errors import InputError, quoted
+from moses_ext.errors import InputError, UsageError, quoted
 from moses_ext.io.inputs import StrPath, read_lines
 from moses_ext.io.outputs import atomic_file
 from moses_ext.io.sentences import split_words
@@ -20,6 +20,7 @@ from moses_ext.model.protocol import Weights, check_weight
 #: The comment that names a model's recipe for raw text. Moses would refuse a section of ours.
 RECIPE = "# Recipe for raw text: "
 _PATH_START = re.compile(r"[^#]*?[ \t]path=")
+TRUE, _FALSE = {"1", "true", "y", "yes"}, {"0", "false", "n", "no"}
 
 
 class IniLine(NamedTuple):
@@ -127,3 +128,9 @@ def write_weight_file(path: StrPath, weights: Weights) -> None:
 def can_stand_in_ini(value: str) -> bool:
     """Moses would read other values as comments or headings."""
     return not re.search(r"^\[|#|\n|^$", value)
+
+
+def truth(name: str, value: str) -> bool:
+    if value.lower() not in TRUE | _FALSE:
+        raise UsageError(f"{name} is {quoted(value)}. Give it true or false.")
+    return value.lower() in TRUE

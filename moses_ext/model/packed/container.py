@@ -66,15 +66,22 @@ def size_of(parts: Parts) -> int:
     return sum(len(a.content) for own in parts.values() for part in own for a in part.values())
 
 
-def pieces(settings: object, parts: Parts) -> list[bytes | memoryview]:
-    """The file's bytes."""
+def _body(settings: object, parts: Parts) -> list[bytes | memoryview]:
     listed = {
         name: [{key: [*a[:2], len(a.content)] for key, a in part.items()} for part in own]
         for name, own in parts.items()
     }
     contents = zlib.compress(json.dumps({"settings": settings, "parts": listed}).encode())
-    body: list[bytes | memoryview] = [contents]
-    body += (array.content for own in parts.values() for part in own for array in part.values())
+    return [contents, *(a.content for own in parts.values() for part in own for a in part.values())]
+
+
+def whole_size(settings: object, parts: Parts) -> int:
+    return _HEADER.size + sum(map(len, _body(settings, parts)))
+
+
+def pieces(settings: object, parts: Parts) -> list[bytes | memoryview]:
+    """The file's bytes."""
+    body = _body(settings, parts)
     checksum = 0
     for piece in body:
         checksum = zlib.crc32(piece, checksum)
@@ -84,9 +91,9 @@ def pieces(settings: object, parts: Parts) -> list[bytes | memoryview]:
 
 def is_packed(path: StrPath) -> bool:
     """Also if its start is cut short, or its line ends were changed."""
+    require_readable(path)
     if not file_size(path):
         return False
-    require_readable(path)
     with Path(path).open("rb") as file:
         return _MAGIC.startswith(file.read(len(_MAGIC) - 2))
 
@@ -111,7 +118,6 @@ class Container:
 
     def __init__(self, path: StrPath) -> None:
         self.path = Path(path)
-        require_readable(path)
         if not is_packed(path):
             raise InputError(path, "this is not a packed model", "Give a file that pack wrote.")
         with self.path.open("rb") as file:

@@ -103,8 +103,9 @@ class PackedIni(MosesIni):
 
     @property
     def has_links(self) -> bool:
-        """Of words. A rule has those of its gaps in any case."""
-        return any(segment.has_links for own in self.segments.values() for segment in own)
+        """For a phrase-based model. A rule has those of its gaps in any case."""
+        with self.container.reading():
+            return any(segment.has_links() for own in self.segments.values() for segment in own)
 
     def with_switches(self, switches: Mapping[str, Sequence[str]]) -> MosesIni:
         changed = super().with_switches(switches)

@@ -6,8 +6,10 @@ are sorted by their anchor, a hash of their source's first words, and coded in s
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,7 +71,6 @@ class Segment:
         self._anchors = np.cumsum(arrays["anchor_steps"])
         bounds = np.append(0, np.cumsum(arrays["block_sizes"], dtype=np.int64))
         spellings = arrays["spellings"].tobytes()
-        self.has_links = b"\n0-0\n" in spellings
         self._kernel = tables.CodedLines(
             arrays["data"], bounds, fields, arcs_of(arrays), arrays["fanouts"], spellings
         )
@@ -81,6 +82,11 @@ class Segment:
     def layout(self) -> list[int]:
         """The stored fields that follow the source in a line of the table. It has no counts."""
         return [*range(Slot.SPARSE), -1, Slot.SPARSE][1 : self._width]
+
+    def has_links(self) -> bool:
+        """Its first lines speak for it."""
+        texts = (self.read(blocks, [[Slot.LINKS]])[0] for blocks in islice(self.blocks(), 1))
+        return any(re.search(rb"\|\|\| [0-9]", text) for text in texts)
 
     def blocks(self, anchors: Keys | None = None) -> Iterator[Ints]:
         """In batches, those that may hold these sorted anchors; or all."""

@@ -93,7 +93,8 @@ def run(args: argparse.Namespace) -> None:
     from moses_ext.wrappers.reports.packing import describe_pack
 
     _check_flags(args)
-    ini = embedded_switches(args.decoder_flags).applied_to(require_moses_ini(load_model(args.ini)))
+    ini = require_moses_ini(load_model(args.ini), "pack")
+    ini = embedded_switches(args.decoder_flags).applied_to(ini)
     recipe = recipe_of(ini, **recipe_flags.given(args))
     pack.check_packable(ini)
     texts = [args.source, args.target, args.dev_source, *(args.dev_ref or ())]
