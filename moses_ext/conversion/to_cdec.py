@@ -213,6 +213,8 @@ def convert_to_cdec(ini: MosesIni, folder: StrPath, workers: Workers | None = No
     path, tables = Path(folder, "cdec.ini").absolute(), ini.translation_tables()
     _check_tables(ini)
     _check_language_models(ini)
+    if ini.recipe:
+        log.warning("a cdec.ini keeps no recipe for raw text, so give it tokenised text.")
     weights, rewrites, models = dict[str, float](), [], []
     for number, table in enumerate(tables):
         width = table.score_count or len(ini.weights.get(table.name, _STANDARD_SCORES))

@@ -11,7 +11,7 @@ from tests.model.forms import FORMS
 
 
 def test_paths_are_found_beside_the_ini_and_survive_saving(tmp_path):
-    model = load_model(INI).with_weights({"Swap": (0.1 + 0.2,)})
+    model = load_model(INI).with_weights({"Swap": (0.1 + 0.2,), "SU:=": (1,), "SB:a=b": (2,)})
     model.save(tmp_path / "run1.cdec.ini", "two\nlines")
     saved = load_model(tmp_path / "run1.cdec.ini")
     assert saved.weights == model.weights
@@ -20,10 +20,10 @@ def test_paths_are_found_beside_the_ini_and_survive_saving(tmp_path):
     assert saved.translation_tables() == model.translation_tables()
 
 
-def test_prices_are_for_words_and_natural_logarithms():
-    prices = load_model(INI).other_weights()
-    assert prices.word == pytest.approx(0.434294, rel=1e-5)
-    assert prices.language_models == {"LanguageModel": pytest.approx(0.2 / math.log(10))}
+def test_other_weights_are_for_words_and_natural_logarithms():
+    other = load_model(INI).other_weights()
+    assert other.word == pytest.approx(0.434294, rel=1e-5)
+    assert other.language_models == {"LanguageModel": pytest.approx(0.2 / math.log(10))}
 
 
 def test_which_weights_count(tmp_path):
@@ -70,8 +70,11 @@ def test_bad_files_are_named(tmp_path, name, text, message):
         load_model(ini)
 
 
-def test_a_weighted_feature_is_a_column_however_late_it_first_appears(tmp_path):
+@pytest.mark.parametrize("sparse", [0, 2000])
+def test_a_weighted_feature_is_a_column_however_late_it_first_appears(tmp_path, sparse):
     ini = copy_model(tmp_path / "m")
+    with ini.with_suffix(".weights").open("a") as weights:
+        weights.writelines(f"R:{number} 1\n" for number in range(sparse))
     rules = [f"[X] ||| w{n} ||| v ||| 7 EgivenF=1 id{n}=1 NoSwap=1\n" for n in range(50_000)]
     (ini.parent / "grammar").write_text("".join(rules) + "[X] ||| z ||| v ||| EgivenF=-2;Swap=3\n")
     (table,) = load_model(ini).translation_tables()
@@ -81,6 +84,13 @@ def test_a_weighted_feature_is_a_column_however_late_it_first_appears(tmp_path):
     assert last.scores[-1].tolist() == [0, -2, 0, 0, 3]
     assert direct_probabilities(first, None)[0] == pytest.approx(0.1)
     assert direct_probabilities(last, None)[-1] == pytest.approx(0.01)
+
+
+def test_too_many_weighted_features_of_rules_are_refused(tmp_path):
+    ini, names = copy_model(tmp_path / "m"), [f"id{number}" for number in range(1001)]
+    (ini.parent / "grammar").write_text("".join(f"[X] ||| a ||| b ||| {n}=1\n" for n in names))
+    with pytest.raises(InputError, match="1,001 of its features have weights"):
+        load_model(ini).with_weights(dict.fromkeys(names, 1)).translation_tables()
 
 
 def test_counts_come_back_from_six_digits(tmp_path):

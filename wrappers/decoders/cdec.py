@@ -108,13 +108,15 @@ class CdecDriver:
 
     def _usable(self, ini: CdecIni, sentences: Sequence[bytes], folder: Path) -> CdecIni:
         """Besides being small, the copies are free of the blank lines and CRs that trip cdec."""
-        usable = _cdec_ini(filter_model(ini, sentences, folder, Workers(self._processes)))
+        # Weights would only have the grammars searched for their features.
+        bare, workers = replace(ini, weights={}), Workers(self._processes)
+        usable = _cdec_ini(filter_model(bare, sentences, folder, workers))
         models = list(usable.models)
         for place, model in enumerate(models):
             if re.search(r"[\s#]", str(model.path)):
                 models[place] = model._replace(path=make_folder(folder) / f"lm{place}")
                 models[place].path.symlink_to(model.path)
-        return replace(usable, models=tuple(models))
+        return replace(usable, models=tuple(models), weights=ini.weights)
 
     def _command(
         self, ini: CdecIni, segments: dict[int, Segment], nbest: int, folder: Path

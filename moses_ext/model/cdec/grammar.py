@@ -21,6 +21,9 @@ COUNT = "CountEF"
 MAX_WEIGHTED_FEATURES = 1000
 _POSITIONAL = "PhraseModel_"
 _SAMPLED_RULES = 200
+#: Past so many names, as with sparse weights, it is quicker to list all that a grammar has.
+_SEARCHED_ONE_BY_ONE = 30
+_NAME = re.compile(rb"[ \t;]([^\s;=]+)=")
 
 
 def _names(block: Block, row: int) -> Iterator[str]:
@@ -48,9 +51,6 @@ def score_names(path: Path, weighted: tuple[str, ...]) -> tuple[str, ...]:
     """A grammar's columns: its ``leading_names``, then the ``weighted`` ones of any other rule."""
     if not path.is_file():
         return ()
-    if len(weighted) > MAX_WEIGHTED_FEATURES:
-        cause = f"{len(weighted):,} features have weights; the limit is {MAX_WEIGHTED_FEATURES:,}"
-        raise InputError(path, cause, "Take the sparse features out of the weights.")
     status = path.stat()
     return _scanned_names(path, weighted, (status.st_ino, status.st_size, status.st_mtime_ns))
 
@@ -61,8 +61,15 @@ def _scanned_names(path: Path, weighted: tuple[str, ...], version: object) -> tu
     leading = leading_names(first) if first else ()
     unseen = {name for name in weighted if name not in leading and not name.startswith(_POSITIONAL)}
     for _, chunk in read_chunks(path) if unseen else ():
-        unseen -= {name for name in unseen if _has_feature(chunk, os.fsencode(name))}
-    return tuple(dict.fromkeys([*leading, *(name for name in weighted if name not in unseen)]))
+        if len(unseen) > _SEARCHED_ONE_BY_ONE:
+            unseen -= set(map(os.fsdecode, set(_NAME.findall(chunk))))
+        else:
+            unseen -= {name for name in unseen if _has_feature(chunk, os.fsencode(name))}
+    found = [name for name in weighted if name not in unseen]
+    if len(found) > (limit := MAX_WEIGHTED_FEATURES):
+        cause = f"{len(found):,} of its features have weights; the limit is {limit:,}"
+        raise InputError(path, cause, "Take the rules' sparse features out of the weights.")
+    return tuple(dict.fromkeys([*leading, *found]))
 
 
 def _has_feature(text: bytes, name: bytes) -> bool:

@@ -189,7 +189,9 @@ class CdecIni:
                 log.warning(f"cdec cannot load a language model from {model.path}: it has a space.")
         # cdec refuses a file of under five bytes, which the heading rules out.
         lines = [f"# The weights of {path.name}"]
-        lines += [f"{name} {float(value)!r}" for name, (value,) in self.weights.items()]
+        for name, (weight,) in self.weights.items():
+            # cdec takes a line's last = or tab for the end of the name.
+            lines.append(("\t" if "=" in name else " ").join([name, repr(float(weight))]))
         write_text(weights_beside(path), "\n".join([*lines, ""]))
         lines = [f"# {line}" for line in comment.splitlines()]
         glue = (Path(value) for key, value in self.settings if key in MODEL_FILES)
@@ -217,7 +219,9 @@ def read_weights(path: StrPath) -> Weights:
     """cdec reads a weight that is no number as 0. We refuse it."""
     weights = {}
     for number, raw in enumerate(read_lines(path), 1):
-        words = re.findall(r"[^ \t=]+", re.sub(r"\s#.*", "", os.fsdecode(raw)))
+        text = re.sub(r"\s#.*", "", os.fsdecode(raw))
+        tabbed = re.fullmatch(r"([^ \t]+)\t([^ \t]+)", text)  # Only then may the name hold "=".
+        words = tabbed.groups() if tabbed else re.findall(r"[^ \t=]+", text)
         if not words or words[0].startswith("#"):
             continue
         try:
