@@ -85,6 +85,15 @@ def test_the_public_api_exists_and_is_documented(package):
         assert f"`{name}" in manual
 
 
+@pytest.mark.parametrize("module", ["metrics.metric", "retrieval"])
+def test_objects_that_outlive_the_interpreter_cause_no_warning(module):
+    code = (
+        f"import ctypes, moses_ext.{module}; from moses_ext._kernels.mert import Formula\n"
+        "ctypes.pythonapi.Py_IncRef(ctypes.py_object(Formula(1, 0, 0)))"
+    )
+    assert run(sys.executable, "-c", code).stderr == b""
+
+
 def test_help_loads_no_heavy_package():
     code = (
         "import sys; from moses_ext.wrappers.cli import main\n"

@@ -13,8 +13,6 @@ from moses_ext.model.nbest import Layout, NBestList
 from moses_ext.model.tables.table import LARGEST_NUMBER
 from moses_ext.tuning.space import WeightSpace
 
-_LARGEST_SPARSE = 1e30
-
 
 def check_dev_set(sentences: Sequence[bytes], references: Sequence[Sequence[bytes]]) -> None:
     if not references or any(len(reference) != len(sentences) for reference in references):
@@ -43,7 +41,7 @@ def check_nbest(nbest: NBestList, layout: Layout, sentence_count: int) -> None:
     if nbest.sparse:
         # The pool holds these in single precision.
         sizes = np.array([sum(map(abs, row.values())) for row in nbest.sparse])
-        unusable |= ~(sizes < _LARGEST_SPARSE)
+        unusable |= ~(sizes < LARGEST_NUMBER)
     if unusable.any():
         raise DecoderError(
             f"a translation of sentence {nbest.sentences[unusable][0] + 1} has a feature that is "

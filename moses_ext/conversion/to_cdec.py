@@ -122,11 +122,11 @@ def _weights_of(ini: MosesIni, name: str, width: int) -> tuple[float, ...]:
     return weights
 
 
-def _glue_price(ini: MosesIni, tables: Sequence[Table]) -> float:
+def _glue_score(ini: MosesIni, tables: Sequence[Table]) -> float:
     """What Moses' glue grammar adds to the score for each chunk that it joins."""
     names = {table.name for table in tables}
     sides = Field.SOURCE, Field.TARGET
-    prices = {
+    totals = {
         tuple(b" ".join(split_words(block.field(row, side))) for side in sides): float(
             floored_log(scores) @ _weights_of(ini, feature.name, len(scores))
         )
@@ -135,10 +135,10 @@ def _glue_price(ini: MosesIni, tables: Sequence[Table]) -> float:
         for block in read_blocks(ini.table(feature))
         for row, scores in enumerate(block.scores)
     }
-    if prices.keys() != _GLUE_RULES:
+    if totals.keys() != _GLUE_RULES:
         cause = "its glue grammar is missing, or is not the three rules that cdec's own can replace"
         raise InputError(ini.path, cause, "Give a hierarchical model without syntax labels.")
-    return prices[_JOINING]
+    return totals[_JOINING]
 
 
 def _feature_names(table: Table, width: int, number: int) -> list[str]:
@@ -201,7 +201,7 @@ def _decoder_weights(ini: MosesIni, tables: Sequence[Table]) -> dict[str, float]
     rule = penalties["PhrasePenalty"]
     return {
         RULE_COUNT: rule,
-        "Glue": rule + _glue_price(ini, tables),
+        "Glue": rule + _glue_score(ini, tables),
         "PassThrough": rule + UNKNOWN_WORD * penalties["UnknownWordPenalty"],
         "WordPenalty": LN_10 * penalties["WordPenalty"],
     }

@@ -53,7 +53,7 @@ def _distribution(scores: Floats, kept: Mask) -> Report:
     return {"unit": unit, "edges": edges.tolist(), "lines": lines.tolist(), "kept": chosen.tolist()}
 
 
-def _tally(values: NDArray[Any], kept: Mask, size: int) -> tuple[Ints, Ints]:
+def _by_value(values: NDArray[Any], kept: Mask, size: int) -> tuple[Ints, Ints]:
     """How many rows have each value, and how many kept rows. Greater values count as the last."""
     counts = np.zeros((2, size), np.int64)
     for part in memory.parts(len(values)):
@@ -92,7 +92,7 @@ def _voters(pattern: int, decision: Decision) -> list[str]:
 
 
 def vote_report(evidence: Evidence, decision: Decision) -> Report:
-    lines, kept = _tally(_patterns(decision), decision.kept, 1 << len(decision.voters))
+    lines, kept = _by_value(_patterns(decision), decision.kept, 1 << len(decision.voters))
     overlap = [
         {
             "voters": _voters(pattern, decision),
@@ -119,7 +119,9 @@ def vote_report(evidence: Evidence, decision: Decision) -> Report:
 
 
 def _by_length(evidence: Evidence, decision: Decision) -> list[Report]:
-    before, after = _tally(evidence.columns.source_lengths, decision.kept, LONGEST_LENGTH + 1)
+    before, after = _by_value(
+        evidence.columns.source_lengths, decision.kept, LONGEST_LENGTH + 1
+    )
     return [
         {"source_length": length, "before": int(before[length]), "after": int(after[length])}
         for length in np.flatnonzero(before).tolist()
@@ -128,7 +130,7 @@ def _by_length(evidence: Evidence, decision: Decision) -> list[Report]:
 
 def _sample_rows(patterns: NDArray[np.uint16], decision: Decision) -> Iterator[int]:
     """A few kept rows and a few dropped ones, at random but as many of each pattern."""
-    lines, kept = _tally(patterns, decision.kept, 1 << len(decision.voters))
+    lines, kept = _by_value(patterns, decision.kept, 1 << len(decision.voters))
     for wanted, counts in ((True, kept), (False, lines - kept)):
         random, present = np.random.default_rng(0), np.flatnonzero(counts).tolist()
         for pattern in present[::-1]:

@@ -30,7 +30,7 @@ from moses_ext.retrieval.memories.units import (
 )
 from moses_ext.text.sides import watched
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 Pair = tuple[str, str]
 Pairs = Generator[Pair, None, None]
@@ -113,7 +113,7 @@ class Importer:
             if paths and len(barren) == len(paths):
                 raise self._nothing_in(paths[0], len(paths) - 1)
         for path in barren:
-            logger.warning("%s gave no pair", path)
+            log.warning("%s gave no pair", path)
 
     def _line_pairs(self, paths: Sequence[StrPath], advance: progress.Advance) -> Pairs:
         sides = [read_text_lines(path, self._encoding, advance=advance) for path in paths]
@@ -179,7 +179,7 @@ class Importer:
             names = [f"{part} line {line}".lstrip() for part, line in sorted(lines)[:_NAMED_UNITS]]
             if len(lines) > _NAMED_UNITS:
                 names.append(f"and {len(lines) - _NAMED_UNITS:,} more")
-            logger.warning("%s: skipped %s: %s", shown_name(path), cause, ", ".join(names))
+            log.warning("%s: skipped %s: %s", shown_name(path), cause, ", ".join(names))
 
     def _note_codes(self, path: StrPath, own: Languages) -> None:
         """Warn of a language, script or region that is new, unless the user asked for both."""
@@ -190,7 +190,7 @@ class Importer:
             for other in known:
                 if differ(code, other) and not (covers(asked, code) and covers(asked, other)):
                     both = f", or ask for both with --{side}-language {primary_language(code)}"
-                    logger.warning(
+                    log.warning(
                         f"{shown_name(path)} has {code} as its {side}, which is now mixed with "
                         f"{other}. Keep them apart{both if related(code, other) else ''}."
                     )
@@ -209,7 +209,7 @@ class Importer:
         if taken and seen.difference(*taken) and not self._asked.target:
             sides = (" and ".join(sorted(set(side))) for side in zip(*taken, strict=True))
             message = "%s has %s; taking %s to %s. --target-language chooses another"
-            logger.warning(message, path, ", ".join(sorted(seen)), *sides)
+            log.warning(message, path, ", ".join(sorted(seen)), *sides)
 
     def _nothing_in(self, path: StrPath, other_files: int = 0) -> InputError:
         cause = "no sentence with its translation was found"

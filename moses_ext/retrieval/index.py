@@ -32,7 +32,7 @@ from moses_ext.retrieval.memories.units import language_tag, suffix
 from moses_ext.retrieval.search import Match, SearchSettings, find_matches
 from moses_ext.retrieval.segment import REMOVED, make_record, split_record
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _DEFAULT_SEARCH = SearchSettings()
 
@@ -196,7 +196,7 @@ class ExampleIndex:
         installed = manifest.analysis.library_versions()
         for name, version in manifest.libraries.items():
             if installed.get(name, version) != version:
-                logger.warning(
+                log.warning(
                     "%s was built with %s %s, and this is %s. A few words may be analysed "
                     "differently; build the index again to be sure.",
                     *(self._folder, name, version, installed[name]),
@@ -229,7 +229,7 @@ class ExampleIndex:
 
     def _first_manifest(self, languages: Languages) -> Manifest:
         analysis = Analysis(languages.source, self._pretokenised)
-        logger.info("The new index takes %s", analysis)
+        log.info("The new index takes %s", analysis)
         return Manifest(analysis, analysis.library_versions(), languages.target)
 
     def _change(self, ids: Iterable[int], changed: Callable[[bytes], bytes]) -> None:

@@ -30,7 +30,7 @@ from moses_ext.retrieval.segment import (
     write_segment,
 )
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _LOCK = "lock"
 #: Stands during the first add, to tell its leftovers from an index that has lost its manifest.
@@ -135,7 +135,7 @@ def _locked(folder: Path) -> Iterator[None]:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                logger.info("Waiting for another change to %s", folder)
+                log.info("Waiting for another change to %s", folder)
                 fcntl.flock(lock, fcntl.LOCK_EX)
             # A first add that fails takes its folder and its lock away again.
             if os.fstat(lock.fileno()).st_nlink:

@@ -17,7 +17,7 @@ from moses_ext.errors import InputError, WriteError
 from moses_ext.io.inputs import StrPath, content_digest
 from moses_ext.io.outputs import atomic_file, claimed_folder, make_folder
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _FOLDER = ".resume"
 #: Raise it when the same text and settings would give another alignment or language model.
@@ -58,7 +58,7 @@ class Checkpoints:
         kept = self._out / _FOLDER / f"v{_VERSION}.{digest}.{file.name}"
         self.used.append(kept)
         if kept.is_file():
-            logger.info(f"Reusing {file.name} from the unfinished run")
+            log.info(f"Reusing {file.name} from the unfinished run")
             _duplicate(kept, file)
         else:
             make()

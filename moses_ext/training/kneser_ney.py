@@ -20,7 +20,7 @@ from moses_ext.io.outputs import atomic_file
 from moses_ext.parallel import interruptible
 from moses_ext.training.ngrams import START, Indexes, Ngrams, count_ngrams, read_text
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 #: For counts of 0, 1, 2 and more; those of ``lmplz --discount_fallback``.
 _FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
@@ -52,7 +52,7 @@ def _discounts(counts: Indexes, length: int, warn: bool) -> Floats:
         if (discounts > 0).all():
             return np.concatenate([[0], discounts])
     if warn:
-        logger.warning(
+        log.warning(
             f"the target text is too small or too repetitive to estimate discounts for "
             f"{length}-grams, so the language model uses 0.5, 1 and 1.5"
         )

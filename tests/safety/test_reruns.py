@@ -7,7 +7,7 @@ import pytest
 
 from moses_ext.errors import DecoderError, InputError, MosesExtError, WriteError
 from moses_ext.io.outputs import staged_folder
-from moses_ext.tuning import loop
+from moses_ext.tuning.tuner import Tuner
 from moses_ext.wrappers.cli.main import run_command
 from moses_ext.wrappers.dropins import mert_job
 from tests.safety.helpers import tree
@@ -56,8 +56,8 @@ def test_a_refused_run_changes_nothing(tune, tmp_path, flags):
     ("owner", "name", "fault", "after"),
     [
         (mert_job, "filter_model", KeyboardInterrupt(), 0),
-        (loop._Run, "_decode", DecoderError("died"), 0),
-        (loop._Run, "_decode", KeyboardInterrupt(), 1),
+        (Tuner, "_decode", DecoderError("died"), 0),
+        (Tuner, "_decode", KeyboardInterrupt(), 1),
         (mert_job.TuningJob, "_save", WriteError("moses.ini", "full"), 0),
     ],
     ids=["filtering", "round 1", "round 2", "saving"],
@@ -79,10 +79,10 @@ def test_a_failed_rerun_keeps_the_earlier_run_and_continues_as_itself(
 
 def test_a_failure_names_its_round_and_offers_continue_only_if_it_helps(tune, monkeypatch):
     with monkeypatch.context() as patch:
-        failing(patch, loop._Run, "_decode", DecoderError("died"))
+        failing(patch, Tuner, "_decode", DecoderError("died"))
         with pytest.raises(DecoderError, match=r"^round 1 failed: died$"):
             tune()
-    failing(monkeypatch, loop._Run, "_decode", DecoderError("died"), after=1)
+    failing(monkeypatch, Tuner, "_decode", DecoderError("died"), after=1)
     with pytest.raises(DecoderError, match=r"^round 2 failed: died\nRound 1 is kept .*--continue"):
         tune()
 

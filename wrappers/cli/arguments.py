@@ -45,7 +45,7 @@ class Parser(argparse.ArgumentParser):
 
 def add_decoder(group: argparse._ActionsContainer) -> None:
     add = group.add_argument
-    add("--decoder", metavar="PATH", help="moses or cdec (default: the embedded one)")
+    add("--decoder", metavar="PATH", help="moses or cdec (default: the embedded one, or cdec)")
     add("--decoder-flags", type=shell_words, default=[], metavar="FLAGS", help="passed on to it")
 
 

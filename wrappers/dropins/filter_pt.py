@@ -115,36 +115,36 @@ def _stream_filter(args: argparse.Namespace, workers: Workers) -> StreamFilter:
     return StreamFilter(args.best, column, corpus, limit or 0, args.counts, args.significance)
 
 
-def _summarise(tally: LineCounts, tests: StreamFilter, args: argparse.Namespace) -> None:
+def _summarise(counted: LineCounts, tests: StreamFilter, args: argparse.Namespace) -> None:
     column = 2 if tests.rank_column is None else tests.rank_column
     meaning = ": p(e|f) in a standard phrase table" * (column == 2 and not args.cdec)
     by_name = args.cdec and tests.rank_column is None
     ranking = "p(e|f)" if by_name else f"score {column} (counting from 0{meaning})"
     if tests.best:
-        log.info(f"-n {tests.best} removed {tally.beyond_best:,} lines, ranking by {ranking}")
+        log.info(f"-n {tests.best} removed {counted.beyond_best:,} lines, ranking by {ranking}")
     if tests.corpus is not None:
         log.info(
-            f"Significance below {tests.min_significance:g} removed {tally.insignificant:,} lines"
+            f"Significance below {tests.min_significance:g} removed {counted.insignificant:,} lines"
         )
     # After a vote, the two tests have read only the lines that won it.
-    log.info(f"Kept {tally.kept:,} " + ("lines" if args.by else f"of {tally.read:,} lines"))
-    if tally.absent:
-        log.warning(f"{tally.absent:,} lines have a phrase that the corpus lacks, and scored 0")
-    if tally.unranked:
-        log.warning(f"{tally.unranked:,} lines have no score {column}, and ranked as 0")
-    if not args.by and tally.kept in (0, tally.read):
-        log.warning(_explain_extreme(tally, tests))
+    log.info(f"Kept {counted.kept:,} " + ("lines" if args.by else f"of {counted.read:,} lines"))
+    if counted.absent:
+        log.warning(f"{counted.absent:,} lines have a phrase that the corpus lacks, and scored 0")
+    if counted.unranked:
+        log.warning(f"{counted.unranked:,} lines have no score {column}, and ranked as 0")
+    if not args.by and counted.kept in (0, counted.read):
+        log.warning(_explain_extreme(counted, tests))
 
 
-def _explain_extreme(tally: LineCounts, tests: StreamFilter) -> str:
-    if not tally.read:
+def _explain_extreme(counted: LineCounts, tests: StreamFilter) -> str:
+    if not counted.read:
         return "the input was empty"
-    if not tally.kept and 2 * tally.absent > tally.insignificant:
+    if not counted.kept and 2 * counted.absent > counted.insignificant:
         return (
             "everything was removed, since the corpus lacks the table's phrases. Check that -e is "
             "the target and -f the source, and give -h for a hierarchical table"
         )
-    if not tally.kept:
+    if not counted.kept:
         return f"everything was removed, since no line scores {tests.min_significance:g}. Lower -l"
     reasons = [f"no source phrase has more than {tests.best} lines"] * bool(tests.best)
     reasons += [f"every line scores {tests.min_significance:g} or more"] * bool(tests.corpus)
@@ -199,9 +199,9 @@ def main(argv: Sequence[str]) -> None:
     workers = Workers(args.threads)
     tests = _stream_filter(args, workers)
     if args.grammars:
-        lines, tally = filter_sentence_grammars("-", tests, args.grammars, workers)
+        lines, counted = filter_sentence_grammars("-", tests, args.grammars, workers)
         sys.stdout.buffer.write(lines)
     else:
-        tally = _filter_table(args, tests, workers)
+        counted = _filter_table(args, tests, workers)
     sys.stdout.flush()
-    _summarise(tally, tests, args)
+    _summarise(counted, tests, args)

@@ -26,8 +26,9 @@ from moses_ext.text.for_model import check_test_set
 from moses_ext.text.recipe import Given, Recipe, recipe_of, with_recipe
 from moses_ext.tuning.checks import check_dev_set
 from moses_ext.tuning.journal import FILTERED, journal_files, run_folder
-from moses_ext.tuning.loop import Tuned, tune
+from moses_ext.tuning.loop import tune
 from moses_ext.tuning.settings import Settings
+from moses_ext.tuning.tuner import Tuned
 from moses_ext.wrappers.decoders import EMBEDDED, open_decoder
 from moses_ext.wrappers.reports.tuning import write_tuning_report
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from moses_ext.tuning.ensemble import Ensemble
-from moses_ext.tuning.loop import Tuned
 from moses_ext.tuning.rounds import Round
 from moses_ext.tuning.settings import Method, Settings
 from moses_ext.tuning.space import WeightSpace
+from moses_ext.tuning.tuner import Tuned
 from moses_ext.wrappers.reports import page
 from moses_ext.wrappers.reports.charts import COLOURS, MUTED, chart
 

@@ -75,11 +75,11 @@ class StreamFilter:
         self, blocks: Iterable[Block], write: Callable[[bytes], object], workers: Workers
     ) -> LineCounts:
         total, seen = LineCounts(), _SeenSources()
-        for block, text, tally in workers.map(self._filter, blocks):
+        for block, text, counted in workers.map(self._filter, blocks):
             if self.best:
                 _require_new_sources(block, seen)
             write(text)
-            total += tally
+            total += counted
         return total
 
     def _filter(self, block: Block) -> tuple[Block, bytes, LineCounts]:
@@ -95,8 +95,8 @@ class StreamFilter:
         kept = ranked.copy()
         kept[ranked] = passed
         text = self._annotated(block.select(kept), counts[passed], scores[passed])
-        tally = LineCounts(len(block), int((~ranked).sum()), int((~passed).sum()), absent, unranked)
-        return block, text, tally
+        removed = int((~ranked).sum()), int((~passed).sum())
+        return block, text, LineCounts(len(block), *removed, absent, unranked)
 
     def _among_best(self, block: Block) -> tuple[Mask, int]:
         if not self.best:

@@ -43,7 +43,7 @@ def filter_sentence_grammars(
 
     total = LineCounts()
     with staged_folder(final, "grammar.0.gz") as staging, stage("Filtering", len(old)) as advance:
-        for tally in workers.map(lambda path: filter_one(staging, path), old):
-            total += tally
+        for counted in workers.map(lambda path: filter_one(staging, path), old):
+            total += counted
             advance(1)
     return b"".join(with_grammars_moved(line, new) + b"\n" for line in lines), total

@@ -13,7 +13,7 @@ from moses_ext.io.inputs import StrPath
 from moses_ext.retrieval.memories.language_names import SHORT_CODES, coded_language, named_language
 from moses_ext.retrieval.memories.units import Unit, Version, primary_language
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 #: The number of a row's line, and its cells.
 Row = tuple[int, list[str]]
@@ -113,7 +113,7 @@ def find_header(rows: Sequence[Row]) -> int | None:
 def _plain_columns(first: Sequence[Row]) -> list[_Column]:
     for number, cells in first:
         if header_columns(cells):
-            logger.warning(
+            log.warning(
                 "line %d, %s, counts as a pair, since pairs come before it. If it is the header, "
                 "remove the lines above it.",
                 number,
@@ -135,7 +135,7 @@ def table_units(path: StrPath, rows: Iterable[Row], between: str = "") -> Iterat
     if (place := find_header(first)) is not None:
         header, first = first[place][1], first[place + 1 :]
         header = header[: width(header)]
-        logger.info("Taking %r for a header", "\t".join(header))
+        log.info("Taking %r for a header", "\t".join(header))
     columns, doubtful = header_columns(header) or (_plain_columns(first), [])
     start, count = (0, len(header)) if header else (columns[0].place, columns[1].place + 1)
     exported = EXPORTED_ID in map(str.strip, header)

@@ -20,7 +20,7 @@ from moses_ext.progress import Advance, ignore
 from moses_ext.retrieval.memories.table import HEADER_ROWS, Row, find_header, table_units, width
 from moses_ext.retrieval.memories.units import Unit
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 MAGIC = b"PK\x03\x04"
 _MAX_BYTES = 1 << 30
@@ -104,7 +104,7 @@ def read_xlsx(
     for sheet in sheets:
         name = f"sheet {quoted(sheet.title)}"
         if headed and sheet not in headed:
-            logger.warning("%s: %s is left out, since it has no header", path, name)
+            log.warning("%s: %s is left out, since it has no header", path, name)
             continue
         part, blank = name if len(sheets) > 1 else "", set[int]()
         for unit in table_units(path, _rows(path, sheet, blank), f" in {name}"):

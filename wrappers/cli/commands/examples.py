@@ -27,12 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, action, add_options, summary in (
         ("add", _add, _add_options, "add examples to an index, all or none; make it if need be"),
         ("search", _search, _search_options, "answer each line of standard input"),
-        (
-            "remove",
-            _remove,
-            _remove_options,
-            "remove examples, all or none",
-        ),
+        ("remove", _remove, _remove_options, "remove examples, all or none"),
         ("replace", _replace, _replace_options, "correct an example, which keeps its id"),
         ("export", _export, _export_options, "write every example to a file"),
     ):
