@@ -48,12 +48,17 @@ def whole_number(minimum: int, maximum: int = 2**31 - 1) -> Callable[[str], int]
     return parse
 
 
+def float_or_nan(text: str | bytes) -> float:
+    """So that one test of the range refuses what is no number too."""
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
 def number(minimum: float = -math.inf, maximum: float = math.inf) -> Callable[[str], float]:
     def parse(text: str) -> float:
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
+        value = float_or_nan(text)
         if not (math.isfinite(value) and minimum <= value <= maximum):
             raise BadValueError(f"{text!r} is not a number from {minimum:g} to {maximum:g}")
         return value

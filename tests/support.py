@@ -32,6 +32,12 @@ def refusal(program, *arguments, **options):
     return message
 
 
+def script(path, body):
+    path.write_text(f"#!/bin/sh\n{body}\n")
+    path.chmod(0o755)
+    return path
+
+
 def heed_ctrl_c():
     """A ``preexec_fn``. Tests started in the background inherit an ignored SIGINT."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -179,21 +178,14 @@ def _width(ini: MosesIni, feature: Feature) -> int:
     return width
 
 
-def _weight(name: str, written: str) -> float:
-    try:
-        weight = float(written)
-    except ValueError:
-        weight = math.nan
-    if not abs(weight) <= MAX_WEIGHT:
-        raise UsageError(
-            f"the weight {quoted(written)} of {name} is not a number within ±{MAX_WEIGHT:g}."
-        )
-    return weight
-
-
 def _all_weights(ini: MosesIni) -> dict[str, tuple[float, ...]]:
     weights = {**ini.sparse_weights(), **ini.weights}
-    return {name: tuple(_weight(name, repr(v)) for v in values) for name, values in weights.items()}
+    for name, weight in ((name, weight) for name, own in weights.items() for weight in own):
+        if not abs(weight) <= MAX_WEIGHT:
+            raise UsageError(
+                f"the weight '{weight}' of {name} is not a number within ±{MAX_WEIGHT:g}."
+            )
+    return weights
 
 
 def _weighted(

@@ -13,6 +13,7 @@ from moses_ext.model.moses.feature import DELETION, INSERTION, OPERATIONS, WORD_
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.moses.switches import MOSES_SWITCHES, ON_OR_OFF, DriverSwitches
 from moses_ext.model.text import TextFormat
+from moses_ext.values import float_or_nan
 
 #: What a limit of 0 stands for.
 UNLIMITED = 1 << 31
@@ -171,10 +172,7 @@ def _whole_number(name: str, value: str, minimum: int = 0) -> int:
 
 def _number(ini: MosesIni, name: str, default: str, maximum: int) -> float:
     value = ini.setting(name, default)
-    try:
-        number = float(value)
-    except ValueError:
-        number = math.nan
+    number = float_or_nan(value)
     if not 0 <= number <= maximum:
         raise UsageError(f"-{name} is {quoted(value)}. Give it a number from 0 to {maximum:,}.")
     return number

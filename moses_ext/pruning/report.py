@@ -119,9 +119,7 @@ def vote_report(evidence: Evidence, decision: Decision) -> Report:
 
 
 def _by_length(evidence: Evidence, decision: Decision) -> list[Report]:
-    before, after = _by_value(
-        evidence.columns.source_lengths, decision.kept, LONGEST_LENGTH + 1
-    )
+    before, after = _by_value(evidence.columns.source_lengths, decision.kept, LONGEST_LENGTH + 1)
     return [
         {"source_length": length, "before": int(before[length]), "after": int(after[length])}
         for length in np.flatnonzero(before).tolist()

@@ -6,7 +6,7 @@ import shutil
 import sys
 
 from tests.cdec import replay
-from tests.support import cdec_root, run
+from tests.support import cdec_root, run, script
 
 FOLDER = replay.FOLDER
 INI = FOLDER / "cdec.ini"
@@ -16,12 +16,6 @@ RULES = (FOLDER / "grammar").read_text().splitlines()
 
 def real_cdec():
     return cdec_root() / "build/decoder/cdec"
-
-
-def script(path, body):
-    path.write_text(f"#!/bin/sh\n{body}\n")
-    path.chmod(0o755)
-    return path
 
 
 def stand_in(folder):

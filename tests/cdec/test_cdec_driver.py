@@ -9,7 +9,8 @@ from moses_ext.model.load import load_model
 from moses_ext.parallel import Workers
 from moses_ext.wrappers.decoders import open_decoder
 from tests.cdec import replay
-from tests.cdec.models import FOLDER, INI, copy_model, real_cdec, script, stand_in
+from tests.cdec.models import FOLDER, INI, copy_model, real_cdec, stand_in
+from tests.support import script
 
 SENTENCES = (FOLDER / "train.fr").read_bytes().splitlines()
 BEST = b"the cat sleeps on the bed ."

@@ -7,9 +7,9 @@ from moses_ext.errors import InputError, UsageError
 from moses_ext.model.cdec.segments import Segment
 from moses_ext.model.load import load_model
 from moses_ext.wrappers.decoders import open_decoder
-from tests.cdec.models import FOLDER, INI, copy_model, real_cdec, script, unzipped
+from tests.cdec.models import FOLDER, INI, copy_model, real_cdec, unzipped
 from tests.cdec.test_cdec_conversion import edited, with_rules
-from tests.support import run
+from tests.support import run, script
 
 TEXT = (FOLDER / "train.fr").read_bytes()
 

@@ -1,11 +1,10 @@
 """A model of a few words, written as other people's tools would, with whatever a test adds."""
 
-import os
 from pathlib import Path
 
 import pytest
 
-from tests.support import moses_root, run
+from tests.support import moses_root, run, script
 
 TABLE = """\
 un ||| a ||| 1 1 1 1 ||| 0-0 ||| 3 3 3
@@ -108,7 +107,4 @@ def tune(folder, *flags, real=False, program=None):
 
 
 def wrapper(folder, body):
-    path = folder / "wrapper"
-    path.write_text(f"#!/bin/sh\n{body}\n")
-    os.chmod(path, 0o755)  # noqa: PTH101
-    return path
+    return script(folder / "wrapper", body)

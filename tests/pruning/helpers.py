@@ -43,9 +43,3 @@ def refused_prune(model, out, *flags, **options):
 
 def dev_flags(model):
     return ["--dev-source", model / "dev.fr", "--dev-ref", model / "dev.en"]
-
-
-def script(path, body):
-    path.write_text(f"#!/bin/sh\n{body}\n")
-    path.chmod(0o755)
-    return path

@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from tests.pruning.helpers import dev_flags, prune, prune_arguments, refused_prune, script
-from tests.support import BIN, run
+from tests.pruning.helpers import dev_flags, prune, prune_arguments, refused_prune
+from tests.support import BIN, run, script
 
 distributed = pytest.importorskip("distributed")
 

@@ -11,8 +11,8 @@ import pytest
 import sacrebleu
 
 from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
-from tests.pruning.helpers import dev_flags, prune, prune_arguments, refused_prune, script
-from tests.support import BIN, moses_root, refusal, run
+from tests.pruning.helpers import dev_flags, prune, prune_arguments, refused_prune
+from tests.support import BIN, moses_root, refusal, run, script
 from tests.toy import is_subsequence, lines_of
 
 TABLES = ["phrase-table.gz", "reordering-table.gz"]

@@ -17,7 +17,7 @@ from moses_ext.io.outputs import atomic_file, claimed_folder, scratch_folder, wr
 from moses_ext.tuning.settings import Settings
 from moses_ext.wrappers.decoders.processes import running
 from tests.safety.helpers import is_running, tree, wait_until
-from tests.support import BIN, refusal
+from tests.support import BIN, refusal, script
 from tests.toy import write_text as write_corpus
 
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -123,12 +123,6 @@ def test_only_a_dead_runs_files_are_cleared(tmp_path, monkeypatch, can_lock):
     with claimed_folder(tmp_path / "out"):
         assert set(tree(tmp_path)) == {"out", "tmp", *mine}
     assert bool(warned) != can_lock
-
-
-def script(path, text):
-    path.write_text(f"#!/bin/sh\n{text}\n")
-    path.chmod(0o755)
-    return path
 
 
 @needs_proc

@@ -44,9 +44,13 @@ class Parser(argparse.ArgumentParser):
 
 
 def add_decoder(group: argparse._ActionsContainer) -> None:
-    add = group.add_argument
-    add("--decoder", metavar="PATH", help="moses or cdec (default: the embedded one, or cdec)")
-    add("--decoder-flags", type=shell_words, default=[], metavar="FLAGS", help="passed on to it")
+    text = "moses or cdec (default: the embedded one, or cdec for a cdec.ini)"
+    group.add_argument("--decoder", metavar="PATH", help=text)
+    add_decoder_flags(group, "passed on to it")
+
+
+def add_decoder_flags(group: argparse._ActionsContainer, text: str) -> None:
+    group.add_argument("--decoder-flags", type=shell_words, default=[], metavar="FLAGS", help=text)
 
 
 def add_threads(parser: argparse._ActionsContainer) -> None:

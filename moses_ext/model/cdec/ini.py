@@ -20,6 +20,7 @@ from moses_ext.model.paths import record, resolve_path
 from moses_ext.model.protocol import OtherWeights, Weights, as_weights, check_weight, weights_beside
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.model.text import TextFormat
+from moses_ext.values import float_or_nan
 
 log = logging.getLogger(__name__)
 
@@ -224,10 +225,7 @@ def read_weights(path: StrPath) -> Weights:
         words = tabbed.groups() if tabbed else re.findall(r"[^ \t=]+", text)
         if not words or words[0].startswith("#"):
             continue
-        try:
-            (value,) = map(float, words[1:])
-        except ValueError:
-            value = math.nan
+        value = float_or_nan(" ".join(words[1:]))
         if not math.isfinite(value):
             cause = f"expected 'Name number', but found {quoted(raw)}"
             raise InputError(path, cause, "Give cdec's weights, one on each line.", number)

@@ -16,6 +16,7 @@ from moses_ext.io.sentences import split_words
 from moses_ext.model.packed.container import refuse_packed
 from moses_ext.model.paths import end_of_path
 from moses_ext.model.protocol import Weights, check_weight
+from moses_ext.values import float_or_nan
 
 #: The comment that names a model's recipe for raw text. Moses would refuse a section of ours.
 RECIPE = "# Recipe for raw text: "
@@ -109,10 +110,7 @@ def read_weight_file(path: StrPath) -> dict[str, tuple[float, ...]]:
     for number, line in enumerate(read_lines(path), 1):
         if not (words := split_words(line)) or words[0].startswith(b"#"):
             continue
-        try:
-            (weight,) = map(float, words[1:])
-        except ValueError:
-            weight = math.nan
+        weight = float_or_nan(b" ".join(words[1:]))
         if math.isnan(weight):
             cause = f"expected 'name weight', but found {quoted(line)}"
             raise InputError(path, cause, "Repair the line.", number)

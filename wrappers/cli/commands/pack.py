@@ -8,9 +8,9 @@ from pathlib import Path
 
 from moses_ext.errors import BadValueError, UsageError
 from moses_ext.io.outputs import is_stream, protect_inputs, require_writable, scratch_folder
-from moses_ext.values import byte_size, shell_words, whole_number
+from moses_ext.values import byte_size, whole_number
 from moses_ext.wrappers.cli import recipe_flags
-from moses_ext.wrappers.cli.arguments import add_threads
+from moses_ext.wrappers.cli.arguments import add_decoder_flags, add_threads
 
 _FOR_SIZE = ("source", "target", "dev_source", "dev_ref", "by", "keep_weights", "seed", "cache")
 
@@ -36,13 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="keep word alignments, even if no feature reads them",
     )
-    add(
-        "--decoder-flags",
-        type=shell_words,
-        default=[],
-        metavar="FLAGS",
-        help="Moses' switches to store",
-    )
+    add_decoder_flags(parser, "Moses' switches to store")
     add("--memory", type=byte_size, metavar="SIZE", help="as for prune (default: 2GB)")
     add_threads(parser)
     add = parser.add_argument_group("with --size").add_argument

@@ -6,15 +6,15 @@ import argparse
 import sys
 from contextlib import closing
 
-from moses_ext.values import number, shell_words
+from moses_ext.values import number
 from moses_ext.wrappers.cli import recipe_flags
-from moses_ext.wrappers.cli.arguments import add_threads
+from moses_ext.wrappers.cli.arguments import add_decoder_flags, add_threads
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a moses.ini, or a packed file")
-    add("--decoder-flags", type=shell_words, default=[], metavar="FLAGS", help="Moses' switches")
+    add_decoder_flags(parser, "Moses' switches")
     add_threads(parser)
     add("--examples", metavar="INDEX", help="past translations to use, from 'examples add'")
     add(

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from moses_ext.errors import UsageError
-from moses_ext.values import shell_words
 from moses_ext.wrappers.cli import recipe_flags
+from moses_ext.wrappers.cli.arguments import add_decoder_flags
 from moses_ext.wrappers.cluster import workers as cluster
 from moses_ext.wrappers.dropins import mert_flags
 
@@ -27,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for name, text in _PATHS.items():
         group.add_argument(f"--{name}", metavar="PATH", help=text)
 
-    add = parser.add_argument_group("files and decoding").add_argument
+    group = parser.add_argument_group("files and decoding")
+    add = group.add_argument
     add(
         "--working-dir",
         type=Path,
@@ -38,13 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--continue", action="store_true", dest="resume", help="go on after DIR's finished rounds")
     add("--skip-decoder", action="store_true", help="take the next round's n-best list from DIR")
     add("--weights", metavar="FILE", help="the weights of a cdec.ini")
-    add(
-        "--decoder-flags",
-        type=shell_words,
-        default=[],
-        metavar="FLAGS",
-        help="for the decoder; they also become sections of the tuned moses.ini",
-    )
+    add_decoder_flags(group, "for the decoder; they also become sections of the tuned moses.ini")
     add("--inputtype", choices="0123", help="Moses' input type: 1 and 2 are lattices, 3 is trees")
     add(
         "--filter-phrase-table",
