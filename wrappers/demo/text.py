@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from moses_ext.errors import import_extra
-from moses_ext.io.outputs import make_folder, write_text
+from moses_ext.io.outputs import atomic_file, make_folder, write_text
 from moses_ext.retrieval.memories.mo import read_mo
 
 CREDIT = "JupyterLab's French pack, by Project Jupyter Contributors (BSD licence)"
@@ -106,3 +106,10 @@ def write_split(pairs: Iterable[Pair], folder: Path) -> Split:
     return Split(
         _write(train, folder / "train"), _write(dev, folder / "dev"), _write(test, folder / "test")
     )
+
+
+def add_training_files(train: Part, model: Path) -> None:
+    """Moses' scripts, and so the manual's commands, want these beside the text."""
+    for name, copy in ("alignment", "train.align"), ("lm.arpa.gz", "lm.arpa.gz"):
+        with atomic_file(train.source.with_name(copy), compress=False) as file:
+            file.write((model / name).read_bytes())

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from moses_ext.arrays import Ints
 from moses_ext.decoding.translator import Translator
 from moses_ext.io.sentences import read_sentences
 from moses_ext.lazy import lazy
-from moses_ext.metrics.bleu import References, corpus_bleu
+from moses_ext.metrics.bleu import References, corpus_bleu, paired_bootstrap
 from moses_ext.model.load import load_model
 from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.packing.pack import whole_parts, write_packed
@@ -25,7 +26,7 @@ from moses_ext.values import format_bytes
 from moses_ext.wrappers.api.pruning import prune
 from moses_ext.wrappers.decoders import open_decoder
 from moses_ext.wrappers.demo.footprint import measure_footprint
-from moses_ext.wrappers.demo.text import CREDIT, Split, readable
+from moses_ext.wrappers.demo.text import CREDIT, Split, add_training_files, readable
 from moses_ext.wrappers.reports.summary import columns, share
 
 _SAMPLES = 3
@@ -45,7 +46,7 @@ class Step(NamedTuple):
 
 class _Tested(NamedTuple):
     translations: list[bytes]
-    bleu: float
+    statistics: Ints
 
 
 @dataclass
@@ -68,10 +69,12 @@ class Tour:
 
     def _training(self) -> list[str]:
         train, dev, test = (len(part.pairs) for part in self.text)
+        add_training_files(self.text.train, self._full.ini.parent)
         return [
             f"Text: {CREDIT}.",
             f"{train:,} sentence pairs to train on, {dev:,} to tune on and {test:,} to test on.",
             f"Training finds {self._full.table_lines:,} phrase pairs.",
+            "BLEU scores translations from 0 to 100. Where p > 0.05, a change may be luck.",
         ]
 
     def _vote(self) -> list[str]:
@@ -81,12 +84,12 @@ class Tour:
         sizes = [sum(table[when]["bytes"] for table in tables) for when in ("before", "after")]
         seconds, memory = zip(*map(measure_footprint, (self._full.ini, self._pruned)), strict=True)
         rows = [
-            ["", "full", "pruned", ""],
+            ["", "full", "pruned", "", ""],
             _size_row("Phrase pairs", lines, "{:,}".format),
             _size_row("Tables, uncompressed", sizes, format_bytes),
             _size_row("Load time", seconds, lambda time: f"{1000 * time:.0f} ms"),
             _size_row("Model in memory", memory, format_bytes),
-            _bleu_row("Test BLEU", self._full_test.bleu, self._pruned_test.bleu),
+            _test_row(self._full_test, self._pruned_test),
         ]
         return [
             "Relevance, significance and entropy vote on each pair; two votes keep it.",
@@ -117,22 +120,22 @@ class Tour:
         lines = [table[when]["lines"] for when in ("before", "after")]
         rows = [
             _size_row("Phrase pairs", lines, "{:,}".format),
-            _bleu_row("Test BLEU", self._full_test.bleu, self._test(ini).bleu),
+            _test_row(self._full_test, self._test(ini)),
         ]
         return [
             "Drops the pairs that would lose beside any neighbour. It needs no corpus.",
-            *columns([["", "full", "pruned", ""], *rows]),
+            *columns([["", "full", "pruned", "", ""], *rows]),
         ]
 
     def _rules(self) -> list[str]:
         models = self._grammar("hierarchical", Grammar()), self._grammar("constrained", CONSTRAINED)
         rows = [
             _size_row("Rules", [model.table_lines for model in models], "{:,}".format),
-            _bleu_row("Test BLEU", *(self._test(model.ini).bleu for model in models)),
+            _test_row(*(self._test(model.ini) for model in models)),
         ]
         return [
             "Extracts fewer rules with gaps: none that splits a collocation, for one.",
-            *columns([["", "standard", "constrained", ""], *rows]),
+            *columns([["", "standard", "constrained", "", ""], *rows]),
         ]
 
     def _tuning(self) -> list[str]:
@@ -142,12 +145,12 @@ class Tour:
         tuned = tune(model, decoder, source, [target], folder, workers=self.workers)
         model.with_weights(tuned.weights).save(self._tuned)
         rows = [
-            _bleu_row("Dev BLEU", tuned.initial_bleu, tuned.bleu),
-            _bleu_row("Test BLEU", self._pruned_test.bleu, self._test(self._tuned).bleu),
+            [*_bleu_row("Dev BLEU", tuned.initial_bleu, tuned.bleu), ""],
+            _test_row(self._pruned_test, self._test(self._tuned)),
         ]
         return [
             "Averages many runs of MERT, here for the model that the vote pruned.",
-            *columns([["", "untuned", "tuned", ""], *rows]),
+            *columns([["", "untuned", "tuned", "", ""], *rows]),
         ]
 
     def _retrieval(self) -> list[str]:
@@ -170,7 +173,7 @@ class Tour:
         for query, match in handy[:1]:
             lines += [
                 f"new     {query}",
-                f"{match.fuzzy:<8.0%}{match.source}",
+                f"stored  {match.source} ({match.fuzzy:.0%} alike)",
                 f"French  {match.target}",
             ]
         return lines
@@ -188,13 +191,13 @@ class Tour:
         ]
 
     def _next(self) -> list[str]:
-        packed, index = (
-            shlex.quote(str(path)) for path in (self._packed, self.folder / "examples")
-        )
+        paths = self._packed, self.folder / "examples", self.text.train.source.parent
+        packed, index, text = (shlex.quote(str(path)) for path in paths)
         return [
-            f"See the vote  {self._pruned.with_name('report.html')}",
-            f"Search        moses-ext examples search {index}",
-            f"Type French   moses-ext translate {packed}",
+            f"See the vote        {self._pruned.with_name('report.html')}",
+            f"Search in English   moses-ext examples search {index}",
+            f"Type French         moses-ext translate {packed}",
+            f"The README's tasks  cd {text}",
         ]
 
     @lazy
@@ -236,14 +239,20 @@ class Tour:
         model = load_model(ini)
         source, target = map(read_sentences, (self.text.test.source, self.text.test.target))
         best = open_decoder(model, workers=self.workers).translate(model, source).best(len(source))
-        return _Tested(best, corpus_bleu(References([target]).statistics(best)).score)
+        return _Tested(best, References([target]).statistics(best))
 
 
 def _size_row(name: str, sizes: Sequence[float], show: Callable[[float], str]) -> list[str]:
     before, after = sizes
-    return [name, show(before), show(after), share(after, before)]
+    return [name, show(before), show(after), share(after, before), ""]
 
 
 def _bleu_row(name: str, before: float, after: float) -> list[str]:
     before, after = round(before, 1), round(after, 1)  # So that the printed figures add up.
     return [name, f"{before:.1f}", f"{after:.1f}", f"{after - before:+.1f}"]
+
+
+def _test_row(before: _Tested, after: _Tested) -> list[str]:
+    scores = (corpus_bleu(tested.statistics).score for tested in (before, after))
+    chance = paired_bootstrap(after.statistics, before.statistics).p_value
+    return [*_bleu_row("Test BLEU", *scores), f"p = {chance:.3f}"]
