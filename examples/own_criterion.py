@@ -2,7 +2,7 @@
 
 Run it, and it votes beside two of ours:
 
-    python examples/own_criterion.py moses.ini train.fr train.en pruned
+    python own_criterion.py model/moses.ini train.fr train.en pruned
 
 Or copy it into moses_ext/pruning/criteria/, and every command has --by balance and --length-ratio.
 """

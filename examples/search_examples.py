@@ -1,6 +1,6 @@
 """Keep a small translation memory, and look up a new sentence in it.
 
-Run: python examples/search_examples.py
+Run: python search_examples.py
 """
 
 import tempfile

@@ -9,6 +9,7 @@ from moses_ext import Translator
 from moses_ext.wrappers.cli import main as cli
 from moses_ext.wrappers.demo import text
 from moses_ext.wrappers.demo.text import Pair, installed_pairs, write_split
+from tests.demo.manual import on_request
 from tests.support import refusal, run
 
 
@@ -69,6 +70,8 @@ def test_prints_true_figures_and_runs_again(short_demo, tmp_path):
         )
         assert figures(output, "Test BLEU")[row][1] == round(bleu.score, 1)
 
+    for name, original in ("train.align", "alignment"), ("lm.arpa.gz", "lm.arpa.gz"):
+        assert (folder / "text" / name).read_bytes() == (folder / "full" / original).read_bytes()
     assert "Dev BLEU" in (folder / "pruned/report.html").read_text()
 
     typed, shown = re.search(r"typed +(.*)\n +English (.*)", output).groups()
@@ -79,6 +82,14 @@ def test_prints_true_figures_and_runs_again(short_demo, tmp_path):
     measured = re.compile(r"(Load time|Model in memory).*")
     assert measured.sub("", short_demo(folder)).split() == measured.sub("", output).split()
     assert notes.read_text() == "mine"
+
+
+@on_request
+def test_no_step_loses_bleu_significantly(tmp_path):
+    output = run("moses-ext", "demo", tmp_path).stdout.decode()
+    steps = re.findall(r"Test BLEU .* ([-+][\d.]+) +p = ([\d.]+)", output)
+    assert len(steps) == 4
+    assert all(float(change) > 0 or float(chance) > 0.05 for change, chance in steps), output
 
 
 @pytest.mark.parametrize("name", [".", "moses.ini"])
