@@ -8,13 +8,11 @@ moses=$(cd "$1" && pwd) data=$(cd "$2" && pwd) out=$(cd "$3" && pwd)
 
 moses-ext hook "$moses" > /dev/null
 
-# Each of the -cores extractors sees only a slice, so statistics of the whole corpus come first.
-moses-ext collocations "$data/train.fr" --out "$out/collocations"
-
 "$moses/scripts/training/train-model.perl" -root-dir "$out" -first-step 4 -cores 2 \
     -corpus "$data/train" -f fr -e en -alignment-file "$data/train" -alignment align \
     -lm "0:4:$data/lm.arpa.gz:8" -hierarchical -glue-grammar \
-    -extract-command moses-ext-extract-rules -extract-options "--Constraints $out/collocations"
+    -extract-command moses-ext-extract-rules \
+    -extract-options "--Repeated --BackboneWords --AlignedEdges --MinHoleSource 1"
 
 moses-ext prune "$out/model/moses.ini" --source "$data/train.fr" --target "$data/train.en" \
     --out "$out/pruned"

@@ -35,11 +35,17 @@ def extract_rules(
     Raises ``OverflowError`` if one sentence pair has far too many rules.
     """
 
+def direct_rules(inverse: bytes, /) -> bytes:
+    """The lines of ``extract`` for those that ``extract_rules`` gave for ``extract.inv``."""
+
 def partition_lines(text: bytes, boundaries: bytes, /) -> tuple[bytes, Ints]:
     """The lines regrouped into the ranges between sorted boundary lines, and each range's offset.
 
     A line equal to a boundary goes after it. The last offset is the end of the text.
     """
+
+def repeated_rules(occurrences: bytes, /) -> bytes:
+    """The occurrences in order, without those of the rules with gaps that have only one."""
 
 def lexicon_keys(lines: bytes, /) -> Keys:
     """The key of each line that starts with a source word and a target word."""

@@ -14,7 +14,7 @@ from moses_ext.extraction.alignment import Corpus, sentence_lengths
 from moses_ext.io.inputs import CHUNK_BYTES, StrPath, file_size
 from moses_ext.io.streams import open_output
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 
 def _refuse_zero_bytes(path: StrPath, text: bytes, first_line: int) -> None:
@@ -64,5 +64,5 @@ def clean_copy(
         remedy = "Give the corpus' word alignment."
         raise InputError(corpus.alignment, "no usable sentence pair has a link", remedy)
     if count := empty + overlong + uneven:
-        logger.warning(f"skipped {count:,} sentence pairs: {skips}")
+        log.warning(f"skipped {count:,} sentence pairs: {skips}")
     return Corpus(paths[0], paths[1], corpus.alignment and paths[2], corpus.factored), usable

@@ -17,7 +17,7 @@ from moses_ext.extraction.collocation_file import Collocations
 from moses_ext.extraction.collocations import join_collocations
 from moses_ext.io.sentences import split_words
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 #: ``Constraint`` bits for each span, as ``[first word, length - 1]``.
 Objections: TypeAlias = NDArray[np.uint8]
@@ -43,6 +43,8 @@ class Constraint(enum.Flag):
     BACKBONE_WORDS = 4
     #: Parents and holes begin and end with aligned words; rules without gaps need not.
     ALIGNED_EDGES = 8
+    #: The rule is found more than once in the corpus.
+    REPEATED = 16
 
 
 PUBLISHED = Constraint.COLLOCATIONS | Constraint.PAIRED_PUNCTUATION | Constraint.BACKBONE_WORDS
@@ -133,10 +135,10 @@ class RuleCounts(Counter[Constraint]):
         return sum(count for objections, count in self.items() if constraint & objections)
 
     def report(self, active: Constraint) -> None:
-        if not active:
+        if not (active := active & ~Constraint.REPEATED):  # That one comes after extraction.
             return
         total = self.total()
-        logger.info(
+        log.info(
             f"The constraints refused {self.refused_by(active):,} of {total:,} occurrences of "
             "rules with gaps; several may refuse the same one:"
         )
@@ -144,4 +146,4 @@ class RuleCounts(Counter[Constraint]):
             if constraint & active:
                 refused = self.refused_by(constraint)
                 label = name.lower().replace("_", " ")
-                logger.info(f"  {label}: {refused:,} ({refused / max(total, 1):.1%})")
+                log.info(f"  {label}: {refused:,} ({refused / max(total, 1):.1%})")

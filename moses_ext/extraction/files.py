@@ -3,31 +3,41 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from moses_ext import progress
+from moses_ext._kernels import extraction as kernels
 from moses_ext.extraction.alignment import Corpus, Shard
 from moses_ext.extraction.constraints import RuleCounts
+from moses_ext.extraction.occurrences import SHARD_BYTES, Sample, each_range, extract_all, sorters
 from moses_ext.extraction.rules import RuleExtractor
+from moses_ext.extraction.sorting import Range
 from moses_ext.io.inputs import StrPath, file_size, read_chunks
-from moses_ext.io.outputs import atomic_file, gzip_member
+from moses_ext.io.outputs import atomic_file, gzip_member, is_stream, scratch_folder
+from moses_ext.io.pipes import regular_file
 from moses_ext.parallel import Workers
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 #: Rules take about a hundred times the room of their sentences, and should stay in the cache.
 _SHARD_BYTES = 20_000
 
 
+def _encode(paths: Sequence[Path], *both: bytes) -> list[bytes]:
+    texts = both[: len(paths)]
+    return list(map(gzip_member, texts) if paths[0].suffix == ".gz" else texts)
+
+
 def _extract(
-    extractor: RuleExtractor, files: int, gzipped: bool, shard: Shard
+    extractor: RuleExtractor, paths: Sequence[Path], shard: Shard
 ) -> tuple[list[bytes], RuleCounts, Shard]:
-    direct, inverse, tally = extractor.extract(shard, inverse=files > 1)
-    texts = [direct, inverse][:files]
-    return list(map(gzip_member, texts)) if gzipped else texts, tally, shard
+    direct, inverse, refusals = extractor.extract(shard, inverse=len(paths) > 1)
+    return _encode(paths, direct, inverse), refusals, shard
 
 
 def _text_size(path: StrPath) -> int | None:
@@ -35,27 +45,61 @@ def _text_size(path: StrPath) -> int | None:
     return file_size(path) and sum(len(chunk) for _, chunk in read_chunks(path))
 
 
+def _count_empty(shard: Shard) -> int:
+    return sum(not all(pair) for pair in zip(shard.sources, shard.targets, strict=True))
+
+
+def _warn_of_empty(count: int) -> None:
+    if count:
+        log.warning(f"skipped {count:,} sentence pairs with an empty side")
+
+
+def _in_corpus_order(
+    corpus: Corpus, extractor: RuleExtractor, paths: Sequence[Path], workers: Workers
+) -> Generator[list[bytes], None, None]:
+    total, empty, task = RuleCounts(), 0, partial(_extract, extractor, paths)
+    with progress.stage("Extracting", _text_size(corpus.source)) as advance:
+        for texts, refusals, shard in workers.map(task, corpus.shards(_SHARD_BYTES)):
+            yield texts
+            total.update(refusals)
+            advance(sum(map(len, shard.sources)) + len(shard))
+            empty += _count_empty(shard)
+    _warn_of_empty(empty)
+    total.report(extractor.constraints.active)
+
+
+def _thin_out(paths: Sequence[Path], occurrences: Range) -> list[bytes]:
+    inverse = kernels.repeated_rules(occurrences.read())
+    return _encode(paths, kernels.direct_rules(inverse), inverse)
+
+
+def _repeated(
+    given: Corpus, extractor: RuleExtractor, paths: Sequence[Path], workers: Workers
+) -> Generator[list[bytes], None, None]:
+    with ExitStack() as stack:
+        source, target, links = (stack.enter_context(regular_file(path)) for path in given.paths)
+        corpus = replace(given, source=source, target=target, alignment=links)
+        sample, empty = Sample(), 0
+        for shard in corpus.shards(SHARD_BYTES):
+            sample.add(shard)
+            empty += _count_empty(shard)
+        _warn_of_empty(empty)
+        beside = None if is_stream(paths[0]) else paths[0].parent
+        (by_target,) = sorters(sample, extractor, [stack.enter_context(scratch_folder(beside))])
+        checked = replace(corpus, doubted=False)
+        runs = extract_all(checked, sample.pairs, extractor, by_target, workers)
+        yield from each_range("Writing", partial(_thin_out, paths), by_target, runs, workers)
+
+
 def write_extract_files(
     corpus: Corpus, extractor: RuleExtractor, paths: Sequence[Path], workers: Workers
-) -> RuleCounts:
+) -> None:
     """Write ``extract`` and, given a second path, ``extract.inv``; gzipped if named .gz."""
-    gzipped = paths[0].suffix == ".gz"
-    task = partial(_extract, extractor, len(paths), gzipped)
-    total, pairs, empty = RuleCounts(), 0, 0
     with ExitStack() as stack:
-        advance = stack.enter_context(progress.stage("Extracting", _text_size(corpus.source)))
         files = [stack.enter_context(atomic_file(path, compress=False)) for path in paths]
-        for texts, tally, shard in workers.map(task, corpus.shards(_SHARD_BYTES)):
+        produce = _repeated if extractor.repeated else _in_corpus_order
+        parts = stack.enter_context(closing(produce(corpus, extractor, paths, workers)))
+        # An empty file is not valid gzip, so an empty member comes last.
+        for texts in chain(parts, [_encode(paths, b"", b"")]):
             for file, text in zip(files, texts, strict=True):
                 file.write(text)
-            total.update(tally)
-            advance(sum(map(len, shard.sources)) + len(shard))
-            pairs += len(shard)
-            empty += sum(not all(pair) for pair in zip(shard.sources, shard.targets, strict=True))
-        if gzipped and not pairs:  # An empty file is not valid gzip.
-            for file in files:
-                file.write(gzip_member(b""))
-    if empty:
-        logger.warning(f"skipped {empty:,} sentence pairs with an empty side")
-    total.report(extractor.constraints.active)
-    return total

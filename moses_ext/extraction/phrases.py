@@ -14,6 +14,7 @@ from moses_ext.extraction.constraints import RuleCounts
 class PhraseExtractor:
     max_length: int = 7
     hierarchical: ClassVar[bool] = False
+    repeated: ClassVar[bool] = False
 
     def occurrences(self, shard: Shard) -> tuple[bytes, RuleCounts]:
         return kernels.extract_phrases(*shard.texts(), self.max_length), RuleCounts()

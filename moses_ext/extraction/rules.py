@@ -52,7 +52,7 @@ class Extracted(NamedTuple):
 
     direct: bytes
     inverse: bytes
-    tally: RuleCounts
+    refusals: RuleCounts
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,11 @@ class RuleExtractor:
     limits: RuleLimits = field(default_factory=RuleLimits)
     constraints: Constraints = field(default_factory=Constraints)
     hierarchical: ClassVar[bool] = True
+
+    @property
+    def repeated(self) -> bool:
+        """No shard can tell which rules recur, so that is left to whoever gathers them all."""
+        return Constraint.REPEATED in self.constraints.active
 
     def extract(self, shard: Shard, *, direct: bool = True, inverse: bool = True) -> Extracted:
         as_parent, as_hole = self.constraints.objections(shard.sources, self.limits.max_span)
@@ -84,4 +89,4 @@ class RuleExtractor:
 
     def occurrences(self, shard: Shard) -> tuple[bytes, RuleCounts]:
         extracted = self.extract(shard, direct=False)
-        return extracted.inverse, extracted.tally
+        return extracted.inverse, extracted.refusals

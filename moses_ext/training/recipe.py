@@ -20,9 +20,10 @@ from moses_ext.extraction.collocation_file import (
 )
 from moses_ext.extraction.collocations import find_collocations
 from moses_ext.extraction.constraints import NEED_STATISTICS, PUBLISHED, Constraint, Constraints
+from moses_ext.extraction.occurrences import Extractor
 from moses_ext.extraction.phrases import PhraseExtractor
 from moses_ext.extraction.rules import CHIANG, GLUE_GRAMMAR, RuleExtractor, RuleLimits
-from moses_ext.extraction.scoring import Extractor, scored_blocks
+from moses_ext.extraction.scoring import scored_blocks
 from moses_ext.io.inputs import count_lines, read_lines
 from moses_ext.io.outputs import (
     atomic_file,
@@ -45,7 +46,7 @@ from moses_ext.training.configuration import GLUE, INI, PHRASE_TABLE, REORDERING
 from moses_ext.training.kneser_ney import write_language_model
 from moses_ext.training.raw_text import MAX_RATIO, MEMORY_TEXT, RawText, prepared_corpus
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
 _ALIGNMENT = "alignment"
 _LANGUAGE_MODEL = "lm.arpa.gz"
@@ -63,9 +64,10 @@ class Grammar:
 
 #: The three constraints on Chiang's baseline, as published.
 PAPER = Grammar(CHIANG, PUBLISHED)
-#: Chosen on dev data, by benchmarks/constrained.py.
+#: Chosen on held-out text, by benchmarks/constrained.py. Keeping collocations whole costs BLEU.
 CONSTRAINED = Grammar(
-    RuleLimits(max_gaps=1, min_source_hole=1), PUBLISHED | Constraint.ALIGNED_EDGES
+    RuleLimits(min_source_hole=1),
+    Constraint.BACKBONE_WORDS | Constraint.ALIGNED_EDGES | Constraint.REPEATED,
 )
 
 
@@ -157,6 +159,8 @@ def _check(settings: TrainSettings) -> None:
     grammar = settings.grammar
     if settings.collocations and not (grammar and grammar.constraints & NEED_STATISTICS):
         raise UsageError("--collocations is for constrained rules. Add --constrained.")
+    if settings.collocations and grammar and Constraint.COLLOCATIONS not in grammar.constraints:
+        log.info(f"Without --paper, only the frequent words of {settings.collocations} are used")
     reusable = {
         _ALIGNMENT: settings.alignment,
         _LANGUAGE_MODEL: settings.lm,
@@ -170,7 +174,7 @@ def _check(settings: TrainSettings) -> None:
     protect_inputs([settings.out / name for name in made] + kept_files(settings.out), inputs)
     for path in filter(None, [settings.out, settings.lm]):
         if not moses_can_read(path):
-            logger.warning(f"Moses cannot read a path with a space or # in it, as {path} has.")
+            log.warning(f"Moses cannot read a path with a space or # in it, as {path} has.")
     if not settings.alignment:
         import_aligner()
 

@@ -8,7 +8,7 @@ from moses_ext.extraction.collocation_file import Collocations
 from moses_ext.extraction.constraints import PUBLISHED, Constraint, Constraints, paired_marks
 from moses_ext.extraction.rules import CHIANG, RuleExtractor, RuleLimits
 from moses_ext.training.recipe import CONSTRAINED
-from tests.extraction.corpora import SOURCE, extract, random_pairs, write_corpus
+from tests.extraction.corpora import EXTRACT, SOURCE, extract, random_pairs, write_corpus
 from tests.support import run
 
 BACKBONE = ("c", "d")
@@ -97,7 +97,8 @@ class PlainExtractor:
         (CHIANG, Constraint.NONE),
         (CHIANG, PUBLISHED),
         (RuleLimits(), PUBLISHED | Constraint.ALIGNED_EDGES),
-        (CONSTRAINED.limits, CONSTRAINED.constraints),
+        (CONSTRAINED.limits, CONSTRAINED.constraints & ~Constraint.REPEATED),
+        (RuleLimits(max_gaps=1, min_source_hole=1), PUBLISHED),
         (RuleLimits(), Constraint.COLLOCATIONS),
         (RuleLimits(), Constraint.PAIRED_PUNCTUATION),
         (RuleLimits(), Constraint.BACKBONE_WORDS),
@@ -116,7 +117,7 @@ def test_rules_counts_and_refusals_equal_brute_force(limits, active):
         ours[source, target] += float(count)
     assert ours == pytest.approx(expected, rel=1e-5)
     for constraint in filter(None, Constraint):
-        assert extracted.tally.refused_by(constraint) == refused[constraint]
+        assert extracted.refusals.refused_by(constraint) == refused[constraint]
         assert bool(refused[constraint]) == (constraint in active)
 
 
@@ -132,6 +133,30 @@ def test_rules_counts_and_refusals_equal_brute_force(limits, active):
 )
 def test_marks_pair_by_nesting(sentence, expected):
     assert set(paired_marks(sentence.encode().split())) == expected
+
+
+def test_repeated_keeps_the_lines_of_all_but_the_rules_with_gaps_seen_once(tmp_path):
+    pairs = random_pairs(200, seed=7, words=["a", "b", "c", "x[X][X]"])
+    source, target, links = corpus = write_corpus(tmp_path, pairs)
+    extract(tmp_path / "all", corpus=corpus)
+    run(
+        EXTRACT,
+        target,
+        "/dev/stdin",
+        links,
+        tmp_path / "ours",
+        "--Repeated",
+        stdin=source.read_bytes(),
+    )
+    for suffix in ("", ".inv"):
+        lines = (tmp_path / f"all{suffix}").read_text().splitlines()
+        rules = [tuple(line.split(" ||| ")[:2]) for line in lines]
+        counts = Counter(rules)
+        once = {rule for rule in rules if counts[rule] == 1 and "[X][X]" in rule[0].split()}
+        expected = [line for line, rule in zip(lines, rules, strict=True) if rule not in once]
+        assert once
+        assert any(" [X][X] " in line for line in expected)
+        assert sorted((tmp_path / f"ours{suffix}").read_text().splitlines()) == sorted(expected)
 
 
 def test_each_switch_reports_its_own_refusals(tmp_path):

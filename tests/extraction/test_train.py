@@ -5,10 +5,10 @@ from functools import partial
 import pytest
 
 from moses_ext.errors import InputError
-from moses_ext.extraction import scoring
+from moses_ext.extraction import occurrences
 from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.parallel import Workers
-from moses_ext.training.recipe import Grammar, TrainSettings, train
+from moses_ext.training.recipe import CONSTRAINED, Grammar, TrainSettings, train
 from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
 from tests.extraction.corpora import (
     ALIGNMENT,
@@ -58,14 +58,14 @@ def test_hierarchical_model_equals_moses(tmp_path):
     assert read_moses_ini(trained.ini).hierarchical
 
 
-@pytest.mark.parametrize("grammar", [None, Grammar()])
+@pytest.mark.parametrize("grammar", [None, Grammar(), CONSTRAINED])
 def test_table_does_not_depend_on_shards_ranges_or_threads(tmp_path, monkeypatch, grammar):
     source, target, alignment = write_corpus(tmp_path, random_pairs(400, seed=1))
     make = partial(TrainSettings, source, target, alignment=alignment, lm=LM, grammar=grammar)
     whole = train(make(tmp_path / "whole")).table
-    monkeypatch.setattr(scoring, "_SHARD_BYTES", 500)
-    monkeypatch.setattr(scoring, "_RANGE_BYTES", 5000)
-    monkeypatch.setattr(scoring, "_MAX_SAMPLE_PAIRS", 8)
+    monkeypatch.setattr(occurrences, "SHARD_BYTES", 500)
+    monkeypatch.setattr(occurrences, "_RANGE_BYTES", 5000)
+    monkeypatch.setattr(occurrences, "_MAX_SAMPLE_PAIRS", 8)
     one = train(make(tmp_path / "one"), DistantWorkers(1)).table
     three = train(make(tmp_path / "three"), Workers(3)).table
     assert one.read_bytes() == three.read_bytes() != whole.read_bytes()

@@ -26,15 +26,13 @@ def replay(folder, pairs, cores, *options):
     """Cut the corpus and call the extractor as extract-parallel.perl does; merge the shards."""
     folder.mkdir()
     size = len(pairs) // cores + 1
-    lines = []
+    lines, names = [], ("source", "target", "align")
+    for shard, start in enumerate(range(0, len(pairs), size)):
+        for path, name in zip(write_corpus(folder, pairs[start:][:size]), names, strict=True):
+            path.rename(folder / f"{name}.{shard:07}")
     for shard in range(cores):
-        number, rows = f"{shard:07}", pairs[shard * size :][:size]
-        source, target, links = (folder / f"{x}.{number}" for x in ("source", "target", "align"))
-        if rows:
-            for written, path in zip(
-                write_corpus(folder, rows), (source, target, links), strict=True
-            ):
-                written.rename(path)
+        number = f"{shard:07}"
+        source, target, links = (folder / f"{name}.{number}" for name in names)
         flags = ["--GlueGrammar", folder / f"glue.{number}", "--MaxSpan", 10, *options]
         flags += ["--GZOutput", "--SentenceOffset", shard * size]
         result = run(EXTRACT, target, source, links, folder / f"extract.{number}", *flags)
@@ -62,6 +60,19 @@ def test_replayed_constrained_shards_equal_the_whole(tmp_path):
     extract(tmp_path / "whole", *options, corpus=corpus)
     direct, _ = replay(tmp_path / "shards", pairs, 2, *options)
     assert direct == (tmp_path / "whole").read_bytes()
+
+
+def test_rules_are_repeated_across_shards(tmp_path):
+    pairs = list(random_pairs(100, seed=8))
+    extract(tmp_path / "whole", "--Repeated", corpus=write_corpus(tmp_path, pairs))
+    whole = [(tmp_path / name).read_bytes() for name in ("whole", "whole.inv")]
+    assert replay(tmp_path / "[shards]", pairs, 3, "--Repeated") == whole
+
+
+def test_repeated_refuses_a_slice_whose_others_it_cannot_find(tmp_path):
+    source, target, links = write_corpus(tmp_path, fixture_pairs())
+    flags = ["--Repeated", "--SentenceOffset", 10]
+    assert "whole corpus" in refusal(EXTRACT, target, source, links, tmp_path / "x", *flags)
 
 
 def test_a_missing_first_shard_is_a_fault(tmp_path):
@@ -100,11 +111,14 @@ def test_real_script_gives_moses_own_table(train_model, cores):
 
 @pytest.mark.parametrize(
     ("flags", "recipe"),
-    [("--Chiang", ["--paper"]), ("--AlignedEdges --MaxNonTerm 1 --MinHoleSource 1", [])],
+    [
+        ("--Chiang --Constrained", ["--paper"]),
+        ("--Repeated --BackboneWords --AlignedEdges --MinHoleSource 1", []),
+    ],
 )
 def test_real_script_gives_one_constrained_table_on_any_cores(train_model, tmp_path, flags, recipe):
     corpus = write_corpus(tmp_path, random_pairs(300, seed=8, words=WORDS))
-    options = f"{flags} --Constrained --Constraints {collocation_file(tmp_path, corpus[0])}"
+    options = f"{flags} --Constraints {collocation_file(tmp_path, corpus[0])}"
     one, two = (train_model(tmp_path / "corpus", cores, options) for cores in (1, 2))
     assert unzipped(one) == unzipped(two)
     run(*train_arguments(tmp_path / "ours", corpus), "--hierarchical", "--constrained", *recipe)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import argparse
+import glob
 import logging
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,8 +19,10 @@ if TYPE_CHECKING:
     from moses_ext.extraction.constraints import Constraints
     from moses_ext.extraction.rules import RuleLimits
 
-logger = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 
+#: The suffix that extract-parallel.perl gives each slice of a file.
+_SLICE = "." + "[0-9]" * 7
 #: Each flag's field of ``RuleLimits``, its range and its help.
 _NUMBERS = {
     "--MaxSpan": ("max_span", whole_number(1, 1000), "words in an initial phrase (default: 10)"),
@@ -44,6 +48,7 @@ _CONSTRAINTS = {
     "--PairedPunctuation": ("PAIRED_PUNCTUATION", "none splits a pair of quotes or brackets"),
     "--BackboneWords": ("BACKBONE_WORDS", "no hole has only the 100 most frequent words"),
     "--AlignedEdges": ("ALIGNED_EDGES", "parents and holes begin and end with aligned words"),
+    "--Repeated": ("REPEATED", "the rule is found more than once in the corpus"),
 }
 _SYNTAX_FLAGS = (
     "--SourceSyntax --TargetSyntax --TargetSyntacticPreferences --PCFG --UnknownWordLabel "
@@ -116,10 +121,11 @@ def _constraints(arguments: argparse.Namespace) -> Constraints:
     require_readable(arguments.source)
     if file_size(arguments.source) is None:
         raise InputError(arguments.source, "collocations cannot be found in a pipe here", remedy)
-    logger.warning(
-        f"collocations and frequent words are taken from {arguments.source} alone. If that is a "
-        f"slice, as under train-model.perl, the rules will depend on -cores. {remedy}"
-    )
+    if Constraint.REPEATED not in active:  # That always has the whole corpus.
+        log.warning(
+            f"collocations and frequent words are taken from {arguments.source} alone. If that is "
+            f"a slice, as under train-model.perl, the rules will depend on -cores. {remedy}"
+        )
     return Constraints(active, find_collocations(arguments.source))
 
 
@@ -133,16 +139,10 @@ def _extract(arguments: argparse.Namespace, outputs: list[Path]) -> None:
     from moses_ext.extraction.alignment import Corpus
     from moses_ext.extraction.files import write_extract_files
     from moses_ext.extraction.rules import RuleExtractor
-    from moses_ext.io.outputs import write_text
     from moses_ext.parallel import Workers
 
     files = arguments.source, arguments.target, arguments.alignment
     corpus = Corpus(*files, factored=True, doubted=True)
-    if arguments.SentenceOffset and not any(Path(path).exists() for path in corpus.paths):
-        logger.info("This slice lies past the end of the corpus, so it has no rules.")
-        for path in outputs:
-            write_text(path, "")
-        return
     extractor = RuleExtractor(arguments.source, _limits(arguments), _constraints(arguments))
     if arguments.CdecGrammar:
         from moses_ext.conversion.from_corpus import write_cdec_grammar
@@ -150,6 +150,30 @@ def _extract(arguments: argparse.Namespace, outputs: list[Path]) -> None:
         write_cdec_grammar(corpus, extractor, outputs[0], Workers(arguments.Threads))
     else:
         write_extract_files(corpus, extractor, outputs, Workers(arguments.Threads))
+
+
+def _extract_slice(arguments: argparse.Namespace, outputs: list[Path]) -> None:
+    """As extract-parallel.perl asks. To see what is repeated, the first slice takes all of them."""
+    from moses_ext.io.inputs import read_chunks
+    from moses_ext.io.outputs import scratch_folder, write_text
+
+    given = {name: Path(getattr(arguments, name)) for name in ("source", "target", "alignment")}
+    joined = "REPEATED" in arguments.chosen
+    if arguments.SentenceOffset and (joined or not any(map(Path.exists, given.values()))):
+        why = "is extracted with the first" if joined else "lies past the end of the corpus"
+        log.info(f"This slice {why}, so it has no rules.")
+        for path in outputs:
+            write_text(path, "")
+    elif joined and all(map(Path.exists, given.values())):
+        with scratch_folder(outputs[0].parent) as folder:
+            whole = {name: folder / name for name in given}
+            for name, first in given.items():
+                slices = sorted(first.parent.glob(glob.escape(first.stem) + _SLICE))
+                with whole[name].open("wb") as file:
+                    file.writelines(text for path in slices for _, text in read_chunks(path))
+            _extract(argparse.Namespace(**vars(arguments) | whole), outputs)
+    else:
+        _extract(arguments, outputs)
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -161,6 +185,13 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     arguments = _parser().parse_args(argv)
     if arguments.CdecGrammar and arguments.SentenceOffset is not None:
         raise UsageError("--CdecGrammar scores a whole corpus, and --SentenceOffset names a slice.")
+    if "REPEATED" in arguments.chosen and arguments.SentenceOffset is not None:
+        files = map(Path, (arguments.source, arguments.target, arguments.alignment))
+        if not all(fnmatch(path.suffix, _SLICE) for path in files):
+            raise UsageError(
+                "--Repeated needs the whole corpus, and --SentenceOffset names a slice that is not "
+                "extract-parallel.perl's. Give the whole corpus, without --SentenceOffset."
+            )
     return arguments
 
 
@@ -188,7 +219,7 @@ def main(argv: Sequence[str]) -> None:
     for path in written:
         require_writable(path)
     try:
-        _extract(arguments, outputs)
+        (_extract if arguments.SentenceOffset is None else _extract_slice)(arguments, outputs)
     except InputError as fault:
         if not (arguments.SentenceOffset and fault.line and fault.path != arguments.Constraints):
             raise

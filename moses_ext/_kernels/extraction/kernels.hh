@@ -7,7 +7,7 @@ namespace moses_ext {
 
 void bind_phrases(nb::module_ &module);
 void bind_rules(nb::module_ &module);
-void bind_partition(nb::module_ &module);
+void bind_ranges(nb::module_ &module);
 void bind_pairs(nb::module_ &module);
 void bind_table(nb::module_ &module);
 void bind_ngrams(nb::module_ &module);

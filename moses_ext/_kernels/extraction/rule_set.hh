@@ -6,6 +6,19 @@
 
 namespace moses_ext {
 
+// Swaps the sides of links, each of which ends in a space.
+inline Text &write_mirrored(std::string_view links, Text &out) {
+  for (size_t at = 0, dash, end; at < links.size(); at = end + 1) {
+    for (dash = at + 1; links[dash] != '-';) ++dash;
+    for (end = dash + 2; links[end] != ' ';) ++end;
+    for (size_t i = dash + 1; i < end; ++i) out << links[i];
+    out << '-';
+    for (size_t i = at; i < dash; ++i) out << links[i];
+    out << ' ';
+  }
+  return out;
+}
+
 class RuleSet {
  public:
   // The index of the rule that `holes`, given in target order, leave of `parent`.
@@ -84,18 +97,6 @@ class RuleSet {
       }
     }
     for (const Box &gap : holes) write(gap.source.begin, gap.target.begin);
-  }
-
-  static Text &write_mirrored(std::string_view links, Text &out) {
-    for (size_t at = 0, dash, end; at < links.size(); at = end + 1) {
-      for (dash = at + 1; links[dash] != '-';) ++dash;
-      for (end = dash + 2; links[end] != ' ';) ++end;
-      for (size_t i = dash + 1; i < end; ++i) out << links[i];
-      out << '-';
-      for (size_t i = at; i < dash; ++i) out << links[i];
-      out << ' ';
-    }
-    return out;
   }
 
   std::string_view key(const Rule &rule) const { return text_.slice(rule.source, rule.end); }

@@ -54,7 +54,7 @@ class Extractor {
   }
 
   RuleSet rules;
-  std::vector<int64_t> tally = std::vector<int64_t>(256);  // Rules with gaps, by their objections.
+  std::vector<int64_t> refusals = std::vector<int64_t>(256);  // Rules with gaps, by their objections.
 
  private:
   struct Phrase : Box {
@@ -89,7 +89,7 @@ class Extractor {
   void offer(const Rest &rest) {
     const int gaps = holes_.size();
     if (rest.source_words + gaps > limits_.max_source || rest.target_words + gaps > limits_.max_target) return;
-    if (gaps) ++tally[rest.objections];
+    if (gaps) ++refusals[rest.objections];
     if (!gaps || !rest.objections) made_.push_back(rules.add(pair_, parent_, holes_));
   }
 
@@ -166,11 +166,27 @@ nb::tuple extract_rules(const nb::bytes &sources, const nb::bytes &targets, cons
       extractor.rules.flush(want_direct ? &direct : nullptr, want_inverse ? &inverse : nullptr);
     }
   });
-  return nb::make_tuple(direct.to_bytes(), inverse.to_bytes(), to_numpy(std::move(extractor.tally)));
+  return nb::make_tuple(direct.to_bytes(), inverse.to_bytes(), to_numpy(std::move(extractor.refusals)));
+}
+
+nb::bytes direct_rules(const nb::bytes &inverse) {
+  Text out;
+  without_gil([&] {
+    for (std::string_view text = view(inverse); !text.empty();) {
+      std::string_view line = take_line(text);
+      const std::string_view target = take_until(line, kBar), source = take_until(line, kBar);
+      const std::string_view links = take_until(line, "||| ");
+      write_mirrored(links, out << source << kBar << target << kBar) << "||| " << line << " ||| \n";
+    }
+  });
+  return out.to_bytes();
 }
 
 }  // namespace
 
-void bind_rules(nb::module_ &module) { module.def("extract_rules", extract_rules); }
+void bind_rules(nb::module_ &module) {
+  module.def("extract_rules", extract_rules);
+  module.def("direct_rules", direct_rules);
+}
 
 }  // namespace moses_ext
