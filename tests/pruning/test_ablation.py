@@ -206,3 +206,25 @@ def test_a_large_corpus_is_searched_briefly_and_tried_until_it_settles(
     }
     best, also = (set(np.argsort(-scores)[:100]) for scores in (whole, sampled))
     assert len(best & also) > 70
+
+
+def test_a_large_grammar_is_decoded_once_within_short_spans(hierarchical_model, monkeypatch):
+    whole = Utility().score(evidence_for(hierarchical_model))
+    monkeypatch.setattr(counting, "_LARGE_CORPUS", 1000)
+    decodes = []
+    spy_on_traces(monkeypatch, lambda ini, text: decodes.append((ini.sections, len(text))))
+    evidence = evidence_for(hierarchical_model)
+    brief = Ablation().score(evidence)
+    ((sections, sentences),) = decodes
+    assert sections["max-chart-span"] == ("10", "1000")
+    assert sentences == len(evidence.corpus.source)
+    best, also = (set(np.argsort(-scores)[:100]) for scores in (whole, brief))
+    assert len(best & also) > 70
+
+
+@pytest.mark.parametrize(
+    ("flags", "spans"), [([], ("10", "1000")), (["-max-chart-span", "15", "99"], ("15", "99"))]
+)
+def test_the_users_spans_overrule_a_brief_search(hierarchical_model, flags, spans):
+    model = load_model(hierarchical_model / "moses.ini").with_flags(flags)
+    assert counting.for_brief_search(model).sections["max-chart-span"] == spans

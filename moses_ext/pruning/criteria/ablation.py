@@ -97,6 +97,8 @@ class Ablation(Criterion):
         key = [evidence.decoding_key, self.sample, self.trials]
         if not is_large(sentences):
             return self._scores(evidence, key, [split_corpus(evidence, _FOLDS, self.sample)], 1)
+        if evidence.columns.has_gaps.any():  # Trials in a chart would take hours, and add little.
+            return self._scores(evidence, key, [], 1)
         share = _TRIAL_WORDS / count_words(sentences)
         count = min(_MOST_ROUNDS, int(1 / share))
         folds = split_corpus(

@@ -35,6 +35,9 @@ _BYTES_PER_ROW = 2 * 160
 _LARGE_CORPUS = 1_000_000
 #: With few pops, long jumps only crowd out better hypotheses.
 _BRIEF_JUMP = 3
+#: Rules are cut from phrases of up to 10 words, and Moses lets them span 20. That takes twice the
+#: time, and finds the same rules. A table with a longer span may be the glue.
+_BRIEF_SPAN, _USUAL_SPAN = 10, 20
 _REMEDY = "Check that the corpus is the model's, and that [mapping] uses the table."
 
 
@@ -47,11 +50,17 @@ def is_large(sentences: Sequence[bytes]) -> bool:
 
 
 def for_brief_search(model: Model) -> Model:
-    if not isinstance(model, MosesIni) or "distortion-limit" in parse_switches(model.flags):
+    if not isinstance(model, MosesIni):
         return model
-    if model.hierarchical or model.setting("distortion-limit") in map(str, range(_BRIEF_JUMP)):
-        return model
-    return model.with_sections({"distortion-limit": [str(_BRIEF_JUMP)]})
+    if model.hierarchical:
+        switch, brief, longer = "max-chart-span", _BRIEF_SPAN, range(_BRIEF_SPAN, _USUAL_SPAN + 1)
+        spans = model.sections.get(switch, ())
+        values = [str(brief) if span in map(str, longer) else span for span in spans]
+    else:
+        switch, shorter = "distortion-limit", map(str, range(_BRIEF_JUMP))
+        values = [] if model.setting(switch) in shorter else [str(_BRIEF_JUMP)]
+    users = switch in parse_switches(model.flags)
+    return model.with_sections({switch: values}) if values and not users else model
 
 
 def held_out_rows(evidence: Evidence) -> Mask:
