@@ -31,7 +31,7 @@ def refuse_unused(names: Sequence[str], settings: Mapping[str, object]) -> None:
 
 def _criterion(name: str, settings: Mapping[str, object], paper: bool, alone: bool) -> Criterion:
     criterion = known_criteria()[name]
-    chosen = dict(criterion.published if paper else {})
+    chosen = dict(criterion.published if paper else criterion.preferred)
     for flag, (setting, option) in options_of(criterion).items():
         if flag in settings and (alone or not option.alone):
             chosen[setting.name] = option.choices.get(str(settings[flag]), settings[flag])

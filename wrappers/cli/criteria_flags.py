@@ -18,7 +18,8 @@ def _users(flag: str) -> str:
     names = defaultdict(list)
     for name, criterion in known_criteria().items():
         if found := options_of(criterion).get(flag):
-            default, choices = found[0].default, found[1].choices
+            setting, choices = found[0], found[1].choices
+            default = criterion.preferred.get(setting.name, setting.default)
             default = next((word for word in choices if choices[word] == default), default)
             shown = ",".join(default) if isinstance(default, tuple) else default
             names["" if default is None else f": {shown}".removesuffix(".0")].append(name)

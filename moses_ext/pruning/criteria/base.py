@@ -59,6 +59,8 @@ class Criterion(ABC):
     needs: ClassVar[tuple[Need, ...]] = ()
     #: The settings of its paper, where ours differ.
     published: ClassVar[Mapping[str, object]] = {}
+    #: The settings that it has when asked for by name, where they beat its released defaults.
+    preferred: ClassVar[Mapping[str, object]] = {}
     #: Whether its scores choose the entry that a word keeps. Otherwise the model's do.
     ranks_words: ClassVar[bool] = False
     #: Whether it is made for budgets, and so is compared with the vote in a report's curves.

@@ -41,6 +41,7 @@ class VirtualContext(Criterion):
     name = "virtual-context"
     needs = ("language models",)
     published = MappingProxyType({"scale": 1.0, "penalties": False})
+    preferred = MappingProxyType({"scale": 0.33})
 
     #: The bounds' extreme neighbours are rare, so ours are narrower than the paper's.
     scale: float = option(0.25, "context-scale", "shrinks the bounds", number(0, 100))

@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dev-source", metavar="F", help="share the bytes, tune and measure BLEU on this text")
     add("--dev-ref", type=Path, nargs="+", action="extend", metavar="E", help="its references")
     add("--by", metavar="NAMES", help="the criteria that rank lines, as for prune")
-    add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: 2)")
+    add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: found)")
     add("--keep-weights", action="store_true", help="do not tune")
     add("--seed", type=whole_number(0), metavar="N", help="for tuning (default: 0)")
     add("--cache", type=Path, metavar="DIR", help="keep the lines' scores there, as prune does")

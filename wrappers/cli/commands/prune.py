@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=FILE",
         help="the text that a feature's binarised table was made from",
     )
-    add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: 2)")
+    add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: found)")
     add("--cache", type=Path, metavar="DIR", help="where scores are kept (default: OUT/.cache)")
     add(
         "--cache-files",
