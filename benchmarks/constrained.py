@@ -1,133 +1,76 @@
 """What constrained extraction saves in rules, and what it costs in BLEU.
 
-    python -m benchmarks.constrained WORK counts   rules, against Moses' defaults and Chiang's
-    python -m benchmarks.constrained WORK dev      dev BLEU with initial weights, to choose a recipe
-    python -m benchmarks.constrained WORK test     test BLEU after tuning each model on the dev set
+    python -m benchmarks.constrained WORK refusals   each constraint's cost, on held-out text
+    python -m benchmarks.constrained WORK test       test BLEU, after tuning with three seeds
 
-Models and translations are kept in WORK, as PAIR-RECIPE, and are not made again.
+Models and scores stay in WORK, and are not made again.
 """
 
 from __future__ import annotations
 
 import argparse
-import json
-import subprocess
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.harness import BIN, THREADS, measure, named_folder
+from benchmarks.grammars import (
+    EUROPARL,
+    FR_EN,
+    SMALL_FR_EN,
+    Corpus,
+    System,
+    bleu,
+    change,
+    print_row,
+)
 from moses_ext.extraction.constraints import PUBLISHED, Constraint
-from moses_ext.extraction.rules import CHIANG, RuleLimits
-from moses_ext.io.inputs import read_lines
+from moses_ext.extraction.rules import RuleLimits
 from moses_ext.model.moses.ini import read_moses_ini
-from moses_ext.parallel import Workers
-from moses_ext.training.recipe import CONSTRAINED, PAPER, Grammar, TrainSettings, train
+from moses_ext.training.recipe import CONSTRAINED, PAPER, Grammar
+from moses_ext.tuning.settings import Algorithm, Method, Settings
 
-PAIRS = ["fr-en", "zh-en"]
-ALL_FOUR = PUBLISHED | Constraint.ALIGNED_EDGES
+SMALL = {
+    "fr-en": SMALL_FR_EN,
+    "europarl": Corpus("europarl", 20_000, EUROPARL.held_out),
+}
+WHOLE = {"fr-en": FR_EN, "europarl": EUROPARL}
+_EDGES, _SHORT_HOLES = Constraint.ALIGNED_EDGES, RuleLimits(min_source_hole=1)
 RECIPES = {
-    "hiero": Grammar(),
-    "chiang": Grammar(CHIANG),
-    "paper": PAPER,
-    "three": Grammar(RuleLimits(), PUBLISHED),
-    "three-edges": Grammar(RuleLimits(), ALL_FOUR),
-    "three-all-edges": Grammar(RuleLimits(aligned_edges=True), PUBLISHED),
-    "three-edges-hole1": Grammar(RuleLimits(min_source_hole=1), ALL_FOUR),
-    "three-edges-hole3": Grammar(RuleLimits(min_source_hole=3), ALL_FOUR),
-    "three-edges-one-gap": Grammar(RuleLimits(max_gaps=1), ALL_FOUR),
+    "moses": Grammar(),
+    "edges": Grammar(constraints=_EDGES),
+    "edges-collocations": Grammar(constraints=_EDGES | Constraint.COLLOCATIONS),
+    "edges-backbone": Grammar(constraints=_EDGES | Constraint.BACKBONE_WORDS),
+    "edges-one-gap": Grammar(RuleLimits(max_gaps=1), _EDGES),
+    "edges-repeated-short-holes": Grammar(_SHORT_HOLES, _EDGES | Constraint.REPEATED),
     "constrained": CONSTRAINED,
+    "constrained-collocations": Grammar(CONSTRAINED.limits, CONSTRAINED.constraints | PUBLISHED),
+    "paper": PAPER,
 }
-DEFAULT_RECIPES = {
-    "counts": ["hiero", "chiang", "paper", "constrained"],
-    "dev": list(RECIPES),
-    "test": ["hiero", "constrained"],
-}
+#: Quick, and with less luck in it than MERT.
+_MIRA = {"mira": Settings(method=Method.PLAIN, optimiser=Algorithm.MIRA, maximum_rounds=2)}
 
 
-@dataclass(frozen=True)
-class Model:
-    work: Path
-    pair: str
-    recipe: str
-
-    @property
-    def folder(self) -> Path:
-        return self.work / f"{self.pair}-{self.recipe}"
-
-    def data(self, name: str) -> Path:
-        return named_folder("MOSES_EXT_DATA") / self.pair / name
-
-    def text(self, part: str) -> list[Path]:
-        return [self.data(f"{part}.{language}") for language in self.pair.split("-")]
-
-    def ini(self) -> Path:
-        if not (self.folder / "moses.ini").exists():
-            given = {"alignment": self.data("train.align"), "lm": self.data("lm.arpa.gz")}
-            grammar = RECIPES[self.recipe]
-            settings = TrainSettings(*self.text("train"), self.folder, grammar=grammar, **given)
-            train(settings, Workers(THREADS))
-        return self.folder / "moses.ini"
-
-    def count_rules(self) -> tuple[int, int]:
-        """All of them, and those with gaps."""
-        gapped = [b"[X][X]" in line for line in read_lines(self.ini().with_name("rule-table.gz"))]
-        return len(gapped), sum(gapped)
-
-    def tuned_ini(self, pop_limit: int, seed: int) -> Path:
-        folder = self.folder / f"tuning-{pop_limit}-{seed}"
-        if not (folder / "moses.ini").exists():
-            command = [BIN / "moses-ext", "tune", *self.text("dev"), BIN / "moses-ext-decode"]
-            flags = ["--working-dir", folder, "--seed", seed]
-            flags += [f"--decoder-flags=-cube-pruning-pop-limit {pop_limit} -threads {THREADS}"]
-            measure([*command, self.ini(), *flags])
-        return folder / "moses.ini"
-
-    def untuned_ini(self, word_penalty: float) -> Path:
-        path = self.folder / f"untuned{word_penalty:+g}.ini"
-        read_moses_ini(self.ini()).with_weights({"WordPenalty0": (word_penalty,)}).save(path)
-        return path
-
-    def translate(self, ini: Path, part: str, pop_limit: int) -> Path:
-        output = ini.with_name(f"{ini.stem}-{part}-{pop_limit}.out")
-        if not output.exists():
-            partial = output.with_suffix(".partial")
-            flags = ["-f", ini, "-cube-pruning-pop-limit", pop_limit, "-threads", THREADS]
-            measure([BIN / "moses-ext-decode", *flags], stdin=self.text(part)[0], stdout=partial)
-            partial.replace(output)
-        return output
+def _sizes(system: System, baseline: System) -> list[str]:
+    rules, gapped, size = system.sizes()
+    saved = f"{gapped / baseline.sizes()[1] - 1:+.1%}"
+    return [system.corpus.folder, system.name, f"{rules:,}", f"{size:,}", f"{gapped:,}", saved]
 
 
-def report_counts(models: list[Model]) -> None:
-    baselines = [Model(models[0].work, models[0].pair, name) for name in ("hiero", "chiang")]
-    counts = {model: model.count_rules() for model in {*baselines, *models}}
-    for model in models:
-        rules, gapped = counts[model]
-        changes = [
-            f"{rules / counts[base][0] - 1:+.1%}; {gapped / counts[base][1] - 1:+.1%}"
-            for base in baselines
-        ]
-        print_row(model.pair, model.recipe, f"{rules:,}", f"{gapped:,}", *changes)
+def refusals(work: Path, pair: str, names: Sequence[str]) -> None:
+    """All start from weights tuned for Moses' grammar, and are tuned again."""
+    systems = [System(work, SMALL[pair], name, RECIPES[name], pops=50) for name in names]
+    systems[0].tuned("held-out", {"start": _MIRA["mira"]})
+    start = read_moses_ini(systems[0].folder / "start.ini").weights
+    (baseline,) = systems[0].tuned("held-out", _MIRA, start)
+    for system in systems:
+        (own,) = system.tuned("held-out", _MIRA, start)
+        print_row(*_sizes(system, systems[0]), f"{bleu([own]):.2f}", change(own, baseline))
 
 
-def report_bleu(models: list[Model], options: argparse.Namespace) -> None:
-    """The first model is the baseline."""
-    part, pop_limit, outputs = options.study, options.pop_limit, []
-    for model in models:
-        if part == "test":
-            ini = model.tuned_ini(pop_limit, options.seed)
-        else:
-            ini = model.untuned_ini(options.word_penalty)
-        outputs.append(model.translate(ini, part, pop_limit))
-        command = [BIN / "moses-ext", "bleu", model.text(part)[1], "--json"]
-        command += ["--hyp", outputs[-1], "--baseline", outputs[0]]
-        result = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-        ratio, change = result["length"] / result["reference_length"], result["difference"]
-        scores = f"{result['bleu']:.2f}", f"{ratio:.3f}", f"{change['value']:+.2f}"
-        print_row(model.pair, model.recipe, *scores, f"{change['p_value']:.2f}")
-
-
-def print_row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
+def test(work: Path, pair: str, names: Sequence[str]) -> None:
+    systems = [System(work, WHOLE[pair], name, RECIPES[name]) for name in names]
+    for system in systems:
+        seeds = " ".join(f"{bleu([run]):.2f}" for run in system.seeds())
+        print_row(*_sizes(system, systems[0]), f"{bleu(system.seeds()):.2f}", seeds)
 
 
 def main() -> None:
@@ -135,31 +78,15 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("work", type=Path)
-    parser.add_argument("study", choices=DEFAULT_RECIPES)
-    parser.add_argument("--pairs", nargs="+", choices=PAIRS, default=PAIRS)
-    parser.add_argument("--recipes", nargs="+", choices=RECIPES)
-    parser.add_argument("--pop-limit", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=0, help="of tuning")
-    parser.add_argument(
-        "--word-penalty",
-        type=float,
-        default=-1,
-        help="for dev: a weight that gives the references' length, which BLEU is very sensitive to",
-    )
-    arguments = parser.parse_args()
-    recipes = arguments.recipes or DEFAULT_RECIPES[arguments.study]
-    if arguments.study == "counts":
-        print_row(
-            "Pair", "Recipe", "Rules", "With gaps", "Both, against Moses'", "Against Chiang's"
-        )
-    else:
-        print_row("Pair", "Recipe", "BLEU", "Length ratio", "Change", "p")
-    for pair in arguments.pairs:
-        models = [Model(arguments.work.absolute(), pair, recipe) for recipe in recipes]
-        if arguments.study == "counts":
-            report_counts(models)
-        else:
-            report_bleu(models, arguments)
+    parser.add_argument("study", choices=["refusals", "test"])
+    parser.add_argument("--pairs", nargs="+", choices=WHOLE, default=list(WHOLE))
+    parser.add_argument("--recipes", nargs="+", choices=RECIPES, help="beside Moses' defaults")
+    args = parser.parse_args()
+    args.work.mkdir(parents=True, exist_ok=True)
+    study, names = (test, ["constrained"]) if args.study == "test" else (refusals, list(RECIPES))
+    print_row("Corpus", "Recipe", "Rules", "Bytes", "With gaps", "Against Moses'", "BLEU", "")
+    for pair in args.pairs:
+        study(args.work.resolve(), pair, list(dict.fromkeys(["moses", *(args.recipes or names)])))
 
 
 if __name__ == "__main__":
