@@ -57,5 +57,9 @@ def moses_root():
     return _named_folder("MOSES_ROOT", "a built Moses tree")
 
 
+def salm_root():
+    return _named_folder("SALM_ROOT", "a built SALM tree")
+
+
 def cdec_root():
     return _named_folder("CDEC_ROOT", "a built cdec tree")

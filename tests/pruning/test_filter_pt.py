@@ -7,7 +7,7 @@ import pytest
 
 from moses_ext.pruning.streaming.salm import read_indexed_text
 from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
-from tests.support import BIN, FIXTURES, refusal, run
+from tests.support import BIN, FIXTURES, moses_root, refusal, run, salm_root
 from tests.toy import lines_of
 
 REAL = FIXTURES / "pruning"
@@ -40,6 +40,20 @@ def test_our_index_is_the_real_ones_bytes(tmp_path):
     run("moses-ext-index", shutil.copy(REAL / "text.fr", tmp_path))
     for suffix in SUFFIXES:
         assert (tmp_path / f"text.fr.{suffix}").read_bytes() == content(f"salm.fr.{suffix}")
+
+
+@pytest.mark.parametrize("ours", [False, True], ids=["IndexSA", "moses-ext-index"])
+def test_the_real_filter_and_ours_agree_on_either_index(model, tmp_path, ours):
+    indexer = "moses-ext-index" if ours else salm_root() / "Bin/Linux/Index/IndexSA.O64"
+    real, table = moses_root() / "contrib/sigtest-filter/filter-pt", model / "phrase-table.gz"
+    for name in ("train.fr", "train.en"):
+        run(indexer, shutil.copy(model / name, tmp_path))
+        (tmp_path / name).unlink()
+    flags = ["-f", tmp_path / "train.fr", "-e", tmp_path / "train.en", "-l", "a+e"]
+    lines = lines_of(table)
+    theirs, own = (run(name, *flags, stdin=b"".join(lines)).stdout for name in (real, PROGRAM))
+    assert own == theirs
+    assert 0 < own.count(b"\n") < len(lines)
 
 
 @pytest.mark.parametrize("text", [b"a b\n\n" + b"c d " * 300 + b"\n_END_OF_SENTENCE_ a\n", b"\n"])
