@@ -14,9 +14,8 @@ from moses_ext import progress
 from moses_ext._kernels import extraction as kernels
 from moses_ext.extraction.alignment import Corpus, Shard
 from moses_ext.extraction.constraints import RuleCounts
-from moses_ext.extraction.occurrences import SHARD_BYTES, Sample, each_range, extract_all, sorters
+from moses_ext.extraction.occurrences import SHARD_BYTES, Sample, map_occurrences, sorters
 from moses_ext.extraction.rules import RuleExtractor
-from moses_ext.extraction.sorting import Range
 from moses_ext.io.inputs import StrPath, file_size, read_chunks
 from moses_ext.io.outputs import atomic_file, gzip_member, is_stream, scratch_folder
 from moses_ext.io.pipes import regular_file
@@ -68,8 +67,7 @@ def _in_corpus_order(
     total.report(extractor.constraints.active)
 
 
-def _thin_out(paths: Sequence[Path], occurrences: Range) -> list[bytes]:
-    inverse = kernels.repeated_rules(occurrences.read())
+def _both_ways(paths: Sequence[Path], inverse: bytes) -> list[bytes]:
     return _encode(paths, kernels.direct_rules(inverse), inverse)
 
 
@@ -86,9 +84,10 @@ def _repeated(
         _warn_of_empty(empty)
         beside = None if is_stream(paths[0]) else paths[0].parent
         (by_target,) = sorters(sample, extractor, [stack.enter_context(scratch_folder(beside))])
-        checked = replace(corpus, doubted=False)
-        runs = extract_all(checked, sample.pairs, extractor, by_target, workers)
-        yield from each_range("Writing", partial(_thin_out, paths), by_target, runs, workers)
+        write, checked = partial(_both_ways, paths), replace(corpus, doubted=False)
+        yield from map_occurrences(
+            "Writing", write, checked, sample.pairs, extractor, by_target, workers
+        )
 
 
 def write_extract_files(

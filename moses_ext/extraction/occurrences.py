@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
 from moses_ext import progress
+from moses_ext._kernels import extraction as kernels
 from moses_ext.errors import InputError
 from moses_ext.extraction.alignment import Corpus, Shard
 from moses_ext.extraction.constraints import RuleCounts
 from moses_ext.extraction.phrases import PhraseExtractor
 from moses_ext.extraction.rules import RuleExtractor
 from moses_ext.extraction.sorting import Range, Run, Sorter
+from moses_ext.io.inputs import count_lines
 from moses_ext.io.room import require_room
 from moses_ext.parallel import Workers, interruptible
+
+log = logging.getLogger(__name__)
 
 Extractor: TypeAlias = PhraseExtractor | RuleExtractor
 Result = TypeVar("Result")
@@ -63,26 +68,6 @@ def sorters(sample: Sample, extractor: Extractor, folders: list[Path]) -> list[S
     ]
 
 
-def _extract(extractor: Extractor, by_target: Sorter, shard: Shard) -> tuple[Run, RuleCounts, int]:
-    lines, refusals = extractor.occurrences(shard)
-    return by_target.write_run(lines), refusals, len(shard)
-
-
-def extract_all(
-    corpus: Corpus, pairs: int, extractor: Extractor, by_target: Sorter, workers: Workers
-) -> list[Run]:
-    runs, total = [], RuleCounts()
-    task = partial(_extract, extractor, by_target)
-    with progress.stage("Extracting", pairs) as advance:
-        for run, refusals, done in workers.map(task, corpus.shards(SHARD_BYTES)):
-            runs.append(run)
-            total.update(refusals)
-            advance(done)
-    if isinstance(extractor, RuleExtractor):
-        total.report(extractor.constraints.active)
-    return runs
-
-
 def each_range(
     stage: str, task: Callable[[Range], Result], sorter: Sorter, runs: list[Run], workers: Workers
 ) -> Iterator[Result]:
@@ -90,3 +75,43 @@ def each_range(
         for result in workers.map(task, sorter.ranges(runs)):
             yield result
             advance(1)
+
+
+def _extract(extractor: Extractor, by_target: Sorter, shard: Shard) -> tuple[Run, RuleCounts, int]:
+    lines, refusals = extractor.occurrences(shard)
+    return by_target.write_run(lines), refusals, len(shard)
+
+
+def _gather(task: Callable[[bytes], Result], repeated: bool, found: Range) -> tuple[Result, int]:
+    lines = found.read()
+    if not repeated:
+        return task(lines), 0
+    kept = kernels.repeated_rules(lines)
+    return task(kept), count_lines(lines) - count_lines(kept)
+
+
+def map_occurrences(
+    stage: str,
+    task: Callable[[bytes], Result],
+    corpus: Corpus,
+    pairs: int,
+    extractor: Extractor,
+    by_target: Sorter,
+    workers: Workers,
+) -> Iterator[Result]:
+    """Extract from the corpus' ``pairs``, and give ``task`` the occurrences in each range."""
+    runs, total, single = [], RuleCounts(), 0
+    extract = partial(_extract, extractor, by_target)
+    with progress.stage("Extracting", pairs) as advance:
+        for run, refusals, done in workers.map(extract, corpus.shards(SHARD_BYTES)):
+            runs.append(run)
+            total.update(refusals)
+            advance(done)
+    if isinstance(extractor, RuleExtractor):
+        total.report(extractor.constraints.active)
+    gather = partial(_gather, task, extractor.repeated)
+    for result, dropped in each_range(stage, gather, by_target, runs, workers):
+        single += dropped
+        yield result
+    if extractor.repeated:
+        log.info(f"{single:,} rules with gaps were found only once, and are left out")

@@ -20,7 +20,7 @@ from moses_ext.extraction.occurrences import (
     Extractor,
     Sample,
     each_range,
-    extract_all,
+    map_occurrences,
     sorters,
 )
 from moses_ext.extraction.sorting import Range, Run, Sorter
@@ -31,8 +31,7 @@ from moses_ext.parallel import Workers
 Block = TypeVar("Block")
 
 
-def _score(lexicon: Lexicon, rules: bool, repeated: bool, by_source: Sorter, found: Range) -> Run:
-    lines = kernels.repeated_rules(found.read()) if repeated else found.read()
+def _score(lexicon: Lexicon, rules: bool, by_source: Sorter, lines: bytes) -> Run:
     return by_source.write_run(
         kernels.score_pairs(lines, lexicon.keys, lexicon.probabilities, rules)
     )
@@ -64,7 +63,7 @@ def scored_blocks(
     with scratch_folder(scratch) as pair_folder:
         with scratch_folder(scratch) as occurrence_folder:
             by_target, by_source = sorters(sample, extractor, [occurrence_folder, pair_folder])
-            runs = extract_all(corpus, sample.pairs, extractor, by_target, workers)
-            score = partial(_score, lexicon, extractor.hierarchical, extractor.repeated, by_source)
-            runs = list(each_range("Scoring", score, by_target, runs, workers))
+            score = partial(_score, lexicon, extractor.hierarchical, by_source)
+            scoring = "Scoring", score, corpus, sample.pairs, extractor, by_target, workers
+            runs = list(map_occurrences(*scoring))
         yield from each_range("Writing", partial(_finish, encode), by_source, runs, workers)

@@ -160,7 +160,7 @@ def _check(settings: TrainSettings) -> None:
     if settings.collocations and not (grammar and grammar.constraints & NEED_STATISTICS):
         raise UsageError("--collocations is for constrained rules. Add --constrained.")
     if settings.collocations and grammar and Constraint.COLLOCATIONS not in grammar.constraints:
-        log.info(f"Without --paper, only the frequent words of {settings.collocations} are used")
+        log.warning(f"without --paper, only the frequent words of {settings.collocations} count.")
     reusable = {
         _ALIGNMENT: settings.alignment,
         _LANGUAGE_MODEL: settings.lm,
@@ -185,7 +185,7 @@ def _check_room(settings: TrainSettings, corpus: Corpus, pairs: int, sorting: Pa
     grammar = settings.grammar
     longest = grammar.limits.max_span if grammar else settings.max_phrase_length
     length = min(longest, text / pairs / _BYTES_PER_WORD_PAIR)  # No phrase outgrows its sentence.
-    factor = (1 if grammar.constraints else 3.5) * length**2 if grammar else 8 * length
+    factor = (1.5 if grammar.constraints else 3.5) * length**2 if grammar else 8 * length
     kept = 0 if settings.lm else 3
     require_room(sorting, text * (factor + kept), "training")
     # On a cluster the sorting is elsewhere, which leaves the model, and estimating its n-grams.

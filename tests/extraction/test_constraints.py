@@ -139,15 +139,8 @@ def test_repeated_keeps_the_lines_of_all_but_the_rules_with_gaps_seen_once(tmp_p
     pairs = random_pairs(200, seed=7, words=["a", "b", "c", "x[X][X]"])
     source, target, links = corpus = write_corpus(tmp_path, pairs)
     extract(tmp_path / "all", corpus=corpus)
-    run(
-        EXTRACT,
-        target,
-        "/dev/stdin",
-        links,
-        tmp_path / "ours",
-        "--Repeated",
-        stdin=source.read_bytes(),
-    )
+    piped = target, "/dev/stdin", links, tmp_path / "ours"
+    log = run(EXTRACT, *piped, "--Repeated", stdin=source.read_bytes()).stderr.decode()
     for suffix in ("", ".inv"):
         lines = (tmp_path / f"all{suffix}").read_text().splitlines()
         rules = [tuple(line.split(" ||| ")[:2]) for line in lines]
@@ -155,6 +148,7 @@ def test_repeated_keeps_the_lines_of_all_but_the_rules_with_gaps_seen_once(tmp_p
         once = {rule for rule in rules if counts[rule] == 1 and "[X][X]" in rule[0].split()}
         expected = [line for line, rule in zip(lines, rules, strict=True) if rule not in once]
         assert once
+        assert f"\n{len(once):,} rules with gaps were found only once" in f"\n{log}"
         assert any(" [X][X] " in line for line in expected)
         assert sorted((tmp_path / f"ours{suffix}").read_text().splitlines()) == sorted(expected)
 

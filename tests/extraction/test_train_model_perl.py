@@ -69,10 +69,26 @@ def test_rules_are_repeated_across_shards(tmp_path):
     assert replay(tmp_path / "[shards]", pairs, 3, "--Repeated") == whole
 
 
-def test_repeated_refuses_a_slice_whose_others_it_cannot_find(tmp_path):
-    source, target, links = write_corpus(tmp_path, fixture_pairs())
-    flags = ["--Repeated", "--SentenceOffset", 10]
-    assert "whole corpus" in refusal(EXTRACT, target, source, links, tmp_path / "x", *flags)
+@pytest.mark.parametrize(
+    ("damage", "number", "complaint"),
+    [
+        ({"source.0000000": None}, 1, "source.0000001: --Repeated needs every slice"),
+        ({"target.0000001": None}, 0, "target.0000000: --Repeated needs every slice"),
+        ({"align.0000001": "0-0\n0-99\n"}, 0, "align.*, line 4: the link 0-99"),
+        ({"align.0000002": "0-0\n"}, 0, "align.*"),
+    ],
+)
+def test_repeated_names_the_slices_at_fault(tmp_path, damage, number, complaint):
+    texts = {"target": "x\ny\n", "source": "a\nb\n", "align": "0-0\n0-0\n"}
+    slices = {f"{name}.{n:07}": text for name, text in texts.items() for n in range(3)}
+    for name, text in (slices | damage).items():
+        if text:
+            (tmp_path / name).write_text(text)
+    files = [f"{name}.{number:07}" for name in texts]
+    flags = ["--Repeated", "--SentenceOffset", 2 * number]
+    message = refusal(EXTRACT, *files, "out", *flags, cwd=tmp_path)
+    assert complaint in message
+    assert ".moses-ext" not in message
 
 
 def test_a_missing_first_shard_is_a_fault(tmp_path):

@@ -93,9 +93,9 @@ def test_example_runs_to_its_bleu_score(experiment, data):
     toy.assert_pruned(model / "phrase-table-pruned.2.gz", model / "phrase-table.1.gz")
 
 
-def test_hierarchical_run_uses_our_constrained_extractor(experiment, data, rule_model, tmp_path):
-    run("moses-ext", "collocations", data / "train.fr", "--out", tmp_path / "collocations")
-    ours = {"TRAINING:extract-settings": f'"--Constraints {tmp_path}/collocations"'}
+def test_hierarchical_run_uses_our_constrained_extractor(experiment, data, rule_model):
+    constraints = '"--Repeated --BackboneWords --AlignedEdges --MinHoleSource 1"'
+    ours = {"TRAINING:extract-settings": constraints}
     experiment.run(data, HIERARCHICAL | EXTRACTOR | ours)
     assert experiment.bleu() > 40
     table = experiment.dir / "model/phrase-table.1.gz"

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import glob
 import logging
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from fnmatch import fnmatch
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,8 +19,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-#: The suffix that extract-parallel.perl gives each slice of a file.
-_SLICE = "." + "[0-9]" * 7
 #: Each flag's field of ``RuleLimits``, its range and its help.
 _NUMBERS = {
     "--MaxSpan": ("max_span", whole_number(1, 1000), "words in an initial phrase (default: 10)"),
@@ -154,23 +150,19 @@ def _extract(arguments: argparse.Namespace, outputs: list[Path]) -> None:
 
 def _extract_slice(arguments: argparse.Namespace, outputs: list[Path]) -> None:
     """As extract-parallel.perl asks. To see what is repeated, the first slice takes all of them."""
-    from moses_ext.io.inputs import read_chunks
-    from moses_ext.io.outputs import scratch_folder, write_text
+    from moses_ext.io.outputs import write_text
+    from moses_ext.wrappers.dropins.slices import all_slices, joined
 
     given = {name: Path(getattr(arguments, name)) for name in ("source", "target", "alignment")}
-    joined = "REPEATED" in arguments.chosen
-    if arguments.SentenceOffset and (joined or not any(map(Path.exists, given.values()))):
-        why = "is extracted with the first" if joined else "lies past the end of the corpus"
+    slices = list(map(all_slices, given.values())) if "REPEATED" in arguments.chosen else []
+    if arguments.SentenceOffset and (slices or not any(map(Path.exists, given.values()))):
+        why = "is extracted with the first" if slices else "lies past the end of the corpus"
         log.info(f"This slice {why}, so it has no rules.")
         for path in outputs:
             write_text(path, "")
-    elif joined and all(map(Path.exists, given.values())):
-        with scratch_folder(outputs[0].parent) as folder:
-            whole = {name: folder / name for name in given}
-            for name, first in given.items():
-                slices = sorted(first.parent.glob(glob.escape(first.stem) + _SLICE))
-                with whole[name].open("wb") as file:
-                    file.writelines(text for path in slices for _, text in read_chunks(path))
+    elif slices:
+        with joined(slices, outputs[0].parent) as copies:
+            whole = dict(zip(given, copies, strict=True))
             _extract(argparse.Namespace(**vars(arguments) | whole), outputs)
     else:
         _extract(arguments, outputs)
@@ -185,13 +177,6 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     arguments = _parser().parse_args(argv)
     if arguments.CdecGrammar and arguments.SentenceOffset is not None:
         raise UsageError("--CdecGrammar scores a whole corpus, and --SentenceOffset names a slice.")
-    if "REPEATED" in arguments.chosen and arguments.SentenceOffset is not None:
-        files = map(Path, (arguments.source, arguments.target, arguments.alignment))
-        if not all(fnmatch(path.suffix, _SLICE) for path in files):
-            raise UsageError(
-                "--Repeated needs the whole corpus, and --SentenceOffset names a slice that is not "
-                "extract-parallel.perl's. Give the whole corpus, without --SentenceOffset."
-            )
     return arguments
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +23,8 @@ from moses_ext.pruning.usage.counting import count_words, evenly_spaced, is_larg
 from moses_ext.pruning.usage.folds import Fold, split_corpus
 from moses_ext.pruning.usage.trials import Trials
 from moses_ext.values import whole_number
+
+log = logging.getLogger(__name__)
 
 _FOLDS = 3
 #: Past about this worth, in uses, a row is common enough to be judged by its measured effect.
@@ -97,7 +100,8 @@ class Ablation(Criterion):
         key = [evidence.decoding_key, self.sample, self.trials]
         if not is_large(sentences):
             return self._scores(evidence, key, [split_corpus(evidence, _FOLDS, self.sample)], 1)
-        if evidence.columns.has_gaps.any():  # Trials in a chart would take hours, and add little.
+        if evidence.columns.has_gaps.any():
+            log.info("A large grammar is ranked by utility alone, as its trials would take hours")
             return self._scores(evidence, key, [], 1)
         share = _TRIAL_WORDS / count_words(sentences)
         count = min(_MOST_ROUNDS, int(1 / share))

@@ -12,6 +12,7 @@ from moses_ext.pruning.criteria.base import Criterion, option, percent_option, s
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.shares import Selection, top_percent
 from moses_ext.pruning.usage.counting import (
+    BRIEF_SPAN,
     count_uses,
     evenly_spaced,
     held_out_rows,
@@ -46,6 +47,7 @@ class Relevance(Criterion):
         brief = self.held_out and self.nbest == 1 and is_large(sentences)
         search = Search.BRIEF if brief else Search.QUICK
         key = [evidence.decoding_key, replace(self, percent=None), *[search] * brief]
+        key += [BRIEF_SPAN] if brief and evidence.columns.has_gaps.any() else []
 
         def compute() -> Floats:
             allowed = held_out_rows(evidence) if self.held_out else evidence.all_rows

@@ -37,7 +37,7 @@ _LARGE_CORPUS = 1_000_000
 _BRIEF_JUMP = 3
 #: Rules are cut from phrases of up to 10 words, and Moses lets them span 20. That takes twice the
 #: time, and finds the same rules. A table with a longer span may be the glue.
-_BRIEF_SPAN, _USUAL_SPAN = 10, 20
+BRIEF_SPAN, _USUAL_SPAN = 10, 20
 _REMEDY = "Check that the corpus is the model's, and that [mapping] uses the table."
 
 
@@ -53,7 +53,7 @@ def for_brief_search(model: Model) -> Model:
     if not isinstance(model, MosesIni):
         return model
     if model.hierarchical:
-        switch, brief, longer = "max-chart-span", _BRIEF_SPAN, range(_BRIEF_SPAN, _USUAL_SPAN + 1)
+        switch, brief, longer = "max-chart-span", BRIEF_SPAN, range(BRIEF_SPAN, _USUAL_SPAN + 1)
         spans = model.sections.get(switch, ())
         values = [str(brief) if span in map(str, longer) else span for span in spans]
     else:

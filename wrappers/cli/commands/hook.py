@@ -30,8 +30,8 @@ sigtest-filter-suffix-array = [TRAINING:sigtest-filter-phrase-translation-table]
 # For a hierarchical model only: extract rules faster. train-model.perl takes the same flag.
 # The redirection keeps Moses' scripts from writing over the extractor's messages in the log.
 #training-options = "-extract-command moses-ext-extract-rules 2>>/dev/stderr"
-# And far fewer of them, given a file from: moses-ext collocations CORPUS.SOURCE --out FILE
-#extract-settings = "--Constraints FILE"
+# And far fewer of them.
+#extract-settings = "--Repeated --BackboneWords --AlignedEdges --MinHoleSource 1"
 
 [TUNING]
 tuning-script = {moses-ext-mert}"""

@@ -81,7 +81,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--collocations",
         type=Path,
         metavar="FILE",
-        help="a file from 'moses-ext collocations' (default: find them in the source text)",
+        help="frequent words and, for --paper, collocations, from 'moses-ext collocations' "
+        "(default: find them in the source text)",
     )
 
 
