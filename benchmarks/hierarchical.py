@@ -34,7 +34,8 @@ from moses_ext.pruning.recipes import choose_vote
 from moses_ext.training.recipe import CONSTRAINED, Grammar
 from moses_ext.tuning.settings import Settings
 
-SCALES = [0.25, 0.33, 0.5, 1]
+#: ``None`` is the default.
+SCALES = [0.25, 0.33, 0.5, 1, None]
 #: The share of the lines that match a text grows with it, so all texts give a test set's number.
 _MATCHED_SENTENCES = 2000
 

@@ -31,10 +31,12 @@ def refuse_unused(names: Sequence[str], settings: Mapping[str, object]) -> None:
 
 def _criterion(name: str, settings: Mapping[str, object], paper: bool, alone: bool) -> Criterion:
     criterion = known_criteria()[name]
-    chosen = dict(criterion.published if paper else criterion.preferred)
+    chosen = dict(criterion.published if paper else {})
     for flag, (setting, option) in options_of(criterion).items():
         if flag in settings and (alone or not option.alone):
             chosen[setting.name] = option.choices.get(str(settings[flag]), settings[flag])
+    if not (paper or chosen.keys() & criterion.preferred):
+        chosen |= criterion.preferred
     return criterion(**chosen)
 
 

@@ -6,6 +6,7 @@ import pytest
 from moses_ext.errors import UsageError
 from moses_ext.model.load import load_model
 from moses_ext.pruning import Evidence, VirtualContext
+from moses_ext.pruning.recipes import choose_vote
 from tests.backoff import Backoff
 from tests.support import FIXTURES
 from tests.toy import lines_of
@@ -71,6 +72,15 @@ def test_margins_equal_the_definitions(model, scale, lm_weight):
     same_source, composite = plain_margins(ini, scale)
     assert margins(ini, scale, "same-source") == pytest.approx(same_source, abs=1e-4)
     assert margins(ini, scale, "composite") == pytest.approx(composite, abs=1e-4)
+
+
+def test_the_default_adds_a_slack_unless_a_scale_is_given(model):
+    ini = load_model(model / "moses.ini").with_weights({"LM0": (-0.3,)})
+    evidence, plain = Evidence(ini.translation_tables(), ini), plain_margins(ini, 0.1)[0]
+    for settings, slack in [({}, 2 * 1.25 * 0.3), ({"context_scale": 0.1}, 0)]:
+        vote = choose_vote(["virtual-context"], {"context_tests": ("same-source",), **settings})
+        expected = [margin + slack for margin in plain]
+        assert vote.criteria[0].score(evidence) == pytest.approx(expected, abs=1e-4)
 
 
 def test_each_edge_of_a_gap_is_a_boundary(hierarchical_model):

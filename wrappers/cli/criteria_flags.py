@@ -19,7 +19,7 @@ def _users(flag: str) -> str:
     for name, criterion in known_criteria().items():
         if found := options_of(criterion).get(flag):
             setting, choices = found[0], found[1].choices
-            default = criterion.preferred.get(setting.name, setting.default)
+            default = None if setting.name in criterion.preferred else setting.default
             default = next((word for word in choices if choices[word] == default), default)
             shown = ",".join(default) if isinstance(default, tuple) else default
             names["" if default is None else f": {shown}".removesuffix(".0")].append(name)

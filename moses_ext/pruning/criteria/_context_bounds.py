@@ -80,11 +80,12 @@ class _Neighbours:
 
 
 class BoundScorer:
-    def __init__(self, evidence: Evidence, scale: float, penalties: bool) -> None:
+    def __init__(self, evidence: Evidence, scale: float, slack: float, penalties: bool) -> None:
         model = evidence.need_model(_USER)
         self._weights = model.weights
         self._others = model.other_weights()
         self._scale = scale
+        self._slack = slack * sum(map(abs, self._others.language_models.values()))
         self._penalties = penalties
         self._neighbours = [
             _Neighbours(loaded, self._others.language_models[name], evidence)
@@ -114,4 +115,5 @@ class BoundScorer:
             score += self._others.word * (target.lengths - target.gaps) + self._others.rule
         alone, gain, loss = np.sum([n.score_gain_loss(target) for n in self._neighbours], axis=0)
         score += alone
-        return np.stack([score, score + self._scale * gain, score - self._scale * loss])
+        rise, fall = self._scale * gain + self._slack, self._scale * loss + self._slack
+        return np.stack([score, score + rise, score - fall])

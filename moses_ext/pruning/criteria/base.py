@@ -59,7 +59,7 @@ class Criterion(ABC):
     needs: ClassVar[tuple[Need, ...]] = ()
     #: The settings of its paper, where ours differ.
     published: ClassVar[Mapping[str, object]] = {}
-    #: The settings that it has when asked for by name, where they beat its released defaults.
+    #: Settings that beat its released defaults. By name it gets them all, unless one is given.
     preferred: ClassVar[Mapping[str, object]] = {}
     #: Whether its scores choose the entry that a word keeps. Otherwise the model's do.
     ranks_words: ClassVar[bool] = False

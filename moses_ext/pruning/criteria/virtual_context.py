@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from types import MappingProxyType
 
@@ -41,25 +41,31 @@ class VirtualContext(Criterion):
     name = "virtual-context"
     needs = ("language models",)
     published = MappingProxyType({"scale": 1.0, "penalties": False})
-    preferred = MappingProxyType({"scale": 0.33})
+    preferred = MappingProxyType({"scale": 0.1, "slack": 1.25})
 
     #: The bounds' extreme neighbours are rare, so ours are narrower than the paper's.
-    scale: float = option(0.25, "context-scale", "shrinks the bounds", number(0, 100))
+    scale: float = option(
+        0.25, "context-scale", "make the bounds this share of the extremes", number(0, 100)
+    )
     tests: tuple[str, ...] = option(_TESTS, "context-tests", "either or both", some_of(_TESTS))
     top: int | None = option(None, "context-top", "pairs for each source", whole_number(1))
     #: Count the word and phrase penalties, as the decoder does and the paper does not.
     penalties: bool = True
+    #: Widens both bounds, in ln p of each language model, for neighbours that it does not list.
+    slack: float = field(default=0.0, repr=False)
 
     def check(self, evidence: Evidence) -> None:
         BoundScorer.check(evidence)
 
     def score(self, evidence: Evidence) -> Floats:
         key = [evidence.model_key, evidence.corpus and evidence.corpus.digest, self]
+        key += [self.slack] if self.slack else []
         return self._cached(evidence, key, lambda: self._compute(evidence))
 
     def select(self, scores: Floats) -> Selection:
         top = f", top {self.top}" if self.top else ""
-        return at_least(scores, 0, f"{' and '.join(self.tests)} at scale {self.scale:g}{top}")
+        width = f"{self.scale:g}" + (f", slack {self.slack:g}" if self.slack else "")
+        return at_least(scores, 0, f"{' and '.join(self.tests)} at scale {width}{top}")
 
     def _compute(self, evidence: Evidence) -> Floats:
         score, best, worst = self._bounds(evidence)
@@ -83,7 +89,7 @@ class VirtualContext(Criterion):
 
     def _bounds(self, evidence: Evidence) -> list[Floats]:
         """Each pair's score alone, in its best context and in its worst."""
-        scorer = BoundScorer(evidence, self.scale, self.penalties)
+        scorer = BoundScorer(evidence, self.scale, self.slack, self.penalties)
         columns = [memory.Column(np.float64) for _ in range(3)]
         with table_stage("Virtual contexts", evidence.tables) as advance:
             for table in evidence.tables:
