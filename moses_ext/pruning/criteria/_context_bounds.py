@@ -23,6 +23,8 @@ from moses_ext.pruning.evidence import Evidence
 log = logging.getLogger(__name__)
 
 _USER = "virtual-context"
+#: A grammar has so many more lines for a text that it can afford this much more slack.
+_RULE_SLACK = 4 / 3
 
 
 def _corpus_bigrams(evidence: Evidence, path: Path) -> tuple[Keys, Keys]:
@@ -86,6 +88,7 @@ class BoundScorer:
         self._others = model.other_weights()
         self._scale = scale
         self._slack = slack * sum(map(abs, self._others.language_models.values()))
+        self._slack *= _RULE_SLACK if slack and evidence.columns.has_gaps.any() else 1
         self._penalties = penalties
         self._neighbours = [
             _Neighbours(loaded, self._others.language_models[name], evidence)
