@@ -52,6 +52,8 @@ _ALIGNMENT = "alignment"
 _LANGUAGE_MODEL = "lm.arpa.gz"
 _COLLOCATIONS = "collocations.tsv"
 _BYTES_PER_WORD_PAIR = 11
+#: In fewer source words, too many good rules are found only once.
+_WORDS_TO_REPEAT = 50_000
 
 
 @dataclass(frozen=True)
@@ -201,7 +203,11 @@ def _extractor(
     if statistics is None and grammar.constraints & NEED_STATISTICS:
         statistics = find_collocations(corpus.source, cleaned=True)
         write_collocations(staging / _COLLOCATIONS, statistics)
-    constraints = Constraints(grammar.constraints, statistics or Collocations())
+    active, lengths = grammar.constraints, (len(line.split()) for line in read_lines(corpus.source))
+    if Constraint.REPEATED in active and sum(lengths) < _WORDS_TO_REPEAT:
+        log.info("The corpus is small, so rules that are found only once stay")
+        active &= ~Constraint.REPEATED
+    constraints = Constraints(active, statistics or Collocations())
     return RuleExtractor(settings.source, grammar.limits, constraints)
 
 

@@ -8,6 +8,7 @@ from moses_ext.errors import InputError
 from moses_ext.extraction import occurrences
 from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.parallel import Workers
+from moses_ext.training import recipe
 from moses_ext.training.recipe import CONSTRAINED, Grammar, TrainSettings, train
 from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
 from tests.extraction.corpora import (
@@ -17,6 +18,7 @@ from tests.extraction.corpora import (
     SOURCE,
     TARGET,
     assert_same_table,
+    extract,
     fixture_pairs,
     random_pairs,
     train_arguments,
@@ -60,6 +62,7 @@ def test_hierarchical_model_equals_moses(tmp_path):
 
 @pytest.mark.parametrize("grammar", [None, Grammar(), CONSTRAINED])
 def test_table_does_not_depend_on_shards_ranges_or_threads(tmp_path, monkeypatch, grammar):
+    monkeypatch.setattr(recipe, "_WORDS_TO_REPEAT", 0)
     source, target, alignment = write_corpus(tmp_path, random_pairs(400, seed=1))
     make = partial(TrainSettings, source, target, alignment=alignment, lm=LM, grammar=grammar)
     whole = train(make(tmp_path / "whole")).table
@@ -70,6 +73,23 @@ def test_table_does_not_depend_on_shards_ranges_or_threads(tmp_path, monkeypatch
     three = train(make(tmp_path / "three"), Workers(3)).table
     assert one.read_bytes() == three.read_bytes() != whole.read_bytes()
     assert unzipped(one) == unzipped(whole)
+
+
+def test_only_a_small_corpus_keeps_the_rules_found_once(tmp_path, monkeypatch):
+    corpus = write_corpus(tmp_path, random_pairs(300, seed=8, words=list(map(str, range(150)))))
+    flags = ["--BackboneWords", "--AlignedEdges", "--MinHoleSource", 1]
+    words, tables = len(corpus[0].read_text().split()), []
+    for limit, more in [(words + 1, []), (words, ["--Repeated"])]:
+        monkeypatch.setattr(recipe, "_WORDS_TO_REPEAT", limit)
+        table = train(TrainSettings(*corpus[:2], tmp_path / "m", corpus[2], LM, CONSTRAINED)).table
+        extract(tmp_path / "rules", *flags, *more, corpus=corpus)
+        ours, extracted = (
+            {tuple(line.split(b" ||| ")[:2]) for line in text.splitlines()}
+            for text in (unzipped(table), (tmp_path / "rules").read_bytes())
+        )
+        assert ours == extracted
+        tables.append(ours)
+    assert tables[1] < tables[0]
 
 
 def test_untidy_files_give_the_same_table(tmp_path):

@@ -133,7 +133,8 @@ def test_real_script_gives_moses_own_table(train_model, cores):
     ],
 )
 def test_real_script_gives_one_constrained_table_on_any_cores(train_model, tmp_path, flags, recipe):
-    corpus = write_corpus(tmp_path, random_pairs(300, seed=8, words=WORDS))
+    # Enough words for --constrained to drop the rules that are found once.
+    corpus = write_corpus(tmp_path, random_pairs(300 if recipe else 11_000, seed=8, words=WORDS))
     options = f"{flags} --Constraints {collocation_file(tmp_path, corpus[0])}"
     one, two = (train_model(tmp_path / "corpus", cores, options) for cores in (1, 2))
     assert unzipped(one) == unzipped(two)

@@ -134,7 +134,7 @@ class Tour:
             _test_row(*(self._test(model.ini) for model in models)),
         ]
         return [
-            "Extracts fewer rules with gaps: none that the corpus has only once, for one.",
+            "Extracts fewer rules with gaps. A large corpus loses over nine tenths of them.",
             *columns([["", "standard", "constrained", "", ""], *rows]),
         ]
 
