@@ -66,11 +66,13 @@ def test_glue_is_never_pruned_and_no_decoder_is_needed(tmp_path):
     assert unzipped(tmp_path / "grammar.gz")[1:] == [glue]
 
 
-@pytest.mark.parametrize("criterion", ["significance", "entropy", "virtual-context", "count"])
+@pytest.mark.parametrize(
+    "criterion", ["significance", "entropy", "virtual-context --context-scale 0.25", "count"]
+)
 def test_criteria_choose_the_same_rules_after_conversion(hiero_ini, tmp_path, criterion):
     run("moses-ext", "convert", "--to", "cdec", hiero_ini, "--out", tmp_path / "full")
     for ini, out in [(hiero_ini, "moses"), (tmp_path / "full/cdec.ini", "cdec")]:
-        run("moses-ext", "prune", ini, *CORPUS, "--by", criterion, "--out", tmp_path / out)
+        run("moses-ext", "prune", ini, *CORPUS, "--by", *criterion.split(), "--out", tmp_path / out)
     run("moses-ext", "convert", "--to", "cdec", tmp_path / "moses/moses.ini", "--out", tmp_path)
     kept = unzipped(tmp_path / "cdec/grammar.gz")
     assert kept == unzipped(tmp_path / "grammar.gz")

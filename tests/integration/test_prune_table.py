@@ -45,8 +45,9 @@ def test_each_factored_table_is_pruned_by_its_own_factors(model, data, tmp_path)
     tags = [b"D N ||| %s ||| 0.5 0.5 %s 0.5" % pair for pair in [(b"D N", b"0.9"), (b"D", b"0.1")]]
     toy.write_lines(tmp_path / "table.0-0.gz", tags)
     (tmp_path / "table.0-0.half.f2e.gz").write_text("left over from training")
-    prune_table(tmp_path / "table", tmp_path / "out/small", texts, "--by", "virtual-context")
-    prune_table(model / "phrase-table", tmp_path / "plain", data, "--by", "virtual-context")
+    by = "--by", "virtual-context", "--context-scale", 0.25
+    prune_table(tmp_path / "table", tmp_path / "out/small", texts, *by)
+    prune_table(model / "phrase-table", tmp_path / "plain", data, *by)
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
         "small.0-0.gz",
         "small.1-1.gz",
