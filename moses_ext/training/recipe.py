@@ -6,7 +6,7 @@ import logging
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import accumulate, islice
 from pathlib import Path
 
 from moses_ext import __version__, memory
@@ -194,6 +194,11 @@ def _check_room(settings: TrainSettings, corpus: Corpus, pairs: int, sorting: Pa
     require_room(settings.out, text * max(factor / 5 + kept, 3 * kept), "training")
 
 
+def _is_small(corpus: Corpus) -> bool:
+    totals = accumulate(len(line.split()) for line in read_lines(corpus.source))
+    return all(words < _WORDS_TO_REPEAT for words in totals)
+
+
 def _extractor(
     settings: TrainSettings, corpus: Corpus, statistics: Collocations | None, staging: Path
 ) -> Extractor:
@@ -203,8 +208,8 @@ def _extractor(
     if statistics is None and grammar.constraints & NEED_STATISTICS:
         statistics = find_collocations(corpus.source, cleaned=True)
         write_collocations(staging / _COLLOCATIONS, statistics)
-    active, lengths = grammar.constraints, (len(line.split()) for line in read_lines(corpus.source))
-    if Constraint.REPEATED in active and sum(lengths) < _WORDS_TO_REPEAT:
+    active = grammar.constraints
+    if Constraint.REPEATED in active and _is_small(corpus):
         log.info("The corpus is small, so rules that are found only once stay")
         active &= ~Constraint.REPEATED
     constraints = Constraints(active, statistics or Collocations())

@@ -36,7 +36,7 @@ _LARGE_CORPUS = 1_000_000
 #: With few pops, long jumps only crowd out better hypotheses.
 _BRIEF_JUMP = 3
 #: Rules are cut from phrases of up to 10 words, and Moses lets them span 20. That takes twice the
-#: time, and finds the same rules. A table with a longer span may be the glue.
+#: time, and finds hardly more of the useful rules. A table with a longer span may be the glue.
 BRIEF_SPAN, _USUAL_SPAN = 10, 20
 _REMEDY = "Check that the corpus is the model's, and that [mapping] uses the table."
 
@@ -52,15 +52,18 @@ def is_large(sentences: Sequence[bytes]) -> bool:
 def for_brief_search(model: Model) -> Model:
     if not isinstance(model, MosesIni):
         return model
+    users = parse_switches(model.flags)
     if model.hierarchical:
-        switch, brief, longer = "max-chart-span", BRIEF_SPAN, range(BRIEF_SPAN, _USUAL_SPAN + 1)
-        spans = model.sections.get(switch, ())
-        values = [str(brief) if span in map(str, longer) else span for span in spans]
-    else:
-        switch, shorter = "distortion-limit", map(str, range(_BRIEF_JUMP))
-        values = [] if model.setting(switch) in shorter else [str(_BRIEF_JUMP)]
-    users = switch in parse_switches(model.flags)
-    return model.with_sections({switch: values}) if values and not users else model
+        longer = set(map(str, range(BRIEF_SPAN, _USUAL_SPAN + 1)))
+        spans = model.sections.get("max-chart-span", ())
+        if "max-chart-span" in users or not spans:
+            return model
+        capped = [str(BRIEF_SPAN) if span in longer else span for span in spans]
+        return model.with_sections({"max-chart-span": capped})
+    shorter = set(map(str, range(_BRIEF_JUMP)))
+    if "distortion-limit" in users or model.setting("distortion-limit") in shorter:
+        return model
+    return model.with_sections({"distortion-limit": [str(_BRIEF_JUMP)]})
 
 
 def held_out_rows(evidence: Evidence) -> Mask:
