@@ -7,12 +7,13 @@ from pathlib import Path
 import nanobind
 from setuptools import Extension, setup
 
-KERNELS = Path("moses_ext/_kernels")
+KERNELS, RUNTIME = Path("moses_ext/_kernels"), Path("moses_ext/runtime")
 NANOBIND = Path(nanobind.source_dir())
-INCLUDE = [nanobind.include_dir(), str(NANOBIND.parent / "ext/robin_map/include"), str(KERNELS)]
+INCLUDE = [nanobind.include_dir(), str(NANOBIND.parent / "ext/robin_map/include")]
+INCLUDE += [str(KERNELS), str(RUNTIME.parent)]
 # Without fused multiply-adds, scores are the same on every processor.
 FLAGS = ["-std=c++17", "-O3", "-g0", "-fvisibility=hidden", "-ffp-contract=off"]
-RUNTIME = {
+NANOBIND_LIBRARY = {
     "sources": [str(NANOBIND / "nb_combined.cpp")],
     "include_dirs": [*INCLUDE, sysconfig.get_path("include")],
     "cflags": [*FLAGS, "-fno-strict-aliasing"],
@@ -20,10 +21,14 @@ RUNTIME = {
 
 
 def extension(folder: Path) -> Extension:
+    sources = [*folder.rglob("*.cc")]
+    if folder.name == "decoder":  # It binds the runtime, and needs no C interface.
+        sources += (path for path in RUNTIME.rglob("*.cc") if path.name != "moses_ext.cc")
+    headers = [*folder.rglob("*.hh"), *KERNELS.glob("common/*.hh"), *RUNTIME.rglob("*.h*")]
     return Extension(
         f"moses_ext._kernels.{folder.name}",
-        sources=sorted(map(str, folder.rglob("*.cc"))),
-        depends=sorted(map(str, [*folder.rglob("*.hh"), *KERNELS.glob("common/*.hh")])),
+        sources=sorted(map(str, sources)),
+        depends=sorted(map(str, headers)),
         include_dirs=INCLUDE,
         extra_compile_args=FLAGS,
         language="c++",
@@ -31,7 +36,7 @@ def extension(folder: Path) -> Extension:
 
 
 setup(
-    libraries=[("nanobind", RUNTIME)],
+    libraries=[("nanobind", NANOBIND_LIBRARY)],
     ext_modules=[extension(module.parent) for module in sorted(KERNELS.glob("*/module.cc"))],
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

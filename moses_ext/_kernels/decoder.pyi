@@ -1,7 +1,7 @@
-"""The embedded decoder's hot loops. A bad row raises ``ValueError(row, fault, token)``."""
+"""The runtime, and the hot loops around it. A bad row raises ``ValueError(row, fault, token)``."""
 
-from collections.abc import Callable, Sequence
-from typing import NoReturn
+from collections.abc import Callable, Mapping, Sequence
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,11 @@ from moses_ext.arrays import Floats, Ints, Keys, Mask
 
 MAX_ORDER: int
 MAX_STATES: int
+#: A field of a packed line has fewer.
+MAX_TOKENS: int
+
+class FaultError(ValueError):
+    """Something that the user can remedy. Its arguments are the cause and the remedy."""
 
 class LanguageModel:
     def score_phrases(self, ids: Keys, offsets: Ints, /) -> Floats:
@@ -47,67 +52,17 @@ class KenlmModel(LanguageModel):
     def look_up(self, word: bytes, /) -> int:
         """The word's number in the file, where 0 is unknown."""
 
-class PackedModel(LanguageModel):
-    def __init__(
-        self,
-        order: int,
-        words: Keys,
-        is_context: NDArray[np.uint32],
-        fanouts: tuple[NDArray[np.uint8], NDArray[np.uint8]],
-        backoffs: tuple[NDArray[np.uint8], NDArray[np.uint8]],
-        backoff_levels: NDArray[np.float32],
-        keys: tuple[NDArray[np.uint8], NDArray[np.uint8]],
-        scores: tuple[NDArray[np.uint8], NDArray[np.uint8]],
-        score_levels: NDArray[np.float32],
-        /,
-    ) -> None:
-        """A pair of arrays is a column: each run's width, and the bits. The first two columns have
-        a number for each context, the empty one first; the others have one for each n-gram.
-        """
-
 class Sieve:
     def __init__(self, ids: Keys, offsets: Ints, /) -> None: ...
     def passing(self, text: bytes, rows: NDArray[np.uint32], hierarchical: bool, /) -> Mask:
         """True for every table row that can apply to one of the sentences, and for a few more."""
 
-class Feature: ...
-
-class OperationSequence(Feature):
-    def __init__(self, model: LanguageModel, counts: bool, /) -> None:
-        """With ``counts``, it also has gap width, gaps, open gaps and deleted source words."""
-
-class PhraseLength(Feature): ...
-
-class UnalignedWords(Feature):
-    def __init__(self, target: bool, words: Sequence[bytes] | None, /) -> None: ...
-
-class UnknownWords(Feature):
-    def __init__(self, model: LanguageModel, /) -> None: ...
-
-class WordTranslation(Feature):
-    def __init__(
-        self, source: Sequence[bytes] | None, target: Sequence[bytes] | None, ignored: bytes, /
-    ) -> None:
-        """Words that start with one of the ``ignored`` bytes are left out."""
-
 class Lines:
-    """Add tables, reordering models and features, then blocks; index; then add the orientations."""
+    """A text model's. Add blocks, index them, and then add the orientations."""
 
     def __init__(
-        self,
-        hierarchical: bool,
-        keeps_links: bool,
-        any_pair: bool,
-        language_models: Sequence[LanguageModel],
-        /,
-    ) -> None:
-        """With ``any_pair``, orientations are kept for pairs that no line has."""
-
-    def add_table(self, width: int, limit: int, max_span: int, /) -> None: ...
-    def add_reordering(self, width: int, columns: Sequence[int], hierarchical: bool, /) -> None:
-        """``columns``: for monotone, swap, far left and far right, backward and then forward."""
-
-    def add_feature(self, feature: Feature, /) -> None: ...
+        self, plan: bytes, models: Mapping[str, LanguageModel], files: Mapping[str, bytes], /
+    ) -> None: ...
     def add_block(
         self,
         table: int,
@@ -134,47 +89,67 @@ def has_sources(lines: Lines, sources: Keys, /) -> Mask:
     """Whether any of the indexed lines has a source side with each phrase key."""
 
 class Model:
-    def __init__(
-        self,
-        lines: Lines,
-        weights: Sequence[float],
-        sparse: Sequence[Sequence[tuple[bytes, float]]],
-        mask: Mask,
-        early_distortion: bool,
-        /,
-    ) -> None:
-        """The weights are of the word, phrase and unknown word penalties and of distortion, then
-        of the language models, then of all else in the order added. ``sparse`` has each table's and
-        then each feature's. Rows past the end of ``mask`` are all on offer.
-        """
+    def __init__(self, lines: Lines, plan: bytes, /) -> None: ...
 
-class Limits:
-    def __init__(
-        self,
-        cube_pruning: bool,
-        drop_unknown: bool,
-        stack_size: int,
-        pop_limit: int,
-        max_phrase_length: int,
-        options_per_span: int,
-        rule_limit: int,
-        distortion_limit: int,
-        beam_width: float,
-    ) -> None: ...
+class Pack:
+    def __init__(self, content: bytes, /) -> None: ...
+    def parts(self) -> list[tuple[bytes, int, int, int]]:
+        """Each one's name, what it holds, and where it starts and ends."""
+
+def checksum(body: bytes, /) -> list[int]: ...
+
+class PartWriter:
+    """Its methods are named for the values of docs/format.md."""
+
+    def written(self) -> bytes: ...
+    def raw(self, content: bytes, /) -> None: ...
+    def number(self, value: int, /) -> None: ...
+    def text(self, content: bytes, /) -> None: ...
+    def real(self, value: float, /) -> None: ...
+    def column(self, values: NDArray[np.uint32], /) -> None: ...
+    def ranges(self, counts: NDArray[np.uint32], /) -> None: ...
+    def vocabulary(self, words: Sequence[bytes], /) -> None: ...
+
+class PartReader:
+    def __init__(self, part: bytes, /) -> None:
+        """Eight spare bytes must follow the part's own."""
+
+    def raw(self, size: int, /) -> bytes: ...
+    def number(self) -> int: ...
+    def column(self) -> NDArray[np.uint32]: ...
+    def levels(self) -> NDArray[np.float32]: ...
+    def vocabulary(self) -> list[bytes]: ...
+
+def pack_segment(
+    text: bytes,
+    fields: NDArray[np.uint32],
+    hierarchical: bool,
+    codes: NDArray[np.uint32],
+    scores: Sequence[tuple[Floats, int, int]],
+    /,
+) -> bytes:
+    """``codes`` is [rows, scores]. A score has its levels, and the two shifts of its context."""
+
+class SegmentText:
+    """Its length is that of the segment's trie, in nodes."""
+
+    def __init__(self, pack: Pack, table: bytes, segment: int, /) -> None: ...
+    def __len__(self) -> int: ...
+    def read(self, start: int, end: int, tables: Sequence[tuple[int, bool]], /) -> list[bytes]:
+        """Those nodes' lines: of the table, and of each reordering table.
+
+        Each of ``tables`` is how many scores one has, and whether it leaves out the target side.
+        """
 
 class ShownFeature:
     def __init__(self, name: str, columns: Sequence[int], owner: int, /) -> None:
-        """Unless ``owner`` is -1, the features at that place of ``sparse`` follow the columns."""
+        """Unless ``owner`` is -1, the sparse features of that table or feature follow."""
 
 class Format:
     def __init__(
         self,
         nbest_size: int,
-        nbest_factor: int,
         distinct: bool,
-        mbr_size: int,
-        mbr_scale: float,
-        unknown_marks: tuple[str, str],
         spans_in_text: bool,
         segmentation_in_nbest: bool,
         links_in_nbest: bool,
@@ -187,27 +162,41 @@ class Format:
 class Markup:
     def __init__(
         self,
+        length: int,
         phrases: Sequence[tuple[int, int, bytes, float]],
-        zones: Sequence[tuple[int, int, Sequence[int]]],
+        zones: Sequence[tuple[int, int]],
+        walls: Sequence[int],
         entities: Sequence[tuple[int, bytes]],
         exclusive: bool,
         constraint: bool,
     ) -> None:
-        """A phrase is a span, a translation and its probability. A zone is a span and its walls in
-        order, each as the number of words before it; the first zone is the whole sentence. An
-        entity is written in place of whatever is linked to the source word at that position.
+        """A phrase is a span, a translation and its probability. A wall is the number of words
+        before it. An entity is written in place of whatever is linked to that source word.
         """
 
+class Stop:
+    def __call__(self) -> None:
+        """Make the running and later calls that were given it fail at once."""
+
+_Sentences: TypeAlias = Sequence[tuple[bytes, Markup | None]]
+_Found: TypeAlias = tuple[
+    list[bytes], float, list[tuple[int, int]], list[tuple[int, int, int, int]], list[int]
+]
+
 class Translator:
-    def __init__(self, model: Model, limits: Limits, format: Format, /) -> None: ...
-    def translate(
-        self, first_id: int, sentences: Sequence[tuple[bytes, Markup | None]], /
+    """Threads may call it at once."""
+
+    def __init__(self, lines: Lines | Pack, plan: bytes, mask: Mask, /) -> None:
+        """Rows past the end of ``mask`` are all on offer, and so are all those of a packed file."""
+
+    def write(
+        self, format: Format, first_id: int, sentences: _Sentences, stop: Stop, /
     ) -> tuple[bytes, bytes, bytes, bytes, bytes, Ints]:
         """The lines of best translations, of n-best entries, of the best translations' rules
         (``sentence start end estimate|||links|||target [LABEL]``), of their links, and of unknown
         words. Last, with ``rows_only`` and in place of the entries, a sentence, a rank and a row
-        for each use. Threads may call at once.
+        for each use.
         """
 
-    def stop(self) -> None:
-        """Make running and later calls fail at once."""
+    def translations(self, count: int, sentences: _Sentences, stop: Stop, /) -> list[list[_Found]]:
+        """For each sentence, up to ``count`` of ``decoding.translation.Found``."""

@@ -1,6 +1,6 @@
 """Table text to columns. A row that cannot be parsed raises ``ValueError(row, fault, token)``."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +8,6 @@ from numpy.typing import NDArray
 from moses_ext.arrays import Floats, Ints, Keys, Mask
 
 MAX_GAPS: int
-#: Of coded lines: the lines of a block, and the most tokens of a field.
-BLOCK_LINES: int
-MAX_TOKENS: int
 
 def last_group_start(text: bytes, skipped: int, /) -> int:
     """Where the last run of lines starts that agree in the field after the first ``skipped``."""
@@ -59,44 +56,18 @@ def parse_numbers(
 def parse_named(text: bytes, fields: NDArray[np.uint32], names: Sequence[str], /) -> Floats:
     """[rows, names]: cdec's features, 0 where a rule lacks one."""
 
-def make_arcs(
-    fanouts: NDArray[np.uint32],
-    counts: NDArray[np.uint32],
-    token_steps: NDArray[np.uint32],
-    next_states: NDArray[np.uint32],
+def version1_lines(
+    data: bytes,
+    block_sizes: NDArray[np.uint32],
+    lines: int,
+    fields: int,
+    code: Sequence[NDArray[np.uint32]],
+    tokens: Sequence[bytes],
+    layout: Sequence[Sequence[int]],
     /,
-) -> NDArray[np.uint32]:
-    """[arcs, 4]: the start and size of a share of the range, a token, and the state after it."""
+) -> bytes:
+    """The text of a segment of version 1. ``layout`` has the stored fields for each one written.
 
-def encode_blocks(
-    arcs: NDArray[np.uint32], taken: NDArray[np.uint32], bounds: Ints, /
-) -> tuple[NDArray[np.uint8], NDArray[np.uint32]]:
-    """The bytes for the arcs that are ``taken`` between each two bounds, and each block's size."""
-
-class CodedLines:
-    """Whatever its arrays hold, it reads only inside them, or raises ValueError or IndexError."""
-
-    def __init__(
-        self,
-        data: NDArray[np.uint8],
-        bounds: Ints,
-        fields: int,
-        arcs: NDArray[np.uint32],
-        fanouts: NDArray[np.uint32],
-        spellings: bytes,
-        /,
-    ) -> None:
-        """``fanouts`` count each state's arcs. ``spellings`` has a line for each token."""
-
-    def read(
-        self,
-        blocks: Ints,
-        lines: int,
-        layouts: Sequence[Sequence[int]],
-        sift: Callable[[bytes], Mask],
-        /,
-    ) -> list[bytes]:
-        """A text for each layout: the source side and then those fields, where -1 is empty.
-
-        ``sift`` chooses among the blocks' ``lines``, given a text of their source sides.
-        """
+    ``code`` is each state's fanout, each arc's count and token step, and each token's next state.
+    Whatever they hold, it reads only inside them, or raises ValueError or IndexError.
+    """

@@ -19,7 +19,7 @@ from moses_ext.conversion.writing import (
     numbered,
     write_converted,
 )
-from moses_ext.decoding.settings import DEFAULT_CHART_SPAN
+from moses_ext.model.plan.settings import DEFAULT_CHART_SPAN
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.io.sentences import MAX_SENTENCE_WORDS, split_words

@@ -15,19 +15,22 @@ import numpy as np
 
 from moses_ext import __version__
 from moses_ext.arrays import Mask
-from moses_ext.decoding.features import read_features, require_support
+from moses_ext.model.plan.features import read_features, require_support
 from moses_ext.decoding.language_model import LanguageModel
 from moses_ext.decoding.protocol import Search, Trace, by_model_score
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.search import Batch, Output, Searcher, batches, best_lines
-from moses_ext.decoding.settings import embedded_switches, read_settings
-from moses_ext.decoding.storage import storage_of
+from moses_ext.model.plan.settings import embedded_switches, read_settings
+from moses_ext._kernels import decoder
+from moses_ext.model.load import AnyModel, runnable
+from moses_ext.model.packed.model import PackedModel
+from moses_ext.model.subsets import all_tables
 from moses_ext.io.inputs import file_size
 from moses_ext.io.sentences import as_sentences
 from moses_ext.lazy import lazy
 from moses_ext.memory import allowance, release_freed_memory
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
-from moses_ext.model.moses.switches import DriverSwitches
+from moses_ext.model.moses.driver_switches import DriverSwitches
 from moses_ext.model.nbest import NBestList, parse_nbest
 from moses_ext.model.protocol import Model, Weights
 from moses_ext.model.tables.passes import table_stage
@@ -46,7 +49,7 @@ _loading = threading.Lock()
 class _Source:
     """What to load. Any process that needs the model loads it once, and holds it until released."""
 
-    ini: MosesIni
+    ini: MosesIni | PackedModel
     sentences: Sequence[bytes]
     rows: Rows
     fixed: bool
@@ -73,7 +76,7 @@ def _worth_holding(resident: ResidentModel) -> list[LanguageModel]:
 class _RemoteSearch:
     """A task for a cluster, which each worker prepares for itself."""
 
-    def __init__(self, source: _Source, ini: MosesIni, kept: Mask, rows_only: bool) -> None:
+    def __init__(self, source: _Source, ini: MosesIni | PackedModel, kept: Mask, rows_only: bool) -> None:
         self._arguments = source, ini, kept, rows_only
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -87,7 +90,7 @@ class _RemoteSearch:
         return Searcher(resident, ini, kept, rows_only=rows_only)
 
     def __call__(self, batch: Batch) -> Output:
-        return self._searcher.translate_batch(self._searcher.kernel(), batch)
+        return self._searcher.translate_batch(decoder.Stop(), batch)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,12 +132,12 @@ class _Loaded:
         best = [line for output in outputs for line in best_lines(output)]
         return Trace(best, *uses[uses[:, 2] < len(self.source.rows.mask)].T)
 
-    def _ini(self, search: Search, nbest: int) -> MosesIni:
+    def _ini(self, search: Search, nbest: int) -> MosesIni | PackedModel:
         own = search.switches(self.source.ini.hierarchical, self.switches.values)
         return self.source.ini.with_switches({**own, "n-best-list": ["-", str(nbest), "distinct"]})
 
     def _search(
-        self, ini: MosesIni, sentences: Sequence[bytes], rows_only: bool, advance: Advance
+        self, ini: MosesIni | PackedModel, sentences: Sequence[bytes], rows_only: bool, advance: Advance
     ) -> Iterator[Output]:
         outputs: Iterator[Output]
         if self.workers.remote:
@@ -160,7 +163,7 @@ class EmbeddedDecoder:
     def fingerprint(self) -> str:
         return f"moses-ext {__version__} {self._switches.fingerprint()}"
 
-    def tuneable_weights(self, model: Model) -> Weights:
+    def tuneable_weights(self, model: AnyModel) -> Weights:
         shown = (weighted for weighted in read_features(self._ini(model)) if weighted.tuneable)
         # Six decimals, as -show-weights gives, so that tuning starts alike with any decoder.
         return {
@@ -173,7 +176,7 @@ class EmbeddedDecoder:
 
     def translate(
         self,
-        model: Model,
+        model: AnyModel,
         sentences: Sequence[bytes],
         *,
         weights: Weights | None = None,
@@ -185,7 +188,7 @@ class EmbeddedDecoder:
 
     @contextmanager
     def load(
-        self, model: Model, sentences: Sequence[bytes], rows: Rows, *, fixed: bool
+        self, model: AnyModel, sentences: Sequence[bytes], rows: Rows, *, fixed: bool
     ) -> Iterator[_Loaded]:
         ini, workers = by_model_score(self._ini(model)), self._workers
         if "threads" in self._switches.values and not workers.remote:
@@ -194,14 +197,15 @@ class EmbeddedDecoder:
         self._language_models = [held for held in self._language_models if held.path in paths]
         try:
             if not workers.remote:
-                with table_stage("Loading the model", storage_of(ini).text_tables()) as advance:
+                tables = all_tables(ini) if isinstance(ini, MosesIni) else []
+                with table_stage("Loading the model", tables) as advance:
                     self._language_models = _worth_holding(source.load(workers, advance))
             yield _Loaded(source, self._switches, workers, ALL_ROWS.mask)
         finally:
             workers.on_each(partial(_release, source.key))
 
-    def _ini(self, model: Model) -> MosesIni:
-        ini = self._switches.applied_to(require_moses_ini(model))
+    def _ini(self, model: AnyModel) -> MosesIni | PackedModel:
+        ini = self._switches.applied_to(runnable(model))
         require_support(ini)
         read_settings(ini)  # Refuses bad values.
         return ini

@@ -9,7 +9,7 @@ from moses_ext.decoding.embedded import EmbeddedDecoder
 from moses_ext.decoding.protocol import Decoder, LoadedModel, as_run
 from moses_ext.decoding.working_copies import WorkingCopy
 from moses_ext.io.outputs import scratch_folder
-from moses_ext.model.protocol import Model
+from moses_ext.model.load import AnyModel, as_model
 from moses_ext.model.subsets import all_tables
 from moses_ext.model.tables.passes import table_stage
 from moses_ext.model.tables.rows import ALL_ROWS, Rows
@@ -19,7 +19,7 @@ from moses_ext.parallel import Workers
 @contextmanager
 def loaded(
     decoder: Decoder,
-    model: Model,
+    model: AnyModel,
     sentences: Sequence[bytes],
     workers: Workers,
     rows: Rows = ALL_ROWS,
@@ -37,6 +37,7 @@ def loaded(
         with decoder.load(model, sentences, rows, fixed=fixed) as resident:
             yield resident
         return
+    model = as_model(model)
     with scratch_folder(workers.scratch) as folder:
         copy = WorkingCopy(decoder, model, rows, len(sentences), folder, workers)
         if rows.places:

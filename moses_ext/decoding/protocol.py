@@ -5,16 +5,18 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping, Sequence
 from enum import Enum
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 from moses_ext.arrays import Ints, Mask
-from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.load import AnyModel
+from moses_ext.model.moses.config import Config, MosesConfig
 from moses_ext.model.nbest import NBestList
 from moses_ext.model.protocol import Model, Weights
 from moses_ext.progress import Advance, ignore
 
 log = logging.getLogger(__name__)
 
+_Model = TypeVar("_Model", Model, AnyModel)
 _BY_CONSENSUS = ("consensus-decoding", "lminimum-bayes-risk", "minimum-bayes-risk")
 
 
@@ -36,12 +38,12 @@ class Search(Enum):
 
 
 class Decoder(Protocol):
-    def tuneable_weights(self, model: Model) -> Weights:
+    def tuneable_weights(self, model: AnyModel) -> Weights:
         """The weights of the dense features that n-best lists show, in their column order."""
 
     def translate(
         self,
-        model: Model,
+        model: AnyModel,
         sentences: Sequence[bytes],
         *,
         weights: Weights | None = None,
@@ -64,12 +66,12 @@ def flags_of(decoder: Decoder | None) -> Sequence[str]:
     return getattr(decoder, "flags", ())
 
 
-def as_run(model: Model, decoder: Decoder | None) -> Model:
+def as_run(model: _Model, decoder: Decoder | None) -> _Model:
     """Moses' flags can change the tables, and how the input is read. cdec's only add to a model."""
-    return model.with_flags(flags_of(decoder)) if isinstance(model, MosesIni) else model
+    return model.with_flags(flags_of(decoder)) if isinstance(model, MosesConfig) else model
 
 
-def by_model_score(ini: MosesIni) -> MosesIni:
+def by_model_score(ini: Config) -> Config:
     """A ``Decoder`` ranks its lists by score, whatever the ini would choose by."""
     for name in filter(ini.is_on, _BY_CONSENSUS):
         log.warning(f"{name} is on, but we score the translation with the best model score.")

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
+from itertools import chain
 from functools import partial
 from typing import NamedTuple
 
@@ -12,16 +14,22 @@ from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.chart_trace import format_trace
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.sentence import read_sentence
-from moses_ext.decoding.settings import Settings, read_settings
-from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.plan.settings import Settings, read_settings
+from moses_ext.decoding.translation import Found
+from moses_ext.errors import InputError
+from moses_ext.model.moses.config import MosesConfig
+from moses_ext.model.plan.encoding import lay_out, plan_of
+from moses_ext.model.plan.features import read_features
 from moses_ext.model.tables.rows import ALL_ROWS
-from moses_ext.parallel import Workers
+from moses_ext.parallel import Result, Workers
 
 log = logging.getLogger(__name__)
 
 #: Roughly how many hypotheses a call to the kernel should make: about a fiftieth of a second, so
 #: that no thread waits long for another at the end of a text.
 _BATCH_EFFORT = 40_000
+#: A lone sentence is not worth starting a thread, unless it would keep Ctrl-C waiting.
+_INLINE_EFFORT = 10 * _BATCH_EFFORT
 #: A task costs a cluster more than it costs a thread.
 _REMOTE_FACTOR = 125
 
@@ -43,16 +51,20 @@ class Output(NamedTuple):
     uses: Ints
 
 
+def _effort(sentence: bytes, settings: Settings) -> int:
+    per_beam = settings.pop_limit if settings.cube_pruning else 20 * settings.stack_size
+    per_word = per_beam * (10 if settings.hierarchical else 1) + settings.nbest_size
+    return (sentence.count(b" ") + 1) * per_word
+
+
 def batches(
     sentences: Sequence[bytes], settings: Settings, workers: Workers, first_id: int = 0
 ) -> Iterator[Batch]:
-    per_beam = settings.pop_limit if settings.cube_pruning else 20 * settings.stack_size
-    per_word = per_beam * (10 if settings.hierarchical else 1) + settings.nbest_size
     enough = _BATCH_EFFORT * (_REMOTE_FACTOR if workers.remote else 1)
     most = 1 + len(sentences) // (4 * workers.count)
     start = effort = 0
     for end, sentence in enumerate(sentences, 1):
-        effort += (sentence.count(b" ") + 1) * per_word
+        effort += _effort(sentence, settings)
         if effort >= enough or end in (start + most, len(sentences)):
             yield Batch(first_id + start, sentences[start:end])
             start, effort = end, 0
@@ -64,50 +76,47 @@ class Searcher:
     def __init__(
         self,
         resident: ResidentModel,
-        ini: MosesIni,
+        ini: MosesConfig,
         kept: Mask = ALL_ROWS.mask,
         *,
         rows_only: bool = False,
     ) -> None:
         self.settings = settings = read_settings(ini)
-        self._model, shown = resident.weighed(ini, kept)
-        self._limits = decoder.Limits(
-            cube_pruning=settings.cube_pruning,
-            drop_unknown=settings.drop_unknown,
-            stack_size=settings.stack_size,
-            pop_limit=settings.pop_limit,
-            max_phrase_length=settings.max_phrase_length,
-            options_per_span=settings.options_per_span,
-            rule_limit=settings.rule_limit,
-            distortion_limit=settings.distortion_limit,
-            beam_width=settings.beam_width,
-        )
+        self._path, plan = ini.path, plan_of(ini, links=resident.links)
+        with self._naming_damage():
+            self._kernel = decoder.Translator(resident.kernel, plan, kept)
         self._format = decoder.Format(
             nbest_size=settings.nbest_size,
-            nbest_factor=settings.nbest_factor,
             distinct=settings.distinct and settings.nbest_size > 1,
-            mbr_size=settings.mbr_size,
-            mbr_scale=settings.mbr_scale,
-            unknown_marks=settings.unknown_marks,
             spans_in_text=settings.spans_in_text,
             segmentation_in_nbest=settings.segmentation_in_nbest,
             links_in_nbest=settings.links_in_nbest,
             links_in_best=settings.links_in_best,
             rules_of_best=settings.trace_path is not None,
             rows_only=rows_only,
-            features=shown,
+            features=lay_out(read_features(ini))[1],
         )
 
-    def kernel(self) -> decoder.Translator:
-        """Each caller has one of its own, so that stopping it stops no other caller."""
-        return decoder.Translator(self._model, self._limits, self._format)
+    @contextmanager
+    def _naming_damage(self) -> Iterator[None]:
+        """A packed file's lines are checked as they are decoded."""
+        try:
+            yield
+        except decoder.FaultError as fault:
+            raise InputError(self._path, *fault.args) from None
 
-    def translate_batch(self, kernel: decoder.Translator, batch: Batch) -> Output:
+    def _read(self, batch: Batch) -> tuple[int, list[tuple[bytes, decoder.Markup | None]]]:
+        """The number of the batch's first line, and its sentences."""
         first = batch.first_id - self.settings.first_id + 1
         lines = enumerate(batch.sentences, first)
-        sentences = [read_sentence(line, number, self.settings) for number, line in lines]
+        return first, [read_sentence(line, number, self.settings) for number, line in lines]
+
+    def translate_batch(self, stop: decoder.Stop, batch: Batch) -> Output:
+        first, sentences = self._read(batch)
         words = [text for text, _ in sentences]
-        best, nbest, rules, links, unknown_words, uses = kernel.translate(batch.first_id, sentences)
+        with self._naming_damage():
+            written = self._kernel.write(self._format, batch.first_id, sentences, stop)
+        best, nbest, rules, links, unknown_words, uses = written
         pairs = zip(sentences, best.split(b"\n"), strict=False)
         for number, ((line, markup), found) in enumerate(pairs, first):
             if found or self.settings.drop_unknown:
@@ -124,8 +133,34 @@ class Searcher:
         self, sentences: Sequence[bytes], workers: Workers, first_id: int = 0
     ) -> Generator[Output, None, None]:
         """Yield the output in order, as it is ready."""
-        kernel, shards = self.kernel(), batches(sentences, self.settings, workers, first_id)
-        yield from workers.map(partial(self.translate_batch, kernel), shards, kernel.stop)
+        yield from self._map(self.translate_batch, sentences, workers, first_id)
+
+    def translations(
+        self, sentences: Sequence[bytes], count: int, workers: Workers, first_id: int = 0
+    ) -> Generator[list[Found], None, None]:
+        """Yield up to ``count`` distinct translations of each sentence."""
+
+        def task(stop: decoder.Stop, batch: Batch) -> list[list[Found]]:
+            with self._naming_damage():
+                lists = self._kernel.translations(count, self._read(batch)[1], stop)
+            return [[Found(*found) for found in own] for own in lists]
+
+        with closing(self._map(task, sentences, workers, first_id)) as results:
+            yield from chain.from_iterable(results)
+
+    def _map(
+        self,
+        task: Callable[[decoder.Stop, Batch], Result],
+        sentences: Sequence[bytes],
+        workers: Workers,
+        first_id: int,
+    ) -> Generator[Result, None, None]:
+        stop = decoder.Stop()  # One for each caller, so that it stops no other.
+        if len(sentences) == 1 and _effort(sentences[0], self.settings) < _INLINE_EFFORT:
+            yield task(stop, Batch(first_id, sentences))
+        else:
+            shards = batches(sentences, self.settings, workers, first_id)
+            yield from workers.map(partial(task, stop), shards, stop)
 
 
 def best_lines(output: Output) -> list[bytes]:

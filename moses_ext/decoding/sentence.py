@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 
 from moses_ext._kernels import decoder
-from moses_ext.decoding.settings import Settings
+from moses_ext.model.plan.settings import Settings
 from moses_ext.errors import UsageError
 from moses_ext.io.sentences import split_words
 from moses_ext.model.markup import Markup
@@ -14,18 +14,6 @@ log = logging.getLogger(__name__)
 
 #: The search's memory grows with the longest phrase times the sentence's length.
 MAX_MARKED_WORDS = 1000
-_PUNCTUATION = set(b', . ! ? : ; "'.split())
-
-
-def _zones(markup: Markup, length: int) -> list[tuple[int, int, list[int]]]:
-    """The whole sentence and then each zone, with the walls that are in no zone inside it."""
-    zones = [(0, length), *markup.zones]
-    walls: list[list[int]] = [[] for _ in zones]
-    for wall in sorted(markup.walls):
-        around = [(end - start, -i) for i, (start, end) in enumerate(zones) if start < wall < end]
-        if around:
-            walls[-min(around)[1]].append(wall)
-    return [(*zone, own) for zone, own in zip(zones, walls, strict=True)]
 
 
 def _entities(markup: Markup, settings: Settings) -> list[tuple[int, bytes]]:
@@ -43,16 +31,12 @@ def read_sentence(
     line: bytes, number: int, settings: Settings
 ) -> tuple[bytes, decoder.Markup | None]:
     text = settings.text
-    if not (text.xml or settings.walls_at_punctuation or settings.placeholder_factor):
+    if not (text.xml or settings.placeholder_factor):
         return text.input(line), None
     markup = text.markup(line)
     if markup.fault:
         log.warning(f"line {number}: {markup.fault}, so its tags are translated as words.")
     words = text.project(markup.text, (0,), text.input_factors)
-    if settings.walls_at_punctuation:
-        # As in Moses, a mark that is the first word has no wall, and the second only one after it.
-        for place in (i for i, word in enumerate(split_words(words)) if i and word in _PUNCTUATION):
-            markup.walls |= {max(place, 2), place + 1}
     phrases = [] if settings.xml_input == "ignore" else markup.phrases
     entities = _entities(markup, settings)
     if not (phrases or entities or markup.walls or markup.zones) or settings.hierarchical:
@@ -62,8 +46,10 @@ def read_sentence(
             f"line {number} marks over {MAX_MARKED_WORDS:,} words as one phrase. Split it."
         )
     return words, decoder.Markup(
+        len(split_words(words)),
         [phrase._replace(target=text.project(phrase.target, (0,))) for phrase in phrases],
-        _zones(markup, len(split_words(words))),
+        markup.zones,
+        sorted(markup.walls),
         entities,
         exclusive=settings.xml_input == "exclusive",
         constraint=settings.xml_input == "constraint",

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import os
 import re
+from typing import TypeAlias
 
 from moses_ext.errors import BadValueError, UsageError
 from moses_ext.io.inputs import StrPath, file_size, read_lines
 from moses_ext.model.cdec.ini import CdecIni, read_cdec_ini
-from moses_ext.model.moses.ini import MosesIni, read_moses_ini
-from moses_ext.model.packed.container import is_packed
-from moses_ext.model.packed.ini import PackedIni
+from moses_ext.model.moses.ini import MosesIni, read_moses_ini, require_moses_ini
+from moses_ext.model.magic import is_packed, only_translates
+from moses_ext.model.packed.model import PackedModel
 from moses_ext.model.protocol import Model
+
+#: What can be run and tuned. Only a ``Model`` has tables to prune, filter or convert.
+AnyModel: TypeAlias = Model | PackedModel
 
 
 def _is_cdec_ini(path: StrPath) -> bool:
@@ -20,10 +24,10 @@ def _is_cdec_ini(path: StrPath) -> bool:
     return bool(re.match(rb"\w+[ \t]*=", next(filter(None, lines), b"")))
 
 
-def load_model(path: StrPath, weights: StrPath | None = None) -> Model:
+def load_model(path: StrPath, weights: StrPath | None = None) -> AnyModel:
     """Read a ``moses.ini``, a packed file, or a ``cdec.ini`` and its ``weights``."""
     if weights is None and is_packed(path):
-        return PackedIni.read(path)
+        return PackedModel.read(path)
     # A pipe can be read only once, and has nothing beside it: there, ``weights`` tell the kind.
     piped = file_size(path) is None
     for_cdec = weights is not None if piped else _is_cdec_ini(path)
@@ -35,10 +39,23 @@ def load_model(path: StrPath, weights: StrPath | None = None) -> Model:
     return model
 
 
-def as_model(model: Model | StrPath, weights: StrPath | None = None) -> Model:
+def any_model(model: AnyModel | StrPath, weights: StrPath | None = None) -> AnyModel:
     """For the public functions, which take an ini or what ``load_model`` made of one."""
     if isinstance(model, str | os.PathLike):
         return load_model(model, weights)
-    if not isinstance(model, MosesIni | CdecIni) or weights is not None:
+    if not isinstance(model, MosesIni | CdecIni | PackedModel) or weights is not None:
         raise BadValueError("give a loaded model, or the path of an ini and perhaps its weights.")
     return model
+
+
+def as_model(model: AnyModel | StrPath, weights: StrPath | None = None) -> Model:
+    """As ``any_model``, for those that need its tables as text."""
+    if isinstance(found := any_model(model, weights), PackedModel):
+        raise only_translates(found.path)
+    return found
+
+
+def runnable(model: AnyModel | StrPath, user: str = "this decoder") -> MosesIni | PackedModel:
+    """As ``any_model``, for the embedded decoder."""
+    found = any_model(model)
+    return found if isinstance(found, PackedModel) else require_moses_ini(found, user)

@@ -18,7 +18,8 @@ from moses_ext.model.tables.passes import table_stage
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.model.tables.rows import Rows
 from moses_ext.packing.language_models import pack_language_models
-from moses_ext.packing.pack import file_size_of, recipe_part
+from moses_ext.model.packed.model import file_size_of
+from moses_ext.packing.pack import list_parts
 from moses_ext.packing.tables import TablePacker
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.ngrams.language_models import LanguageModels
@@ -49,12 +50,11 @@ class Cuts:
         ranking: Ranking,
         ngrams: LanguageModels,
         largest: int,
-        alignments: bool,
         folder: Path,
     ) -> None:
         #: Its weights may be changed.
         self.ini: MosesIni = require_moses_ini(evidence.model)
-        self._ranking, self._recipe = ranking, recipe_part(self.ini)
+        self._ranking, self._lists = ranking, list_parts(self.ini)
         self._ngrams = ngrams
         self._lines = max(ranking.least_lines, largest // LEAST_LINE_BYTES)
         self._copied = ranking.within(self._lines, lines=True)
@@ -65,7 +65,7 @@ class Cuts:
         bounds = pairwise(accumulate(counts.values(), initial=0))
         self._places = {name: slice(*own) for name, own in zip(counts, bounds, strict=True)}
         self._lines = sum(counts.values())
-        self._packer = TablePacker(require_moses_ini(copy), workers.local(), STEP, alignments)
+        self._packer = TablePacker(require_moses_ini(copy), workers.local(), STEP)
         self._best_lines = cache(self._pack_lines)
 
     def _pack_lines(self, count: int) -> Parts:
@@ -95,12 +95,15 @@ class Cuts:
         return largest_within(int(size), packed, *bounds, _USUAL_NGRAM_BYTES, tolerance)[0]
 
     def _words(self, tables: Parts) -> Keys | None:
-        """Those of both sides, which is near enough. Markup can bring in any word."""
-        texts = (part["spellings"].array().tobytes() for own in tables.values() for part in own)
-        return None if self.ini.text.xml else np.unique(Phrases.of_text(b"".join(texts)).ids)
+        """Those that the tables can write. Markup can bring in any word."""
+        words: list[bytes] = []
+        for source in (part.reader() for own in tables.values() for part in own):
+            source.number(), source.vocabulary()
+            words += source.vocabulary()
+        return None if self.ini.text.xml else np.unique(Phrases.of(words).ids)
 
     def file_size(self, parts: Parts) -> int:
-        return file_size_of(self.ini, parts | self._recipe)
+        return file_size_of(self.ini, parts | self._lists)
 
     @lazy
     def least(self) -> Least:
@@ -117,4 +120,4 @@ class Cuts:
             spare = size_of(tables) - self.least.tables + left - tolerance * size
             tables = self.tables(spare, tolerance)
             models = self.language_models(size - self.file_size(tables), tables, tolerance)
-        return tables | models | self._recipe
+        return tables | models | self._lists

@@ -18,7 +18,8 @@ from moses_ext.errors import UsageError
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.packed.container import Parts
 from moses_ext.packing.cuts import LEAST_LINE_BYTES, LEAST_NGRAM_BYTES, STEP, Cuts
-from moses_ext.packing.pack import FINE_STEP, file_size_of, whole_parts
+from moses_ext.packing.pack import FINE_STEP, whole_parts
+from moses_ext.model.packed.model import file_size_of
 from moses_ext.packing.trials import USUAL_SHARE, Trials
 from moses_ext.progress import stage
 from moses_ext.pruning.criteria.base import Criterion
@@ -68,7 +69,6 @@ class _ByModel(Utility):
 @dataclass(frozen=True)
 class Request:
     size: int
-    alignments: bool = False
     #: The criteria that rank the tables' lines, if not the default's.
     by: Sequence[str] | None = None
     dev: DevSet | None = None
@@ -99,7 +99,7 @@ def _packed_whole(
         return None
     ini = require_moses_ini(evidence.model)
     for step in (FINE_STEP, STEP / 4, STEP / 2, STEP):
-        parts = whole_parts(ini, evidence.workers, request.alignments, step, models)
+        parts = whole_parts(ini, evidence.workers, step, models)
         if (found := file_size_of(ini, parts)) <= request.size:
             return parts
         if found * (1 - _SAVED_BY_ROUNDING) > request.size:
@@ -110,7 +110,7 @@ def _packed_whole(
 def _cuts(evidence: Evidence, request: Request, ngrams: LanguageModels, folder: Path) -> Cuts:
     def cuts_by(vote: Vote, largest: int) -> Cuts:
         ranking = Ranking(vote, evidence, vote.voters(evidence))
-        return Cuts(evidence, ranking, ngrams, largest, request.alignments, folder)
+        return Cuts(evidence, ranking, ngrams, largest, folder)
 
     by: Sequence[str | Criterion] | None
     by = request.by or (None if evidence.corpus else [_ExpectedUtility()])
@@ -160,5 +160,5 @@ def pack_within(evidence: Evidence, request: Request, folder: Path) -> Sized:
     del whole
     cuts = _cuts(evidence, request, ngrams, folder)
     if evaluator:
-        return _by_trials(Trials(evaluator, cuts, folder / "trial"), request)
+        return _by_trials(Trials(evaluator, cuts), request)
     return Sized(ini, _fitted(cuts, request.size, USUAL_SHARE), {})

@@ -13,23 +13,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from moses_ext import memory
-from moses_ext._kernels import tables
+from moses_ext._kernels import decoder, tables
 from moses_ext.arrays import Floats, Keys
-from moses_ext.decoding.features import reordering_table
-from moses_ext.decoding.storage import refuse_factors
+from moses_ext.model.plan.features import reordering_table
+from moses_ext.decoding.resident import refuse_factors
 from moses_ext.io.sentences import split_words
 from moses_ext.lazy import lazy
-from moses_ext.model.moses.feature import REORDERING
+from moses_ext.model.moses.kinds import REORDERING
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.packed.container import Part, Parts, deflated
-from moses_ext.model.packed.tables import Slot, source_anchors
+from moses_ext.errors import InputError
+from moses_ext.model.packed.segments import Scores, segment
 from moses_ext.model.tables.blocks import Block, Field
 from moses_ext.model.tables.indexes import RowIndex
 from moses_ext.model.tables.passes import map_blocks
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.model.tables.rows import ALL_ROWS, Rows
 from moses_ext.model.tables.table import Syntax, Table
-from moses_ext.packing.line_code import Tokens, encode_lines
 from moses_ext.packing.quantising import quantise
 from moses_ext.parallel import Workers, interruptible
 from moses_ext.progress import Advance, ignore
@@ -38,8 +38,6 @@ from moses_ext.progress import Advance, ignore
 _SEGMENT_LINES = 1_000_000
 #: Moses' floor for a logarithm, which also stands for that of 0.
 _LOG_ZERO = -100
-#: A word that is more common than this gets its own code for the next.
-_TELLING_COUNT = 500
 _SPARSE = re.compile(rb"(\S+\s+[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?(\s+|$))*")
 
 
@@ -74,14 +72,10 @@ class _Orientations:
         return self._logs[len(self._logs) - 2 - from_end]
 
 
-def _numbers(logs: NDArray[Any], step: float) -> Tokens:
-    """A token for each level of each column, so each score is coded given the one before."""
-    levels, codes = zip(*(quantise(column, step) for column in logs.T), strict=True)
-    firsts = [0, *accumulate(map(len, levels))]
-    spellings = [b"%.4g" % value for value in np.exp(np.concatenate(levels))]
-    final = np.arange(len(spellings)) >= firsts[-2]
-    tokens = np.stack(codes, axis=1) + np.array(firsts[:-1], np.int32)
-    return Tokens(tokens.ravel(), np.full(len(logs), len(levels)), spellings, final, ~final)
+def _scores(logs: NDArray[np.float32], step: float) -> Scores:
+    """A level has the four digits that ``unpack`` writes, so that both score alike."""
+    levels, codes = quantise(logs, step)
+    return Scores(np.array([float(f"{level:.4g}") for level in np.exp(levels)]), codes)
 
 
 def _phrases(block: Block, field: Field) -> Phrases:
@@ -89,36 +83,6 @@ def _phrases(block: Block, field: Field) -> Phrases:
     fields = np.zeros_like(block.fields)
     fields[:, Field.SOURCE] = block.fields[:, field]
     return Phrases(*tables.parse_sides(block.text, fields, Syntax.PHRASES)[0])
-
-
-def _words(block: Block, field: Field) -> Tokens:
-    """Token 0 ends the field. The rest are in alphabetical order, which deflates best."""
-    phrases = _phrases(block, field)
-    _, firsts, tokens = np.unique(phrases.ids, return_index=True, return_inverse=True)
-    rows = phrases.offsets.searchsorted(firsts, "right") - 1
-    places = zip(rows.tolist(), (firsts - phrases.offsets[rows]).tolist(), strict=True)
-    words = [split_words(block.field(row, field))[place] for row, place in places]
-    order = sorted(range(len(words)), key=words.__getitem__)
-    ids = np.insert(1 + np.argsort(order).astype(np.int32)[tokens], phrases.offsets[1:], 0)
-    counts, final = np.bincount(ids), np.arange(len(words) + 1) == 0
-    spellings = [b"", *map(words.__getitem__, order)]
-    return Tokens(ids, phrases.lengths + 1, spellings, final, (counts > _TELLING_COUNT) & ~final)
-
-
-def _nothing(block: Block) -> Tokens:
-    ends, final = np.zeros(len(block), np.int32), np.ones(1, np.bool_)
-    return Tokens(ends, np.ones(len(block), np.int64), [b""], final, ~final)
-
-
-def _gap_links(block: Block) -> Tokens:
-    """A rule needs the links that pair its gaps, and no others."""
-    links, source = _words(block, Field.LINKS), block.source
-    starts = (link.partition(b"-")[0] for link in links.spellings)
-    places = np.array([int(start[:9]) if start.isdigit() else 0 for start in starts])[links.tokens]
-    rows = np.repeat(np.arange(len(block)), links.lengths)
-    gaps = source.ids.take(source.offsets[rows] + places, mode="clip") <= tables.MAX_GAPS
-    kept = (gaps & (source.gaps > 0)[rows]) | (links.tokens == 0)
-    return links._replace(tokens=links.tokens[kept], lengths=np.bincount(rows[kept]))
 
 
 def _chosen(rows: Rows, whole: Block) -> tuple[bytes, int]:
@@ -132,9 +96,9 @@ def _chosen(rows: Rows, whole: Block) -> tuple[bytes, int]:
         if not _SPARSE.fullmatch(block.field(row, Field.SPARSE)):
             cause = "each sparse feature needs a number after it"
             raise block.fault(row, cause, "Repair or remove the line.")
-    for row in np.flatnonzero(block.sizes > tables.MAX_TOKENS).tolist():
-        if max(len(split_words(block.field(row, field))) for field in Field) >= tables.MAX_TOKENS:
-            cause = f"a packed field has at most {tables.MAX_TOKENS - 1} words"
+    for row in np.flatnonzero(block.sizes > decoder.MAX_TOKENS).tolist():
+        if max(len(split_words(block.field(row, field))) for field in Field) >= decoder.MAX_TOKENS:
+            cause = f"a packed field has at most {decoder.MAX_TOKENS - 1} words"
             raise block.fault(row, cause, "Remove the line.")
     return whole.select(mask), len(block)
 
@@ -146,7 +110,6 @@ class TablePacker:
     ini: MosesIni
     workers: Workers
     step: float
-    alignments: bool
     advance: Advance = ignore
 
     @lazy
@@ -173,22 +136,8 @@ class TablePacker:
 
     @interruptible
     def _encode(self, block: Block) -> Part:
-        has_gaps = block.table.syntax is Syntax.RULES
-        links = partial(_words, field=Field.LINKS) if self.alignments else _nothing
-        fields = [
-            _words(block, Field.SOURCE),
-            _words(block, Field.TARGET),
-            _numbers(_logs(block.scores), self.step),
-            (_gap_links if has_gaps and not self.alignments else links)(block),
-            _words(block, Field.SPARSE),
-            *(_numbers(scores_of(block), self.step) for scores_of in self._orientations),
-        ]
-        # Moses' binarisers want the fields up to the counts, if only empty ones.
-        width = 1 + (Field.SPARSE if len(fields[Slot.SPARSE].spellings) > 1 else Field.COUNTS)
-        anchors = source_anchors(block.source)
-        order = np.argsort(anchors, kind="stable")
-        steps = np.diff(anchors[order[:: tables.BLOCK_LINES]], prepend=np.uint64(0))
-        return encode_lines([field.reordered(order) for field in fields]) | {
-            "shape": deflated(np.array([len(block), len(fields), width], np.uint32)),
-            "anchor_steps": deflated(steps),
-        }
+        logs = [_logs(block.scores), *(scores_of(block) for scores_of in self._orientations)]
+        try:
+            return segment(block, [_scores(column, self.step) for own in logs for column in own.T])
+        except decoder.FaultError as fault:
+            raise InputError(block.table.path, *fault.args) from None

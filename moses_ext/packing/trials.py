@@ -14,9 +14,8 @@ from moses_ext.decoding.language_model import ngram_files
 from moses_ext.decoding.protocol import LoadedModel, Search
 from moses_ext.metrics.bleu import corpus_bleu
 from moses_ext.model.packed.container import Parts, size_of
-from moses_ext.model.packed.ini import PackedIni
+from moses_ext.model.packed.model import PackedModel
 from moses_ext.packing.cuts import Cuts
-from moses_ext.packing.pack import write_packed
 from moses_ext.progress import Advance, stage
 from moses_ext.pruning.evaluation import Evaluator
 from moses_ext.pruning.report import Report
@@ -45,12 +44,9 @@ def best_share(tables: Sequence[float], language_models: Sequence[float]) -> flo
 class Trials:
     evaluator: Evaluator
     cuts: Cuts
-    #: Where each file lies in turn.
-    path: Path
 
     def loaded(self, parts: Parts) -> AbstractContextManager[LoadedModel]:
-        write_packed(self.cuts.ini, parts, self.path)
-        return self.evaluator.loaded(PackedIni.read(self.path))
+        return self.evaluator.loaded(PackedModel.holding(self.cuts.ini, parts))
 
     def _point(self, parts: Parts, advance: Advance) -> Report:
         with self.loaded(parts) as model:

@@ -6,6 +6,7 @@ import heapq
 import io
 from collections import defaultdict
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import groupby, islice
 from pathlib import Path
 
@@ -14,7 +15,10 @@ from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import atomic_file, protect_inputs, scratch_folder, staged_folder
 from moses_ext.io.streams import open_output
 from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.packed.ini import PackedIni
+from moses_ext.model.packed.model import PackedModel
+from moses_ext.model.packed.container import reading
+from moses_ext.model.moses.kinds import REORDERING
+from moses_ext.decoding.language_model import ngram_files
 from moses_ext.packing.language_models import unpack_language_model
 from moses_ext.parallel import Workers
 from moses_ext.progress import stage
@@ -24,7 +28,7 @@ _BYTES_PER_LINE = 500
 _LINES_PER_WRITE = 10_000
 
 
-def _write_runs(packed: PackedIni, folder: Path, workers: Workers) -> dict[str, list[Path]]:
+def _write_runs(packed: PackedModel, folder: Path) -> dict[str, list[Path]]:
     """Each table's lines, in sorted files of bounded size."""
     runs, held = defaultdict[str, list[Path]](list), defaultdict[str, list[bytes]](list)
 
@@ -35,15 +39,16 @@ def _write_runs(packed: PackedIni, folder: Path, workers: Workers) -> dict[str, 
                 file.writelines(sorted(lines))
         held.clear()
 
-    total = sum(len(segment) for own in packed.segments.values() for segment in own)
+    parts = packed.container.parts
+    total = sum(part.reader().number() for f in packed.dictionaries() for part in parts.get(f.name, ()))
     with stage("Decoding the tables", total) as advance:
         for feature in packed.dictionaries():
-            for blocks in packed.map_blocks(list, feature, workers):
-                for block in blocks:
-                    held[block.table.name] += io.BytesIO(block.text)
+            for texts in packed.lines_of(feature):
+                for name, text in texts.items():
+                    held[name] += io.BytesIO(text)
                 if sum(map(len, held.values())) > memory.allowance(1 / _BYTES_PER_LINE):
                     spill()
-                advance(len(blocks[0]))
+                advance(texts[feature.name].count(b"\n"))
     spill()
     return runs
 
@@ -53,12 +58,12 @@ def _without_scores(line: bytes) -> bytes:
 
 
 def _write_tables(
-    packed: PackedIni, paths: dict[str, Path], staging: Path, workers: Workers
+    packed: PackedModel, paths: dict[str, Path], staging: Path
 ) -> None:
     """Sorted as Moses' binarisers need them."""
-    reorderings = {table.name for table in packed.reordering_tables()}
+    reorderings = {f.name for f in packed.features if f.kind == REORDERING}
     with scratch_folder(staging) as folder:
-        runs = _write_runs(packed, folder, workers)
+        runs = _write_runs(packed, folder)
         for name, path in paths.items():
             with stage(f"Writing {path.name}"), ExitStack() as stack:
                 lines = heapq.merge(*(stack.enter_context(run.open("rb")) for run in runs[name]))
@@ -69,25 +74,35 @@ def _write_tables(
                         file.write(some)
 
 
-def unpack(path: StrPath, folder: StrPath, workers: Workers) -> Path:
+def unpack(path: StrPath, folder: StrPath) -> Path:
     """Returns the ini's path."""
-    packed, final = PackedIni.read(path), Path(folder).absolute()
+    packed, final = PackedModel.read(path), Path(folder).absolute()
+    settings, parts = (packed.sections, packed.features, packed.weights), packed.container.parts
+    ini = MosesIni(final / "moses.ini", *settings, recipe=packed.recipe)
     stem = "rule-table" if packed.hierarchical else "phrase-table"
     stems = {feature.name: stem for feature in packed.dictionaries()}
-    stems |= {table.name: "reordering-table" for table in packed.reordering_tables()}
-    tables, words = numbered_paths(stems, final, ".gz"), language_model_paths(packed, final)
-    operations = {name: "operations" for name in packed.tries if name not in words}
+    stems |= {f.name: "reordering-table" for f in packed.features if f.kind == REORDERING}
+    tables, words = numbered_paths(stems, final, ".gz"), language_model_paths(ini, final)
+    operations = {name: "operations" for name in ngram_files(ini) if name not in words}
     models = words | numbered_paths(operations, final, ".arpa.gz")
-    protect_inputs([final / packed.file_name, *tables.values(), *models.values()], [path])
+    lists = {f"{f.name}#{key}": "words" for f in packed.features for key in f.lists}
+    files = numbered_paths(lists, final, ".txt")
+    protect_inputs([ini.path, *tables.values(), *models.values(), *files.values()], [path])
     check_nameable(final)
-    with staged_folder(folder, packed.file_name) as staging:
-        _write_tables(packed, tables, staging, workers)
-        with stage("Unpacking the language model"), packed.container.reading():
-            for name, own in models.items():
-                unpack_language_model(*packed.container.parts(name)).save(staging / own.name)
-        settings = packed.sections, packed.features, packed.weights
-        ini = MosesIni(final / packed.file_name, *settings, recipe=packed.recipe)
-        ini = ini.with_tables(tables | models).with_language_models(words)
+    with staged_folder(folder, ini.file_name) as staging:
+        with reading(path):
+            _write_tables(packed, tables, staging)
+            with stage("Unpacking the language model"):
+                for name, own in models.items():
+                    unpack_language_model(*parts[name]).save(staging / own.name)
+            for name, own in files.items():
+                with atomic_file(staging / own.name) as file:
+                    file.write(packed.container.file(name))
+        features = tuple(
+            f.with_arguments({key: str(files[f"{f.name}#{key}"]) for key in f.lists})
+            for f in ini.features
+        )
+        ini = replace(ini, features=features).with_tables(tables | models)
         comment = f"{Path(path).absolute()}, unpacked by moses-ext {__version__}"
-        ini.save(staging / ini.file_name, comment, final)
+        ini.with_language_models(words).save(staging / ini.file_name, comment, final)
     return Path(folder, ini.file_name)

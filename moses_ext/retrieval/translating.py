@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from moses_ext.decoding.settings import read_settings
+from moses_ext.model.plan.settings import read_settings
 from moses_ext.errors import UsageError
 from moses_ext.io.sentences import split_words
 from moses_ext.model.moses.ini import MosesIni

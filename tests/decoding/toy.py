@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.search import Searcher
-from moses_ext.decoding.settings import read_settings
+from moses_ext.model.plan.settings import read_settings
 from moses_ext.parallel import Workers
 from tests.support import FIXTURES, run
 

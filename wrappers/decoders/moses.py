@@ -14,7 +14,7 @@ from moses_ext.errors import DecoderError, InputError, UsageError
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.io.sentences import as_sentences
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
-from moses_ext.model.moses.switches import DriverSwitches
+from moses_ext.model.moses.driver_switches import DriverSwitches
 from moses_ext.model.moses.syntax import can_stand_in_ini
 from moses_ext.model.nbest import NBestList, read_nbest
 from moses_ext.model.paths import moses_can_read

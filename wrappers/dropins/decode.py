@@ -80,8 +80,8 @@ def main(argv: Sequence[str]) -> None:
 
 
 def _run(switches: dict[str, list[str]]) -> None:
-    from moses_ext.decoding.features import read_features, require_support
-    from moses_ext.decoding.settings import read_settings
+    from moses_ext.model.plan.features import read_features, require_support
+    from moses_ext.model.plan.settings import read_settings
     from moses_ext.model.moses.ini import read_moses_ini
 
     ini = read_moses_ini(switches["config"][0])
@@ -99,7 +99,7 @@ def _run(switches: dict[str, list[str]]) -> None:
 def _translate(ini: MosesIni) -> None:
     from moses_ext.decoding.resident import ResidentModel
     from moses_ext.decoding.search import Searcher
-    from moses_ext.decoding.settings import read_settings
+    from moses_ext.model.plan.settings import read_settings
     from moses_ext.io.outputs import protect_inputs, require_distinct
     from moses_ext.io.sentences import read_sentences
     from moses_ext.parallel import Workers

@@ -6,9 +6,10 @@
 
 #include <cstdint>
 #include <initializer_list>
-#include <stdexcept>
 #include <string_view>
 #include <vector>
+
+#include "runtime/base/fault.hh"
 
 namespace moses_ext {
 
@@ -42,11 +43,7 @@ inline nb::object to_mask(std::vector<uint8_t> &&values) {
 }
 
 inline std::string_view view(const nb::bytes &text) { return {text.c_str(), text.size()}; }
-
-// A broken contract between Python and a kernel becomes a ValueError, not a crash.
-inline void require(bool condition, const char *contract) {
-  if (!condition) throw std::invalid_argument(contract);
-}
+inline nb::bytes to_bytes(std::string_view text) { return nb::bytes(text.data(), text.size()); }
 
 // Runs `work` with the GIL released, and returns its result.
 template <class Work> auto without_gil(Work &&work) {

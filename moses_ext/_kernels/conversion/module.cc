@@ -3,7 +3,7 @@
 #include <nanobind/stl/vector.h>
 
 #include "common/block.hh"
-#include "common/tokens.hh"
+#include "runtime/base/tokens.hh"
 #include "extraction/records.hh"
 
 namespace moses_ext {

@@ -1,6 +1,7 @@
 // Quick tests of whether a table row could be of use. They err only towards yes.
-#include "common/tokens.hh"
-#include "decoder/lines.hh"
+#include "decoder/kernels.hh"
+#include "runtime/base/tokens.hh"
+#include "runtime/model/lines.hh"
 
 namespace moses_ext {
 namespace {
@@ -76,7 +77,6 @@ class Sieve {
 };
 
 nb::object has_sources(const Lines &lines, In<uint64_t> sources) {
-  require(lines.indexed, "sources are known after the index");
   std::vector<uint8_t> found(sources.size());
   without_gil([&] {
     for (const Table &table : lines.tables)

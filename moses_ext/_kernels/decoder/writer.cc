@@ -3,9 +3,6 @@
 #include <charconv>
 #include <cstdio>
 
-#include "common/tokens.hh"
-#include "decoder/search/minimum_risk.hh"
-
 namespace moses_ext {
 namespace {
 
@@ -43,25 +40,16 @@ void write_range(size_t start, size_t end, std::string &out) {
 
 }  // namespace
 
-void Writer::write(size_t sentence, const Forest &forest, const Markup *markup, Output &output) {
+void Writer::write(size_t sentence, Output &output) {
   auto &[best, nbest, rules, links, unknown_words, uses] = output;
-  forest_ = &forest;
-  markup_ = markup;
-  scorers_.start_sentence();
-  if (format_.mbr_size && forest.goal != kNone) {
-    read_least_risky();
-    write_best(sentence, output);
-  }
+  const bool by_risk = found_.plan().mbr_size;
+  if (by_risk && found_.read_chosen()) write_best(sentence, output);
   const size_t size = std::max<size_t>(format_.nbest_size, 1);
-  kbest_.reset(forest, format_.distinct, size * format_.nbest_factor);
-  for (size_t rank = 0; forest.goal != kNone && rank < size; ++rank) {
-    const KBest::Derivation *found = kbest_.find(forest.goal, rank);
-    if (!found) break;
-    const KBest::Derivation derivation = *found;
-    read(derivation);
-    if (rank == 0 && !format_.mbr_size) write_best(sentence, output);
+  found_.list(size, format_.distinct);
+  for (size_t rank = 0; rank < size && found_.read(rank); ++rank) {
+    if (rank == 0 && !by_risk) write_best(sentence, output);
     if (format_.rows_only) {
-      for (const Use &use : uses_)
+      for (const Use &use : found_.uses)
         if (use.line->row != kNoRow)
           uses.insert(uses.end(), {int64_t(sentence), int64_t(rank + 1), int64_t(use.line->row)});
       continue;
@@ -70,109 +58,40 @@ void Writer::write(size_t sentence, const Forest &forest, const Markup *markup, 
     write_integer(sentence, nbest);
     write_text(nbest += " ||| ");
     write_features(nbest += model_.hierarchical ? " ||| " : " |||");
-    write_number(derivation.score, nbest += " ||| ");
+    write_number(found_.score, nbest += " ||| ");
     if (format_.segmentation_in_nbest) write_segmentation(nbest += " |||");
     if (format_.links_in_nbest) write_links(nbest += " ||| ");
     nbest += '\n';
   }
-  for (std::string_view word : forest.unknown_words) unknown_words.append(word) += ' ';
+  for (std::string_view word : found_.forest().unknown_words) unknown_words.append(word) += ' ';
   for (std::string *lines : {&best, &links, &unknown_words}) *lines += '\n';
 }
 
 void Writer::write_best(size_t sentence, Output &output) const {
   write_text(output.best);
-  if (model_.hierarchical && tokens_.size() > 2) output.best.pop_back();  // Only here is there no last space.
+  if (model_.hierarchical && found_.tokens.size() > 2) output.best.pop_back();  // Only here is there no last space.
   if (format_.links_in_best) write_links(output.best += "||| ");
   if (format_.rules_of_best) write_rules(sentence, output.rules);
   write_links(output.links);
 }
 
-void Writer::read_least_risky() {
-  kbest_.reset(*forest_, true, format_.mbr_size * format_.nbest_factor);
-  MinimumRisk candidates;
-  for (size_t rank = 0; rank < format_.mbr_size && kbest_.find(forest_->goal, rank); ++rank) {
-    const KBest::Derivation derivation = *kbest_.find(forest_->goal, rank);
-    read(derivation);
-    candidates.add(words_, double(format_.mbr_scale) * derivation.score);
-  }
-  read(KBest::Derivation(*kbest_.find(forest_->goal, candidates.choice())));
-}
-
-void Writer::read(const KBest::Derivation &derivation) {
-  uses_.clear();
-  words_.clear();
-  tokens_.clear();
-  links_.clear();
-  read_edge(derivation);
-  if (model_.hierarchical) std::sort(links_.begin(), links_.end());
-  for (size_t i = 0; markup_ && i < markup_->entities.size(); ++i)
-    for (const auto &[source, target] : links_)
-      if (source == markup_->entities[i].first) tokens_[target].first = markup_->entities[i].second;
-}
-
-void Writer::read_edge(const KBest::Derivation &derivation) {
-  const Forest::Edge &edge = forest_->edges[derivation.edge];
-  if (edge.arity > 0 && !(model_.hierarchical && edge.rule)) read_edge(kbest_.tail(derivation, 0));
-  if (!edge.rule) return;
-  Use use{&edge, &edge.rule->line(), words_.size(), 0};
-  std::string_view text = use.line->text(Line::kTargetText);
-  std::vector<uint32_t> target_places;
-  for (size_t i = 0; i < edge.rule->length; ++i) {
-    const Word symbol = edge.rule->words[i];
-    const std::string_view token = next_token(text);
-    if (model_.lines.keeps_links) target_places.push_back(is_gap(symbol) ? kNone : words_.size());
-    if (is_gap(symbol)) {
-      read_edge(kbest_.tail(derivation, symbol - 1));
-    } else {
-      words_.push_back(symbol);
-      tokens_.emplace_back(token, edge.rule->table == kCopied);
-    }
-  }
-  use.target_end = words_.size();
-  uses_.push_back(use);
-  if (model_.lines.keeps_links) read_links(use, target_places);
-}
-
-// Turns the links between a rule's words into links between the sentences' words.
-void Writer::read_links(const Use &use, const std::vector<uint32_t> &target_places) {
-  const Forest::Edge &edge = *use.edge;
-  std::vector<uint32_t> source_places;
-  for (size_t place = edge.start, gap = 0; place < edge.end;) {
-    const bool gaps_left = model_.hierarchical && gap < edge.arity;
-    const Forest::Edge *inner = gaps_left ? &forest_->edges[forest_->tails[edge.tails + gap]] : nullptr;
-    if (inner && inner->start == place) {
-      source_places.push_back(kNone);
-      place = inner->end;
-      ++gap;
-    } else {
-      source_places.push_back(place++);
-    }
-  }
-  const size_t first = links_.size();
-  std::string_view text = use.line->links();
-  for (uint32_t f, e; parse_link(next_token(text), f, e);)
-    if (f < source_places.size() && e < target_places.size() && source_places[f] != kNone &&
-        target_places[e] != kNone)
-      links_.emplace_back(source_places[f], target_places[e]);
-  std::sort(links_.begin() + first, links_.end());
-}
-
 void Writer::add_up_features() {
+  if (!scorers_) scorers_.emplace(model_, false);
   values_.dense.assign(model_.weights.size(), 0);
   values_.sparse.clear();
-  states_.resize(uses_.size() * scorers_.size());
+  states_.resize(found_.uses.size() * scorers_->size());
   Values values(values_);
   Coverage coverage{0, 0};
   ScorerState *states = states_.data();
   const Forest::Edge *previous = nullptr;
-  for (const Use &use : uses_) {
+  for (const Use &use : found_.uses) {
     const Forest::Edge &edge = *use.edge;
     model_.score_alone(*edge.rule, values);
     if (model_.hierarchical) continue;
     const Extension added{*edge.rule, previous ? previous->rule : nullptr, coverage, previous ? previous->start : -1,
                           previous ? previous->end : 0, edge.start, edge.end};
-    scorers_.extend(added, previous ? states - scorers_.size() : nullptr, states, values);
-    states += scorers_.size();
+    scorers_->extend(added, previous ? states - scorers_->size() : nullptr, states, values);
+    states += scorers_->size();
     coverage = coverage.with(edge.start, edge.end);
     previous = &edge;
   }
@@ -185,26 +104,21 @@ void Writer::add_up_features() {
   for (size_t i = 0; i < model_.lines.language_models.size(); ++i) {
     const LanguageModel &model = *model_.lines.language_models[i];
     State state = marked ? kNoContext : model.begin();
-    for (size_t k = 0; k < words_.size() + add_end; ++k) {
-      const Step step = model.step(state, k < words_.size() ? words_[k] : kEnd);
-      if (!marked || k > 0 || words_[k] != kBegin) values_.dense[kFirstLanguageModel + i] += kLn10 * step.score;
+    for (size_t k = 0; k < found_.words.size() + add_end; ++k) {
+      const Step step = model.step(state, k < found_.words.size() ? found_.words[k] : kEnd);
+      if (!marked || k > 0 || found_.words[k] != kBegin) values_.dense[kFirstLanguageModel + i] += kLn10 * step.score;
       state = step.next;
     }
   }
 }
 
-void Writer::write_word(size_t place, std::string &out) const {
-  const auto &[token, unknown] = tokens_[place];
-  (unknown ? out.append(format_.unknown_marks[0]).append(token).append(format_.unknown_marks[1]) : out += token) += ' ';
-}
-
 void Writer::write_text(std::string &out) const {
   if (model_.hierarchical) {
-    for (size_t i = 1; i + 1 < tokens_.size(); ++i) write_word(i, out);
+    for (size_t i = 1; i + 1 < found_.tokens.size(); ++i) found_.write_word(i, out), out += ' ';
     return;
   }
-  for (const Use &use : uses_) {
-    for (size_t i = use.target_start; i < use.target_end; ++i) write_word(i, out);
+  for (const Use &use : found_.uses) {
+    for (size_t i = use.target_start; i < use.target_end; ++i) found_.write_word(i, out), out += ' ';
     if (!format_.spans_in_text || use.target_start == use.target_end) continue;
     write_integer(use.edge->start, out += '|');
     write_integer(use.edge->end - 1, out += '-');
@@ -232,14 +146,14 @@ void Writer::write_sparse(const ShownFeature &feature, std::string &out) const {
 }
 
 void Writer::write_segmentation(std::string &out) const {
-  for (const Use &use : uses_) {
+  for (const Use &use : found_.uses) {
     write_range(use.edge->start, use.edge->end, out += ' ');
     write_range(use.target_start, use.target_end, out += '=');
   }
 }
 
 void Writer::write_rules(size_t sentence, std::string &out) const {
-  for (const auto &[edge, line, target_start, target_end] : uses_) {
+  for (const auto &[edge, line, target_start, target_end] : found_.uses) {
     for (size_t number : {sentence, size_t(edge->start), size_t(edge->end)})
       write_integer(number, out += ' ');
     write_number(edge->rule->estimate, out += ' ');
@@ -249,7 +163,7 @@ void Writer::write_rules(size_t sentence, std::string &out) const {
 }
 
 void Writer::write_links(std::string &out) const {
-  for (const auto &[source, target] : links_) {
+  for (const auto &[source, target] : found_.links) {
     write_integer(source, out);
     write_integer(target, out += '-');
     out += ' ';

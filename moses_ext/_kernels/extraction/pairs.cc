@@ -1,7 +1,7 @@
 // From the occurrences of pairs to all their scores but p(e|f) (Koehn, Och and Marcu 2003).
 #include <string>
 
-#include "common/keys.hh"
+#include "runtime/base/keys.hh"
 #include "extraction/kernels.hh"
 #include "extraction/records.hh"
 

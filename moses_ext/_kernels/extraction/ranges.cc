@@ -1,5 +1,5 @@
 // Dealing lines into ranges of the sort order, and thinning a range out.
-#include "common/keys.hh"
+#include "runtime/base/keys.hh"
 #include "extraction/kernels.hh"
 #include "extraction/records.hh"
 

@@ -8,7 +8,7 @@
 #include <memory>
 
 #include "common/arrays.hh"
-#include "common/tokens.hh"
+#include "runtime/base/tokens.hh"
 
 namespace moses_ext {
 

@@ -1,7 +1,7 @@
 // The distinct rules of one sentence pair, as text, in order of first appearance.
 #pragma once
 
-#include "common/keys.hh"
+#include "runtime/base/keys.hh"
 #include "extraction/sentence.hh"
 
 namespace moses_ext {

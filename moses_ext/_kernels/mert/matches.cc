@@ -1,7 +1,7 @@
 // Counts the n-grams that hypotheses share with their references.
 #include <algorithm>
 
-#include "common/keys.hh"
+#include "runtime/base/keys.hh"
 #include "mert/kernels.hh"
 
 namespace moses_ext {

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <memory>
 
-#include "common/keys.hh"
+#include "runtime/base/keys.hh"
 #include "pruning/kernels.hh"
 #include "pruning/key_index.hh"
 

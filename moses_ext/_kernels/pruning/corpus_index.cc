@@ -6,8 +6,8 @@
 #include <numeric>
 #include <utility>
 
-#include "common/keys.hh"
-#include "common/large_vector.hh"
+#include "runtime/base/keys.hh"
+#include "runtime/base/large_vector.hh"
 #include "pruning/kernels.hh"
 #include "pruning/key_index.hh"
 #include "pruning/sentence_set.hh"

@@ -7,8 +7,8 @@
 #include <utility>
 
 #include "common/arrays.hh"
-#include "common/keys.hh"
-#include "common/large_vector.hh"
+#include "runtime/base/keys.hh"
+#include "runtime/base/large_vector.hh"
 
 namespace moses_ext {
 

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <unordered_map>
 
-#include "common/tokens.hh"
+#include "runtime/base/tokens.hh"
 #include "retrieval/kernels.hh"
 
 namespace moses_ext {

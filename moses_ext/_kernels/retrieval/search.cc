@@ -7,8 +7,8 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
-#include "common/keys.hh"
-#include "common/tokens.hh"
+#include "runtime/base/keys.hh"
+#include "runtime/base/tokens.hh"
 #include "retrieval/counters.hh"
 #include "retrieval/kernels.hh"
 #include "retrieval/shortlist.hh"

@@ -5,7 +5,7 @@
 
 namespace moses_ext {
 
-void bind_coded_lines(nb::module_ &module);
+void bind_version1(nb::module_ &module);
 void bind_lines(nb::module_ &module);
 void bind_symbols(nb::module_ &module);
 void bind_numbers(nb::module_ &module);

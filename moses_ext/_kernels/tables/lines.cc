@@ -4,8 +4,8 @@
 #include <optional>
 
 #include "common/block.hh"
-#include "common/keys.hh"
-#include "common/tokens.hh"
+#include "runtime/base/keys.hh"
+#include "runtime/base/tokens.hh"
 #include "tables/kernels.hh"
 
 namespace moses_ext {

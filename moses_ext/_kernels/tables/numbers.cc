@@ -5,7 +5,7 @@
 #include <algorithm>
 
 #include "common/block.hh"
-#include "common/tokens.hh"
+#include "runtime/base/tokens.hh"
 #include "tables/kernels.hh"
 
 namespace moses_ext {

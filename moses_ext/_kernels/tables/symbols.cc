@@ -2,8 +2,8 @@
 #include <algorithm>
 
 #include "common/block.hh"
-#include "common/keys.hh"
-#include "common/tokens.hh"
+#include "runtime/base/keys.hh"
+#include "runtime/base/tokens.hh"
 #include "tables/kernels.hh"
 
 namespace moses_ext {

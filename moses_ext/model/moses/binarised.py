@@ -7,14 +7,12 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from moses_ext.errors import UsageError
-from moses_ext.model.moses.feature import BINARY_TABLES, REORDERING, Feature
+from moses_ext.model.moses.feature import BINARY_TABLES, Feature
+from moses_ext.model.moses.kinds import REORDERING
 from moses_ext.model.paths import exists_as_moses_sees_it
-
-if TYPE_CHECKING:
-    from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.moses.config import Config
 
 _SHARED_ARGUMENTS = {
     *("name", "num-features", "input-factor", "output-factor", "table-limit", "type"),
@@ -43,7 +41,7 @@ def text_table_remedy(binarised: Path, reordering: bool = False) -> str:
     return f"Give the text table that it was made from, probably {beside[0] if beside else usual}."
 
 
-def with_text_tables(ini: MosesIni, texts: Sequence[str]) -> MosesIni:
+def with_text_tables(ini: Config, texts: Sequence[str]) -> Config:
     """``texts`` are ``NAME=FILE``, for the features that read binarised tables."""
     features = {feature.name: feature for feature in ini.features}
     names = [name for name, feature in features.items() if is_binarised(feature)]

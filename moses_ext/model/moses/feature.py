@@ -9,15 +9,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from moses_ext.errors import InputError
+from moses_ext.model.moses.kinds import KINDS
 from moses_ext.model.moses.syntax import IniLine, parse_feature
 from moses_ext.model.paths import resolve_path
 
-REORDERING, OPERATIONS = "LexicalReordering", "OpSequenceModel"
-DELETION, INSERTION = "SourceWordDeletionFeature", "TargetWordInsertionFeature"
-WORD_TRANSLATION = "WordTranslationFeature"
 LANGUAGE_MODELS = {"KENLM", "SRILM", "IRSTLM"}
 #: The features whose ``path`` is an n-gram model, of words or of operations.
-NGRAM_MODELS = {*LANGUAGE_MODELS, OPERATIONS}
+NGRAM_MODELS = LANGUAGE_MODELS | {name for name, kind in KINDS.items() if kind.ngrams}
 TEXT_TABLES = {"PhraseDictionaryMemory", "PhraseDictionaryScope3", "RuleTable"}
 BINARY_TABLES = {
     "PhraseDictionaryBinary",
@@ -44,6 +42,18 @@ class Feature:
     @property
     def path(self) -> Path | None:
         return Path(self.arguments["path"]) if "path" in self.arguments else None
+
+    @property
+    def paths(self) -> dict[str, str]:
+        """The arguments that name what a packed file holds for it."""
+        keys = {"path", *self.lists}
+        return {key: value for key, value in self.arguments.items() if key in keys}
+
+    @property
+    def lists(self) -> list[str]:
+        """The arguments that it has for lists of words."""
+        keys = KINDS[self.kind].lists.split() if self.kind in KINDS else ()
+        return [key for key in keys if key in self.arguments]
 
     @property
     def files(self) -> list[Path]:

@@ -5,12 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from moses_ext.errors import UsageError
-
-if TYPE_CHECKING:
-    from moses_ext.model.moses.ini import MosesIni
 
 #: These amend ``[feature]`` and ``[weight]``; see ``overrides``.
 FOLDED = {
@@ -167,21 +163,11 @@ MOSES_SWITCHES = {
     ],
 }
 _EFFORT = {"beam-threshold", "cube-pruning-pop-limit", "stack", "threads", "verbose"}
-#: Switches that a driver gives itself, or that would spoil the n-best lists that it reads.
-_RESERVED = {
-    *("config", "input-file", "n-best-list", "show-weights", "start-translation-id"),
-    *("report-segmentation", "report-segmentation-enriched"),
-}
-#: In an ini, these would change the lists' form, or overwrite the user's files with ours.
-_FOR_OUTPUT = re.compile(
-    r"(output-(?!factors)|print-(?!passthrough$)|lattice-samples|n-best-trees|labeled-).*"
-    r"|.*-(details|output-file)|server|daemon"
-)
 #: A lone dash and negative numbers are values.
 _SWITCH = re.compile(r"--?([A-Za-z].*)", re.DOTALL)
 
 
-def _grouped(argv: Sequence[str]) -> list[tuple[str, list[str]]]:
+def grouped(argv: Sequence[str]) -> list[tuple[str, list[str]]]:
     """Each switch's long name, with its words as typed. Words before any switch have no name."""
     groups: list[tuple[str, list[str]]] = []
     for word in argv:
@@ -196,9 +182,9 @@ def parse_switches(argv: Sequence[str]) -> dict[str, list[str]]:
 
     As in Moses, the first use of a repeated switch counts, and an abbreviation overrules its name.
     """
-    first = {words[0].lstrip("-"): words[1:] for _, words in reversed(_grouped(argv))}
+    first = {words[0].lstrip("-"): words[1:] for _, words in reversed(grouped(argv))}
     switches = {}
-    for name, words in _grouped(argv):
+    for name, words in grouped(argv):
         short = next((v for k, v in first.items() if LONG_NAMES.get(k) == name), [])
         switches[name] = [*short, *first.get(name, [])[len(short) :]] if name else words
     return switches
@@ -209,30 +195,3 @@ def sets_effort(name: str, values: Sequence[str]) -> bool:
     return name in _EFFORT or (name == "search-algorithm" and set(values) <= {"0", "1"})
 
 
-class DriverSwitches:
-    """A user's flags for a decoder whose input and output are ours to arrange."""
-
-    def __init__(self, flags: Sequence[str]) -> None:
-        self.flags = tuple(flags)
-        self.values = parse_switches(flags)
-        for name in sorted(_RESERVED & self.values.keys()):
-            raise UsageError(f"-{name} cannot be one of the decoder flags. Leave it out.")
-
-    def fingerprint(self) -> str:
-        from moses_ext.io.inputs import content_digest
-
-        values = {k: v for k, v in self.values.items() if k not in {"threads", "verbose"}}
-        if "weight-file" in values:
-            values["weight-file"] = list(map(content_digest, values["weight-file"]))
-        return str(values)
-
-    def typed(self, without: Collection[str]) -> list[str]:
-        """For the command line. Those that change features and weights are in the ini by now."""
-        groups = _grouped(self.flags)
-        return [w for name, words in groups if name not in {*without, *FOLDED} for w in words]
-
-    def applied_to(self, ini: MosesIni) -> MosesIni:
-        """The model that the decoder is to run."""
-        ini = ini.with_flags(self.flags)
-        unwanted = {*_RESERVED, *LONG_NAMES, *filter(_FOR_OUTPUT.fullmatch, ini.sections)}
-        return replace(ini, sections={k: v for k, v in ini.sections.items() if k not in unwanted})

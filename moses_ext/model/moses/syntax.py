@@ -13,7 +13,7 @@ from moses_ext.errors import InputError, UsageError, quoted
 from moses_ext.io.inputs import StrPath, read_lines
 from moses_ext.io.outputs import atomic_file
 from moses_ext.io.sentences import split_words
-from moses_ext.model.packed.container import refuse_packed
+from moses_ext.model.magic import refuse_packed
 from moses_ext.model.paths import end_of_path
 from moses_ext.model.protocol import Weights, check_weight
 from moses_ext.values import float_or_nan

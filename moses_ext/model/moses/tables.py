@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import read_lines
 from moses_ext.model.moses.binarised import is_binarised, text_table_remedy
-from moses_ext.model.moses.feature import REORDERING, TEXT_TABLES, Feature
+from moses_ext.model.moses.feature import TEXT_TABLES, Feature
+from moses_ext.model.moses.kinds import REORDERING
 from moses_ext.model.moses.syntax import TRUE
 from moses_ext.model.tables.table import Syntax, Table
-
-if TYPE_CHECKING:
-    from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.moses.config import MosesConfig
 
 #: Their rules have fragments of trees for source sides.
 _TREE_SEARCHES = {"7", "9"}
 
 
-def table_of(ini: MosesIni, feature: Feature) -> Table:
+def table_of(ini: MosesConfig, feature: Feature) -> Table:
     path = feature.path
     if path is None:
         raise InputError(ini.path, f"{feature.name} has no path", "Add path=.", feature.line)

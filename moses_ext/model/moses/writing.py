@@ -5,21 +5,18 @@ from __future__ import annotations
 import logging
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from moses_ext.io.outputs import atomic_file, write_text
 from moses_ext.model.moses.switches import FILE_SECTIONS, ON_OR_OFF
 from moses_ext.model.moses.syntax import RECIPE, can_stand_in_ini, write_weight_file
 from moses_ext.model.paths import record
 from moses_ext.model.protocol import weights_beside
-
-if TYPE_CHECKING:
-    from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.moses.config import MosesConfig
 
 log = logging.getLogger(__name__)
 
 
-def _with_weight_file(ini: MosesIni, file: Path, folder: Path | None) -> MosesIni:
+def _with_weight_file(ini: MosesConfig, file: Path, folder: Path | None) -> MosesConfig:
     """New sparse weights go into a file: an ini cannot hold names with "#" in them."""
     sparse, lines = ini.sparse_among(ini.weights), (ini.written or {}).get("weight", ())
     if sparse.keys() <= {line.text.rpartition("=")[0].strip() for line in lines}:
@@ -30,7 +27,7 @@ def _with_weight_file(ini: MosesIni, file: Path, folder: Path | None) -> MosesIn
     return replace(ini, weights=dense).with_sections(named)
 
 
-def write_moses_ini(ini: MosesIni, path: Path, comment: str, folder: Path | None) -> None:
+def write_moses_ini(ini: MosesConfig, path: Path, comment: str, folder: Path | None) -> None:
     ini = _with_weight_file(ini, weights_beside(path), folder)
     for name, values in ini.sections.items():
         if name not in FILE_SECTIONS and not all(map(can_stand_in_ini, values)):

@@ -1,1 +1,1 @@
-"""Reading a packed model: one file with all its parts. ``moses_ext.packing`` writes them."""
+"""A packed model: one file with all its parts. ``moses_ext.packing`` chooses what they hold."""

@@ -70,7 +70,7 @@ def _check_flags(args: argparse.Namespace) -> None:
 def run(args: argparse.Namespace) -> None:
     from moses_ext import memory
     from moses_ext.decoding.embedded import EmbeddedDecoder
-    from moses_ext.decoding.settings import embedded_switches, read_settings
+    from moses_ext.model.plan.settings import embedded_switches, read_settings
     from moses_ext.model.load import load_model
     from moses_ext.model.moses.ini import require_moses_ini
     from moses_ext.packing import pack, sizing

@@ -1,0 +1,16 @@
+// Each file's part of the module. The contracts are in decoder.pyi.
+#pragma once
+
+#include "common/arrays.hh"
+
+namespace moses_ext {
+
+void bind_arpa(nb::module_ &module);
+void bind_kenlm(nb::module_ &module);
+void bind_lines(nb::module_ &module);
+void bind_parts(nb::module_ &module);
+void bind_segments(nb::module_ &module);
+void bind_sieve(nb::module_ &module);
+void bind_translator(nb::module_ &module);
+
+}  // namespace moses_ext

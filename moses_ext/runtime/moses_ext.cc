@@ -1,0 +1,183 @@
+// The C interface: files, statuses and places in bytes.
+#include <cerrno>
+#include <cstdio>
+#include <system_error>
+
+#include "runtime/base/tokens.hh"
+#include "runtime/pack/pack.hh"
+#include "runtime/translator.hh"
+
+using namespace moses_ext;
+
+namespace {
+
+constexpr size_t kMaxCount = 10000;
+
+struct Free {
+  void operator()(char *bytes) const { std::free(bytes); }
+};
+using Bytes = std::unique_ptr<char, Free>;
+
+thread_local char message[4608];  // Reporting must not need memory.
+
+template <class Work> moses_ext_status guarded(const char *path, Work &&work) noexcept {
+  const auto report = [&](moses_ext_status status, const char *cause, const char *remedy) {
+    std::snprintf(message, sizeof(message), "%.4096s%s%s. %s", path ? path : "", path ? ": " : "", cause, remedy);
+    return status;
+  };
+  try {
+    return work(), MOSES_EXT_OK;
+  } catch (const Fault &fault) {
+    return report(fault.status, fault.what(), fault.remedy);
+  } catch (const std::bad_alloc &) {
+    return report(MOSES_EXT_NO_MEMORY, "there is not enough memory", "Free some, or give shorter sentences.");
+  } catch (const std::exception &fault) {
+    return report(MOSES_EXT_BAD_MODEL, fault.what(), "Copy or pack the model again.");
+  }
+}
+
+void require_argument(bool given) {
+  if (!given) throw Fault(MOSES_EXT_BAD_INPUT, "an argument is NULL or out of range", "See moses_ext.h.");
+}
+
+// A byte past the size that the header gives is asked for too, to notice a file that is too long.
+Bytes read_file(const char *path, size_t &size) {
+  const auto close = [](std::FILE *open) { std::fclose(open); };
+  const std::unique_ptr<std::FILE, decltype(close)> file(std::fopen(path, "rb"), close);
+  const auto read = [&](char *place, size_t most) {
+    const size_t found = file ? std::fread(place, 1, most, file.get()) : 0;
+    if (!file || std::ferror(file.get()))
+      throw Fault(MOSES_EXT_CANNOT_READ, std::generic_category().message(errno), "Check the path.");
+    return found;
+  };
+  char header[kHeaderBytes];
+  uint64_t most = std::max<uint64_t>(check_header({header, read(header, kHeaderBytes)}), kHeaderBytes);
+  if (std::fseek(file.get(), 0, SEEK_END) == 0) {  // Then a damaged size cannot claim all memory.
+    most = std::min<uint64_t>(most, std::max<long>(std::ftell(file.get()), kHeaderBytes));
+    std::fseek(file.get(), kHeaderBytes, SEEK_SET);
+  }
+  if (most > PTRDIFF_MAX) throw std::bad_alloc();
+  Bytes bytes(HugePageAllocator<char>().allocate(most + 1));
+  size = kHeaderBytes + read(std::copy_n(header, kHeaderBytes, bytes.get()), most + 1 - kHeaderBytes);
+  return bytes;
+}
+
+Plan plan_of(const Pack &pack) {
+  check(pack.resources.files.count("#plan"));
+  Plan plan(pack.resources.files.at("#plan"));
+  plan.keeps_links = true;
+  return plan;
+}
+
+bool has_markup(const Plan &plan, std::string_view text) {
+  const auto alike = [](char a, char b) { return (a >= 'A' && a <= 'Z' ? a - 'A' + 'a' : a) == b || a == b; };
+  return std::any_of(plan.markup_signs.begin(), plan.markup_signs.end(), [&](const std::string &sign) {
+    return std::search(text.begin(), text.end(), sign.begin(), sign.end(), alike) != text.end();
+  });
+}
+
+// A word with too few factors stays whole.
+std::string_view surface(const Plan &plan, std::string_view word) {
+  const std::string &delimiter = plan.factor_delimiter;
+  if (delimiter.empty() || word.find(delimiter) == 0) return word;
+  size_t start = 0;
+  for (size_t left = plan.surface_factor; left--; start += delimiter.size())
+    if ((start = word.find(delimiter, start)) == word.npos) return word;
+  return word.substr(start, word.find(delimiter, start) - start);
+}
+
+// A translation, with what its C form points to.
+struct Placed {
+  Placed(const Translation &translation, const std::vector<moses_ext_range> &source) {
+    std::vector<moses_ext_range> target;
+    for (const std::string &word : translation.words) {
+      if (!target.empty()) text += ' ';
+      target.push_back({text.size(), text.append(word).size()});
+    }
+    const auto range = [](const std::vector<moses_ext_range> &words, size_t start, size_t end) {
+      const size_t last = end ? words[end - 1].end : 0;
+      return moses_ext_range{start < end ? words[start].start : last, last};
+    };
+    for (const auto &[f, e] : translation.links) links.push_back({source[f], target[e]});
+    for (const auto &[f, f_end, e, e_end] : translation.spans) spans.push_back({range(source, f, f_end), range(target, e, e_end)});
+    for (uint32_t f : translation.unknown) unknown.push_back(source[f]);
+    shown = {text.c_str(), text.size(),  translation.score, links.data(),  links.size(),
+             spans.data(), spans.size(), unknown.data(),    unknown.size()};
+  }
+
+  std::string text;
+  std::vector<moses_ext_link> links, spans;
+  std::vector<moses_ext_range> unknown;
+  moses_ext_translation shown;
+};
+
+}  // namespace
+
+struct moses_ext_model {
+  moses_ext_model(Bytes owned, std::string_view bytes) : owned(std::move(owned)), pack(bytes), translator(pack, plan_of(pack)) {}
+
+  const Bytes owned;
+  const Pack pack;
+  Translator translator;
+};
+
+struct moses_ext_result {
+  std::deque<Placed> translations;
+};
+
+const char *moses_ext_message() { return message; }
+
+moses_ext_status moses_ext_open(const char *path, moses_ext_model **model) {
+  return guarded(path, [&] {
+    if (model) *model = nullptr;
+    require_argument(path && model);
+    size_t size;
+    Bytes owned = read_file(path, size);
+    const std::string_view bytes(owned.get(), size);
+    *model = new moses_ext_model(std::move(owned), bytes);
+  });
+}
+
+moses_ext_status moses_ext_open_bytes(const void *bytes, size_t size, moses_ext_model **model) {
+  return guarded(nullptr, [&] {
+    if (model) *model = nullptr;
+    require_argument((bytes || !size) && model);
+    *model = new moses_ext_model(nullptr, {static_cast<const char *>(bytes), size});
+  });
+}
+
+void moses_ext_close(moses_ext_model *model) { delete model; }
+
+moses_ext_status moses_ext_translate(moses_ext_model *model, const char *text, size_t size, unsigned flags,
+                                     size_t count, moses_ext_result **result) {
+  return guarded(nullptr, [&] {
+    if (result) *result = nullptr;
+    require_argument(model && (text || !size) && flags <= MOSES_EXT_PRETOKENISED && count && count <= kMaxCount && result);
+    const Plan &plan = model->translator.plan;
+    std::string_view rest(text, size);
+    if (!(flags & MOSES_EXT_PRETOKENISED) && model->pack.resources.files.count("#recipe"))
+      throw Fault(MOSES_EXT_BAD_INPUT, "the model takes raw text, which the runtime cannot prepare",
+                  "Use 'moses-ext translate', or give tokenised text and say that it is pretokenised.");
+    while (!rest.empty() && (rest.back() == '\n' || rest.back() == '\r')) rest.remove_suffix(1);
+    if (rest.find('\n') != rest.npos) throw Fault(MOSES_EXT_BAD_INPUT, "the text has several lines", "Give one at a time.");
+    if (has_markup(plan, rest))
+      throw Fault(MOSES_EXT_BAD_INPUT, "the line has Moses' markup, which the runtime does not read", "Use 'moses-ext translate'.");
+    Input input;
+    std::vector<moses_ext_range> places;
+    for (std::string_view word; input.words.size() <= kMaxSentenceWords && !(word = next_token(rest)).empty();) {
+      if (surface(plan, word).empty()) continue;
+      input.words.push_back(surface(plan, word));
+      places.push_back({size_t(word.data() - text), size_t(rest.data() - text)});
+    }
+    auto made = std::make_unique<moses_ext_result>();
+    for (const Translation &found : model->translator.translate(std::move(input), count))
+      made->translations.emplace_back(found, places);
+    *result = made.release();
+  });
+}
+
+const moses_ext_translation *moses_ext_translation_at(const moses_ext_result *result, size_t rank) {
+  return result && rank < result->translations.size() ? &result->translations[rank].shown : nullptr;
+}
+
+void moses_ext_free(moses_ext_result *result) { delete result; }

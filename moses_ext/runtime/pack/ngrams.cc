@@ -1,0 +1,160 @@
+// A back-off model as a trie of small numbers, which is searched where it lies.
+//
+// N-grams are numbered by length, and then by context. An n-gram's key is the place of its suffix among the
+// followers of the suffix's own context (Pibiri and Venturini 2017), so a step goes from short to long.
+#include "runtime/base/tokens.hh"
+#include "runtime/lm/shared.hh"
+#include "runtime/pack/pack.hh"
+
+namespace moses_ext {
+namespace {
+
+// A state is the number of a context. The empty one is 0, and the others are those n-grams that are marked.
+class PackedNGrams : public LanguageModel {
+ public:
+  PackedNGrams(uint32_t size, uint32_t order, Reader &in)
+      : LanguageModel(order),
+        words_(in),
+        marks_(in.bytes((size + 31) / 32 * 4).data()),
+        marked_before_(counted(marks_, size)),
+        followers_(in),
+        backoffs_(in),
+        backoff_levels_(in),
+        keys_(in),
+        scores_(in),
+        score_levels_(in),
+        shorter_(followers_.size()) {
+    check(followers_.size() == marked_before_.back() && backoffs_.size() == followers_.size() && in.done());
+    check(followers_.size() < kMaxStates && followers_.total() == size && keys_.size() == size && scores_.size() == size);
+    check(words_.size() && followers_[kNoContext].count == words_.size());
+    if (const uint32_t number = words_.number("<unk>"); number != Vocabulary::kAbsent) unknown_ = number;
+    spell("<s> </s>");
+  }
+
+  Step step(State state, Word word) const override {
+    const Match found = match(recent(), state, word, order - 1);
+    // The file does not say whether an n-gram extends to the left, so assume so where it could.
+    return {found.score, found.next, word == kBegin || found.length == order ? 0u : found.length};
+  }
+
+  float ceiling(State) const override { return 0; }
+
+  bool knows(Word word) const override { return number(word) != unknown_; }
+
+  void spell(std::string_view text) const override {
+    for (std::string_view word; !(word = next_token(text)).empty();)
+      if (const Word id = word_id(word); !numbers_.find(id))
+        if (const uint32_t number = words_.number(word); number != Vocabulary::kAbsent)
+          numbers_.find_or_add(id, [&] { return number + 1; });
+  }
+
+ private:
+  struct Context {
+    uint64_t tag;
+    Ranges::Range followers;
+    float backoff;
+    State shorter;
+  };
+
+  // The longest n-gram that ends a context and a word.
+  struct Match {
+    float score;
+    uint32_t key;  // Its place among its context's followers; kNone if it is not all of the words.
+    State next : 29;
+    uint32_t length : 4;
+  };
+
+  // One thread's memory, for all models.
+  struct Recent {
+    static constexpr int kContextBits = 11, kMatchBits = 13;
+    Context contexts[1 << kContextBits];
+    struct {
+      uint64_t tag;
+      Match match;
+    } matches[1 << kMatchBits];
+  };
+
+  static Recent &recent() {
+    static thread_local const std::unique_ptr<Recent> own = std::make_unique<Recent>();
+    return *own;
+  }
+
+  uint32_t number(Word word) const {
+    uint32_t found = numbers_.find(word);
+    return found || (found = numbers_.find_surely(word)) ? found - 1 : unknown_;
+  }
+
+  Context context(Recent &recent, State state) const {
+    const uint64_t tag = salted(0, serial_ << 32 | state);
+    Context &known = recent.contexts[tag >> (64 - Recent::kContextBits)];
+    if (known.tag != tag)
+      known = {tag, followers_[state], backoff_levels_[backoffs_[state]], shorter_[state].load(std::memory_order_relaxed)};
+    return known;
+  }
+
+  // `room` bounds the depth, which only a damaged file could exceed.
+  Match match(Recent &recent, State state, Word word, size_t room) const {
+    const uint64_t tag = salted(word, serial_ << 32 | state);
+    auto &known = recent.matches[tag >> (64 - Recent::kMatchBits)];
+    if (known.tag == tag) return known.match;
+    Match found{};
+    if (state == kNoContext || room == 0) {
+      arrive(found, 0, number(word));
+    } else {
+      const Context own = context(recent, state);
+      found = match(recent, own.shorter, word, room - 1);
+      const auto [first, count] = own.followers;
+      if (const uint32_t place = found.key == kNone ? count : keys_.find(first, count, found.key); place < count)
+        arrive(found, first, place);
+      else
+        found.score += own.backoff, found.key = kNone;
+    }
+    known = {tag, found};
+    return found;
+  }
+
+  void arrive(Match &match, uint32_t first, uint32_t place) const {
+    const uint32_t ngram = first + place, marks = load<uint32_t>(marks_ + ngram / 32 * 4);
+    match.key = place;
+    match.score = score_levels_[scores_[ngram]];
+    ++match.length;
+    if (!(marks >> ngram % 32 & 1)) return;
+    const State longer = marked_before_[ngram / 32] + __builtin_popcount(marks & ((1u << ngram % 32) - 1));
+    if (shorter_[longer].load(std::memory_order_relaxed) != match.next)
+      shorter_[longer].store(match.next, std::memory_order_relaxed);
+    match.next = longer;
+  }
+
+  static std::vector<uint32_t> counted(const char *marks, uint32_t size) {
+    std::vector<uint32_t> before((size + 31) / 32 + 1, 1);
+    for (size_t i = 1; i < before.size(); ++i) before[i] = before[i - 1] + __builtin_popcount(load<uint32_t>(marks + 4 * (i - 1)));
+    return before;
+  }
+
+  static inline std::atomic<uint64_t> made_;
+  const uint64_t serial_ = ++made_;
+  const Vocabulary words_;
+  const char *const marks_;                    // A bit for each n-gram.
+  const std::vector<uint32_t> marked_before_;  // Each 32 of them.
+  const Ranges followers_;
+  const Column backoffs_;
+  const Levels backoff_levels_;
+  const Column keys_, scores_;
+  const Levels score_levels_;
+  // Each context without its first word. It takes no room in the file: whoever reaches a context has just
+  // passed that one.
+  mutable LargeVector<std::atomic<State>> shorter_;
+  mutable SharedMap numbers_;  // Of the words that were spelt, plus 1.
+  uint32_t unknown_ = 0;
+};
+
+}  // namespace
+
+std::shared_ptr<LanguageModel> read_ngrams(std::string_view part) {
+  Reader in(part);
+  const uint32_t size = in.number(INT32_MAX), order = in.number(kMaxOrder);
+  check(order > 0);
+  return std::make_shared<PackedNGrams>(size, order, in);
+}
+
+}  // namespace moses_ext

@@ -1,0 +1,52 @@
+#include "runtime/pack/vocabulary.hh"
+
+#include <numeric>
+
+namespace moses_ext {
+
+const std::vector<uint32_t> &Vocabulary::order(bool by_place) const {
+  Order &order = orders_[by_place];
+  std::call_once(order.made, [&] {
+    std::vector<uint32_t> up_to;  // How many words each class and the lower ones have.
+    for (uint32_t place = 0; place < size(); ++place) {
+      const uint32_t own = std::min(classes_[place], size());
+      if (own >= up_to.size()) up_to.resize(own + 1);
+      ++up_to[own];
+    }
+    std::partial_sum(up_to.begin(), up_to.end(), up_to.begin());
+    order.values.resize(size());
+    for (uint32_t place = 0; place < size(); ++place) {
+      const uint32_t number = size() - up_to[std::min(classes_[place], size())]--;
+      order.values[by_place ? place : number] = by_place ? number : place;
+    }
+  });
+  return order.values;
+}
+
+uint32_t Vocabulary::number(std::string_view wanted) const {
+  if (!size()) return kAbsent;
+  std::string word;
+  uint32_t block = 0;
+  for (uint32_t left = spellings_.size(); left > 1; left -= left / 2, word.clear()) {
+    Decoder decoder = spellings_[block + left / 2];
+    code_word(decoder, word, {});
+    if (word <= wanted) block += left / 2;
+  }
+  Decoder decoder = spellings_[block];
+  for (uint32_t place = block * Blocks::kItems; place < std::min(size(), (block + 1) * Blocks::kItems); ++place) {
+    code_word(decoder, word, {});
+    if (word >= wanted) return word == wanted ? order(true)[place] : kAbsent;
+  }
+  return kAbsent;
+}
+
+std::string Vocabulary::word(uint32_t number) const {
+  check(number < size());
+  const uint32_t place = order(false)[number];
+  std::string word;
+  Decoder decoder = spellings_[place / Blocks::kItems];
+  for (uint32_t left = place % Blocks::kItems + 1; left--;) code_word(decoder, word, {});
+  return word;
+}
+
+}  // namespace moses_ext
