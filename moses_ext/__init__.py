@@ -20,12 +20,12 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from moses_ext.api.pruning import prune
     from moses_ext.errors import MosesExtError
     from moses_ext.io.sentences import read_parallel
     from moses_ext.model.load import load_model
     from moses_ext.tuning.loop import tune
     from moses_ext.tuning.settings import Settings as TuningSettings
-    from moses_ext.wrappers.api.pruning import prune
     from moses_ext.wrappers.api.translator import Translator
     from moses_ext.wrappers.decoders import open_decoder
 else:
@@ -36,7 +36,7 @@ else:
         "TuningSettings": ("tuning.settings", "Settings"),
         "load_model": ("model.load", "load_model"),
         "open_decoder": ("wrappers.decoders", "open_decoder"),
-        "prune": ("wrappers.api.pruning", "prune"),
+        "prune": ("api.pruning", "prune"),
         "read_parallel": ("io.sentences", "read_parallel"),
         "tune": ("tuning.loop", "tune"),
     }

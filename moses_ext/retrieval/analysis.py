@@ -21,7 +21,7 @@ from moses_ext.errors import InputError, UsageError, import_extra
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import MAX_SENTENCE_WORDS
 from moses_ext.lazy import lazy
-from moses_ext.retrieval.memories.units import primary_language
+from moses_ext.memories.units import primary_language
 
 MAX_SENTENCE_CHARACTERS = 200_000
 DEFAULT_LANGUAGE = "en"

@@ -16,6 +16,9 @@ from moses_ext import progress
 from moses_ext.errors import BadValueError, InputError, UsageError
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import atomic_file
+from moses_ext.memories.importer import Importer, Pair, Pairs, trimmed
+from moses_ext.memories.languages import Languages, common_language, related
+from moses_ext.memories.units import language_tag, suffix
 from moses_ext.retrieval import store
 from moses_ext.retrieval.analysis import (
     Analyser,
@@ -25,10 +28,7 @@ from moses_ext.retrieval.analysis import (
     check_text,
 )
 from moses_ext.retrieval.export import WRITERS, Example
-from moses_ext.retrieval.importer import Importer, Pair, Pairs, trimmed
-from moses_ext.retrieval.languages import Languages, common_language, related
 from moses_ext.retrieval.manifest import Manifest
-from moses_ext.retrieval.memories.units import language_tag, suffix
 from moses_ext.retrieval.search import Match, SearchSettings, find_matches
 from moses_ext.retrieval.segment import REMOVED, make_record, split_record
 

@@ -12,6 +12,8 @@ from typing import NamedTuple
 from moses_ext.decoding.settings import read_settings
 from moses_ext.errors import UsageError
 from moses_ext.io.sentences import split_words
+from moses_ext.memories.language_names import SHORT_CODES
+from moses_ext.memories.units import primary_language
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.parallel import Workers
 from moses_ext.retrieval.alignment import WordPair, Words, align
@@ -19,8 +21,6 @@ from moses_ext.retrieval.analysis import SentenceError
 from moses_ext.retrieval.frames import as_written, cut_frame, in_usual_case, kept_share, marked_up
 from moses_ext.retrieval.index import ExampleIndex, manifest_of
 from moses_ext.retrieval.manifest import Manifest
-from moses_ext.retrieval.memories.language_names import SHORT_CODES
-from moses_ext.retrieval.memories.units import primary_language
 from moses_ext.retrieval.search import Match, SearchSettings
 from moses_ext.text.recipe import Recipe
 

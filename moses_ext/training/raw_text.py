@@ -14,9 +14,9 @@ from moses_ext.extraction.alignment import Corpus
 from moses_ext.io.inputs import StrPath, file_size, read_lines, read_text_lines, shown_name
 from moses_ext.io.sentences import MAX_SENTENCE_WORDS, normalise_sentence, side_by_side
 from moses_ext.io.streams import open_output
-from moses_ext.retrieval.importer import Importer
-from moses_ext.retrieval.languages import Languages, languages_by_suffix
-from moses_ext.retrieval.memories.units import language_tag
+from moses_ext.memories.importer import Importer
+from moses_ext.memories.languages import Languages, languages_by_suffix
+from moses_ext.memories.units import language_tag
 from moses_ext.text.recipe import Given, Recipe, Side, amended, check_raw, decoded
 from moses_ext.text.sides import watched
 from moses_ext.text.truecaser import Truecaser, inner_words

@@ -18,6 +18,8 @@ from moses_ext.extraction.function_words import read_word_list, tagged_function_
 from moses_ext.extraction.rules import RuleExtractor
 from moses_ext.io.inputs import read_lines
 from moses_ext.io.sentences import read_sentences, split_words
+from moses_ext.memories.importer import Importer
+from moses_ext.memories.languages import Languages
 from moses_ext.model.arpa import read_arpa
 from moses_ext.model.cdec.grammar import with_score_names
 from moses_ext.model.cdec.ini import read_weights
@@ -31,8 +33,6 @@ from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.pruning.corpus import Corpus as TrainingText
 from moses_ext.pruning.evaluation import DevSet
 from moses_ext.pruning.streaming.salm import read_indexed_text
-from moses_ext.retrieval.importer import Importer
-from moses_ext.retrieval.languages import Languages
 from moses_ext.wrappers.pipeline.document import Document
 from tests.model.forms import FORMS
 from tests.support import FIXTURES

@@ -20,7 +20,7 @@ from tests.support import FIXTURES, moses_root, run
 
 @pytest.fixture(autouse=True)
 def no_page(monkeypatch):
-    monkeypatch.setattr("moses_ext.wrappers.api.pruning.write_report", lambda path, report: None)
+    monkeypatch.setattr("moses_ext.api.pruning.write_report", lambda path, report: None)
 
 
 def assert_valid(arpa):

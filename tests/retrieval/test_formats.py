@@ -12,8 +12,8 @@ import openpyxl
 import pytest
 
 from moses_ext.errors import InputError
-from moses_ext.retrieval.importer import Importer
-from moses_ext.retrieval.languages import Languages
+from moses_ext.memories.importer import Importer
+from moses_ext.memories.languages import Languages
 from tests.retrieval.test_files import SAMPLES, Memory, sample, tmx
 
 PAIRS = [("Yes, save it", "Oui ; enregistrer"), ('Say "no"', "l'un\nl'autre"), ("Close", "Fermer")]

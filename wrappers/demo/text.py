@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from moses_ext.errors import import_extra
 from moses_ext.io.outputs import atomic_file, make_folder, write_text
-from moses_ext.retrieval.memories.mo import read_mo
+from moses_ext.memories.mo import read_mo
 
 CREDIT = "JupyterLab's French pack, by Project Jupyter Contributors (BSD licence)"
 

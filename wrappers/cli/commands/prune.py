@@ -72,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from moses_ext.wrappers.api.pruning import prune
+    from moses_ext.api.pruning import prune
     from moses_ext.wrappers.reports.summary import describe_run
 
     flags = {k: v for k, v in vars(args).items() if k not in ("ini", *cluster.PLACEMENT_FLAGS)}

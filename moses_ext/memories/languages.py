@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 from moses_ext.io.inputs import StrPath
-from moses_ext.retrieval.memories.units import (
+from moses_ext.memories.units import (
     Unit,
     is_script,
     language_tag,

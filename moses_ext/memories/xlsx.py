@@ -16,9 +16,9 @@ from typing import Any
 
 from moses_ext.errors import InputError, import_extra, quoted
 from moses_ext.io.inputs import StrPath, open_bytes
+from moses_ext.memories.table import HEADER_ROWS, Row, find_header, table_units, width
+from moses_ext.memories.units import Unit
 from moses_ext.progress import Advance, ignore
-from moses_ext.retrieval.memories.table import HEADER_ROWS, Row, find_header, table_units, width
-from moses_ext.retrieval.memories.units import Unit
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element
 
 from moses_ext.io.inputs import StrPath
-from moses_ext.retrieval.memories.markup import LINE, plain_text
-from moses_ext.retrieval.memories.units import Unit, Version, language_tag
+from moses_ext.memories.markup import LINE, plain_text
+from moses_ext.memories.units import Unit, Version, language_tag
 
 _NOTHING = Element("target")
 _GUESSES = "fuzzy-match", "mt-suggestion", "leveraged-mt"

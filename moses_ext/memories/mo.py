@@ -9,9 +9,9 @@ from itertools import count
 
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import StrPath, open_bytes
+from moses_ext.memories.po import Message, message_units
+from moses_ext.memories.units import Unit
 from moses_ext.progress import Advance, ignore
-from moses_ext.retrieval.memories.po import Message, message_units
-from moses_ext.retrieval.memories.units import Unit
 
 MAGIC = (b"\xde\x12\x04\x95", b"\x95\x04\x12\xde")
 _MAX_BYTES = 256 << 20

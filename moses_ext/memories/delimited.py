@@ -15,9 +15,9 @@ from moses_ext.errors import InputError
 from moses_ext.io.inputs import MAX_LINE_BYTES, StrPath, read_text_lines
 from moses_ext.io.pipes import regular_file
 from moses_ext.lazy import lazy
+from moses_ext.memories.table import EXPORTED_ID, Row, find_header, table_units, width
+from moses_ext.memories.units import Unit, suffix
 from moses_ext.progress import Advance, ignore
-from moses_ext.retrieval.memories.table import EXPORTED_ID, Row, find_header, table_units, width
-from moses_ext.retrieval.memories.units import Unit, suffix
 
 _SEPARATORS = {"\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars"}
 #: Excel's way to name the separator, in a first line.

@@ -13,7 +13,8 @@ from moses_ext.errors import BadValueError, InputError, UsageError
 from moses_ext.io.inputs import StrPath, file_size, read_text_lines, require_readable, shown_name
 from moses_ext.io.pipes import regular_file
 from moses_ext.io.sentences import as_text, side_by_side
-from moses_ext.retrieval.languages import (
+from moses_ext.memories.formats import reader_for
+from moses_ext.memories.languages import (
     Languages,
     choose_languages,
     covers,
@@ -23,8 +24,7 @@ from moses_ext.retrieval.languages import (
     related,
     unit_languages,
 )
-from moses_ext.retrieval.memories.formats import reader_for
-from moses_ext.retrieval.memories.units import (
+from moses_ext.memories.units import (
     Unit,
     primary_language,
 )

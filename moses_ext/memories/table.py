@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath
-from moses_ext.retrieval.memories.language_names import SHORT_CODES, coded_language, named_language
-from moses_ext.retrieval.memories.units import Unit, Version, primary_language
+from moses_ext.memories.language_names import SHORT_CODES, coded_language, named_language
+from moses_ext.memories.units import Unit, Version, primary_language
 
 log = logging.getLogger(__name__)
 

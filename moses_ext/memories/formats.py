@@ -8,14 +8,14 @@ from functools import partial
 
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import StrPath, open_bytes
+from moses_ext.memories import mo, xlsx
+from moses_ext.memories.delimited import read_delimited
+from moses_ext.memories.markup import read_markup
+from moses_ext.memories.po import read_po
+from moses_ext.memories.tmx import Tmx
+from moses_ext.memories.units import Unit, read_head, suffix
+from moses_ext.memories.xliff import Xliff
 from moses_ext.progress import Advance
-from moses_ext.retrieval.memories import mo, xlsx
-from moses_ext.retrieval.memories.delimited import read_delimited
-from moses_ext.retrieval.memories.markup import read_markup
-from moses_ext.retrieval.memories.po import read_po
-from moses_ext.retrieval.memories.tmx import Tmx
-from moses_ext.retrieval.memories.units import Unit, read_head, suffix
-from moses_ext.retrieval.memories.xliff import Xliff
 
 Reader = Callable[[StrPath, str | None, Advance], Iterator[Unit]]
 

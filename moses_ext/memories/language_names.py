@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from moses_ext.retrieval.memories.units import language_tag, looks_like_language
+from moses_ext.memories.units import language_tag, looks_like_language
 
 #: Codes, then names in English and in the language itself; for the commonest, in others too.
 _NAMES = """

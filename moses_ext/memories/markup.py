@@ -12,8 +12,8 @@ from xml.parsers import expat
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import MAX_LINE_BYTES, StrPath, read_pieces
 from moses_ext.io.pipes import regular_file
+from moses_ext.memories.units import Unit, declared_encoding
 from moses_ext.progress import Advance
-from moses_ext.retrieval.memories.units import Unit, declared_encoding
 
 MAX_NESTING = 100
 #: An attribute that every element is given, and that none can have in a file.
