@@ -1,11 +1,13 @@
-"""The Python API of release 0.1.0, called as its ``docs/api.md`` shows."""
+"""The Python API that has been released, called as its ``docs/api.md`` showed."""
 
 import inspect
 import logging
+from operator import attrgetter
 
 import numpy as np
 import pytest
 
+import moses_ext
 from moses_ext import (
     MosesExtError,
     TuningSettings,
@@ -22,6 +24,7 @@ from tests.toy import lines_of
 pytestmark = pytest.mark.usefixtures("work")
 
 ROWS = 26
+SIGNATURES = (FIXTURES / "released/signatures.txt").read_text().splitlines()
 #: The documented defaults, other settings, and the rows that those keep.
 CRITERIA = {
     "Relevance": (
@@ -106,26 +109,35 @@ def test_faults_and_impossible_arguments_raise_different_errors(evidence):
         pruning.write_model(evidence, np.ones(3, bool), "pruned")
 
 
-@pytest.mark.parametrize(
-    ("function", "signature"),
-    [
-        (open_decoder, "model program flags"),
-        (tune, "model decoder sentences references folder settings"),
-        (pruning.Evidence.of, "model source target decoder threads cache"),
-        (pruning.top_percent, "scores percent"),
-        (pruning.at_least, "scores threshold"),
-        (pruning.vote, "masks quorum"),
-        (pruning.write_model, "evidence kept folder keep_words"),
-    ],
-)
-def test_arguments_keep_their_names_and_order(function, signature):
-    names = signature.split()
-    assert list(inspect.signature(function).parameters)[: len(names)] == names
+@pytest.mark.parametrize("line", SIGNATURES, ids=lambda line: line.partition("(")[0])
+def test_arguments_keep_their_names_order_and_defaults(line):
+    name, _, listed = line.removesuffix(")").partition("(")
+    old = inspect.signature(eval(f"lambda {listed}: None")).parameters.values()
+    signature = inspect.signature(attrgetter(name)(moses_ext))
+    now = signature.parameters
+    assert [(now[p.name].kind, now[p.name].default) for p in old] == [
+        (p.kind, p.default) for p in old
+    ]
+    placed = [p.name for p in old if p.kind is p.POSITIONAL_OR_KEYWORD]
+    assert list(now)[: len(placed)] == placed
+    signature.bind(*placed)  # No new argument is required.
 
 
-def test_tuning_settings_keep_their_defaults():
-    usual = TuningSettings()
-    assert (usual.seed, usual.nbest, usual.maximum_rounds) == (0, 100, 25)
+def test_prune_does_what_its_command_did(work):
+    keywords = {"by": "significance,entropy,count", "percent": 30, "memory": "1GB", "threads": 1}
+    report = moses_ext.prune(
+        "moses.ini", out="small", source="train.fr", target="train.en", **keywords
+    )
+    assert lines_of(work / "small/phrase-table.gz") == lines_of(work / "vote/phrase-table")
+    assert report["lines"] == ROWS
+
+
+def test_a_translator_takes_a_sentence_or_several_and_a_recipe():
+    translator = moses_ext.Translator("moses.ini", pretokenised=True, flags="-drop-unknown")
+    assert translator.translate(["le chat dort", b"un lapin\n"]) == ["the cat sleeps", "a"]
+    languages = {"source_language": "fr", "target_language": "en"}
+    raw = moses_ext.Translator("moses.ini", **languages, lowercased=True)
+    assert raw.translate("Le chat dort.") == "The cat sleeps."
 
 
 def test_pruning_scores_selects_votes_and_writes(model, work):

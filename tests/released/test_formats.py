@@ -1,9 +1,9 @@
 """What release 0.1.0 stored still opens.
 
-The example index and the tuning directory have their fixtures in ``tests/retrieval`` and
-``tests/tuning``.
+The other formats' frozen files are opened beside the tests of their code. ``ELSEWHERE`` names them.
 """
 
+import hashlib
 import json
 import os
 import re
@@ -17,6 +17,19 @@ from tests.support import FIXTURES, run
 from tests.toy import lines_of
 
 PRUNE = "prune moses.ini --source train.fr --target train.en --out pruned --cache cache"
+#: The digest of each frozen file or folder that is not in ``released``. None may be written anew.
+ELSEWHERE = {
+    "extraction/collocations-v2.tsv": "eafeff248c23",
+    "extraction/resume-v1": "1da5b63431ee",
+    "packed/mixed-v1.pack": "63ed75044bef",
+    "packed/rules-v1.pack": "95aeaaf29d9d",
+    "pruning/columns": "865d8b383c06",
+    "retrieval/index-v1": "6feaa10ad019",
+    "retrieval/index-v2": "b4a7de5d5ef5",
+    "text/frozen/moses.recipe": "f21357dd3a62",
+    "tuning/directory-v1/work": "e435b419979a",
+    "tuning/directory-v2": "0726952182b1",
+}
 DEV = "--dev-source dev.fr --dev-ref dev.en"
 
 
@@ -94,3 +107,22 @@ def test_cached_columns_open(tmp_path):
     assert Columns.of_arrays([None], [ends, sizes, *others]).probabilities.tolist() == [
         float(line.split(b"|||")[2].split()[2]) for line in lines
     ]
+
+
+@pytest.mark.parametrize("name", ELSEWHERE)
+def test_frozen_files_stay_as_they_were_released(name):
+    path = FIXTURES / name
+    files = sorted(path.iterdir()) if path.is_dir() else [path]
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files))
+    assert digest.hexdigest()[:12] == ELSEWHERE[name]
+
+
+def test_a_packed_model_of_version_1_translates_with_its_recipe_and_unpacks(work):
+    raw = run("moses-ext", "translate", "raw-v1.pack", stdin=b"Le chien noir court.\n")
+    assert raw.stdout == b"The black dog runs.\n"
+    run("moses-ext", "unpack", "raw-v1.pack", "--out", "unpacked")
+    for model in ("raw-v1.pack", "unpacked/moses.ini"):
+        result = run(
+            "moses-ext", "translate", model, "--pretokenised", stdin=(work / "dev.fr").read_bytes()
+        )
+        assert result.stdout == (work / "raw-v1.translations").read_bytes()
