@@ -12,20 +12,25 @@ __all__ = [
     "MosesExtError",
     "Translator",
     "TuningSettings",
+    "bleu",
+    "evaluate",
     "load_model",
     "open_decoder",
     "prune",
     "read_parallel",
+    "train",
     "tune",
 ]
 
 if TYPE_CHECKING:
-    from moses_ext.api.pruning import prune
+    from moses_ext.api.scoring import bleu
+    from moses_ext.api.training import train
     from moses_ext.errors import MosesExtError
     from moses_ext.io.sentences import read_parallel
     from moses_ext.model.load import load_model
     from moses_ext.tuning.loop import tune
     from moses_ext.tuning.settings import Settings as TuningSettings
+    from moses_ext.wrappers.api.tasks import evaluate, prune
     from moses_ext.wrappers.api.translator import Translator
     from moses_ext.wrappers.decoders import open_decoder
 else:
@@ -34,10 +39,13 @@ else:
         "MosesExtError": ("errors", "MosesExtError"),
         "Translator": ("wrappers.api.translator", "Translator"),
         "TuningSettings": ("tuning.settings", "Settings"),
+        "bleu": ("api.scoring", "bleu"),
+        "evaluate": ("wrappers.api.tasks", "evaluate"),
         "load_model": ("model.load", "load_model"),
         "open_decoder": ("wrappers.decoders", "open_decoder"),
-        "prune": ("api.pruning", "prune"),
+        "prune": ("wrappers.api.tasks", "prune"),
         "read_parallel": ("io.sentences", "read_parallel"),
+        "train": ("api.training", "train"),
         "tune": ("tuning.loop", "tune"),
     }
 

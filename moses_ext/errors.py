@@ -5,6 +5,8 @@ from __future__ import annotations
 import errno
 import importlib
 import os
+import re
+from collections.abc import Callable
 from types import ModuleType
 
 #: The ways to run out of room.
@@ -15,8 +17,53 @@ NO_ROOM: dict[int | None, str] = {
 }
 
 
+class _Worded(str):
+    """A message that can tell its own words from the values put into it. ``+`` keeps that."""
+
+    template: str
+    values: tuple[object, ...]
+
+    def __add__(self, other: str) -> str:
+        return worded("{}{}", self, other)
+
+    def __radd__(self, other: str) -> str:
+        return worded("{}{}", other, self)
+
+
+def worded(template: str, *values: object) -> str:
+    """``template.format(*values)``, for a message that names parameters in backticks.
+
+    The command line shows those as flags. A user's text belongs in ``values``, and stays as it is.
+    A value may be worded too, but an f-string makes plain text of it.
+    """
+    message = _Worded(template.format(*values))
+    message.template, message.values = template, values
+    return message
+
+
+def respelt(message: object, spell: Callable[[str], str]) -> str:
+    """The text of a message or a fault, with each parameter that it names as ``spell`` has it."""
+
+    def walk(part: object) -> object:
+        if isinstance(part, MosesExtError):
+            part = part.message
+        if not isinstance(part, _Worded):
+            return part
+        template = re.sub(r"`(\w+)`", lambda name: spell(name[1]), part.template)
+        return template.format(*map(walk, part.values))
+
+    return str(walk(message))
+
+
 class MosesExtError(Exception):
     """Base of every fault that this package reports on purpose."""
+
+    @property
+    def message(self) -> str:
+        return worded("{}", *self.args) if len(self.args) == 1 else super().__str__()
+
+    def __str__(self) -> str:
+        return str(self.message)
 
 
 class UsageError(MosesExtError):
@@ -44,10 +91,11 @@ class InputError(MosesExtError):
         self.remedy = remedy
         self.line = line
 
-    def __str__(self) -> str:
+    @property
+    def message(self) -> str:
         name = "standard input" if self.path == "-" else self.path
         place = name if self.line is None else f"{name}, line {self.line}"
-        return f"{place}: {self.cause}. {self.remedy}".rstrip()
+        return worded("{}: {}. {}" if self.remedy else "{}: {}.", place, self.cause, self.remedy)
 
 
 class BusyError(InputError):
@@ -80,6 +128,6 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as fault:
         raise UsageError(
-            f"{purpose} needs the {module} package ({fault}). Install moses-ext with its "
+            purpose + f" needs the {module} package ({fault}). Install moses-ext with its "
             f'[{extra}] extra: pip install ".[{extra}]" in its source folder.'
         ) from None

@@ -11,6 +11,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
 
@@ -26,26 +27,26 @@ _ARRAY_SHARE = 1 / 200
 #: Of the budget, for each row of a part: room for many temporary arrays, in several threads.
 _BYTES_PER_ROW = 2000
 
-#: The innermost ``budget`` is last. Threads see it too, as they would not a context variable.
-_budgets: list[tuple[int, Path | None]] = [(DEFAULT_BUDGET, None)]
+#: Each caller has its own, and ``Workers`` carries it into the threads that work for that caller.
+_budget: ContextVar[tuple[int, Path | None]] = ContextVar("budget", default=(DEFAULT_BUDGET, None))
 
 
 @contextmanager
 def budget(size: int | None, folder: Path | None = None) -> Iterator[None]:
     """Keep to about ``size`` bytes meanwhile. What does not fit lies in ``folder``."""
-    _budgets.append(entry := (size or allowance(), folder))
+    outer = _budget.set((size or allowance(), folder))
     try:
         yield
     finally:
-        _budgets.remove(entry)
+        _budget.reset(outer)
 
 
 def allowance(share: float = 1) -> int:
-    return int(_budgets[-1][0] * share)
+    return int(_budget.get()[0] * share)
 
 
 def overflow_folder() -> Path:
-    return _budgets[-1][1] or Path(tempfile.gettempdir())
+    return _budget.get()[1] or Path(tempfile.gettempdir())
 
 
 @contextmanager

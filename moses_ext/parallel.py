@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import wraps
 from itertools import islice, repeat
 from numbers import Integral
@@ -32,6 +33,8 @@ def available_cores() -> int:
 class Workers:
     """Runs tasks, by default on ``count`` local threads; the kernels release the GIL.
 
+    Threads keep to their caller's memory budget.
+
     To run on a cluster too, a task and its shards must be picklable (a module's function, a
     ``functools.partial`` of one, a bound method) and safe to run twice.
     """
@@ -53,7 +56,7 @@ class Workers:
         """A function that starts ``task`` on one shard, good for the length of one map."""
         pool = ThreadPoolExecutor(self.count)
         try:
-            yield lambda shard: pool.submit(task, shard)
+            yield lambda shard: pool.submit(copy_context().run, task, shard)
         finally:
             pool.shutdown(wait=False)
 

@@ -1,6 +1,7 @@
 """Helpers that many tests share: running our programs, and finding optional data and peers."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -29,6 +30,7 @@ def refusal(program, *arguments, **options):
     assert result.returncode > 0, message
     assert f"{program}: error: " in message
     assert "Traceback" not in message
+    assert not re.search(r"`\w+`", message), "a parameter was not shown as a flag"
     return message
 
 

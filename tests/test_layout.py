@@ -1,26 +1,33 @@
 """The rules that keep the source easy to follow. docs/architecture.md has the floors."""
 
 import ast
+import re
 import sys
 from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 
 import moses_ext
 from moses_ext import pruning, retrieval
-from moses_ext.wrappers.cli.main import COMMANDS
-from tests.support import ROOT, run
+from moses_ext.errors import worded
+from moses_ext.wrappers.cli.console import with_flags
+from moses_ext.wrappers.cli.main import COMMANDS, command_parser
+from tests.support import FIXTURES, ROOT, run
 
 FLOORS = [
-    ["arrays", "errors", "lazy", "memory", "parallel", "progress", "values", "__version__"],
+    ["runtime", "arrays", "errors", "lazy", "memory", "parallel", "progress", "values"],
     ["io", "_kernels"],
     ["model"],
-    ["decoding", "metrics", "text"],
+    ["decoding", "metrics", "text", "memories"],
     ["tuning", "training", "extraction", "conversion", "retrieval"],
     ["pruning", "packing"],
+    ["api"],
     ["wrappers"],
 ]
-FLOOR_OF = {name: floor for floor, names in enumerate(FLOORS) for name in names}
+FLOOR_OF = {name: floor for floor, names in enumerate(FLOORS) for name in names} | {
+    "__version__": 0
+}
 #: It names the public API, which draws on every floor.
 FACADE = ROOT / "moses_ext/__init__.py"
 #: Not multiprocessing: the word aligner forks our own process, which is no other program.
@@ -60,6 +67,98 @@ def test_no_import_goes_up_a_floor():
     ]
     assert {part for part, _, _ in ours} > {"io", "pruning", "tuning", "wrappers"}
     assert [(file, other) for part, file, other in ours if FLOOR_OF[other] > FLOOR_OF[part]] == []
+
+
+def import_graph():
+    """Each module's imports of our other modules, those in functions and for types included."""
+    names = {}
+    for _, file, node in nodes():
+        names.setdefault(file.removesuffix("/__init__"), []).extend(imported(node))
+
+    def module(name):
+        starts = ("/".join(name[1:end]) for end in range(len(name), 1, -1))
+        return next((start for start in starts if start in names), None)
+
+    return {
+        file: {module(name) for name in own if name[0] == "moses_ext"} - {None, file}
+        for file, own in names.items()
+    }
+
+
+@pytest.mark.parametrize(
+    "left_out",
+    [
+        ("model/moses/", "model/packed/"),
+        pytest.param((), marks=pytest.mark.xfail(strict=True, reason="model/moses/ has a circle")),
+    ],
+)
+def test_no_modules_import_each_other_in_a_circle(left_out):
+    graph = {file: own for file, own in import_graph().items() if not file.startswith(left_out)}
+    order = list(TopologicalSorter(graph).static_order())  # Its error lists the circle.
+    assert (
+        order.index("errors") < order.index("api/training") < order.index("wrappers/pipeline/plan")
+    )
+
+
+def test_training_does_not_import_retrieval():
+    used = [own for file, own in import_graph().items() if file.startswith("training/")]
+    assert {name.partition("/")[0] for own in used for name in own} & {"memories", "retrieval"} == {
+        "memories"
+    }
+
+
+def library_strings():
+    """Each string below the wrappers, docstrings aside, and whether it is ``worded``'s template."""
+    seen = set()
+    for part, file, node in nodes():  # A node comes before those in it.
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            seen.add(node.value)
+        template = isinstance(node, ast.Call) and ast.unparse(node.func) == "worded"
+        text = node.args[0] if template else node
+        if part != "wrappers" and text not in seen:
+            if isinstance(text, ast.JoinedStr):
+                seen.update([text, *text.values])
+                pieces = (v.value if isinstance(v, ast.Constant) else "{}" for v in text.values)
+                yield file, "".join(pieces), template
+            elif isinstance(text, ast.Constant) and isinstance(text.value, str):
+                seen.add(text)
+                yield file, text.value, template
+
+
+def our_flags():
+    helps = [command_parser(name).format_help() for name in COMMANDS]
+    released = (FIXTURES / "released/flags.txt").read_text()
+    return set(re.findall(r"--\w[\w-]*", " ".join([*helps, released])))
+
+
+@pytest.mark.parametrize(
+    "left_out",
+    [
+        ("decoding/", "packing/", "model/moses/", "model/packed/", "model/load"),
+        pytest.param((), marks=pytest.mark.xfail(strict=True, reason="these still name flags")),
+    ],
+)
+def test_no_library_message_names_a_flag(left_out):
+    """A whole command in quotes, for the user to run, may have flags."""
+    flags = our_flags() | {"--{}"}
+    found = {
+        (file, flag)
+        for file, text, _ in library_strings()
+        for flag in re.findall(r"(?<!\S)--[\w{}-]+", re.sub(r"'moses-ext [^']*'", "", text))
+        if flag in flags and not file.startswith(left_out)
+    }
+    assert found == {("model/cdec/ini", "--{}")}  # That one is cdec's.
+
+
+def test_each_parameter_in_a_message_is_shown_as_a_flag_that_exists():
+    named = {
+        (file, name, is_template)
+        for file, text, is_template in library_strings()
+        for name in re.findall(r"`\w+`", text)
+    }
+    assert ("api/pruning", "`dev_ref`", True) in named
+    assert [(file, name) for file, name, is_template in named if not is_template] == []
+    assert {with_flags(worded(name)) for _, name, _ in named} <= our_flags()
 
 
 def test_only_wrappers_exit_or_start_programs():

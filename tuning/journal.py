@@ -22,7 +22,7 @@ from typing import Any
 
 import numpy as np
 
-from moses_ext.errors import InputError, MosesExtError, WriteError
+from moses_ext.errors import InputError, MosesExtError, WriteError, worded
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.locks import sweep
 from moses_ext.io.outputs import (
@@ -53,7 +53,7 @@ _ROUND_FILE = re.compile(
     r"run\d+\.(out|best\d+\.out\.gz|dense|weights(\.txt)?|mert\.log|pool\.npz)"
     r"|run\d+\.(sparse-weights|(moses|cdec)\.(ini|weights))"
 )
-_START_AFRESH = "Leave out --continue to start afresh, or choose another working directory."
+_START_AFRESH = worded("Leave out `resume` to start afresh, or choose another working directory.")
 
 
 def _round_files(folder: Path) -> list[Path]:

@@ -11,7 +11,14 @@ from pathlib import Path
 
 from moses_ext.decoding.load import loaded
 from moses_ext.decoding.protocol import Decoder, LoadedModel, as_run
-from moses_ext.errors import BadValueError, DecoderError, InputError, MosesExtError, UsageError
+from moses_ext.errors import (
+    BadValueError,
+    DecoderError,
+    InputError,
+    MosesExtError,
+    UsageError,
+    worded,
+)
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.locks import in_scratch
 from moses_ext.io.sentences import Text, parallel_texts, reference_texts
@@ -86,16 +93,21 @@ def tune(
 def _naming_failure(step: str, journal: Journal, folder: Path) -> Iterator[None]:
     done, advice = len(journal.rounds), ""
     if done and not in_scratch(folder):
-        advice = f"Round {done} is kept in {folder}. To go on from it, run again with --continue."
+        advice = worded(
+            "Round {} is kept in {}. To go on from it, run again with `resume`.",
+            done,
+            folder,
+        )
     try:
         yield
     except DecoderError as fault:
-        raise DecoderError(f"{step} failed: {fault}\n{advice}".rstrip()) from None
+        failure = worded("{} failed: {}", step, fault)
+        raise DecoderError(failure + (advice and "\n" + advice)) from None
     except BaseException as fault:
         if isinstance(fault, MosesExtError) and not isinstance(fault, InputError):
             # The same round would fail in the same way again.
-            raise type(fault)(f"{step} failed: {fault}") from None
-        log.info("%s", f"Stopped in {step}. {advice}".rstrip())
+            raise type(fault)(worded("{} failed: {}", step, fault)) from None
+        log.info(f"Stopped in {step}." + (advice and " " + advice))
         raise
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from moses_ext.arrays import Floats
 from moses_ext.decoding.protocol import LoadedModel
+from moses_ext.errors import worded
 from moses_ext.lazy import lazy
 from moses_ext.metrics.metric import Metric
 from moses_ext.model.nbest import NBestList
@@ -194,8 +195,12 @@ class Tuner:
         if latest.sparse.names and not (self.settings.learns_sparse or self._initial_sparse):
             if number == 1:
                 log.warning(
-                    f"MERT leaves the weights of {len(latest.sparse.names):,} sparse features, "
-                    f"such as {latest.sparse.names[0]}, at 0. To tune them, give --batch-mira."
+                    worded(
+                        "MERT leaves the weights of {:,} sparse features, such as {}, at 0. "
+                        "To tune them, choose batch MIRA with `optimiser`.",
+                        len(latest.sparse.names),
+                        latest.sparse.names[0],
+                    )
                 )
             latest = replace(latest, sparse=NO_SPARSE)
         self.journal.write_decoding(number, nbest, latest)

@@ -8,10 +8,10 @@ import os
 import shlex
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
+from moses_ext.api.keywords import OpenDecoder, as_decoder, as_workers, is_file, parsed
 from moses_ext.decoding.protocol import Decoder
-from moses_ext.errors import BadValueError, UsageError
+from moses_ext.errors import BadValueError, UsageError, worded
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import staged_folder, write_json
 from moses_ext.io.sentences import Text, reference_texts
@@ -39,13 +39,14 @@ from moses_ext.pruning.writing import check_destination, language_model_paths, s
 from moses_ext.text.recipe import Given, recipe_of, with_recipe
 from moses_ext.tuning.settings import Settings
 from moses_ext.values import byte_size, number, one_of, shell_words, whole_number
-from moses_ext.wrappers.decoders import open_decoder
-from moses_ext.wrappers.reports.pruning import write_report
 
 log = logging.getLogger(__name__)
 
 
 def prune(
+    open_decoder: OpenDecoder,
+    write_report: Callable[[Path, Report], None],
+    /,
     model: Model | StrPath,
     out: StrPath,
     *,
@@ -79,7 +80,7 @@ def prune(
     target_truecaser: StrPath | None = None,
     lowercased: bool | None = False,
     threads: int | Workers | None = None,
-    memory: str | None = None,
+    memory: str | int | None = None,
     **settings: object,
 ) -> Report:
     """Do what ``moses-ext prune`` does with the same flags, and return what ``report.json`` holds.
@@ -87,20 +88,20 @@ def prune(
     ``settings`` are the criteria's flags, such as ``percent`` or ``min_count``.
     """
     if (dev_source is None) != (dev_ref is None):
-        raise UsageError("--dev-source and --dev-ref go together. Give both.")
+        raise UsageError(worded("`dev_source` and `dev_ref` go together. Give both."))
     if target is not None and source is None:
-        raise UsageError("--target needs --source.")
+        raise UsageError(worded("`target` needs `source`."))
     if seed is not None and not retune:
-        raise UsageError("only --retune takes a seed, so leave out --seed.")
+        raise UsageError(worded("only `retune` takes a seed, so leave out `seed`."))
     if retune and keep_weights:
-        raise UsageError("--retune changes the weights, so leave out --keep-weights.")
+        raise UsageError(worded("`retune` changes the weights, so leave out `keep_weights`."))
     settings, criteria = _parsed_settings(settings), _criteria(by)
-    max_loss = _parsed("max_loss", max_loss, number(0, 100))
-    cache_files = _parsed("cache_files", cache_files, whole_number(1))
+    max_loss = parsed("max_loss", max_loss, number(0, 100))
+    cache_files = parsed("cache_files", cache_files, whole_number(1))
     vote = choose_vote(
         criteria,
         settings,
-        quorum=_parsed("quorum", quorum, whole_number(1)),
+        quorum=parsed("quorum", quorum, whole_number(1)),
         paper=paper,
         allow_unknown_words=allow_unknown_words,
         budgeted=keep is not None or max_loss is not None,
@@ -122,20 +123,20 @@ def prune(
         if dev_source is None or dev_ref is None
         else prepared_dev_set(DevSet.read(dev_source, dev_ref), raw),
         max_loss,
-        Settings(seed=_parsed("seed", seed, whole_number(0)) or 0) if retune else None,
+        Settings(seed=parsed("seed", seed, whole_number(0)) or 0) if retune else None,
         curves,
         with_ini=True,
         keep_weights=bool(keep_weights),
         keep_lm=None if keep_lm is None else Budget.parse(str(keep_lm)),
     )
-    workers, binarised = _workers(threads), {}
+    workers, binarised = as_workers(threads), {}
     if texts := [text_table] if isinstance(text_table, str) else text_table:
-        ini = require_moses_ini(ini, "--text-table")
+        ini = require_moses_ini(ini, "a text table in place of a binarised one")
         binarised = {feature.name: feature for feature in filter(is_binarised, ini.features)}
         ini = with_text_tables(ini, texts)
-    flags, tables = shell_words(decoder_flags), _parsed("tables", tables, str)
+    flags, tables = shell_words(decoder_flags), parsed("tables", tables, str)
     asked = {
-        "ini": model if _is_file(model) else ini.path,
+        "ini": model if is_file(model) else ini.path,
         "source": source,
         "target": target,
         "weights": weights,
@@ -154,7 +155,7 @@ def prune(
         "decoder_flags": tuple(flags),
         "dev_source": dev_source,
         "dev_ref": tuple(
-            filter(_is_file, reference_texts(() if dev_ref is None else dev_ref).values())
+            filter(is_file, reference_texts(() if dev_ref is None else dev_ref).values())
         ),
         "retune": retune,
         "keep_weights": keep_weights,
@@ -163,10 +164,7 @@ def prune(
         "pretokenised": pretokenised,
         **given,
     }
-    if decoder is None or isinstance(decoder, str | os.PathLike):
-        decoder = open_decoder(ini, decoder, flags, workers)
-    elif flags:
-        raise BadValueError("a decoder that is open has its flags. Give them to open_decoder.")
+    decoder = as_decoder(open_decoder, ini, decoder, flags, workers)
     evidence = Evidence(
         _chosen_tables(ini, tables),
         ini,
@@ -174,11 +172,11 @@ def prune(
         decoder,
         workers,
         ScoreCache(Path(cache or Path(out, ".cache")), cache_files),
-        _parsed("score_column", score_column, whole_number(0)),
+        parsed("score_column", score_column, whole_number(0)),
     )
     ini = evidence.need_model("pruning")
     check_destination(ini, out, with_lm=(with_lm := keep_lm is not None))
-    size = _parsed("memory", memory, byte_size)
+    size = parsed("memory", memory, byte_size)
     with staged_folder(out, ini.file_name) as staging, budget(size, Path(out)):
         models = language_model_paths(ini, staging) if with_lm else {}
         pruned = prune_tables(evidence, request, table_paths(ini, staging) | models)
@@ -197,22 +195,13 @@ def prune(
     return dict(json.loads(json.dumps(report)))
 
 
-def _parsed(name: str, value: object, parse: Callable[[str], Any]) -> Any:
-    """A keyword's value, checked and converted as its flag's text would be."""
-    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
-    try:
-        return None if value is None else parse(text)
-    except BadValueError as fault:
-        raise BadValueError(f"{name}: {fault}.") from None
-
-
 def _parsed_settings(settings: Mapping[str, object]) -> dict[str, object]:
     options = known_options()
     for name in settings.keys() - options.keys():
         raise BadValueError(
             f"prune has no setting {name}. The criteria's are {', '.join(options)}."
         )
-    return {name: _parsed(name, settings.get(name), own.parse) for name, own in options.items()}
+    return {name: parsed(name, settings.get(name), own.parse) for name, own in options.items()}
 
 
 def _criteria(by: str | Criterion | Sequence[str | Criterion] | None) -> list[str | Criterion]:
@@ -221,7 +210,7 @@ def _criteria(by: str | Criterion | Sequence[str | Criterion] | None) -> list[st
     )
     known = one_of(known_criteria())
     return [
-        one if isinstance(one, Criterion) else _parsed("by", str(one).strip(), known)
+        one if isinstance(one, Criterion) else parsed("by", str(one).strip(), known)
         for one in items or ()
     ]
 
@@ -233,14 +222,6 @@ def _chosen_tables(model: Model, names: str | None) -> list[Table]:
         if name not in tables:
             raise UsageError(f"{model.path} has no table {name}. It has {', '.join(tables)}.")
     return [table for name, table in tables.items() if name in wanted]
-
-
-def _workers(threads: int | Workers | None) -> Workers:
-    return threads if isinstance(threads, Workers) else Workers(threads)
-
-
-def _is_file(text: object) -> bool:
-    return isinstance(text, str | os.PathLike)
 
 
 def _recorded(asked: Mapping[str, object]) -> dict[str, str]:

@@ -20,7 +20,7 @@ from moses_ext.conversion.writing import (
     write_converted,
 )
 from moses_ext.decoding.settings import DEFAULT_CHART_SPAN
-from moses_ext.errors import InputError, quoted
+from moses_ext.errors import InputError, quoted, worded
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.io.sentences import MAX_SENTENCE_WORDS, split_words
 from moses_ext.model.cdec.grammar import COUNT
@@ -65,7 +65,7 @@ _ARGUMENTS = re.compile(
 def _check(ini: MosesIni) -> None:
     if not ini.hierarchical:
         cause = "this model is phrase-based, and only hierarchical ones can be converted"
-        raise InputError(ini.path, cause, "Train one with --hierarchical.")
+        raise InputError(ini.path, cause, worded("Train one with `hierarchical`."))
     known = {feature.name for feature in ini.dictionaries()} | ini.language_models().keys()
     for feature in ini.features:
         factors = {value for key, value in feature.arguments.items() if key.endswith("factor")}
@@ -150,8 +150,10 @@ def _feature_names(table: Table, width: int, number: int) -> list[str]:
         names[direct.column] = "EgivenF"
     if doubt or not direct:
         log.warning(
-            f"{table.path} does not show which score is p(e|f). Give --score-column to prune the "
-            "grammar."
+            worded(
+                "{} does not show which score is p(e|f). Give `score_column` to prune the grammar.",
+                table.path,
+            )
         )
     return [numbered(name, number, "_") for name in names]
 

@@ -7,7 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
-from moses_ext.errors import InputError, quoted
+from moses_ext.errors import InputError, quoted, worded
 from moses_ext.io.inputs import StrPath, read_lines
 from moses_ext.io.sentences import split_words
 
@@ -34,7 +34,7 @@ def tagged_function_words(path: StrPath, tags: Collection[bytes] = FUNCTION_TAGS
             votes[tagged[1]] += 1 if tagged[2] in tags else -1
     words = {word for word, vote in votes.items() if vote > 0}
     if not words:
-        remedy = "Name its tags for function words with --function-tags."
+        remedy = worded("Name its tags for function words with `function_tags`.")
         raise InputError(path, "no word in it is tagged as a function word", remedy)
     return words
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 from moses_ext._kernels import extraction as kernels
-from moses_ext.errors import InputError
+from moses_ext.errors import InputError, worded
 from moses_ext.extraction.alignment import Shard
 from moses_ext.extraction.constraints import Constraint, Constraints, RuleCounts
 from moses_ext.io.inputs import StrPath
@@ -82,7 +82,7 @@ class RuleExtractor:
             raise InputError(
                 self.source,
                 "the sentence pair yields too many rules to hold",
-                "Lower --MaxSpan or --MaxNonTerm, or remove the pair.",
+                worded("Lower `max_span` or `max_gaps`, or remove the pair."),
                 shard.first_line,
             ) from None
         return Extracted(lines[0], lines[1], RuleCounts.of(counts))

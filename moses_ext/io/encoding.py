@@ -6,7 +6,7 @@ import codecs
 from collections.abc import Iterator
 from itertools import chain
 
-from moses_ext.errors import InputError, UsageError
+from moses_ext.errors import InputError, UsageError, worded
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -41,7 +41,10 @@ def _transcoder(encoding: str | None) -> codecs.IncrementalDecoder | None:
         "".encode(encoding)  # Refuses codecs that are not for text, such as base64.
     except LookupError:
         raise UsageError(
-            f"{encoding!r} is not an encoding. Give --encoding a name such as latin-1 or gb18030."
+            worded(
+                "{!r} is not an encoding. Give `encoding` a name such as latin-1 or gb18030.",
+                encoding,
+            )
         ) from None
     return codecs.getincrementaldecoder(encoding)()
 
@@ -50,7 +53,9 @@ def undecodable(path: str, encoding: str, line: int) -> InputError:
     return InputError(
         path,
         f"the text is not valid {encoding}",
-        "Name its encoding with --encoding (latin-1, gb18030, ...), or convert it to UTF-8.",
+        worded(
+            "Name its encoding with `encoding` (latin-1, gb18030, ...), or convert it to UTF-8."
+        ),
         line,
     )
 

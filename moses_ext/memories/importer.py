@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 from itertools import chain, islice
 
 from moses_ext import progress
-from moses_ext.errors import BadValueError, InputError, UsageError
+from moses_ext.errors import BadValueError, InputError, UsageError, worded
 from moses_ext.io.inputs import StrPath, file_size, read_text_lines, require_readable, shown_name
 from moses_ext.io.pipes import regular_file
 from moses_ext.io.sentences import as_text, side_by_side
@@ -189,10 +189,12 @@ class Importer:
                 continue
             for other in known:
                 if differ(code, other) and not (covers(asked, code) and covers(asked, other)):
-                    both = f", or ask for both with --{side}-language {primary_language(code)}"
+                    both = worded(
+                        f", or ask for both with `{side}_language` {{}}.", primary_language(code)
+                    )
                     log.warning(
                         f"{shown_name(path)} has {code} as its {side}, which is now mixed with "
-                        f"{other}. Keep them apart{both if related(code, other) else ''}."
+                        f"{other}. Keep them apart" + (both if related(code, other) else ".")
                     )
             if code not in known:
                 known.append(code)
@@ -208,7 +210,7 @@ class Importer:
         seen = {tag for tags in kinds for tag in tags if tag}
         if taken and seen.difference(*taken) and not self._asked.target:
             sides = (" and ".join(sorted(set(side))) for side in zip(*taken, strict=True))
-            message = "%s has %s; taking %s to %s. --target-language chooses another"
+            message = worded("%s has %s; taking %s to %s. `target_language` chooses another")
             log.warning(message, path, ", ".join(sorted(seen)), *sides)
 
     def _nothing_in(self, path: StrPath, other_files: int = 0) -> InputError:
@@ -224,5 +226,7 @@ class Importer:
         return InputError(
             path,
             f"{cause}; the languages seen are {', '.join(seen[:100])}",
-            "If some are translated, name two with --source-language and --target-language.",
+            worded(
+                "If some are translated, name two with `source_language` and `target_language`."
+            ),
         )

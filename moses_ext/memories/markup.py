@@ -9,7 +9,7 @@ from typing import NoReturn, Protocol
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from moses_ext.errors import InputError, quoted
+from moses_ext.errors import InputError, quoted, worded
 from moses_ext.io.inputs import MAX_LINE_BYTES, StrPath, read_pieces
 from moses_ext.io.pipes import regular_file
 from moses_ext.memories.units import Unit, declared_encoding
@@ -116,7 +116,10 @@ class _Parser:
             self._fail(
                 f"the XML is malformed at column {fault.offset + 1}: "
                 + expat.ErrorString(fault.code),
-                "Repair it there or, if the text is not UTF-8, name its encoding with --encoding.",
+                worded(
+                    "Repair it there or, if the text is not UTF-8, name its encoding with "
+                    "`encoding`."
+                ),
             )
         # SDLXLIFF has the whole original document before its first unit.
         if self._unit is None:

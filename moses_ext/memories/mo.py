@@ -7,7 +7,7 @@ import struct
 from collections.abc import Iterator
 from itertools import count
 
-from moses_ext.errors import InputError
+from moses_ext.errors import InputError, worded
 from moses_ext.io.inputs import StrPath, open_bytes
 from moses_ext.memories.po import Message, message_units
 from moses_ext.memories.units import Unit
@@ -74,5 +74,5 @@ def read_mo(
         raise InputError(
             path,
             f"the MO catalogue is truncated, damaged or over {_MAX_BYTES >> 20} MiB",
-            "Give its PO file, or name another --encoding.",
+            worded("Give its PO file, or name another `encoding`."),
         ) from None

@@ -8,7 +8,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from moses_ext.errors import InputError
+from moses_ext.errors import InputError, worded
 from moses_ext.io.inputs import StrPath, read_pieces
 
 _HEAD_BYTES = 1 << 16
@@ -106,7 +106,9 @@ def declared_encoding(path: StrPath, declaration: re.Pattern[bytes]) -> str | No
         "".encode(name)
     except (LookupError, UnicodeError):
         raise InputError(
-            path, f"it declares the unknown encoding {name}", "Name the right one with --encoding."
+            path,
+            f"it declares the unknown encoding {name}",
+            worded("Name the right one with `encoding`."),
         ) from None
     # UTF-16 is known by its bytes, and a converted file often keeps its old declaration.
     return None if codecs.lookup(name).name.startswith(("utf", "ascii")) else name

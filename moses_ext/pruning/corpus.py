@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from moses_ext.errors import InputError, UsageError
+from moses_ext.errors import InputError, UsageError, worded
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import Sentences, Text, as_sentences, common_length
 from moses_ext.lazy import lazy
@@ -80,7 +80,9 @@ class Corpus:
 
     def need_target(self, user: str) -> Sequence[bytes]:
         if self.target is None:
-            raise UsageError(f"{user} needs both sides of the training text. Give --target.")
+            raise UsageError(
+                worded("{} needs both sides of the training text. Give `target`.", user)
+            )
         return self.target
 
     def part(self, numbers: Sequence[int]) -> Corpus:
@@ -136,7 +138,7 @@ class Corpus:
             found = counts[:, 0] > 0
             if np.sum(index.counts(block.target, block.source)[:, 0] > 0) > found.sum():
                 cause = f"this is the target side of {table.path}, not its source side"
-                raise InputError(self.source_path, cause, "Swap --source and --target.")
+                raise InputError(self.source_path, cause, worded("Swap `source` and `target`."))
             if found.sum() < _ALIGNED_ABOVE * np.sum(counts[:, 1:].min(axis=1) > 0):
                 cause = f"its lines are not translations of those of {self.source_path}"
                 raise InputError(
@@ -146,7 +148,7 @@ class Corpus:
             f"contains only {found.mean():.0%} of the first {len(block):,} pairs of {table.path}"
         )
         if found.mean() < _REFUSE_BELOW:
-            remedy += " A table made from other text can be left out with --tables."
+            remedy += worded(" A table made from other text can be left out with `tables`.")
             raise InputError(self.source_path, f"this corpus {verdict}", remedy)
         if found.mean() < _WARN_BELOW:
-            log.warning("the corpus %s. The pairs it lacks will be pruned. %s", verdict, remedy)
+            log.warning(f"the corpus {verdict}. The pairs it lacks will be pruned. " + remedy)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.load import loaded
 from moses_ext.decoding.protocol import LoadedModel, Search
-from moses_ext.errors import InputError, UsageError
+from moses_ext.errors import InputError, UsageError, worded
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.io.sentences import Text, parallel_texts, reference_texts
@@ -60,7 +60,7 @@ class Evaluator:
         self._model = to_be_scored(evidence.need_model("a dev set"), dev.translations)
         self._decoder = evidence.need_decoder("a dev set")
         self._weights = self._decoder.tuneable_weights(self._model)
-        dev.check_against(self._model, "Swap --dev-source and --dev-ref.")
+        dev.check_against(self._model, worded("Swap `dev_source` and `dev_ref`."))
 
     @lazy
     def _full(self) -> LoadedModel:
@@ -99,9 +99,12 @@ class Evaluator:
         """With a BLEU near 0, any size looks free of loss, and tuning follows noise."""
         if (bleu := corpus_bleu(self.before).score) < _LEAST_BLEU:
             raise UsageError(
-                f"the full model scores {bleu:.2f} BLEU on the dev set, too little to choose a "
-                "size or weights by. Check that --dev-ref translates --dev-source line by line, "
-                "and that both are tokenised and cased as the training text is."
+                worded(
+                    "the full model scores {:.2f} BLEU on the dev set, too little to choose "
+                    "a size or weights by. Check that `dev_ref` translates `dev_source` line "
+                    "by line, and that both are tokenised and cased as the training text is.",
+                    bleu,
+                )
             )
 
     def retuned(self, ready: LoadedModel, settings: Settings) -> Weights:

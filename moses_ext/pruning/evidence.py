@@ -16,7 +16,7 @@ import numpy as np
 from moses_ext import memory
 from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.protocol import Decoder, LoadedModel, as_run
-from moses_ext.errors import BadValueError, InputError, UsageError, WriteError
+from moses_ext.errors import BadValueError, InputError, UsageError, WriteError, worded
 from moses_ext.io.inputs import StrPath, content_digest, file_size, require_readable
 from moses_ext.io.sentences import Text
 from moses_ext.lazy import lazy
@@ -208,14 +208,19 @@ class Evidence:
 
     def need_corpus(self, user: str) -> Corpus:
         if self.corpus is None:
-            raise UsageError(f"{user} needs the training text. Give --source and --target.")
+            raise UsageError(
+                worded("{} needs the training text. Give `source` and `target`.", user)
+            )
         return self.corpus
 
     def need_model(self, user: str) -> Model:
         if self.model is None:
             raise UsageError(
-                f"{user} needs a model's weights and language model. Give its ini, which "
-                "moses-ext-filter-pt takes as --config."
+                worded(
+                    "{} needs a model's weights and language model. Give its ini, which "
+                    "moses-ext-filter-pt takes as `config`.",
+                    user,
+                )
             )
         return self.model
 

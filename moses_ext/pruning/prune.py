@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from moses_ext.arrays import Mask
 from moses_ext.decoding.protocol import LoadedModel
-from moses_ext.errors import UsageError
+from moses_ext.errors import UsageError, worded
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.metrics.bleu import paired_bootstrap
 from moses_ext.metrics.ngrams import LENGTH
@@ -55,9 +55,11 @@ class Request:
 
     def __post_init__(self) -> None:
         if self.keep and self.max_loss is not None:
-            raise UsageError("--keep and --max-loss each choose the size. Give one.")
+            raise UsageError(worded("`keep` and `max_loss` each choose the size. Give one."))
         if not self.dev and (self.max_loss is not None or self.retune or self.curves):
-            raise UsageError("--max-loss, --retune and --curves need --dev-source and --dev-ref.")
+            raise UsageError(
+                worded("`max_loss`, `retune` and `curves` need `dev_source` and `dev_ref`.")
+            )
 
     @property
     def budgeted(self) -> bool:
@@ -84,7 +86,7 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
         if request.keep:
             check_budget(request.keep, evidence.columns, request.vote.keep_words)
         if request.keep_lm:
-            check_language_models(evidence.need_model("--keep-lm"))
+            check_language_models(evidence.need_model(worded("`keep_lm`")))
         if evaluator and (request.retune or request.max_loss is not None):
             evaluator.require_fit_to_steer()
         decision = _decide(evidence, request, evaluator, measures)
@@ -99,7 +101,7 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
         small = None
         if budget := request.keep_lm:
             written = {name: table.path for name, table in tables.items()}
-            small = evidence.need_model("--keep-lm").with_tables(written)
+            small = evidence.need_model(worded("`keep_lm`")).with_tables(written)
             small, measures["language_models"] = prune_language_models(small, budget, paths)
         if evaluator:
             ready = evaluator.loaded(small) if small else nullcontext(evaluator.only(decision.kept))
@@ -158,8 +160,11 @@ def _hold_out(
     measures["estimate"] = {"sentences": len(before), "loss": loss.value, "loss_interval": interval}
     if loss.value > _LARGE_LOSS:
         log.warning(
-            f"pruning may cost about {loss.value:.1f} BLEU. Keep more with --keep, or give a dev "
-            "set and --max-loss."
+            worded(
+                "pruning may cost about {:.1f} BLEU. Keep more with `keep`, or give a dev "
+                "set and `max_loss`.",
+                loss.value,
+            )
         )
     return weights
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from moses_ext.errors import UsageError
+from moses_ext.errors import UsageError, worded
 from moses_ext.pruning.criteria import known_criteria, known_options, options_of
 from moses_ext.pruning.criteria.base import Criterion
 from moses_ext.pruning.selection.vote import Vote
@@ -22,11 +22,15 @@ def refuse_unused(names: Sequence[str], settings: Mapping[str, object]) -> None:
     criteria = known_criteria()
     for flag in settings:
         owners = [name for name, criterion in criteria.items() if flag in options_of(criterion)]
-        present, shown = [name for name in owners if name in names], flag.replace("_", "-")
+        present = [name for name in owners if name in names]
         if not present:
-            raise UsageError(f"--{shown} is for {' or '.join(owners)}. Add that to --by.")
+            raise UsageError(
+                worded(f"`{flag}` is for {{}}. Add that to `by`.", " or ".join(owners))
+            )
         if len(names) > 1 and all(options_of(criteria[name])[flag][1].alone for name in present):
-            raise UsageError(f"in a vote, {present[0]} has a fixed rule, so leave out --{shown}.")
+            raise UsageError(
+                worded(f"in a vote, {{}} has a fixed rule, so leave out `{flag}`.", present[0])
+            )
 
 
 def _criterion(name: str, settings: Mapping[str, object], paper: bool, alone: bool) -> Criterion:
@@ -52,7 +56,7 @@ def choose_vote(
     """``settings`` go by their flags' names, to the criteria that ``by`` gives by name."""
     given = {k: v for k, v in (settings or {}).items() if k in known_options() and v is not None}
     if budgeted and "percent" in given:
-        raise UsageError("a budget chooses the share, so leave out --percent.")
+        raise UsageError(worded("a budget chooses the share, so leave out `percent`."))
     unnamed = not (by or paper)
     by = by or (FOR_BUDGETS if budgeted and not paper else PUBLISHED)
     if len(set(map(repr, by))) < len(by):

@@ -17,7 +17,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from moses_ext._kernels import retrieval as kernel
-from moses_ext.errors import InputError, UsageError, import_extra
+from moses_ext.errors import InputError, UsageError, import_extra, worded
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import MAX_SENTENCE_WORDS
 from moses_ext.lazy import lazy
@@ -83,12 +83,14 @@ class Analysis:
     language: str | None
     pretokenised: bool
 
-    def __str__(self) -> str:
+    def described(self) -> str:
         if self.pretokenised:
             return "words as they are"
         if self.language:
             return f"raw text in {self.language}"
-        return "raw text as English or Chinese; for other lemmas, start it with --source-language"
+        return worded(
+            "raw text as English or Chinese; for other lemmas, start it with `source_language`"
+        )
 
     def library_versions(self) -> dict[str, str]:
         """Of the installed libraries whose updates could change the words."""
@@ -104,7 +106,7 @@ class Analysis:
 
 
 def _library(name: str) -> ModuleType:
-    return import_extra(name, "text", "analysing raw text (without --pretokenised)")
+    return import_extra(name, "text", worded("analysing raw text (without `pretokenised`)"))
 
 
 class _RawText:

@@ -13,7 +13,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from moses_ext import progress
-from moses_ext.errors import BadValueError, InputError, UsageError
+from moses_ext.errors import BadValueError, InputError, UsageError, worded
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import atomic_file
 from moses_ext.memories.importer import Importer, Pair, Pairs, trimmed
@@ -180,7 +180,10 @@ class ExampleIndex:
     def _require_same_analysis(self, stored: Analysis) -> None:
         if self._pretokenised and not stored.pretokenised:
             raise UsageError(
-                f"{self._folder} analyses raw text. Leave out --pretokenised, or start a new index."
+                worded(
+                    "{} analyses raw text. Leave out `pretokenised`, or start a new index.",
+                    self._folder,
+                )
             )
         if (
             self._asked.source
@@ -229,7 +232,7 @@ class ExampleIndex:
 
     def _first_manifest(self, languages: Languages) -> Manifest:
         analysis = Analysis(languages.source, self._pretokenised)
-        log.info("The new index takes %s", analysis)
+        log.info("The new index takes " + analysis.described())
         return Manifest(analysis, analysis.library_versions(), languages.target)
 
     def _change(self, ids: Iterable[int], changed: Callable[[bytes], bytes]) -> None:

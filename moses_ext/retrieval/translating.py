@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from moses_ext.decoding.settings import read_settings
-from moses_ext.errors import UsageError
+from moses_ext.errors import UsageError, worded
 from moses_ext.io.sentences import split_words
 from moses_ext.memories.language_names import SHORT_CODES
 from moses_ext.memories.units import primary_language
@@ -79,13 +79,19 @@ def _check_direction(manifest: Manifest, recipe: Recipe) -> None:
 def _check_analysis(manifest: Manifest, *, raw: bool) -> None:
     if raw and manifest.analysis.pretokenised:
         log.warning(
-            "the index is pretokenised, but the input is raw text, so matches will be missed or "
-            "come out tokenised. Give an index of raw text, or tokenised input and --pretokenised."
+            worded(
+                "the index is pretokenised, but the input is raw text, so matches will be "
+                "missed or come out tokenised. Give an index of raw text, or tokenised input "
+                "and `pretokenised`."
+            )
         )
     elif not raw and not manifest.analysis.pretokenised:
         log.warning(
-            "the index is for raw text, but the input is taken as tokenised, so matches may be "
-            "missed or come out raw. Add examples that are tokenised like it, with --pretokenised."
+            worded(
+                "the index is for raw text, but the input is taken as tokenised, so matches "
+                "may be missed or come out raw. Add examples that are tokenised like it, "
+                "with `pretokenised`."
+            )
         )
 
 

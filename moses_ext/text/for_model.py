@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from itertools import takewhile
 
-from moses_ext.errors import InputError
+from moses_ext.errors import InputError, worded
 from moses_ext.io.inputs import StrPath, shown_name
 from moses_ext.model.arpa import read_arpa
 from moses_ext.model.moses.ini import MosesIni
@@ -43,8 +43,13 @@ def check_language_model(arpa: StrPath, names: Sequence[StrPath], sides: Sequenc
             known.ids.update(Phrases.of_text(part.text).ids.tolist())
     if _evidently_knows(known, *sides):
         log.warning(
-            f"{arpa} is a model of the language of {shown_name(names[0])}, not of "
-            f"{shown_name(names[1])}. Swap --source and --target, or give the other --lm."
+            worded(
+                "{} is a model of the language of {}, not of {}. Swap `source` and `target`, "
+                "or give the other `lm`.",
+                arpa,
+                shown_name(names[0]),
+                shown_name(names[1]),
+            )
         )
 
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, TypedDict, TypeVar
 
-from moses_ext.errors import BadValueError, InputError, UsageError, quoted
+from moses_ext.errors import BadValueError, InputError, UsageError, quoted, worded
 from moses_ext.io.inputs import StrPath, read_raw, shown_name
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.protocol import Model
@@ -73,7 +73,7 @@ def check_raw(name: StrPath, lines: Sequence[bytes], remedy: str) -> None:
     """Warn of text that is tokenised already, since a second time would break its escapes."""
     lines = lines[:_SAMPLE_LINES]
     if sum(bool(_TOKENISED.search(line)) for line in lines) > max(len(lines) / 2, 2):
-        log.warning(f"{shown_name(name)} looks tokenised already, but is taken as raw. {remedy}")
+        log.warning(f"{shown_name(name)} looks tokenised already, but is taken as raw. " + remedy)
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Recipe:
         return self.cased(side, side.tokenise(line))
 
     def prepared(self, side: Side, name: StrPath, lines: Sequence[bytes]) -> Iterator[bytes]:
-        check_raw(name, lines, "If it is, give --pretokenised.")
+        check_raw(name, lines, worded("If it is, give `pretokenised`."))
         for number, line in enumerate(lines, 1):
             yield " ".join(self.words(side, decoded(line, name, number))).encode()
 
@@ -164,13 +164,15 @@ def amended(recipe: Recipe | None, **given: Unpack[Given]) -> Recipe | None:
 
     def side(own: Side | None, tag: str | None, truecaser: StrPath | None) -> Side:
         if not (tag := tag or (own.language if own else None)):
-            raise UsageError("raw text needs both --source-language and --target-language.")
+            raise UsageError(worded("raw text needs both `source_language` and `target_language`."))
         kept = own.truecaser if own else Truecaser()
         return Side(language_code(tag), Truecaser.read(truecaser) if truecaser else kept)
 
     lowercased = bool(given.get("lowercased") or (recipe and recipe.lowercased))
     if lowercased and given.get("source_truecaser"):
-        raise UsageError("a lower-cased model's input is not truecased. Omit --source-truecaser.")
+        raise UsageError(
+            worded("a lower-cased model's input is not truecased. Omit `source_truecaser`.")
+        )
     source, target = (recipe.source, recipe.target) if recipe else (None, None)
     return Recipe(
         side(source, given.get("source_language"), given.get("source_truecaser")),

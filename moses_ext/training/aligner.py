@@ -17,7 +17,7 @@ from pathlib import Path
 from types import ModuleType
 
 from moses_ext import progress
-from moses_ext.errors import MosesExtError, WriteError, import_extra
+from moses_ext.errors import MosesExtError, WriteError, import_extra, worded
 from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.lexicon import Vocabulary
 from moses_ext.io.inputs import CHUNK_BYTES
@@ -57,7 +57,7 @@ class _Report(ctypes.Structure):
 
 
 def import_aligner() -> ModuleType:
-    return import_extra("thot", "train", "Training without --alignment")
+    return import_extra("thot", "train", worded("Training without `alignment`"))
 
 
 def _numbered_pairs(corpus: Corpus) -> Iterator[tuple[list[str], ...]]:
@@ -130,8 +130,11 @@ def _run_together(
                 raise WriteError.of(output, OSError(number, os.strerror(number)))
             if child.exitcode:
                 raise MosesExtError(
-                    f"the word aligner stopped with status {child.exitcode}, perhaps for lack of "
-                    "memory. Try --threads 1, or give --alignment."
+                    worded(
+                        "the word aligner stopped with status {}, perhaps for lack of "
+                        "memory. Try `threads` 1, or give `alignment`.",
+                        child.exitcode,
+                    )
                 )
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from moses_ext import progress
-from moses_ext.errors import InputError
+from moses_ext.errors import InputError, worded
 from moses_ext.extraction.alignment import Corpus
 from moses_ext.io.inputs import StrPath, file_size, read_lines, read_text_lines, shown_name
 from moses_ext.io.sentences import MAX_SENTENCE_WORDS, normalise_sentence, side_by_side
@@ -65,7 +65,7 @@ def _tokenise(
                 if number <= SAMPLE_LINES:
                     heads[place].append(line)
     for name, head in zip(names, heads, strict=True):
-        check_raw(name, head, "If it is, leave out --raw.")
+        check_raw(name, head, worded("If it is, leave out `raw`."))
     return counts
 
 
@@ -93,7 +93,7 @@ def prepared_corpus(
     else:
         languages = languages.filled_from(languages_by_suffix(*texts))
     if not all(languages):
-        remedy = "Give --source-language and --target-language."
+        remedy = worded("Give `source_language` and `target_language`.")
         raise InputError([*raw.memories, corpus.source][0], "its languages are not named", remedy)
     named = Given(source_language=languages.source, target_language=languages.target)
     recipe = amended(None, **raw.given | named)

@@ -10,7 +10,7 @@ from itertools import accumulate, islice
 from pathlib import Path
 
 from moses_ext import __version__, memory
-from moses_ext.errors import InputError, UsageError
+from moses_ext.errors import InputError, UsageError, worded
 from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.cleaning import clean_copy
 from moses_ext.extraction.collocation_file import (
@@ -160,9 +160,11 @@ def _tables(hierarchical: bool) -> list[str]:
 def _check(settings: TrainSettings) -> None:
     grammar = settings.grammar
     if settings.collocations and not (grammar and grammar.constraints & NEED_STATISTICS):
-        raise UsageError("--collocations is for constrained rules. Add --constrained.")
+        raise UsageError(worded("`collocations` is for constrained rules. Add `constrained`."))
     if settings.collocations and grammar and Constraint.COLLOCATIONS not in grammar.constraints:
-        log.warning(f"without --paper, only the frequent words of {settings.collocations} count.")
+        log.warning(
+            worded("without `paper`, only the frequent words of {} count.", settings.collocations)
+        )
     reusable = {
         _ALIGNMENT: settings.alignment,
         _LANGUAGE_MODEL: settings.lm,

@@ -67,6 +67,31 @@ def test_the_shrink_example(folder):
     toy.assert_pruned(folder / "small/prune/phrase-table.gz", folder / "model/phrase-table.gz")
 
 
+@pytest.mark.parametrize(
+    ("keys", "name"), [("", "a.out/pack/model.pack"), ("{out: fr-en.pack}", "fr-en.pack")]
+)
+def test_the_packed_model_is_evaluated_and_made_again_only_if_need_be(folder, keys, name):
+    config, packed = folder / "a.yaml", folder / name
+    config.write_text(f"{PRUNE}pack: {keys}\n{EVALUATE}")
+    assert steps_run(config) == ["prune", "pack", "evaluate"]
+    run("moses-ext", "pack", "a.out/prune/moses.ini", "--out", "alone.pack", cwd=folder)
+    assert packed.read_bytes() == (folder / "alone.pack").read_bytes()
+    state = json.loads((folder / "a.out/state.json").read_text())["steps"]
+    assert list(state["pack"]["outputs"]) == [name]
+    assert name in state["evaluate"]["inputs"]
+    assert steps_run(config) == []
+    packed.unlink()
+    assert steps_run(config) == ["pack"]
+    assert steps_run(folder.rename(folder.with_name("moved")) / "a.yaml") == []
+
+
+def test_packing_takes_the_training_text_only_to_fit_a_size(plan):
+    train = "train: {source: data/test.fr, target: data/test.en}\n"
+    whole, sized = (plan(f"{train}pack: {keys}")[1].args for keys in ("", "{size: 1MB}"))
+    assert (whole.ini, whole.source, whole.target) == ("config.out/train/moses.ini", None, None)
+    assert (sized.source, sized.target) == ("data/test.fr", "data/test.en")
+
+
 def test_only_what_a_change_reaches_runs_again(folder):
     config = folder / "a.yaml"
     config.write_text(PRUNE + EVALUATE)
@@ -170,6 +195,9 @@ def test_a_config_reads_the_same_however_it_was_saved(plan, content):
         (f"{PRUNE}{EVALUATE}".replace("test.en", "absent"), "absent: the file does not exist"),
         (f"{PRUNE}{EVALUATE}  out: config.out/prune\n", "would both write to"),
         (f"{PRUNE}steps: [prune, prune]\n", "each once"),
+        (f"{PRUNE}pack:\nsteps: [pack, prune]\n", "only evaluate can come after pack"),
+        (f"{PRUNE}pack: {{out: config.out/prune/a.pack}}", "would both write to"),
+        (f"{PRUNE}pack: {{size: tiny}}", "line 4: size: 'tiny' is not a size"),
         (f"version: 2\nnovelty: 1\n{PRUNE}", "line 1: we read only version 1"),
         (f"{PRUNE}  keep: lots\n", "'lots'"),
         ("train: {source: data/test.fr, target: data/test.en, paper: true}", "Add --constrained"),

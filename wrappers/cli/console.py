@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from moses_ext import progress
+from moses_ext.errors import respelt
 from moses_ext.lazy import lazy
 
 if TYPE_CHECKING:
@@ -26,6 +27,13 @@ EMS_CRASH_WORDS = re.compile(
     re.IGNORECASE,
 )
 _SECONDS_BETWEEN_LINES = 10.0
+#: The parameters whose flags have other names.
+_FLAGS = {
+    "resume": "--continue",
+    "optimiser": "--batch-mira",
+    "max_span": "--MaxSpan",
+    "max_gaps": "--MaxNonTerm",
+}
 #: Keeps the lines of threads apart, and a forked child from inheriting stderr in mid-write.
 _speaking = threading.RLock()
 os.register_at_fork(
@@ -45,6 +53,11 @@ def say(message: str) -> None:
         print(message, file=sys.stderr, flush=True)
 
 
+def with_flags(message: object) -> str:
+    """A message or a fault of the library's, with flags where it names parameters."""
+    return respelt(message, lambda name: _FLAGS.get(name, f"--{name.replace('_', '-')}"))
+
+
 def format_duration(seconds: float) -> str:
     if seconds < 60:
         return f"{seconds:.1f} s"
@@ -58,7 +71,8 @@ class _Handler(logging.Handler):
         self._warned: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        message = record.getMessage()
+        message = with_flags(record.msg)
+        message = message % record.args if record.args else message
         if record.levelno < logging.WARNING:
             say(message)
         elif message not in self._warned:  # Each decode of a run may find the same fault.

@@ -25,7 +25,7 @@ COMMANDS = {
     "bleu": "score translations against references",
     "collocations": "find a corpus' collocations, for constrained rule extraction",
     "examples": "store past translations and find the most useful ones",
-    "run": "train, prune, tune and evaluate from one YAML file",
+    "run": "train, prune, tune, pack and evaluate from one YAML file",
     "hook": "link our programs into a Moses tree, for EMS and train-model.perl",
 }
 

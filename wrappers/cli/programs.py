@@ -99,7 +99,7 @@ def _run(program: str, module: str) -> int:
         _complain(program, f"stopped by {number.name}")
         return _SIGNALLED + number
     except MosesExtError as fault:
-        _complain(program, fault)
+        _complain(program, console.with_flags(fault))
         return 2 if isinstance(fault, UsageError) else 1
     except MemoryError:
         _complain(program, "out of memory. Try fewer threads or a larger machine.")

@@ -195,3 +195,9 @@ def open_workers(args: argparse.Namespace) -> Iterator[Workers]:
                     "Without --jobs the work stays on this machine, and --queue-flags go unused"
                 )
             yield Workers(args.threads)
+
+
+def keywords(args: argparse.Namespace, workers: Workers) -> dict[str, Any]:
+    """A command's arguments for its function in the API, with ``workers`` for the flags above."""
+    flags = {name: value for name, value in vars(args).items() if name not in PLACEMENT_FLAGS}
+    return flags | {"threads": workers}

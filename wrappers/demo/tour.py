@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from moses_ext.api.pruning import prune
 from moses_ext.arrays import Ints
 from moses_ext.decoding.translator import Translator
 from moses_ext.io.sentences import read_sentences
@@ -24,6 +23,7 @@ from moses_ext.text.recipe import amended, with_recipe
 from moses_ext.training.recipe import CONSTRAINED, Grammar, Trained, TrainSettings, train
 from moses_ext.tuning.loop import tune
 from moses_ext.values import format_bytes
+from moses_ext.wrappers.api.tasks import prune
 from moses_ext.wrappers.decoders import open_decoder
 from moses_ext.wrappers.demo.footprint import measure_footprint
 from moses_ext.wrappers.demo.text import CREDIT, Split, add_training_files, readable

@@ -57,7 +57,7 @@ class Document:
                     cause = f"it is longer than the limit of {MAX_CHARACTERS:,} characters"
                     raise InputError(self.path, cause, "Check that this is the config.")
         except InputError as fault:
-            if "--encoding" not in fault.remedy:
+            if "`encoding`" not in fault.remedy:
                 raise
             raise InputError(self.path, fault.cause, "Save it as UTF-8.", fault.line) from None
         return text

@@ -10,13 +10,14 @@ from pathlib import Path
 
 import yaml
 
+from moses_ext.api.training import check_keywords
 from moses_ext.errors import UsageError
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.model.load import load_model
 from moses_ext.model.protocol import Model
 from moses_ext.pruning.selection.budget import Budget
 from moses_ext.training.raw_text import MEMORY_TEXT
-from moses_ext.wrappers.cli.commands.train import settings_from
+from moses_ext.wrappers.cli.console import with_flags
 from moses_ext.wrappers.cli.main import command_parser
 from moses_ext.wrappers.dropins.mert_job import reference_files
 from moses_ext.wrappers.pipeline.document import Document
@@ -30,15 +31,17 @@ _TRUECASERS = "source_truecaser", "target_truecaser"
 class Kind:
     """What must be known of a command, beyond its flags, to join it to the others."""
 
-    #: The keys for its model, if it reads one, and for its output folder.
+    #: The keys for its model, if it reads one, and for its output.
     model: str | None
-    folder: str
+    out: str
     required: tuple[str, ...]
     #: The keys for files that must exist before the first step starts.
     texts: tuple[str, ...]
     defaults: Mapping[str, str] = field(default_factory=dict)
     #: Refuses values that the command's parser lets through.
     check: Callable[[argparse.Namespace], object] = lambda args: None
+    #: The usual name of its output, if that is one file and not a folder.
+    file: str = ""
 
 
 #: In their usual order.
@@ -48,7 +51,7 @@ KINDS = {
         "out",
         (),
         ("source", "target", "translation_memory", "alignment", "lm", "collocations", *_TRUECASERS),
-        check=settings_from,
+        check=lambda args: check_keywords(vars(args)),
     ),
     "prune": Kind(
         "ini",
@@ -64,6 +67,13 @@ KINDS = {
         ("input", "refs", *_TRUECASERS),
         {"decoder": "moses-ext-decode"},
     ),
+    "pack": Kind(
+        "ini",
+        "out",
+        ("ini",),
+        ("source", "target", "dev_source", "dev_ref", *_TRUECASERS),
+        file="model.pack",
+    ),
     "evaluate": Kind("ini", "out", ("ini", "source", "ref"), ("source", "ref", *_TRUECASERS)),
 }
 
@@ -75,8 +85,16 @@ class Step:
     args: argparse.Namespace
 
     @property
+    def out(self) -> Path:
+        return Path(getattr(self.args, KINDS[self.command].out.replace("-", "_")))
+
+    @property
     def folder(self) -> Path:
-        return Path(getattr(self.args, KINDS[self.command].folder.replace("-", "_")))
+        return self.out.parent if KINDS[self.command].file else self.out
+
+    def outputs(self) -> list[Path]:
+        paths = [self.out] if KINDS[self.command].file else sorted(self.out.iterdir())
+        return [path for path in paths if path.is_file()]
 
     def texts(self) -> Iterator[StrPath]:
         for name in KINDS[self.command].texts:
@@ -89,7 +107,8 @@ class Step:
     def model(self) -> Model | None:
         """The model that it reads, which an earlier step may have yet to write."""
         key = KINDS[self.command].model
-        return load_model(getattr(self.args, key), self.args.weights) if key else None
+        weights = getattr(self.args, "weights", None)
+        return load_model(getattr(self.args, key), weights) if key else None
 
 
 def _check_version(document: Document) -> None:
@@ -111,6 +130,9 @@ def _order(document: Document, top: Mapping[str, yaml.Node]) -> list[str]:
     if not listed or len(set(listed)) < len(listed) or "train" in listed[1:]:
         cause = "steps must name some steps, each once, and none before train"
         raise document.fault(top["steps"], cause, "Write it like [train, tune, prune, evaluate].")
+    if "pack" in listed and set(listed[listed.index("pack") + 1 :]) - {"evaluate"}:
+        cause = "only evaluate can come after pack"
+        raise document.fault(top["steps"], cause, "Write it like [prune, tune, pack, evaluate].")
     return listed
 
 
@@ -126,23 +148,25 @@ def _step(document: Document, command: str, node: yaml.Node, defaults: dict[str,
         args = parser.parse_args(argv)
         kind.check(args)
     except UsageError as fault:
-        cause = str(fault).removeprefix("argument --").partition(". See '")[0].rstrip(".")
+        cause = with_flags(fault).removeprefix("argument --").partition(". See '")[0].rstrip(".")
         place = given.get(re.split("[:/]", cause)[0], node)
         raise document.fault(place, cause, f"See 'moses-ext {command} --help'.") from None
     return Step(command, argv, args)
 
 
-def _inherited(command: str, earlier: list[Step]) -> dict[str, str]:
-    """A step takes the latest model, and pruning takes the text that it was trained on."""
+def _inherited(command: str, node: yaml.Node, earlier: list[Step]) -> dict[str, str]:
+    """A step takes the latest model, and one that prunes takes the text that it was trained on."""
     makers = [step for step in earlier if step.command != "evaluate"]
     key = KINDS[command].model
     if not (makers and key):
         return {}
-    first = makers[0].model()
-    values = {key: str(makers[-1].folder / (first.file_name if first else "moses.ini"))}
-    if command == "prune" and first is None:
-        trained = settings_from(makers[0].args)
-        values |= {"source": str(trained.source), "target": str(trained.target)}
+    first, last = makers[0].model(), makers[-1]
+    ini = first.file_name if first else "moses.ini"
+    values = {key: str(last.out if KINDS[last.command].file else last.out / ini)}
+    sized = isinstance(node, yaml.MappingNode) and any(k.value == "size" for k, _ in node.value)
+    if first is None and (command == "prune" or sized):
+        for side, made in zip(("source", "target"), MEMORY_TEXT, strict=True):
+            values[side] = str(getattr(makers[0].args, side) or makers[0].out / made)
     return values
 
 
@@ -156,14 +180,16 @@ def read_plan(document: Document, threads: int | None) -> tuple[Path, list[Step]
     steps: list[Step] = []
     for command in _order(document, top):
         kind = KINDS[command]
-        defaults = {**kind.defaults, kind.folder: str(out / command), **_inherited(command, steps)}
+        defaults = {**kind.defaults, kind.out: str(out / command / kind.file)}
+        defaults |= _inherited(command, top[command], steps)
         defaults |= {"threads": str(threads)} if threads else {}
         step = _step(document, command, top[command], defaults)
         to_come = {earlier.folder / name for earlier in steps for name in MEMORY_TEXT}
         for path in (path for path in step.texts() if Path(path) not in to_come):
             require_readable(path)
-        for other in (s for s in steps if s.folder.resolve() == step.folder.resolve()):
-            cause = f"{other.command} and {command} would both write to {step.folder}"
+        places = step.out.resolve(), step.folder.resolve()
+        for other in (s for s in steps if s.out.resolve() in places):
+            cause = f"{other.command} and {command} would both write to {other.out}"
             raise document.fault(top[command], cause, "Give each a folder of its own.")
         steps.append(step)
     return out, steps

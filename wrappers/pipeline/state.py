@@ -39,7 +39,7 @@ def _named_paths(step: Step) -> Iterator[StrPath]:
     """Everything that may be an input. Any value counts, so that a new flag needs no word here."""
     for name, value in vars(step.args).items():
         words = value if isinstance(value, list) else [value]
-        yield from (word for word in words if isinstance(word, str | Path))
+        yield from (word for word in words if isinstance(word, str | Path) and word != step.out)
         if name == "decoder" and value:
             yield shutil.which(value) or value
     yield from step.texts()
@@ -138,7 +138,7 @@ class State:
         self._write()
 
     def finish(self, step: Step, inputs: _Values) -> None:
-        files = (path for path in sorted(step.folder.iterdir()) if path.is_file())
+        files = step.outputs()
         outputs = {str(p): self._digest(p) for p in files if p.resolve() != self._path.resolve()}
         self._steps[step.command] = _record(step, inputs, outputs)
         self._write()

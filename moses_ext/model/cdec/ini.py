@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from moses_ext.errors import InputError, UsageError, quoted
+from moses_ext.errors import InputError, UsageError, quoted, worded
 from moses_ext.io.inputs import StrPath, read_lines
 from moses_ext.io.outputs import write_text
 from moses_ext.model.cdec.grammar import is_glue, score_names
@@ -241,7 +241,7 @@ def _find_weights(ini: Path) -> Path:
     found = [name for name in _USUAL_WEIGHTS if (ini.parent / name).is_file()]
     if len(found) != 1:
         cause = f"its weights could be {' or '.join(found)}" if found else "it names no weights"
-        raise InputError(ini, cause, "Give them with --weights FILE.")
+        raise InputError(ini, cause, worded("Name their file with `weights`."))
     return ini.parent / found[0]
 
 

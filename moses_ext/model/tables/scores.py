@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from moses_ext.arrays import Floats
-from moses_ext.errors import InputError, UsageError
+from moses_ext.errors import InputError, UsageError, worded
 from moses_ext.model.cdec.grammar import COUNT
 from moses_ext.model.tables.blocks import Block, read_blocks
 from moses_ext.model.tables.layout import Reading, Scale, find_layout, usual_reading
@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 #: Moses floors the logarithm of a score here.
 LOG_FLOOR = -100.0
-_REMEDY = "Say with --score-column which score is p(e|f), counting from 0."
+_REMEDY = worded("Say with `score_column` which score is p(e|f), counting from 0.")
 
 
 def assumed_reading(table: Table, width: int, chosen: int | None) -> Reading:
@@ -31,8 +31,12 @@ def assumed_reading(table: Table, width: int, chosen: int | None) -> Reading:
     if usual := usual_reading(table, width):
         return usual
     raise UsageError(
-        f"{table.path} has no feature EgivenF or EgivenFCoherent. Say with --score-column "
-        f"which of {', '.join(table.score_names)} is -log10 p(e|f), counting from 0."
+        worded(
+            "{} has no feature EgivenF or EgivenFCoherent. Say with `score_column` which of "
+            "{} is -log10 p(e|f), counting from 0.",
+            table.path,
+            ", ".join(table.score_names),
+        )
     )
 
 
@@ -69,7 +73,7 @@ def check_usual_column(block: Block) -> None:
         raise InputError(table.path, cause, _REMEDY)
     if doubt:
         log.warning(
-            f"score {direct.column} of {table.path} is taken for p(e|f), but {doubt}. {_REMEDY}"
+            f"score {direct.column} of {table.path} is taken for p(e|f), but {doubt}. " + _REMEDY
         )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from moses_ext._kernels.tables import MAX_GAPS
 from moses_ext.arrays import Floats, Keys, Mask
 from moses_ext.decoding.language_model import LanguageModel, load_language_models
-from moses_ext.errors import UsageError
+from moses_ext.errors import UsageError, worded
 from moses_ext.io.inputs import require_readable
 from moses_ext.model.tables.blocks import Block, Field
 from moses_ext.model.tables.indexes import ScoreIndex
@@ -31,8 +31,11 @@ def _corpus_bigrams(evidence: Evidence, path: Path) -> tuple[Keys, Keys]:
     """A probing binary cannot list its bigrams, so those of the text stand in for them."""
     if evidence.corpus is None or evidence.corpus.target is None:
         raise UsageError(
-            f"{path} is a probing KenLM binary, which cannot list its bigrams. Give --source and "
-            "--target, or name a trie or the ARPA file in the ini."
+            worded(
+                "{} is a probing KenLM binary, which cannot list its bigrams. Give `source` "
+                "and `target`, or name a trie or the ARPA file in the ini.",
+                path,
+            )
         )
     words = map(evidence.need_model(_USER).text.target, evidence.corpus.target)
     text = Phrases.of([b"<s> %s </s>" % line for line in words])

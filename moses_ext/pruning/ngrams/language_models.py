@@ -11,7 +11,7 @@ import numpy as np
 
 from moses_ext.arrays import Keys
 from moses_ext.decoding.language_model import language_model_files
-from moses_ext.errors import InputError, UsageError
+from moses_ext.errors import InputError, UsageError, worded
 from moses_ext.io.inputs import read_chunks, require_readable
 from moses_ext.model.kenlm_binary import is_binary
 from moses_ext.model.moses.ini import MosesIni
@@ -42,7 +42,7 @@ def require_arpa_files(files: Files) -> None:
 
 def check_language_models(model: Model) -> None:
     if not model.language_models():
-        raise UsageError(f"{model.path} has no language model, so leave out --keep-lm.")
+        raise UsageError(worded("{} has no language model, so leave out `keep_lm`.", model.path))
     require_arpa_files(language_model_files(model))
 
 
@@ -132,9 +132,12 @@ def prune_language_models(
         models, size = largest_within(limit, cut, ranked.least, len(ranked), each)
         if size > limit:
             raise UsageError(
-                "the budget cannot be met. The smallest language model, with a line for each word, "
-                f"has {ranked.least:,} lines. Ask for --keep-lm "
-                f"{size if by_lines else size_flag(size)} or more."
+                worded(
+                    "the budget cannot be met. The smallest language model, with a line for "
+                    "each word, has {:,} lines. Ask for `keep_lm` {} or more.",
+                    ranked.least,
+                    size if by_lines else size_flag(size),
+                )
             )
         return model.with_language_models({name: paths[name] for name in models}), [
             {

@@ -10,7 +10,7 @@ import numpy as np
 
 from moses_ext import memory
 from moses_ext.arrays import Floats, Ints, Mask
-from moses_ext.errors import UsageError
+from moses_ext.errors import UsageError, worded
 from moses_ext.pruning.columns import Columns
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.budget import Budget
@@ -67,9 +67,15 @@ def _too_small(least: int, words: int, total: int) -> UsageError:
     # Rounded well up, since which entry a word keeps depends on scores that may be yet to come.
     percent = min(100, math.ceil(10_500 * least / total) / 100)
     return UsageError(
-        f"the budget cannot be met. The smallest model, with {why}, has {words or 1:,} lines and "
-        f"about {format_bytes(least)}. Ask for --keep {percent:g}% or more"
-        + (", or give --allow-unknown-words." if words else ".")
+        worded(
+            "the budget cannot be met. The smallest model, with {}, has {:,} lines and about "
+            "{}. Ask for `keep` {:g}% or more",
+            why,
+            words or 1,
+            format_bytes(least),
+            percent,
+        )
+        + (worded(", or give `allow_unknown_words`.") if words else ".")
     )
 
 

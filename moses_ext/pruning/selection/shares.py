@@ -10,7 +10,7 @@ import numpy as np
 
 from moses_ext import memory
 from moses_ext.arrays import Floats, Mask
-from moses_ext.errors import BadValueError, UsageError
+from moses_ext.errors import BadValueError, UsageError, worded
 from moses_ext.pruning.selection.sorting import kth_largest
 
 
@@ -45,7 +45,9 @@ def top_percent(scores: Floats, percent: float) -> Selection:
 
 def resolve_quorum(voters: int, quorum: int | None) -> int:
     if quorum is None and voters % 2 == 0:
-        raise UsageError(f"{voters} criteria can tie. Say with --quorum how many must keep a pair.")
+        raise UsageError(
+            worded("{} criteria can tie. Say with `quorum` how many must keep a pair.", voters)
+        )
     if quorum is not None and not 1 <= quorum <= voters:
         raise UsageError(f"the quorum must be from 1 to {voters}, the number of criteria.")
     return quorum or voters // 2 + 1

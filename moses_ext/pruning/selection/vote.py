@@ -9,7 +9,7 @@ import numpy as np
 
 from moses_ext import memory
 from moses_ext.arrays import Floats, Mask
-from moses_ext.errors import BadValueError, UsageError
+from moses_ext.errors import BadValueError, UsageError, worded
 from moses_ext.pruning.criteria.base import Criterion
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.shares import Selection, resolve_quorum, top_percent, vote
@@ -111,6 +111,12 @@ def _warn_of_ties(voter: Voter) -> None:
     tied = memory.total(lambda scores: scores == selection.threshold, voter.scores)
     if selection.percent and share > _INFLATED * selection.percent and tied > 1:
         log.warning(
-            f"{voter.name}'s {selection.rule} is {share:.1f}% of the lines, because {tied:,} tie "
-            "at its threshold. --keep sets an exact size."
+            worded(
+                "{}'s {} is {:.1f}% of the lines, because {:,} tie at its threshold. `keep` "
+                "sets an exact size.",
+                voter.name,
+                selection.rule,
+                share,
+                tied,
+            )
         )

@@ -10,6 +10,7 @@ import numpy as np
 from moses_ext import memory
 from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.protocol import LoadedModel, Search
+from moses_ext.errors import worded
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.metrics.ngrams import MATCHES, ORDERS, count_ngrams
 from moses_ext.model.filtering import usable_rows
@@ -90,8 +91,11 @@ class Trials:
             uses.append((trace.sentences.astype(np.int32), places.astype(np.int32)))
         if not right[..., MATCHES].any():
             log.warning(
-                "no translation shares a word with its reference, so ablation cannot tell good "
-                "lines from bad. Check that the decoder writes the first factor of --target."
+                worded(
+                    "no translation shares a word with its reference, so ablation cannot "
+                    "tell good lines from bad. Check that the decoder writes the first "
+                    "factor of `target`."
+                )
             )
         quality = bleu_shares(right) + _AGREEMENT_WEIGHT * bleu_shares(agreeing)
         return row_effects(offered, uses, quality)

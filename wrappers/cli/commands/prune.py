@@ -72,12 +72,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from moses_ext.api.pruning import prune
+    from moses_ext.wrappers.api.tasks import prune
     from moses_ext.wrappers.reports.summary import describe_run
 
-    flags = {k: v for k, v in vars(args).items() if k not in ("ini", *cluster.PLACEMENT_FLAGS)}
-    flags["dev_ref"] = args.dev_ref and [Path(name) for name in args.dev_ref]
+    args.dev_ref = args.dev_ref and [Path(name) for name in args.dev_ref]
     with cluster.open_workers(args) as workers:
-        report = prune(args.ini, **flags, threads=workers)
+        flags = cluster.keywords(args, workers)
+        report = prune(flags.pop("ini"), **flags)
     print(describe_run(report))
     print(f"\nThe model is {args.out / report['ini']}, and the report {args.out / 'report.html'}.")

@@ -1,5 +1,5 @@
-"""Train, prune, tune and evaluate from one YAML file, whose keys are those commands' flags. A step
-whose inputs and settings are unchanged is skipped."""
+"""Train, prune, tune, pack and evaluate from one YAML file, whose keys are those commands' flags.
+A step whose inputs and settings are unchanged is skipped."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from moses_ext.io.outputs import claimed_folder
+    from moses_ext.io.outputs import claimed_folder, make_folder
     from moses_ext.wrappers.pipeline.document import Document
     from moses_ext.wrappers.pipeline.plan import read_plan
     from moses_ext.wrappers.pipeline.state import State
@@ -42,10 +42,12 @@ def run(args: argparse.Namespace) -> None:
             inputs = state.inputs(step)
             reason = "forced" if args.force else state.reason_to_run(step, inputs)
             if reason is None:
-                say(f"== {step.command}: skipped, since {step.folder.absolute()} is up to date")
+                say(f"== {step.command}: skipped, since {step.out.absolute()} is up to date")
                 continue
             say(f"== {step.command}: running ({reason})")
             state.start(step)
+            if step.folder != step.out:
+                make_folder(step.folder)
             run_command(step.command, step.argv)
             sys.stdout.flush()
             state.finish(step, inputs)
