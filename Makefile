@@ -1,12 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BUILD_INPUTS := setup.cfg setup.py $(shell find moses_ext/_kernels -name "*.cc" -o -name "*.hh")
+BUILD_INPUTS := setup.cfg setup.py $(shell find moses_ext/_kernels moses_ext/runtime -name "*.cc" -o -name "*.h*")
+CORES := $(shell getconf _NPROCESSORS_ONLN)
 
-.PHONY: demo test lint bench
+.PHONY: demo runtime sanitised test lint bench
 
 demo: .venv/installed-demo
 	@$(BIN)/moses-ext demo
 	@echo "To put these commands on your path: . $(BIN)/activate"
+
+runtime:
+	cmake -S moses_ext/runtime -B build/runtime
+	cmake --build build/runtime --parallel $(CORES)
+
+# For tests/runtime, with Clang's sanitisers and fuzzer. Those tests are skipped without it.
+sanitised:
+	CC=clang CXX=clang++ cmake -S tests/runtime -B build/sanitised
+	cmake --build build/sanitised --parallel $(CORES)
 
 # Tests start our programs hundreds of times, and some environments keep no bytecode by themselves.
 test: .venv/installed-dev

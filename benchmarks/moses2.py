@@ -23,8 +23,8 @@ from moses_ext.io.inputs import read_lines
 from moses_ext.metrics.bleu import References, corpus_bleu
 from moses_ext.model.kenlm_binary import is_binary
 from moses_ext.model.moses.feature import Feature
-from moses_ext.model.moses.kinds import REORDERING
 from moses_ext.model.moses.ini import read_moses_ini
+from moses_ext.model.moses.kinds import REORDERING
 
 
 def moses_program(name: str) -> Path:

@@ -10,43 +10,51 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 __all__ = [
     "MosesExtError",
+    "Translation",
     "Translator",
     "TuningSettings",
     "bleu",
     "evaluate",
     "load_model",
     "open_decoder",
+    "pack",
     "prune",
     "read_parallel",
     "train",
     "tune",
+    "unpack",
 ]
 
 if TYPE_CHECKING:
+    from moses_ext.api.packing import pack, unpack
     from moses_ext.api.scoring import bleu
     from moses_ext.api.training import train
+    from moses_ext.api.translator import Translator
+    from moses_ext.decoding.translation import Translation
     from moses_ext.errors import MosesExtError
     from moses_ext.io.sentences import read_parallel
     from moses_ext.model.load import load_model
     from moses_ext.tuning.loop import tune
     from moses_ext.tuning.settings import Settings as TuningSettings
     from moses_ext.wrappers.api.tasks import evaluate, prune
-    from moses_ext.wrappers.api.translator import Translator
     from moses_ext.wrappers.decoders import open_decoder
 else:
     # Imported on first use, since every command starts by importing this package.
     _HOMES = {
         "MosesExtError": ("errors", "MosesExtError"),
-        "Translator": ("wrappers.api.translator", "Translator"),
+        "Translation": ("decoding.translation", "Translation"),
+        "Translator": ("api.translator", "Translator"),
         "TuningSettings": ("tuning.settings", "Settings"),
         "bleu": ("api.scoring", "bleu"),
         "evaluate": ("wrappers.api.tasks", "evaluate"),
         "load_model": ("model.load", "load_model"),
         "open_decoder": ("wrappers.decoders", "open_decoder"),
+        "pack": ("api.packing", "pack"),
         "prune": ("wrappers.api.tasks", "prune"),
         "read_parallel": ("io.sentences", "read_parallel"),
         "train": ("api.training", "train"),
         "tune": ("tuning.loop", "tune"),
+        "unpack": ("api.packing", "unpack"),
     }
 
     def __getattr__(name: str) -> object:

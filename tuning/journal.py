@@ -33,9 +33,11 @@ from moses_ext.io.outputs import (
     write_json,
     write_text,
 )
+from moses_ext.model.load import AnyModel
 from moses_ext.model.moses.syntax import read_weight_file, write_weight_file
 from moses_ext.model.nbest import Layout, NBestList, read_nbest, write_nbest
-from moses_ext.model.protocol import Model, Weights
+from moses_ext.model.packed.model import PackedModel
+from moses_ext.model.protocol import Weights
 from moses_ext.tuning.ensemble import Ensemble, Member
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.rounds import Round
@@ -185,11 +187,12 @@ class Journal:
         with atomic_file(self._path(number, "pool.npz")) as file:
             np.savez(file, **_arrays(pool))
 
-    def finish(self, done: Round, decoded: Model, tuned_sparse: Weights) -> None:
+    def finish(self, done: Round, decoded: AnyModel, tuned_sparse: Weights) -> None:
         """``decoded`` has the weights that went into the round."""
         number = done.number
         comment = f"The weights going into round {number}\nBLEU {done.dev_bleu / 100:.6f} on dev"
-        decoded.save(self._path(number, decoded.file_name), comment)
+        if not isinstance(decoded, PackedModel):  # That would be a copy of the whole model.
+            decoded.save(self._path(number, decoded.file_name), comment)
         if tuned_sparse:
             write_weight_file(self._path(number + 1, "sparse-weights"), tuned_sparse)
         dense = (f"{name}= {value}\n" for name, values in done.weights.items() for value in values)

@@ -24,8 +24,8 @@ from moses_ext.io.locks import in_scratch
 from moses_ext.io.sentences import Text, parallel_texts, reference_texts
 from moses_ext.metrics.metric import Metric
 from moses_ext.metrics.mix import BLEU
-from moses_ext.model.load import as_model
-from moses_ext.model.protocol import Model, Weights
+from moses_ext.model.load import AnyModel, any_model
+from moses_ext.model.protocol import Weights
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import check_test_set, to_be_scored
 from moses_ext.tuning import checks
@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
 
 
 def tune(
-    model: Model | StrPath,
+    model: AnyModel | StrPath,
     decoder: Decoder,
     sentences: Text,
     references: Text | Sequence[Text],
@@ -59,7 +59,7 @@ def tune(
     too. ``ready`` is the model, if it is loaded already. ``checked`` says that the text has been
     checked against the whole model, as it has for a ``ready`` one.
     """
-    model, settings, workers = as_model(model), settings or Settings(), workers or Workers()
+    model, settings, workers = any_model(model), settings or Settings(), workers or Workers()
     if not hasattr(decoder, "translate"):
         raise BadValueError("give tune a decoder, as open_decoder returns one.")
     names, texts = parallel_texts({"sentences": sentences, **reference_texts(references)})
@@ -119,7 +119,7 @@ def _weight_space(weights: Weights, settings: Settings) -> WeightSpace:
 
 
 def _fingerprint(
-    model: Model, texts: Sequence[Sequence[bytes]], space: WeightSpace, settings: Settings
+    model: AnyModel, texts: Sequence[Sequence[bytes]], space: WeightSpace, settings: Settings
 ) -> str:
     """What a resumed run must share with the first. The decoder may have had to be repaired."""
     sizes = sorted(path.stat().st_size for path in model.files() if path != model.path)

@@ -15,8 +15,9 @@ from moses_ext.decoding.protocol import LoadedModel
 from moses_ext.errors import worded
 from moses_ext.lazy import lazy
 from moses_ext.metrics.metric import Metric
+from moses_ext.model.load import AnyModel
 from moses_ext.model.nbest import NBestList
-from moses_ext.model.protocol import Model, Weights
+from moses_ext.model.protocol import Weights
 from moses_ext.parallel import Workers
 from moses_ext.progress import stage
 from moses_ext.tuning import checks
@@ -62,7 +63,7 @@ class Tuned:
 class Tuner:
     """What it knows of earlier rounds is in the ``journal``, so any run can be continued."""
 
-    model: Model
+    model: AnyModel
     ready: LoadedModel
     sentences: Sequence[bytes]
     metric: Metric
@@ -256,7 +257,7 @@ class Tuner:
 
     def _dispensable(self) -> list[int]:
         """The paper leaves out every weight but the language models' and the word penalty's."""
-        essential = ("WordPenalty", *self.model.language_models())
+        essential = ("WordPenalty", *self.model.other_weights().language_models)
         return [
             column
             for column, label in enumerate(self.space.labels)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from moses_ext.arrays import Floats, Ints, Keys, Mask
+from moses_ext.arrays import Floats, Ints, Keys
 
 MAX_GAPS: int
 

@@ -13,8 +13,7 @@ from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import atomic_file, protect_inputs, staged_folder, write_json
 from moses_ext.io.sentences import Text, reference_texts
 from moses_ext.metrics.mix import Mix
-from moses_ext.model.load import as_model
-from moses_ext.model.protocol import Model
+from moses_ext.model.load import AnyModel, any_model
 from moses_ext.parallel import Workers
 from moses_ext.progress import stage
 from moses_ext.pruning.evaluation import DevSet
@@ -29,7 +28,7 @@ _FORMAT_VERSION = 1
 def evaluate(
     open_decoder: OpenDecoder,
     /,
-    model: Model | StrPath,
+    model: AnyModel | StrPath,
     *,
     source: Text,
     ref: Text | Sequence[Text],
@@ -48,7 +47,7 @@ def evaluate(
 ) -> Scores:
     """Do what ``moses-ext evaluate`` does with the same flags: translate ``source``, and score."""
     mix, out, workers = as_mix(metric), as_path("out", out), as_workers(threads)
-    model = as_model(model, weights)
+    model = any_model(model, weights)
     given = Given(
         source_language=source_language,
         target_language=target_language,

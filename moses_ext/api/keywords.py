@@ -14,10 +14,10 @@ from moses_ext.values import shell_words, whole_number
 if TYPE_CHECKING:
     from moses_ext.decoding.protocol import Decoder
     from moses_ext.io.inputs import StrPath
-    from moses_ext.model.protocol import Model
+    from moses_ext.model.load import AnyModel
 
 #: ``open_decoder``. It may start other programs, so the wrappers pass it in.
-OpenDecoder: TypeAlias = "Callable[[Model, StrPath | None, Sequence[str], Workers], Decoder]"
+OpenDecoder: TypeAlias = "Callable[[AnyModel, StrPath | None, Sequence[str], Workers], Decoder]"
 
 #: The numbers whose ranges a command's parser and its function both check.
 RANGES = {
@@ -57,7 +57,7 @@ def as_workers(threads: int | Workers | None) -> Workers:
 
 def as_decoder(
     open_decoder: OpenDecoder,
-    model: Model,
+    model: AnyModel,
     decoder: Decoder | StrPath | None,
     flags: str | Sequence[str],
     workers: Workers,

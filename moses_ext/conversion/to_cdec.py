@@ -19,13 +19,13 @@ from moses_ext.conversion.writing import (
     numbered,
     write_converted,
 )
-from moses_ext.model.plan.settings import DEFAULT_CHART_SPAN
 from moses_ext.errors import InputError, quoted, worded
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.io.sentences import MAX_SENTENCE_WORDS, split_words
 from moses_ext.model.cdec.grammar import COUNT
 from moses_ext.model.cdec.ini import LN_10, CdecIni, LanguageModel
 from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.plan.settings import DEFAULT_CHART_SPAN
 from moses_ext.model.protocol import weights_beside
 from moses_ext.model.tables.blocks import Block, Field, read_blocks
 from moses_ext.model.tables.layout import Reading, find_layout

@@ -14,25 +14,25 @@ from typing import Any
 import numpy as np
 
 from moses_ext import __version__
+from moses_ext._kernels import decoder
 from moses_ext.arrays import Mask
-from moses_ext.model.plan.features import read_features, require_support
 from moses_ext.decoding.language_model import LanguageModel
 from moses_ext.decoding.protocol import Search, Trace, by_model_score
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.search import Batch, Output, Searcher, batches, best_lines
-from moses_ext.model.plan.settings import embedded_switches, read_settings
-from moses_ext._kernels import decoder
-from moses_ext.model.load import AnyModel, runnable
-from moses_ext.model.packed.model import PackedModel
-from moses_ext.model.subsets import all_tables
 from moses_ext.io.inputs import file_size
 from moses_ext.io.sentences import as_sentences
 from moses_ext.lazy import lazy
 from moses_ext.memory import allowance, release_freed_memory
-from moses_ext.model.moses.ini import MosesIni, require_moses_ini
+from moses_ext.model.load import AnyModel, runnable
 from moses_ext.model.moses.driver_switches import DriverSwitches
+from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.nbest import NBestList, parse_nbest
-from moses_ext.model.protocol import Model, Weights
+from moses_ext.model.packed.model import PackedModel
+from moses_ext.model.plan.features import read_features, require_support
+from moses_ext.model.plan.settings import embedded_switches, read_settings
+from moses_ext.model.protocol import Weights
+from moses_ext.model.subsets import all_tables
 from moses_ext.model.tables.passes import table_stage
 from moses_ext.model.tables.rows import ALL_ROWS, Rows
 from moses_ext.parallel import Workers
@@ -76,7 +76,9 @@ def _worth_holding(resident: ResidentModel) -> list[LanguageModel]:
 class _RemoteSearch:
     """A task for a cluster, which each worker prepares for itself."""
 
-    def __init__(self, source: _Source, ini: MosesIni | PackedModel, kept: Mask, rows_only: bool) -> None:
+    def __init__(
+        self, source: _Source, ini: MosesIni | PackedModel, kept: Mask, rows_only: bool
+    ) -> None:
         self._arguments = source, ini, kept, rows_only
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -137,7 +139,11 @@ class _Loaded:
         return self.source.ini.with_switches({**own, "n-best-list": ["-", str(nbest), "distinct"]})
 
     def _search(
-        self, ini: MosesIni | PackedModel, sentences: Sequence[bytes], rows_only: bool, advance: Advance
+        self,
+        ini: MosesIni | PackedModel,
+        sentences: Sequence[bytes],
+        rows_only: bool,
+        advance: Advance,
     ) -> Iterator[Output]:
         outputs: Iterator[Output]
         if self.workers.remote:

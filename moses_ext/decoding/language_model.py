@@ -21,8 +21,10 @@ from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath, file_size, require_readable
 from moses_ext.model.arpa import NGrams, read_arpa, read_checked_arpa
 from moses_ext.model.kenlm_binary import GIVE_ARPA, KenlmBinary, is_binary
+from moses_ext.model.load import AnyModel
 from moses_ext.model.moses.feature import NGRAM_MODELS
 from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.packed.model import PackedModel
 from moses_ext.model.protocol import Model
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.parallel import ahead, interruptible
@@ -90,12 +92,13 @@ def load_language_models(
 
 
 @contextmanager
-def preloading(model: Model) -> Iterator[None]:
+def preloading(model: AnyModel) -> Iterator[None]:
     """Load the language models meanwhile, and hold them for whoever asks.
 
     A fault is dropped here, since that caller will meet it again. So a pipe is left alone.
     """
-    files = [file for file in language_model_files(model).values() if file_size(file[0])]
+    named = {} if isinstance(model, PackedModel) else language_model_files(model)
+    files = [file for file in named.values() if file_size(file[0])]
     pool, unwanted = ThreadPoolExecutor(1), threading.Event()
     held = [pool.submit(_shared, *file, unwanted) for file in files]
     try:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from itertools import chain
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 from moses_ext._kernels import decoder
@@ -14,12 +14,12 @@ from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.chart_trace import format_trace
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.sentence import read_sentence
-from moses_ext.model.plan.settings import Settings, read_settings
 from moses_ext.decoding.translation import Found
 from moses_ext.errors import InputError
 from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.plan.encoding import lay_out, plan_of
 from moses_ext.model.plan.features import read_features
+from moses_ext.model.plan.settings import Settings, read_settings
 from moses_ext.model.tables.rows import ALL_ROWS
 from moses_ext.parallel import Result, Workers
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import logging
 
 from moses_ext._kernels import decoder
-from moses_ext.model.plan.settings import Settings
 from moses_ext.errors import UsageError
 from moses_ext.io.sentences import split_words
 from moses_ext.model.markup import Markup
+from moses_ext.model.plan.settings import Settings
 
 log = logging.getLogger(__name__)
 

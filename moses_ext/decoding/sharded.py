@@ -10,8 +10,9 @@ from pathlib import Path
 from moses_ext.decoding.protocol import Decoder, Search, as_run, flags_of
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.model.filtering import filter_model
+from moses_ext.model.load import AnyModel, as_model
 from moses_ext.model.nbest import NBestList
-from moses_ext.model.protocol import Model, Weights
+from moses_ext.model.protocol import Weights
 from moses_ext.parallel import Workers
 from moses_ext.progress import Advance, ignore
 
@@ -20,13 +21,13 @@ _SHARDS_PER_WORKER = 2
 
 
 def _translate_shard(
-    translate: Callable[[Model, Sequence[bytes]], NBestList],
-    model: Model,
+    translate: Callable[[AnyModel, Sequence[bytes]], NBestList],
+    model: AnyModel,
     parent: Path,
     sentences: Sequence[bytes],
 ) -> NBestList:
     with scratch_folder(parent) as folder:
-        return translate(filter_model(model, sentences, folder, Workers(1)), sentences)
+        return translate(filter_model(as_model(model), sentences, folder, Workers(1)), sentences)
 
 
 @dataclass(frozen=True)
@@ -43,12 +44,12 @@ class ShardedDecoder:
     def fingerprint(self) -> str:
         return self.decoder.fingerprint()
 
-    def tuneable_weights(self, model: Model) -> Weights:
+    def tuneable_weights(self, model: AnyModel) -> Weights:
         return self.decoder.tuneable_weights(model)
 
     def translate(
         self,
-        model: Model,
+        model: AnyModel,
         sentences: Sequence[bytes],
         *,
         weights: Weights | None = None,

@@ -63,7 +63,9 @@ class Found(NamedTuple):
 
         def link(f: int, f_end: int, e: int, e_end: int) -> Link:
             last = targets[e_end - 1][1] if e_end else 0
-            return Link(sources[f][0], sources[f_end - 1][1], targets[e][0] if e < e_end else last, last)
+            return Link(
+                sources[f][0], sources[f_end - 1][1], targets[e][0] if e < e_end else last, last
+            )
 
         return Translation(
             text,

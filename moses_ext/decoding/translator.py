@@ -12,15 +12,14 @@ from typing import TYPE_CHECKING, overload
 
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.search import Searcher, best_lines
-from moses_ext.model.plan.settings import embedded_switches
 from moses_ext.decoding.translation import Found, Translation
 from moses_ext.errors import BadValueError
-from moses_ext.model.packed.model import PackedModel
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import as_lines, normalise_sentence, split_words
 from moses_ext.model.load import AnyModel, runnable
-from moses_ext.model.moses.ini import MosesIni, require_moses_ini
-from moses_ext.model.protocol import Model
+from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.packed.model import PackedModel
+from moses_ext.model.plan.settings import embedded_switches
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import InputCheck
 from moses_ext.text.recipe import Given, check_raw, decoded, recipe_of, tokeniser
@@ -49,7 +48,9 @@ def _pieces(words: list[str]) -> Iterator[bytes]:
     yield " ".join(words[start:]).encode()
 
 
-def translating_ini(model: AnyModel | StrPath, flags: str | Sequence[str]) -> MosesIni | PackedModel:
+def translating_ini(
+    model: AnyModel | StrPath, flags: str | Sequence[str]
+) -> MosesIni | PackedModel:
     ini = runnable(model, "translate, or a Translator,")
     return embedded_switches(shell_words(flags)).applied_to(ini)
 

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import os
 import re
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
-from moses_ext.errors import BadValueError, UsageError
+from moses_ext.errors import BadValueError, UsageError, worded
 from moses_ext.io.inputs import StrPath, file_size, read_lines
 from moses_ext.model.cdec.ini import CdecIni, read_cdec_ini
-from moses_ext.model.moses.ini import MosesIni, read_moses_ini, require_moses_ini
 from moses_ext.model.magic import is_packed, only_translates
+from moses_ext.model.moses.ini import MosesIni, read_moses_ini, require_moses_ini
 from moses_ext.model.packed.model import PackedModel
 from moses_ext.model.protocol import Model
 
 #: What can be run and tuned. Only a ``Model`` has tables to prune, filter or convert.
 AnyModel: TypeAlias = Model | PackedModel
+#: For a function that gives back what it was given.
+SameModel = TypeVar("SameModel", bound=AnyModel)
 
 
 def _is_cdec_ini(path: StrPath) -> bool:
@@ -35,7 +37,7 @@ def load_model(path: StrPath, weights: StrPath | None = None) -> AnyModel:
         return read_cdec_ini(path, weights)
     model = read_moses_ini(path)
     if weights is not None:
-        raise UsageError(f"{path} holds its own weights, so leave out --weights.")
+        raise UsageError(worded("{} holds its own weights, so leave out `weights`.", path))
     return model
 
 

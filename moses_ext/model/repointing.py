@@ -10,7 +10,7 @@ from pathlib import Path
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import require_readable
 from moses_ext.io.outputs import write_text
-from moses_ext.model.load import load_model
+from moses_ext.model.load import as_model
 from moses_ext.model.paths import INI_NAMES, exists_as_moses_sees_it, noting_paths
 
 
@@ -24,7 +24,7 @@ def _inis(path: Path) -> list[Path]:
 
 def _repointed(ini: Path) -> str:
     with noting_paths() as places:
-        model = load_model(ini)
+        model = as_model(ini)
     for path in model.language_models().values():
         require_readable(path)
     places = {written: path for written, path in places.items() if exists_as_moses_sees_it(path)}

@@ -13,12 +13,12 @@ from moses_ext.arrays import Keys
 from moses_ext.lazy import lazy
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.packed.container import Parts, size_of
+from moses_ext.model.packed.model import file_size_of
 from moses_ext.model.subsets import all_tables, working_copy
 from moses_ext.model.tables.passes import table_stage
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.model.tables.rows import Rows
 from moses_ext.packing.language_models import pack_language_models
-from moses_ext.model.packed.model import file_size_of
 from moses_ext.packing.pack import list_parts
 from moses_ext.packing.tables import TablePacker
 from moses_ext.pruning.evidence import Evidence

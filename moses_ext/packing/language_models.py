@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from moses_ext.arrays import Ints, Mask
+from moses_ext.arrays import Mask
 from moses_ext.model.packed.container import Part, Parts
 from moses_ext.model.packed.ngrams import Quantised, Trie
 from moses_ext.packing.quantising import quantise

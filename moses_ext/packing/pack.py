@@ -3,17 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from pathlib import Path
 
-import numpy as np
-
-from moses_ext.model.plan.features import read_features
 from moses_ext.decoding.language_model import ngram_files
-from moses_ext.errors import UsageError
-from moses_ext.io.inputs import read_raw, require_readable
-from moses_ext.io.outputs import atomic_file
-from moses_ext.model.moses.feature import NGRAM_MODELS
-from moses_ext.model.moses.kinds import REORDERING
+from moses_ext.io.inputs import require_readable
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.packed.container import Holds, Part, Parts
 from moses_ext.model.plan.encoding import plan_of, word_lists

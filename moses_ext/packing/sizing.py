@@ -14,12 +14,12 @@ import numpy as np
 from moses_ext import memory
 from moses_ext.arrays import Floats
 from moses_ext.decoding.language_model import ngram_files
-from moses_ext.errors import UsageError
+from moses_ext.errors import UsageError, worded
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.packed.container import Parts
+from moses_ext.model.packed.model import file_size_of
 from moses_ext.packing.cuts import LEAST_LINE_BYTES, LEAST_NGRAM_BYTES, STEP, Cuts
 from moses_ext.packing.pack import FINE_STEP, whole_parts
-from moses_ext.model.packed.model import file_size_of
 from moses_ext.packing.trials import USUAL_SHARE, Trials
 from moses_ext.progress import stage
 from moses_ext.pruning.criteria.base import Criterion
@@ -86,8 +86,11 @@ class Sized(NamedTuple):
 def _refuse_excess(size: int, found: int, margin: float) -> None:
     if found > size:
         raise UsageError(
-            "the size cannot be met: each word keeps an entry in the tables and in the language "
-            f"model. Ask for --size {size_flag(margin * found)} or more."
+            worded(
+                "the size cannot be met: each word keeps an entry in the tables and in the "
+                "language model. Ask for `size` {} or more.",
+                size_flag(margin * found),
+            )
         )
 
 

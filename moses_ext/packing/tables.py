@@ -6,8 +6,6 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,15 +13,15 @@ from numpy.typing import NDArray
 from moses_ext import memory
 from moses_ext._kernels import decoder, tables
 from moses_ext.arrays import Floats, Keys
-from moses_ext.model.plan.features import reordering_table
 from moses_ext.decoding.resident import refuse_factors
+from moses_ext.errors import InputError
 from moses_ext.io.sentences import split_words
 from moses_ext.lazy import lazy
-from moses_ext.model.moses.kinds import REORDERING
 from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.packed.container import Part, Parts, deflated
-from moses_ext.errors import InputError
+from moses_ext.model.moses.kinds import REORDERING
+from moses_ext.model.packed.container import Part, Parts
 from moses_ext.model.packed.segments import Scores, segment
+from moses_ext.model.plan.features import reordering_table
 from moses_ext.model.tables.blocks import Block, Field
 from moses_ext.model.tables.indexes import RowIndex
 from moses_ext.model.tables.passes import map_blocks

@@ -11,16 +11,15 @@ from itertools import groupby, islice
 from pathlib import Path
 
 from moses_ext import __version__, memory
+from moses_ext.decoding.language_model import ngram_files
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import atomic_file, protect_inputs, scratch_folder, staged_folder
 from moses_ext.io.streams import open_output
 from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.packed.model import PackedModel
-from moses_ext.model.packed.container import reading
 from moses_ext.model.moses.kinds import REORDERING
-from moses_ext.decoding.language_model import ngram_files
+from moses_ext.model.packed.container import reading
+from moses_ext.model.packed.model import PackedModel
 from moses_ext.packing.language_models import unpack_language_model
-from moses_ext.parallel import Workers
 from moses_ext.progress import stage
 from moses_ext.pruning.writing import check_nameable, language_model_paths, numbered_paths
 
@@ -40,7 +39,9 @@ def _write_runs(packed: PackedModel, folder: Path) -> dict[str, list[Path]]:
         held.clear()
 
     parts = packed.container.parts
-    total = sum(part.reader().number() for f in packed.dictionaries() for part in parts.get(f.name, ()))
+    total = sum(
+        part.reader().number() for f in packed.dictionaries() for part in parts.get(f.name, ())
+    )
     with stage("Decoding the tables", total) as advance:
         for feature in packed.dictionaries():
             for texts in packed.lines_of(feature):
@@ -57,9 +58,7 @@ def _without_scores(line: bytes) -> bytes:
     return line.rpartition(b"|||")[0]
 
 
-def _write_tables(
-    packed: PackedModel, paths: dict[str, Path], staging: Path
-) -> None:
+def _write_tables(packed: PackedModel, paths: dict[str, Path], staging: Path) -> None:
     """Sorted as Moses' binarisers need them."""
     reorderings = {f.name for f in packed.features if f.kind == REORDERING}
     with scratch_folder(staging) as folder:
@@ -74,9 +73,9 @@ def _write_tables(
                         file.write(some)
 
 
-def unpack(path: StrPath, folder: StrPath) -> Path:
+def unpack(packed: PackedModel, folder: StrPath) -> Path:
     """Returns the ini's path."""
-    packed, final = PackedModel.read(path), Path(folder).absolute()
+    path, final = packed.path, Path(folder).absolute()
     settings, parts = (packed.sections, packed.features, packed.weights), packed.container.parts
     ini = MosesIni(final / "moses.ini", *settings, recipe=packed.recipe)
     stem = "rule-table" if packed.hierarchical else "phrase-table"

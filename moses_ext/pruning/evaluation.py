@@ -15,7 +15,8 @@ from moses_ext.io.outputs import scratch_folder
 from moses_ext.io.sentences import Text, parallel_texts, reference_texts
 from moses_ext.lazy import lazy
 from moses_ext.metrics.bleu import References, corpus_bleu
-from moses_ext.model.protocol import Model, Weights
+from moses_ext.model.load import AnyModel
+from moses_ext.model.protocol import Weights
 from moses_ext.progress import Advance, stage
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.text.for_model import check_test_set, to_be_scored
@@ -42,7 +43,7 @@ class DevSet:
             raise InputError(names[0], "it has no sentences", "Give the dev set's source text.")
         return cls(sentences, translations, names)
 
-    def check_against(self, model: Model, remedy: str) -> None:
+    def check_against(self, model: AnyModel, remedy: str) -> None:
         check_test_set(model, self.names, [self.sentences, *self.translations], remedy)
 
     @lazy
@@ -76,7 +77,7 @@ class Evaluator:
         """The model with these rows, until another is asked for."""
         return self._full.only(kept)
 
-    def loaded(self, other: Model) -> AbstractContextManager[LoadedModel]:
+    def loaded(self, other: AnyModel) -> AbstractContextManager[LoadedModel]:
         model = to_be_scored(other, self.dev.translations)
         return loaded(self._decoder, model, self.dev.sentences, self._evidence.workers)
 

@@ -21,7 +21,7 @@ from moses_ext.io.inputs import StrPath, content_digest, file_size, require_read
 from moses_ext.io.sentences import Text
 from moses_ext.lazy import lazy
 from moses_ext.memory import Column
-from moses_ext.model.load import as_model
+from moses_ext.model.load import AnyModel, as_model
 from moses_ext.model.protocol import Model
 from moses_ext.model.subsets import all_tables
 from moses_ext.model.tables.blocks import Block, Field, read_blocks
@@ -185,7 +185,7 @@ class Evidence:
         return Rows({table.name: place for table, place in self.columns.rows.items()}, mask)
 
     def loaded(
-        self, sentences: Sequence[bytes], allowed: Mask, model: Model | None = None, **uses: bool
+        self, sentences: Sequence[bytes], allowed: Mask, model: AnyModel | None = None, **uses: bool
     ) -> AbstractContextManager[LoadedModel]:
         """The decoder, ready for ``sentences``. Another ``model`` must have the same tables."""
         from moses_ext.decoding.load import loaded  # Late, as every --help imports the criteria.

@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from moses_ext.model.plan.settings import read_settings
 from moses_ext.errors import UsageError, worded
 from moses_ext.io.sentences import split_words
 from moses_ext.memories.language_names import SHORT_CODES
 from moses_ext.memories.units import primary_language
-from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.moses.config import Config, MosesConfig
+from moses_ext.model.plan.settings import read_settings
 from moses_ext.parallel import Workers
 from moses_ext.retrieval.alignment import WordPair, Words, align
 from moses_ext.retrieval.analysis import SentenceError
@@ -49,7 +49,7 @@ class _Close(NamedTuple):
     example: WordPair
 
 
-def with_markup(ini: MosesIni) -> MosesIni:
+def with_markup(ini: Config) -> Config:
     """The model, reading XML input if it can. A mode that the user chose stays."""
     own = ini.hierarchical or read_settings(ini).xml_input != "pass-through"
     return ini if own else ini.with_sections(_MARKUP)
@@ -102,7 +102,7 @@ class Memory:
         self,
         index: ExampleIndex,
         min_fuzzy: float | None,
-        ini: MosesIni,
+        ini: MosesConfig,
         recipe: Recipe | None,
         workers: Workers,
     ) -> None:

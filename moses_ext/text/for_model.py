@@ -7,12 +7,13 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import takewhile
+from typing import cast
 
 from moses_ext.errors import InputError, worded
 from moses_ext.io.inputs import StrPath, shown_name
 from moses_ext.model.arpa import read_arpa
-from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.protocol import Model
+from moses_ext.model.load import AnyModel, SameModel
+from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.tables.blocks import Field
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.text.raw import warned_of_raw_text
@@ -54,7 +55,7 @@ def check_language_model(arpa: StrPath, names: Sequence[StrPath], sides: Sequenc
 
 
 def check_test_set(
-    model: Model,
+    model: AnyModel,
     names: Sequence[StrPath],
     texts: Sequence[Sequence[bytes]],
     remedy: str,
@@ -74,20 +75,22 @@ def check_test_set(
         warned_of_raw_text(name, reference, targets, ignore_case=ignore_case)
 
 
-def to_be_scored(model: Model, references: Sequence[Sequence[bytes]]) -> Model:
+def to_be_scored(model: SameModel, references: Sequence[Sequence[bytes]]) -> SameModel:
     """The model, writing words without further factors if its references have none."""
-    if not isinstance(model, MosesIni) or any(model.text.target(r) != r for r in references[0]):
+    if not isinstance(config := model, MosesConfig):
         return model
-    factors = model.sections.get("output-factors", ())
-    if model.is_on("report-all-factors") or (len(factors) > 1 and "0" in factors):
-        return model.with_sections({"report-all-factors": ["0"], "output-factors": ["0"]})
+    factors = config.sections.get("output-factors", ())
+    factored = config.is_on("report-all-factors") or (len(factors) > 1 and "0" in factors)
+    if factored and all(config.text.target(line) == line for line in references[0]):
+        surface = {"report-all-factors": ["0"], "output-factors": ["0"]}
+        return cast("SameModel", config.with_sections(surface))
     return model
 
 
 class InputCheck:
     """Warns once of raw text, which may arrive a sentence at a time. Threads may share one."""
 
-    def __init__(self, model: Model, name: StrPath) -> None:
+    def __init__(self, model: AnyModel, name: StrPath) -> None:
         self._name, self._read = name, model.text.input
         self._vocabulary: Vocabulary | None = Vocabulary(model)
         self._lines: Sample = []

@@ -10,14 +10,14 @@ import logging
 import lzma
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, TypedDict, TypeVar
+from typing import TYPE_CHECKING, TypedDict, cast
 
 from moses_ext.errors import BadValueError, InputError, UsageError, quoted, worded
 from moses_ext.io.inputs import StrPath, read_raw, shown_name
-from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.protocol import Model
+from moses_ext.model.load import AnyModel, SameModel
+from moses_ext.model.moses.config import MosesConfig
 from moses_ext.text.truecaser import Truecaser, inner_words, with_capitals
 
 if TYPE_CHECKING:
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
     from moses_ext.text.tokeniser import Tokeniser
 
 log = logging.getLogger(__name__)
-
-_Model = TypeVar("_Model", bound=Model)
 
 FORMAT_VERSION = 1
 _HEADING = b"moses-ext recipe %d\n"
@@ -181,9 +179,9 @@ def amended(recipe: Recipe | None, **given: Unpack[Given]) -> Recipe | None:
     )
 
 
-def recipe_of(model: Model, **given: Unpack[Given]) -> Recipe | None:
+def recipe_of(model: AnyModel, **given: Unpack[Given]) -> Recipe | None:
     """The model's recipe, ``amended``. Without one, a model takes only tokenised text."""
-    stored = model.recipe if isinstance(model, MosesIni) else None
+    stored = model.recipe if isinstance(model, MosesConfig) else None
     if stored is None:
         return amended(None, **given)
     if isinstance(stored, bytes):
@@ -194,8 +192,8 @@ def recipe_of(model: Model, **given: Unpack[Given]) -> Recipe | None:
     return amended(Recipe.from_bytes(read_raw(stored), stored), **given)
 
 
-def with_recipe(model: _Model, recipe: Recipe | None) -> _Model:
+def with_recipe(model: SameModel, recipe: Recipe | None) -> SameModel:
     """The model, whose ``save`` now writes the recipe beside the ini. A cdec.ini keeps none."""
-    if recipe and isinstance(model, MosesIni):
-        return replace(model, recipe=recipe.to_bytes())
+    if recipe and isinstance(model, MosesConfig):
+        return cast("SameModel", model.with_recipe(recipe.to_bytes()))
     return model

@@ -14,7 +14,7 @@ import numpy as np
 from moses_ext.errors import MosesExtError
 from moses_ext.io.inputs import file_size
 from moses_ext.io.sentences import split_words
-from moses_ext.model.protocol import Model
+from moses_ext.model.load import AnyModel, as_model
 from moses_ext.model.tables.blocks import Block, Field, read_blocks
 from moses_ext.model.tables.phrases import Phrases
 
@@ -67,7 +67,7 @@ class Vocabulary:
     Common words turn up within a few blocks, so text that suits the model is soon cleared.
     """
 
-    def __init__(self, model: Model, side: Field = Field.SOURCE) -> None:
+    def __init__(self, model: AnyModel, side: Field = Field.SOURCE) -> None:
         self._model, self._side = model, side
         self._words = Words()
         self._complete = False
@@ -84,7 +84,8 @@ class Vocabulary:
         return self._words
 
     def _read_until(self, cleared: Callable[[Words], bool]) -> bool:
-        for table in self._model.translation_tables():
+        # A packed file is not read for this, which would delay its first translation.
+        for table in as_model(self._model).translation_tables():
             factors = table.source_factors, table.target_factors
             # Reading a pipe would take it from the decoder.
             if factors[self._side] == (0,) and file_size(table.path):

@@ -136,7 +136,7 @@ def test_numbers_are_written_as_printf_does(value, tmp_path):
 )
 def test_what_is_missing_is_named(old, new, named, tmp_path):
     ini = read_moses_ini(edited_copy(tmp_path, "phrases.ini", old, new) / "phrases.ini")
-    with pytest.raises(UsageError, match=f"{named}.*--decoder"):
+    with pytest.raises(UsageError, match=f"{named}.*`decoder`"):
         EmbeddedDecoder().tuneable_weights(ini)
 
 

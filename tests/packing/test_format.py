@@ -1,28 +1,31 @@
-"""The packed format: version 1 is frozen, and no damage crashes the reader."""
+"""The packed format: each version is frozen, and no damage crashes the reader."""
 
 import os
 import random
 import struct
+import zlib
 from contextlib import suppress
 
-import numpy as np
 import pytest
 
 from moses_ext import MosesExtError, Translator
-from moses_ext.model.packed.container import Container, deflated, mapped, pieces
+from moses_ext.model.packed.container import Container, file_bytes
 from tests.decoding.toy import SENTENCES, TOY, parse_nbest
-from tests.packing.packs import unpack
+from tests.packing.packs import pack, unpack
 from tests.support import FIXTURES, refusal
 
 FROZEN = FIXTURES / "packed"
-MIXED = (FROZEN / "mixed-v1.pack").read_bytes()
+OLD = (FROZEN / "mixed-v1.pack").read_bytes()
+MIXED = (FROZEN / "mixed-v2.pack").read_bytes()
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize(("name", "recorded"), [("mixed", "mixed"), ("rules", "chart")])
-def test_version_1_translates_as_moses_did(tmp_path, name, recorded):
+def test_each_version_translates_as_moses_did(tmp_path, name, recorded, version):
     entries = reversed(parse_nbest((TOY / "moses" / recorded).read_text()))
     best = {entry.sentence: entry.text for entry in entries}
-    for model in (file := FROZEN / f"{name}-v1.pack"), unpack(file, tmp_path):
+    file = FROZEN / f"{name}-v{version}.pack"
+    for model in file, unpack(file, tmp_path), pack(file, tmp_path / "converted"):
         found = Translator(model, pretokenised=True).translate(SENTENCES)
         assert {number: found[number] for number in best} == best
 
@@ -34,11 +37,23 @@ def test_version_1_translates_as_moses_did(tmp_path, name, recorded):
         (MIXED[:-1], "cut short"),
         (MIXED + b"\n", "too long"),
         (MIXED.replace(b"\r\n", b"\n"), "as a binary file"),
-        (MIXED[:12] + struct.pack("<I", 2) + MIXED[16:], "version 2.*Upgrade"),
+        (MIXED[:12] + struct.pack("<I", 3) + MIXED[16:], "version 3.*Upgrade"),
         (MIXED[:-9] + bytes([MIXED[-9] ^ 1]) + MIXED[-8:], "checksum"),
         (b"", "not a packed model"),
+        (OLD[:20], "cut short"),
+        (OLD[:-1], "cut short"),
+        (OLD[:-1] + bytes([OLD[-1] ^ 1]), "checksum"),
     ],
-    ids=["header", "cut", "long", "line ends", "newer", "bit", "empty"],
+    ids=[
+        "header",
+        "cut",
+        "long",
+        "line ends",
+        "newer",
+        "bit",
+        "empty",
+        *(f"old {n}" for n in "123"),
+    ],
 )
 def test_a_damaged_file_is_refused(tmp_path, content, message):
     (file := tmp_path / "packed").write_bytes(content)
@@ -60,28 +75,51 @@ def test_any_changed_byte_is_noticed(tmp_path):
             Translator(file)
 
 
-def damaged(array, chance):
-    array = array.copy()
-    if not len(array) or chance.random() < 0.2:
-        return np.resize(array, chance.randrange(2 * len(array) + 2))
+def test_the_checksum_is_the_one_that_the_manual_describes():
+    total = of_totals = 0
+    for (number,) in struct.iter_unpack("<I", MIXED[40:]):
+        total += number
+        of_totals += total
+    assert struct.unpack_from("<QQQ", MIXED, 16) == (len(MIXED), total, of_totals % 2**64)
+
+
+@pytest.mark.parametrize("change", ["larger", "cut", "removed"])
+@pytest.mark.parametrize("content", [OLD, MIXED], ids=["1", "2"])
+def test_what_happens_to_an_open_file_changes_nothing(tmp_path, content, change):
+    (file := tmp_path / "packed").write_bytes(content)
+    expected = Translator(file, pretokenised=True).translate(SENTENCES)
+    translator = Translator(file, pretokenised=True)
+    file.write_bytes({"larger": (FROZEN / "rules-v2.pack").read_bytes() * 9}.get(change, b""))
+    if change == "removed":
+        file.unlink()
+    assert translator.translate(SENTENCES) == expected
+
+
+def damaged(content, chance):
+    content = bytearray(content)
     for _ in range(chance.choice([1, 1, 5])):
-        array.view(np.uint8)[chance.randrange(array.nbytes)] = chance.choice(
-            [0, 1, 255, chance.randrange(256)]
-        )
-    return array
+        content[chance.randrange(len(content))] = chance.choice([0, 1, 255, chance.randrange(256)])
+    return bytes(content)
 
 
+def damaged_file(name, version, chance):
+    content = (FROZEN / f"{name}-v{version}.pack").read_bytes()
+    if version == 1:
+        start = 32 + struct.unpack_from("<I", content, 20)[0]
+        body = content[32:start] + damaged(content[start:], chance)
+        return content[:16] + struct.pack("<I", zlib.crc32(body)) + content[20:32] + body
+    parts = Container(content).parts
+    own = chance.choice([*parts.values()])
+    own[0] = own[0]._replace(content=damaged(own[0].content, chance))
+    return file_bytes(parts)
+
+
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", ["mixed", "rules"])
-def test_wrong_arrays_under_a_right_checksum_never_crash(tmp_path, name):
-    seeds = range(int(os.environ.get("FUZZ_SEEDS", 25)))
-    container, file, translated = Container(FROZEN / f"{name}-v1.pack"), tmp_path / "packed", 0
+def test_wrong_parts_under_a_right_checksum_never_crash(tmp_path, name, version):
+    seeds, file, translated = range(int(os.environ.get("FUZZ_SEEDS", 60))), tmp_path / "packed", 0
     for chance in map(random.Random, seeds):
-        parts = {key: [dict(part) for part in own] for key, own in container._parts.items()}
-        part = chance.choice([part for own in parts.values() for part in own])
-        stored = part[key := chance.choice([*part])]
-        part[key] = (deflated if stored.deflated else mapped)(damaged(stored.array(), chance))
-        file.unlink(missing_ok=True)
-        file.write_bytes(b"".join(pieces(container.settings, parts)))
+        file.write_bytes(damaged_file(name, version, chance))
         with suppress(MosesExtError):
             translated += bool(Translator(file, pretokenised=True, threads=1).translate(SENTENCES))
         with suppress(MosesExtError):

@@ -41,7 +41,7 @@ def test_a_size_too_small_is_refused_with_one_that_is_met(model, tmp_path, flags
     model = toy.train(tmp_path, *flags) if flags else model
     with pytest.raises(MosesExtError, match="cannot be met") as refusal:
         pack(model / "moses.ini", tmp_path / "packed", "--size", "1kB")
-    size = re.search(r"--size (\S+) or more", str(refusal.value))[1]
+    size = re.search(r"`size` (\S+) or more", str(refusal.value))[1]
     file = pack(model / "moses.ini", tmp_path / "packed", "--size", size)
     assert 0.8 * byte_size(size) < file.stat().st_size <= byte_size(size)
     assert bleu(file, model) == bleu(unpack(file, tmp_path / "folder"), model) > 20
@@ -55,7 +55,7 @@ def test_a_model_that_fits_is_kept_whole(model, tmp_path):
 
 
 def test_flags_for_pruning_need_a_size(model, tmp_path):
-    with pytest.raises(MosesExtError, match="--source is for pruning"):
+    with pytest.raises(MosesExtError, match="`source` is for pruning"):
         pack(model / "moses.ini", tmp_path / "packed", "--source", model / "train.fr")
 
 

@@ -2,17 +2,13 @@
 
 import math
 import random
-import re
 import shutil
 from pathlib import Path
 
 import pytest
 
-from moses_ext import MosesExtError, Translator, load_model, memory, open_decoder, prune
-from moses_ext.decoding import storage
-from moses_ext.decoding.storage import storage_of
+from moses_ext import MosesExtError, Translator, evaluate, load_model, memory, open_decoder, prune
 from moses_ext.model.moses.ini import read_moses_ini
-from moses_ext.model.tables.phrases import Phrases
 from moses_ext.packing import tables
 from moses_ext.packing.pack import FINE_STEP
 from tests.backoff import Backoff
@@ -54,12 +50,7 @@ def test_moses_runs_the_unpacked_folder(tmp_path, recorded):
 
 
 def test_the_features_of_strong_systems_score_as_before(tmp_path):
-    """But for word lists, which are refused."""
-    folder = shutil.copytree(TOY, tmp_path / "model")
-    with pytest.raises(MosesExtError, match=r"no place for .*words"):
-        pack(ini := folder / "features.ini", tmp_path / "packed")
-    ini.write_text(re.sub(r" \S*path=words\S*", "", ini.read_text()))
-    file, found = pack(ini, tmp_path / "packed"), []
+    file, found = pack(ini := TOY / "features.ini", tmp_path / "packed"), []
     for model in ini, file, unpack(file, tmp_path / "folder"):
         outputs = search(load_model(model).with_flags(["-n-best-list", "-", "1"]), LINES)
         found.append([e.features for e in parse_nbest(b"".join(o.nbest for o in outputs).decode())])
@@ -74,8 +65,8 @@ def fields_by_pair(path):
 def test_every_line_returns_from_any_number_of_segments(model, tmp_path, monkeypatch):
     monkeypatch.setattr(tables, "_SEGMENT_LINES", 500)
     monkeypatch.setattr("moses_ext.model.tables.passes.CHUNK_BYTES", 20_000)
-    file = pack(model / "moses.ini", tmp_path / "packed", "--alignments")
-    assert len(load_model(file).segments["TranslationModel0"]) > 2
+    file = pack(model / "moses.ini", tmp_path / "packed")
+    assert len(load_model(file).container.parts["TranslationModel0"]) > 2
     with memory.budget(100_000):
         unpack(file, tmp_path)
     for name in "phrase-table.gz", "reordering-table.gz":
@@ -88,15 +79,14 @@ def test_every_line_returns_from_any_number_of_segments(model, tmp_path, monkeyp
             assert links[:1] == before[pair][1:2] * name.startswith("phrase")
 
 
-def test_neither_threads_nor_batches_nor_its_place_change_anything(model, tmp_path, monkeypatch):
+def test_neither_threads_nor_batches_nor_its_place_change_anything(model, tmp_path):
     files = [pack(model / "moses.ini", tmp_path / str(n), "--threads", n) for n in (1, 3)]
     assert files[0].read_bytes() == files[1].read_bytes()
     assert str(model).encode() not in repr(load_model(files[0]).features).encode()
     text = (model / "dev.fr").read_text().splitlines()
     expected = Translator(unpack(files[0], tmp_path / "folder")).translate(text)
     assert Translator(files[0]).translate(text) == expected
-    monkeypatch.setattr(storage._PackedFile, "sentences_at_once", 1)
-    assert Translator(files[0]).translate(text) == expected
+    assert list(map(Translator(files[0]).translate, text)) == expected
 
 
 @pytest.mark.parametrize("arpa", ["kenlm/holes.arpa", "kenlm/pairs.arpa", "decoding/lm.arpa"])
@@ -108,10 +98,15 @@ def test_the_language_model_scores_by_the_definition(tmp_path, arpa):
         Backoff(FIXTURES / arpa),
         random.Random(0),
     )
-    ngrams = [words for words in oracle.scores if "<s>" not in words] + [("stranger",)]
+    ngrams = [words for words in oracle.scores if not any("<" in w for w in words)] + [
+        ("stranger",)
+    ]
     texts = [" ".join(w for words in chance.sample(ngrams, 3) for w in words) for _ in range(300)]
-    (trie,) = storage_of(load_model(file)).ngram_models().values()
-    scores = trie.score(Phrases.of([f"<s> {text} </s>".encode() for text in texts]))
+    forced = load_model(file).with_flags(["-n-best-list", "-", "1", "-xml-input", "exclusive"])
+    outputs = search(forced, [f'<n translation="{text}">x</n>'.encode() for text in texts])
+    scores = [
+        e.features["LM0", 0] for e in parse_nbest(b"".join(o.nbest for o in outputs).decode())
+    ]
     unpacked = Backoff(unpack(file, tmp_path / "folder").with_name("lm.arpa.gz"))
     assert scores == pytest.approx([math.log(10) * oracle.score(t) for t in texts], abs=0.1)
     assert scores == pytest.approx([math.log(10) * unpacked.score(t) for t in texts], abs=1e-3)
@@ -187,8 +182,6 @@ def test_moses_binarises_the_unpacked_tables(model, tmp_path):
         "phrase-table.gz",
         "-out",
         "p",
-        "-encoding",
-        "None",
         cwd=tmp_path,
     )
 
@@ -198,7 +191,7 @@ def test_other_commands_ask_for_it_unpacked(tmp_path):
     for attempt in (
         lambda: prune(file, tmp_path / "out", by="probability"),
         lambda: open_decoder(file, "/bin/true"),
-        lambda: pack(file, tmp_path / "again"),
+        lambda: pack(file, tmp_path / "again", "--size", "1MB"),
         lambda: Translator(file, flags=["-feature-overwrite", f"LM0 path={TOY}/bigrams.arpa"]),
         lambda: read_moses_ini(file),
     ):
@@ -208,9 +201,17 @@ def test_other_commands_ask_for_it_unpacked(tmp_path):
 
 def test_placeholders_need_the_alignments(tmp_path):
     flags, line = "-xml-input exclusive -placeholder-factor 1", 'le <ne entity="Rex">chien</ne>'
-    # A word may be spelt like a link.
-    model = edited_copy(tmp_path / "model", "phrase-table", "dark cat", "0-0 cat")
-    with pytest.raises(MosesExtError, match="with --alignments"):
-        Translator(pack(model / "phrases.ini", tmp_path / "bare"), flags=flags)
-    file = pack(TOY / "phrases.ini", tmp_path / "packed", "--alignments")
+    with pytest.raises(MosesExtError, match="no word alignments"):
+        Translator(FIXTURES / "packed/mixed-v1.pack", flags=flags)
+    file = pack(TOY / "phrases.ini", tmp_path / "packed")
     assert Translator(file, flags=flags).translate(line) == "the Rex"
+
+
+def test_it_is_tuned_decoded_and_evaluated_as_it_is(model, tmp_path):
+    file, dev = pack(model / "moses.ini", tmp_path / "packed"), (model / "dev.fr", model / "dev.en")
+    run("moses-ext", "tune", *dev, "moses-ext-decode", file, "--working-dir", tmp_path / "work")
+    (tuned,) = (tmp_path / "work").glob("*.pack")
+    ini = unpack(tuned, tmp_path / "folder")
+    assert decode("-f", tuned, "-i", dev[0], "-t") == decode("-f", ini, "-i", dev[0], "-t")
+    before, after = (evaluate(own, source=dev[0], ref=dev[1])["bleu"] for own in (file, tuned))
+    assert before < after == evaluate(ini, source=dev[0], ref=dev[1])["bleu"]

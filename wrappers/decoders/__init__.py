@@ -13,10 +13,9 @@ from moses_ext.decoding.sharded import ShardedDecoder
 from moses_ext.errors import UsageError
 from moses_ext.io.inputs import StrPath
 from moses_ext.model.cdec.ini import CdecIni
-from moses_ext.model.load import as_model
-from moses_ext.model.packed.container import only_translates
-from moses_ext.model.packed.ini import PackedIni
-from moses_ext.model.protocol import Model
+from moses_ext.model.load import AnyModel, any_model
+from moses_ext.model.magic import only_translates
+from moses_ext.model.packed.model import PackedModel
 from moses_ext.parallel import Workers
 from moses_ext.values import shell_words
 from moses_ext.wrappers.decoders.cdec import CdecDriver
@@ -29,20 +28,22 @@ EMBEDDED = "moses-ext-decode"
 
 
 def open_decoder(
-    model: Model | StrPath,
+    model: AnyModel | StrPath,
     program: StrPath | None = None,
     flags: str | Sequence[str] = (),
     workers: Workers | None = None,
 ) -> Decoder:
     """The driver for ``program`` with ``flags``; by default the embedded decoder, or ``cdec``."""
-    model, flags, workers = as_model(model), shell_words(flags), workers or Workers()
+    model, flags, workers = any_model(model), shell_words(flags), workers or Workers()
     given = os.fspath(program) if program and program != EMBEDDED else None
     name, cores = Path(given or "").name, 1 if workers.remote else workers.count
     for_cdec = isinstance(model, CdecIni)
     if name.startswith("moses") if for_cdec else name == "cdec":
         raise UsageError(f"{given} cannot read {model.path}. Run 'moses-ext convert' first.")
-    if isinstance(model, PackedIni) and (given or workers.remote):
-        raise only_translates(model.path)
+    if isinstance(model, PackedModel):
+        if workers.remote or name not in ("", EMBEDDED):
+            raise only_translates(model.path)
+        given = None
     driver: Decoder
     if for_cdec:
         driver = CdecDriver(given or which("cdec"), flags, cores)

@@ -20,8 +20,9 @@ from moses_ext.model.cdec.ini import POP_LIMIT, CdecIni
 from moses_ext.model.cdec.options import LATER_WEIGHTS, parse_flags
 from moses_ext.model.cdec.segments import Segment
 from moses_ext.model.filtering import filter_model
+from moses_ext.model.load import AnyModel
 from moses_ext.model.nbest import NBestList
-from moses_ext.model.protocol import Model, Weights, weights_beside
+from moses_ext.model.protocol import Weights, weights_beside
 from moses_ext.parallel import Workers
 from moses_ext.progress import Advance, ignore
 from moses_ext.wrappers.decoders.cdec_output import KBestReader
@@ -66,14 +67,14 @@ class CdecDriver:
         status = self._program.stat()
         return f"{self._program} {status.st_size} {status.st_mtime_ns} {self.flags}"
 
-    def tuneable_weights(self, model: Model) -> Weights:
+    def tuneable_weights(self, model: AnyModel) -> Weights:
         ini, _ = _cdec_ini(model), self._program  # Callers check their setup with this.
         others = {*_held(ini), *ini.tuneable_sparse_weights()}
         return {name: values for name, values in ini.weights.items() if name not in others}
 
     def translate(
         self,
-        model: Model,
+        model: AnyModel,
         sentences: Sequence[bytes],
         *,
         weights: Weights | None = None,
@@ -146,7 +147,7 @@ class CdecDriver:
                 raise DecoderError("wrote a k-best list that is cut short")
 
 
-def _cdec_ini(model: Model) -> CdecIni:
+def _cdec_ini(model: AnyModel) -> CdecIni:
     if not isinstance(model, CdecIni):
         raise UsageError("cdec needs a cdec.ini, as load_model gives it.")
     for language_model in model.models:

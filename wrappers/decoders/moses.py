@@ -13,12 +13,13 @@ from moses_ext.decoding.protocol import Search, by_model_score
 from moses_ext.errors import DecoderError, InputError, UsageError
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.io.sentences import as_sentences
-from moses_ext.model.moses.ini import MosesIni, require_moses_ini
+from moses_ext.model.load import AnyModel
 from moses_ext.model.moses.driver_switches import DriverSwitches
+from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.moses.syntax import can_stand_in_ini
 from moses_ext.model.nbest import NBestList, read_nbest
 from moses_ext.model.paths import moses_can_read
-from moses_ext.model.protocol import Model, Weights
+from moses_ext.model.protocol import Weights
 from moses_ext.progress import Advance, ignore
 from moses_ext.wrappers.decoders.processes import find_program, running
 
@@ -41,7 +42,7 @@ class MosesDriver:
         version = f"{self._program} {status.st_size} {status.st_mtime_ns}"
         return f"{version} {self._switches.fingerprint()}"
 
-    def tuneable_weights(self, model: Model) -> Weights:
+    def tuneable_weights(self, model: AnyModel) -> Weights:
         with self._running(require_moses_ini(model), {"show-weights": []}) as output:
             weights = _parse_shown_weights(line.decode("utf-8", "replace") for line in output)
             if not weights:
@@ -50,7 +51,7 @@ class MosesDriver:
 
     def translate(
         self,
-        model: Model,
+        model: AnyModel,
         sentences: Sequence[bytes],
         *,
         weights: Weights | None = None,

@@ -8,18 +8,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from moses_ext.api.packing import pack
 from moses_ext.arrays import Ints
 from moses_ext.decoding.translator import Translator
 from moses_ext.io.sentences import read_sentences
 from moses_ext.lazy import lazy
 from moses_ext.metrics.bleu import References, corpus_bleu, paired_bootstrap
 from moses_ext.model.load import load_model
-from moses_ext.model.moses.ini import read_moses_ini
-from moses_ext.packing.pack import whole_parts, write_packed
 from moses_ext.parallel import Workers
 from moses_ext.pruning.report import Report
 from moses_ext.retrieval import ExampleIndex, SearchSettings
-from moses_ext.text.recipe import amended, with_recipe
 from moses_ext.training.recipe import CONSTRAINED, Grammar, Trained, TrainSettings, train
 from moses_ext.tuning.loop import tune
 from moses_ext.values import format_bytes
@@ -179,9 +177,14 @@ class Tour:
         return lines
 
     def _packing(self) -> list[str]:
-        recipe = amended(None, source_language="fr", target_language="en", lowercased=True)
-        ini = with_recipe(read_moses_ini(self._tuned), recipe)
-        write_packed(ini, whole_parts(ini, self.workers, alignments=False), self._packed)
+        pack(
+            self._tuned,
+            self._packed,
+            source_language="fr",
+            target_language="en",
+            lowercased=True,
+            threads=self.workers,
+        )
         translator = Translator(self._packed, threads=self.workers.count)
         return [
             "Tables, language model, weights and the way to tokenise fit in "

@@ -17,6 +17,7 @@ from moses_ext.model.moses.switches import LONG_NAMES, parse_switches
 
 if TYPE_CHECKING:
     from moses_ext.model.moses.ini import MosesIni
+    from moses_ext.model.packed.model import PackedModel
 
 _HELP = """\
 usage: moses-ext-decode -f INI [switches] < INPUT > OUTPUT
@@ -25,7 +26,7 @@ Translates with a phrase-based or hierarchical Moses model, as moses does. Each 
 a section of the ini. Defaults are in brackets.
 
 input and output
-  -f, -config INI                   the model
+  -f, -config INI                   the model, or a packed file
   -i, -input-file FILE              tokenised sentences [standard input]
   -xi, -xml-input MODE              exclusive, inclusive, constraint or ignore [pass-through]
   -xb, -xml-brackets '< >'          what opens and closes a tag
@@ -80,11 +81,11 @@ def main(argv: Sequence[str]) -> None:
 
 
 def _run(switches: dict[str, list[str]]) -> None:
+    from moses_ext.model.load import runnable
     from moses_ext.model.plan.features import read_features, require_support
     from moses_ext.model.plan.settings import read_settings
-    from moses_ext.model.moses.ini import read_moses_ini
 
-    ini = read_moses_ini(switches["config"][0])
+    ini = runnable(switches["config"][0])
     # mert-moses.pl copies flags such as -v into its ini. Moses ignores sections with short names.
     sections = {name: values for name, values in ini.sections.items() if name not in LONG_NAMES}
     ini = replace(ini, sections=sections).with_switches(switches)
@@ -96,12 +97,12 @@ def _run(switches: dict[str, list[str]]) -> None:
         _translate(ini)
 
 
-def _translate(ini: MosesIni) -> None:
+def _translate(ini: MosesIni | PackedModel) -> None:
     from moses_ext.decoding.resident import ResidentModel
     from moses_ext.decoding.search import Searcher
-    from moses_ext.model.plan.settings import read_settings
     from moses_ext.io.outputs import protect_inputs, require_distinct
     from moses_ext.io.sentences import read_sentences
+    from moses_ext.model.plan.settings import read_settings
     from moses_ext.parallel import Workers
     from moses_ext.text.for_model import InputCheck
 

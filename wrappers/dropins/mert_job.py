@@ -19,7 +19,8 @@ from moses_ext.errors import InputError, UsageError
 from moses_ext.io.outputs import output_folder, protect_inputs, staged_folder
 from moses_ext.io.sentences import read_parallel, read_sentences
 from moses_ext.model.filtering import filter_model
-from moses_ext.model.load import load_model
+from moses_ext.model.load import AnyModel, load_model
+from moses_ext.model.packed.model import PackedModel
 from moses_ext.model.protocol import Model, weights_beside
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import check_test_set
@@ -144,9 +145,9 @@ class TuningJob:
                 raise UsageError(f"{path} is a model's ini, so it cannot be {role}. {_ORDER}")
 
     def _filtered(
-        self, model: Model, sentences: Sequence[bytes], recipe: Recipe | None, workers: Workers
-    ) -> Model:
-        if not self.filter_tables:
+        self, model: AnyModel, sentences: Sequence[bytes], recipe: Recipe | None, workers: Workers
+    ) -> AnyModel:
+        if not self.filter_tables or isinstance(model, PackedModel):
             return model
         if not (_has_text_tables(model) and model.text.sentences):
             log.info("Only text tables are filtered, and only for input that is not a lattice")
@@ -160,7 +161,7 @@ class TuningJob:
             filtered.save(folder / model.file_name)
         return filtered
 
-    def _save(self, model: Model, tuned: Tuned, path: Path) -> None:
+    def _save(self, model: AnyModel, tuned: Tuned, path: Path) -> None:
         settings = self.settings
         comment = (
             f"MERT optimized configuration\n"

@@ -12,7 +12,7 @@ from moses_ext.io.inputs import rereadable
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.io.sentences import common_length, split_words
 from moses_ext.model.cdec.grammar import score_names
-from moses_ext.model.load import load_model
+from moses_ext.model.load import as_model
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.parallel import Workers
 from moses_ext.pruning.corpus import Corpus
@@ -40,7 +40,7 @@ def _corpus(source: str | None, target: str | None) -> Corpus | None:
 def _evidence(table: Table, args: argparse.Namespace, workers: Workers) -> Evidence:
     model = decoder = None
     if args.config:
-        model = load_model(args.config, args.weights)
+        model = as_model(args.config, args.weights)
         names = [own.name for own in model.translation_tables()]
         if len(names) != 1:
             raise UsageError(f"{args.config} has {len(names)} tables. Use 'moses-ext prune'.")

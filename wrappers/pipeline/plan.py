@@ -13,8 +13,7 @@ import yaml
 from moses_ext.api.training import check_keywords
 from moses_ext.errors import UsageError
 from moses_ext.io.inputs import StrPath, require_readable
-from moses_ext.model.load import load_model
-from moses_ext.model.protocol import Model
+from moses_ext.model.load import AnyModel, load_model
 from moses_ext.pruning.selection.budget import Budget
 from moses_ext.training.raw_text import MEMORY_TEXT
 from moses_ext.wrappers.cli.console import with_flags
@@ -104,7 +103,7 @@ class Step:
             elif value:
                 yield from value if isinstance(value, list) else [value]
 
-    def model(self) -> Model | None:
+    def model(self) -> AnyModel | None:
         """The model that it reads, which an earlier step may have yet to write."""
         key = KINDS[self.command].model
         weights = getattr(self.args, "weights", None)

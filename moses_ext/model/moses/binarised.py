@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from moses_ext.errors import UsageError
+from moses_ext.errors import UsageError, worded
+from moses_ext.model.moses.config import Config
 from moses_ext.model.moses.feature import BINARY_TABLES, Feature
 from moses_ext.model.moses.kinds import REORDERING
 from moses_ext.model.paths import exists_as_moses_sees_it
-from moses_ext.model.moses.config import Config
 
 _SHARED_ARGUMENTS = {
     *("name", "num-features", "input-factor", "output-factor", "table-limit", "type"),
@@ -48,8 +48,11 @@ def with_text_tables(ini: Config, texts: Sequence[str]) -> Config:
     for name, _, file in (text.partition("=") for text in texts):
         if name not in names or not file:
             raise UsageError(
-                f"--text-table takes NAME=FILE, for a binarised table. {ini.path} has "
-                f"{', '.join(names) or 'none'}."
+                worded(
+                    "`text_table` takes NAME=FILE, for a binarised table. {} has {}.",
+                    ini.path,
+                    ", ".join(names) or "none",
+                )
             )
         old, own = features[name], {"name": name, "path": str(Path(file).absolute())}
         if old.kind != REORDERING:

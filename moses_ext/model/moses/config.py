@@ -7,14 +7,11 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-
 from typing import TYPE_CHECKING, TypeVar
 
 from moses_ext.errors import InputError, UsageError, quoted
-from moses_ext.io.inputs import StrPath
-from moses_ext.model.moses.feature import BINARY_TABLES, LANGUAGE_MODELS, TEXT_TABLES, Feature
-from moses_ext.model.moses.kinds import REORDERING
-from moses_ext.model.moses.legacy import is_old_style, modernise
+from moses_ext.model.moses.feature import LANGUAGE_MODELS, Feature
+from moses_ext.model.moses.legacy import is_old_style
 from moses_ext.model.moses.overrides import resolve, with_absolute_paths
 from moses_ext.model.moses.switches import (
     FILE_SECTIONS,
@@ -24,17 +21,13 @@ from moses_ext.model.moses.switches import (
     sets_effort,
 )
 from moses_ext.model.moses.syntax import (
-    RECIPE,
     TRUE,
     IniLine,
     format_weights,
-    read_sections,
     read_weight_file,
     truth,
 )
-from moses_ext.model.paths import resolve_path
 from moses_ext.model.protocol import OtherWeights, Weights, as_weights
-from moses_ext.model.tables.table import Table
 from moses_ext.model.text import TextFormat
 
 if TYPE_CHECKING:
@@ -115,6 +108,17 @@ class MosesConfig:
             paths.setdefault(path, []).append(named[step])
         return list(paths.values())
 
+    def other_weights(self) -> OtherWeights:
+        def weights(*kinds: str) -> dict[str, float]:
+            return {
+                f.name: self.weights.get(f.name, (1.0,))[0]
+                for f in self.features
+                if f.kind in kinds and f.arguments.get("factor", "0") == "0"
+            }
+
+        word, rule = (sum(weights(kind).values()) for kind in ("WordPenalty", "PhrasePenalty"))
+        return OtherWeights(-word, rule, weights(*LANGUAGE_MODELS))
+
     @property
     def dense_names(self) -> list[str]:
         """For reading n-best lists, if a ``_`` in some feature's name would make it look sparse."""
@@ -165,6 +169,9 @@ class MosesConfig:
             return values
         tuned, old = iter(values), self.weights.get(name, (1.0,) * len(shown))
         return tuple(next(tuned) if on else kept for on, kept in zip(shown, old, strict=False))
+
+    def with_recipe(self, recipe: bytes) -> Self:
+        return replace(self, recipe=recipe)
 
     def with_sections(self, sections: Mapping[str, Iterable[str]]) -> Self:
         changed = {name: tuple(values) for name, values in sections.items()}

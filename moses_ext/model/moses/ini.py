@@ -3,41 +3,26 @@
 from __future__ import annotations
 
 import os
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from moses_ext.errors import InputError, UsageError, quoted
+from moses_ext.errors import InputError, UsageError
 from moses_ext.io.inputs import StrPath
 from moses_ext.model.magic import only_translates
 from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.moses.feature import BINARY_TABLES, LANGUAGE_MODELS, TEXT_TABLES, Feature
 from moses_ext.model.moses.kinds import REORDERING
-from moses_ext.model.moses.legacy import is_old_style, modernise
-from moses_ext.model.moses.overrides import resolve, with_absolute_paths
-from moses_ext.model.moses.switches import (
-    FILE_SECTIONS,
-    FOLDED,
-    MOSES_SWITCHES,
-    parse_switches,
-    sets_effort,
-)
+from moses_ext.model.moses.legacy import modernise
+from moses_ext.model.moses.overrides import resolve
 from moses_ext.model.moses.syntax import (
     RECIPE,
-    TRUE,
-    IniLine,
-    format_weights,
     read_sections,
-    read_weight_file,
-    truth,
 )
 from moses_ext.model.moses.tables import is_glue, table_of
 from moses_ext.model.moses.writing import write_moses_ini
 from moses_ext.model.paths import resolve_path
-from moses_ext.model.protocol import OtherWeights, Weights, as_weights
 from moses_ext.model.tables.table import Table
-from moses_ext.model.text import TextFormat
 
 
 @dataclass(frozen=True)
@@ -62,17 +47,6 @@ class MosesIni(MosesConfig):
 
     def language_models(self) -> dict[str, Path]:
         return {f.name: f.path for f in self.features if f.kind in LANGUAGE_MODELS and f.path}
-
-    def other_weights(self) -> OtherWeights:
-        def weights(*kinds: str) -> dict[str, float]:
-            return {
-                f.name: self.weights.get(f.name, (1.0,))[0]
-                for f in self.features
-                if f.kind in kinds and f.arguments.get("factor", "0") == "0"
-            }
-
-        word, rule = (sum(weights(kind).values()) for kind in ("WordPenalty", "PhrasePenalty"))
-        return OtherWeights(-word, rule, weights(*LANGUAGE_MODELS))
 
     def with_tables(self, paths: Mapping[str, Path]) -> MosesIni:
         features = tuple(

@@ -34,19 +34,27 @@ class Kind:
     phrase_based: bool = False
 
     def accepts(self, argument: str) -> bool:
-        return argument in self.only or argument in (
-            f"name num-features tuneable tuneable-components verbosity "
-            f"{self.arguments} {self.switches} {self.lists}"
-        ).split()
+        return (
+            argument in self.only
+            or argument
+            in (
+                f"name num-features tuneable tuneable-components verbosity "
+                f"{self.arguments} {self.switches} {self.lists}"
+            ).split()
+        )
 
 
 _FACTORS = "input-factor output-factor"
 KINDS = {
     **{kind: Kind(1) for kind in COUNTERS},
     "Distortion": Kind(1, stateful=True, phrase_based=True),
-    LANGUAGE_MODEL: Kind(1, "path factor order lazyken load oov-feature", ngrams=True, stateful=True),
+    LANGUAGE_MODEL: Kind(
+        1, "path factor order lazyken load oov-feature", ngrams=True, stateful=True
+    ),
     TABLE: Kind(arguments=f"path {_FACTORS} filterable table-limit"),
-    REORDERING: Kind(arguments=f"path {_FACTORS} filterable type", stateful=True, phrase_based=True),
+    REORDERING: Kind(
+        arguments=f"path {_FACTORS} filterable type", stateful=True, phrase_based=True
+    ),
     "OpSequenceModel": Kind(
         lambda arguments: 1 if arguments.get("support-features") == "no" else 5,
         f"path {_FACTORS} support-features load",

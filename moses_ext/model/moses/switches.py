@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import replace
-
-from moses_ext.errors import UsageError
+from collections.abc import Sequence
 
 #: These amend ``[feature]`` and ``[weight]``; see ``overrides``.
 FOLDED = {
@@ -193,5 +190,3 @@ def parse_switches(argv: Sequence[str]) -> dict[str, list[str]]:
 def sets_effort(name: str, values: Sequence[str]) -> bool:
     """Whether a switch only says how hard to search, and so describes a run more than a model."""
     return name in _EFFORT or (name == "search-algorithm" and set(values) <= {"0", "1"})
-
-

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from moses_ext.errors import InputError
+from moses_ext.errors import InputError, worded
 from moses_ext.io.inputs import read_lines
 from moses_ext.model.moses.binarised import is_binarised, text_table_remedy
+from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.moses.feature import TEXT_TABLES, Feature
 from moses_ext.model.moses.kinds import REORDERING
 from moses_ext.model.moses.syntax import TRUE
 from moses_ext.model.tables.table import Syntax, Table
-from moses_ext.model.moses.config import MosesConfig
 
 #: Their rules have fragments of trees for source sides.
 _TREE_SEARCHES = {"7", "9"}
@@ -24,8 +24,11 @@ def table_of(ini: MosesConfig, feature: Feature) -> Table:
     reordering = feature.kind == REORDERING
     if is_binarised(feature):
         cause = f"{feature.name} ({feature.kind}, {path}) is not a text table"
-        remedy = f"To prune, name it with --text-table {feature.name}=FILE."
-        remedy = f"{text_table_remedy(path, reordering)} {remedy}"
+        remedy = worded(
+            "{} To prune, name it with `text_table` {}=FILE.",
+            text_table_remedy(path, reordering),
+            feature.name,
+        )
         raise InputError(ini.path, cause, remedy, feature.line)
     if (search := ini.setting("search-algorithm")) in _TREE_SEARCHES:
         cause = f"with search-algorithm {search}, the rules of {feature.name} match parse trees"

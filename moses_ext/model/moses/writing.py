@@ -7,11 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from moses_ext.io.outputs import atomic_file, write_text
+from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.moses.switches import FILE_SECTIONS, ON_OR_OFF
 from moses_ext.model.moses.syntax import RECIPE, can_stand_in_ini, write_weight_file
 from moses_ext.model.paths import record
 from moses_ext.model.protocol import weights_beside
-from moses_ext.model.moses.config import MosesConfig
 
 log = logging.getLogger(__name__)
 

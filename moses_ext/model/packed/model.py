@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from moses_ext._kernels import decoder
-from moses_ext.errors import InputError
+from moses_ext.errors import InputError, worded
 from moses_ext.io.inputs import StrPath, read_raw, require_readable
 from moses_ext.io.outputs import atomic_file
 from moses_ext.model.magic import only_translates
@@ -79,7 +79,8 @@ def _config(path: Path, settings: Any) -> MosesConfig:
     )
 
 
-def _completed(config: MosesConfig, parts: Parts) -> Parts:
+def completed(config: MosesConfig, parts: Parts) -> Parts:
+    """The parts of the features, joined by the plan, the settings and the recipe."""
     settings = json.dumps(_settings(config), separators=(",", ":")).encode()
     files = {PLAN: plan_of(config), INI: zlib.compress(settings, 9)}
     if recipe := config.recipe:
@@ -89,13 +90,12 @@ def _completed(config: MosesConfig, parts: Parts) -> Parts:
 
 
 def file_size_of(config: MosesConfig, parts: Parts) -> int:
-    return whole_size(_completed(config, parts))
+    return whole_size(completed(config, parts))
 
 
 def write_packed(config: MosesConfig, parts: Parts, path: StrPath) -> None:
-    """``parts`` are those of the features. The settings, the weights and the recipe join them."""
     with atomic_file(path, compress=False) as file:
-        file.write(file_bytes(_completed(config, parts)))
+        file.write(file_bytes(completed(config, parts)))
 
 
 @dataclass(frozen=True)
@@ -161,5 +161,5 @@ class PackedModel(MosesConfig):
         """Version 1 kept them only if it was asked to. A table's first lines speak for it."""
         firsts = (next(self.lines_of(f), {}).get(f.name, b"") for f in self.dictionaries())
         if not any(re.search(rb"\|\|\| \d+-\d+[-\d ]* \|\|\|( \|\|\||$)", t, re.M) for t in firsts):
-            cause = f"it holds no word alignments, which {user} needs"
+            cause = worded("it holds no word alignments, which {} needs", user)
             raise InputError(self.path, cause, "Pack it again, from tables that have them.")

@@ -49,7 +49,7 @@ def _shifts(own: Scores, last: Scores, before: Scores) -> tuple[int, int]:
         totals, cells = (c[c > 0] for c in map(np.bincount, (contexts, contexts * width + codes)))
         entropy = (totals * np.log2(totals)).sum() - (cells * np.log2(cells)).sum()
         # A sample's entropy is too low by 0.72 bits for each cell (Miller 1955).
-        return round(entropy + len(cells) * (0.72 + _CELL_BITS / stride))
+        return round(float(entropy) + len(cells) * (0.72 + _CELL_BITS / stride))
 
     a, b = most
     for _ in range(2):

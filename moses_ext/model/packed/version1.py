@@ -50,7 +50,9 @@ def read_contents(content: bytes) -> tuple[Any, dict[str, list[Arrays]]]:
     """The settings, and each feature's arrays."""
     checksum, length, size = _HEADER.unpack_from(content.ljust(_HEADER.size, b"\xff"))
     if len(content) != size:
-        cause = f"it is {'cut short' if len(content) < size else 'too long'}, at {len(content):,} bytes"
+        cause = (
+            f"it is {'cut short' if len(content) < size else 'too long'}, at {len(content):,} bytes"
+        )
         raise decoder.FaultError(cause, "Copy or pack it again.")
     if zlib.crc32(memoryview(content)[_HEADER.size :]) != checksum:
         raise decoder.FaultError("it is damaged: its checksum is wrong", "Copy or pack it again.")
@@ -78,7 +80,7 @@ def _column(arrays: Arrays, name: str, size: int) -> Ints:
 def _ngrams(arrays: Arrays) -> Part:
     size = int(arrays["counts"].sum())
     marks = np.unpackbits(arrays["is_context"], bitorder="little").view(np.bool_)[:size]
-    contexts = 1 + np.count_nonzero(marks)
+    contexts = 1 + int(marks.sum())
     levels = arrays["backoffs_levels"] if contexts > 1 else np.zeros(1)
     return Trie(
         len(arrays["counts"]),

@@ -7,14 +7,14 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from moses_ext.model.plan.settings import missing_switches, unsupported
 from moses_ext.errors import InputError, UsageError, quoted
 from moses_ext.model.moses.binarised import is_binarised
 from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.moses.feature import LANGUAGE_MODELS, Feature
-from moses_ext.model.moses.kinds import COUNTERS, KINDS, LANGUAGE_MODEL, REORDERING, TABLE
 from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.moses.kinds import COUNTERS, KINDS, LANGUAGE_MODEL, REORDERING, TABLE
 from moses_ext.model.moses.syntax import truth
+from moses_ext.model.plan.settings import missing_switches, unsupported
 from moses_ext.model.tables.table import Table
 
 log = logging.getLogger(__name__)
@@ -107,7 +107,10 @@ def _missing(ini: MosesConfig, feature: Feature) -> Iterator[str]:
 
 def _with_our_kinds(ini: MosesConfig) -> MosesConfig:
     """Old models name SRILM or IRSTLM for an ARPA file, which we can read too."""
-    own = (replace(f, kind=LANGUAGE_MODEL) if f.kind in LANGUAGE_MODELS and f.path else f for f in ini.features)
+    own = (
+        replace(f, kind=LANGUAGE_MODEL) if f.kind in LANGUAGE_MODELS and f.path else f
+        for f in ini.features
+    )
     return replace(ini, features=tuple(own))
 
 

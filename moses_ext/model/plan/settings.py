@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from shutil import which
 
-from moses_ext.errors import UsageError, quoted
+from moses_ext.errors import UsageError, quoted, worded
 from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.moses.driver_switches import DriverSwitches
 from moses_ext.model.moses.kinds import KINDS
@@ -95,14 +95,14 @@ _BY_PRESENCE = {"report-segmentation-enriched"}
 def unsupported(*missing: str) -> UsageError:
     *others, last = dict.fromkeys(missing)
     listed = f"{', '.join(others)} or {last}" if others else last
-    remedy = "Use Moses itself. prune, tune and evaluate take its path as --decoder."
+    remedy = worded("Use Moses itself. prune, tune and evaluate take its path as `decoder`.")
     if moses := which("moses"):
-        remedy = (
-            f"Use Moses itself: run {moses}, or give prune, tune or evaluate --decoder {moses}."
+        remedy = worded(
+            "Use Moses itself: run {0}, or give prune, tune or evaluate `decoder` {0}.", moses
         )
     if re.search("binarised|PhraseDictionary(OnDisk|Compact|Binary)|ProbingPT", listed):
         remedy += " Or name the text table; under EMS, leave ttable-binarizer out."
-    return UsageError(f"the embedded decoder does not have {listed}. {remedy}")
+    return UsageError(worded("the embedded decoder does not have {}. {}", listed, remedy))
 
 
 @dataclass(frozen=True)

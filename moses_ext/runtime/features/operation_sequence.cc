@@ -65,13 +65,13 @@ class OperationSequence : public Feature {
 
   // All but the reordering, which depends on where the phrase goes.
   Operations operations(const Pair &pair) const {
-    const auto &[source, target, links, copied] = pair;
+    const std::vector<std::string_view> &source = pair.source, &target = pair.target;
     const size_t length = source.size(), none = target.size();
     // Linked words form a cept, which is known by its first target word. A coverage cannot follow
     // the jumps inside a longer phrase than its window.
     std::vector<size_t> source_cept(length, none), target_cept(target.size(), none);
     for (bool changed = length <= Coverage::kWindow; std::exchange(changed, false);)
-      for (const auto &[f, e] : links) {
+      for (const auto &[f, e] : pair.links) {
         const size_t cept = std::min({size_t(e), source_cept[f], target_cept[e]});
         changed |= std::exchange(source_cept[f], cept) != cept;
         changed |= std::exchange(target_cept[e], cept) != cept;
@@ -95,7 +95,7 @@ class OperationSequence : public Feature {
         if (source_cept[f] != e) continue;
         const std::string text =
             kind == kContinue ? "_CONT_CEPT_"
-            : copied          ? "_TRANS_SLF_"
+            : pair.copied     ? "_TRANS_SLF_"
                               : "_TRANS_" + joined(target, target_cept, e) + "_TO_" + joined(source, source_cept, e);
         found.push_back({name(text), std::exchange(kind, kContinue), int(f)});
         add_unlinked(f + 1);

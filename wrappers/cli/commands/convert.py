@@ -21,11 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from moses_ext.conversion import convert_to_cdec, convert_to_moses
     from moses_ext.model.cdec.ini import CdecIni
-    from moses_ext.model.load import load_model
+    from moses_ext.model.load import as_model
     from moses_ext.model.moses.ini import MosesIni
     from moses_ext.parallel import Workers
 
-    model, workers = load_model(args.ini, args.weights), Workers(args.threads)
+    model, workers = as_model(args.ini, args.weights), Workers(args.threads)
     if args.to == "cdec" and isinstance(model, MosesIni):
         ini = convert_to_cdec(model, args.out, workers)
     elif args.to == "moses" and isinstance(model, CdecIni):

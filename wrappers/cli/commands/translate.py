@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import json
 import sys
+from collections.abc import Generator
 from contextlib import closing
 
-from moses_ext.values import number
+from moses_ext.errors import UsageError
+from moses_ext.values import number, whole_number
 from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cli.arguments import add_decoder_flags, add_threads
 
@@ -23,13 +26,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SCORE",
         help="from which an example is used; 1 takes exact matches only (default: 0.7)",
     )
+    add("--json", action="store_true", help="write each with its score, links and unknown words")
+    add(
+        "--alternatives",
+        type=whole_number(0, 9999),
+        metavar="N",
+        help="with --json, add up to N other translations",
+    )
     recipe_flags.add_recipe(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    from moses_ext.api.translator import Translator
     from moses_ext.io.inputs import read_chunks
-    from moses_ext.wrappers.api.translator import Translator
 
+    if args.alternatives is not None and not args.json:
+        raise UsageError("only JSON has a place for --alternatives. Add --json.")
     translator = Translator(
         args.model,
         pretokenised=bool(args.pretokenised),
@@ -39,9 +51,18 @@ def run(args: argparse.Namespace) -> None:
         min_fuzzy=args.min_fuzzy,
         **recipe_flags.given(args),
     )
+
+    def as_json(lines: list[bytes], name: str, first: int) -> Generator[str, None, None]:
+        count = 1 + (args.alternatives or 0)
+        with closing(translator.list_translations(lines, count, name, first)) as lists:
+            for best, *others in lists:
+                shown = {**vars(best), "alternatives": [*map(vars, others)]}
+                yield json.dumps(shown, ensure_ascii=False)
+
+    translate = as_json if args.json else translator.translate_lines
     # A chunk is all that is waiting: one typed line, or enough of a file to busy every thread.
     for first, chunk in read_chunks("-", interactive=True):
-        with closing(translator.translate_lines(chunk.split(b"\n")[:-1], "-", first)) as lines:
+        with closing(translate(chunk.split(b"\n")[:-1], "-", first)) as lines:
             for line in lines:
                 sys.stdout.buffer.write(line.encode("utf-8", "surrogateescape") + b"\n")
                 sys.stdout.buffer.flush()

@@ -15,7 +15,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from moses_ext.packing.unpack import unpack
-    from moses_ext.parallel import Workers
+    from moses_ext.api.packing import unpack
 
-    print(f"The model is {unpack(args.file, args.out, Workers(args.threads))}.")
+    print(f"The model is {unpack(args.file, args.out)}.")

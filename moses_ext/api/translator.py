@@ -7,10 +7,11 @@ from contextlib import closing
 from typing import TYPE_CHECKING
 
 from moses_ext.decoding import translator
+from moses_ext.decoding.translation import Translation
 from moses_ext.errors import UsageError
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import as_lines
-from moses_ext.model.protocol import Model
+from moses_ext.model.load import AnyModel
 from moses_ext.text.recipe import Given
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ class Translator(translator.Translator):
 
     def __init__(
         self,
-        model: Model | StrPath,
+        model: AnyModel | StrPath,
         *,
         pretokenised: bool = False,
         flags: str | Sequence[str] = (),
@@ -69,3 +70,15 @@ class Translator(translator.Translator):
             rest = [b"" if place in done else line for place, line in enumerate(some)]
             with closing(super().translate_lines(rest, name, first + start)) as decoded:
                 yield from (done.get(place, line) for place, line in enumerate(decoded))
+
+    def list_translations(
+        self, lines: Iterable[str | bytes], n: int, name: StrPath = "sentences", first: int = 1
+    ) -> Generator[list[Translation], None, None]:
+        lines = as_lines(lines)
+        done = self._memory.translations(lines, self._search) if self._memory else {}
+        with closing(super().list_translations(lines, n, name, first)) as lists:
+            for place, own in enumerate(lists):
+                if (text := done.get(place)) is not None:
+                    others = (other for other in own if other.text != text)
+                    own[:] = [Translation(text, None, [], [], []), *others][:n]
+                yield own

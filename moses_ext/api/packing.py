@@ -1,0 +1,156 @@
+"""``moses_ext.pack`` and ``unpack``, which are also the commands."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from moses_ext.api.keywords import as_path, as_workers, is_file, parsed
+from moses_ext.decoding.embedded import EmbeddedDecoder
+from moses_ext.errors import BadValueError, UsageError, worded
+from moses_ext.io.inputs import StrPath
+from moses_ext.io.outputs import is_stream, protect_inputs, require_writable, scratch_folder
+from moses_ext.io.sentences import Text, reference_texts
+from moses_ext.memory import budget
+from moses_ext.model.load import AnyModel, runnable
+from moses_ext.model.moses.config import MosesConfig
+from moses_ext.model.moses.ini import require_moses_ini
+from moses_ext.model.packed.container import INI, PLAN, Holds, Parts, size_of
+from moses_ext.model.packed.model import PackedModel, completed, write_packed
+from moses_ext.model.plan.settings import embedded_switches
+from moses_ext.packing import sizing
+from moses_ext.packing import unpack as unpacking
+from moses_ext.packing.pack import check_packable, whole_parts
+from moses_ext.parallel import Workers
+from moses_ext.pruning.cache import ScoreCache
+from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.criteria import known_criteria
+from moses_ext.pruning.evaluation import DevSet
+from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.raw_text import prepared_corpus, prepared_dev_set
+from moses_ext.pruning.report import Report
+from moses_ext.text.recipe import Given, recipe_of, with_recipe
+from moses_ext.tuning.settings import Settings
+from moses_ext.values import byte_size, shell_words, some_of, whole_number
+
+
+def pack(
+    model: AnyModel | StrPath,
+    out: StrPath,
+    *,
+    size: str | int | None = None,
+    alignments: bool = False,
+    decoder_flags: str | Sequence[str] = (),
+    source: Text | None = None,
+    target: Text | None = None,
+    dev_source: Text | None = None,
+    dev_ref: Text | Sequence[Text] | None = None,
+    by: str | Sequence[str] | None = None,
+    score_column: int | None = None,
+    keep_weights: bool = False,
+    seed: int | None = None,
+    cache: StrPath | None = None,
+    pretokenised: bool | None = False,
+    source_language: str | None = None,
+    target_language: str | None = None,
+    source_truecaser: StrPath | None = None,
+    target_truecaser: StrPath | None = None,
+    lowercased: bool | None = False,
+    threads: int | Workers | None = None,
+    memory: str | int | None = None,
+) -> Report:
+    """Do what ``moses-ext pack`` does with the same flags, and return the file's figures."""
+    limit, file = parsed("size", size, byte_size), as_path("out", out)
+    if os.fspath(out).endswith("/") or is_stream(out):
+        raise BadValueError(f"{out} cannot be a packed model, which is one ordinary file.")
+    for_size = {
+        "source": source,
+        "target": target,
+        "dev_source": dev_source,
+        "dev_ref": dev_ref,
+        "by": by,
+        "score_column": score_column,
+        "keep_weights": keep_weights or None,
+        "seed": seed,
+        "cache": cache,
+    }
+    _check_together({name for name, value in for_size.items() if value is not None}, bool(limit))
+    given = Given(
+        source_language=source_language,
+        target_language=target_language,
+        source_truecaser=source_truecaser,
+        target_truecaser=target_truecaser,
+        lowercased=lowercased,
+    )
+    config = embedded_switches(shell_words(decoder_flags)).applied_to(runnable(model, "pack"))
+    recipe, workers = recipe_of(config, **given), as_workers(threads)
+    texts = [source, target, dev_source, source_truecaser, target_truecaser]
+    texts += reference_texts(() if dev_ref is None else dev_ref).values()
+    protect_inputs([file], [*config.files(), *(str(text) for text in texts if is_file(text))])
+    require_writable(file)
+    stored = sum(path.stat().st_size for path in set(config.files()))
+    if any(given.values()) or not isinstance(config, PackedModel):
+        config = with_recipe(config, recipe)
+    if isinstance(config, PackedModel) and not limit:
+        if alignments:
+            config.require_links(worded("`alignments`"))
+        return _written(config, config.container.parts, file, stored)
+    check_packable(ini := require_moses_ini(config))
+    with scratch_folder(file.parent) as folder, budget(parsed("memory", memory, byte_size), folder):
+        if not limit:
+            return _written(ini, whole_parts(ini, workers), file, stored)
+        raw = None if pretokenised else recipe
+        request = sizing.Request(
+            limit,
+            parsed("by", by, some_of(known_criteria())),
+            None
+            if dev_source is None or dev_ref is None
+            else prepared_dev_set(DevSet.read(dev_source, dev_ref), raw),
+            None if keep_weights else Settings(seed=parsed("seed", seed, whole_number(0)) or 0),
+        )
+        evidence = Evidence(
+            ini.translation_tables(),
+            ini,
+            None if source is None else prepared_corpus(Corpus.read(source, target), raw),
+            EmbeddedDecoder((), workers),
+            workers,
+            ScoreCache(as_path("cache", cache) or folder / "cache"),
+            parsed("score_column", score_column, whole_number(0)),
+        )
+        ini, parts, measures = sizing.pack_within(evidence, request, folder)
+        return _written(ini, parts, file, stored) | measures
+
+
+def _check_together(given: set[str], sized: bool) -> None:
+    for name in sorted(given) if not sized else ():
+        raise UsageError(worded(f"`{name}` is for pruning. Give `size`, or leave it out."))
+    for first, second in ("source", "target"), ("dev_source", "dev_ref"):
+        if (first in given) != (second in given):
+            raise UsageError(worded(f"`{first}` and `{second}` go together. Give both."))
+    if given & {"keep_weights", "seed"} and "dev_source" not in given:
+        raise UsageError(
+            worded("nothing is tuned without a dev set, so leave out `keep_weights` and `seed`.")
+        )
+
+
+def _written(config: MosesConfig, parts: Parts, file: Path, stored: int) -> Report:
+    write_packed(config, parts, file)
+    figures = {
+        name: {
+            "entries": sum(part.reader().number() for part in own if part.holds != Holds.FILE),
+            "bytes": size_of({name: own}),
+        }
+        for name, own in completed(config, parts).items()
+        if name not in (INI, PLAN)
+    }
+    return {"bytes": file.stat().st_size, "model_bytes": stored, "parts": figures}
+
+
+def unpack(model: AnyModel | StrPath, out: StrPath) -> Path:
+    """Do what ``moses-ext unpack`` does, and return the path of the ini."""
+    if isinstance(model, str | os.PathLike):
+        model = PackedModel.read(model)
+    if not isinstance(model, PackedModel):
+        raise BadValueError("unpack takes a packed file, or what load_model made of one.")
+    return unpacking.unpack(model, as_path("out", out))
