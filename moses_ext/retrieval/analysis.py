@@ -49,7 +49,8 @@ class SentenceError(UsageError):
         super().__init__(cause, remedy)
         self._cause, self._remedy = cause, remedy
 
-    def __str__(self) -> str:
+    @property
+    def message(self) -> str:
         return f"{self._cause}. {self._remedy}"
 
     def at(self, path: StrPath, line: int | None) -> InputError:

@@ -32,7 +32,7 @@ def test_which_weights_count(tmp_path):
         (ini.parent / name).write_text(f"# comment\n\nGlue={weight}\n")
     assert load_model(ini).weights["Glue"] == (-0.1,)
     ini.with_suffix(".weights").unlink()
-    with pytest.raises(InputError, match=r"weights or weights\.final.*--weights"):
+    with pytest.raises(InputError, match=r"weights or weights\.final.*`weights`"):
         load_model(ini)
     (ini.parent / "weights").unlink()
     assert load_model(ini).weights == {"Glue": (2,)}

@@ -81,7 +81,7 @@ def test_cdec_reads_a_weight_whose_name_has_an_equals_sign(tmp_path):
     [
         ("pack --out x", "pack"),
         ("translate", "translate, or a Translator,"),
-        ("prune --out x --text-table a=b", "--text-table"),
+        ("prune --out x --text-table a=b", "a text table in place of a binarised one"),
     ],
 )
 def test_what_needs_a_moses_model_says_so(tmp_path, monkeypatch, words, user):

@@ -48,7 +48,7 @@ def test_unreadable_text_is_refused_with_its_cause(data, expected, tmp_path):
 def test_undecodable_text_names_the_encoding_flag(tmp_path):
     (tmp_path / "text").write_bytes("a\nété\n".encode("latin-1"))
     assert list(inputs.read_text_lines(tmp_path / "text", "latin-1")) == ["a", "été"]
-    with pytest.raises(InputError, match=r"line 2: .* --encoding"):
+    with pytest.raises(InputError, match=r"line 2: .* `encoding`"):
         list(inputs.read_text_lines(tmp_path / "text"))
 
 

@@ -19,8 +19,8 @@ from tests.support import FIXTURES, moses_root, run
 
 
 @pytest.fixture(autouse=True)
-def no_page(monkeypatch):
-    monkeypatch.setattr("moses_ext.api.pruning.write_report", lambda path, report: None)
+def no_charts(monkeypatch):
+    monkeypatch.setattr("moses_ext.wrappers.reports.pruning.chart", lambda *arguments: "")
 
 
 def assert_valid(arpa):
@@ -77,7 +77,7 @@ def test_too_small_a_size_is_refused_with_one_that_is_met(model, tmp_path):
     with pytest.raises(MosesExtError, match="cannot be met") as refusal:
         prune(model / "moses.ini", tmp_path / "out", by="count", keep_lm="100B")
     assert not (tmp_path / "out/moses.ini").exists()
-    size = re.search(r"--keep-lm (\S+) or more", str(refusal.value))[1]
+    size = re.search(r"`keep_lm` (\S+) or more", str(refusal.value))[1]
     prune(model / "moses.ini", tmp_path / "out", by="count", keep_lm=size)
     assert_valid(tmp_path / "out/lm.arpa.gz")
 

@@ -127,7 +127,7 @@ def test_a_large_corpus_asks_its_own_language_model_about_a_clear_change_of_leng
         return np.full((50, 9), round(1000 * (1 + change * (when == "after"))))
 
     monkeypatch.setattr("moses_ext.pruning.held_out._LM_TEXT_BYTES", 2000)
-    monkeypatch.setattr("moses_ext.api.pruning.write_report", lambda path, report: None)
+    monkeypatch.setattr("moses_ext.wrappers.reports.pruning.chart", lambda *arguments: "")
     monkeypatch.setattr(HeldOut, "_statistics", lengths)
     penalty = pruned(model, tmp_path)["word_penalty"]
     expected = -1 + 10 * (growth - 1.01) * asked

@@ -73,7 +73,7 @@ def test_logarithms_are_read_as_such(tmp_path, show, column):
 
 def test_a_column_that_nothing_shows_must_be_named(tmp_path, caplog):
     lines, direct = scored("P L U p l u", 0.7, counts=False)
-    with pytest.raises(InputError, match=r"table.*--score-column"):
+    with pytest.raises(InputError, match=r"table.*`score_column`"):
         _ = table_evidence(tmp_path, lines).probabilities
     assert len(table_evidence(tmp_path, lines).columns) == len(lines)
     assert table_evidence(tmp_path, lines, score_column=3).probabilities.tolist() == direct

@@ -40,7 +40,7 @@ def test_a_vote_needs_more_than_half_or_a_quorum():
     masks = np.array([[1, 1, 1, 0], [1, 1, 0, 0], [1, 0, 0, 0]], bool)
     assert vote(list(masks)).tolist() == [True, True, False, False]
     assert vote(list(masks[:2]), quorum=1).tolist() == [True, True, True, False]
-    with pytest.raises(UsageError, match="--quorum"):
+    with pytest.raises(UsageError, match="`quorum`"):
         vote(list(masks[:2]))
     with pytest.raises(UsageError, match="from 1 to 3"):
         vote(list(masks), quorum=4)

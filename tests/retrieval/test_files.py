@@ -129,7 +129,7 @@ def test_zstandard_through_a_pipe(memory, name):
 @pytest.mark.parametrize("encoding", ["latin-1", "gb18030"])
 def test_parallel_text_in_a_legacy_encoding_through_pipes(memory, encoding):
     text = "café\n".encode(encoding)
-    with pytest.raises(InputError, match=r"line 1: .*--encoding"):
+    with pytest.raises(InputError, match=r"line 1: .*`encoding`"):
         memory.open().add_parallel_text(memory.file(text, "a"), memory.file(text, "b"))
     pipes = [zstandard_pipe(memory.folder / name, text) for name in ("c", "d")]
     memory.open().add_parallel_text(*pipes, encoding=encoding)
@@ -152,7 +152,7 @@ def test_text_that_is_not_in_the_encoding_named_is_refused(memory):
 @pytest.mark.parametrize("encoding", ["latin-1", "gb18030"])
 @pytest.mark.parametrize("name", EXPECTED)
 def test_legacy_encodings_need_the_flag(memory, name, encoding):
-    with pytest.raises(InputError, match=r"line \d+: .*--encoding"):
+    with pytest.raises(InputError, match=r"line \d+: .*`encoding`"):
         memory.add(sample(name).encode(encoding))
     assert memory.add(sample(name).encode(encoding), encoding) == EXPECTED[name]
 

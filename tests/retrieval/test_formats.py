@@ -175,7 +175,7 @@ def test_which_columns_a_header_gives(tmp_path, header, asked, columns, language
 )
 def test_a_choice_among_languages_is_told_truly(read, caplog, content, taken):
     read(content)
-    assert re.findall(r"taking (.*)\. --target", caplog.text) == ([taken] if taken else [])
+    assert re.findall(r"taking (.*)\. `target_language`", caplog.text) == ([taken] if taken else [])
 
 
 def xliff(unit="", target=""):

@@ -83,7 +83,7 @@ def test_a_failure_names_its_round_and_offers_continue_only_if_it_helps(tune, mo
         with pytest.raises(DecoderError, match=r"^round 1 failed: died$"):
             tune()
     failing(monkeypatch, Tuner, "_decode", DecoderError("died"), after=1)
-    with pytest.raises(DecoderError, match=r"^round 2 failed: died\nRound 1 is kept .*--continue"):
+    with pytest.raises(DecoderError, match=r"^round 2 failed: died\nRound 1 is kept .*`resume`"):
         tune()
 
 

@@ -144,9 +144,9 @@ def test_uneven_pairs_are_skipped_and_tokenised_text_is_noticed(work, warned, ca
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--source train.fr", "give --source and --target"),
-        ("--translation-memory x.tmx", "--translation-memory is for raw text"),
-        ("--source train.fr --target train.en --lowercased", "Add --raw"),
+        ("--source train.fr", "give `source` and `target`"),
+        ("--translation-memory x.tmx", "`translation_memory` is for raw text"),
+        ("--source train.fr --target train.en --lowercased", "Add `raw`"),
         ("--raw --source train.fr --target train.align", "its languages are not named"),
         ("--raw --source train.fr --target dev.en", "dev.en: it has 30 lines, but train.fr"),
         ("--raw --source dev.fr --target dev.en", "it has 300 lines, but dev.fr has 30"),

@@ -101,8 +101,8 @@ def test_bleu_and_rule_extraction_warn_of_a_shift(command):
 @pytest.mark.parametrize(
     ("line", "remedy"),
     [
-        ("evaluate moses.ini --source dev.en --ref dev.fr", "--source and --ref"),
-        ("prune moses.ini --by count --out p --dev-source dev.en --dev-ref dev.fr", "--dev-source"),
+        ("evaluate moses.ini --source dev.en --ref dev.fr", "`source` and `ref`"),
+        ("prune moses.ini --by count --out p --dev-source dev.en --dev-ref dev.fr", "`dev_source`"),
     ],
 )
 def test_a_swapped_test_set_is_refused(command, line, remedy):

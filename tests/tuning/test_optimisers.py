@@ -156,9 +156,9 @@ def test_mert_scales_the_sparse_weights_that_there_are_and_says_if_there_are_non
     found = tuned(start={"TM0_x": -0.02, "TM0_unseen": 0.04}, maximum_rounds=1).weights
     assert found["TM0_x"][0] < -0.05
     assert found["TM0_unseen"][0] == pytest.approx(-2 * found["TM0_x"][0], rel=1e-3)
-    assert "--batch-mira" not in caplog.text
+    assert "`optimiser`" not in caplog.text
     assert tuned(maximum_rounds=1).weights == tuned(maximum_rounds=1, sparse=False).weights
-    assert "--batch-mira" in caplog.text
+    assert "`optimiser`" in caplog.text
 
 
 def test_the_sparse_weights_of_an_untuneable_feature_stay(task, references, tmp_path):
