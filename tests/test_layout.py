@@ -85,15 +85,8 @@ def import_graph():
     }
 
 
-@pytest.mark.parametrize(
-    "left_out",
-    [
-        ("model/moses/", "model/packed/"),
-        pytest.param((), marks=pytest.mark.xfail(strict=True, reason="model/moses/ has a circle")),
-    ],
-)
-def test_no_modules_import_each_other_in_a_circle(left_out):
-    graph = {file: own for file, own in import_graph().items() if not file.startswith(left_out)}
+def test_no_modules_import_each_other_in_a_circle():
+    graph = import_graph()
     order = list(TopologicalSorter(graph).static_order())  # Its error lists the circle.
     assert (
         order.index("errors") < order.index("api/training") < order.index("wrappers/pipeline/plan")
@@ -131,21 +124,14 @@ def our_flags():
     return set(re.findall(r"--\w[\w-]*", " ".join([*helps, released])))
 
 
-@pytest.mark.parametrize(
-    "left_out",
-    [
-        ("decoding/", "packing/", "model/moses/", "model/packed/", "model/load"),
-        pytest.param((), marks=pytest.mark.xfail(strict=True, reason="these still name flags")),
-    ],
-)
-def test_no_library_message_names_a_flag(left_out):
+def test_no_library_message_names_a_flag():
     """A whole command in quotes, for the user to run, may have flags."""
     flags = our_flags() | {"--{}"}
     found = {
         (file, flag)
         for file, text, _ in library_strings()
         for flag in re.findall(r"(?<!\S)--[\w{}-]+", re.sub(r"'moses-ext [^']*'", "", text))
-        if flag in flags and not file.startswith(left_out)
+        if flag in flags
     }
     assert found == {("model/cdec/ini", "--{}")}  # That one is cdec's.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from moses_ext.api.keywords import as_path, as_workers, is_file, parsed
@@ -33,6 +33,11 @@ from moses_ext.pruning.report import Report
 from moses_ext.text.recipe import Given, recipe_of, with_recipe
 from moses_ext.tuning.settings import Settings
 from moses_ext.values import byte_size, shell_words, some_of, whole_number
+
+_FOR_SIZE = (
+    *("source", "target", "dev_source", "dev_ref"),
+    *("by", "score_column", "keep_weights", "seed", "cache"),
+)
 
 
 def pack(
@@ -64,18 +69,7 @@ def pack(
     limit, file = parsed("size", size, byte_size), as_path("out", out)
     if os.fspath(out).endswith("/") or is_stream(out):
         raise BadValueError(f"{out} cannot be a packed model, which is one ordinary file.")
-    for_size = {
-        "source": source,
-        "target": target,
-        "dev_source": dev_source,
-        "dev_ref": dev_ref,
-        "by": by,
-        "score_column": score_column,
-        "keep_weights": keep_weights or None,
-        "seed": seed,
-        "cache": cache,
-    }
-    _check_together({name for name, value in for_size.items() if value is not None}, bool(limit))
+    check_keywords(locals())
     given = Given(
         source_language=source_language,
         target_language=target_language,
@@ -122,13 +116,17 @@ def pack(
         return _written(ini, parts, file, stored) | measures
 
 
-def _check_together(given: set[str], sized: bool) -> None:
-    for name in sorted(given) if not sized else ():
+def check_keywords(keywords: Mapping[str, object]) -> None:
+    """Refuse keywords of ``pack`` that do not go together. It reads no file."""
+    given = [
+        name for name in _FOR_SIZE if keywords[name] is not None and keywords[name] is not False
+    ]
+    for name in given if keywords["size"] is None else ():
         raise UsageError(worded(f"`{name}` is for pruning. Give `size`, or leave it out."))
     for first, second in ("source", "target"), ("dev_source", "dev_ref"):
         if (first in given) != (second in given):
             raise UsageError(worded(f"`{first}` and `{second}` go together. Give both."))
-    if given & {"keep_weights", "seed"} and "dev_source" not in given:
+    if {"keep_weights", "seed"} & {*given} and "dev_source" not in given:
         raise UsageError(
             worded("nothing is tuned without a dev set, so leave out `keep_weights` and `seed`.")
         )

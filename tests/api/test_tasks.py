@@ -39,7 +39,7 @@ def model(work):
     return moses_ext.train("model", **TEXT, alignment="train.align").ini
 
 
-@pytest.mark.parametrize("name", ["train", "prune", "evaluate", "bleu"])
+@pytest.mark.parametrize("name", ["train", "prune", "pack", "evaluate", "bleu"])
 def test_keywords_are_the_flags_with_their_defaults(name):
     function = getattr(moses_ext, name)
     parameters = inspect.signature(function).parameters
@@ -188,3 +188,20 @@ def test_find_examples_and_translate_with_them(model):
     translator = moses_ext.Translator(model, examples=index)
     assert translator.translate(queries.splitlines()) == helped.splitlines()
     assert taken("memory") == expected
+
+
+@pytest.mark.parametrize(
+    ("flags", "keywords"),
+    [
+        ("", {}),
+        (f"--size 9kB {TEXT_FLAGS} --by utility", {"size": 9000, **TEXT, "by": ["utility"]}),
+    ],
+)
+def test_pack_and_unpack(model, flags, keywords):
+    command(f"pack {model} --out out/packed {flags}")
+    command("unpack out/packed --out out")
+    expected = taken("out")
+    report = moses_ext.pack(model, out="out/packed", **keywords)
+    assert moses_ext.unpack("out/packed", out="out") == Path("out/moses.ini")
+    assert taken("out") == expected
+    assert report["bytes"] == len(expected["packed"])

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import yaml
 
-from moses_ext.api.training import check_keywords
+from moses_ext.api import packing, training
 from moses_ext.errors import UsageError
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.model.load import AnyModel, load_model
@@ -50,7 +50,7 @@ KINDS = {
         "out",
         (),
         ("source", "target", "translation_memory", "alignment", "lm", "collocations", *_TRUECASERS),
-        check=lambda args: check_keywords(vars(args)),
+        check=lambda args: training.check_keywords(vars(args)),
     ),
     "prune": Kind(
         "ini",
@@ -71,6 +71,7 @@ KINDS = {
         "out",
         ("ini",),
         ("source", "target", "dev_source", "dev_ref", *_TRUECASERS),
+        check=lambda args: packing.check_keywords(vars(args)),
         file="model.pack",
     ),
     "evaluate": Kind("ini", "out", ("ini", "source", "ref"), ("source", "ref", *_TRUECASERS)),
