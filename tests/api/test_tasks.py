@@ -198,9 +198,11 @@ def test_find_examples_and_translate_with_them(model):
     ],
 )
 def test_pack_and_unpack(model, flags, keywords):
+    Path("out").mkdir()
     command(f"pack {model} --out out/packed {flags}")
     command("unpack out/packed --out out")
     expected = taken("out")
+    Path("out").mkdir()
     report = moses_ext.pack(model, out="out/packed", **keywords)
     assert moses_ext.unpack("out/packed", out="out") == Path("out/moses.ini")
     assert taken("out") == expected

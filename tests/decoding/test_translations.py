@@ -57,9 +57,9 @@ def test_links_and_spans_are_moses(translator_of):
 @pytest.mark.parametrize("ini", ["phrases.ini", "rules.ini"])
 def test_places_are_those_of_the_raw_text(translator_of, ini):
     raw = {"source_language": "fr", "target_language": "en", "lowercased": True}
-    (best,) = translator_of(ini, **raw).translations(line := "  Un chat (Zoé)")
+    (best,) = translator_of(ini, **raw).translations(line := "  Un chien (Zoé)")
     pairs = {(line[a:b], best.text[c:d]) for a, b, c, d in best.links}
-    assert pairs == {("Un", "A"), ("chat", "cat"), ("(", "("), ("Zoé", "Zoé"), (")", ")")}
+    assert pairs == {("Un", "A"), ("chien", "dog"), ("(", "("), ("Zoé", "Zoé"), (")", ")")}
     assert best.unknown == ["(", "Zoé", ")"]
 
 
@@ -75,10 +75,10 @@ def test_a_line_that_is_cut_into_pieces_has_alternatives_too():
 
 def test_the_command_writes_them_as_json():
     command = "moses-ext", "translate", TOY / "phrases.ini", "--alternatives", 2
-    lines = run(*command, "--json", stdin=b"un chat Rex\n\n").stdout.splitlines()
+    lines = run(*command, "--json", stdin=b"Rex , chien\n\n").stdout.splitlines()
     first, blank = map(json.loads, lines)
-    assert (first["text"], first["unknown"]) == ("a cat Rex", ["Rex"])
-    assert first["links"] == [[0, 2, 0, 1], [3, 7, 2, 5], [8, 11, 6, 9]]
+    assert (first["text"], first["unknown"]) == ("Rex , dog", ["Rex", ","])
+    assert first["links"] == [[0, 3, 0, 3], [4, 5, 4, 5], [6, 11, 6, 9]]
     assert [other["score"] < first["score"] for other in first["alternatives"]] == [True, True]
     assert (blank["text"], blank["alternatives"]) == ("", [])
     assert "Add --json" in refusal(*command)

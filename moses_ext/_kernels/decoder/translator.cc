@@ -91,7 +91,7 @@ void bind_translator(nb::module_ &module) {
       .def(
           "__init__",
           [](Translator *self, const Lines &lines, const nb::bytes &plan, In<bool> mask) {
-            new (self) Translator(lines, Plan(view(plan)), {mask.data(), mask.data() + mask.size()});
+            new (self) Translator(lines, Plan(view(plan)), std::vector<bool>(mask.data(), mask.data() + mask.size()));
           },
           nb::keep_alive<1, 2>())
       .def(
