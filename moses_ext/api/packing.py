@@ -83,7 +83,7 @@ def pack(
     texts += reference_texts(() if dev_ref is None else dev_ref).values()
     protect_inputs([file], [*config.files(), *(str(text) for text in texts if is_file(text))])
     require_writable(file)
-    stored = sum(path.stat().st_size for path in set(config.files()))
+    stored = sum(path.stat().st_size for path in {path.resolve() for path in config.files()})
     if any(given.values()) or not isinstance(config, PackedModel):
         config = with_recipe(config, recipe)
     if isinstance(config, PackedModel) and not limit:

@@ -26,3 +26,7 @@ configure_file(moses_ext.h moses_ext.h COPYONLY)
 
 add_executable(moses-ext-run programs/run.c)
 target_link_libraries(moses-ext-run PRIVATE objects)
+if(CMAKE_SYSTEM_NAME STREQUAL "Linux" AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # Loading these as shared libraries takes longer than the first translation.
+  target_link_options(moses-ext-run PRIVATE -static-libstdc++ -static-libgcc)
+endif()

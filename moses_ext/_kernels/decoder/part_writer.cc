@@ -89,23 +89,25 @@ void PartWriter::Encoder::write_code(PartWriter &out) {
     const Numbers &counts = cells_[context];
     if (counts.size() <= 1) continue;
     out.number(context - std::exchange(next_context, context + 1));
-    out.number(counts.size() - std::count(counts.begin(), counts.end(), 0u));
+    PartWriter own;
     for (uint32_t symbol = 0, next = 0; symbol < counts.size(); ++symbol) {
       if (!counts[symbol]) continue;
       uint32_t step = 0;
       while (step < 63 && symbol_weight(step) + symbol_weight(step + 1) < 10 * uint64_t(counts[symbol])) ++step;
       const uint32_t skipped = symbol - std::exchange(next, symbol + 1);
-      out.bytes += char(64 * std::min(skipped, 3u) + step);
-      if (skipped >= 3) out.number(skipped - 3);
+      own.bytes += char(64 * std::min(skipped, 3u) + step);
+      if (skipped >= 3) own.number(skipped - 3);
     }
+    out.number(own.bytes.size());
+    out.bytes += own.bytes;
   }
   Reader written(std::string_view(out.bytes).substr(start));
   const Code code(written, cells_.size());
   for (uint32_t context = 0; context < cells_.size(); ++context)
     for (uint32_t slot = 0; !cells_[context].empty() && slot < kRange;) {
-      const Code::Arc &arc = code.at(context, slot);
-      cells_[context][arc.symbol] = slot << kPrecision | (arc.share() - 1);
-      slot += arc.share();
+      const Code::Share share = code.at(context, slot);
+      cells_[context][share.symbol] = slot << kPrecision | (share.size - 1);
+      slot += share.size;
     }
 }
 

@@ -2,6 +2,10 @@
 // context, and each context has its own fixed share of the range for each symbol.
 #pragma once
 
+#include <atomic>
+#include <deque>
+#include <mutex>
+
 #include "runtime/pack/column.hh"
 
 namespace moses_ext {
@@ -14,78 +18,51 @@ constexpr uint32_t kMaxContexts = 1 << 20;
 // How common a symbol is, in steps of half a bit.
 inline uint64_t symbol_weight(uint32_t step) { return uint64_t(step % 2 ? 7 : 5) << step / 2; }
 
-// Every context's shares.
+// Every context's shares. Any thread may ask; a context is worked out when one first does.
 class Code {
  public:
-  // A symbol's share reaches to the start of the next arc, modulo the range.
-  struct Arc {
-    uint16_t start, symbol;
-    uint32_t share() const { return uint16_t(this[1].start - start - 1) + 1; }
+  struct Share {
+    uint32_t symbol, start, size;
   };
 
-  Code(Reader &in, uint32_t contexts) : arcs_{{0, 0}}, guide_{0} {
-    check(contexts <= kMaxContexts);
-    contexts_.resize(contexts);
-    for (uint32_t left = in.length(), context = 0; left--; ++context) {
-      check((context += in.number(kMaxContexts)) < contexts);
-      read_context(in, contexts_[context]);
-    }
-    arcs_.push_back({0, 0});
-  }
+  Code(Reader &in, uint32_t contexts);
 
-  const Arc &at(uint32_t context, uint32_t slot) const {
-    const Context &own = contexts_[context];
-    const Arc *arc = &arcs_[own.first + guide_[own.guide + (slot >> own.shift)]];
-    while (slot - arc->start >= arc->share()) ++arc;
-    return *arc;
+  // The share that holds a place in the range.
+  Share at(uint32_t context, uint32_t slot) const {
+    const uint16_t *guide = tables_[context].load(std::memory_order_acquire);
+    if (!guide) guide = table(context);
+    const uint16_t *arc = guide + guide[1 + (slot >> guide[0])];
+    while (slot > arc[2]) arc += 2;
+    return {arc[1], uint16_t(arc[0] + 1), uint16_t(arc[2] - arc[0] - 1) + 1u};
   }
 
  private:
-  // One that the file leaves out has the one symbol 0.
-  struct Context {
-    uint32_t first = 0, guide = 0, shift = kPrecision;
-  };
+  // A table has a shift; a guide to the arcs at even steps through the range; and the arcs. An arc is the
+  // last slot of the share before it, and its symbol.
+  const uint16_t *table(uint32_t context) const;
 
-  void read_context(Reader &in, Context &context) {
-    const uint32_t count = in.number(kSymbols);
-    check(count > 0);
-    context = {uint32_t(arcs_.size()), uint32_t(guide_.size()), kPrecision};
-    uint64_t before[kSymbols + 1];
-    before[0] = 0;
-    for (uint32_t i = 0, symbol = 0; i < count; ++i, ++symbol) {
-      const uint8_t entry = in.byte();
-      check((symbol += entry / 64 < 3 ? entry / 64 : 3 + in.number(kSymbols)) < kSymbols);
-      arcs_.push_back({0, uint16_t(symbol)});
-      before[i + 1] = before[i] + symbol_weight(entry % 64);
-    }
-    Arc *const arcs = &arcs_[context.first];
-    for (uint32_t i = 0; i < count; ++i) arcs[i].start = i + before[i] * (kRange - count) / before[count];
-    while (kRange >> context.shift < count) --context.shift;
-    for (uint32_t slot = 0, i = 0; slot < kRange; slot += 1 << context.shift) {
-      while (i + 1 < count && arcs[i + 1].start <= slot) ++i;
-      guide_.push_back(i);
-    }
-  }
-
-  std::vector<Context> contexts_;
-  std::vector<Arc> arcs_;
-  std::vector<uint16_t> guide_;  // For each context, its arcs at even steps through the range.
+  std::vector<std::pair<uint32_t, std::string_view>> listed_;  // Any other context has only the symbol 0.
+  mutable std::vector<std::atomic<const uint16_t *>> tables_;
+  mutable std::deque<std::vector<uint16_t>> made_;
+  mutable std::mutex mutex_;
 };
 
 // Reads one block. A function that says how something is coded calls a coder with each context, and with
 // a way to get the number. An encoder takes it that way, and both return it.
 class Decoder {
  public:
-  Decoder(const Code &code, std::string_view bytes) : code_(&code), at_(bytes.data()), end_(at_ + bytes.size()) {}
+  Decoder(const Code &code, std::string_view bytes) : code_(&code), at_(bytes.data()), end_(at_ + bytes.size()) {
+    refill();
+  }
 
   template <class Given> uint32_t operator()(uint32_t context, Given &&) {
     refill();
     const uint32_t slot = state_ % kRange;
-    const Code::Arc &arc = code_->at(context, slot);
-    state_ = arc.share() * (state_ >> kPrecision) + slot - arc.start;
-    if (arc.symbol < kPlain) return arc.symbol;
-    uint32_t number = 8 + (arc.symbol - kPlain) % 8;
-    for (uint32_t left = kPlainBits - 3 + (arc.symbol - kPlain) / 8, bits; left; left -= bits) {
+    const auto [symbol, start, size] = code_->at(context, slot);
+    state_ = size * (state_ >> kPrecision) + slot - start;
+    if (symbol < kPlain) return symbol;
+    uint32_t number = 8 + (symbol - kPlain) % 8;
+    for (uint32_t left = kPlainBits - 3 + (symbol - kPlain) / 8, bits; left; left -= bits) {
       refill();
       bits = std::min(left, kPrecision);
       number = number << bits | state_ % (1 << bits);
@@ -95,8 +72,11 @@ class Decoder {
   }
 
  private:
+  // Takes bytes while the state is too low. Two are enough but at the start, and need no branch.
   void refill() {
-    while (state_ < kLowestState && at_ != end_) state_ = state_ << 8 | uint8_t(*at_++);
+    const uint32_t bytes = std::min<size_t>((state_ < kLowestState) + (state_ < kLowestState >> 8), end_ - at_);
+    state_ = (uint64_t(state_) << 16 | uint8_t(at_[0]) << 8 | uint8_t(at_[1])) >> (16 - 8 * bytes);
+    at_ += bytes;
   }
 
   const Code *code_;

@@ -18,24 +18,44 @@ class Column {
     const uint32_t runs = (size_ + kRun - 1) / kRun, width_bits = in.number(5);
     const char *widths = in.bytes((uint64_t(runs) * width_bits + 7) / 8).data();
     check(width_bits > 0);
-    starts_.resize(runs + 1);
-    for (uint32_t run = 0, end = 0; run < runs; ++run) starts_[run + 1] = end += bits(widths, run * width_bits, width_bits);
-    data_ = in.bytes(2 * uint64_t(starts_.back())).data();
+    groups_.resize((runs + 7) / 8);
+    uint32_t start = 0;
+    for (uint32_t first = 0; first < runs; first += 8) {
+      const uint64_t packed = load<uint64_t>(widths + first / 8 * width_bits);
+      Group &group = groups_[first / 8];
+      group.start = start;
+      for (uint32_t run = 0; run < std::min(8u, runs - first); ++run)
+        group.ends[run] = (start += packed >> run * width_bits & ((1u << width_bits) - 1)) - group.start;
+    }
+    data_ = in.bytes(2 * uint64_t(start)).data();
   }
 
   uint32_t size() const { return size_; }
+  uint32_t operator[](uint32_t i) const { return run(i / kRun)[i % kRun]; }
 
-  uint32_t operator[](uint32_t i) const {
-    const uint32_t start = starts_[i / kRun], width = starts_[i / kRun + 1] - start;
-    return bits(data_ + 2 * size_t(start), i % kRun * width, width);
+  struct Run {
+    const char *data;
+    uint32_t width;
+
+    uint32_t operator[](uint32_t i) const {
+      return load<uint64_t>(data + i * width / 8) >> i * width % 8 & ((1u << width) - 1);
+    }
+  };
+
+  Run run(uint32_t number) const {
+    const Group &group = groups_[number / 8];
+    const uint32_t start = uint8_t(load<uint64_t>(group.ends) << 8 >> number % 8 * 8);
+    return {data_ + 2 * size_t(group.start + start), group.ends[number % 8] - start};
   }
 
-  // The sum of the numbers that come before one in its run.
-  uint32_t sum_before(uint32_t i) const {
-    const uint32_t start = starts_[i / kRun], width = starts_[i / kRun + 1] - start;
-    uint32_t sum = 0;
-    for (uint32_t k = 0; k < i % kRun; ++k) sum += bits(data_ + 2 * size_t(start), k * width, width);
-    return sum;
+  void prefetch(uint32_t i) const { __builtin_prefetch(run(i / kRun).data); }
+
+  // Calls `visit(i, number)` for each.
+  template <class Visit> void for_each(Visit &&visit) const {
+    for (uint32_t first = 0; first < size_; first += kRun) {
+      const Run own = run(first / kRun);
+      for (uint32_t i = 0; i < std::min(kRun, size_ - first); ++i) visit(first + i, own[i]);
+    }
   }
 
   // Where `key` is among `count` numbers that are distinct and sorted; `count` if it is not.
@@ -47,12 +67,14 @@ class Column {
   }
 
  private:
-  static uint32_t bits(const char *data, uint32_t first, uint32_t count) {
-    return load<uint64_t>(data + first / 8) >> first % 8 & ((1u << count) - 1);
-  }
+  // Where eight runs start, and where each of them ends from there, in units of 16 bits.
+  struct Group {
+    uint32_t start;
+    uint8_t ends[8];
+  };
 
   uint32_t size_;
-  std::vector<uint32_t> starts_;  // In units of 16 bits.
+  std::vector<Group> groups_;
   const char *data_;
 };
 
@@ -67,14 +89,20 @@ class Ranges {
     const Column sums(in);
     check(sums.size() == (counts_.size() + Column::kRun - 1) / Column::kRun);
     firsts_.resize(sums.size() + 1);
-    for (uint32_t run = 0; run < sums.size(); ++run) check((firsts_[run + 1] = firsts_[run] + sums[run]) <= INT32_MAX);
+    uint64_t end = 0;
+    sums.for_each([&](uint32_t run, uint32_t sum) { firsts_[run + 1] = end += sum; });
+    check(end <= INT32_MAX);
   }
 
   uint32_t size() const { return counts_.size(); }
   uint32_t total() const { return firsts_.back(); }
 
+  void prefetch(uint32_t i) const { counts_.prefetch(i), __builtin_prefetch(&firsts_[i / Column::kRun]); }
+
   Range operator[](uint32_t i) const {
-    const Range range{firsts_[i / Column::kRun] + counts_.sum_before(i), counts_[i]};
+    const Column::Run run = counts_.run(i / Column::kRun);
+    Range range{firsts_[i / Column::kRun], run[i % Column::kRun]};
+    for (uint32_t k = 0; k < i % Column::kRun; ++k) range.first += run[k];
     check(uint64_t(range.first) + range.count <= total());
     return range;
   }

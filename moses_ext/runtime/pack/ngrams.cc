@@ -9,6 +9,13 @@
 namespace moses_ext {
 namespace {
 
+// Where the processor may lack the instruction, the compiler's own is a call into a library.
+uint32_t count_bits(uint32_t x) {
+  x -= x >> 1 & 0x55555555;
+  x = (x & 0x33333333) + (x >> 2 & 0x33333333);
+  return ((x + (x >> 4)) & 0x0f0f0f0f) * 0x01010101 >> 24;
+}
+
 // A state is the number of a context. The empty one is 0, and the others are those n-grams that are marked.
 class PackedNGrams : public LanguageModel {
  public:
@@ -32,9 +39,17 @@ class PackedNGrams : public LanguageModel {
   }
 
   Step step(State state, Word word) const override {
-    const Match found = match(recent(), state, word, order - 1);
+    const Match found = recent_match(recent(), state, word, order - 1);
     // The file does not say whether an n-gram extends to the left, so assume so where it could.
     return {found.score, found.next, word == kBegin || found.length == order ? 0u : found.length};
+  }
+
+  void expect(State state, Word word) const override {
+    Recent &own = recent();
+    for (size_t room = order; room--; state = context(own, state).shorter) {
+      __builtin_prefetch(&own.matches[salted(word, serial_ << 32 | state) >> (64 - Recent::kMatchBits)]);
+      if (state == kNoContext) break;
+    }
   }
 
   float ceiling(State) const override { return 0; }
@@ -87,29 +102,36 @@ class PackedNGrams : public LanguageModel {
   Context context(Recent &recent, State state) const {
     const uint64_t tag = salted(0, serial_ << 32 | state);
     Context &known = recent.contexts[tag >> (64 - Recent::kContextBits)];
-    if (known.tag != tag)
-      known = {tag, followers_[state], backoff_levels_[backoffs_[state]], shorter_[state].load(std::memory_order_relaxed)};
+    if (known.tag == tag) return known;
+    known = {tag, followers_[state], backoff_levels_[backoffs_[state]], shorter_[state].load(std::memory_order_relaxed)};
+    if (const auto [first, count] = known.followers; count) {
+      keys_.prefetch(first);
+      scores_.prefetch(first);
+      __builtin_prefetch(marks_ + first / 8);
+      __builtin_prefetch(&marked_before_[first / 32]);
+    }
     return known;
+  }
+
+  // Many hypotheses share their last words, so the matches of shorter contexts are remembered.
+  Match recent_match(Recent &recent, State state, Word word, size_t room) const {
+    const uint64_t tag = salted(word, serial_ << 32 | state);
+    auto &known = recent.matches[tag >> (64 - Recent::kMatchBits)];
+    if (known.tag != tag) known = {tag, match(recent, state, word, room)};
+    return known.match;
   }
 
   // `room` bounds the depth, which only a damaged file could exceed.
   Match match(Recent &recent, State state, Word word, size_t room) const {
-    const uint64_t tag = salted(word, serial_ << 32 | state);
-    auto &known = recent.matches[tag >> (64 - Recent::kMatchBits)];
-    if (known.tag == tag) return known.match;
     Match found{};
-    if (state == kNoContext || room == 0) {
-      arrive(found, 0, number(word));
-    } else {
-      const Context own = context(recent, state);
-      found = match(recent, own.shorter, word, room - 1);
-      const auto [first, count] = own.followers;
-      if (const uint32_t place = found.key == kNone ? count : keys_.find(first, count, found.key); place < count)
-        arrive(found, first, place);
-      else
-        found.score += own.backoff, found.key = kNone;
-    }
-    known = {tag, found};
+    if (state == kNoContext || room == 0) return arrive(found, 0, number(word)), found;
+    const Context own = context(recent, state);
+    found = recent_match(recent, own.shorter, word, room - 1);
+    const auto [first, count] = own.followers;
+    if (const uint32_t place = found.key == kNone ? count : keys_.find(first, count, found.key); place < count)
+      arrive(found, first, place);
+    else
+      found.score += own.backoff, found.key = kNone;
     return found;
   }
 
@@ -119,15 +141,17 @@ class PackedNGrams : public LanguageModel {
     match.score = score_levels_[scores_[ngram]];
     ++match.length;
     if (!(marks >> ngram % 32 & 1)) return;
-    const State longer = marked_before_[ngram / 32] + __builtin_popcount(marks & ((1u << ngram % 32) - 1));
+    const State longer = marked_before_[ngram / 32] + count_bits(marks & ((1u << ngram % 32) - 1));
     if (shorter_[longer].load(std::memory_order_relaxed) != match.next)
       shorter_[longer].store(match.next, std::memory_order_relaxed);
     match.next = longer;
+    followers_.prefetch(longer);
+    backoffs_.prefetch(longer);
   }
 
   static std::vector<uint32_t> counted(const char *marks, uint32_t size) {
     std::vector<uint32_t> before((size + 31) / 32 + 1, 1);
-    for (size_t i = 1; i < before.size(); ++i) before[i] = before[i - 1] + __builtin_popcount(load<uint32_t>(marks + 4 * (i - 1)));
+    for (size_t i = 1; i < before.size(); ++i) before[i] = before[i - 1] + count_bits(load<uint32_t>(marks + 4 * (i - 1)));
     return before;
   }
 

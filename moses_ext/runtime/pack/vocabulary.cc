@@ -6,20 +6,21 @@ namespace moses_ext {
 
 const std::vector<uint32_t> &Vocabulary::order(bool by_place) const {
   Order &order = orders_[by_place];
-  std::call_once(order.made, [&] {
+  if (order.made.load(std::memory_order_acquire)) return order.values;
+  if (const std::lock_guard lock(mutex_); !order.made) {
     std::vector<uint32_t> up_to;  // How many words each class and the lower ones have.
-    for (uint32_t place = 0; place < size(); ++place) {
-      const uint32_t own = std::min(classes_[place], size());
-      if (own >= up_to.size()) up_to.resize(own + 1);
+    classes_.for_each([&](uint32_t, uint32_t own) {
+      if (own >= up_to.size()) check(own < size()), up_to.resize(own + 1);
       ++up_to[own];
-    }
+    });
     std::partial_sum(up_to.begin(), up_to.end(), up_to.begin());
     order.values.resize(size());
-    for (uint32_t place = 0; place < size(); ++place) {
-      const uint32_t number = size() - up_to[std::min(classes_[place], size())]--;
+    classes_.for_each([&](uint32_t place, uint32_t own) {
+      const uint32_t number = size() - up_to[own]--;
       order.values[by_place ? place : number] = by_place ? number : place;
-    }
-  });
+    });
+    order.made = true;
+  }
   return order.values;
 }
 

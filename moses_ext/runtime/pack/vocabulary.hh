@@ -36,13 +36,14 @@ class Vocabulary {
  private:
   // Most vocabularies are asked only one way, so each way is worked out when it first is.
   struct Order {
-    std::once_flag made;
+    std::atomic<bool> made{false};
     std::vector<uint32_t> values;
   };
   const std::vector<uint32_t> &order(bool by_place) const;
 
   Column classes_;
   Blocks spellings_;
+  mutable std::mutex mutex_;
   mutable Order orders_[2];  // Each number's place in the alphabet, and each place's number.
 };
 
