@@ -6,7 +6,7 @@ namespace moses_ext {
 namespace {
 
 // A thread whose decoded lines have grown past this starts afresh, after the sentence.
-constexpr size_t kCacheBytes = 6 << 20;
+constexpr size_t kCacheBytes = 5 << 20;
 
 // As in Moses, a mark that is the first word has no wall, and the second only one after it.
 void add_walls_at_punctuation(Input &input) {

@@ -67,7 +67,7 @@ void PartWriter::vocabulary(const std::vector<std::string_view> &words) {
   Numbers classes;
   for (const auto &[word, own] : sorted) classes.push_back(own);
   column(classes);
-  blocks(sorted.size(), kSpellingContexts, [&](auto &encoder, uint32_t first, uint32_t end) {
+  blocks(sorted.size(), kBlockWords, kSpellingContexts, [&](auto &encoder, uint32_t first, uint32_t end) {
     for (std::string word; first < end; ++first) code_word(encoder, word, sorted[first].first);
   });
 }

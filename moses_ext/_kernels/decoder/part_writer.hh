@@ -22,11 +22,12 @@ class PartWriter {
   void vocabulary(const std::vector<std::string_view> &words);
 
   // `code_items(coder, first, end)` codes one block. It is called twice for each: to count, and to write.
-  template <class CodeItems> void blocks(uint32_t items, uint32_t contexts, CodeItems &&code_items) {
+  template <class CodeItems>
+  void blocks(uint32_t items, uint32_t block_items, uint32_t contexts, CodeItems &&code_items) {
     Encoder encoder(contexts);
     for (const bool counting : {true, false}) {
-      for (uint32_t first = 0; first < items; first += Blocks::kItems) {
-        code_items(encoder, first, std::min(items, first + Blocks::kItems));
+      for (uint32_t first = 0; first < items; first += block_items) {
+        code_items(encoder, first, std::min(items, first + block_items));
         counting ? encoder.count_block() : encoder.write_block();
       }
       if (counting) encoder.write_code(*this);

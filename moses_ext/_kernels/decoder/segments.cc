@@ -162,7 +162,7 @@ nb::bytes pack_segment(const nb::bytes &text, In<uint32_t> fields, bool hierarch
       for (uint32_t i = 0; i < run.count; ++i) rows.emplace_back(&run, run.first + i);
     const LineCode code = write_line_code(hierarchical, has_sparse, target.telling, scores, out);
     CodedLine line, given;
-    out.blocks(block.rows, code.contexts, [&](auto &encoder, uint32_t first, uint32_t end) {
+    out.blocks(block.rows, kBlockLines, code.contexts, [&](auto &encoder, uint32_t first, uint32_t end) {
       for (line.forget(); first < end; ++first) {
         const auto [run, row] = rows[first];
         given.source_length = run->words.size();

@@ -24,7 +24,7 @@ const uint16_t *Code::table(uint32_t context) const {
     before[count + 1] = before[count] + symbol_weight(entry % 64);
   }
   uint32_t shift = kPrecision;
-  while (kRange >> shift < std::min(4 * (count - 1), 256u)) --shift;
+  while (kRange >> shift < count) --shift;
   const uint32_t arcs = 1 + (kRange >> shift);
   std::vector<uint16_t> &table = made_.emplace_back(arcs + 2 * count + 1);
   table[0] = shift;

@@ -84,13 +84,12 @@ class Decoder {
   uint32_t state_ = 0;
 };
 
-// Items in blocks of 16. To reach one, those before it in its block are decoded.
+// Items in blocks of one size. To reach one, those before it in its block are decoded.
 class Blocks {
  public:
-  static constexpr uint32_t kItems = 16;
-
-  Blocks(Reader &in, uint32_t items, uint32_t contexts) : code_(in, contexts), sizes_(in), data_(in.bytes(sizes_.total())) {
-    check(sizes_.size() == (items + kItems - 1) / kItems);
+  Blocks(Reader &in, uint32_t items, uint32_t block_items, uint32_t contexts)
+      : code_(in, contexts), sizes_(in), data_(in.bytes(sizes_.total())) {
+    check(sizes_.size() == (items + block_items - 1) / block_items);
   }
 
   uint32_t size() const { return sizes_.size(); }

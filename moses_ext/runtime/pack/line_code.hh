@@ -6,6 +6,7 @@
 namespace moses_ext {
 
 constexpr uint32_t kMaxTokens = 1000;  // A field has fewer.
+constexpr uint32_t kBlockLines = 8;
 
 // All but its source words, which the trie has. Words are numbers in the target vocabulary.
 struct CodedLine {

@@ -17,7 +17,7 @@ struct Segment {
         keys(in),
         lines(in),
         code(in),
-        blocks(in, size, code.contexts) {
+        blocks(in, size, kBlockLines, code.contexts) {
     check(children.size() == keys.size() + 1 && children.total() == keys.size() && lines.size() == children.size());
     check(lines.total() == size && children[0].count == source.size() && in.done());
   }
@@ -34,13 +34,13 @@ struct Segment {
   // Calls `visit()` when `line` has become each of those in the range.
   template <class Visit> void for_each_line(Ranges::Range range, CodedLine &line, Visit &&visit) const {
     const uint32_t end = range.first + range.count;
-    for (uint32_t at = range.first - range.first % Blocks::kItems; range.count && at < end;) {
-      Decoder decoder = blocks[at / Blocks::kItems];
+    for (uint32_t at = range.first - range.first % kBlockLines; range.count && at < end;) {
+      Decoder decoder = blocks[at / kBlockLines];
       line.forget();
       do {
         code.code(decoder, line, line);
         if (at >= range.first) visit();
-      } while (++at < end && at % Blocks::kItems);
+      } while (++at < end && at % kBlockLines);
     }
   }
 

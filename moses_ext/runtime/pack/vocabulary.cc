@@ -34,7 +34,7 @@ uint32_t Vocabulary::number(std::string_view wanted) const {
     if (word <= wanted) block += left / 2;
   }
   Decoder decoder = spellings_[block];
-  for (uint32_t place = block * Blocks::kItems; place < std::min(size(), (block + 1) * Blocks::kItems); ++place) {
+  for (uint32_t place = block * kBlockWords; place < std::min(size(), (block + 1) * kBlockWords); ++place) {
     code_word(decoder, word, {});
     if (word >= wanted) return word == wanted ? order(true)[place] : kAbsent;
   }
@@ -45,8 +45,8 @@ std::string Vocabulary::word(uint32_t number) const {
   check(number < size());
   const uint32_t place = order(false)[number];
   std::string word;
-  Decoder decoder = spellings_[place / Blocks::kItems];
-  for (uint32_t left = place % Blocks::kItems + 1; left--;) code_word(decoder, word, {});
+  Decoder decoder = spellings_[place / kBlockWords];
+  for (uint32_t left = place % kBlockWords + 1; left--;) code_word(decoder, word, {});
   return word;
 }
 

@@ -9,7 +9,7 @@
 
 namespace moses_ext {
 
-constexpr uint32_t kMaxWordBytes = 1 << 16;
+constexpr uint32_t kMaxWordBytes = 1 << 16, kBlockWords = 16;
 // A byte's context is the byte before it. The last context is for how much of the word before is kept.
 constexpr uint32_t kSpellingContexts = 257;
 
@@ -27,7 +27,7 @@ class Vocabulary {
  public:
   static constexpr uint32_t kAbsent = INT32_MAX;
 
-  explicit Vocabulary(Reader &in) : classes_(in), spellings_(in, classes_.size(), kSpellingContexts) {}
+  explicit Vocabulary(Reader &in) : classes_(in), spellings_(in, classes_.size(), kBlockWords, kSpellingContexts) {}
 
   uint32_t size() const { return classes_.size(); }
   uint32_t number(std::string_view word) const;
