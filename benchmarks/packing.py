@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import BIN, THREADS, measure, named_folder
-from benchmarks.moses2 import moses2_model, moses_program, time_decoder
+from benchmarks.moses2 import moses_program
 from moses_ext import load_model, pruning
 from moses_ext.io.inputs import read_lines
 from moses_ext.metrics.bleu import References, corpus_bleu
@@ -169,32 +169,6 @@ def moses(study: Study) -> Iterator[list[str]]:
         yield [size, ours, _bleu(command, file.with_suffix(".moses"))]
 
 
-def speed(study: Study) -> Iterator[list[str]]:
-    """On the test set, with the first sentence timed apart."""
-    yield ["File", "Pops", "Decoder", "First sentence", "The others", "BLEU", "Times as fast"]
-    for size in study.sizes:
-        ini = moses2_model(study.unpacked(size), study.work / f"{size}-moses2")
-        for pops in (100, 400):
-            limit = ["-cube-pruning-pop-limit", str(pops)]
-            commands = {
-                "Ours": [*_translate(study.packed(size)), "--decoder-flags", " ".join(limit)],
-                "Moses2": [moses_program("moses2"), "-f", ini, "-threads", THREADS, *limit],
-            }
-            runs = {name: time_decoder(own, _data("test.fr")) for name, own in commands.items()}
-            for name, run in runs.items():
-                ratio = runs["Moses2"].rest.seconds / run.rest.seconds
-                bleu = run.bleu(_data("test.en"))
-                yield [
-                    size,
-                    str(pops),
-                    name,
-                    str(run.start),
-                    str(run.rest),
-                    f"{bleu:.2f}",
-                    f"{ratio:.1f}",
-                ]
-
-
 def whole(study: Study) -> Iterator[list[str]]:
     folder = study.work / f"whole-{study.ini.stem}"
     folder.mkdir(exist_ok=True)
@@ -207,8 +181,7 @@ def whole(study: Study) -> Iterator[list[str]]:
 
 
 STUDIES = {
-    run.__name__.replace("_", "-"): run
-    for run in (curve, peers, moses, speed, whole, language_models)
+    run.__name__.replace("_", "-"): run for run in (curve, peers, moses, whole, language_models)
 }
 
 

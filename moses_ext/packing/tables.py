@@ -71,9 +71,8 @@ class _Orientations:
 
 
 def _scores(logs: NDArray[np.float32], step: float) -> Scores:
-    """A level has the four digits that ``unpack`` writes, so that both score alike."""
     levels, codes = quantise(logs, step)
-    return Scores(np.array([float(f"{level:.4g}") for level in np.exp(levels)]), codes)
+    return Scores(np.exp(levels), codes)
 
 
 def _phrases(block: Block, field: Field) -> Phrases:

@@ -22,6 +22,8 @@ ELSEWHERE = {
     "extraction/collocations-v2.tsv": "eafeff248c23",
     "extraction/resume-v1": "1da5b63431ee",
     "packed/mixed-v1.pack": "63ed75044bef",
+    "packed/mixed-v2.pack": "a893e39a89f1",
+    "packed/rules-v2.pack": "859e739c0f7c",
     "packed/rules-v1.pack": "95aeaaf29d9d",
     "pruning/columns": "865d8b383c06",
     "retrieval/index-v1": "6feaa10ad019",

@@ -115,7 +115,13 @@ void write_trie(std::vector<Run> &runs, uint32_t words, PartWriter &out) {
   out.ranges(joined(&Depth::lines));
 }
 
-// Each is a column's levels, as probabilities, and the shifts of its context.
+uint32_t decimal_of(double probability) {
+  char text[16];
+  std::snprintf(text, sizeof(text), "%.3e", std::clamp(probability, 1e-50, 1e49));
+  return (49 - std::atoi(text + 6)) * 9000 + 9999 - ((text[0] - '0') * 1000 + std::atoi(text + 2));
+}
+
+// Each is a column's levels, as falling probabilities, and the shifts of its context.
 using ScoreCodes = std::vector<std::tuple<In<double>, uint32_t, uint32_t>>;
 
 LineCode write_line_code(bool hierarchical, bool has_sparse, uint32_t telling, const ScoreCodes &scores, PartWriter &out) {
@@ -124,7 +130,10 @@ LineCode write_line_code(bool hierarchical, bool has_sparse, uint32_t telling, c
     out.number(value);
   for (const auto &[levels, near, far] : scores) {
     out.number(levels.size());
-    for (size_t i = 0; i < levels.size(); ++i) out.real(floored_log(levels.data()[i]));
+    for (uint32_t i = 0, before = 0; i < levels.size(); ++i) {
+      const uint32_t decimal = decimal_of(levels.data()[i]);
+      out.number(decimal - std::exchange(before, decimal));
+    }
     out.number(near);
     out.number(far);
   }
@@ -194,10 +203,10 @@ class SegmentText {
       std::fill_n(parents_.begin() + 1 + first, count, node);
     }
     for (size_t column = 0; column < segment_.code.width(); ++column) {
-      const Levels &levels = segment_.code.levels(column);
       std::vector<std::string> &own = scores_.emplace_back();
       char text[32];
-      for (uint32_t i = 0; i < levels.size(); ++i) own.emplace_back(text, std::snprintf(text, sizeof(text), "%.4g ", std::exp(double(levels[i]))));
+      for (uint32_t decimal : segment_.code.decimals(column))
+        own.emplace_back(text, std::snprintf(text, sizeof(text), "%.4g ", probability_of(decimal)));
     }
   }
 

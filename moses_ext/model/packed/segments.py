@@ -24,7 +24,7 @@ _CELL_BITS = 9
 class Scores(NamedTuple):
     """One score of many lines."""
 
-    #: Probabilities.
+    #: Probabilities. The file keeps four digits of each.
     levels: Floats
     codes: NDArray[Any]
 

@@ -1,12 +1,22 @@
 // How a line of a table is coded, for the reader and the writer alike.
 #pragma once
 
+#include "runtime/base/tokens.hh"
+#include "runtime/model/lines.hh"
 #include "runtime/pack/code.hh"
 
 namespace moses_ext {
 
 constexpr uint32_t kMaxTokens = 1000;  // A field has fewer.
 constexpr uint32_t kBlockLines = 8;
+
+// Probabilities with four digits are numbered from 9.999e49 down to 1.000e-50.
+constexpr uint32_t kDecimals = 100 * 9000;
+inline double probability_of(uint32_t decimal) {
+  double value = 0;  // Read as a text table's would be, to the last bit.
+  parse_number(std::to_string(9999 - decimal % 9000) + 'e' + std::to_string(46 - int(decimal / 9000)), value);
+  return value;
+}
 
 // All but its source words, which the trie has. Words are numbers in the target vocabulary.
 struct CodedLine {
@@ -26,7 +36,13 @@ class LineCode {
   explicit LineCode(Reader &in) : hierarchical(in.flag()), has_sparse(in.flag()), telling_(in.number(kPlain)) {
     uint64_t next = kWord + 1 + telling_;
     for (uint32_t left = in.length(); left--;) {
-      Score score{Levels(in), uint32_t(next), {in.number(31), in.number(31)}, 0};
+      Score score{};
+      for (uint32_t levels = in.length(), decimal = 0; levels--;) {
+        score.decimals.push_back(decimal += in.number(kDecimals - 1 - decimal));
+        score.levels.push_back(floored_log(probability_of(decimal)));
+      }
+      for (uint32_t &shift : score.shifts) shift = in.number(31);
+      score.first_context = next;
       const auto spread = [&](size_t back) {
         return back < scores_.size() ? (scores_.rbegin()[back].levels.size() >> score.shifts[back]) + 1 : 1;
       };
@@ -38,7 +54,8 @@ class LineCode {
   }
 
   size_t width() const { return scores_.size(); }
-  const Levels &levels(size_t column) const { return scores_[column].levels; }
+  const std::vector<uint32_t> &decimals(size_t column) const { return scores_[column].decimals; }
+  const std::vector<float> &levels(size_t column) const { return scores_[column].levels; }
 
   // Turns `line` into the next one, which for an encoder is `given`.
   template <class Coder> void code(Coder &code, CodedLine &line, const CodedLine &given) const {
@@ -70,7 +87,8 @@ class LineCode {
 
   // Its context is the two scores before it, each without its `shifts` lowest bits.
   struct Score {
-    Levels levels;
+    std::vector<uint32_t> decimals;
+    std::vector<float> levels;  // Their logarithms.
     uint32_t first_context, shifts[2], stride;
   };
 
