@@ -5,7 +5,7 @@
 
 #include "runtime/base/tokens.hh"
 #include "runtime/pack/pack.hh"
-#include "runtime/translator.hh"
+#include "runtime/text/raw.hh"
 
 using namespace moses_ext;
 
@@ -86,43 +86,66 @@ std::string_view surface(const Plan &plan, std::string_view word) {
   return word.substr(start, word.find(delimiter, start) - start);
 }
 
-// A translation, with what its C form points to.
-struct Placed {
-  Placed(const Translation &translation, const std::vector<moses_ext_range> &source) {
-    std::vector<moses_ext_range> target;
-    for (const std::string &word : translation.words) {
-      if (!target.empty()) text += ' ';
-      target.push_back({text.size(), text.append(word).size()});
-    }
-    const auto range = [](const std::vector<moses_ext_range> &words, size_t start, size_t end) {
-      const size_t last = end ? words[end - 1].end : 0;
-      return moses_ext_range{start < end ? words[start].start : last, last};
-    };
-    for (const auto &[f, e] : translation.links) links.push_back({source[f], target[e]});
-    for (const auto &[f, f_end, e, e_end] : translation.spans) spans.push_back({range(source, f, f_end), range(target, e, e_end)});
-    for (uint32_t f : translation.unknown) unknown.push_back(source[f]);
-    shown = {text.c_str(), text.size(),  translation.score, links.data(),  links.size(),
-             spans.data(), spans.size(), unknown.data(),    unknown.size()};
+Written written(const Translation &translation, const std::vector<moses_ext_range> &source) {
+  Written found;
+  found.score = translation.score;
+  std::vector<moses_ext_range> target;
+  for (const std::string &word : translation.words) {
+    if (!target.empty()) found.text += ' ';
+    target.push_back({found.text.size(), found.text.append(word).size()});
   }
+  const auto range = [](const std::vector<moses_ext_range> &words, size_t start, size_t end) {
+    const size_t last = end ? words[end - 1].end : 0;
+    return moses_ext_range{start < end ? words[start].start : last, last};
+  };
+  for (const auto &[f, e] : translation.links) found.links.push_back({source[f], target[e]});
+  for (const auto &[f, f_end, e, e_end] : translation.spans)
+    found.spans.push_back({range(source, f, f_end), range(target, e, e_end)});
+  for (uint32_t f : translation.unknown) found.unknown.push_back(source[f]);
+  return found;
+}
 
-  std::string text;
-  std::vector<moses_ext_link> links, spans;
-  std::vector<moses_ext_range> unknown;
-  moses_ext_translation shown;
-};
+std::vector<Written> translate_tokens(Translator &translator, std::string_view text, size_t count) {
+  std::string_view rest = text;
+  while (!rest.empty() && (rest.back() == '\n' || rest.back() == '\r')) rest.remove_suffix(1);
+  if (rest.find('\n') != rest.npos) throw Fault(MOSES_EXT_BAD_INPUT, "the text has several lines", "Give one at a time.");
+  if (has_markup(translator.plan, rest))
+    throw Fault(MOSES_EXT_BAD_INPUT, "the line has Moses' markup, which the runtime does not read", "Use 'moses-ext translate'.");
+  Input input;
+  std::vector<moses_ext_range> places;
+  for (std::string_view word; input.words.size() <= kMaxSentenceWords && !(word = next_token(rest)).empty();) {
+    if (surface(translator.plan, word).empty()) continue;
+    input.words.push_back(surface(translator.plan, word));
+    places.push_back({size_t(word.data() - text.data()), size_t(rest.data() - text.data())});
+  }
+  std::vector<Written> found;
+  for (const Translation &one : translator.translate(std::move(input), count)) found.push_back(written(one, places));
+  return found;
+}
 
 }  // namespace
 
 struct moses_ext_model {
   moses_ext_model(Bytes owned, std::string_view bytes) : owned(std::move(owned)), pack(bytes), translator(pack, plan_of(pack)) {}
 
+  // It is read when raw text first comes, so that tokenised text neither waits for it nor depends on it.
+  const Recipe *recipe() {
+    const std::lock_guard lock(mutex);
+    if (const auto stored = pack.resources.files.find("#recipe"); !read && stored != pack.resources.files.end())
+      read.emplace(stored->second);
+    return read ? &*read : nullptr;
+  }
+
   const Bytes owned;
   const Pack pack;
   Translator translator;
+  std::mutex mutex;
+  std::optional<Recipe> read;
 };
 
 struct moses_ext_result {
-  std::deque<Placed> translations;
+  std::vector<Written> held;
+  std::vector<moses_ext_translation> shown;
 };
 
 const char *moses_ext_message() { return message; }
@@ -153,31 +176,19 @@ moses_ext_status moses_ext_translate(moses_ext_model *model, const char *text, s
   return guarded(nullptr, [&] {
     if (result) *result = nullptr;
     require_argument(model && (text || !size) && flags <= MOSES_EXT_PRETOKENISED && count && count <= kMaxCount && result);
-    const Plan &plan = model->translator.plan;
-    std::string_view rest(text, size);
-    if (!(flags & MOSES_EXT_PRETOKENISED) && model->pack.resources.files.count("#recipe"))
-      throw Fault(MOSES_EXT_BAD_INPUT, "the model takes raw text, which the runtime cannot prepare",
-                  "Use 'moses-ext translate', or give tokenised text and say that it is pretokenised.");
-    while (!rest.empty() && (rest.back() == '\n' || rest.back() == '\r')) rest.remove_suffix(1);
-    if (rest.find('\n') != rest.npos) throw Fault(MOSES_EXT_BAD_INPUT, "the text has several lines", "Give one at a time.");
-    if (has_markup(plan, rest))
-      throw Fault(MOSES_EXT_BAD_INPUT, "the line has Moses' markup, which the runtime does not read", "Use 'moses-ext translate'.");
-    Input input;
-    std::vector<moses_ext_range> places;
-    for (std::string_view word; input.words.size() <= kMaxSentenceWords && !(word = next_token(rest)).empty();) {
-      if (surface(plan, word).empty()) continue;
-      input.words.push_back(surface(plan, word));
-      places.push_back({size_t(word.data() - text), size_t(rest.data() - text)});
-    }
+    const Recipe *recipe = flags & MOSES_EXT_PRETOKENISED ? nullptr : model->recipe();
     auto made = std::make_unique<moses_ext_result>();
-    for (const Translation &found : model->translator.translate(std::move(input), count))
-      made->translations.emplace_back(found, places);
+    made->held = recipe ? translate_raw(model->translator, *recipe, {text, size}, count)
+                        : translate_tokens(model->translator, {text, size}, count);
+    for (const Written &own : made->held)
+      made->shown.push_back({own.text.c_str(), own.text.size(), own.score, own.links.data(), own.links.size(),
+                             own.spans.data(), own.spans.size(), own.unknown.data(), own.unknown.size()});
     *result = made.release();
   });
 }
 
 const moses_ext_translation *moses_ext_translation_at(const moses_ext_result *result, size_t rank) {
-  return result && rank < result->translations.size() ? &result->translations[rank].shown : nullptr;
+  return result && rank < result->shown.size() ? &result->shown[rank] : nullptr;
 }
 
 void moses_ext_free(moses_ext_result *result) { delete result; }

@@ -69,7 +69,8 @@ typedef struct moses_ext_result moses_ext_result;
 /* A flag: the text is tokenised and cased as the training text was, even if the model takes raw text. */
 #define MOSES_EXT_PRETOKENISED 1u
 
-/* Finds up to `count` distinct translations of a line of at most 10,000 words. `count` is from 1 to 10,000. */
+/* Finds up to `count` distinct translations, where `count` is from 1 to 10,000. A model with a recipe takes up
+ * to 16 MB of raw UTF-8, of any number of lines. Tokenised text is one line of at most 10,000 words. */
 MOSES_EXT_API moses_ext_status moses_ext_translate(moses_ext_model *model, const char *text, size_t size,
                                                    unsigned flags, size_t count, moses_ext_result **result);
 /* Rank 0 is the best, and is always there; past the last it gives NULL. The result owns all that it points to. */

@@ -66,6 +66,7 @@ void bind_parts(nb::module_ &module) {
           nb::keep_alive<1, 2>())
       .def("raw", [](Reader &in, size_t size) { return to_bytes(in.bytes(size)); })
       .def("number", [](Reader &in) { return in.number(); })
+      .def("text", [](Reader &in) { return to_bytes(in.text()); })
       .def("column", [](Reader &in) { return values_of(Column(in)); })
       .def("levels", [](Reader &in) { return values_of(Levels(in)); })
       .def("vocabulary", read_vocabulary);

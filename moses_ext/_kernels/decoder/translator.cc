@@ -13,10 +13,6 @@
 namespace moses_ext {
 namespace {
 
-struct Stop {
-  std::atomic<bool> set{false};
-};
-
 using Sentences = std::vector<std::pair<nb::bytes, const Markup *>>;
 
 std::vector<Input> inputs_of(const Sentences &sentences, const Stop &stop) {
@@ -60,7 +56,7 @@ nb::list translations(Translator &translator, size_t count, const Sentences &sen
 void make_markup(Markup *self, size_t length, const std::vector<std::tuple<int, int, nb::bytes, double>> &phrases,
                  const std::vector<std::pair<int, int>> &zones, const std::vector<int> &walls,
                  const std::vector<std::pair<uint32_t, nb::bytes>> &entities, bool exclusive, bool constraint) {
-  Markup markup{{}, {{0, int(length), {}}}, {}, exclusive, constraint};
+  Markup markup{{}, {{0, int(length), {}}}, {}, exclusive, constraint, {}, {}};
   for (const auto &[place, text] : entities) markup.entities.emplace_back(place, view(text));
   for (const auto &[start, end] : zones) markup.zones.push_back({start, end, {}});
   for (int wall : walls) markup.add_wall(wall);

@@ -33,6 +33,16 @@ class Vocabulary {
   uint32_t number(std::string_view word) const;
   std::string word(uint32_t number) const;
 
+  // Calls `visit(place, word)` for each, in alphabetical order.
+  template <class Visit> void for_each(Visit &&visit) const {
+    for (uint32_t place = 0; place < size();) {
+      Decoder decoder = spellings_[place / kBlockWords];
+      std::string word;
+      do code_word(decoder, word, {}), visit(place, word);
+      while (++place < size() && place % kBlockWords);
+    }
+  }
+
  private:
   // Most vocabularies are asked only one way, so each way is worked out when it first is.
   struct Order {

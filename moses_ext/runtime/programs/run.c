@@ -31,6 +31,7 @@ static int translate_lines(moses_ext_model *model, unsigned flags) {
     if (ferror(stdin)) return fail(line, "it cannot be read. Check where it comes from.");
     const size_t mark = line == 1 && size >= 3 && !memcmp(text, "\xef\xbb\xbf", 3) ? 3 : 0;
     if (next == EOF && size == mark) return 0;
+    if (size > mark && text[size - 1] == '\r') --size;
 
     moses_ext_result *result;
     if (moses_ext_translate(model, text + mark, size - mark, flags, 1, &result)) return fail(line, moses_ext_message());

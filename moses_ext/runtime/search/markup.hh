@@ -36,6 +36,7 @@ struct Markup {
 
   // Whether a table's rule may translate a span.
   bool admits(const Rule &rule, int start, int end) const {
+    if (filter && !filter(rule, start, end)) return false;
     const Phrase *previous = nullptr;
     for (const Phrase &phrase : phrases) {
       if (phrase.end <= start || end <= phrase.start) continue;
@@ -53,6 +54,8 @@ struct Markup {
   // Whether a span may come next. No phrase may end more than `reach` words after the first gap.
   bool allows(const Coverage &coverage, int start, int end, int reach) const {
     if (start == coverage.gap && !coverage.bits) return true;
+    const auto next = std::lower_bound(ordered.begin(), ordered.end(), start);
+    if (next != ordered.end() && *next < end && next != ordered.begin() && !coverage.has(next[-1])) return false;
     if (start != coverage.gap && zones[0].has_wall_between(coverage.gap, end)) return false;
     for (auto zone = zones.begin() + 1; zone != zones.end(); ++zone) {
       int open = 0, first_open = zone->end;
@@ -77,6 +80,8 @@ struct Markup {
   std::vector<std::pair<uint32_t, std::string>> entities;  // Each is written for the target of one source word.
   // For spans that overlap a phrase, tables offer nothing, or only what contains its translation.
   bool exclusive = false, constraint = false;
+  std::vector<int> ordered;                            // These words are translated in their order.
+  std::function<bool(const Rule &, int, int)> filter;  // A further test for `admits`.
 };
 
 }  // namespace moses_ext

@@ -1,0 +1,24 @@
+// Translating text as people write it.
+#pragma once
+
+#include "runtime/text/glossary.hh"
+#include "runtime/translator.hh"
+
+namespace moses_ext {
+
+// A translation as text. Places are bytes, of the input and of `text`.
+struct Written {
+  std::string text;
+  float score = 0;
+  std::vector<moses_ext_link> links, spans;
+  std::vector<moses_ext_range> unknown;
+};
+
+// Up to `count` distinct translations, best first. The glossary and the stop may be null.
+std::vector<Written> translate_raw(Translator &translator, const Recipe &recipe, std::string_view text, size_t count,
+                                   const Glossary *glossary = nullptr, const std::atomic<bool> *stop = nullptr);
+
+// Cases and joins the model's words, for a decoder that gives no links. Names keep the case that `source` has.
+std::string detokenise(const Recipe &recipe, std::string_view words, std::string_view source);
+
+}  // namespace moses_ext
