@@ -24,10 +24,8 @@ from moses_ext.memories.languages import (
     related,
     unit_languages,
 )
-from moses_ext.memories.units import (
-    Unit,
-    primary_language,
-)
+from moses_ext.memories.units import Unit
+from moses_ext.text.languages import primary_language
 from moses_ext.text.sides import watched
 
 log = logging.getLogger(__name__)

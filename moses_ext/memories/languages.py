@@ -9,15 +9,8 @@ from functools import partial
 from typing import NamedTuple
 
 from moses_ext.io.inputs import StrPath
-from moses_ext.memories.units import (
-    Unit,
-    is_script,
-    language_tag,
-    looks_like_language,
-    primary_language,
-    subtags,
-    suffix,
-)
+from moses_ext.memories.units import Unit, suffix
+from moses_ext.text.languages import coded_language, is_script, primary_language, shortened, subtags
 
 Tags = Sequence[str | None]
 
@@ -35,9 +28,8 @@ class Languages(NamedTuple):
 
 def languages_by_suffix(source: StrPath, target: StrPath) -> Languages:
     """Those of parallel text with names like ``train.fr`` and ``train.en``."""
-    suffixes = suffix(source), suffix(target)
-    named = suffixes[0] != suffixes[1] and all(map(looks_like_language, suffixes))
-    return Languages(*map(language_tag, suffixes)) if named else Languages()
+    first, second = (coded_language(shortened(suffix(path))) for path in (source, target))
+    return Languages(first, second) if first and second and first != second else Languages()
 
 
 def related(first: str | None, second: str | None) -> bool:

@@ -12,8 +12,9 @@ from typing import NamedTuple
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import MAX_LINE_BYTES, StrPath, read_text_lines
 from moses_ext.io.pipes import regular_file
-from moses_ext.memories.units import Unit, Version, declared_encoding, language_tag
+from moses_ext.memories.units import Unit, Version, declared_encoding
 from moses_ext.progress import Advance, ignore
+from moses_ext.text.languages import language_tag
 
 # A template has the word CHARSET where its translator will put one.
 _CHARSET = re.compile(

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath
-from moses_ext.memories.language_names import SHORT_CODES, coded_language, named_language
-from moses_ext.memories.units import Unit, Version, primary_language
+from moses_ext.memories.units import Unit, Version
+from moses_ext.text.languages import coded_language, named_language, primary_language, shortened
 
 log = logging.getLogger(__name__)
 
@@ -78,8 +78,10 @@ def _are_distinct(columns: Sequence[_Column]) -> bool:
 def header_columns(cells: Sequence[str]) -> tuple[list[_Column], list[_Column]] | None:
     """The columns to read, source first, and the doubtful ones. ``None`` if it is no header."""
     titles = [_NOUN.sub("", cell.strip(' \t"').lower()) for cell in cells]
-    if len(SHORT_CODES.keys() & titles) > 1:
-        titles = [SHORT_CODES.get(title, title) for title in titles]
+    # A lone code of three letters, such as "est" or "cat", is more often a word.
+    short = [shortened(title) for title in titles]
+    if len(set(titles) - set(short)) > 1:
+        titles = short
     columns = [_column(*heading) for heading in enumerate(titles)]
     sources, targets = _with_role(columns, _SOURCES), _with_role(columns, _TARGETS)
     if sources and targets:

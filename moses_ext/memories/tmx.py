@@ -8,7 +8,8 @@ from xml.etree.ElementTree import Element
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import StrPath
 from moses_ext.memories.markup import LINE, plain_text
-from moses_ext.memories.units import Unit, Version, language_tag
+from moses_ext.memories.units import Unit, Version
+from moses_ext.text.languages import language_tag
 
 #: The private codes that an export gives a source and a target whose languages nobody has named.
 UNNAMED = "x-source", "x-target"

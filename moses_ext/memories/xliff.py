@@ -7,7 +7,8 @@ from xml.etree.ElementTree import Element
 
 from moses_ext.io.inputs import StrPath
 from moses_ext.memories.markup import LINE, plain_text
-from moses_ext.memories.units import Unit, Version, language_tag
+from moses_ext.memories.units import Unit, Version
+from moses_ext.text.languages import language_tag
 
 _NOTHING = Element("target")
 _GUESSES = "fuzzy-match", "mt-suggestion", "leveraged-mt"

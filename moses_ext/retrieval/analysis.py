@@ -21,7 +21,6 @@ from moses_ext.errors import InputError, UsageError, import_extra, worded
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import MAX_SENTENCE_WORDS
 from moses_ext.lazy import lazy
-from moses_ext.memories.units import primary_language
 
 MAX_SENTENCE_CHARACTERS = 200_000
 DEFAULT_LANGUAGE = "en"
@@ -198,7 +197,8 @@ class _Token(NamedTuple):
 
 class Analyser:
     def __init__(self, analysis: Analysis) -> None:
-        language = primary_language(analysis.language or DEFAULT_LANGUAGE)
+        # As it is stored, since an index is searched with the words that it was built with.
+        language = re.split("[-@.]", analysis.language or DEFAULT_LANGUAGE)[0]
         self._method = _Pretokenised() if analysis.pretokenised else _RawText(language)
         #: A sentence's words as they are written there. Empty where the two never differ.
         self.forms = self._method.forms

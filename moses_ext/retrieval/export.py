@@ -10,7 +10,7 @@ from moses_ext import __version__
 from moses_ext.memories.languages import Languages
 from moses_ext.memories.table import EXPORTED_ID, guarded, header_columns
 from moses_ext.memories.tmx import UNNAMED
-from moses_ext.memories.units import standard_tag
+from moses_ext.text.languages import standard_tag
 
 #: An id, a source and a target.
 Example = tuple[int, str, str]

@@ -18,7 +18,7 @@ from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import atomic_file
 from moses_ext.memories.importer import Importer, Pair, Pairs, trimmed
 from moses_ext.memories.languages import Languages, common_language, related
-from moses_ext.memories.units import language_tag, suffix
+from moses_ext.memories.units import suffix
 from moses_ext.retrieval import store
 from moses_ext.retrieval.analysis import (
     Analyser,
@@ -31,6 +31,7 @@ from moses_ext.retrieval.export import WRITERS, Example
 from moses_ext.retrieval.manifest import Manifest
 from moses_ext.retrieval.search import Match, SearchSettings, find_matches
 from moses_ext.retrieval.segment import REMOVED, make_record, split_record
+from moses_ext.text.languages import language_tag, shortened
 
 log = logging.getLogger(__name__)
 
@@ -231,7 +232,7 @@ class ExampleIndex:
         return Added(ids, importer.skipped, novelty.duplicates if novelty else 0, importer.foreign)
 
     def _first_manifest(self, languages: Languages) -> Manifest:
-        analysis = Analysis(languages.source, self._pretokenised)
+        analysis = Analysis(languages.source and shortened(languages.source), self._pretokenised)
         log.info("The new index takes " + analysis.described())
         return Manifest(analysis, analysis.library_versions(), languages.target)
 

@@ -11,8 +11,6 @@ from typing import NamedTuple
 
 from moses_ext.errors import UsageError, worded
 from moses_ext.io.sentences import split_words
-from moses_ext.memories.language_names import SHORT_CODES
-from moses_ext.memories.units import primary_language
 from moses_ext.model.moses.config import Config, MosesConfig
 from moses_ext.model.plan.settings import read_settings
 from moses_ext.parallel import Workers
@@ -22,6 +20,7 @@ from moses_ext.retrieval.frames import as_written, cut_frame, in_usual_case, kep
 from moses_ext.retrieval.index import ExampleIndex, manifest_of
 from moses_ext.retrieval.manifest import Manifest
 from moses_ext.retrieval.search import Match, SearchSettings
+from moses_ext.text.languages import primary_language
 from moses_ext.text.recipe import Recipe
 
 log = logging.getLogger(__name__)
@@ -55,15 +54,11 @@ def with_markup(ini: Config) -> Config:
     return ini if own else ini.with_sections(_MARKUP)
 
 
-def _short_code(tag: str) -> str:
-    return SHORT_CODES.get(language := primary_language(tag), language)
-
-
 def _check_direction(manifest: Manifest, recipe: Recipe) -> None:
     sides = ("from", "into"), (recipe.source.language, recipe.target.language), manifest.codes
     for way, own, codes in zip(*sides, strict=True):
-        stored = set(map(_short_code, codes))
-        if others := sorted(stored - {code := _short_code(own)}):
+        stored = set(map(primary_language, codes))
+        if others := sorted(stored - {code := primary_language(own)}):
             model, theirs = f"the model translates {way} {own}", f"{way} {', '.join(others)}"
             # A code of another length may name the same language, and strays may have been removed.
             if code not in stored and len(code) in map(len, others):

@@ -14,10 +14,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, TypedDict, cast
 
-from moses_ext.errors import BadValueError, InputError, UsageError, quoted, worded
+from moses_ext.errors import InputError, UsageError, worded
 from moses_ext.io.inputs import StrPath, read_raw, shown_name
 from moses_ext.model.load import AnyModel, SameModel
 from moses_ext.model.moses.config import MosesConfig
+from moses_ext.text.languages import language_code
 from moses_ext.text.truecaser import Truecaser, inner_words, with_capitals
 
 if TYPE_CHECKING:
@@ -30,7 +31,6 @@ log = logging.getLogger(__name__)
 FORMAT_VERSION = 1
 _HEADING = b"moses-ext recipe %d\n"
 _MOST_BYTES = 1 << 28
-_LANGUAGE = re.compile(r"([a-z]{2,3})(?:[-_@.].*)?", re.IGNORECASE)
 #: French leaves a space before other marks.
 _TOKENISED = re.compile(rb"\w [.,](?: |$)|&apos;|&quot;")
 _SAMPLE_LINES = 1000
@@ -51,13 +51,6 @@ def tokeniser(language: str) -> Tokeniser:
     from moses_ext.text.tokeniser import Tokeniser  # sacremoses is slow to import.
 
     return Tokeniser(language)
-
-
-def language_code(tag: str) -> str:
-    """``pt`` for ``pt-BR``."""
-    if not (found := isinstance(tag, str) and _LANGUAGE.fullmatch(tag)):
-        raise BadValueError(f"{quoted(str(tag))} is not a language's code, such as fr or pt-BR.")
-    return found[1].lower()
 
 
 def decoded(line: bytes, name: StrPath, number: int) -> str:
@@ -145,7 +138,8 @@ class Recipe:
             first, *truecasers = text.decode().split("\n\n")
             settings = json.loads(first)
             pairs = zip(settings["languages"], truecasers, strict=True)
-            source, target = (Side(language_code(tag), Truecaser(coded)) for tag, coded in pairs)
+            # A stored code stays: a model trained as "zho" has other tokens than one as "zh".
+            source, target = (Side(str.lower(tag), Truecaser(coded)) for tag, coded in pairs)
             if heading and unpacker.eof and not unpacker.unused_data:
                 return cls(source, target, bool(settings["lowercased"]))
         except (lzma.LZMAError, ValueError, KeyError, TypeError):

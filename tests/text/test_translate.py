@@ -73,7 +73,7 @@ def test_a_model_can_be_given_its_languages_and_case(tmp_path):
     ("given", "message"),
     [
         ({"lowercased": True}, "needs both"),
-        ({**LANGUAGES, "source_language": "French"}, "not a language's code"),
+        ({**LANGUAGES, "source_language": "Frenglish"}, "not a language's code"),
         ({**LANGUAGES, "lowercased": True, "source_truecaser": "x"}, "not truecased"),
     ],
 )
