@@ -21,7 +21,7 @@ FLOORS = [
     ["model"],
     ["decoding", "metrics", "text", "memories"],
     ["tuning", "training", "extraction", "conversion", "retrieval"],
-    ["pruning", "packing"],
+    ["pruning", "packing", "documents"],
     ["api"],
     ["wrappers"],
 ]
@@ -188,4 +188,5 @@ def test_help_loads_no_heavy_package():
     result = run(sys.executable, "-c", code)
     assert result.stdout.count(b"usage: moses-ext") == len(COMMANDS)
     heavy = {b"distributed", b"matplotlib", b"rich", b"sacremoses", b"scipy", b"thot"}
+    heavy |= {b"babel", b"langcodes", b"language_data", b"tinyhtml5"}
     assert not heavy & set(result.stderr.split())

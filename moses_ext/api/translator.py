@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 from moses_ext.decoding import translator
 from moses_ext.decoding.translation import Translation
-from moses_ext.errors import UsageError
-from moses_ext.io.inputs import StrPath
+from moses_ext.documents import formats
+from moses_ext.errors import UsageError, worded
+from moses_ext.io.inputs import StrPath, read_whole
+from moses_ext.io.outputs import atomic_file, protect_inputs, require_writable
 from moses_ext.io.sentences import as_lines
 from moses_ext.model.load import AnyModel
 from moses_ext.text.recipe import Given
@@ -55,6 +57,34 @@ class Translator(translator.Translator):
         ini = translating.with_markup(translator.translating_ini(model, flags))
         super().__init__(ini, pretokenised=pretokenised, threads=threads, **given)
         self._memory = translating.Memory(index, min_fuzzy, ini, self._recipe, self._workers)
+
+    def translate_document(self, data: bytes, format: str, name: StrPath = "the document") -> bytes:
+        """The same file with its text translated. ``name`` is for messages."""
+        if recipe := self._recipe:
+            languages = recipe.source.language, recipe.target.language
+        elif format == "text":
+            languages = "und", "und"
+        else:
+            raise UsageError(
+                worded(
+                    "`format` {} is for raw text. Omit `pretokenised`, and give a model that has "
+                    "no recipe `source_language` and `target_language`.",
+                    format,
+                )
+            )
+        return formats.translate_document(data, format, self.translate, *languages, name)
+
+    def translate_file(self, source: StrPath, out: StrPath, format: str | None = None) -> None:
+        """Write ``source`` to ``out`` with its text translated, whole or not at all.
+
+        ``format`` is "text", "html", "po" or "xliff". By default the content or the name shows it.
+        """
+        protect_inputs([out], [source])
+        require_writable(out)
+        data = read_whole(source)
+        result = self.translate_document(data, format or formats.format_of(data, source), source)
+        with atomic_file(out) as file:
+            file.write(result)
 
     def translate_lines(
         self, lines: Iterable[str | bytes], name: StrPath = "sentences", first: int = 1

@@ -17,7 +17,7 @@ _BYTE_ORDER_MARKS = {
 }
 
 
-def _marked_encoding(head: bytes) -> str | None:
+def marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -63,7 +63,7 @@ def undecodable(path: str, encoding: str, line: int) -> InputError:
 def as_utf_8(pieces: Iterator[bytes], encoding: str | None, path: str) -> Iterator[bytes]:
     """What the first piece shows overrules ``encoding``. With neither, bytes pass unchecked."""
     head = next(pieces, b"")
-    encoding = _marked_encoding(head) or encoding
+    encoding = marked_encoding(head) or encoding
     decoder = _transcoder(encoding)
     if decoder is None:
         yield head.removeprefix(codecs.BOM_UTF8)

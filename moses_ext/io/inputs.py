@@ -64,6 +64,12 @@ def open_bytes(path: StrPath, advance: Advance = ignore) -> Iterator[ByteStream]
         yield stream
 
 
+def read_whole(path: StrPath) -> bytes:
+    """A file's bytes, decompressed and nothing more."""
+    with open_bytes(path) as stream:
+        return b"".join(iter(lambda: stream.read(CHUNK_BYTES), b""))
+
+
 def _pieces(stream: ByteStream, size: int, interactive: bool) -> Iterator[bytes]:
     read = stream.read_available if interactive else stream.read
     piece = read(size)

@@ -19,7 +19,7 @@ MAX_NESTING = 100
 #: An attribute that every element is given, and that none can have in a file.
 LINE = "@line"
 
-_ENCODING = re.compile(rb"""\A\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)""")
+ENCODING = re.compile(rb"""\A\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)""")
 #: Stand for inline codes until their neighbours are known. XML cannot hold lone surrogates.
 _PLACEHOLDER, _LINE_BREAK = "\ud800", "\ud801"
 _GAP = re.compile(f"( ?)([{_PLACEHOLDER}{_LINE_BREAK}]+)( ?)")
@@ -182,7 +182,7 @@ def read_markup(
 ) -> Iterator[Unit]:
     with regular_file(path) as file:
         parser = _Parser(file, formats)
-        encoding = encoding or declared_encoding(file, _ENCODING)
+        encoding = encoding or declared_encoding(file, ENCODING)
         for piece in read_pieces(file, encoding=encoding, advance=advance):
             yield from parser.feed(piece)
         yield from parser.feed(b"", final=True)

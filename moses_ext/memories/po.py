@@ -17,17 +17,17 @@ from moses_ext.progress import Advance, ignore
 from moses_ext.text.languages import language_tag
 
 # A template has the word CHARSET where its translator will put one.
-_CHARSET = re.compile(
+CHARSET = re.compile(
     rb'(?:"|\\n)Content-Type:[^"\n]*(?:"\s*"[^"\n]*)?charset=(?!CHARSET)([\w.:-]+)'
 )
 _TOKEN = re.compile(
     r'\s*(?:"(?P<string>[^"\\]*(?:\\.[^"\\]*)*)"|(?P<comment>#.*)'
     r"|(?P<keyword>domain|msgctxt|msgid_plural|msgid|msgstr(?:\s*\[\s*\d{1,3}\s*\])?)(?![\w\[]))"
 )
-_ESCAPE = re.compile(r"((?:\\[0-7]{1,3}|\\x[0-9a-fA-F]{1,2})+)|\\(.)")
+ESCAPE = re.compile(r"((?:\\[0-7]{1,3}|\\x[0-9a-fA-F]{1,2})+)|\\(.)")
 _ESCAPED = dict(zip("ntrabfv\\\"'?", "\n\t\r\a\b\f\v\\\"'?", strict=True))
 _MAX_SPLICED = 1000
-_REMEDY = "Check that the file is a whole PO catalogue; 'msgfmt --check' shows its faults."
+REMEDY = "Check that the file is a whole PO catalogue; 'msgfmt --check' shows its faults."
 
 
 class Message(NamedTuple):
@@ -65,10 +65,10 @@ class _Entry:
         )
 
 
-def _unescape(literal: str, encoding: str) -> str:
+def unescape(literal: str, encoding: str) -> str:
     """The value of a C string. Raises ``ValueError`` with the cause."""
 
-    def unescape(found: re.Match[str]) -> str:
+    def value(found: re.Match[str]) -> str:
         if found[1]:
             codes = found[1].split("\\")[1:]
             values = (int(code[1:], 16) if code[0] == "x" else int(code, 8) for code in codes)
@@ -76,7 +76,7 @@ def _unescape(literal: str, encoding: str) -> str:
         return _ESCAPED[found[2]]
 
     try:
-        return _ESCAPE.sub(unescape, literal)
+        return ESCAPE.sub(value, literal)
     except (KeyError, ValueError):
         raise ValueError(f"{quoted(literal)} has a bad escape") from None
 
@@ -101,7 +101,7 @@ class _Parser:
             if token["comment"]:
                 self._comment(token["comment"])
             elif not token["keyword"]:
-                self._extend(_unescape(token["string"], self._encoding))
+                self._extend(unescape(token["string"], self._encoding))
             elif ended := self._begin(number, "".join(token["keyword"].split())):
                 yield ended
 
@@ -150,17 +150,17 @@ def _spliced(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
             parts.clear()
 
 
-def _messages(path: StrPath, lines: Iterable[str], encoding: str) -> Iterator[Message]:
+def read_messages(path: StrPath, lines: Iterable[str], encoding: str) -> Iterator[Message]:
     parser = _Parser(encoding)
     for number, line in _spliced(lines):
         try:
             ended = list(parser.take(number, line))
         except ValueError as fault:
-            raise InputError(path, str(fault), _REMEDY, number) from None
+            raise InputError(path, str(fault), REMEDY, number) from None
         yield from map(_Entry.message, ended)
     if parser.entry:
         if parser.waiting or not parser.entry.complete:
-            raise InputError(path, "the last entry has no msgstr", _REMEDY, parser.entry.line)
+            raise InputError(path, "the last entry has no msgstr", REMEDY, parser.entry.line)
         yield parser.entry.message()
 
 
@@ -204,6 +204,6 @@ def read_po(
     A fuzzy entry, which no translator has approved, has a blank translation.
     """
     with regular_file(path) as file:
-        encoding = encoding or declared_encoding(file, _CHARSET)
+        encoding = encoding or declared_encoding(file, CHARSET)
         lines = read_text_lines(file, encoding, advance=advance)
-        yield from message_units(_messages(file, lines, encoding or "utf-8"))
+        yield from message_units(read_messages(file, lines, encoding or "utf-8"))

@@ -12,6 +12,8 @@ from moses_ext.text.languages import language_tag
 
 _NOTHING = Element("target")
 _GUESSES = "fuzzy-match", "mt-suggestion", "leveraged-mt"
+#: Version 2 has no state for a machine's translation, so ours get this sub-state.
+NEEDS_REVIEW = "moses-ext:needs-review"
 
 
 def _child(element: Element, tag: str) -> Element:
@@ -51,6 +53,7 @@ class Xliff:
             unwanted = settings.get("translate") == "no" or state == "needs-translation"
             qualifier = target.get("state-qualifier") or segment.get("subState", "").split(":")[-1]
             unwanted |= _is_draft(qualifier, state, approved=settings.get("approved") == "yes")
+            unwanted |= state == "translated" and segment.get("subState") == NEEDS_REVIEW
             # Version 1.2 may split a unit into sentences by marks, on both sides.
             sources, targets = _sentences(_child(segment, "seg-source")), _sentences(target)
             pairs = [(each, targets.get(mid, _NOTHING)) for mid, each in sources.items() if targets]

@@ -1,0 +1,1 @@
+"""Files whose text is translated in place: HTML, PO and XLIFF."""
