@@ -165,10 +165,15 @@ class _Parser(HTMLParser):  # type: ignore[misc]
 def _tokens(document: Document) -> list[_Token]:
     parser = _Parser(document)
     first = next((found[1] for found in _FIRST_TAG.finditer(document.text) if found[1]), "")
-    if _TABLE_PART.match(first):  # Outside a table, these tags would not count.
-        parser.parse_fragment(io.StringIO(), "table")
-    else:
-        parser.parse(io.StringIO())
+    try:
+        if _TABLE_PART.match(first):  # Outside a table, these tags would not count.
+            parser.parse_fragment(io.StringIO(), "table")
+        else:
+            parser.parse(io.StringIO())
+    except (AssertionError, AttributeError, IndexError, ValueError, RecursionError):
+        # tinyhtml5 fails on a few tangles, such as <html> in <svg> in <table>.
+        line = document.line_at(sum(len(token.raw) for token in parser.tokenizer.tokens))
+        document.refuse(line, "its elements are too badly nested to read", "Repair the nesting.")
     return parser.tokenizer.tokens
 
 

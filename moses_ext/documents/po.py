@@ -32,6 +32,7 @@ _ENTRY = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _LITERAL = re.compile(_STRING, re.DOTALL)
+_FORM = re.compile(rf'msgstr[^"]*({_STRINGS})', re.DOTALL)
 _FLAGS = re.compile(r"^[ \t]*#,([^\r\n]*)", re.MULTILINE)
 _ESCAPES = str.maketrans(
     {c: "\\" + e for c, e in zip('\\"\n\t\r\a\b\f\v', '\\"ntrabfv', strict=True)}
@@ -97,7 +98,7 @@ def _entries(document: Document) -> Iterator[_Entry]:
         if found["singular"]:
             context = found["context"] and _value(document, found["context"])
             sources = [_value(document, s) for s in found.group("singular", "plural") if s]
-            forms = re.findall(_STRINGS, found["forms"], re.DOTALL)
+            forms = _FORM.findall(found["forms"])
             lines = _FLAGS.findall(found["comments"], _own_comments(found["comments"]))
             flags = [flag.strip() for line in lines for flag in line.split(",")]
             cause = "an earlier entry has the same msgid" if (context, sources[0]) in seen else ""
@@ -255,8 +256,8 @@ def _fuzzy(comments: str, newline: str) -> str:
     start = _own_comments(comments)
     if flags := [*_FLAGS.finditer(comments, start)]:
         return f"{comments[: flags[-1].start(1)]} fuzzy,{comments[flags[-1].start(1) :]}"
-    previous = re.compile(r"(?m)^[ \t]*#\||[ \t]*\Z").search(comments, start)
-    place = previous.start() if previous else len(comments)
+    previous = re.compile(r"(?m)^[ \t]*#\|").search(comments, start)
+    place = previous.start() if previous else len(comments.rstrip(" \t"))
     return f"{comments[:place]}#, fuzzy{newline}{comments[place:]}"
 
 

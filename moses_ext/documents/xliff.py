@@ -20,7 +20,7 @@ _HALVES: dict[str, Kind] = {
     **dict.fromkeys(("bpt", "bx", "sc", "sm"), "start"),
     **dict.fromkeys(("ept", "ex", "ec", "em"), "end"),
 }
-_WRAP = re.compile(r"[ \t]*\n[ \t\n]*[ \t]")
+_SPACES = re.compile(r"[ \t\n]+")
 _APPROVED = "final", "signed-off", "reviewed"
 
 
@@ -148,6 +148,11 @@ class _Context(NamedTuple):
         return _Context(wanted, space == "preserve")
 
 
+def _unwrapped(space: re.Match[str]) -> str:
+    """An indented line goes on with the one before."""
+    return " " if "\n" in space[0] and not space[0].endswith("\n") else space[0]
+
+
 def _pieces(parent: _Node, context: _Context, spans: dict[str, bool]) -> Iterator[Piece]:
     """The content of a source. ``spans`` says of each open ``<sm>`` whether it is wanted."""
     for is_text, nodes in groupby(parent.children, lambda node: node.text is not None):
@@ -156,7 +161,10 @@ def _pieces(parent: _Node, context: _Context, spans: dict[str, bool]) -> Iterato
             raw = escaped(text) if "<![CDATA[" in raw else raw
             wanted = next(reversed(spans.values()), context.wanted)
             yield Piece(
-                "text", raw, text if context.preserved else _WRAP.sub(" ", text), not wanted
+                "text",
+                raw,
+                text if context.preserved else _SPACES.sub(_unwrapped, text),
+                not wanted,
             )
             continue
         for node in nodes:

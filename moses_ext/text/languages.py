@@ -127,7 +127,7 @@ def is_script(subtag: str) -> bool:
 
 def _first_subtag(words: list[str]) -> tuple[str, int]:
     """The subtag that the words begin with, and how many of them it takes."""
-    from langcodes import ALL_SCRIPTS
+    from langcodes.data_dicts import ALL_SCRIPTS
 
     for length in range(min(len(words), _NAME_WORDS), 0, -1):
         coded = all(len(word) < 3 or word.title() in ALL_SCRIPTS for word in words[:length])

@@ -108,6 +108,7 @@ def test_the_encoding_stays():
         (b"\n\n<!-- a", "line 3: the file ends inside"),
         (codecs.BOM_UTF8 + b"<p>\n\xe9", "line 2: the text is not valid utf-8"),
         (b"\n<meta charset=base64>", "line 2: it declares the unknown encoding"),
+        (b"\n<table><svg><html>", "line 2: its elements are too badly nested"),
         (b"\n" + b"<div>" * 600, "line 2: elements nest deeper"),
     ],
 )
