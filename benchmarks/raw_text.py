@@ -10,7 +10,6 @@ from pathlib import Path
 from benchmarks.harness import BIN, Comparison, measure, named_folder
 from moses_ext.io.inputs import read_text_lines
 from moses_ext.text.recipe import Recipe, Side
-from moses_ext.text.truecaser import Truecaser
 
 _LINES = 50_000
 #: Its model is so small that only the start is timed.
@@ -28,7 +27,8 @@ def compare(work: Path) -> Iterator[Comparison]:
     measure([scripts / "recaser/train-truecaser.perl", "--model", model, "--corpus", tokens])
     truecase = [scripts / "recaser/truecase.perl", "--model", model]
     cost = cost.then(measure(truecase, stdin=tokens, stdout=theirs))
-    own = measure([sys.executable, "-m", __name__, model], stdin=raw, stdout=ours)
+    flags = ["--source-language", "fr", "--source-truecaser", model]
+    own = measure([BIN / "moses-ext", "tokenise", _TINY, *flags], stdin=raw, stdout=ours)
     pairs = zip(read_text_lines(ours), read_text_lines(theirs), strict=True)
     if (alike := sum(first.split() == second.split() for first, second in pairs)) < 0.99 * _LINES:
         raise RuntimeError(f"only {alike} lines are those of Moses' scripts")
@@ -43,9 +43,3 @@ def compare(work: Path) -> Iterator[Comparison]:
         own = measure([BIN / "moses-ext", "translate", _TINY, *flags], stdin=raw)
         floor = measure([sys.executable, "-c", f"import {package}"])
         yield Comparison(f"Starting `translate`, {text} text", f"`import {package}`", own, floor)
-
-
-if __name__ == "__main__":
-    french = Side("fr", Truecaser.read(sys.argv[1]))
-    for sentence in read_text_lines("-"):
-        print(" ".join(Recipe(french, french).words(french, sentence)))

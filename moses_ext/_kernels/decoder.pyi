@@ -116,6 +116,7 @@ class PartReader:
 
     def raw(self, size: int, /) -> bytes: ...
     def number(self) -> int: ...
+    def text(self) -> bytes: ...
     def column(self) -> NDArray[np.uint32]: ...
     def levels(self) -> NDArray[np.float32]: ...
     def vocabulary(self) -> list[bytes]: ...
@@ -200,3 +201,43 @@ class Translator:
 
     def translations(self, count: int, sentences: _Sentences, stop: Stop, /) -> list[list[_Found]]:
         """For each sentence, up to ``count`` of ``decoding.translation.Found``."""
+
+class Recipe:
+    """Text must be UTF-8. ``target`` says which side's it is."""
+
+    def __init__(self, content: bytes, cut: Callable[[str], list[int]], /) -> None:
+        """Eight spare bytes must follow. ``cut`` segments Chinese if the recipe has no words."""
+
+    def words(self, target: bool, lines: Sequence[bytes], masked: bool, /) -> bytes:
+        """A line of tokens for each."""
+
+    def forms(self, target: bool, lines: Sequence[bytes], /) -> tuple[bytes, bytes]:
+        """The words whose case is their own, and the others. A space follows each."""
+
+    def gaps(self, lines: Sequence[bytes], /) -> NDArray[np.uint32]:
+        """What ``text.spacing`` learns from."""
+
+    def copied(self, text: bytes, /) -> list[tuple[bytes, bool]]:
+        """Its placeholders, tags and the like, each with whether it keeps its order."""
+
+    def detokenise(self, words: bytes, source: bytes, /) -> bytes: ...
+    def usual(self, target: bool, word: str, /) -> str | None:
+        """The word in its usual case, if the truecaser knows it."""
+
+class Glossary:
+    def __init__(self, recipe: Recipe, /) -> None: ...
+    def add(self, source: str, target: str, /) -> None: ...
+
+_Links: TypeAlias = list[tuple[int, int, int, int]]
+
+def translate_raw(
+    translator: Translator,
+    recipe: Recipe,
+    glossary: Glossary | None,
+    count: int,
+    texts: Sequence[bytes],
+    stop: Stop,
+    texts_only: bool,
+    /,
+) -> list[list[tuple[bytes, float, _Links, _Links, list[bytes]]]]:
+    """For each text, up to ``count`` of the fields of a ``Translation``. Places are bytes."""

@@ -15,13 +15,13 @@ from moses_ext.io.sentences import Text, reference_texts
 from moses_ext.memory import budget
 from moses_ext.model.load import AnyModel, runnable
 from moses_ext.model.moses.config import MosesConfig
-from moses_ext.model.moses.ini import require_moses_ini
+from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.packed.container import INI, PLAN, Holds, Parts, size_of
 from moses_ext.model.packed.model import PackedModel, completed, write_packed
 from moses_ext.model.plan.settings import embedded_switches
 from moses_ext.packing import sizing
 from moses_ext.packing import unpack as unpacking
-from moses_ext.packing.pack import check_packable, whole_parts
+from moses_ext.packing.pack import check_packable, whole_parts, with_chinese_words
 from moses_ext.parallel import Workers
 from moses_ext.pruning.cache import ScoreCache
 from moses_ext.pruning.corpus import Corpus
@@ -62,6 +62,7 @@ def pack(
     source_truecaser: StrPath | None = None,
     target_truecaser: StrPath | None = None,
     lowercased: bool | None = False,
+    protect: str | Sequence[str] | None = None,
     threads: int | Workers | None = None,
     memory: str | int | None = None,
 ) -> Report:
@@ -76,6 +77,7 @@ def pack(
         source_truecaser=source_truecaser,
         target_truecaser=target_truecaser,
         lowercased=lowercased,
+        protect=protect,
     )
     config = embedded_switches(shell_words(decoder_flags)).applied_to(runnable(model, "pack"))
     recipe, workers = recipe_of(config, **given), as_workers(threads)
@@ -84,8 +86,9 @@ def pack(
     protect_inputs([file], [*config.files(), *(str(text) for text in texts if is_file(text))])
     require_writable(file)
     stored = sum(path.stat().st_size for path in {path.resolve() for path in config.files()})
-    if any(given.values()) or not isinstance(config, PackedModel):
-        config = with_recipe(config, recipe)
+    if recipe and isinstance(config, MosesIni):
+        recipe = with_chinese_words(recipe, config, workers)
+    config = with_recipe(config, recipe)
     if isinstance(config, PackedModel) and not limit:
         if alignments:
             config.require_links(worded("`alignments`"))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -46,17 +46,22 @@ def scored(
     references: Sequence[Sequence[bytes]],
     mix: Mix | None,
     lowercase: bool = False,
+    for_bleu: Callable[[bytes], bytes] = bytes,
     **resampling: int,
 ) -> Scores:
-    """The lines show ``mix``, and the fields always have BLEU. A second system is the baseline."""
+    """The lines show ``mix``, and the fields always have BLEU. A second system is the baseline.
+
+    Raw text is tokenised ``for_bleu``, and for a mix. The other metrics take it as it is.
+    """
     asked = {name: Mix.of({name: 1}) for name in (mix or BLEU).parts}
     if mix and len(asked) > 1:
         asked["mix"] = mix
     lines: list[str] = []
     report: dict[str, Any] = {}
     for name, own in {"bleu": BLEU, **asked}.items():
-        metric = Metric(own, references, lowercase=lowercase)
-        system, *baselines = map(metric.statistics, systems)
+        read = for_bleu if name in ("bleu", "mix") else bytes
+        metric = Metric(own, [[*map(read, text)] for text in references], lowercase=lowercase)
+        system, *baselines = (metric.statistics([*map(read, text)]) for text in systems)
         line, fields = _described(name, metric, system)
         shown, report = [line], report | fields
         for baseline in baselines:

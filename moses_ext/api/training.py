@@ -58,6 +58,7 @@ def train(
     source_truecaser: StrPath | None = None,
     target_truecaser: StrPath | None = None,
     lowercased: bool | None = False,
+    protect: str | Sequence[str] | None = None,
     hierarchical: bool = False,
     constrained: bool = False,
     paper: bool = False,
@@ -75,6 +76,7 @@ def train(
         source_truecaser=source_truecaser,
         target_truecaser=target_truecaser,
         lowercased=lowercased,
+        protect=protect,
     )
     text = RawText(given, tuple(as_path("translation_memory", m) for m in memories), encoding)
     grammar = PAPER if paper else CONSTRAINED if constrained else Grammar()

@@ -12,7 +12,6 @@ from moses_ext.documents import formats
 from moses_ext.errors import UsageError, worded
 from moses_ext.io.inputs import StrPath, read_whole
 from moses_ext.io.outputs import atomic_file, protect_inputs, require_writable
-from moses_ext.io.sentences import as_lines
 from moses_ext.model.load import AnyModel
 from moses_ext.text.recipe import Given
 
@@ -38,6 +37,7 @@ class Translator(translator.Translator):
         pretokenised: bool = False,
         flags: str | Sequence[str] = (),
         threads: int | None = None,
+        glossary: StrPath | None = None,
         examples: ExampleIndex | StrPath | None = None,
         min_fuzzy: float | None = None,
         **given: Unpack[Given],
@@ -47,7 +47,13 @@ class Translator(translator.Translator):
             if min_fuzzy is not None:
                 raise UsageError("a least fuzzy score is of no use without examples.")
             super().__init__(
-                model, pretokenised=pretokenised, flags=flags, threads=threads, **given
+                model,
+                pretokenised=pretokenised,
+                flags=flags,
+                threads=threads,
+                glossary=glossary,
+                only=None,
+                **given,
             )
             return
         # Imported here, so that translating without examples starts no later for it.
@@ -55,7 +61,9 @@ class Translator(translator.Translator):
 
         index = examples if isinstance(examples, ExampleIndex) else ExampleIndex(examples)
         ini = translating.with_markup(translator.translating_ini(model, flags))
-        super().__init__(ini, pretokenised=pretokenised, threads=threads, **given)
+        super().__init__(
+            ini, pretokenised=pretokenised, threads=threads, glossary=glossary, only=None, **given
+        )
         self._memory = translating.Memory(index, min_fuzzy, ini, self._recipe, self._workers)
 
     def translate_document(self, data: bytes, format: str, name: StrPath = "the document") -> bytes:
@@ -72,7 +80,13 @@ class Translator(translator.Translator):
                     format,
                 )
             )
-        return formats.translate_document(data, format, self.translate, *languages, name)
+
+        def translate(texts: Iterable[str]) -> list[str]:
+            if not self._recipe:
+                return self.translate(texts)
+            return list(self._texts([text.encode() for text in texts], name, 1))
+
+        return formats.translate_document(data, format, translate, *languages, name)
 
     def translate_file(self, source: StrPath, out: StrPath, format: str | None = None) -> None:
         """Write ``source`` to ``out`` with its text translated, whole or not at all.
@@ -86,25 +100,22 @@ class Translator(translator.Translator):
         with atomic_file(out) as file:
             file.write(result)
 
-    def translate_lines(
-        self, lines: Iterable[str | bytes], name: StrPath = "sentences", first: int = 1
-    ) -> Generator[str, None, None]:
+    def _texts(self, lines: list[bytes], name: StrPath, first: int) -> Generator[str, None, None]:
         if self._memory is None:
-            yield from super().translate_lines(lines, name, first)
+            yield from super()._texts(lines, name, first)
             return
-        lines = as_lines(lines)
         for start in range(0, len(lines), _LINES_AT_ONCE):
             some = lines[start : start + _LINES_AT_ONCE]
             done = self._memory.translations(some, self._search)
             # Blanks keep the numbers of the other lines.
             rest = [b"" if place in done else line for place, line in enumerate(some)]
-            with closing(super().translate_lines(rest, name, first + start)) as decoded:
+            with closing(super()._texts(rest, name, first + start)) as decoded:
                 yield from (done.get(place, line) for place, line in enumerate(decoded))
 
     def list_translations(
         self, lines: Iterable[str | bytes], n: int, name: StrPath = "sentences", first: int = 1
     ) -> Generator[list[Translation], None, None]:
-        lines = as_lines(lines)
+        lines = self._lines(lines)
         done = self._memory.translations(lines, self._search) if self._memory else {}
         with closing(super().list_translations(lines, n, name, first)) as lists:
             for place, own in enumerate(lists):

@@ -14,7 +14,7 @@ from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.chart_trace import format_trace
 from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.sentence import read_sentence
-from moses_ext.decoding.translation import Found
+from moses_ext.decoding.translation import Found, Translation
 from moses_ext.errors import InputError
 from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.plan.encoding import lay_out, plan_of
@@ -146,6 +146,29 @@ class Searcher:
             return [[Found(*found) for found in own] for own in lists]
 
         with closing(self._map(task, sentences, workers, first_id)) as results:
+            yield from chain.from_iterable(results)
+
+    def raw_translations(
+        self,
+        texts: Sequence[bytes],
+        count: int,
+        recipe: decoder.Recipe,
+        glossary: decoder.Glossary | None,
+        workers: Workers,
+        *,
+        texts_only: bool,
+    ) -> Generator[list[Translation], None, None]:
+        """As ``translations``. With ``texts_only``, they have no links or spans."""
+
+        def task(stop: decoder.Stop, batch: Batch) -> list[list[Translation]]:
+            with self._naming_damage():
+                lists = decoder.translate_raw(
+                    self._kernel, recipe, glossary, count, batch.sentences, stop, texts_only
+                )
+            pairs = zip(batch.sentences, lists, strict=True)
+            return [[Translation.of_raw(text, *found) for found in own] for text, own in pairs]
+
+        with closing(self._map(task, texts, workers, 0)) as results:
             yield from chain.from_iterable(results)
 
     def _map(

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import html
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-_WORD, _SPACE = re.compile(r"[^ \t\r\n]+"), re.compile(r"\s*")
+import numpy as np
+
+_WORD = re.compile(r"[^ \t\r\n]+")
 
 
 class Link(NamedTuple):
@@ -32,9 +33,31 @@ class Translation:
     #: The words of the input that the model does not know.
     unknown: list[str]
 
+    @classmethod
+    def of_raw(
+        cls,
+        source: bytes,
+        text: bytes,
+        score: float,
+        links: list[tuple[int, int, int, int]],
+        spans: list[tuple[int, int, int, int]],
+        unknown: list[bytes],
+    ) -> Translation:
+        """From the runtime's, whose places are bytes."""
+        both = links + spans
+        fs, es = (_characters_before(own) if both else [] for own in (source, text))
+        placed = [Link(fs[a], fs[b], es[c], es[d]) for a, b, c, d in both]
+        words = [word.decode() for word in unknown]
+        return cls(text.decode(), score, placed[: len(links)], placed[len(links) :], words)
+
+
+def _characters_before(text: bytes) -> list[int]:
+    """For each byte, and for the end."""
+    return [0, *np.cumsum(np.frombuffer(text, np.uint8) >> 6 != 0b10).tolist()]
+
 
 class Found(NamedTuple):
-    """A translation as the kernel gives it. Places are those of words."""
+    """A translation of tokenised text as the kernel gives it. Places are those of words."""
 
     words: list[bytes]
     score: float
@@ -42,24 +65,11 @@ class Found(NamedTuple):
     spans: list[tuple[int, int, int, int]]
     unknown: list[int]
 
-    def followed_by(self, other: Found, source_words: int) -> Found:
-        """``source_words`` come before those that ``other`` translates."""
-        f, e = source_words, len(self.words)
-        return Found(
-            self.words + other.words,
-            self.score + other.score,
-            self.links + [(a + f, b + e) for a, b in other.links],
-            self.spans + [(a + f, b + f, c + e, d + e) for a, b, c, d in other.spans],
-            self.unknown + [a + f for a in other.unknown],
-        )
-
-    @property
-    def text(self) -> str:
-        return b" ".join(self.words).decode("utf-8", "surrogateescape")
-
-    def placed(self, words: Sequence[str], source: str, text: str, *, raw: bool) -> Translation:
-        """``words`` are the model's for the ``source``, and ``text`` is what is shown for ours."""
-        sources, targets = _places(words, source, raw), _places(self.text.split(" "), text, raw)
+    def placed(self, words: Sequence[bytes], source: bytes) -> Translation:
+        """``words`` are the model's for the ``source``."""
+        line, text = as_str(source), as_str(b" ".join(self.words))
+        sources = _places([*map(as_str, words)], line)
+        targets = _places([*map(as_str, self.words)], text)
 
         def link(f: int, f_end: int, e: int, e_end: int) -> Link:
             last = targets[e_end - 1][1] if e_end else 0
@@ -72,20 +82,23 @@ class Found(NamedTuple):
             self.score,
             [Link(*sources[f], *targets[e]) for f, e in self.links],
             [link(*span) for span in self.spans],
-            [source[slice(*sources[f])] for f in self.unknown],
+            [line[slice(*sources[f])] for f in self.unknown],
         )
 
 
-def _places(words: Sequence[str], text: str, raw: bool) -> list[tuple[int, int]]:
-    """Where each word stands in a text, which may have other cases, marks and markup."""
+def as_str(text: bytes) -> str:
+    """Tokenised text may be in any encoding, and comes back in it."""
+    return text.decode("utf-8", "surrogateescape")
+
+
+def _places(words: Sequence[str], text: str) -> list[tuple[int, int]]:
+    """Where each word stands in a text, which may have factors and markup."""
     places = [word.span() for word in _WORD.finditer(text)]
-    if len(places) == len(words) and not raw:
+    if len(places) == len(words):
         return places
     places, at = [], 0
-    for word in map(html.unescape, words) if raw else words:
-        at = space.end() if (space := _SPACE.match(text, at)) else at
-        end = at + len(word) + 2 if raw else len(text)
-        found = re.compile(re.escape(word), re.IGNORECASE).search(text, at, end)
-        places.append(found.span() if found else (at, min(at + len(word), len(text))))
+    for word in words:
+        found = re.compile(rf"(?<![^\s>\]}}]){re.escape(word)}").search(text, at)
+        places.append(found.span() if found else (at, at))
         at = places[-1][1]
     return places

@@ -143,8 +143,13 @@ def as_sentences(lines: Iterable[str | bytes], what: str = "sentences") -> list[
     return [normalise_sentence(line, what, number) for number, line in numbered]
 
 
-def as_lines(lines: Iterable[str | bytes], what: str = "sentences") -> list[bytes]:
-    """A caller's lines, which may be text and may end with a newline."""
+def as_lines(
+    lines: Iterable[str | bytes], what: str = "sentences", *, several: bool = False
+) -> list[bytes]:
+    """A caller's lines, which may be text and may end with a newline.
+
+    An item with ``several`` lines stays whole, with its last newline too.
+    """
     if isinstance(lines, str | bytes | os.PathLike | Mapping) or not isinstance(lines, Iterable):
         raise BadValueError(f"{what} must be a list of lines, not a {type(lines).__name__}.")
     sentences = []
@@ -152,7 +157,9 @@ def as_lines(lines: Iterable[str | bytes], what: str = "sentences") -> list[byte
         if not isinstance(given, str | bytes):
             raise BadValueError(f"item {number} of {what} is a {type(given).__name__}, not a line.")
         line = given.encode("utf-8", "surrogateescape") if isinstance(given, str) else given
-        if b"\n" in (line := line.removesuffix(b"\n").rstrip(b"\r")):
+        if b"\n" not in line[:-1]:
+            line = line.removesuffix(b"\n").rstrip(b"\r")
+        elif not several:
             raise BadValueError(f"item {number} of {what} has several lines. Give each by itself.")
         sentences.append(line.removeprefix(BOM_UTF8))
     return sentences

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from moses_ext.errors import InputError, worded
 from moses_ext.io.inputs import StrPath, read_pieces
-from moses_ext.text.languages import language_tag as language_tag
 
 _HEAD_BYTES = 1 << 16
 

@@ -15,10 +15,10 @@ def prepared_corpus(corpus: Corpus, recipe: Recipe | None) -> Corpus:
     if recipe is None:
         return corpus
     with stage("Tokenising the corpus"):
-        source = Sentences.of(recipe.prepared(recipe.source, corpus.source_path, corpus.source))
+        source = Sentences.of(recipe.prepared(corpus.source_path, corpus.source))
         if corpus.target is None or corpus.target_path is None:
             return Corpus(corpus.source_path, source)
-        target = Sentences.of(recipe.prepared(recipe.target, corpus.target_path, corpus.target))
+        target = Sentences.of(recipe.prepared(corpus.target_path, corpus.target, target=True))
     return Corpus(corpus.source_path, source, corpus.target_path, target)
 
 

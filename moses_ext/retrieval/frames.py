@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from moses_ext.model.text import TextFormat
 from moses_ext.retrieval.alignment import WordPair, Words
-from moses_ext.text.recipe import Side
+from moses_ext.text.recipe import Recipe
 
 #: The source of a word that is kept. No table has it.
 _KEPT = "keptword"
@@ -74,12 +74,12 @@ def marked_up(frame: Iterable[Piece], text: TextFormat) -> tuple[bytes, dict[str
     return " ".join(parts).encode(), stand_ins
 
 
-def in_usual_case(capitals: str, side: Side, text: str) -> str:
+def in_usual_case(capitals: str, recipe: Recipe, text: str, *, target: bool = False) -> str:
     """A sentence that is all capitals, with each word as the model or else ``text`` writes it."""
     names = {word.lower(): word for word in re.findall(r"\w\w+", text[1:])}
-    names |= {"i": "I"} if side.language == "en" else {}
+    names |= {"i": "I"} if (recipe.target if target else recipe.source).language == "en" else {}
     parts = re.split(r"(\w+)", capitals.lower())
-    usual = "".join(side.truecaser.usual(part) or names.get(part) or part for part in parts)
+    usual = "".join(recipe.kernel.usual(target, part) or names.get(part) or part for part in parts)
     return re.sub(r"\w", lambda first: first[0].upper(), usual, count=1)
 
 

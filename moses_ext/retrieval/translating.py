@@ -121,7 +121,8 @@ class Memory:
     def _words(self, text: str, *, target: bool = False) -> Words:
         """As the model has them."""
         if recipe := self._recipe:
-            return tuple(recipe.words(recipe.target if target else recipe.source, text))
+            (line,) = recipe.tokenised([text.encode()], target=target)
+            return tuple(map(bytes.decode, split_words(line)))
         return tuple(map(bytes.decode, split_words(_one_line(text).encode())))
 
     def _pair(self, match: Match) -> WordPair:
@@ -132,9 +133,9 @@ class Memory:
         recipe = self._recipe
         if not recipe or text.isupper() or not (match.source.isupper() and match.target.isupper()):
             return match
-        source = in_usual_case(match.source, recipe.source, text)
+        source = in_usual_case(match.source, recipe, text)
         return replace(
-            match, source=source, target=in_usual_case(match.target, recipe.target, text)
+            match, source=source, target=in_usual_case(match.target, recipe, text, target=True)
         )
 
     def translations(self, lines: Sequence[bytes], decode: Decode) -> dict[int, str]:

@@ -1,103 +1,88 @@
-"""Giving each word its usual case, as Moses' truecaser does, and each sentence its capital back."""
+"""Truecasing models: learned, or read from Moses' files, and stored for the runtime."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import dropwhile, pairwise
-from os.path import commonprefix
+from collections.abc import Iterable, Sequence
+from html import unescape
 
+import numpy as np
+
+from moses_ext._kernels import decoder
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.inputs import StrPath, read_lines
-from moses_ext.lazy import lazy
+from moses_ext.model.plan.encoding import encoded
 
-_SENTENCE_ENDS = frozenset(".:?!")
-#: A sentence's first word may come after these.
-_OPENERS = frozenset(["(", "[", '"', "'", "&apos;", "&quot;", "&#91;", "&#93;"])
-_ALL_OPENERS = _OPENERS | frozenset("¿¡")
 _MODEL_LINE = re.compile(r"\S+ \([\d.e+]+/[\d.e+]+\)(?: \S+ \([\d.e+]+\))*")
-_LONGEST_SHARED = 40
+_ESCAPE = re.compile(r"&(amp|lt|gt|apos|quot|#124|#91|#93);")
+_ODD, _LONGEST_WORD = 3, 1000
 
 
-def _starts(words: Iterable[str], openers: frozenset[str]) -> Iterator[tuple[str, bool]]:
-    """Each word, and whether it may be the first of a sentence."""
-    first = True
-    for word in words:
-        yield word, first
-        first = word in _SENTENCE_ENDS or (first and word in openers)
+def _lower(word: str, dotted: bool) -> str:
+    return (word.replace("I", "ı").replace("İ", "i") if dotted else word).lower()
 
 
-def inner_words(words: Iterable[str]) -> list[str]:
-    """Those whose case is their own, since they start no sentence."""
-    pairs = pairwise(dropwhile(_OPENERS.__contains__, words))
-    return [word for before, word in pairs if before not in _SENTENCE_ENDS]
+def _upper(word: str, dotted: bool) -> str:
+    return (word.replace("i", "İ") if dotted else word).upper()
 
 
-def with_capitals(words: Iterable[str], language: str) -> list[str]:
-    dotted = {"i": "İ"} if language in ("tr", "az") else {}
-    return [
-        dotted.get(word[0], word[0].title()) + word[1:] if first else word
-        for word, first in _starts(words, _ALL_OPENERS)
-    ]
-
-
-@dataclass(frozen=True)
-class Truecaser:
-    """A truecasing model without its counts. The empty one changes nothing."""
-
-    #: A line for each word, sorted: its usual form, then its others. A line's first character,
-    #: counted from "0", stands for that many characters of the line before.
-    coded: str = field(default="", repr=False)
-
-    @classmethod
-    def _of(cls, entries: Iterable[Sequence[str]]) -> Truecaser:
+def _stored(entries: Iterable[Sequence[str]], dotted: bool = False) -> bytes:
+    """Each entry is a word's usual form, and then its others. No entry, no change of case."""
+    codes: dict[bytes, int] = {}
+    odd: tuple[list[str], list[str]] = [], []
+    for usual, *others in sorted(map(tuple, entries)):
+        small = _lower(usual, dotted)
         # A word without case can never change.
-        lines = sorted(" ".join(forms) for forms in entries if forms[0].lower() != forms[0].upper())
-        coded = []
-        for before, line in pairwise(["", *lines]):
-            shared = len(commonprefix([before, line[:_LONGEST_SHARED]]))  # noqa: RUF071
-            coded.append(chr(ord("0") + shared) + line[shared:])
-        return cls("\n".join(coded))
+        if small == small.upper() or len(small) > _LONGEST_WORD:
+            continue
+        plain = [small, _upper(small[0], dotted) + small[1:], _upper(small, dotted)]
+        code = plain.index(usual) if usual in plain else _ODD
+        codes[small.encode()] = code + sum(4 << i for i, form in enumerate(plain) if form in others)
+        odd[0].extend([usual] * (code == _ODD))
+        odd[1].extend(form for form in others if form not in plain)
+    out, words = decoder.PartWriter(), sorted(codes)
+    out.number(dotted)
+    out.vocabulary(words)
+    out.column(np.array([codes[word] for word in words], np.uint32))
+    return out.written() + encoded(*odd) if words else b""
 
-    @classmethod
-    def learn(cls, counts: Counter[str]) -> Truecaser:
-        """From the counts of a text's ``inner_words``. Small letters win a tie."""
-        entries: dict[str, list[str]] = {}
+
+def learn_truecaser(inner: Counter[str], others: Counter[str], dotted: bool) -> bytes:
+    """``others`` are the words whose case says little, as at the start of a sentence.
+
+    They count only for a word that is seen nowhere else. Small letters win a tie.
+    """
+    entries: dict[str, list[str]] = {}
+    for counts in inner, others:
         for word in sorted(counts, key=lambda word: (counts[word], word), reverse=True):
-            entries.setdefault(word.lower(), []).append(word)
-        return cls._of(entries.values())
+            forms = entries.setdefault(_lower(word, dotted), [])
+            if counts is inner or not forms:
+                forms.append(word)
+    return _stored(entries.values(), dotted)
 
-    @classmethod
-    def read(cls, path: StrPath) -> Truecaser:
-        """A model from Moses' train-truecaser.perl, or from sacremoses."""
-        entries = []
-        for number, line in enumerate(read_lines(path), 1):
-            words = line.decode(errors="replace").split()
-            if words and not _MODEL_LINE.fullmatch(" ".join(words)):
-                cause = f"expected a line like 'the (8/9) The (1)', but found {quoted(line)}"
-                raise InputError(path, cause, "Give a model from train-truecaser.perl.", number)
-            entries += [words[::2]] if words else []
-        return cls._of(entries)
 
-    @lazy
-    def _forms(self) -> tuple[dict[str, str], set[str]]:
-        usual, others, line = {}, set(), ""
-        for coded in filter(None, self.coded.split("\n")):
-            line = line[: ord(coded[0]) - ord("0")] + coded[1:]
-            form, *rest = line.split() or [""]
-            usual[form.lower()] = form
-            others.update(rest)
-        return usual, others
+def _of_tokens(lines: Iterable[str], step: int) -> bytes:
+    unescaped = (_ESCAPE.sub(lambda found: unescape(found[0]), line) for line in lines)
+    return _stored(filter(None, (line.split()[::step] for line in unescaped)))
 
-    def usual(self, word: str) -> str | None:
-        return self._forms[0].get(word.lower())
 
-    def __call__(self, words: Iterable[str]) -> list[str]:
-        """Inside a sentence, a form that has been seen there stays."""
-        usual, others = self._forms
-        return [
-            word if word in others and not first else usual.get(word.lower(), word)
-            for word, first in _starts(words, _OPENERS)
-        ]
+def read_truecaser(path: StrPath) -> bytes:
+    """A model from Moses' train-truecaser.perl, or from sacremoses."""
+    lines = [" ".join(line.decode(errors="replace").split()) for line in read_lines(path)]
+    for number, line in enumerate(lines, 1):
+        if line and not _MODEL_LINE.fullmatch(line):
+            cause = f"expected a line like 'the (8/9) The (1)', but found {quoted(line)}"
+            raise InputError(path, cause, "Give a model from train-truecaser.perl.", number)
+    return _of_tokens(lines, 2)
+
+
+def version1_truecaser(coded: str) -> bytes:
+    """It has a line for each word, with its usual form and then its others.
+
+    A line's first character, counted from "0", stands for that many characters of the line before.
+    """
+    lines = [""]
+    for line in filter(None, coded.split("\n")):
+        lines.append(lines[-1][: ord(line[0]) - ord("0")] + line[1:])
+    return _of_tokens(lines, 1)

@@ -115,7 +115,7 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
         memory.budget(None, scratch),
     ):
         given = Corpus(settings.source, settings.target, settings.alignment, doubted=True)
-        corpus, pairs, recipe = _clean_copy(settings, given, scratch, staging)
+        corpus, pairs, recipe = _clean_copy(settings, given, scratch, staging, workers)
         _check_room(settings, corpus, pairs, workers.scratch or out)
         if settings.lm and order:
             sides = [sample([*islice(read_lines(path), SAMPLE_LINES)]) for path in corpus.paths[:2]]
@@ -145,11 +145,11 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
 
 
 def _clean_copy(
-    settings: TrainSettings, given: Corpus, scratch: Path, staging: Path
+    settings: TrainSettings, given: Corpus, scratch: Path, staging: Path, workers: Workers
 ) -> tuple[Corpus, int, Recipe | None]:
     if not settings.raw:
         return *clean_copy(given, scratch, settings.max_sentence_length), None
-    with prepared_corpus(settings.raw, given, scratch, staging) as (corpus, recipe):
+    with prepared_corpus(settings.raw, given, scratch, staging, workers) as (corpus, recipe):
         return *clean_copy(corpus, scratch, settings.max_sentence_length, MAX_RATIO), recipe
 
 

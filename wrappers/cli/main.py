@@ -17,6 +17,8 @@ COMMANDS = {
     "train": "build a model from parallel text",
     "tune": "tune a model's weights by ensemble MERT",
     "translate": "translate text, line by line as it arrives",
+    "tokenise": "turn raw text into a model's tokens",
+    "detokenise": "turn a model's output into raw text",
     "pack": "store a whole model in one small file",
     "unpack": "turn that file back into a Moses folder",
     "convert": "convert a hierarchical model between Moses and cdec",

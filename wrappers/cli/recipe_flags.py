@@ -18,12 +18,19 @@ _ABOUT = "A model from 'train --raw' takes raw text. These flags let another do 
 
 
 def add_recipe(
-    parser: argparse.ArgumentParser, about: str = _ABOUT, *, pretokenised: bool = True
+    parser: argparse.ArgumentParser,
+    about: str = _ABOUT,
+    *,
+    pretokenised: bool = True,
+    protect: bool = False,
 ) -> argparse._ArgumentGroup:
     """All default to ``None``, which a pipeline's state takes a flag for that is newer than it."""
     group = parser.add_argument_group("raw text", about)
     for name, (metavar, text) in _VALUES.items():
         group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+    if protect:
+        text = "copy what this regular expression matches, as placeholders are; it may be repeated"
+        group.add_argument("--protect", action="append", metavar="PATTERN", help=text)
     switches = {"--lowercased": "the model's text is in lower case"}
     if pretokenised:
         switches["--pretokenised"] = "the text is tokenised and cased already: leave it as it is"
@@ -34,4 +41,6 @@ def add_recipe(
 
 def given(args: argparse.Namespace) -> Given:
     """The keywords for ``recipe_of``."""
-    return cast("Given", {name: getattr(args, name) for name in (*_VALUES, "lowercased")})
+    return cast(
+        "Given", {name: getattr(args, name, None) for name in (*_VALUES, "lowercased", "protect")}
+    )

@@ -73,7 +73,7 @@ def word_lists(ini: MosesIni) -> dict[str, bytes]:
     }
 
 
-def _encoded(*values: object) -> bytes:
+def encoded(*values: object) -> bytes:
     """A list starts with its length, and a tuple is only its values."""
     out = decoder.PartWriter()
 
@@ -130,7 +130,7 @@ def _feature(own: WeightedFeature) -> tuple[object, ...]:
 def plan_of(config: MosesConfig, *, links: bool = False) -> bytes:
     """With ``links``, lines keep their word links even if the ini has no use for them."""
     features, s = read_features(config), read_settings(config)
-    return _encoded(
+    return encoded(
         (s.hierarchical, config.is_on("early-distortion-cost"), s.walls_at_punctuation),
         (links or s.needs_links, s.marks_phrases),
         (s.cube_pruning, s.drop_unknown, s.stack_size, s.pop_limit, s.max_phrase_length),

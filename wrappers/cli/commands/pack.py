@@ -39,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--keep-weights", action="store_true", help="do not tune")
     add("--seed", type=whole_number(0), metavar="N", help="for tuning (default: 0)")
     add("--cache", type=Path, metavar="DIR", help="keep the lines' scores there, as prune does")
-    recipe_flags.add_recipe(parser)
+    recipe_flags.add_recipe(parser, protect=True)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="skip pairs with more words than this on a side (default: %(default)s)",
     )
     cluster.add_arguments(parser, memory=True)
-    add = recipe_flags.add_recipe(parser, _RAW, pretokenised=False).add_argument
+    add = recipe_flags.add_recipe(parser, _RAW, pretokenised=False, protect=True).add_argument
     add(
         "--raw",
         action="store_true",

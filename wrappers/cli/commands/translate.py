@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("text", "html", "po", "xliff"),
         help="write the same file with its text translated (default: text)",
     )
+    add("--glossary", metavar="FILE", help="terms that must be used, in any format for memories")
     add("--examples", metavar="INDEX", help="past translations to use, from 'examples add'")
     add(
         "--min-fuzzy",
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="with --json, add up to N other translations",
     )
-    recipe_flags.add_recipe(parser)
+    recipe_flags.add_recipe(parser, protect=True)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -59,6 +60,7 @@ def run(args: argparse.Namespace) -> None:
         pretokenised=bool(args.pretokenised),
         flags=args.decoder_flags,
         threads=args.threads,
+        glossary=args.glossary,
         examples=args.examples,
         min_fuzzy=args.min_fuzzy,
         **recipe_flags.given(args),
