@@ -19,13 +19,15 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import mean
 
 import sacrebleu
-from babel.messages.mofile import read_mo
 
 import moses_ext
 from benchmarks.harness import BIN, measure, named_folder
 from moses_ext.decoding.glossary import read_glossary
+from moses_ext.memories.importer import Importer
+from moses_ext.memories.languages import Languages
 from moses_ext.text.recipe import recipe_of
 
 #: Written apart from the product's patterns: printf, braces, dollars, tags and addresses.
@@ -47,8 +49,8 @@ def _lines(path: Path) -> list[str]:
 
 
 def _pairs(file: Path) -> list[tuple[str, str]]:
-    with file.open("rb") as stream:
-        return [(m.id, m.string) for m in read_mo(stream) if m.id and isinstance(m.id, str)]
+    languages = Languages("en", file.parts[-3])
+    return list(Importer(languages, Languages()).memories([file]))
 
 
 def _recased(text: str, change) -> str:
@@ -125,15 +127,17 @@ def catalogues(args: argparse.Namespace) -> Iterator[str]:
                 )
         translator = moses_ext.Translator(work / "this/moses.ini", flags=_CUBES)
         wanted = [Counter(_COPIED.findall(source)) for source in pairs]
-        outputs = translator.translate(pairs)
+        outputs = translator.translate([*pairs])
         lost = [
             (source, out)
             for source, own, out in zip(pairs, wanted, outputs, strict=True)
             if any(out.count(text) < count for text, count in own.items())
         ]
-        yield f"{language}: {len(lost)} of {len(pairs):,} strings lost any of {sum(own.total() for own in wanted):,} placeholders {lost[:9]}"
+        total = sum(own.total() for own in wanted)
+        yield f"{language}: {len(lost)} of {len(pairs):,} strings lose any of {total:,} things"
+        yield from map(repr, lost[:9])
         passed, left = zip(*(_passes_msgfmt(translator, file) for file in held), strict=True)
-        yield f"{language}: {sum(passed)} of {len(held)} PO files pass msgfmt -c, with {sum(left)} messages left untranslated"
+        yield f"{language}: {sum(passed)} of {len(held)} PO files pass, with {sum(left)} left empty"
 
 
 def _well_nested(line: str) -> bool:
@@ -161,15 +165,16 @@ def markup(args: argparse.Namespace) -> Iterator[str]:
             for f, e in zip(sources, found, strict=True)
         )
         scores = (_bleu(own, bare(references)) for own in (bare(found), plain))
-        yield "{}: {:,} of {:,} lines have their tags; BLEU {} without them, and {} from the untagged source".format(
+        yield "{}: {:,} of {:,} lines have their tags. BLEU {} without them, {} untagged".format(
             name, whole, len(sources), *scores
         )
         recipe = recipe_of(moses_ext.load_model(model), **_LOWERCASED)
         raw = [line.encode() for line in sources]
-        tokens, before = recipe.tokenised(raw, masked=True), time.process_time()
+        before = time.process_time()
         for line in recipe.tokenised(raw, masked=True):
             recipe.kernel.detokenise(line, b"")
-        yield f"{name}: tokenising and detokenising its {len(tokens):,} lines take {(time.process_time() - before) / busy:.1%} of translating them"
+        share = (time.process_time() - before) / busy
+        yield f"{name}: tokenising and detokenising take {share:.1%} of translating"
 
     def terms(line: str) -> dict[str, str]:
         return dict(re.findall(r'<g id="(\d+)">(.*?)</g>', line))
@@ -183,7 +188,7 @@ def markup(args: argparse.Namespace) -> Iterator[str]:
         for number, term in terms(reference).items()
         if has(_TAG.sub("", out), term)
     ]
-    yield f"Of {len(exact)} terms that the output has, the tag encloses just those words in {sum(exact) / len(exact):.1%}"
+    yield f"The tag encloses just the term for {mean(exact):.1%} of the {len(exact)} that are there"
     helped, used = [], []
     for source, reference in zip(sources, references, strict=True):
         own = {terms(source)[number]: term for number, term in terms(reference).items()}
@@ -195,7 +200,8 @@ def markup(args: argparse.Namespace) -> Iterator[str]:
         )  # Each line's own, without loading the model again.
         helped.append(translator.translate(_TAG.sub("", source)))
         used += (has(helped[-1], term) for term in own.values())
-    yield f"As a glossary, {sum(used) / len(used):.1%} of {len(used)} terms are used; BLEU {_bleu(helped, bare(references))}"
+    score = _bleu(helped, bare(references))
+    yield f"As a glossary, {mean(used):.1%} of {len(used)} terms are used. BLEU {score}"
 
 
 def _normalised(line: str) -> str:
@@ -242,15 +248,14 @@ def spacing(args: argparse.Namespace) -> Iterator[str]:
         recipe, held = recipe_of(moses_ext.load_model(ini)), lines[learned:end]
         tokens = recipe.tokenised([line.encode() for line in held], target=True)
         back = [recipe.restored(line.decode(), "") for line in tokens]
-        wrong = [
-            f"{a}\n{b}\n"
-            for a, b in zip(held, back, strict=True)
-            if _normalised(a) != _normalised(b)
-        ]
-        (work / "wrong").write_text("\n".join(wrong))
-        shares.append(1 - len(wrong) / len(held))
-        yield f"{language}: {shares[-1]:.1%} of {len(held)} lines come back"
-    yield f"On average, {sum(shares) / len(shares):.1%}"
+        pairs = [(_normalised(a), _normalised(b)) for a, b in zip(held, back, strict=True)]
+        shares.append(
+            [mean(a.split() == b.split() for a, b in pairs), mean(a == b for a, b in pairs)]
+        )
+        yield "{}: {:.1%} come back, and {:.1%} with each kind of space".format(
+            language, *shares[-1]
+        )
+    yield "On average, {:.1%} and {:.1%}".format(*map(mean, zip(*shares, strict=True)))
 
 
 def main() -> None:

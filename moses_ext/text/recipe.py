@@ -98,10 +98,10 @@ class Side:
         language = self.language
         as_moses = "en" if language in ("ja", "ko") else language
         listed = [line.split() for line in NonbreakingPrefixes().words(as_moses)]
-        unspaced, segmented = language in _UNSPACED, language in CHINESE
+        unspaced = language in _UNSPACED
         return encoded(
             (language, _APOSTROPHES.get(as_moses, 0), ord(_JOINERS.get(language, "\0"))),
-            (unspaced, segmented, target and self.learned and unspaced and not segmented),
+            (unspaced, language in CHINESE, unspaced and target and self.learned),
             (self.dotted, language == "en", self.learned),
             (self.truecaser, self.chinese_words, self.spacing),
             sorted({words[0] for words in listed if words[1:] == ["#NUMERIC_ONLY#"]}),
@@ -248,7 +248,9 @@ def amended(recipe: Recipe | None, **given: Unpack[Given]) -> Recipe | None:
         lowercased,
         tuple(dict.fromkeys(protect)),
     )
-    return recipe if changed == recipe else _with_usual_spacing(changed)
+    result = recipe if recipe and changed == recipe else _with_usual_spacing(changed)
+    _ = result.kernel  # Now, so that a wrong pattern is named before any long work.
+    return result
 
 
 def recipe_of(model: AnyModel, **given: Unpack[Given]) -> Recipe | None:

@@ -5,7 +5,8 @@
 
 #include "moses_ext.h"
 
-static const char *const sentences[] = {"le chat noir dort", "un chien mange , Rex", "la souris", ""};
+static const char *const sentences[] = {"le chat noir dort", "un chien mange , Rex", "la souris", "",
+                                        "1) <b>Le _Chat</b> (%s), «L'E\xcc\x81T\xc3\x89». 猫\tUn chien"};
 
 static void check_links(const moses_ext_link *links, size_t count, size_t source, size_t target) {
   for (const moses_ext_link *link = links; count--; ++link)
@@ -17,7 +18,7 @@ static void check_links(const moses_ext_link *links, size_t count, size_t source
 static void translate(moses_ext_model *model, const char *text) {
   moses_ext_result *result;
   const moses_ext_translation *found;
-  if (moses_ext_translate(model, text, strlen(text), MOSES_EXT_PRETOKENISED, 3, &result)) return;
+  if (moses_ext_translate(model, text, strlen(text), 0, 3, &result)) return;
   for (size_t rank = 0; (found = moses_ext_translation_at(result, rank)); ++rank) {
     check_links(found->links, found->link_count, strlen(text), found->size);
     check_links(found->spans, found->span_count, strlen(text), found->size);

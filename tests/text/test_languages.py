@@ -67,4 +67,4 @@ def test_a_new_recipe_has_the_short_code_and_a_stored_one_keeps_its_own():
     recipe = amended(None, source_language="zho", target_language="English")
     assert (recipe.source.language, recipe.target.language) == ("zh", "en")
     stored = Recipe(Side("zho"), Side("en"))
-    assert Recipe.from_bytes(stored.to_bytes(), "recipe") == stored
+    assert Recipe.from_bytes(stored.content, "recipe") == stored

@@ -92,7 +92,10 @@ def test_tuning_and_evaluating_take_raw_text(work, capsys):
         command(f"tune {paths} --working-dir {tuned} --filterfile {source} {TUNE}")
         command(f"evaluate {tuned}/moses.ini --source {source} --ref {reference} --out {model}-out")
         scores.append(capsys.readouterr().out.replace(tuned, ""))
-    assert scores[0] == scores[1]
+    assert sorted(scores) == [
+        min(scores),
+        min(scores) + "Lines whose placeholders or tags broke: 0\n",
+    ]
     tokenised = (work / "tok-out/translation.txt").read_text().splitlines()
     assert (work / "model-out/translation.txt").read_text().splitlines() == [*map(raw, tokenised)]
 
@@ -103,7 +106,7 @@ def test_a_recipe_that_is_given_is_kept(work):
     flags = "--source-language fr --target-language en --lowercased --pretokenised"
     command(f"tune dev.tok.fr dev.tok.en moses-ext-decode tok/moses.ini {TUNE} {flags}")
     for folder in ("pruned", "mert-work"):
-        assert Translator(f"{folder}/moses.ini").translate("ZUT !") == "Zut!"
+        assert Translator(f"{folder}/moses.ini").translate("Zut , Le chat !") == "Zut, the cat!"
 
 
 def test_a_moved_folder_keeps_its_recipe(work):

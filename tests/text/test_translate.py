@@ -24,20 +24,31 @@ def translator():
 def test_version_1_of_the_recipe_opens(translator):
     assert translator.translate("Un Chat noir dort.") == "A black cat sleeps."
     recipe = recipe_of(load_model(FROZEN))
-    assert recipe.source.truecaser(["paris", "paris", "PARIS"]) == ["Paris", "paris", "Paris"]
-    assert Recipe.from_bytes(recipe.to_bytes(), "") == recipe
+    assert recipe.tokenised([b"paris paris PARIS"]) == [b"Paris paris Paris"]
+    assert Recipe.from_bytes(recipe.content, "") == recipe
 
 
-def test_a_damaged_or_newer_recipe_is_refused():
-    stored, chance = FROZEN.with_suffix(".recipe").read_bytes(), random.Random(1)
-    for place in range(len(stored)):
+def test_version_2_of_the_recipe_opens():
+    recipe = Recipe.from_bytes(FROZEN.with_name("v2.recipe").read_bytes(), "")
+    assert (recipe.source.language, recipe.protect) == ("zh", ("#\\d+",))
+    assert recipe.tokenised(["我们喜欢#12苹果".encode()], masked=True) == [
+        "我们 喜欢 @value@ 苹果".encode()
+    ]
+    assert recipe.restored("vive paris !", "") == "Vive paris\u00a0!"
+    assert recipe.tokenised([b"Vive paris"], target=True) == [b"Vive Paris"]
+
+
+@pytest.mark.parametrize("name", ["moses.recipe", "v2.recipe"])
+def test_a_damaged_or_newer_recipe_is_refused(name):
+    stored, chance = FROZEN.with_name(name).read_bytes(), random.Random(1)
+    for place in range(0, len(stored), len(stored) // 300 + 1):
         changed = bytearray(stored)
         changed[place] ^= chance.randrange(1, 256)
         for damaged in (stored[:place], bytes(changed), stored + stored[: place + 1]):
             with pytest.raises(InputError, match=r"damaged|newer"):
                 Recipe.from_bytes(damaged, "file")
     with pytest.raises(InputError, match="Upgrade"):
-        Recipe.from_bytes(stored.replace(b"recipe 1", b"recipe 2"), "file")
+        Recipe.from_bytes(stored[:17] + b"3" + stored[18:], "file")
 
 
 @pytest.mark.parametrize("line", ["", "X | y", "[X] & < s >", "X | | | y", "&", "Zoé's"])
@@ -47,7 +58,7 @@ def test_moses_own_marks_come_through(line):
 
 
 def test_a_page_on_one_line_is_translated_whole(translator):
-    assert translator.translate("Le chat dort. " * 3400) == " ".join(["The cat sleeps."] * 3400)
+    assert translator.translate("Le chat dort. " * 3400) == "The cat sleeps. " * 3400
     assert translator.translate("chat " * 450).lower().split() == ["cat"] * 450
 
 

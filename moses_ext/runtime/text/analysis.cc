@@ -130,7 +130,7 @@ void Analysis::lift_accelerator(std::vector<Character> &text, std::vector<Match>
   accelerator = text[mark].code;
   accelerator_key = text[mark + 1].code;
   const bool bracketed = is(mark - 1, '(') && is(mark + 2, ')');
-  for (size_t at = mark - bracketed; at <= mark + 2 * bracketed; ++at) text[at].classes = kInvisible;
+  for (size_t at = mark - bracketed - (bracketed && is(mark - 2, ' ')); at <= mark + 2 * bracketed; ++at) text[at].classes = kInvisible;
   if (own < matches.size()) matches.erase(matches.begin() + own);
 }
 

@@ -70,11 +70,13 @@ void give_case(Analysis &analysis) {
       if (!(token->classes & kCased)) continue;
       if (recipe.lowercased) {
         token->cased = recipe.characters.lower(token->text, analysis.side.dotted && analysis.side.learned);
-      } else if (const std::optional<Text> usual = truecaser.usual(token->text); usual && *usual != token->text) {
-        const bool in_title = stretch.manner == Stretch::kTitle && !has_inner_capital(recipe.characters, token->text);
-        if (token->first || in_title || stretch.manner == Stretch::kCapitals || !truecaser.is_other_form(token->text))
-          token->cased = *usual;
+        continue;
       }
+      const bool raised = stretch.manner == Stretch::kCapitals ||
+                          (stretch.manner == Stretch::kTitle && !has_inner_capital(recipe.characters, token->text));
+      const std::optional<Text> usual = truecaser.usual(token->text);
+      if (!usual && raised && !truecaser.empty()) token->cased = recipe.characters.lower(token->text, truecaser.dotted);
+      if (usual && *usual != token->text && (token->first || raised || !truecaser.is_other_form(token->text))) token->cased = *usual;
     }
   }
 }

@@ -52,11 +52,13 @@ Gaps::Gaps(const Recipe &recipe, std::vector<TextView> tokens) : recipe_(recipe)
     Shape &shape = shapes_[i + 1];
     const Shape &before = shapes_[i], &after = shapes_[i + 2];
     const bool quote = tokens[i].size() == 1 && recipe.pairs.find(tokens[i][0]) != Text::npos;
+    const bool apostrophe = quote && is_apostrophe(tokens[i][0]) && before.is_word;
     if (paired[i] != kNowhere) shape.role = paired[i] > i ? kOpens : kCloses;
     else if (shape.is_word) shape.role = kNeither;
     else if (shape.right_classes & kOpening) shape.role = kOpens;
     else if (shape.left_classes & kClosing) shape.role = kCloses;
-    else if (quote && is_apostrophe(tokens[i][0]) && before.is_word && after.is_word) shape.role = kJoins;
+    else if (apostrophe && recipe.target.apostrophes == Side::kApart && after.is_word) shape.role = kJoins;
+    else if (apostrophe && tokens[i - 1].back() == 's') shape.role = kCloses;
     else if (quote) shape.role = i > 0 && (!after.is_word || tokens[i] == U"”" || tokens[i] == U"»") ? kCloses : kOpens;
     shape.conventional = !shape.is_word && (shape.left_classes & kCurrency || tokens[i][0] >= 128);
     const auto edge = [&](char32_t code, uint32_t classes) {
