@@ -175,6 +175,34 @@ class Markup:
         before it. An entity is written in place of whatever is linked to that source word.
         """
 
+class Help:
+    """What past translations offer the search for one sentence."""
+
+    def __init__(
+        self,
+        spans: NDArray[np.int32],
+        lines: bytes,
+        scores: NDArray[np.float32],
+        ways: NDArray[np.float32],
+        text: Sequence[tuple[bytes, float]],
+        share: float,
+        spellings: Sequence[tuple[bytes, bytes]],
+        /,
+    ) -> None:
+        """The fields of ``runtime/search/help.hh``. A phrase's two lines are words and links."""
+
+    @staticmethod
+    def exact(text: bytes, /) -> Help:
+        """A translation of raw text that is written as it is."""
+
+    def added_to(self, markup: Markup, /) -> Markup: ...
+
+def glosses(translator: Translator, words: bytes, count: int, /) -> list[list[bytes]]:
+    """For each word, the best few of its translations that are one word."""
+
+def surprise(translator: Translator, sentences: Sequence[bytes], /) -> float:
+    """The mean of -ln p over their words, by the first language model."""
+
 class Stop:
     def __call__(self) -> None:
         """Make the running and later calls that were given it fail at once."""
@@ -221,8 +249,6 @@ class Recipe:
         """Its placeholders, tags and the like, each with whether it keeps its order."""
 
     def detokenise(self, words: bytes, source: bytes, /) -> bytes: ...
-    def usual(self, target: bool, word: str, /) -> str | None:
-        """The word in its usual case, if the truecaser knows it."""
 
 class Glossary:
     def __init__(self, recipe: Recipe, /) -> None: ...
@@ -238,6 +264,7 @@ def translate_raw(
     texts: Sequence[bytes],
     stop: Stop,
     texts_only: bool,
+    helper: Callable[[bytes, bytes, bool], Help | None] | None,
     /,
 ) -> list[list[tuple[bytes, float, _Links, _Links, list[bytes]]]]:
     """For each text, up to ``count`` of the fields of a ``Translation``. Places are bytes."""

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING
 
 from moses_ext.decoding import translator
 from moses_ext.decoding.translation import Translation
 from moses_ext.documents import formats
-from moses_ext.errors import UsageError, worded
+from moses_ext.errors import BadValueError, UsageError, worded
 from moses_ext.io.inputs import StrPath, read_whole
 from moses_ext.io.outputs import atomic_file, protect_inputs, require_writable
 from moses_ext.model.load import AnyModel
@@ -20,14 +20,13 @@ if TYPE_CHECKING:
 
     from moses_ext.retrieval import ExampleIndex
 
-_LINES_AT_ONCE = 500
-
 
 class Translator(translator.Translator):
     """Translates with the embedded decoder and, if it is given ``examples``, with their help.
 
-    An exact match gives its translation. One with a fuzzy score from ``min_fuzzy`` on gives that of
-    the words that it shares. Examples are raw text if the input is, and otherwise tokenised alike.
+    An exact match gives its translation. Other examples offer the search their phrases, or with
+    ``min_fuzzy`` only those that have such a fuzzy score. ``example_weights`` say how much they
+    count. Examples are raw text if the input is, and otherwise tokenised alike.
     """
 
     def __init__(
@@ -40,31 +39,70 @@ class Translator(translator.Translator):
         glossary: StrPath | None = None,
         examples: ExampleIndex | StrPath | None = None,
         min_fuzzy: float | None = None,
+        example_weights: Mapping[str, float] | StrPath | None = None,
         **given: Unpack[Given],
     ) -> None:
         self._memory = None
-        if examples is None:
-            if min_fuzzy is not None:
-                raise UsageError("a least fuzzy score is of no use without examples.")
-            super().__init__(
-                model,
-                pretokenised=pretokenised,
-                flags=flags,
-                threads=threads,
-                glossary=glossary,
-                only=None,
-                **given,
-            )
-            return
-        # Imported here, so that translating without examples starts no later for it.
-        from moses_ext.retrieval import ExampleIndex, translating
+        if examples is not None:
+            # Imported here, so that translating without examples starts no later for it.
+            from moses_ext.retrieval import ExampleIndex, translating, weights
 
-        index = examples if isinstance(examples, ExampleIndex) else ExampleIndex(examples)
-        ini = translating.with_markup(translator.translating_ini(model, flags))
+            index = examples if isinstance(examples, ExampleIndex) else ExampleIndex(examples)
+            chosen = weights.checked_weights(example_weights)
+        elif min_fuzzy is not None:
+            raise UsageError("a least fuzzy score is of no use without examples.")
+        elif example_weights is not None:
+            raise UsageError(worded("`example_weights` are of no use without `examples`."))
         super().__init__(
-            ini, pretokenised=pretokenised, threads=threads, glossary=glossary, only=None, **given
+            model,
+            pretokenised=pretokenised,
+            flags=flags,
+            threads=threads,
+            glossary=glossary,
+            only=None,
+            **given,
         )
-        self._memory = translating.Memory(index, min_fuzzy, ini, self._recipe, self._workers)
+        if examples is not None:
+            self._memory = translating.Memory(
+                index,
+                min_fuzzy,
+                chosen,
+                self._searcher.kernel,
+                self._recipe,
+                hierarchical=self._ini.hierarchical,
+            )
+            self._searcher.helper = self._memory.help
+
+    def tune_examples(
+        self, sources: Iterable[str | bytes], references: Iterable[str | bytes], rounds: int = 30
+    ) -> dict[str, float]:
+        """Take and return the ``example_weights`` that translate some dev text best, by BLEU.
+
+        The text should not be among the examples. Each round translates it twice.
+        """
+        from moses_ext.metrics.bleu import References, corpus_bleu
+        from moses_ext.retrieval.weights import tuned_weights
+
+        if not (memory := self._memory):
+            raise UsageError(worded("there is nothing to tune without `examples`."))
+        lines, wanted = self._lines(sources), self._lines(references)
+        if not 0 < len(lines) == len(wanted) or not (isinstance(rounds, int) and rounds > 0):
+            raise BadValueError("give some sources, a reference for each, and at least one round.")
+
+        def tokens(texts: list[bytes]) -> list[bytes]:
+            return self._recipe.tokenised(texts, target=True) if self._recipe else texts
+
+        def bleu(weights: Mapping[str, float]) -> float:
+            memory.weights = weights
+            found = tokens(self._lines(self.translate(lines)))
+            return corpus_bleu(scorer.statistics(found)).score
+
+        scorer, best, memory.kept = References([tokens(wanted)]), dict(memory.weights), {}
+        try:
+            best = tuned_weights(bleu, best, rounds)
+        finally:
+            memory.weights, memory.kept = best, None
+        return dict(best)
 
     def translate_document(self, data: bytes, format: str, name: StrPath = "the document") -> bytes:
         """The same file with its text translated. ``name`` is for messages."""
@@ -100,23 +138,22 @@ class Translator(translator.Translator):
         with atomic_file(out) as file:
             file.write(result)
 
+    def _exact(self, lines: list[bytes]) -> tuple[dict[int, str], list[bytes]]:
+        """The lines' exact matches by place, and the lines with blanks in those places."""
+        found = enumerate(map(self._memory.exact, lines)) if self._memory else ()
+        done = {place: text.decode() for place, text in found if text}
+        return done, [b"" if place in done else line for place, line in enumerate(lines)]
+
     def _texts(self, lines: list[bytes], name: StrPath, first: int) -> Generator[str, None, None]:
-        if self._memory is None:
-            yield from super()._texts(lines, name, first)
-            return
-        for start in range(0, len(lines), _LINES_AT_ONCE):
-            some = lines[start : start + _LINES_AT_ONCE]
-            done = self._memory.translations(some, self._search)
-            # Blanks keep the numbers of the other lines.
-            rest = [b"" if place in done else line for place, line in enumerate(some)]
-            with closing(super()._texts(rest, name, first + start)) as decoded:
-                yield from (done.get(place, line) for place, line in enumerate(decoded))
+        done, rest = self._exact(lines)
+        with closing(super()._texts(rest, name, first)) as decoded:
+            yield from (done.get(place, line) for place, line in enumerate(decoded))
 
     def list_translations(
         self, lines: Iterable[str | bytes], n: int, name: StrPath = "sentences", first: int = 1
     ) -> Generator[list[Translation], None, None]:
         lines = self._lines(lines)
-        done = self._memory.translations(lines, self._search) if self._memory else {}
+        done, _ = self._exact(lines)
         with closing(super().list_translations(lines, n, name, first)) as lists:
             for place, own in enumerate(lists):
                 if (text := done.get(place)) is not None:

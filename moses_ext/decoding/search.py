@@ -16,6 +16,7 @@ from moses_ext.decoding.resident import ResidentModel
 from moses_ext.decoding.sentence import read_sentence
 from moses_ext.decoding.translation import Found, Translation
 from moses_ext.errors import InputError
+from moses_ext.io.sentences import split_words
 from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.plan.encoding import lay_out, plan_of
 from moses_ext.model.plan.features import read_features
@@ -84,7 +85,9 @@ class Searcher:
         self.settings = settings = read_settings(ini)
         self._path, plan = ini.path, plan_of(ini, links=resident.links)
         with self._naming_damage():
-            self._kernel = decoder.Translator(resident.kernel, plan, kept)
+            self.kernel = decoder.Translator(resident.kernel, plan, kept)
+        #: Gives the help for a sentence, as ``decoder.translate_raw`` asks for it.
+        self.helper: Callable[[bytes, bytes, bool], decoder.Help | None] | None = None
         self._format = decoder.Format(
             nbest_size=settings.nbest_size,
             distinct=settings.distinct and settings.nbest_size > 1,
@@ -109,13 +112,21 @@ class Searcher:
         """The number of the batch's first line, and its sentences."""
         first = batch.first_id - self.settings.first_id + 1
         lines = enumerate(batch.sentences, first)
-        return first, [read_sentence(line, number, self.settings) for number, line in lines]
+        sentences = [read_sentence(line, number, self.settings) for number, line in lines]
+        for place, (words, markup) in enumerate(sentences if self.helper else ()):
+            with self._naming_damage():
+                if self.helper and (found := self.helper(words, words, False)):
+                    markup = markup or decoder.Markup(
+                        len(split_words(words)), [], [], [], [], False, False
+                    )
+                    sentences[place] = words, found.added_to(markup)
+        return first, sentences
 
     def translate_batch(self, stop: decoder.Stop, batch: Batch) -> Output:
         first, sentences = self._read(batch)
         words = [text for text, _ in sentences]
         with self._naming_damage():
-            written = self._kernel.write(self._format, batch.first_id, sentences, stop)
+            written = self.kernel.write(self._format, batch.first_id, sentences, stop)
         best, nbest, rules, links, unknown_words, uses = written
         pairs = zip(sentences, best.split(b"\n"), strict=False)
         for number, ((line, markup), found) in enumerate(pairs, first):
@@ -142,7 +153,7 @@ class Searcher:
 
         def task(stop: decoder.Stop, batch: Batch) -> list[list[Found]]:
             with self._naming_damage():
-                lists = self._kernel.translations(count, self._read(batch)[1], stop)
+                lists = self.kernel.translations(count, self._read(batch)[1], stop)
             return [[Found(*found) for found in own] for own in lists]
 
         with closing(self._map(task, sentences, workers, first_id)) as results:
@@ -163,7 +174,14 @@ class Searcher:
         def task(stop: decoder.Stop, batch: Batch) -> list[list[Translation]]:
             with self._naming_damage():
                 lists = decoder.translate_raw(
-                    self._kernel, recipe, glossary, count, batch.sentences, stop, texts_only
+                    self.kernel,
+                    recipe,
+                    glossary,
+                    count,
+                    batch.sentences,
+                    stop,
+                    texts_only,
+                    self.helper,
                 )
             pairs = zip(batch.sentences, lists, strict=True)
             return [[Translation.of_raw(text, *found) for found in own] for text, own in pairs]

@@ -1,10 +1,9 @@
-"""TSV and CSV, with the separator and the quoting found from the text.
-
-The csv module would drop quotes that are part of a sentence, and cannot tell which cells had them.
-"""
+"""TSV and CSV, with the separator and the quoting found from the text."""
 
 from __future__ import annotations
 
+import csv
+import logging
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -19,10 +18,14 @@ from moses_ext.memories.table import EXPORTED_ID, Row, find_header, table_units,
 from moses_ext.memories.units import Unit, suffix
 from moses_ext.progress import Advance, ignore
 
+log = logging.getLogger(__name__)
+
 _SEPARATORS = {"\t": "tabs", ",": "commas", ";": "semicolons", "|": "bars"}
 #: Excel's way to name the separator, in a first line.
 _DECLARATION = re.compile(r'"?sep=([\t,;|])"?[\s,;|]*')
 _SAMPLE_LINES = 200
+#: Of OmegaT's glossaries, which have no header, and comments in an optional third column.
+_GLOSSARY_SUFFIXES = "txt", "tab", "utf8"
 #: Files that were joined have a byte-order mark each. Inside quotes, it is text.
 _MARK = "\ufeff"
 
@@ -36,66 +39,70 @@ class _Dialect:
     quote: str = '"'
 
     @lazy
-    def _inside(self) -> re.Pattern[str]:
-        return re.compile(f"[^{self.quote}]*(?:{self.quote}{self.quote}[^{self.quote}]*)*")
+    def _cell(self) -> re.Pattern[str]:
+        """With blanks after its quotes, or in a CSV with a backslash before its own; or plain."""
+        q, end = self.quote, re.escape(self.separator)
+        tabs = self.separator == "\t"
+        escaped = "(?!)" if tabs else rf"[^{q}\\]*(?:\\.[^{q}\\]*)*"
+        blanks = " *" if tabs else "[ \t]*"
+        cell = f"{blanks}{q}(?:([^{q}]*(?:{q}{q}[^{q}]*)*)|({escaped})){q}{blanks}|([^{end}]*)"
+        return re.compile(rf"(?:\A|(?<={end}))(?:{cell})(?={end}|\Z)", re.DOTALL)
 
-    @lazy
-    def _quoted(self) -> re.Pattern[str]:
-        """A whole cell, whose own quotes are doubled or, in a CSV, follow a backslash."""
-        escaped = "(?!)" if self.separator == "\t" else rf"(?:[^{self.quote}\\]|\\.)*"
-        blanks = " *" if self.separator == "\t" else "[ \t]*"
-        text = f"(?:({self._inside.pattern})|({escaped}))"
-        end = rf"(?={re.escape(self.separator)}|\Z)"
-        return re.compile(blanks + self.quote + text + self.quote + blanks + end, re.DOTALL)
+    def loose_cells(self, text: str) -> list[str]:
+        """For what ``csv`` refuses. It would otherwise drop quotes that are part of a sentence."""
+        q = self.quote
+        return [
+            plain or doubled.replace(2 * q, q) or re.sub(rf"\\([\\{q}])", r"\1", escaped)
+            for doubled, escaped, plain in self._cell.findall(text)
+        ]
 
-    def is_quoted(self, cell: str) -> bool:
-        return self.quote in cell and bool(self._quoted.fullmatch(cell))
+    def is_quoted(self, cell: str, text: str) -> bool:
+        return self.quote + cell.replace(self.quote, 2 * self.quote) + self.quote in text
 
-    def value(self, cell: str) -> str:
-        if not (found := self.quote in cell and self._quoted.fullmatch(cell)):
-            return cell
-        if found[1] is None:
-            return re.sub(rf"\\([\\{self.quote}])", r"\1", found[2])
-        return found[1].replace(2 * self.quote, self.quote)
-
-    def written_rows(self, lines: _Lines) -> Iterator[Row]:
-        """Cells as they are written, quotes and all. A quoted one may span lines."""
+    def records(self, lines: _Lines) -> Iterator[tuple[int, list[str], str]]:
+        """Rows, each with its text. A quoted cell may span lines."""
+        # The limit is the process's, so it is only ever raised.
+        csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
         lines = iter(lines)
         for number, line in lines:
             line = line.removeprefix(_MARK)
-            plain = self.quote not in line
-            yield number, line.split(self.separator) if plain else self._cells(number, line, lines)
+            if self.quote not in line:
+                yield number, line.split(self.separator), line
+            else:
+                yield number, *self._record(number, line, lines)
 
     def rows(self, lines: _Lines) -> Iterator[Row]:
-        return ((n, list(map(self.value, cells))) for n, cells in self.written_rows(lines))
+        return (record[:2] for record in self.records(lines))
 
-    def _cells(self, number: int, line: str, more: Iterator[tuple[int, str]]) -> list[str]:
-        cells, start = [], 0
-        opening = re.compile(f" *{self.quote}{self._inside.pattern}")
-        while start <= len(line):
-            found = self._quoted.match(line, start)
-            if not found and opening.fullmatch(line, start):
-                line, start = self._continued(line[start:], more), 0
-                if not (found := self._quoted.match(line)):
-                    raise InputError(
-                        self.path,
-                        "a quoted cell begins here and is never closed",
-                        "Close it, and double each quote that is part of its text.",
-                        number,
-                    )
-            end = found.end() if found else line.find(self.separator, start) % (len(line) + 1)
-            cells.append(line[start:end])
-            start = end + 1
-        return cells
+    def _closes(self, text: str) -> bool:
+        return not any(
+            cell.lstrip().startswith(self.quote) for *_, cell in self._cell.findall(text)
+        )
 
-    def _continued(self, start: str, more: Iterator[tuple[int, str]]) -> str:
-        parts, size = [start], 0
-        for _, line in more:
-            parts.append(line)
-            size += len(line) + 1
-            if size > MAX_LINE_BYTES or not self._inside.fullmatch(line):
-                break
-        return "\n".join(parts)
+    def _record(self, number: int, line: str, more: _Lines) -> tuple[list[str], str]:
+        if "\\" + self.quote in line and self._closes(line):
+            return self.loose_cells(line), line
+        taken, ended = [line], []
+
+        def feed() -> Iterator[str]:
+            yield line + "\n"
+            for _, later in more:
+                taken.append(later)
+                yield later + "\n"
+            ended.append(True)
+
+        quoting = {"delimiter": self.separator, "quotechar": self.quote}
+        reader = csv.reader(feed(), strict=True, skipinitialspace=True, **quoting)  # type: ignore[arg-type]
+        with suppress(csv.Error):
+            return next(reader), "\n".join(taken)
+        if ended or (len(taken) > 1 and not self._closes("\n".join(taken))):
+            raise InputError(
+                self.path,
+                "a quoted cell begins here and is never closed",
+                "Close it, and double each quote that is part of its text.",
+                number,
+            )
+        return self.loose_cells(text := "\n".join(taken)), text
 
     def sampled(self, sample: _Lines) -> list[Row]:
         """The rows that are not blank, up to any cell that the sample cuts short."""
@@ -116,8 +123,9 @@ def _with_quote(path: StrPath, separator: str, sample: _Lines) -> _Dialect:
     """Apostrophes are quotes only if they stand round every cell, or mend the rows' widths."""
     double, single = _Dialect(path, separator), _Dialect(path, separator, "'")
     with suppress(InputError):
-        cells = [cell for _, row in single.written_rows(sample) for cell in row if cell.strip()]
-        if separator != "\t" and cells and all(map(single.is_quoted, cells)):
+        rows = single.records(sample)
+        quoted = [single.is_quoted(c, text) for _, row, text in rows for c in row if c.strip()]
+        if separator != "\t" and quoted and all(quoted):
             return single
     mended = separator != "\t" and double.misfits(sample) and not single.misfits(sample)
     return single if mended else double
@@ -158,14 +166,14 @@ def _saved_by_a_spreadsheet(tabs: _Dialect, lines: _Lines, columns: int) -> bool
     rows = plain_cells = 0
     seen = torn = False
     try:
-        for _, cells in tabs.written_rows(lines):
+        for _, cells, written in tabs.records(lines):
             rows += 1
             if len(filled := [*filter(str.strip, cells)]) > columns:
                 return False
-            for cell in filled:
-                quoted, text = tabs.is_quoted(cell), tabs.value(cell)
+            for text in filled:
+                quoted = tabs.is_quoted(text, written)
                 # Two rows whose quotes happen to match look like a cell with tabs and line breaks.
-                if ('"' in cell and not quoted) or ("\t" in text and "\n" in text):
+                if ('"' in text and not quoted) or ("\t" in text and "\n" in text):
                     return False
                 reasons = {each for each in reasons if bool(each.search(text)) == quoted}
                 plain_cells += not quoted
@@ -192,7 +200,17 @@ def _literal_rows(tabs: _Dialect, lines: _Lines) -> Iterator[Row]:
     """Quotes are text, but where doubled ones in a cell prove that they are not."""
     for number, line in lines:
         cells = line.removeprefix(_MARK).split("\t")
-        yield number, [tabs.value(cell) if '""' in cell else cell for cell in cells]
+        yield number, [tabs.loose_cells(cell)[0] if '""' in cell else cell for cell in cells]
+
+
+def _without_comments(path: StrPath, rows: Iterable[Row]) -> Iterator[Row]:
+    warned = False
+    for number, cells in rows:
+        if (commented := width(cells) == 3) and not warned:
+            log.warning("%s: from line %d on, a third column is taken for a comment", path, number)
+            warned = True
+        if len(cells) > 1 or not cells[0].startswith("#"):
+            yield number, cells[:2] if commented else cells
 
 
 def read_delimited(
@@ -215,4 +233,10 @@ def read_delimited(
             rows = dialect.rows(lines(advance))
         else:
             rows = _literal_rows(dialect, lines(advance))
+        first = dialect.sampled(sample)
+        if suffix(path) in _GLOSSARY_SUFFIXES and dialect.separator == "\t":
+            paired = any(width(cells) == 2 for _, cells in first) and not any(
+                width(cells) == 3 and not cells[0] for _, cells in first
+            )
+            rows = _without_comments(path, rows) if paired and find_header(first) is None else rows
         yield from table_units(file, rows, f" with {_SEPARATORS[dialect.separator]} between them")

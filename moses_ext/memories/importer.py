@@ -37,6 +37,8 @@ Pairs = Generator[Pair, None, None]
 _SAMPLE_UNITS = 1000
 #: How many of a file's skipped units are named.
 _NAMED_UNITS = 20
+#: Names and codes are rightly copied, but not this share of a file.
+_COPIED_SHARE = 0.9
 _BLANK, _FOREIGN = "for want of a source or a translation", "for having other languages"
 
 
@@ -155,6 +157,7 @@ class Importer:
         # Nearly all the units of a file have the same languages.
         find = lru_cache(partial(places, chosen=chosen, asked=self._asked))
         note = lru_cache(partial(self._note_codes, path))
+        pairs = copies = 0
         for unit in units:
             tags = unit_languages(unit, self._asked)
             found = find(tags)
@@ -162,9 +165,15 @@ class Importer:
             if found and source and target:
                 note(Languages(tags[found[0]], tags[found[1]]))
                 self.place = path, unit.line
+                pairs, copies = pairs + 1, copies + (source == target)
                 yield source, target
             else:
                 self._skip(unit.line, unit.part, _BLANK if found else _FOREIGN)
+        if copies >= _COPIED_SHARE * pairs > 0:
+            log.warning(
+                f"in {shown_name(path)}, {copies:,} of {pairs:,} sources and their targets hold "
+                "the same text, so both sides are in one language. Give a file that is translated."
+            )
 
     def _skip(self, line: int | None, part: str = "", cause: str = _BLANK) -> None:
         self.skipped += 1

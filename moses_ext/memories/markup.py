@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
@@ -28,31 +29,60 @@ _BREAK_CODE = re.compile(r"\s*(?:<br\b|\\n|\\line\b)", re.IGNORECASE)
 _UNSPACED = re.compile("CJK|HIRAGANA|KATAKANA|IDEOGRAPHIC|(FULL|HALF)WIDTH|THAI|LAO|KHMER|MYANMAR")
 _JOINING = "\"'’/¿¡"
 _CODE_POINT = re.compile(r"(?:x-U\+)?([0-9A-Fa-f]{1,5})")
-#: These hold the formatting codes of the original document, or notes, and not text.
-_SPANNING = {"bpt", "ept", "it", "ut", "bx", "ex", "sc", "ec", "note", "prop"}
+#: These hold the codes of the original document, or notes, and not text.
+_PAIRED = {"bpt", "ept", "bx", "ex", "sc", "ec"}
+_SPANNING = _PAIRED | {"it", "ut", "note", "prop"}
 _STANDALONE = {"ph", "x"}
+_TAG = re.compile(r"</?[A-Za-z][^<>]*>")
+#: A tag or a placeholder, unlike a word processor's codes.
+_READABLE = re.compile(rf"{_TAG.pattern}|[%$]\S+|[$#]?\{{[^\\]*\}}")
+_ENTITY = re.compile(r"&#?\w+;")
+_WRAPPING = re.compile(r"(?<![ \t\r])[ \t\r]*\n[ \t\r\n]*")
+_NO_DATA: Mapping[str, str] = {}
 
 
-def _code(element: Element) -> str | None:
+def _code(element: Element, data: Mapping[str, str]) -> str | None:
     """What stands for an inline element, or ``None`` if its content is text."""
     kind = element.get("type") or element.get("ctype") or ""
     if element.tag == "cp" or kind.startswith("x-U+"):
         found = _CODE_POINT.fullmatch(element.get("hex", kind))
         character = chr(int(found[1], 16)) if found else ""
         return "" if "\ud800" <= character <= "\udfff" else character
-    if element.tag in _SPANNING | _STANDALONE:
-        native = element.text or element.get("equiv-text") or ""
-        if kind == "lb" or element.get("subType") == "xlf:lb" or _BREAK_CODE.match(native):
-            return _LINE_BREAK
-        return _PLACEHOLDER if element.tag in _STANDALONE else ""
-    return "" if element.get("mtype") == "x-sdl-deleted" else None
+    if element.tag not in _SPANNING | _STANDALONE:
+        return "" if element.get("mtype") == "x-sdl-deleted" else None
+    equivalent = element.get("equiv-text") or element.get("equiv") or ""
+    native = element.text or data.get(element.get("dataRef", "")) or equivalent
+    if kind == "lb" or element.get("subType") == "xlf:lb" or _BREAK_CODE.match(native):
+        return _LINE_BREAK
+    if element.tag in _SPANNING:
+        return native if element.tag in _PAIRED and _TAG.fullmatch(native) else ""
+    if _ENTITY.fullmatch(native):
+        return html.unescape(native)
+    if _READABLE.fullmatch(native) or equivalent:
+        return native if _READABLE.fullmatch(native) else equivalent
+    name = element.get("id") or element.get("x")
+    return f'<x id="{html.escape(name)}"/>' if name else _PLACEHOLDER
 
 
-def _coded_text(element: Element) -> str:
-    pieces = [element.text or ""]
+def _enclosing(element: Element, data: Mapping[str, str]) -> tuple[str, str]:
+    """The tags around an element's text: the original ones, or else XLIFF's own."""
+    start, end = (data.get(element.get(f"dataRef{edge}", ""), "") for edge in ("Start", "End"))
+    if _TAG.fullmatch(start) and _TAG.fullmatch(end):
+        return start, end
+    if element.tag in ("g", "pc") and (name := element.get("id")):
+        return f'<g id="{html.escape(name)}">', "</g>"
+    return "", ""
+
+
+def _coded_text(element: Element, data: Mapping[str, str], wrapped: bool) -> str:
+    def own(text: str | None) -> str:
+        return _WRAPPING.sub(" ", text) if text and wrapped and "\n" in text else text or ""
+
+    pieces = [own(element.text)]
     for child in element:
-        code = _code(child)
-        pieces += _coded_text(child) if code is None else code, child.tail or ""
+        if (code := _code(child, data)) is None:
+            code = _coded_text(child, data, wrapped).join(_enclosing(child, data))
+        pieces += code, own(child.tail)
     return "".join(pieces)
 
 
@@ -69,9 +99,13 @@ def _spacing(gap: re.Match[str]) -> str:
     return " " if _LINE_BREAK in gap[2] or (closed and opening) else ""
 
 
-def plain_text(element: Element) -> str:
-    """Without inline codes, which must not glue two words together or leave two spaces."""
-    return _GAP.sub(_spacing, _coded_text(element)) if len(element) else element.text or ""
+def plain_text(element: Element, data: Mapping[str, str] = _NO_DATA, wrapped: bool = False) -> str:
+    """With tags and placeholders as text. Other codes go, but glue no words and leave no gap.
+
+    ``data`` has the codes that stand outside it, by id. If ``wrapped``, line breaks are layout.
+    """
+    text = _coded_text(element, data, wrapped)
+    return _GAP.sub(_spacing, text) if len(element) else text
 
 
 class Format(Protocol):

@@ -5,16 +5,17 @@ from __future__ import annotations
 import re
 import struct
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, islice
 
 from moses_ext.errors import InputError, worded
 from moses_ext.io.inputs import StrPath, open_bytes
 from moses_ext.memories.po import Message, message_units
-from moses_ext.memories.units import Unit
+from moses_ext.memories.units import Unit, trusted_encoding
 from moses_ext.progress import Advance, ignore
 
 MAGIC = (b"\xde\x12\x04\x95", b"\x95\x04\x12\xde")
 _MAX_BYTES = 256 << 20
+_SAMPLE_MESSAGES = 100
 _NO_MACRO = 0xFFFFFFFF
 
 
@@ -50,11 +51,12 @@ def _strings(data: bytes) -> Iterator[tuple[bytes, bytes]]:
         yield from ((assembled(originals, n), assembled(translations, n)) for n in range(dependent))
 
 
-def _messages(data: bytes, encoding: str | None) -> Iterator[Message]:
+def _messages(path: StrPath, data: bytes, encoding: str | None) -> Iterator[Message]:
     # The header sorts first, so its charset is known before any message needs it.
     for original, translation in _strings(data):
         if not original and (charset := re.search(rb"charset=(?!CHARSET)([\w.:-]+)", translation)):
-            encoding = encoding or charset[1].decode()
+            texts = b"".join(text for _, text in islice(_strings(data), _SAMPLE_MESSAGES))
+            encoding = encoding or trusted_encoding(path, charset[1].decode(), texts)
         # A context ends in EOT, and NUL separates plural forms.
         sources = original.decode(encoding or "utf-8").rpartition("\x04")[2].split("\0")
         yield Message(
@@ -69,7 +71,7 @@ def read_mo(
     with open_bytes(path, advance) as stream:
         data = stream.read(_MAX_BYTES)
     try:
-        yield from message_units(_messages(data, encoding))
+        yield from message_units(_messages(path, data, encoding))
     except (ValueError, LookupError, struct.error):
         raise InputError(
             path,

@@ -107,7 +107,7 @@ class _Parser:
 
     def _comment(self, text: str) -> None:
         if text.startswith("#,"):
-            self._next_is_fuzzy |= "fuzzy" in map(str.strip, text.split(","))
+            self._next_is_fuzzy |= "fuzzy" in text.replace(",", " ").split()
         elif text.startswith("#~"):
             self._next_is_fuzzy = False  # The flag belonged to this obsolete entry.
 

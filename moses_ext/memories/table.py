@@ -30,6 +30,8 @@ _ROLE = re.compile(rf"({'|'.join(_SOURCES + _TARGETS)})(?:[ _:(\[-]+(.+?)[)\]]?)
 _NOUN = re.compile(r"[ _](?:text|segment|sentence|string|term)s?\b")
 #: More often a row's number or a machine's translation than Indonesian, Norwegian or Maltese.
 _DOUBTFUL = "id", "no", "mt"
+#: In a column "fuzzy", these mark a draft, as the flag of a PO file does.
+_TRUE = "true", "yes", "1", "fuzzy"
 #: Before what a spreadsheet would run; and inside CR LF, which readers would take for a line's end.
 _RISK = r"(?:\A|(?<=\r)(?='*\n)){}(?='*[=+\-@＝＋－＠]|(?<=\r{})'*\n)"
 _UNGUARDED, _GUARDED = (re.compile(_RISK.format(guard, guard)) for guard in ("", "'"))
@@ -141,6 +143,7 @@ def table_units(path: StrPath, rows: Iterable[Row], between: str = "") -> Iterat
     columns, doubtful = header_columns(header) or (_plain_columns(first), [])
     start, count = (0, len(header)) if header else (columns[0].place, columns[1].place + 1)
     exported = EXPORTED_ID in map(str.strip, header)
+    drafts = [place for place, title in enumerate(header) if title.strip().lower() == "fuzzy"]
     for number, cells in chain(first, rows):
         if len(cells) < 2 or (len(cells) > count and width(cells) > count) or width(cells[:start]):
             raise InputError(
@@ -155,5 +158,7 @@ def table_units(path: StrPath, rows: Iterable[Row], between: str = "") -> Iterat
             cells = [_GUARDED.sub("", cell) for cell in cells]
         if cells[:count] != header:  # Files that were joined repeat it.
             versions = [Version(each.language, cells[each.place]) for each in columns + doubtful]
+            if any(cells[place].strip().lower() in _TRUE for place in drafts):
+                versions[1:] = [version._replace(text="") for version in versions[1:]]
             sure, rest = tuple(versions[: len(columns)]), tuple(versions[len(columns) :])
             yield Unit(number, sure, columns[0].language, doubtful=rest)

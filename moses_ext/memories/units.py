@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 import codecs
+import logging
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from moses_ext.errors import InputError, worded
-from moses_ext.io.inputs import StrPath, read_pieces
+from moses_ext.io.encoding import marked_encoding
+from moses_ext.io.inputs import StrPath, open_bytes, read_pieces, shown_name
+
+log = logging.getLogger(__name__)
 
 _HEAD_BYTES = 1 << 16
+_UNICODE = re.compile("(iso-10646-)?ucs-?[24]|unicode", re.IGNORECASE)
 
 
 class Version(NamedTuple):
@@ -45,12 +51,11 @@ def read_head(path: StrPath) -> bytes:
     return next(read_pieces(path, _HEAD_BYTES))
 
 
-def declared_encoding(path: StrPath, declaration: re.Pattern[bytes]) -> str | None:
-    """The encoding that a regular file names near its start, in the pattern's first group."""
-    found = declaration.search(read_head(path))
-    if not found:
+def trusted_encoding(path: StrPath, name: str, text: bytes) -> str | None:
+    """The encoding to read a file in that declares ``name``, of which ``text`` is a part."""
+    # UTF-16 is known by its bytes, and a converted file often keeps its old declaration.
+    if _UNICODE.match(name):
         return None
-    name = found[1].decode()
     try:
         "".encode(name)
     except (LookupError, UnicodeError):
@@ -59,5 +64,20 @@ def declared_encoding(path: StrPath, declaration: re.Pattern[bytes]) -> str | No
             f"it declares the unknown encoding {name}",
             worded("Name the right one with `encoding`."),
         ) from None
-    # UTF-16 is known by its bytes, and a converted file often keeps its old declaration.
-    return None if codecs.lookup(name).name.startswith(("utf", "ascii")) else name
+    if codecs.lookup(name).name.startswith(("utf", "ascii")):
+        return None
+    with suppress(UnicodeError):
+        if not codecs.getincrementaldecoder("utf-8")().decode(text).isascii():
+            message = (
+                "{} declares {}, but is valid UTF-8. If it looks garbled, give `encoding` utf-8."
+            )
+            log.warning(worded(message, shown_name(path), name))
+    return name
+
+
+def declared_encoding(path: StrPath, declaration: re.Pattern[bytes]) -> str | None:
+    """What a regular file with no byte-order mark names near its start, in the first group."""
+    with open_bytes(path) as stream:
+        head = stream.read(_HEAD_BYTES)
+    found = not marked_encoding(head) and declaration.search(head)
+    return trusted_encoding(path, found[1].decode(), head) if found else None

@@ -11,6 +11,7 @@ from moses_ext.memories.units import Unit, Version
 from moses_ext.text.languages import language_tag
 
 _NOTHING = Element("target")
+_PENDING = "new", "initial", "needs-"
 _GUESSES = "fuzzy-match", "mt-suggestion", "leveraged-mt"
 #: Version 2 has no state for a machine's translation, so ours get this sub-state.
 NEEDS_REVIEW = "moses-ext:needs-review"
@@ -20,13 +21,26 @@ def _child(element: Element, tag: str) -> Element:
     return next(iter(element.findall(tag)), _NOTHING)
 
 
-def _sentences(text: Element) -> dict[str | None, Element]:
-    return {mark.get("mid"): mark for mark in text.iter("mrk") if mark.get("mtype") == "seg"}
+def _sentences(segment: Element) -> list[tuple[Element, Element]]:
+    """Version 1.2 may split a unit by marks on both sides. Marks without ids pair off in order."""
+    source, target = _child(segment, "source"), _child(segment, "target")
+    sources, targets = (
+        [mark for mark in text.iter("mrk") if mark.get("mtype") == "seg"]
+        for text in (_child(segment, "seg-source"), target)
+    )
+    named = {mark.get("mid"): mark for mark in targets}
+    if sources and targets and len(named) == len(targets) and None not in named:
+        return [(mark, named.get(mark.get("mid"), _NOTHING)) for mark in sources]
+    return (
+        [*zip(sources, targets, strict=True)]
+        if 0 < len(sources) == len(targets)
+        else [(source, target)]
+    )
 
 
 def _is_draft(qualifier: str, state: str | None, *, approved: bool) -> bool:
     """A program's guess that nobody has approved, like gettext's fuzzy entries, or a reject."""
-    pending = not approved and (state or "new").startswith(("new", "initial", "needs-"))
+    pending = not approved and (state or "new").startswith(_PENDING)
     return qualifier.startswith("rejected-") or (pending and qualifier in _GUESSES)
 
 
@@ -42,6 +56,7 @@ class Xliff:
         settings = {**context, **element.attrib}
         if settings.get("restype") == "x-gettext-domain-header":
             return
+        data = {own.get("id", "-"): plain_text(own) for own in element.findall("originalData/data")}
         for segment in element.findall("segment") if element.tag == "unit" else [element]:
             source, target = _child(segment, "source"), _child(segment, "target")
             codes = (
@@ -54,13 +69,18 @@ class Xliff:
             qualifier = target.get("state-qualifier") or segment.get("subState", "").split(":")[-1]
             unwanted |= _is_draft(qualifier, state, approved=settings.get("approved") == "yes")
             unwanted |= state == "translated" and segment.get("subState") == NEEDS_REVIEW
-            # Version 1.2 may split a unit into sentences by marks, on both sides.
-            sources, targets = _sentences(_child(segment, "seg-source")), _sentences(target)
-            pairs = [(each, targets.get(mid, _NOTHING)) for mid, each in sources.items() if targets]
-            for pair in pairs or [(source, target)]:
-                original, translation = map(plain_text, pair)
+            unwanted |= target.get("equiv-trans") == "no"
+            spaces = [
+                (settings | segment.attrib | text.attrib).get("xml:space")
+                for text in (source, target)
+            ]
+            for pair in _sentences(segment):
+                original, translation = (
+                    plain_text(text, data, wrapped=space != "preserve")
+                    for text, space in zip(pair, spaces, strict=True)
+                )
                 # Programs fill a new target with a copy, and people forget to change its state.
-                if unwanted or (state in ("new", "initial") and translation == original):
+                if unwanted or ((state or "").startswith(_PENDING) and translation == original):
                     translation = ""
                 versions = Version(languages[0], original), Version(languages[1], translation)
                 yield Unit(int(segment.attrib[LINE]), versions, languages[0])

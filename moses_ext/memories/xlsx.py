@@ -1,22 +1,24 @@
-"""Excel workbooks, read by openpyxl. Each visible sheet is a table of its own."""
+"""Excel workbooks, Transitional or Strict. Each visible sheet is a table of its own.
+
+openpyxl knows the formats of numbers. Its reader spoils escapes, and pads rows to their last cell.
+"""
 
 from __future__ import annotations
 
-import datetime
 import io
 import logging
+import posixpath
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
+from functools import reduce
 from itertools import islice
-from typing import Any
+from xml.etree.ElementTree import Element, iterparse
 
 from moses_ext.errors import InputError, import_extra, quoted
 from moses_ext.io.inputs import StrPath, open_bytes
-from moses_ext.memories.table import HEADER_ROWS, Row, find_header, table_units, width
+from moses_ext.memories.table import HEADER_ROWS, Row, find_header, table_units
 from moses_ext.memories.units import Unit
 from moses_ext.progress import Advance, ignore
 
@@ -24,19 +26,18 @@ log = logging.getLogger(__name__)
 
 MAGIC = b"PK\x03\x04"
 _MAX_BYTES = 1 << 30
-#: How Excel writes control characters.
-_ESCAPE = re.compile("_x(00[01][0-9A-F])_")
+#: A unit of UTF-16 (ECMA-376, ST_Xstring). An underscore that would start one is escaped too.
+_ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
+_COLUMN = re.compile("[A-Z]{0,3}")
 
 
 @contextmanager
 def _naming_damage(path: StrPath) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are about styles and extensions.
-            yield
-    except InputError:
+        yield
+    except (InputError, MemoryError):
         raise
-    except Exception as fault:  # openpyxl passes on whatever a damaged part happens to raise.
+    except Exception as fault:  # The zip, its compression, the XML and each value have their own.
         raise InputError(
             path,
             f"this zip file is damaged, or is not an xlsx workbook ({quoted(str(fault))})",
@@ -44,71 +45,128 @@ def _naming_damage(path: StrPath) -> Iterator[None]:
         ) from None
 
 
-def _text(cell: Any) -> str:
-    """A formula gives the value that was saved with it. A fault, such as #N/A, is no text."""
-    value = cell.value
-    if value is None or cell.data_type == "e":
-        return ""
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, int | float):
-        return f"{value * 100:.15g}%" if "%" in cell.number_format else f"{value:.15g}"
-    if isinstance(value, datetime.datetime):
-        return str(value).removesuffix(" 00:00:00")
-    return _ESCAPE.sub(lambda found: chr(int(found[1], 16)), str(value))
+def _unescaped(text: str) -> str:
+    if "_x" not in text:
+        return text
+    units = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
-def _rows(path: StrPath, sheet: Any, blank: set[int]) -> Iterator[Row]:
-    """Those with text. ``blank`` gets the numbers of the others that have cells."""
-    sheet.reset_dimensions()  # Some programs write wrong ones.
-    rows = ((n, cells) for n, cells in enumerate(sheet.iter_rows(), 1) if cells)
-    while True:
+def _string(item: Element) -> str:
+    """Plain or in runs, without phonetic hints."""
+    parts = [*item.findall("{*}t"), *item.findall("{*}r/{*}t")]
+    return "".join(_unescaped(part.text or "") for part in parts)
+
+
+class _Workbook:
+    def __init__(self, path: StrPath, content: bytes) -> None:
+        self._openpyxl = import_extra("openpyxl", "text", "Reading an xlsx workbook")
+        self._path = path
         with _naming_damage(path):
-            batch = [(n, [*map(_text, cells), "", ""]) for n, cells in islice(rows, 1000)]
-        if not batch:
-            return
-        blank.update(n for n, cells in batch if not width(cells))
-        yield from (row for row in batch if width(row[1]))
+            self._zip = zipfile.ZipFile(io.BytesIO(content))
+            if sum(part.file_size for part in self._zip.infolist()) > _MAX_BYTES:
+                cause = f"the workbook unpacks to more than the limit of {_MAX_BYTES >> 30} GiB"
+                raise InputError(path, cause, "Save its sheets as CSV.")
+            (book,) = self._related("", "officeDocument").values()
+            parts = self._related(book, "worksheet")
+            #: The part of each visible sheet, by its title.
+            self.sheets = {
+                sheet.attrib["name"]: parts[value]
+                for sheet in self._elements(book, "sheet")
+                for key, value in sheet.items()
+                if key.endswith("}id") and value in parts
+                if sheet.get("state", "visible") == "visible"
+            }
+            settings = self._elements(book, "workbookPr")
+            self._from_1904 = any(own.get("date1904") in ("1", "true") for own in settings)
+            tables = self._related(book, "sharedStrings").values()
+            self._strings = [_string(own) for part in tables for own in self._elements(part, "si")]
+            self._formats = []
+            for part in self._related(book, "styles").values():
+                codes = dict(self._openpyxl.styles.numbers.BUILTIN_FORMATS)
+                for own in self._elements(part, "numFmts"):
+                    codes |= {int(each.attrib["numFmtId"]): each.get("formatCode") for each in own}
+                for own in self._elements(part, "cellXfs"):
+                    self._formats += [codes.get(int(each.get("numFmtId", 0))) or "" for each in own]
 
+    def _elements(self, part: str, tag: str) -> Iterator[Element]:
+        with self._zip.open(part) as stream:
+            for _, element in iterparse(stream):
+                if element.tag.rpartition("}")[2] == tag:
+                    yield element
+                    element.clear()
 
-def _computed_rows(path: StrPath, sheet: Any) -> set[int]:
-    """Those with a formula or a fault, in a sheet that was opened without saved values."""
-    sheet.reset_dimensions()
-    with _naming_damage(path):
-        rows = enumerate(sheet.iter_rows(), 1)
-        return {n for n, cells in rows if any(cell.data_type in ("f", "e") for cell in cells)}
+    def _related(self, part: str, kind: str) -> dict[str, str]:
+        folder, name = posixpath.split(part)
+        return {
+            own.attrib["Id"]: posixpath.normpath(posixpath.join("/", folder, own.attrib["Target"]))[
+                1:
+            ]
+            for own in self._elements(posixpath.join(folder, f"_rels/{name}.rels"), "Relationship")
+            if own.attrib["Type"].endswith(f"/{kind}")
+        }
 
+    def _text(self, cell: Element) -> str:
+        """A formula gives the value that was saved with it. A fault, such as #N/A, is no text."""
+        kind, value = cell.get("t", "n"), cell.findtext("{*}v")
+        if kind == "inlineStr":
+            return "".join(map(_string, cell.findall("{*}is")))
+        if not value or kind == "e":
+            return ""
+        if kind == "s":
+            return self._strings[int(value)]
+        if kind == "b":
+            return "TRUE" if int(value) else "FALSE"
+        if kind == "d":
+            return value.replace("T", " ").removesuffix("Z").removesuffix(" 00:00:00")
+        if kind != "n":
+            return _unescaped(value)
+        number, style = float(value), int(cell.get("s", 0))
+        code = self._formats[style] if style < len(self._formats) else ""
+        formats, dates = self._openpyxl.styles.numbers, self._openpyxl.utils.datetime
+        if formats.is_date_format(code) and 0 <= number < 2_900_000:
+            epoch = dates.MAC_EPOCH if self._from_1904 else dates.WINDOWS_EPOCH
+            date = dates.from_excel(number, epoch, formats.is_timedelta_format(code))
+            return str(date).removesuffix(" 00:00:00")
+        return f"{number * 100:.15g}%" if "%" in code else f"{number:.15g}"
 
-def _sheets(path: StrPath, advance: Advance = ignore, *, values: bool) -> list[Any]:
-    openpyxl = import_extra("openpyxl", "text", "Reading an xlsx workbook")
-    with open_bytes(path, advance) as stream:
-        content = io.BytesIO(stream.read(_MAX_BYTES))
-    with _naming_damage(path):
-        if sum(part.file_size for part in zipfile.ZipFile(content).infolist()) > _MAX_BYTES:
-            cause = f"the workbook unpacks to more than the limit of {_MAX_BYTES >> 30} GiB"
-            raise InputError(path, cause, "Save its sheets as CSV.")
-        book = openpyxl.load_workbook(content, read_only=True, data_only=values, keep_links=False)
-        return [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    def rows(self, title: str, lost: list[int]) -> Iterator[Row]:
+        """Those with text. ``lost`` gets the numbers of others that have a formula or a fault."""
+        number = 0
+        with _naming_damage(self._path):
+            for row in self._elements(self.sheets[title], "row"):
+                number, column, texts = int(float(row.get("r", number + 1))), 0, {}
+                for cell in row.findall("{*}c"):
+                    letters = _COLUMN.findall(cell.get("r", ""))[0].encode()
+                    column = (
+                        reduce(lambda n, letter: 26 * n + letter - 64, letters, 0) or column + 1
+                    )
+                    if (text := self._text(cell)).strip(" \t"):
+                        texts[column - 1] = text
+                if texts:
+                    cells = [""] * (max(texts) + 2)
+                    for column, text in texts.items():
+                        cells[column] = text
+                    yield number, cells
+                elif row.findall("{*}c/{*}f") or row.findall("{*}c[@t='e']"):
+                    lost.append(number)
 
 
 def read_xlsx(
     path: StrPath, encoding: str | None = None, advance: Advance = ignore
 ) -> Iterator[Unit]:
     """Where some sheets have a header, those without one are taken for notes."""
-    visible = _sheets(path, advance, values=True)
-    # openpyxl shows a formula that has no saved value only in a second reading.
-    with_formulas = cache(lambda: dict(zip(visible, _sheets(path, values=False), strict=True)))
-    starts = {sheet: [*islice(_rows(path, sheet, set()), HEADER_ROWS)] for sheet in visible}
+    with open_bytes(path, advance) as stream:
+        book = _Workbook(path, stream.read(_MAX_BYTES))
+    starts = {sheet: [*islice(book.rows(sheet, []), HEADER_ROWS)] for sheet in book.sheets}
     sheets = [sheet for sheet, start in starts.items() if start]
     headed = [sheet for sheet in sheets if find_header(starts[sheet]) is not None]
     for sheet in sheets:
-        name = f"sheet {quoted(sheet.title)}"
+        name = f"sheet {quoted(sheet)}"
         if headed and sheet not in headed:
             log.warning("%s: %s is left out, since it has no header", path, name)
             continue
-        part, blank = name if len(sheets) > 1 else "", set[int]()
-        for unit in table_units(path, _rows(path, sheet, blank), f" in {name}"):
+        part, lost = name if len(sheets) > 1 else "", list[int]()
+        for unit in table_units(path, book.rows(sheet, lost), f" in {name}"):
             yield unit._replace(part=part)
-        if blank:
-            lost = blank & _computed_rows(path, with_formulas()[sheet])
-            yield from (Unit(number, (), part=part) for number in lost)
+        yield from (Unit(number, (), part=part) for number in lost)

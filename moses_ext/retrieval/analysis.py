@@ -39,6 +39,15 @@ _CLITIC = rf"(?:{_LETTER}{{1,6}}(?=[nN]['’][tT]\b)|[nN]['’][tT]\b|(?:(?<={_L
 _WORDS = {"en": _CLITIC, "fr": _ELISION, "it": _ELISION, "ca": _ELISION}
 _WHOLE_WORD = rf"{_WORD}(?:['’]{_WORD})*"
 _PRETOKENISED = re.compile(r"[^ \t\r\n]+")
+_TAG = re.compile(r"<(/?)([A-Za-z][\w:.-]*)(?:\s[^<>]*?)?(/?)>")
+
+
+def without_tags(text: str, lone: str | None = " ") -> str:
+    """``lone`` replaces a tag such as ``<br/>``. An unclosed one, like ``<file>``, stays."""
+    if "<" not in text:
+        return text
+    closed = {name for closes, name, _ in _TAG.findall(text) if closes}
+    return _TAG.sub(lambda tag: lone or tag[0] if tag[3] else tag[0] * (tag[2] not in closed), text)
 
 
 class SentenceError(UsageError):
@@ -82,6 +91,8 @@ class Analysis:
     #: The source language, if anyone named it.
     language: str | None
     pretokenised: bool
+    #: Whether tags are left out of the words, as they are in raw indexes from version 3 on.
+    blind_to_tags: bool = False
 
     def described(self) -> str:
         if self.pretokenised:
@@ -200,16 +211,19 @@ class Analyser:
         # As it is stored, since an index is searched with the words that it was built with.
         language = re.split("[-@.]", analysis.language or DEFAULT_LANGUAGE)[0]
         self._method = _Pretokenised() if analysis.pretokenised else _RawText(language)
-        #: A sentence's words as they are written there. Empty where the two never differ.
-        self.forms = self._method.forms
+        self._visible: Callable[[str], str] = without_tags if analysis.blind_to_tags else str
         flagged = range(0 if analysis.pretokenised else 1 << 16)
         #: Punctuation, which counts for less than a word in raw text.
         self.marks = kernel.Marks(bytes(unicodedata.category(chr(n))[0] == "P" for n in flagged))
 
+    def forms(self, text: str) -> str:
+        """A sentence's words as they are written there. Empty where the two never differ."""
+        return self._method.forms(self._visible(text))
+
     def words(self, text: str) -> str:
         """The words of a sentence, with single spaces between them."""
         check_text(text)
-        words = self._method.words(text)
+        words = self._method.words(self._visible(text))
         _require_within(words.count(" ") + 1, MAX_SENTENCE_WORDS, "words", "sentence")
         return words
 

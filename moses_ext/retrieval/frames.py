@@ -1,97 +1,105 @@
 """A close match's translation as a frame for the decoder to fill (Koehn and Senellart 2010).
 
-The words that translate what the input lacks are cut out of it, and the input's own words go in
-their place. XML input then lets the decoder change only those.
+Phrase pairs cannot hold a sentence together around a changed word, as a German verb at its end
+needs. So the words that translate what the input lacks are cut out of the match, and the
+translations of the input's own go in their place. The result is one more option for the search.
 """
 
 from __future__ import annotations
 
 import difflib
 import html
-import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
-from moses_ext.model.text import TextFormat
-from moses_ext.retrieval.alignment import WordPair, Words
-from moses_ext.text.recipe import Recipe
+from moses_ext._kernels.retrieval import facts
+from moses_ext.decoding.translation import as_str
 
-#: The source of a word that is kept. No table has it.
-_KEPT = "keptword"
-
-
-class Piece(NamedTuple):
-    word: str
-    #: Whether it is of the example's translation, and not of the input.
-    kept: bool
+Words = Sequence[bytes]
+Links = Sequence[tuple[int, int]]
 
 
-def kept_share(words: Words, source: Words) -> float:
-    """How much of the longer sentence both have. Punctuation that only one has does not count."""
-    new, old = (Counter(map(str.lower, side)) for side in (words, source))
-    shared = (new & old).total()
-    changed = max(
-        sum(any(map(str.isalnum, html.unescape(word))) for word in own.elements())
-        for own in (new - old, old - new)
-    )
-    return shared / max(shared + changed, 1)
+class Hole(NamedTuple):
+    """The input's ``words``, and the ``stale`` words of the example's target that they replace."""
+
+    words: range
+    stale: range
 
 
-def cut_frame(words: Words, example: WordPair, owners: Sequence[int]) -> Iterator[Piece]:
-    """``owners`` has, for each word of the example's target, the place of its source word."""
-    source, target = example
-    old, new = ([word.lower() for word in side] for side in (source, words))
-    edits = difflib.SequenceMatcher(None, old, new, autojunk=False).get_opcodes()
-    cut: set[int] = set()
-    fillings: list[list[str]] = [[] for _ in range(len(target) + 1)]
-    for _, start, end, first, stop in (edit for edit in edits if edit[0] != "equal"):
-        stale = [place for place, owner in enumerate(owners) if start <= owner < end]
-        cut.update(stale)
-        # Words with nothing to replace go at their end of the sentence, or beside a neighbour.
-        edges = [0] * (start == 0) + [len(target)] * (end == len(source))
-        after = [place + 1 for place, owner in enumerate(owners) if owner == start - 1][-1:]
-        before = [place for place, owner in enumerate(owners) if owner >= end]
-        fillings[[*stale, *edges, *after, *before, len(target)][0]] += words[first:stop]
-    for place, filling in enumerate(fillings):
-        yield from (Piece(word, kept=False) for word in filling)
-        if place < len(target) and place not in cut:
-            yield Piece(target[place], kept=True)
+class Frame(NamedTuple):
+    target: Words
+    holes: Sequence[Hole]
+    #: From the input's words to those of the target that stay.
+    links: Links
+
+    def filled(self, translate: Callable[[range], tuple[Words, Links]]) -> tuple[Words, Links]:
+        """The whole translation and its links, given those of each hole's words."""
+        words: list[bytes] = []
+        links: list[tuple[int, int]] = []
+        done, end = 0, len(self.target)
+        for own, stale in [*self.holes, Hole(range(0), range(end, end))]:
+            links += [(f, e - done + len(words)) for f, e in self.links if done <= e < stale.start]
+            words += self.target[done : stale.start]
+            filling, inner = translate(own) if own else ((), ())
+            links += [(own.start + f, len(words) + e) for f, e in inner]
+            words += filling
+            done = stale.stop
+        return words, links
 
 
-def marked_up(frame: Iterable[Piece], text: TextFormat) -> tuple[bytes, dict[str, str]]:
-    """The decoder's input, and the words that it has stand-ins for, since XML cannot hold them."""
-    left, right = map(bytes.decode, text.xml or ())
-    signs = '"', "|", "\\", "<", left, right, text.delimiter.decode() or "|"
-    wall, parts, stand_ins = f"{left}wall/{right}", list[str](), {}
-    for word, kept in frame:
-        if kept and any(sign in word for sign in signs):
-            stand_in = f"{_KEPT}{len(parts)}"
-            stand_ins[stand_in], word = word, stand_in
-        phrase = f'{left}x translation="{word}"{right}{_KEPT}{left}/x{right}'
-        parts.append(wall + phrase + wall if kept else word)
-    return " ".join(parts).encode(), stand_ins
+def _facts(words: Words, span: range) -> int:
+    return facts(b" ".join(words[span.start : span.stop]))
 
 
-def in_usual_case(capitals: str, recipe: Recipe, text: str, *, target: bool = False) -> str:
-    """A sentence that is all capitals, with each word as the model or else ``text`` writes it."""
-    names = {word.lower(): word for word in re.findall(r"\w\w+", text[1:])}
-    names |= {"i": "I"} if (recipe.target if target else recipe.source).language == "en" else {}
-    parts = re.split(r"(\w+)", capitals.lower())
-    usual = "".join(recipe.kernel.usual(target, part) or names.get(part) or part for part in parts)
-    return re.sub(r"\w", lambda first: first[0].upper(), usual, count=1)
+def _cuts_number(words: Words, place: int) -> bool:
+    if not 0 < place < len(words):
+        return False
+    apart = (facts(words[place - 1]) + facts(words[place])) % 2**64
+    return facts(b" ".join(words[place - 1 : place + 1])) != apart
 
 
-def as_written(output: str, frame: Iterable[Piece], target: str) -> str:
-    """Raw output, with each kept run of words cased and spaced as in the example's ``target``."""
-    parts, done, read = list[str](), 0, 0
-    for run in (run for kept, run in groupby(frame, lambda piece: piece.kept) if kept):
-        words = (re.escape(html.unescape(piece.word)).replace("'", "['’]") for piece in run)
-        pattern = re.compile(r"(?:\b|(?!\w))" + r"\s*".join(words) + r"(?:\b|(?<!\w))", re.I)
-        if (own := pattern.search(output, done)) and (theirs := pattern.search(target, read)):
-            # Only the start of a sentence keeps its capital.
-            moved = (own.start() == 0) != (theirs.start() == 0)
-            parts += output[done : own.start() + moved], theirs[0][moved:]
-            done, read = own.end(), theirs.end()
-    return "".join([*parts, output[done:]])
+def _are_signs(words: Words, span: range) -> bool:
+    return not any(map(str.isalpha, html.unescape(as_str(b"".join(words[span.start : span.stop])))))
+
+
+def _stale(links: Links, old: range) -> range:
+    linked = [e for f, e in links if f in old]
+    return range(min(linked), max(linked) + 1) if linked else range(0)
+
+
+def cut_frame(words: Words, source: Words, target: Words, links: Links) -> Frame | None:
+    """``None`` unless half of the input stays, and the rest answers to whole runs of the target."""
+    blocks = difflib.SequenceMatcher(None, source, words, autojunk=False).get_matching_blocks()
+    # The input's place for each of the example's words that stays.
+    kept = {old + n: new + n for old, new, size in blocks for n in range(size)}
+    while True:
+        anchors = [(-1, -1), *kept.items(), (len(source), len(words))]
+        edits = [
+            (range(a + 1, b), range(c + 1, d))
+            for (a, c), (b, d) in pairwise(anchors)
+            if b - a > 1 or d - c > 1
+        ]
+        lost: set[int] = set()
+        holes = []
+        for old, new in edits:
+            holes.append(Hole(new, stale := _stale(links, old)))
+            lost.update(f for f, e in links if e in stale)
+            # With nothing to replace, signs stay at their edge, and words join a neighbour.
+            if not old and old.start in (0, len(source)) and _are_signs(words, new):
+                holes[-1] = Hole(new, range(edge := len(target) * bool(old.start), edge))
+            elif not stale:
+                lost.add(old.stop if old.stop < len(source) else old.start - 1)
+            for word, a, b in (old.start - 1, old.start, new.start), (old.stop, old.stop, new.stop):
+                if _cuts_number(source, a) or _cuts_number(words, b):
+                    lost.add(word)
+        if lost.isdisjoint(kept):
+            break
+        kept = {old: new for old, new in kept.items() if old not in lost}
+    cuts = zip(edits, holes, strict=True)
+    if any(_facts(source, old) != _facts(target, stale) for (old, _), (_, stale) in cuts):
+        return None
+    holes.sort(key=lambda hole: (hole.stale.start, hole.stale.stop))
+    if 2 * len(kept) < len(words) or any(a.stale.stop > b.stale.start for a, b in pairwise(holes)):
+        return None
+    return Frame(target, holes, [(kept[f], e) for f, e in links if f in kept])

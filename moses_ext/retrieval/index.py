@@ -157,7 +157,7 @@ class ExampleIndex:
         snapshot, query = self._current(), trimmed(query)
         if snapshot.manifest is None:
             return []
-        return find_matches(snapshot, analyser(snapshot.manifest.analysis), query, settings)
+        return find_matches(snapshot, query, settings)
 
     def differences(self, text: str, other: str) -> list[tuple[int, int]]:
         """The (start, end) of each run of words that ``other`` lacks there, or writes otherwise."""
@@ -232,7 +232,8 @@ class ExampleIndex:
         return Added(ids, importer.skipped, novelty.duplicates if novelty else 0, importer.foreign)
 
     def _first_manifest(self, languages: Languages) -> Manifest:
-        analysis = Analysis(languages.source and shortened(languages.source), self._pretokenised)
+        language = languages.source and shortened(languages.source)
+        analysis = Analysis(language, self._pretokenised, blind_to_tags=not self._pretokenised)
         log.info("The new index takes " + analysis.described())
         return Manifest(analysis, analysis.library_versions(), languages.target)
 
@@ -263,9 +264,9 @@ class ExampleIndex:
                 store.commit(self._folder, replace(before.manifest, segments=segments))
 
 
-def manifest_of(index: ExampleIndex) -> Manifest | None:
-    """For this package's own use. ``None`` before the first add."""
-    return index._current().manifest
+def snapshot_of(index: ExampleIndex) -> store.Snapshot:
+    """For this package's own use."""
+    return index._current()
 
 
 class _Novelty:

@@ -16,7 +16,7 @@ from moses_ext.retrieval.segment import SegmentEntry, damaged
 
 NAME = "index.json"
 FORMAT = "moses-ext example index"
-VERSION = 2
+VERSION = 3
 
 
 def _checksum(content: dict[str, Any]) -> int:

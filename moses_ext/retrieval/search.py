@@ -15,7 +15,7 @@ from typing import Literal, get_args
 
 from moses_ext._kernels import retrieval as kernel
 from moses_ext.errors import UsageError
-from moses_ext.retrieval.analysis import Analyser
+from moses_ext.retrieval import analysis
 from moses_ext.retrieval.segment import split_record
 from moses_ext.retrieval.store import Snapshot
 
@@ -60,8 +60,12 @@ class Match:
     fuzzy: float
 
 
-class _Query:
-    def __init__(self, snapshot: Snapshot, analyser: Analyser, text: str) -> None:
+class Query:
+    """One text, and one state of an index that has had its first add."""
+
+    def __init__(self, snapshot: Snapshot, text: str) -> None:
+        assert snapshot.manifest
+        analyser = analysis.analyser(snapshot.manifest.analysis)
         words = analyser.words(text)
         self.snapshot, self.forms, self.text = snapshot, analyser.forms, text.encode()
         self.words = words.encode().split(b" ") if words else []
@@ -71,6 +75,27 @@ class _Query:
         self.repeats = {word: count for word, count in Counter(self.words).items() if count > 1}
         #: How many examples have each word.
         self.frequency: dict[bytes, int] = {}
+
+    def exact(self) -> bytes | None:
+        """The newest translation of this very text, or else of it with tags, which then go."""
+        bare, text = None, self.text.decode()
+        for record in self.snapshot.records(self.kernel.same_words(self.segments)[::-1]):
+            _, source, target = split_record(record)
+            if source == self.text:
+                return target
+            if not bare and analysis.without_tags(source.decode(), None) == text:
+                bare = analysis.without_tags(target.decode(), None).encode()
+        return bare
+
+    def covering(self, per_word: int, cells: int) -> list[tuple[int, float, bytes]]:
+        """The id, the similarity and the record of examples that together cover the text."""
+        found = self.kernel.covering(self.segments, self.examples, per_word, cells)
+        records = self.snapshot.records([example for example, _ in found])
+        return [(*each, record) for each, record in zip(found, records, strict=True)]
+
+    def fuzzy(self, record: bytes) -> float:
+        words, source, _ = split_record(record)
+        return self.kernel.fuzzy(source, words, self.forms(source.decode()))
 
     def greatest_overlaps(self, count: int) -> list[_Candidate]:
         return self._candidates(*self.kernel.greatest_overlaps(self.segments, count))
@@ -88,10 +113,10 @@ class _Query:
 
 
 class _Candidate:
-    def __init__(self, query: _Query, found: tuple[int, float, int], record: bytes) -> None:
+    def __init__(self, query: Query, found: tuple[int, float, int], record: bytes) -> None:
         self._query, (self.id, self.kernel_score, seniority) = query, found
-        self._text, self._source, self._target = split_record(record)
-        words = self._text.split(b" ")
+        self._record, (text, self._source, self._target) = record, split_record(record)
+        words = text.split(b" ")
         shared = [*query.frequency.keys() & words]
         for word, wanted in query.repeats.items():
             shared += [word] * (min(wanted, words.count(word)) - 1)
@@ -102,8 +127,7 @@ class _Candidate:
 
     def fuzzy(self) -> float:
         if self._fuzzy is None:
-            forms = self._query.forms(self._source.decode())
-            self._fuzzy = self._query.kernel.fuzzy(self._source, self._text, forms)
+            self._fuzzy = self._query.fuzzy(self._record)
         return self._fuzzy
 
     def overlap(self) -> int:
@@ -134,7 +158,7 @@ def _ranked(
     return sorted(candidates, key=lambda candidate: candidate.place(score(candidate)))
 
 
-def _closest(query: _Query, top: int, minimum: float) -> list[_Candidate]:
+def _closest(query: Query, top: int, minimum: float) -> list[_Candidate]:
     """The kernel is blind to forms, so its scores are bounds. Ask until no other can win."""
     count = 2 * top
     while True:
@@ -149,7 +173,7 @@ def _closest(query: _Query, top: int, minimum: float) -> list[_Candidate]:
         count *= 8
 
 
-def _blended(query: _Query, count: int, minimum: float) -> list[_Candidate]:
+def _blended(query: Query, count: int, minimum: float) -> list[_Candidate]:
     """Edit distance knows the order of words, and entropy which of them matter."""
     found = [*query.closest(count, minimum), *query.greatest_overlaps(count)]
     # A word that no example has is as rare as can be.
@@ -158,10 +182,8 @@ def _blended(query: _Query, count: int, minimum: float) -> list[_Candidate]:
     return _ranked(distinct, lambda each: round(each.fuzzy() + each.entropy() / (whole or 1), 10))
 
 
-def find_matches(
-    snapshot: Snapshot, analyser: Analyser, text: str, settings: SearchSettings
-) -> list[Match]:
-    query = _Query(snapshot, analyser, text)
+def find_matches(snapshot: Snapshot, text: str, settings: SearchSettings) -> list[Match]:
+    query = Query(snapshot, text)
     top = min(settings.top, query.examples)
     if not (query.words and top):
         return []

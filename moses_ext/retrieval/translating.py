@@ -1,57 +1,84 @@
-"""Translating the sentences that have an exact or a close match in a memory."""
+"""Examples in the service of a model: exact matches, and help for the search.
+
+For each sentence, the examples that cover it are aligned on the spot, so a change to the index
+counts at once. Their phrase pairs become options (Germann 2015), and their translations a language
+model. Both count for more the more those translations surprise the model's own language model.
+"""
 
 from __future__ import annotations
 
-import html
 import logging
+import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
+import numpy as np
+
+from moses_ext._kernels import decoder, retrieval
+from moses_ext.decoding.translation import Found, as_str
 from moses_ext.errors import UsageError, worded
 from moses_ext.io.sentences import split_words
-from moses_ext.model.moses.config import Config, MosesConfig
-from moses_ext.model.plan.settings import read_settings
-from moses_ext.parallel import Workers
-from moses_ext.retrieval.alignment import WordPair, Words, align
 from moses_ext.retrieval.analysis import SentenceError
-from moses_ext.retrieval.frames import as_written, cut_frame, in_usual_case, kept_share, marked_up
-from moses_ext.retrieval.index import ExampleIndex, manifest_of
+from moses_ext.retrieval.frames import Frame, Links, Words, cut_frame
+from moses_ext.retrieval.index import ExampleIndex, snapshot_of
 from moses_ext.retrieval.manifest import Manifest
-from moses_ext.retrieval.search import Match, SearchSettings
+from moses_ext.retrieval.search import Query, SearchSettings
+from moses_ext.retrieval.segment import split_record
+from moses_ext.retrieval.weights import PHRASE_FEATURES, Weights
 from moses_ext.text.languages import primary_language
 from moses_ext.text.recipe import Recipe
 
 log = logging.getLogger(__name__)
 
-#: The lowest at which a memory of the model's own training text costs under 0.1 BLEU on dev text.
+#: From this fuzzy score on a match is repaired, unless the user names another.
 DEFAULT_MIN_FUZZY = 0.7
 
-#: For each word of an example, the shortest others that have it show what it means.
-_EVIDENCE = SearchSettings(rank="overlap", top=20)
-#: In an example, and in those others. Aligning takes memory in the squares of these.
-_MOST_WORDS, _MOST_EVIDENCE_WORDS = 200, 50
-#: No text has these brackets, so an input's own angle brackets stay words.
-_MARKUP = {"xml-input": ["exclusive"], "xml-brackets": ["\x02 \x03"]}
+#: Examples for each word of a sentence, and about how many pairs of words they may have in all.
+_PER_WORD, _CELLS = 16, 36_000
+#: In a sentence and in each side of an example. Aligning takes time in the square of it.
+_MOST_WORDS = 200
+#: The first examples show how foreign their kind of text is to the model.
+_TELLING = 12
+#: For each word. A model finds about 3.5 in its own training text, and 8 in another field's.
+_USUAL_SURPRISE = 5
+#: How many links each of the model's best translations of a word counts as.
+_GLOSSES = 3.0, 1.0, 0.5
+_CACHED_EXAMPLES = 1 << 14
+_BREAKS = re.compile(rb"[\r\n]+")
 
-#: Translates tokenised lines with a model that has been through ``with_markup``.
-Decode = Callable[[list[bytes]], Iterable[str]]
-
-
-class _Close(NamedTuple):
-    """An input and its close match, as they are written and in the model's words."""
-
-    text: str
-    words: Words
-    target: str
-    example: WordPair
+#: A word, one of its translations, and how many links that counts as.
+_Gloss = tuple[bytes, bytes, float]
 
 
-def with_markup(ini: Config) -> Config:
-    """The model, reading XML input if it can. A mode that the user chose stays."""
-    own = ini.hierarchical or read_settings(ini).xml_input != "pass-through"
-    return ini if own else ini.with_sections(_MARKUP)
+class _Example(NamedTuple):
+    """In the model's words. The source is in lower case, since case should cost no match."""
+
+    source: bytes
+    target: bytes
+    #: Whether both sides have the same numbers and placeholders.
+    faithful: bool
+    #: The target's words whose case is their own, for a model without capitals.
+    spellings: Sequence[bytes]
+
+
+class _Lender(NamedTuple):
+    #: In the sample.
+    place: int
+    similarity: float
+    example: _Example
+
+
+class _Evidence(NamedTuple):
+    """All that the index has for one sentence, whatever the weights."""
+
+    sample: retrieval.Sample
+    #: The newest first.
+    lenders: Sequence[_Lender]
+    surprise: float
+    frame: Frame | None
 
 
 def _check_direction(manifest: Manifest, recipe: Recipe) -> None:
@@ -90,6 +117,43 @@ def _check_analysis(manifest: Manifest, *, raw: bool) -> None:
         )
 
 
+def _lower(words: bytes) -> bytes:
+    return as_str(words).lower().encode("utf-8", "surrogateescape")
+
+
+def _sigmoid(odds: float) -> float:
+    return 1 / (1 + math.exp(-min(max(odds, -12), 12)))
+
+
+def _example(recipe: Recipe | None, record: bytes) -> _Example | None:
+    _, source, target = split_record(record)
+    spellings = []
+    if recipe:
+        spellings = recipe.kernel.forms(True, [target])[0].split() if recipe.lowercased else []
+        source = recipe.kernel.words(False, [source], True)
+        target = recipe.kernel.words(True, [target], True)
+    sides = [split_words(_BREAKS.sub(b" ", side)) for side in (source, target)]
+    if not all(0 < len(side) <= _MOST_WORDS for side in sides):
+        return None
+    source, target = map(b" ".join, sides)
+    faithful = retrieval.facts(source) == retrieval.facts(target)
+    return _Example(_lower(source), target, faithful, spellings)
+
+
+def _spellings(lenders: Sequence[_Lender]) -> list[tuple[bytes, bytes]]:
+    """The commonest spelling of a word comes first, which makes it count."""
+    uses = Counter(word for lender in lenders for word in lender.example.spellings)
+    return [(_lower(word), word) for word, _ in uses.most_common()]
+
+
+def _surest(links: Links, source: Words, target: Words, glosses: Sequence[_Gloss]) -> Links:
+    """A word that is linked to one of the model's translations of it loses its other links."""
+    known = {(word, _lower(gloss)) for word, gloss, _ in glosses}
+    sure = {(f, e) for f, e in links if (source[f], _lower(target[e])) in known}
+    settled = {f for f, _ in sure}
+    return [(f, e) for f, e in links if (f, e) in sure or f not in settled]
+
+
 class Memory:
     """An index, in the service of one model. With a ``recipe``, examples and input are raw text."""
 
@@ -97,90 +161,130 @@ class Memory:
         self,
         index: ExampleIndex,
         min_fuzzy: float | None,
-        ini: MosesConfig,
+        weights: Weights,
+        model: decoder.Translator,
         recipe: Recipe | None,
-        workers: Workers,
+        *,
+        hierarchical: bool,
     ) -> None:
-        self._index, self._text, self._recipe, self._workers = index, ini.text, recipe, workers
-        if manifest := manifest_of(index):
+        self._index, self.weights, self._model, self._recipe = index, weights, model, recipe
+        if manifest := snapshot_of(index).manifest:
             if recipe:
                 _check_direction(manifest, recipe)
             _check_analysis(manifest, raw=bool(recipe))
-        least = DEFAULT_MIN_FUZZY if min_fuzzy is None else min_fuzzy
-        if least < 1 and not read_settings(ini).marks_phrases:
-            log.warning("only exact matches are used: close ones need phrases and XML input.")
-            least = 1
-        self._closest = SearchSettings(rank="fuzzy", top=1, min_fuzzy=least)
+        self._least = SearchSettings(min_fuzzy=min_fuzzy or 0).min_fuzzy
+        self._least_repaired = DEFAULT_MIN_FUZZY if min_fuzzy is None else min_fuzzy
+        if self._least < 1 and hierarchical:
+            log.warning("only exact matches are used: the others need a phrase-based model.")
+            self._least = 1
+        self._example = lru_cache(_CACHED_EXAMPLES)(partial(_example, recipe))
+        #: While weights are tuned, the evidence for each sentence stays here.
+        self.kept: dict[tuple[bytes, bytes], _Evidence | None] | None = None
 
-    def _find(self, text: str, settings: SearchSettings) -> list[Match]:
+    def _query(self, text: bytes) -> Query | None:
+        snapshot = snapshot_of(self._index)
         try:
-            return self._index.search(text, settings)
+            return Query(snapshot, as_str(text).strip(" \t\r\n")) if len(snapshot) else None
         except SentenceError:  # It is too long or not UTF-8, which the decoder may not mind.
-            return []
+            return None
 
-    def _words(self, text: str, *, target: bool = False) -> Words:
-        """As the model has them."""
-        if recipe := self._recipe:
-            (line,) = recipe.tokenised([text.encode()], target=target)
-            return tuple(map(bytes.decode, split_words(line)))
-        return tuple(map(bytes.decode, split_words(_one_line(text).encode())))
+    def exact(self, text: bytes) -> bytes | None:
+        """The newest translation of this very text. Raw text keeps the space around it."""
+        if not (query := self._query(text)) or not (target := query.exact()):
+            return None
+        if not (self._recipe and b"\n" in query.text):
+            target = _BREAKS.sub(b" ", target)
+        return text.replace(query.text, target, 1) if self._recipe else target
 
-    def _pair(self, match: Match) -> WordPair:
-        return self._words(match.source), self._words(match.target, target=True)
+    def help(self, text: bytes, words: bytes, replaceable: bool) -> decoder.Help | None:
+        """For one sentence: an exact match if it is ``replaceable``, or else what to search."""
+        if replaceable and (exact := self.exact(text)):
+            return decoder.Help.exact(exact)
+        tokens, kept = split_words(words), {} if self.kept is None else self.kept
+        if self._least == 1 or not 0 < len(tokens) <= _MOST_WORDS:
+            return None
+        if (text, words) not in kept:
+            kept[text, words] = self._evidence(text, tokens)
+        evidence = kept[text, words]
+        return evidence and self._help(evidence, tokens, evidence.frame)
 
-    def _cased_for(self, text: str, match: Match) -> Match:
-        """An example's capitals throughout are no part of its translation."""
-        recipe = self._recipe
-        if not recipe or text.isupper() or not (match.source.isupper() and match.target.isupper()):
-            return match
-        source = in_usual_case(match.source, recipe, text)
-        return replace(
-            match, source=source, target=in_usual_case(match.target, recipe, text, target=True)
+    def _evidence(self, text: bytes, words: Words) -> _Evidence | None:
+        if not (query := self._query(text)):
+            return None
+        pairs: list[tuple[bytes, bytes]] = []
+        lenders: dict[int, _Lender] = {}
+        close, lower = [], _lower(b" ".join(words))
+        for number, similarity, record in query.covering(_PER_WORD, _CELLS):
+            if not (example := self._example(record)):
+                continue
+            judged = self._least or similarity > self._least_repaired / 2
+            # Case, tags, accelerators and the names of placeholders make no other sentence.
+            fuzzy = 1 if example.source == lower else query.fuzzy(record) if judged else 0
+            # The others still show how words are linked.
+            if example.faithful and fuzzy >= self._least:
+                lenders[number] = _Lender(len(pairs), similarity, example)
+                close += [(fuzzy, number, record)] * (fuzzy >= self._least_repaired)
+            pairs.append((example.source, example.target))
+        if not lenders:
+            return None
+        match = lenders[max(close)[1]] if close else None
+        source = split_words(match.example.source) if match else []
+        # The words that are to be cut out of a match need examples too.
+        if close and (other := self._query(split_record(max(close)[2])[1])):
+            more = (self._example(own) for *_, own in other.covering(_PER_WORD // 4, _CELLS // 2))
+            pairs += sorted({(own.source, own.target) for own in more if own}.difference(pairs))
+        sample, frame = retrieval.Sample(pairs, glosses := self._glosses([*words, *source])), None
+        if match:
+            target = split_words(match.example.target)
+            links = _surest(sample.links(match.place), source, target, glosses)
+            frame = cut_frame(split_words(lower), source, target, links)
+        surprise = decoder.surprise(self._model, [target for _, target in pairs[:_TELLING]])
+        return _Evidence(sample, [lenders[n] for n in sorted(lenders)[::-1]], surprise, frame)
+
+    def _glosses(self, words: Words) -> list[_Gloss]:
+        found = decoder.glosses(self._model, b" ".join(words), len(_GLOSSES))
+        return [
+            (word, target, count)
+            for word, targets in dict(zip(words, found, strict=True)).items()
+            for target, count in zip(targets, _GLOSSES, strict=False)
+        ]
+
+    def _help(self, evidence: _Evidence, words: Words, frame: Frame | None = None) -> decoder.Help:
+        weights, lenders = self.weights, evidence.lenders
+        closeness = max(lender.similarity for lender in lenders)
+        trust = _sigmoid(
+            weights["trust"]
+            + weights["surprise"] * (evidence.surprise - _USUAL_SURPRISE)
+            + weights["closeness"] * (closeness - 0.5)
+        )
+        counted = [
+            (place, similarity, math.exp(weights["focus"] * (similarity - 0.25)))
+            for place, similarity, _ in lenders
+        ]
+        spans, lines, features, ways = evidence.sample.phrases(_lower(b" ".join(words)), counted)
+        scores = (features * [weights[name] for name in PHRASE_FEATURES]).sum(axis=1)
+        whole = features[:, PHRASE_FEATURES.index("whole")]
+        doubt = np.where(whole, weights["whole_doubt"], weights["doubt"])
+        scores += doubt * math.log(trust) * (spans[:, 1] - spans[:, 0])
+        if frame:
+            target, links = frame.filled(partial(self._filling, evidence, words))
+            lines += b"%s\n%s\n" % (b" ".join(target), b" ".join(b"%d-%d" % own for own in links))
+            score = weights["repair"] * sum(len(hole.words) for hole in frame.holes)
+            spans, scores = np.vstack([spans, np.int32([0, len(words)])]), np.append(scores, score)
+            ways = np.vstack([ways, np.zeros(6, np.float32)])
+        text = [
+            (own.example.target, count) for own, (*_, count) in zip(lenders, counted, strict=True)
+        ]
+        share = trust * _sigmoid(weights["text"])
+        return decoder.Help(
+            spans, lines, scores.astype(np.float32), ways, text, share, _spellings(lenders)
         )
 
-    def translations(self, lines: Sequence[bytes], decode: Decode) -> dict[int, str]:
-        """The translations of the lines that have a match, by their places."""
-        texts = [line.decode("utf-8", "surrogateescape") for line in lines]
-        found = self._workers.map(lambda text: self._find(text, self._closest), texts)
-        done, close = {}, {}
-        for place, match in ((n, matches[0]) for n, matches in enumerate(found) if matches):
-            if match.fuzzy == 1:
-                done[place] = _one_line(match.target)
-            # A line with markup or factors of its own is left to the decoder.
-            elif self._recipe or self._text.input(lines[place]) == lines[place]:
-                match = self._cased_for(texts[place], match)
-                words, example = self._words(texts[place]), self._pair(match)
-                fits = all(0 < len(side) <= _MOST_WORDS for side in (words, *example))
-                # An index forgives other inflections, but their translations cannot be kept.
-                if fits and kept_share(words, example[0]) >= self._closest.min_fuzzy:
-                    close[place] = _Close(texts[place], words, _one_line(match.target), example)
-        return done | dict(zip(close, self._filled(list(close.values()), decode), strict=True))
-
-    def _filled(self, cases: Sequence[_Close], decode: Decode) -> Iterator[str]:
-        vocabulary = sorted({word for case in cases for word in case.example[0]})
-        evidence, frames = self._evidence(vocabulary, decode), []
-        for _, words, _, example in cases:
-            others = dict.fromkeys(pair for word in example[0] for pair in evidence[word])
-            owners = align(example, (pair for pair in others if pair != example))
-            frames.append(list(cut_frame(words, example, owners)))
-        inputs = [marked_up(frame, self._text) for frame in frames]
-        outputs = list(decode([line for line, _ in inputs]))
-        for case, frame, (_, stand_ins), output in zip(cases, frames, inputs, outputs, strict=True):
-            line = " ".join(stand_ins.get(word, word) for word in output.split(" "))
-            if self._recipe:
-                line = as_written(self._recipe.restored(line, case.text), frame, case.target)
-            yield line
-
-    def _evidence(self, words: Sequence[str], decode: Decode) -> dict[str, list[WordPair]]:
-        """For each word, what the model makes of it alone, and some examples that have it."""
-        glosses = list(decode([word.encode() for word in words]))
-        evidence = {}
-        for word, gloss in zip(words, glosses, strict=True):
-            found = self._find(html.unescape(word) if self._recipe else word, _EVIDENCE)
-            pairs = [((word,), tuple(gloss.split())), *map(self._pair, found)]
-            evidence[word] = [pair for pair in pairs if max(map(len, pair)) <= _MOST_EVIDENCE_WORDS]
-        return evidence
-
-
-def _one_line(text: str) -> str:
-    return re.sub("[\r\n]+", " ", text)
+    def _filling(self, evidence: _Evidence, words: Words, hole: range) -> tuple[Words, Links]:
+        own = words[hole.start : hole.stop]
+        markup = self._help(evidence, own).added_to(
+            decoder.Markup(len(own), [], [], [], [], False, False)
+        )
+        ((best,),) = self._model.translations(1, [(b" ".join(own), markup)], decoder.Stop())
+        found = Found(*best)
+        return found.words, found.links

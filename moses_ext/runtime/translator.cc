@@ -77,9 +77,26 @@ void Translator::search(Input input, const std::function<void(Derivations &)> &r
   require(!markup || size_t(markup->zones[0].end) == input.words.size(), "the markup is another sentence's");
   std::unique_ptr<Session> session = borrow();  // After a fault it is dropped, as it may be half done.
   if (session->cache) session->cache->fetch(input.words);
-  session->derivations.start(session->search->translate(input.words, markup, input.stop), markup);
+  std::unique_ptr<Helped> helped;
+  std::unique_ptr<Search> own;
+  if (const Model &model = session->derivations.model(); markup && markup->help) {
+    helped = std::make_unique<Helped>(model, *markup, input.words);
+    own = make_helped_search(model, plan.limits, helped.get());
+  }
+  session->derivations.start((own ? own : session->search)->translate(input.words, markup, input.stop), markup);
   if (input.stop && *input.stop) throw std::runtime_error("the translator was stopped");
   read(session->derivations);
+  give_back(std::move(session));
+}
+
+void Translator::consult(const std::vector<std::string_view> &words, const std::function<void(const Model &)> &read) {
+  std::unique_ptr<Session> session = borrow();
+  if (session->cache) session->cache->fetch(words);
+  read(session->derivations.model());
+  give_back(std::move(session));
+}
+
+void Translator::give_back(std::unique_ptr<Session> session) {
   if (session->cache && session->cache->bytes() > kCacheBytes) return;
   const std::lock_guard lock(mutex_);
   idle_.push_back(std::move(session));

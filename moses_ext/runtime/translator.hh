@@ -42,12 +42,15 @@ class Translator {
   std::vector<Translation> translate(Input input, size_t count);
   // For callers that want more of the derivations, which last as long as the call to `read`.
   void search(Input input, const std::function<void(Derivations &)> &read);
+  // Shows the model, with the lines for some words.
+  void consult(const std::vector<std::string_view> &words, const std::function<void(const Model &)> &read);
 
   const Plan plan;
 
  private:
   struct Session;
   std::unique_ptr<Session> borrow();
+  void give_back(std::unique_ptr<Session> session);
 
   const Pack *const pack_ = nullptr;
   const std::unique_ptr<const Model> model_;  // A text model's, which the threads share.

@@ -28,6 +28,7 @@ ELSEWHERE = {
     "pruning/columns": "865d8b383c06",
     "retrieval/index-v1": "6feaa10ad019",
     "retrieval/index-v2": "b4a7de5d5ef5",
+    "retrieval/index-v3": "c342610b51df",
     "text/frozen/moses.recipe": "f21357dd3a62",
     "text/frozen/v2.recipe": "97e187a4c229",
     "tuning/directory-v1/work": "e435b419979a",

@@ -14,7 +14,7 @@ from tests.support import FIXTURES
 SAMPLES = FIXTURES / "retrieval"
 EXPECTED = {
     "memory.tmx": [
-        ("Open the file.", "Öffnen Sie die Datei."),
+        ("Open the <b>file</b>.", "Öffnen Sie die <b>Datei</b>."),
         ("Save & close now", "Jetzt speichern & schließen"),
     ],
     "messages.po": [
@@ -25,11 +25,14 @@ EXPECTED = {
         ("Ready", "Prêt"),
     ],
     "version1.xlf": [
-        ("Open the file.", "Ouvrez le fichier."),
+        ('Open the <g id="b">file</g>.', 'Ouvrez le <g id="b">fichier</g>.'),
         ("Ready.", "Prêt."),
         ("Save now.", "Enregistrez vite."),
     ],
-    "version2.xlf": [("Open the file.", "Ouvrez le fichier."), ("Ready\a", "Prêt\a")],
+    "version2.xlf": [
+        ('Open the <g id="1">file</g>.', 'Ouvrez le <g id="1">fichier</g>.'),
+        ("Ready\a", "Prêt\a"),
+    ],
     "pairs.csv": [("Yes, save", "Oui, enregistrer"), ('Say "coffee"', "Dites « café »")],
     "pairs.tsv": [
         (

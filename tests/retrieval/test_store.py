@@ -181,8 +181,8 @@ def test_a_missing_or_short_file_is_damage_and_is_never_written_over(tmp_path, p
 def test_a_newer_format_is_refused(tmp_path):
     opened(tmp_path).add(pairs(1))
     manifest = tmp_path / "index.json"
-    manifest.write_text(json.dumps({**json.loads(manifest.read_text()), "version": 3}))
-    with pytest.raises(InputError, match=r"version 3.*Upgrade"):
+    manifest.write_text(json.dumps({**json.loads(manifest.read_text()), "version": 4}))
+    with pytest.raises(InputError, match=r"version 4.*Upgrade"):
         ExampleIndex(tmp_path)
 
 

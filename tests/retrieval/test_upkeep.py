@@ -90,6 +90,12 @@ def test_an_index_of_version_2_still_opens():
     assert len(index) == 2
 
 
+def test_an_index_of_version_3_still_opens_and_is_blind_to_tags():
+    """The fixture is frozen: never make it again."""
+    (match,) = ExampleIndex(FIXTURES / "retrieval/index-v3").search("Open the file.")
+    assert (match.target, match.fuzzy) == ("Ouvrir le <b>fichier</b>.", 0.975)
+
+
 def test_a_duplicate_has_both_sides_of_an_example_that_is_there(tmp_path):
     index = opened(tmp_path)
     index.add([("a", "x"), ("a b", "y")])

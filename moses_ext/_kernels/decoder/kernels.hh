@@ -12,6 +12,7 @@ struct Stop {
 };
 
 void bind_arpa(nb::module_ &module);
+void bind_help(nb::module_ &module);
 void bind_kenlm(nb::module_ &module);
 void bind_lines(nb::module_ &module);
 void bind_parts(nb::module_ &module);

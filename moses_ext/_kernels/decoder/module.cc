@@ -39,6 +39,6 @@ NB_MODULE(decoder, module) {
   translate_faults(module);
   module.attr("MAX_ORDER") = kMaxOrder;
   nb::class_<LanguageModel>(module, "LanguageModel").def("score_phrases", score_phrases);
-  for (auto bind : {bind_arpa, bind_kenlm, bind_lines, bind_parts, bind_raw_text, bind_segments, bind_sieve, bind_translator})
+  for (auto bind : {bind_arpa, bind_kenlm, bind_lines, bind_parts, bind_raw_text, bind_segments, bind_sieve, bind_translator, bind_help})
     bind(module);
 }

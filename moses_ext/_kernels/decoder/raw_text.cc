@@ -1,7 +1,7 @@
 // The runtime's raw text, for Python: preparing, translating, and what a recipe learns from.
 #include <nanobind/stl/function.h>
-#include <nanobind/stl/optional.h>
 #include <nanobind/stl/pair.h>
+#include <nanobind/stl/shared_ptr.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
@@ -83,7 +83,13 @@ nb::list copied(const Recipe &recipe, const nb::bytes &line) {
 }
 
 nb::list translate(Translator &translator, const Recipe &recipe, const Glossary *glossary, size_t count, const Texts &lines,
-                   const Stop &stop, bool texts_only) {
+                   const Stop &stop, bool texts_only, nb::handle help) {
+  Helper helper;
+  if (!help.is_none()) helper = [help](std::string_view text, std::string_view words, bool replaceable) {
+    const nb::gil_scoped_acquire acquired;
+    const nb::object found = help(to_bytes(text), to_bytes(words), replaceable);
+    return found.is_none() ? nullptr : nb::cast<std::shared_ptr<Help>>(found);
+  };
   const auto listed = [](const std::vector<moses_ext_link> &links) {
     nb::list all;
     for (const auto &[source, target] : links) all.append(nb::make_tuple(source.start, source.end, target.start, target.end));
@@ -92,7 +98,7 @@ nb::list translate(Translator &translator, const Recipe &recipe, const Glossary 
   nb::list all;
   for (const nb::bytes &line : lines) {
     nb::list own;
-    for (const Written &found : without_gil([&, text = view(line)] { return translate_raw(translator, recipe, text, count, glossary, &stop.set); })) {
+    for (const Written &found : without_gil([&, text = view(line)] { return translate_raw(translator, recipe, text, count, glossary, &stop.set, helper); })) {
       nb::list unknown;
       for (const auto &[start, end] : found.unknown) unknown.append(to_bytes(view(line).substr(start, end - start)));
       own.append(nb::make_tuple(to_bytes(found.text), found.score, texts_only ? nb::list() : listed(found.links),
@@ -113,15 +119,11 @@ void bind_raw_text(nb::module_ &module) {
       .def("forms", forms)
       .def("gaps", gaps)
       .def("copied", copied)
-      .def("detokenise", [](const Recipe &recipe, const nb::bytes &words, const nb::bytes &source) { return to_bytes(detokenise(recipe, view(words), view(source))); })
-      .def("usual", [](const Recipe &recipe, bool target, const std::string &word) {
-        const std::optional<Text> found = side_of(recipe, target).truecaser.usual(from_utf8(word));
-        return found ? std::optional(utf8(*found)) : std::nullopt;
-      });
+      .def("detokenise", [](const Recipe &recipe, const nb::bytes &words, const nb::bytes &source) { return to_bytes(detokenise(recipe, view(words), view(source))); });
   nb::class_<Glossary>(module, "Glossary")
       .def(nb::init<const Recipe &>(), nb::keep_alive<1, 2>())
       .def("add", [](Glossary &glossary, const std::string &source, const std::string &target) { glossary.add(source, target); });
-  module.def("translate_raw", translate, any, any, nb::arg().none(), any, any, any, any);
+  module.def("translate_raw", translate, any, any, nb::arg().none(), any, any, any, any, nb::arg().none());
 }
 
 }  // namespace moses_ext

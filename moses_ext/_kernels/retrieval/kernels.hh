@@ -6,6 +6,7 @@
 namespace moses_ext {
 
 void bind_postings(nb::module_ &module);
+void bind_sample(nb::module_ &module);
 void bind_search(nb::module_ &module);
 
 }  // namespace moses_ext

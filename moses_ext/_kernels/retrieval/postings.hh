@@ -88,15 +88,22 @@ class Postings {
     for (size_t i = 0; i < header_.terms; ++i) {
       const Term term = load<Term>(terms_, i);
       const std::string_view name = name_of(term);
-      if (!wanted(name.substr(0, name.find(' ')))) continue;
-      const List list = list_of(term);
-      if (is_bitmap(list.count, examples())) {
-        for (size_t e = 0; e < examples(); ++e)
-          if (list.data[e / 8] >> e % 8 & 1) visit(e);
-      } else {
-        for (size_t n = 0; n < list.count; ++n) visit(load<uint16_t>(list.data, n));
-      }
+      if (wanted(name.substr(0, name.find(' ')))) each(list_of(term), visit);
     }
+  }
+
+  // Calls visit(example) for those of a list, in order.
+  template <class Visit> void each(const List &list, Visit &&visit) const {
+    const auto checked = [&](size_t example) {
+      require(example < examples(), "postings name an example that is not there");
+      visit(example);
+    };
+    if (!is_bitmap(list.count, examples())) {
+      for (size_t n = 0; n < list.count; ++n) checked(load<uint16_t>(list.data, n));
+      return;
+    }
+    for (size_t lane = 0; lane * 64 < examples(); ++lane)
+      for (uint64_t bits = load<uint64_t>(list.data, lane); bits; bits &= bits - 1) checked(lane * 64 + __builtin_ctzll(bits));
   }
 
  private:

@@ -10,6 +10,7 @@
 #include "runtime/base/keys.hh"
 #include "runtime/base/tokens.hh"
 #include "retrieval/counters.hh"
+#include "retrieval/cover.hh"
 #include "retrieval/kernels.hh"
 #include "retrieval/shortlist.hh"
 
@@ -78,6 +79,28 @@ class Query {
       raise_floor();
     });
     return {shortlist.take(), frequencies};
+  }
+
+  // Only the examples of the rarest term need a look.
+  std::vector<size_t> same_words(const Segments &segments) const {
+    std::vector<size_t> found;
+    size_t first_id = 0;
+    for (const Segment *segment : segments) {
+      require(segment, "a segment is None");
+      const Postings &postings = segment->postings();
+      Postings::List rarest{nullptr, 0};
+      for (size_t i = 0; i < terms_.size() && (!i || rarest.count); ++i)
+        if (const Postings::List list = postings.find(terms_[i]); !i || list.count < rarest.count) rarest = list;
+      postings.each(rarest, [&](size_t example) {
+        if (postings.length(example) == tokens_.size() && segment->tokens(example) == analysed_) found.push_back(first_id + example);
+      });
+      first_id += postings.examples();
+    }
+    return found;
+  }
+
+  std::vector<std::pair<size_t, double>> covering(const Segments &segments, size_t examples, size_t per_word, size_t cells) const {
+    return Cover(segments, analysed_, examples).take(per_word, cells);
   }
 
   double fuzzy(const nb::bytes &text, const nb::bytes &tokens, const std::string &forms) const {
@@ -215,6 +238,8 @@ void bind_search(nb::module_ &module) {
       .def(nb::init<std::string, std::string, std::string, const Marks &>(), nb::keep_alive<1, 5>())
       .def("greatest_overlaps", &Query::greatest_overlaps, released)
       .def("closest", &Query::closest, released)
+      .def("same_words", &Query::same_words, released)
+      .def("covering", &Query::covering, released)
       .def("fuzzy", &Query::fuzzy);
 }
 

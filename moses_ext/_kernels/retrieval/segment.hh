@@ -58,10 +58,7 @@ class Segment {
     std::call_once(counted_, [this] {
       word_counts_.resize(postings_.examples());
       for (size_t e = 0; e < word_counts_.size(); ++e) word_counts_[e] = postings_.length(e);
-      postings_.each_use([this](std::string_view token) { return marks_.has(token); }, [this](size_t e) {
-        require(e < word_counts_.size(), "postings name an example that is not there");
-        --word_counts_[e];
-      });
+      postings_.each_use([this](std::string_view token) { return marks_.has(token); }, [this](size_t e) { --word_counts_[e]; });
     });
     return word_counts_;
   }

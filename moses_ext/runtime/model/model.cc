@@ -153,6 +153,10 @@ Rule Model::marked_rule(std::string_view source, uint64_t key, std::string_view 
                             width + lines.reordering_width);
   std::fill_n(line.scores(), width, floored_log(probability) / width);
   lines.find_orientations(key, line.key, line.scores() + width);
+  return own_rule(line);
+}
+
+Rule Model::own_rule(const Line &line) const {
   Rule made = rule(line, 0);
   weigh_reordering(made);
   return made;

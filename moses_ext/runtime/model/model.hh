@@ -58,6 +58,8 @@ class Model {
   // A translation that the input gives. As in Moses, the first table's scores share its probability.
   Rule marked_rule(std::string_view source, uint64_t key, std::string_view target, const std::vector<Word> &words,
                    double probability, Storage &storage) const;
+  // A line of the first table that is made for one sentence.
+  Rule own_rule(const Line &line) const;
 
   Values weigher() const { return {weights.data(), sparse_weights_.data()}; }
   // All the values that a rule has wherever it is used.

@@ -6,6 +6,8 @@
 
 namespace moses_ext {
 
+struct Help;
+
 struct Markup {
   struct Phrase {
     int start, end;
@@ -82,6 +84,7 @@ struct Markup {
   bool exclusive = false, constraint = false;
   std::vector<int> ordered;                            // These words are translated in their order.
   std::function<bool(const Rule &, int, int)> filter;  // A further test for `admits`.
+  std::shared_ptr<const Help> help = nullptr;          // From past translations.
 };
 
 }  // namespace moses_ext

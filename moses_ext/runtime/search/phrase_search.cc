@@ -66,7 +66,7 @@ template <bool kPlain> class PhraseSearch : public Search {
 
     static constexpr float kNoScores[kOrientations] = {};
     const uint32_t origin = forest_.add(nullptr, 0, 0, 0, nullptr, 0);
-    hypotheses_.assign(1, {0, kNoScores, 0, 0, origin, 0, model_.language_model->begin(), -1, 0});
+    hypotheses_.assign(1, {0, kNoScores, 0, 0, origin, 0, automaton_.begin(), -1, 0});
     if (length_ == 0) return forest_.add_goal(origin);
     scorers_.start_sentence();
     states_.assign(1, nullptr);
@@ -91,7 +91,7 @@ template <bool kPlain> class PhraseSearch : public Search {
 
   void collect_options(const std::vector<std::string_view> &words) {
     const int listed = std::min({model_.lines.longest_source, limits_.max_phrase_length, words.size()});
-    longest_ = listed;
+    longest_ = helped_ ? std::max(listed, helped_->longest()) : listed;
     for (size_t i = 0; markup_ && i < markup_->phrases.size(); ++i)
       longest_ = std::max(longest_, markup_->phrases[i].end - markup_->phrases[i].start);
     options_.assign(length_ * longest_, {});
@@ -111,6 +111,7 @@ template <bool kPlain> class PhraseSearch : public Search {
         key = extend_key(key, ids[end - 1]);
         const std::vector<Rule> *rules = end - start <= listed ? look_up(key) : nullptr;
         if (markup_) rules = with_markup(rules, words, key, start, end);
+        if (helped_) rules = with_help(rules, words[start], start, end);
         if (!rules && end == start + 1) rules = &unknown_word_rules(words[start]);
         if (!rules) continue;
         Options &found = options(start, end);
@@ -149,6 +150,13 @@ template <bool kPlain> class PhraseSearch : public Search {
                                          own_storage_.emplace_back()));
     }
     std::stable_sort(rules.begin(), rules.end(), better);
+    return rules.empty() ? nullptr : &own_rules_.emplace_back(std::move(rules));
+  }
+
+  const std::vector<Rule> *with_help(const std::vector<Rule> *listed, std::string_view first, int start, int end) {
+    std::vector<Rule> rules = helped_->rules(listed, start, end);
+    if (rules.empty() && end == start + 1) rules = unknown_word_rules(first);
+    helped_->rescore(rules);
     return rules.empty() ? nullptr : &own_rules_.emplace_back(std::move(rules));
   }
 
@@ -433,7 +441,7 @@ template <bool kPlain> class PhraseSearch : public Search {
   const float distortion_weight_ = model_.weights[kDistortion];
   const float row_weight_ = limits_.distortion_limit < 0 ? 0 : distortion_weight_;
   const float language_model_weight_ = model_.language_model_weight;
-  const size_t order_ = model_.language_model->order;
+  const size_t order_ = automaton_.order;
   Scorers scorers_{model_, true};
   const bool orients_ = std::any_of(model_.lines.reorderings.begin(), model_.lines.reorderings.end(),
                                     [](const Reordering &reordering) { return !reordering.hierarchical; });
@@ -461,10 +469,12 @@ template <bool kPlain> class PhraseSearch : public Search {
 
 }  // namespace
 
-std::unique_ptr<Search> make_phrase_search(const Model &model, const Limits &limits) {
+std::unique_ptr<Search> make_helped_search(const Model &model, const Limits &limits, Helped *helped) {
   if (model.early_distortion || Scorers(model, true).size())
-    return std::make_unique<PhraseSearch<false>>(model, limits);
-  return std::make_unique<PhraseSearch<true>>(model, limits);
+    return std::make_unique<PhraseSearch<false>>(model, limits, helped);
+  return std::make_unique<PhraseSearch<true>>(model, limits, helped);
 }
+
+std::unique_ptr<Search> make_phrase_search(const Model &model, const Limits &limits) { return make_helped_search(model, limits, nullptr); }
 
 }  // namespace moses_ext

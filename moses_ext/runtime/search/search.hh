@@ -2,7 +2,7 @@
 #pragma once
 
 #include "runtime/search/agenda.hh"
-#include "runtime/search/markup.hh"
+#include "runtime/search/help.hh"
 
 namespace moses_ext {
 
@@ -54,8 +54,9 @@ struct Forest {
 // One thread's search. It keeps its memory from sentence to sentence.
 class Search {
  public:
-  Search(const Model &model, const Limits &limits)
-      : model_(model), limits_(limits), language_model_(*model.language_model) {}
+  // With `helped`, it serves only that sentence.
+  Search(const Model &model, const Limits &limits, Helped *helped = nullptr)
+      : model_(model), limits_(limits), helped_(helped), automaton_(helped ? *helped : *model.language_model), language_model_(automaton_) {}
   virtual ~Search() = default;
 
   // The result is valid until the next call. It has no goal if no derivation covers the sentence.
@@ -83,6 +84,8 @@ class Search {
 
   const Model &model_;
   const Limits limits_;
+  Helped *const helped_;
+  const LanguageModel &automaton_;
   CachedModel language_model_;
   const Markup *markup_ = nullptr;  // If the sentence has any.
   const std::atomic<bool> *stop_ = nullptr;
@@ -92,6 +95,7 @@ class Search {
 };
 
 std::unique_ptr<Search> make_phrase_search(const Model &, const Limits &);
+std::unique_ptr<Search> make_helped_search(const Model &, const Limits &, Helped *);
 std::unique_ptr<Search> make_chart_search(const Model &, const Limits &);
 
 }  // namespace moses_ext

@@ -99,14 +99,14 @@ Written written(const Analysis &source, const std::vector<Sentence> &sentences, 
 }  // namespace
 
 std::vector<Written> translate_raw(Translator &translator, const Recipe &recipe, std::string_view text, size_t count,
-                                   const Glossary *glossary, const std::atomic<bool> *stop) {
+                                   const Glossary *glossary, const std::atomic<bool> *stop, const Helper &helper) {
   const Analysis source(recipe, recipe.source, text);
   const std::vector<uint32_t> paired = source_pairs(source);
   std::vector<Sentence> sentences;
   std::vector<std::vector<Translation>> lists;
   for (uint32_t i = 0; i < source.stretches.size(); ++i)
     if (source.stretches[i].translated)
-      lists.push_back(sentences.emplace_back(source, i, paired, glossary, translator.plan).translate(translator, count, stop));
+      lists.push_back(sentences.emplace_back(source, i, paired, glossary, translator.plan, helper).translate(translator, count, stop));
 
   const std::vector<std::vector<Choice>> choices = best_choices(lists, count);
   std::vector<Written> found;

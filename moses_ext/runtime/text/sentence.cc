@@ -47,7 +47,7 @@ std::vector<std::vector<uint32_t>> sources_of(const Translation &translation, si
 }  // namespace
 
 Sentence::Sentence(const Analysis &source, uint32_t stretch, const std::vector<uint32_t> &paired,
-                   const Glossary *glossary, const Plan &plan)
+                   const Glossary *glossary, const Plan &plan, const Helper &helper)
     : source_(source), stretch_(stretch), paired_(paired), plan_(plan) {
   const Stretch &own = source.stretches[stretch];
   if (glossary) terms_ = glossary->find(source, own);
@@ -60,6 +60,10 @@ Sentence::Sentence(const Analysis &source, uint32_t stretch, const std::vector<u
     words_ += ' ';
   }
   tokens_.push_back(own.last);
+  if (!helper) return;
+  const uint32_t start = source.tokens[own.first].start, end = source.tokens[own.last - 1].end;
+  const auto inside = [&](const Tag &tag) { return (start < tag.end && tag.start < end) || (start < tag.closing_end && tag.closing_start < end); };
+  help_ = helper(source.raw.substr(start, end - start), words_, !source.accelerator && std::none_of(source.tags.begin(), source.tags.end(), inside));
 }
 
 Markup Sentence::markup() const {
@@ -69,6 +73,7 @@ Markup Sentence::markup() const {
   Markup markup;
   markup.zones.push_back({0, length, {}});
   markup.constraint = true;
+  markup.help = help_;
   for (const auto &[term, start, end] : terms_) {
     Markup::Phrase &phrase = markup.phrases.emplace_back(Markup::Phrase{int(start - first), int(end - first), term->words, 1, {}});
     for (std::string_view rest = term->words, word; !(word = next_token(rest)).empty();) phrase.words.push_back(word_id(word));
@@ -116,6 +121,7 @@ Markup Sentence::markup() const {
 }
 
 std::vector<Translation> Sentence::translate(Translator &translator, size_t count, const std::atomic<bool> *stop) const {
+  if (help_ && help_->exact) return {Translation()};
   Input input{{}, {}, stop};
   for (std::string_view rest = words_, word; !(word = next_token(rest)).empty();) input.words.push_back(word);
   check(input.words.size() + 1 == tokens_.size());
@@ -129,6 +135,10 @@ std::vector<Translation> Sentence::translate(Translator &translator, size_t coun
 }
 
 void Sentence::add_pieces(const Translation &translation, Draft &draft) const {
+  if (help_ && help_->exact) {
+    draft.pieces.push_back({from_utf8(*help_->exact), {tokens_.begin(), tokens_.end() - 1}, stretch_, kNowhere, true});
+    return;
+  }
   const std::vector<std::vector<uint32_t>> sources = sources_of(translation, tokens_.size() - 1);
   std::vector<Piece> pieces(sources.size());
   for (uint32_t e = 0; e < pieces.size(); ++e) {
@@ -136,7 +146,8 @@ void Sentence::add_pieces(const Translation &translation, Draft &draft) const {
     piece.unknown = sources[e].size() == 1 && std::binary_search(translation.unknown.begin(), translation.unknown.end(), sources[e][0]);
     for (uint32_t f : sources[e]) piece.sources.push_back(tokens_[f]);
     piece.word = e;
-    piece.text = unescaped(translation.words[e]);
+    const std::string *spelling = help_ ? help_->spellings.find(word_id(translation.words[e])) : nullptr;
+    piece.text = unescaped(spelling ? *spelling : translation.words[e]);
     piece.verbatim = source_.recipe.patterns.is_mask(translation.words[e]);
     if (!piece.unknown) continue;
     const Token &token = source_.tokens[piece.sources[0]];

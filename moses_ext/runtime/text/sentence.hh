@@ -2,8 +2,7 @@
 #pragma once
 
 #include "runtime/text/draft.hh"
-#include "runtime/text/glossary.hh"
-#include "runtime/translator.hh"
+#include "runtime/text/raw.hh"
 
 namespace moses_ext {
 
@@ -11,7 +10,7 @@ class Sentence {
  public:
   // `paired` has the partner of each of the source's tokens.
   Sentence(const Analysis &source, uint32_t stretch, const std::vector<uint32_t> &paired, const Glossary *glossary,
-           const Plan &plan);
+           const Plan &plan, const Helper &helper);
 
   std::vector<Translation> translate(Translator &translator, size_t count, const std::atomic<bool> *stop) const;
   // Adds the pieces of a translation, with each placeholder once and in its order, and each term as it was given.
@@ -29,6 +28,7 @@ class Sentence {
   const std::vector<uint32_t> &paired_;
   const Plan &plan_;
   std::vector<Glossary::Use> terms_;
+  std::shared_ptr<const Help> help_;
   std::string words_;
   std::vector<uint32_t> tokens_;
 };

@@ -33,8 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--min-fuzzy",
         type=number(0, 1),
         metavar="SCORE",
-        help="from which an example is used; 1 takes exact matches only (default: 0.7)",
+        help="from which an example is used; 1 takes exact matches only (default: any)",
     )
+    add("--example-weights", metavar="FILE", help="how much examples count, as a JSON object")
     add("--json", action="store_true", help="write each with its score, links and unknown words")
     add(
         "--alternatives",
@@ -63,6 +64,7 @@ def run(args: argparse.Namespace) -> None:
         glossary=args.glossary,
         examples=args.examples,
         min_fuzzy=args.min_fuzzy,
+        example_weights=args.example_weights,
         **recipe_flags.given(args),
     )
     if is_document:
