@@ -60,7 +60,8 @@ _BLOCKS = "address|blockquote|br|d[dlt]|div|h[1-6r]|li|[ou]l|p|pre|t(able|body|[
 _BRANCH = r"(=\d+|\w+)\s*\{"
 _IN_ADDRESS, _IN_PATH = f"[^\\s<>\"'`{_OTHER}]", r"[\w.+*@-]"
 _BUILT_IN = (
-    _Pattern(r"%%|%[(\{][\w.]+\}|%[A-Z_]{3,}%|\\[ntr]|&(\w+|#\d+|#[xX][0-9a-fA-F]+);|\[X\d+X\]"),
+    _Pattern(r"\\[ntr]|&(\w+|#\d+|#[xX][0-9a-fA-F]+);|\[X\d+X\]"),
+    _Pattern(r"%%|%\{[\w.]+\}|%\([\w:=,*-]+\)|%[A-Z_]{3,}%"),
     # printf and its kin
     _Pattern(rf"%{_FORMAT}{_INTEGER}", _NUMBER, _Flag.ORDERED),
     _Pattern(rf"%{_FORMAT}{_ANY}|\{{([:!][^{{}}\s]*)?\}}", flags=_Flag.ORDERED),

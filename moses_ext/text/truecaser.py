@@ -17,6 +17,7 @@ from moses_ext.model.plan.encoding import encoded
 _MODEL_LINE = re.compile(r"\S+ \([\d.e+]+/[\d.e+]+\)(?: \S+ \([\d.e+]+\))*")
 _ESCAPE = re.compile(r"&(amp|lt|gt|apos|quot|#124|#91|#93);")
 _ODD, _LONGEST_WORD = 3, 1000
+_OFTEN = 1 / 3
 
 
 def _lower(word: str, dotted: bool) -> str:
@@ -51,14 +52,19 @@ def _stored(entries: Iterable[Sequence[str]], dotted: bool = False) -> bytes:
 def learn_truecaser(inner: Counter[str], others: Counter[str], dotted: bool) -> bytes:
     """``others`` are the words whose case says little, as at the start of a sentence.
 
-    They count only for a word that is seen nowhere else. Small letters win a tie.
+    They count only for a word that is seen nowhere else, which then loses its first capital unless
+    rare words often have one, as in German. Small letters win a tie.
     """
+    rare = [word[0].isupper() for word, count in inner.items() if count == 1]
+    keeps_capital = sum(rare) >= _OFTEN * len(rare)
     entries: dict[str, list[str]] = {}
     for counts in inner, others:
         for word in sorted(counts, key=lambda word: (counts[word], word), reverse=True):
             forms = entries.setdefault(_lower(word, dotted), [])
-            if counts is inner or not forms:
+            if counts is inner:
                 forms.append(word)
+            elif not forms:
+                forms.append(word if keeps_capital or not word.istitle() else _lower(word, dotted))
     return _stored(entries.values(), dotted)
 
 

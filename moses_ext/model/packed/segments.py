@@ -48,7 +48,7 @@ def _shifts(own: Scores, last: Scores, before: Scores) -> tuple[int, int]:
         contexts = (near >> a) * spread + (far >> b)
         totals, cells = (c[c > 0] for c in map(np.bincount, (contexts, contexts * width + codes)))
         entropy = (totals * np.log2(totals)).sum() - (cells * np.log2(cells)).sum()
-        # A sample's entropy is too low by 0.72 bits for each cell (Miller 1955).
+        # A sample's entropy is too low by 0.72 bits for each cell.
         return round(float(entropy) + len(cells) * (0.72 + _CELL_BITS / stride))
 
     a, b = most

@@ -123,7 +123,7 @@ void Analysis::lift_accelerator(std::vector<Character> &text, std::vector<Match>
     const bool plain = capital && word.size() > 1 && !(recipe.characters.classes(TextView(word).substr(1)) & kUpper);
     const bool bracketed = word.size() == 1 && is(at - 1, '(') && is(last, ')');
     const bool two_words = !plain && known(head) && known(tail);
-    if (bracketed || (plain && (head.empty() || text[at].code == '&')) || (known(word) && word.size() > 1 + !head.empty() && !two_words))
+    if (bracketed || (plain && (head.empty() || text[at].code == '&')) || (known(word) && word.size() > 1u + !head.empty() && !two_words))
       ++found, mark = at, own = match - matches.begin();
   }
   if (found != 1) return;

@@ -115,7 +115,7 @@ void restore_case(Draft &draft, uint32_t number) {
     if (recipe.lowercased && !piece.term && (usual = recipe.target.truecaser.usual(piece.text))) piece.text = *usual;
     if (recipe.lowercased && piece.text == U"i" && recipe.target.language == "en") piece.text = U"I";
     if (token && token->classes & kUpper) {
-      const bool its_own = has_inner_capital(characters, token->text) || (!token->first && stretch.manner == Stretch::kPlain && !usual && token->text.size() > 1);
+      const bool its_own = has_inner_capital(characters, token->text) || (!token->first && !usual && (stretch.manner == Stretch::kPlain || token->text.size() == 1));
       if (piece.unknown || (its_own && token->text != token->cased)) piece.text = token->text;
     }
     if (!recipe.minds_case()) continue;

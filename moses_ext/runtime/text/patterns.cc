@@ -10,7 +10,7 @@ constexpr char32_t kAnyLetter = 0xe000, kAnySpace = 0xe001, kAnyOther = 0xe002;
 
 bool in_word(const Character &character) { return (character.classes & (kWordPart | kUnspaced)) == kWordPart; }
 
-// Follows automata along one text. It remembers where they have failed, so that the time stays linear (Reps 1998).
+// Follows automata along one text. It remembers where they have failed, so that the time stays linear.
 class Runner {
  public:
   Runner(const std::vector<Character> &text, TextView named) : text_(text), named_(named) {}

@@ -31,8 +31,8 @@ void restore_accelerator(Draft &draft) {
     const auto has_key = [&](const Piece &own) { return characters.upper(own.text.substr(0, 1)) == key; };
     if (!(characters.classes(piece.text[0]) & kUnspaced) && (!chosen || (has_key(piece) && !has_key(*chosen)))) chosen = &piece;
   }
-  if (chosen) chosen->text.insert(0, 1, source.accelerator);
-  else if (!draft.pieces.empty()) (last ? *last : draft.pieces.back()).text += U'(' + (source.accelerator + key) + U')';
+  if (chosen) chosen->text = Text(1, source.accelerator).append(chosen->text);
+  else if (!draft.pieces.empty()) (last ? *last : draft.pieces.back()).text.append({U'(', source.accelerator}).append(key) += U')';
 }
 
 // One translation of each sentence.
