@@ -22,7 +22,7 @@ from moses_ext.parallel import Workers
 from moses_ext.tuning.members import Members
 from moses_ext.tuning.optimisers.protocol import Problem
 from moses_ext.tuning.pool import Pool
-from moses_ext.tuning.settings import Settings
+from moses_ext.tuning.settings import Method, Settings
 from moses_ext.tuning.space import WeightSpace
 
 POOL_ROUNDS = 6
@@ -79,7 +79,7 @@ def _load(paths: Iterable[str | Path]) -> list[Pool]:
 
 def main(start: str, reference: str, *pools: str) -> None:
     space = WeightSpace.around({"weights": tuple(np.loadtxt(start)[0])})
-    settings, random = Settings(restarts=RESTARTS), np.random.default_rng(1)
+    settings, random = Settings(method=Method.PLAIN, restarts=RESTARTS), np.random.default_rng(1)
     pool, metric = Pool.merge(_load(pools)), Metric(BLEU, [read_sentences(reference)])
     problem = Problem(pool, metric, space, settings, Workers(THREADS), random)
     print(f"{Members(problem, [space.initial]).plain().score:.2f}")

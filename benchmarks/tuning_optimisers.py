@@ -24,7 +24,6 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from benchmarks.harness import measure, named_folder
-from benchmarks.tuning_variants import FLAGS, stored_pool
 from moses_ext import load_model, open_decoder, read_parallel, tune
 from moses_ext.arrays import Floats
 from moses_ext.decoding.load import loaded
@@ -33,8 +32,15 @@ from moses_ext.metrics.mix import BLEU
 from moses_ext.parallel import Workers
 from moses_ext.tuning.members import Members
 from moses_ext.tuning.optimisers.protocol import Problem
+from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.settings import Algorithm, Method, Settings
 from moses_ext.tuning.space import WeightSpace
+
+FLAGS = "-search-algorithm 1 -cube-pruning-pop-limit 100"
+
+
+def stored_pool(folder: Path) -> Pool:
+    return Pool.merge([Pool(**np.load(path)) for path in sorted(folder.glob("run*.pool.npz"))])
 
 
 def numbered(words: list[str], width: int) -> Floats:

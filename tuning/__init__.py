@@ -1,1 +1,1 @@
-"""Tuning weights by MERT, batch MIRA, PRO and ensembles of them, for any decoder."""
+"""Tuning weights by the expected score, MERT, batch MIRA, PRO and ensembles, for any decoder."""

@@ -63,3 +63,15 @@ class Ensemble:
         kept = ~self.dropped
         scores = np.maximum([member.score for member in self.members], 0)[kept]
         return np.asarray(np.average(vectors[kept], 0, scores if scores.any() else None))
+
+
+def draw_halves(sentence_count: int, count: int, random: np.random.Generator) -> list[Mask]:
+    """Random halves of the sentences, each followed by the other half.
+
+    Every sentence then counts equally in the average, so much of the luck of the draw cancels.
+    """
+    halves: list[Mask] = []
+    while len(halves) < count:
+        half = random.permutation(sentence_count) % 2 == 0
+        halves += [half, ~half]
+    return halves[:count]

@@ -39,7 +39,7 @@ from moses_ext.model.protocol import Model, Weights
 from moses_ext.tuning.ensemble import Ensemble, Member
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.rounds import Round
-from moses_ext.tuning.settings import DEFAULT_ENSEMBLE, Method, Settings
+from moses_ext.tuning.settings import Method, Settings
 from moses_ext.tuning.sparse import NO_SPARSE, SparseFeatures
 
 log = logging.getLogger(__name__)
@@ -117,8 +117,8 @@ class Journal:
         self._fingerprint = fingerprint
         self._nbest_name = f"best{settings.nbest}.out.gz"
         self._settings = settings
-        #: It is stored, so that a run goes on as it began, whatever the default has become.
-        self.ensemble = tuple(sorted(settings.ensemble or DEFAULT_ENSEMBLE))
+        #: It is stored, so that a run keeps its members, whatever the default has become.
+        self.ensemble = tuple(sorted(settings.varieties))
         self.rounds: list[Round] = []
 
     def clear(self, keep_first_list: bool) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from moses_ext.arrays import Floats, Mask
 from moses_ext.tuning.ensemble import Ensemble, Member
+from moses_ext.tuning.optimisers.expected import Expected
 from moses_ext.tuning.optimisers.mert import Mert
 from moses_ext.tuning.optimisers.mira import Mira
 from moses_ext.tuning.optimisers.pro import Pro
@@ -27,11 +28,9 @@ class Optimum(NamedTuple):
 
 
 class Run(NamedTuple):
-    """The best that an optimiser makes of any of ``starts``."""
-
     optimiser: Optimiser
     space: WeightSpace
-    starts: Sequence[Floats]
+    start: Floats
     chosen: Mask
 
 
@@ -40,55 +39,49 @@ class Members:
 
     def __init__(self, problem: Problem, starts: Sequence[Floats]) -> None:
         self._problem, self._starts = problem, list(starts)
-        self._space, self._algorithm = problem.space, problem.settings.optimiser
+        self._space, self._algorithm = problem.space, problem.settings.algorithm
         self._all = np.ones(problem.pool.sentence_count, bool)
         if problem.settings.pro_start:
-            (found,) = self._run([Run(Pro(problem), self._space, starts[:1], self._all)])
+            (found,) = self._run([Run(Pro(problem), self._space, starts[0], self._all)])
             self._starts.append(found.weights)
 
     def plain(self) -> Optimum:
-        return self._plain(self._prepare(self._algorithm), self._space)
+        return self._plain(self._prepare(self._algorithm, self._starts), self._space)
 
     def paper(self, columns: Sequence[int]) -> tuple[Floats, Ensemble]:
         """Each member is a plain run with the weight of one of ``columns`` held at 0."""
-        optimiser = self._prepare(self._algorithm)
+        optimiser = self._prepare(self._algorithm, self._starts)
         spaces = [*map(self._space.without, columns), self._space]
         *optima, whole = (self._plain(optimiser, space) for space in spaces)
         return self._average(*self._lacking(columns, optima, whole), tolerance=1)
 
     def mixed(
-        self, halves: Sequence[Mask], columns: Sequence[int], all_optimisers: bool, restart: bool
+        self, halves: Sequence[Mask], columns: Sequence[int], all_optimisers: bool, initial: bool
     ) -> tuple[Floats, Ensemble]:
         """Members that see one of ``halves``, lack one of ``columns``, or use another optimiser.
 
-        All start from the current weights. Other starts are dealt out among the halves, if any.
+        All start from a plain run's weights, and so have little way to go. The ``initial``
+        weights can be a member too.
         """
-        current, *others = self._starts + (self._restarts(self._space) if restart else [])
-        own = self._prepare(self._algorithm, principal=True)
-        runs = {
-            f"half {number + 1}": Run(
-                own, self._space, [current, *others[number :: len(halves)]], half
-            )
-            for number, half in enumerate(halves)
-        }
+        whole = self.plain()
+        start, space = whole.weights, self._space
+        own = self._prepare(self._algorithm, [start])
+        runs = {f"half {n}": Run(own, space, start, half) for n, half in enumerate(halves, 1)}
         for algorithm in Algorithm if all_optimisers else ():
-            optimiser = own if algorithm is self._algorithm else self._prepare(algorithm)
-            runs[algorithm.value] = Run(optimiser, self._space, [current], self._all)
+            runs[algorithm.value] = Run(self._prepare(algorithm, [start]), space, start, self._all)
         optima = dict(zip(runs, self._run(runs.values()), strict=True))
-        if not columns:
-            return self._average(optima, {}, _TOLERANCE)
-        spaces = [*map(self._space.without, columns), self._space]
-        others = [] if halves else others
-        *found, whole = self._run(
-            Run(own, space, [current, *others[number :: len(spaces)]], self._all)
-            for number, space in enumerate(spaces)
-        )
+        if initial:
+            first = space.finish(space.initial)
+            optima["initial weights"] = Optimum(first, self._problem.score(first))
+        found = self._run(Run(own, space.without(column), start, self._all) for column in columns)
         lacking, costs = self._lacking(columns, found, whole)
         return self._average(optima | lacking, costs, _TOLERANCE)
 
-    def _prepare(self, algorithm: Algorithm, principal: bool = False) -> Optimiser:
+    def _prepare(self, algorithm: Algorithm, starts: Sequence[Floats]) -> Optimiser:
+        if algorithm is Algorithm.EXPECTED:
+            return Expected(self._problem, starts[0])
         if algorithm is Algorithm.MERT:
-            return Mert(self._problem, self._starts, principal)
+            return Mert(self._problem, starts)
         return Mira(self._problem) if algorithm is Algorithm.MIRA else Pro(self._problem)
 
     def _restarts(self, space: WeightSpace) -> list[Floats]:
@@ -98,14 +91,13 @@ class Members:
 
     def _plain(self, optimiser: Optimiser, space: WeightSpace) -> Optimum:
         starts = [*self._starts, *self._restarts(space)]
-        return _best_of(space, self._run(Run(optimiser, space, [s], self._all) for s in starts))
+        return _best_of(space, self._run(Run(optimiser, space, s, self._all) for s in starts))
 
     def _run(self, runs: Iterable[Run]) -> list[Optimum]:
         def one(task: tuple[Run, np.random.Generator]) -> Optimum:
-            (optimiser, space, starts, chosen), random = task
-            found = (optimiser.optimise(space, space.confine(s), chosen, random) for s in starts)
-            optima = (Optimum(w, problem.score(w, chosen)) for w in map(space.finish, found))
-            return _best_of(space, optima)
+            (optimiser, space, start, chosen), random = task
+            weights = space.finish(optimiser.optimise(space, space.confine(start), chosen, random))
+            return Optimum(weights, problem.score(weights, chosen))
 
         problem = self._problem
         return list(problem.workers.map(one, ((run, problem.random.spawn(1)[0]) for run in runs)))
@@ -133,15 +125,3 @@ class Members:
 def _best_of(space: WeightSpace, optima: Iterable[Optimum]) -> Optimum:
     """The highest optimum that has not collapsed, if there is one; of equals, the first."""
     return max(optima, key=lambda optimum: (not space.collapsed(optimum.weights), optimum.score))
-
-
-def draw_halves(sentence_count: int, count: int, random: np.random.Generator) -> list[Mask]:
-    """Random halves of the sentences, each followed by the other half.
-
-    Every sentence then counts equally in the average, so much of the luck of the draw cancels.
-    """
-    halves: list[Mask] = []
-    while len(halves) < count:
-        half = random.permutation(sentence_count) % 2 == 0
-        halves += [half, ~half]
-    return halves[:count]

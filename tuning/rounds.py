@@ -13,8 +13,8 @@ from moses_ext.tuning.settings import Algorithm, Method, Settings
 _PLAIN_ROUNDS = 8
 #: As in Moses, plain MERT has converged when no weight moves this far.
 _LEAST_MOVE = 1e-5
-#: An average, MIRA and PRO never stand quite still. They have settled when decoding makes the pool
-#: grow by less than this share, so that another round would see much the same pool.
+#: An average and the other optimisers never stand quite still. They have settled when decoding
+#: makes the pool grow by less than this share, so that another round would see much the same pool.
 _LEAST_GROWTH = 0.1
 
 
@@ -51,7 +51,7 @@ class Round:
 
     def outcome(self, settings: Settings) -> str:
         if self.ensemble is None:
-            return f"plain {settings.optimiser.value}"
+            return f"plain {settings.algorithm.value}"
         return f"{len(self.ensemble.members)} members, {self.ensemble.dropped.sum()} dropped"
 
     def summary(self, settings: Settings) -> str:
@@ -67,7 +67,7 @@ def converged(rounds: Sequence[Round], settings: Settings) -> bool:
     last = rounds[-1]
     if last.largest_move < _LEAST_MOVE:
         return True
-    if last.ensemble is None and settings.optimiser is Algorithm.MERT:
+    if last.ensemble is None and settings.algorithm is Algorithm.MERT:
         return last.new_hypotheses == 0
     decoded_with_its_own = len(rounds) > 1 and rounds[-2].method is last.method
     return decoded_with_its_own and last.new_hypotheses < _LEAST_GROWTH * last.pool_size

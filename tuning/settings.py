@@ -20,15 +20,17 @@ class Method(Enum):
 
 
 class Algorithm(Enum):
+    EXPECTED = "expected score"
     MERT = "MERT"
     MIRA = "batch MIRA"
     PRO = "PRO"
 
 
 #: How members can differ: in a feature that they lack, in their half of the dev set, and in their
-#: algorithm. With the last, the initial weights join the final average.
+#: algorithm. The last makes a member of the initial weights.
 VARIETIES = ("features", "sentences", "optimisers", "initial")
-DEFAULT_ENSEMBLE = ("features", "sentences", "initial")
+#: How many members see half of the sentences, if any do and ``Settings.members`` does not say.
+HALVES = 40
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,11 +58,12 @@ class Settings:
     #: Return the weights that decoded best, not the last ones.
     return_best: bool = False
     #: How many members see half of the sentences.
-    members: int = 40
+    members: int | None = None
     #: Some of ``VARIETIES``. ``None`` is the default, or what the run that is continued had.
     ensemble: tuple[str, ...] | None = None
 
-    optimiser: Algorithm = Algorithm.MERT
+    #: ``None`` is the method's own: see ``algorithm``.
+    optimiser: Algorithm | None = None
     mira: MiraSettings = MiraSettings()
     #: Keep PRO from favouring short translations.
     smooth_brevity: bool = False
@@ -92,13 +95,24 @@ class Settings:
     lowercase: bool = False
 
     def __post_init__(self) -> None:
-        for name, kind in (("optimiser", Algorithm), ("metric", Mix)):
-            if not isinstance(getattr(self, name), kind):
+        given = ("optimiser", self.algorithm, Algorithm), ("metric", self.metric, Mix)
+        for name, value, kind in given:
+            if not isinstance(value, kind):
                 raise BadValueError(f"{name} must be one of {kind.__module__}.{kind.__name__}.")
         if not set(self.ensemble or ()) <= set(VARIETIES):
             raise BadValueError(f"ensemble must be a tuple of some of {', '.join(VARIETIES)}.")
 
     @property
+    def algorithm(self) -> Algorithm:
+        ours = self.method is Method.BAGGED and not self.pro_start
+        return self.optimiser or (Algorithm.EXPECTED if ours else Algorithm.MERT)
+
+    @property
+    def varieties(self) -> tuple[str, ...]:
+        """How the members of a new run differ."""
+        return self.ensemble or (("features", "sentences") if self.members else ("features",))
+
+    @property
     def learns_sparse(self) -> bool:
-        """MERT alone can only scale the sparse weights that a model has."""
-        return self.optimiser is not Algorithm.MERT or self.pro_start
+        """The others can only scale the sparse weights that a model has."""
+        return self.algorithm in (Algorithm.MIRA, Algorithm.PRO) or self.pro_start

@@ -19,14 +19,13 @@ from moses_ext.model.protocol import Model, Weights
 from moses_ext.parallel import Workers
 from moses_ext.progress import stage
 from moses_ext.tuning import checks
-from moses_ext.tuning.ensemble import MINIMUM_MEMBERS, Ensemble
+from moses_ext.tuning.ensemble import MINIMUM_MEMBERS, Ensemble, draw_halves
 from moses_ext.tuning.journal import Journal
-from moses_ext.tuning.members import Members, draw_halves
+from moses_ext.tuning.members import Members
 from moses_ext.tuning.optimisers.protocol import Problem
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.rounds import Round
-from moses_ext.tuning.settings import Method, Settings
-from moses_ext.tuning.shrinkage import shrink
+from moses_ext.tuning.settings import HALVES, Method, Settings
 from moses_ext.tuning.space import WeightSpace
 from moses_ext.tuning.sparse import NO_SPARSE
 
@@ -49,8 +48,6 @@ class Tuned:
     score: float
     #: The round that made the weights; 0 if they are the initial ones.
     origin: int
-    #: How much of the initial weights was averaged into that round's.
-    initial_share: float = 0.0
 
     @property
     def initial_bleu(self) -> float:
@@ -117,7 +114,7 @@ class Tuner:
             return Tuned(self._overriding(*self._weights(number)), bleu, rounds, score, number)
 
         first, last = earlier(0), earlier(len(rounds) - 1)
-        weights, share = self._final()
+        weights = self._overriding(*self._weights(len(rounds)))
         if weights == first.weights:
             last = first
         elif weights == last.weights:
@@ -126,7 +123,7 @@ class Tuner:
             nbest = self._decode("Decoding with the tuned weights", weights, 1)
             checks.check_nbest(nbest, self.space.layout, len(self.sentences))
             bleu, score = self._scores(nbest)
-            last = Tuned(weights, bleu, rounds, score, len(rounds), share)
+            last = Tuned(weights, bleu, rounds, score, len(rounds))
         vectors = (self.space.vector(done.weights) for done in rounds)
         sound = [n for n, vector in enumerate(vectors) if not self.space.collapsed(vector)]
         if settings.return_best:
@@ -140,20 +137,6 @@ class Tuner:
                 "they are tuned already, use more dev sentences."
             )
         return last
-
-    def _final(self) -> tuple[Weights, float]:
-        """The last round's weights, after any averaging with the initial ones; and their share."""
-        number = len(self.journal.rounds)
-        (dense, sparse), (first_dense, first_sparse) = self._weights(number), self._weights(0)
-        if self.settings.method is not Method.BAGGED or "initial" not in self.journal.ensemble:
-            return self._overriding(dense, sparse), 0.0
-        (pool,) = self.earlier or self._stored_pool(number, number)
-        problem = self._problem(number, pool, {**first_sparse, **sparse})
-        space = problem.space
-        initial = space.vector({**first_dense, **first_sparse})
-        vector, share = shrink(problem, space.vector({**dense, **sparse}), initial)
-        log.info("The initial weights have a share of %.0f%% in the result", 100 * share)
-        return self._overriding(space.named(vector), space.named_sparse(vector)), share
 
     def _problem(self, number: int, pool: Pool, sparse: Weights) -> Problem:
         space = self.space.with_sparse(pool.sparse.names, sparse)
@@ -194,8 +177,8 @@ class Tuner:
         if latest.sparse.names and not (self.settings.learns_sparse or self._initial_sparse):
             if number == 1:
                 log.warning(
-                    f"MERT leaves the weights of {len(latest.sparse.names):,} sparse features, "
-                    f"such as {latest.sparse.names[0]}, at 0. To tune them, give --batch-mira."
+                    f"the weights of {len(latest.sparse.names):,} sparse features, such as "
+                    f"{latest.sparse.names[0]}, stay at 0. To tune them, give --batch-mira."
                 )
             latest = replace(latest, sparse=NO_SPARSE)
         self.journal.write_decoding(number, nbest, latest)
@@ -241,12 +224,11 @@ class Tuner:
             return members.paper(columns)
         if method is Method.BAGGED and sum(map(bool, self.sentences)) >= _FEWEST_SENTENCES_TO_HALVE:
             # The same halves in every round let the average settle.
-            count = settings.members * ("sentences" in varieties)
+            count = (settings.members or HALVES) * ("sentences" in varieties)
             halves = draw_halves(len(self.sentences), count, np.random.default_rng(settings.seed))
             columns, all_optimisers = columns * ("features" in varieties), "optimisers" in varieties
             if all_optimisers or len(halves) + len(columns) >= MINIMUM_MEMBERS:
-                # Restarts get away from poor initial weights; later they would only add noise.
-                return members.mixed(halves, columns, all_optimisers, restart=not rounds)
+                return members.mixed(halves, columns, all_optimisers, "initial" in varieties)
         return members.plain().weights, None
 
     def _dispensable(self) -> list[int]:

@@ -10,7 +10,6 @@ import numpy as np
 
 from moses_ext._kernels.mert import Line
 from moses_ext.arrays import Floats, Mask
-from moses_ext.parallel import interruptible
 from moses_ext.tuning.optimisers.protocol import Problem
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.space import WeightSpace
@@ -21,8 +20,6 @@ _RESOLUTION = 1e-4
 _MARGIN = 0.1
 #: A climb ends when a pass over all directions gains less than this.
 _TOLERANCE = 0.01
-#: Less variation than this is rounding, not something to tune.
-_NEGLIGIBLE = 1e-6
 
 
 class Direction:
@@ -38,44 +35,21 @@ def axes(space: WeightSpace) -> list[Floats]:
     return list(np.eye(space.width, len(space.free))[space.free[: space.width]])
 
 
-@interruptible
-def principal_axes(space: WeightSpace, pool: Pool) -> list[Floats]:
-    """Directions along which the scores of a sentence's hypotheses vary independently.
-
-    Features are correlated (a longer hypothesis has a lower language model score), so a metric has
-    ridges that run across the axes. A climb along the axes alone stalls on them.
-    """
-    sizes = np.diff(pool.offsets)
-    means = np.add.reduceat(pool.features, pool.offsets[:-1], axis=1) / sizes
-    centred = pool.features - np.repeat(means, sizes, axis=1)
-    covariance = np.einsum("ij,kj->ik", centred, centred) / len(pool)
-    spreads = np.sqrt(covariance.diagonal())
-    varied = space.free[: space.width] & (spreads > _NEGLIGIBLE)
-    correlation = covariance[varied][:, varied] / np.outer(spreads[varied], spreads[varied])
-    variances, components = np.linalg.eigh(correlation)
-    vectors = np.zeros((len(variances), len(space.free)))
-    vectors[:, np.flatnonzero(varied)] = components.T / spreads[varied]
-    return _unit(vectors[variances > _NEGLIGIBLE])
-
-
 def random_directions(space: WeightSpace, count: int, random: np.random.Generator) -> list[Floats]:
     vectors = np.zeros((count, len(space.free)))
     vectors[:, : space.width] = random.normal(size=(count, space.width))
-    return _unit(vectors * space.free)
-
-
-def _unit(vectors: Floats) -> list[Floats]:
+    vectors *= space.free
     return list(vectors / np.abs(vectors).sum(axis=1, keepdims=True))
 
 
 class Mert:
     """An ``Optimiser``. Sparse weights are too many to search one by one, so they move together."""
 
-    def __init__(self, problem: Problem, starts: Sequence[Floats], principal: bool = False) -> None:
+    def __init__(self, problem: Problem, starts: Sequence[Floats]) -> None:
         pool, space, settings = problem.pool, problem.space, problem.settings
         vectors = random_directions(space, settings.random_directions, problem.random)
         if not (vectors and settings.only_random_directions):
-            vectors += axes(space) + (principal_axes(space, pool) if principal else [])
+            vectors += axes(space)
         sparse = space.free & (np.arange(len(space.free)) >= space.width)
         vectors += [start * sparse for start in starts if start[sparse].any()]
         self._problem = problem

@@ -15,7 +15,7 @@ COMMANDS = {
     "prune": "make a model many times smaller",
     "prune-table": "prune a table that has no moses.ini yet, as under EMS",
     "train": "build a model from parallel text",
-    "tune": "tune a model's weights by ensemble MERT",
+    "tune": "tune a model's weights on a dev set",
     "translate": "translate text, line by line as it arrives",
     "pack": "store a whole model in one small file",
     "unpack": "turn that file back into a Moses folder",

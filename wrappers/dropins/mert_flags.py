@@ -11,7 +11,7 @@ from moses_ext.errors import UsageError
 from moses_ext.metrics.mix import Mix
 from moses_ext.metrics.reference_length import ReferenceLength
 from moses_ext.tuning.settings import (
-    DEFAULT_ENSEMBLE,
+    HALVES,
     VARIETIES,
     Algorithm,
     Method,
@@ -140,13 +140,14 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     methods = group.add_mutually_exclusive_group()
     methods.add_argument("--no-ensemble", action="store_true", help="plain MERT, as in Moses")
     methods.add_argument("--paper", action="store_true", help="the ensemble as published")
-    _add_count(methods, "--members", _DEFAULTS.members, 3, 200, "members that see half of dev")
+    halves = f"add N members that see half of dev (default: {HALVES}, for --ensemble sentences)"
+    methods.add_argument("--members", type=whole_number(3, 200), metavar="N", help=halves)
     group.add_argument(
         "--ensemble",
         type=_varieties,
         metavar="WAYS",
         help="how members differ: features, sentences, both, optimisers, or several with commas; "
-        f"'initial' averages the initial weights in (default: {','.join(DEFAULT_ENSEMBLE)})",
+        "'initial' makes a member of the initial weights (default: features)",
     )
     _add_count(group, "--seed", _DEFAULTS.seed, 0, 2**63, "the same seed gives the same weights")
     _add_count(group, "--nbest", _DEFAULTS.nbest, 1, 100_000, "translations of each sentence")
@@ -176,7 +177,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     add("--batch-mira-args", type=mert_arguments.for_mira, metavar="ARGS", help=mira)
     add("--proargs", type=mert_arguments.for_pro, metavar="ARGS", help="--smooth-brevity-penalty")
 
-    group = parser.add_argument_group("search")
+    group = parser.add_argument_group("search; restarts and directions are MERT's")
     add = group.add_argument
     _add_count(group, "--random-restarts", _DEFAULTS.restarts, 0, 100_000, "random starting points")
     add(
@@ -256,7 +257,7 @@ def settings(args: argparse.Namespace) -> Settings:
     )
     passed = {name: value for given in strings if given for name, value in given.items()}
     lengths = [length for length in ReferenceLength if getattr(args, length.value)]
-    algorithm = Algorithm.PRO if args.pairwise_ranked else Algorithm.MERT
+    algorithm = Algorithm.PRO if args.pairwise_ranked else None
     return Settings(
         method=_method(args),
         ensemble=args.ensemble,

@@ -166,7 +166,7 @@ class TuningJob:
             f"MERT optimized configuration\n"
             f"decoder {self.decoder}\n"
             f"BLEU {tuned.bleu / 100:.6f} on dev {self.source}\n"
-            f"moses-ext {__version__}: {settings.method.value} {settings.optimiser.value} "
+            f"moses-ext {__version__}: {settings.method.value} {settings.algorithm.value} "
             f"for {settings.metric}, seed {settings.seed}, rounds {len(tuned.rounds)}"
         )
         model.save(path, comment, self.folder)

@@ -37,7 +37,7 @@ def write_tuning_report(path: Path, tuned: Tuned, settings: Settings) -> None:
     page.write_page(
         path,
         "Tuning report",
-        f"{_METHODS[method].format(settings.optimiser.value)}. Seed {settings.seed}.",
+        f"{_METHODS[method].format(settings.algorithm.value)}. Seed {settings.seed}.",
         page.headlines(
             page.Headline(f"Dev {metric}", f"{tuned.score:.2f}", gain),
             page.Headline("Rounds", str(last.number), f"of at most {settings.maximum_rounds}"),
@@ -99,8 +99,6 @@ def _weights_section(tuned: Tuned) -> page.Html:
         caption += " The initial weights are kept, since nothing shows that later ones are better."
     elif tuned.origin < len(tuned.rounds):
         caption += f" The tuned weights are those after round {tuned.origin}, which scored best."
-    elif tuned.initial_share:
-        caption += f" The initial weights have a share of {tuned.initial_share:.0%} in the tuned."
     return page.section(
         "Weights",
         chart(draw, caption, height=4),

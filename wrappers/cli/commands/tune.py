@@ -1,4 +1,4 @@
-"""Tune weights by ensemble MERT, batch MIRA or PRO. The command line is mert-moses.pl's."""
+"""Tune weights by an ensemble, MERT, batch MIRA or PRO. The command line is mert-moses.pl's."""
 
 from __future__ import annotations
 

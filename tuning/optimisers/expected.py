@@ -1,0 +1,184 @@
+"""Climbing a metric's expected value (Smith and Eisner 2006), which is smooth where MERT's is not.
+
+Each hypothesis counts by its probability under the weights, so all of a list is evidence, not only
+its best. Sums over the pool use einsum, since the rounding of BLAS depends on the number of cores.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from moses_ext.arrays import Floats, Ints, Mask
+from moses_ext.lazy import lazy
+from moses_ext.tuning.ensemble import draw_halves
+from moses_ext.tuning.optimisers.protocol import Problem
+from moses_ext.tuning.space import WeightSpace
+
+Singles = NDArray[np.float32]
+
+#: The scale of the weights is held where a list has this share of the most entropy that it can
+#: have. Sharper lists fit the dev set's luck, and flatter ones say little about the best.
+_ENTROPY = 0.85
+#: Rows beyond this many are mostly what earlier, worse weights found.
+_USEFUL_ROWS = 100
+#: The pull of the initial weights, which is divided by the number of sentences. It fades with
+#: distance, so that it holds good weights on a small dev set, and lets go of bad ones.
+_PRIOR = 15.0
+#: The metric is averaged over this many halves of the dev set, which rounds off the corner of
+#: BLEU's brevity penalty by as much as the length is in doubt.
+_HALVES = 64
+_MOST_STEPS, _TOLERANCE = 50, 1e-4
+#: Less variance than this is rounding, not something to tune.
+_NEGLIGIBLE = 1e-3
+#: For the metric's slopes, as a share of each statistic.
+_NUDGE = 1e-6
+#: The word penalty is searched for within this share of Σ|w|.
+_REACH = 0.5
+
+
+@dataclass(frozen=True)
+class _Lists:
+    """Some sentences' hypotheses. Single precision halves the time, and the noise is far larger."""
+
+    sizes: Ints
+    #: [axes, hypotheses]: what a unit step adds to the scores.
+    slopes: Singles
+    #: [the metric's statistics, hypotheses]
+    statistics: Singles
+
+    @lazy
+    def _firsts(self) -> Ints:
+        return np.cumsum(self.sizes) - self.sizes
+
+    def only(self, chosen: Mask) -> _Lists:
+        if chosen.all():
+            return self
+        rows = np.repeat(chosen, self.sizes)
+        arrays = (array.compress(rows, axis=1) for array in (self.slopes, self.statistics))
+        return _Lists(self.sizes[chosen], *arrays)
+
+    def _each(self, combine: np.ufunc, values: Singles) -> Singles:
+        return np.repeat(combine.reduceat(values, self._firsts), self.sizes)
+
+    def centred(self, values: Singles, odds: Singles) -> Singles:
+        return values - self._each(np.add, values * odds)
+
+    def odds(self, scores: Singles) -> tuple[Singles, float]:
+        """The probabilities, and how far their mean entropy is above what is wanted."""
+        # Smaller probabilities would be denormal in products, and those are slow.
+        scores = np.maximum(scores - self._each(np.maximum, scores), -30)
+        odds = np.exp(scores)
+        totals = np.add.reduceat(odds, self._firsts)
+        odds /= np.repeat(totals, self.sizes)
+        wanted = _ENTROPY * np.log(np.minimum(self.sizes, _USEFUL_ROWS))
+        return odds, float((np.log(totals) - wanted).mean() - (odds * scores).sum() / len(totals))
+
+    def tempered(self, point: Floats) -> Floats:
+        """``point`` at about the scale that gives the wanted entropy."""
+        scores = _mixed(point, self.slopes)
+        scale = 4 / (float(scores.std()) or 1)
+        for step in 16 ** 0.5 ** np.arange(7):
+            scale *= float(step if self.odds(scale * scores)[1] > 0 else 1 / step)
+        return scale * point
+
+
+def _mixed(weights: Floats, rows: Singles) -> Singles:
+    return np.asarray(np.einsum("i,ij", weights.astype(np.float32), rows))
+
+
+def _totals(rows: Singles, odds: Singles) -> Floats:
+    return np.asarray(np.einsum("ij,j", rows, odds), float)
+
+
+class Expected:
+    """An ``Optimiser``, for starts near ``current``.
+
+    A point has the free dense weights, and then a factor for all the others, sparse or held.
+    """
+
+    def __init__(self, problem: Problem, current: Floats) -> None:
+        pool, space = problem.pool, problem.space
+        self._problem, self._columns = problem, np.flatnonzero(space.free[: space.width])
+        axes = np.eye(space.width, len(current))[self._columns]
+        self._axes = np.vstack([axes, current * ~axes.any(axis=0)])
+        sizes, slopes = np.diff(pool.offsets), np.empty((len(self._axes), len(pool)), np.float32)
+        for row, scores in enumerate(map(pool.scores, self._axes)):
+            slopes[row] = scores - np.repeat(scores[pool.offsets[:-1]], sizes)
+        self._lists = lists = _Lists(sizes, slopes, pool.statistics.T.astype(np.float32, "C"))
+
+        point = lists.tempered(self._point(current))
+        odds, _ = lists.odds(_mixed(point, slopes))
+        # How the probabilities change along the axes: the measure of distance between points.
+        fisher = np.array([_totals(slopes, odds * lists.centred(row, odds)) for row in slopes])
+        self._fisher = (fisher + fisher.T) / (2 * len(sizes))
+        self._fisher += np.diag(_NEGLIGIBLE * (1 + self._fisher.diagonal()))
+        self._initial = lists.tempered(self._point(space.initial))
+
+        # The same halves in every round let the weights settle.
+        halves = draw_halves(len(sizes), _HALVES, np.random.default_rng(problem.settings.seed))
+        self._halves = np.array(halves)
+
+    def _point(self, weights: Floats) -> Floats:
+        others = self._axes[-1]
+        factor = (weights * others).sum() / (others**2).sum() if others.any() else 1
+        return np.append(weights[self._columns], factor)
+
+    def optimise(
+        self, space: WeightSpace, start: Floats, chosen: Mask, random: np.random.Generator
+    ) -> Floats:
+        from scipy.optimize import minimize
+
+        lists, pool, count = self._lists.only(chosen), self._problem.pool, int(chosen.sum())
+        samples = self._halves[:, chosen] @ pool.best_statistics(start, chosen) + 1.0
+        samples /= samples.mean(axis=0)
+
+        def expect(odds: Singles) -> tuple[float, Singles]:
+            """The score of the expected statistics, and what each hypothesis adds to it."""
+            sums = _totals(lists.statistics, odds) + 1
+            nudged = sums * (1 + _NUDGE * np.eye(len(sums) + 1, len(sums), -1))
+            score, *others = self._problem.metric.scores(nudged[:, None] * samples).mean(axis=1)
+            return score, _mixed((np.array(others) - score) / (_NUDGE * sums), lists.statistics)
+
+        # In these units, every metric gains about 1 and the loss curves alike in all directions.
+        origin = lists.tempered(self._point(start))
+        odds, _ = lists.odds(_mixed(origin, lists.slopes))
+        first, gains = expect(odds)
+        unit = float(np.sqrt(count * (odds * lists.centred(gains, odds) ** 2).sum())) or 1.0
+        free = np.append(space.free[self._columns], True)
+        steps = np.zeros((len(free), free.sum()))
+        steps[free] = np.linalg.inv(np.linalg.cholesky(self._fisher[free][:, free])).T
+
+        def loss(moves: Floats) -> tuple[float, Floats]:
+            point = origin + steps @ moves
+            scores = _mixed(point, lists.slopes)
+            odds, excess = lists.odds(scores)
+            score, gains = expect(odds)
+            losses = lists.centred(gains / -unit - excess / count * scores, odds)
+            away = point - self._initial
+            distance = 1 + away @ self._fisher @ away
+            pull = self._fisher @ away * _PRIOR / count / distance
+            total = (first - score) / unit + (excess**2 + _PRIOR / count * np.log(distance)) / 2
+            return total, steps.T @ (_totals(lists.slopes, odds * losses) + pull)
+
+        # Only the last move changes the factor, which has to stay above 0.
+        bounds = [(None, None)] * (free.sum() - 1) + [(-0.99 * origin[-1] / steps[-1, -1], None)]
+        options = {"maxiter": _MOST_STEPS, "ftol": _TOLERANCE}
+        found = minimize(loss, 0 * steps[0], jac=True, bounds=bounds, options=options)
+        point = origin + steps @ found.x
+        odds, _ = lists.odds(_mixed(point, lists.slopes))
+        return self._as_long(space, (point / point[-1]) @ self._axes, chosen, odds)
+
+    def _as_long(self, space: WeightSpace, weights: Floats, chosen: Mask, odds: Singles) -> Floats:
+        """With the word penalty that makes the best hypotheses as long as ``odds`` expect."""
+        pool, labels = self._problem.pool, enumerate(space.labels)
+        column = next((c for c, label in labels if label.startswith("WordPenalty")), None)
+        if column is not None and space.free[column]:
+            penalties, reach = pool.features[column], _REACH * space.size(weights)
+            wanted = (penalties[chosen[pool.sentences]] * odds).sum()
+            for step in reach / 2 ** np.arange(1, 11):  # A feature grows with its weight.
+                found = penalties[pool.best_rows(weights, chosen)].sum()
+                weights[column] += step * np.sign(round(wanted - found))
+        return weights
