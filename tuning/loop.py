@@ -11,14 +11,21 @@ from pathlib import Path
 
 from moses_ext.decoding.load import loaded
 from moses_ext.decoding.protocol import Decoder, LoadedModel, as_run
-from moses_ext.errors import BadValueError, DecoderError, InputError, MosesExtError, UsageError
+from moses_ext.errors import (
+    BadValueError,
+    DecoderError,
+    InputError,
+    MosesExtError,
+    UsageError,
+    worded,
+)
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.locks import in_scratch
 from moses_ext.io.sentences import Text, parallel_texts, reference_texts
 from moses_ext.metrics.metric import Metric
 from moses_ext.metrics.mix import BLEU
-from moses_ext.model.load import as_model
-from moses_ext.model.protocol import Model, Weights
+from moses_ext.model.load import AnyModel, any_model
+from moses_ext.model.protocol import Weights
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import check_test_set, to_be_scored
 from moses_ext.tuning import checks
@@ -32,7 +39,7 @@ log = logging.getLogger(__name__)
 
 
 def tune(
-    model: Model | StrPath,
+    model: AnyModel | StrPath,
     decoder: Decoder,
     sentences: Text,
     references: Text | Sequence[Text],
@@ -52,7 +59,7 @@ def tune(
     too. ``ready`` is the model, if it is loaded already. ``checked`` says that the text has been
     checked against the whole model, as it has for a ``ready`` one.
     """
-    model, settings, workers = as_model(model), settings or Settings(), workers or Workers()
+    model, settings, workers = any_model(model), settings or Settings(), workers or Workers()
     if not hasattr(decoder, "translate"):
         raise BadValueError("give tune a decoder, as open_decoder returns one.")
     names, texts = parallel_texts({"sentences": sentences, **reference_texts(references)})
@@ -86,16 +93,21 @@ def tune(
 def _naming_failure(step: str, journal: Journal, folder: Path) -> Iterator[None]:
     done, advice = len(journal.rounds), ""
     if done and not in_scratch(folder):
-        advice = f"Round {done} is kept in {folder}. To go on from it, run again with --continue."
+        advice = worded(
+            "Round {} is kept in {}. To go on from it, run again with `resume`.",
+            done,
+            folder,
+        )
     try:
         yield
     except DecoderError as fault:
-        raise DecoderError(f"{step} failed: {fault}\n{advice}".rstrip()) from None
+        failure = worded("{} failed: {}", step, fault)
+        raise DecoderError(failure + (advice and "\n" + advice)) from None
     except BaseException as fault:
         if isinstance(fault, MosesExtError) and not isinstance(fault, InputError):
             # The same round would fail in the same way again.
-            raise type(fault)(f"{step} failed: {fault}") from None
-        log.info("%s", f"Stopped in {step}. {advice}".rstrip())
+            raise type(fault)(worded("{} failed: {}", step, fault)) from None
+        log.info(f"Stopped in {step}." + (advice and " " + advice))
         raise
 
 
@@ -107,7 +119,7 @@ def _weight_space(weights: Weights, settings: Settings) -> WeightSpace:
 
 
 def _fingerprint(
-    model: Model, texts: Sequence[Sequence[bytes]], space: WeightSpace, settings: Settings
+    model: AnyModel, texts: Sequence[Sequence[bytes]], space: WeightSpace, settings: Settings
 ) -> str:
     """What a resumed run must share with the first. The decoder may have had to be repaired."""
     sizes = sorted(path.stat().st_size for path in model.files() if path != model.path)

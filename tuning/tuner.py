@@ -12,10 +12,12 @@ import numpy as np
 
 from moses_ext.arrays import Floats
 from moses_ext.decoding.protocol import LoadedModel
+from moses_ext.errors import worded
 from moses_ext.lazy import lazy
 from moses_ext.metrics.metric import Metric
+from moses_ext.model.load import AnyModel
 from moses_ext.model.nbest import NBestList
-from moses_ext.model.protocol import Model, Weights
+from moses_ext.model.protocol import Weights
 from moses_ext.parallel import Workers
 from moses_ext.progress import stage
 from moses_ext.tuning import checks
@@ -58,7 +60,7 @@ class Tuned:
 class Tuner:
     """What it knows of earlier rounds is in the ``journal``, so any run can be continued."""
 
-    model: Model
+    model: AnyModel
     ready: LoadedModel
     sentences: Sequence[bytes]
     metric: Metric
@@ -177,8 +179,12 @@ class Tuner:
         if latest.sparse.names and not (self.settings.learns_sparse or self._initial_sparse):
             if number == 1:
                 log.warning(
-                    f"the weights of {len(latest.sparse.names):,} sparse features, such as "
-                    f"{latest.sparse.names[0]}, stay at 0. To tune them, give --batch-mira."
+                    worded(
+                        "the weights of {:,} sparse features, such as {}, stay at 0. "
+                        "To tune them, choose batch MIRA with `optimiser`.",
+                        len(latest.sparse.names),
+                        latest.sparse.names[0],
+                    )
                 )
             latest = replace(latest, sparse=NO_SPARSE)
         self.journal.write_decoding(number, nbest, latest)
@@ -233,7 +239,7 @@ class Tuner:
 
     def _dispensable(self) -> list[int]:
         """The paper leaves out every weight but the language models' and the word penalty's."""
-        essential = ("WordPenalty", *self.model.language_models())
+        essential = ("WordPenalty", *self.model.other_weights().language_models)
         return [
             column
             for column, label in enumerate(self.space.labels)

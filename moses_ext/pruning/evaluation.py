@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.load import loaded
 from moses_ext.decoding.protocol import LoadedModel, Search
-from moses_ext.errors import InputError, UsageError
+from moses_ext.errors import InputError, UsageError, worded
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.io.sentences import Text, parallel_texts, reference_texts
 from moses_ext.lazy import lazy
 from moses_ext.metrics.bleu import References, corpus_bleu
-from moses_ext.model.protocol import Model, Weights
+from moses_ext.model.load import AnyModel
+from moses_ext.model.protocol import Weights
 from moses_ext.progress import Advance, stage
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.text.for_model import check_test_set, to_be_scored
@@ -42,7 +43,7 @@ class DevSet:
             raise InputError(names[0], "it has no sentences", "Give the dev set's source text.")
         return cls(sentences, translations, names)
 
-    def check_against(self, model: Model, remedy: str) -> None:
+    def check_against(self, model: AnyModel, remedy: str) -> None:
         check_test_set(model, self.names, [self.sentences, *self.translations], remedy)
 
     @lazy
@@ -60,7 +61,7 @@ class Evaluator:
         self._model = to_be_scored(evidence.need_model("a dev set"), dev.translations)
         self._decoder = evidence.need_decoder("a dev set")
         self._weights = self._decoder.tuneable_weights(self._model)
-        dev.check_against(self._model, "Swap --dev-source and --dev-ref.")
+        dev.check_against(self._model, worded("Swap `dev_source` and `dev_ref`."))
 
     @lazy
     def _full(self) -> LoadedModel:
@@ -76,7 +77,7 @@ class Evaluator:
         """The model with these rows, until another is asked for."""
         return self._full.only(kept)
 
-    def loaded(self, other: Model) -> AbstractContextManager[LoadedModel]:
+    def loaded(self, other: AnyModel) -> AbstractContextManager[LoadedModel]:
         model = to_be_scored(other, self.dev.translations)
         return loaded(self._decoder, model, self.dev.sentences, self._evidence.workers)
 
@@ -99,9 +100,12 @@ class Evaluator:
         """With a BLEU near 0, any size looks free of loss, and tuning follows noise."""
         if (bleu := corpus_bleu(self.before).score) < _LEAST_BLEU:
             raise UsageError(
-                f"the full model scores {bleu:.2f} BLEU on the dev set, too little to choose a "
-                "size or weights by. Check that --dev-ref translates --dev-source line by line, "
-                "and that both are tokenised and cased as the training text is."
+                worded(
+                    "the full model scores {:.2f} BLEU on the dev set, too little to choose "
+                    "a size or weights by. Check that `dev_ref` translates `dev_source` line "
+                    "by line, and that both are tokenised and cased as the training text is.",
+                    bleu,
+                )
             )
 
     def retuned(self, ready: LoadedModel, settings: Settings) -> Weights:

@@ -16,12 +16,12 @@ import numpy as np
 from moses_ext import memory
 from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.protocol import Decoder, LoadedModel, as_run
-from moses_ext.errors import BadValueError, InputError, UsageError, WriteError
+from moses_ext.errors import BadValueError, InputError, UsageError, WriteError, worded
 from moses_ext.io.inputs import StrPath, content_digest, file_size, require_readable
 from moses_ext.io.sentences import Text
 from moses_ext.lazy import lazy
 from moses_ext.memory import Column
-from moses_ext.model.load import as_model
+from moses_ext.model.load import AnyModel, as_model
 from moses_ext.model.protocol import Model
 from moses_ext.model.subsets import all_tables
 from moses_ext.model.tables.blocks import Block, Field, read_blocks
@@ -185,7 +185,7 @@ class Evidence:
         return Rows({table.name: place for table, place in self.columns.rows.items()}, mask)
 
     def loaded(
-        self, sentences: Sequence[bytes], allowed: Mask, model: Model | None = None, **uses: bool
+        self, sentences: Sequence[bytes], allowed: Mask, model: AnyModel | None = None, **uses: bool
     ) -> AbstractContextManager[LoadedModel]:
         """The decoder, ready for ``sentences``. Another ``model`` must have the same tables."""
         from moses_ext.decoding.load import loaded  # Late, as every --help imports the criteria.
@@ -208,14 +208,19 @@ class Evidence:
 
     def need_corpus(self, user: str) -> Corpus:
         if self.corpus is None:
-            raise UsageError(f"{user} needs the training text. Give --source and --target.")
+            raise UsageError(
+                worded("{} needs the training text. Give `source` and `target`.", user)
+            )
         return self.corpus
 
     def need_model(self, user: str) -> Model:
         if self.model is None:
             raise UsageError(
-                f"{user} needs a model's weights and language model. Give its ini, which "
-                "moses-ext-filter-pt takes as --config."
+                worded(
+                    "{} needs a model's weights and language model. Give its ini, which "
+                    "moses-ext-filter-pt takes as `config`.",
+                    user,
+                )
             )
         return self.model
 

@@ -9,18 +9,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from moses_ext.decoding.settings import read_settings
-from moses_ext.errors import UsageError
+from moses_ext.errors import UsageError, worded
 from moses_ext.io.sentences import split_words
-from moses_ext.model.moses.ini import MosesIni
+from moses_ext.memories.language_names import SHORT_CODES
+from moses_ext.memories.units import primary_language
+from moses_ext.model.moses.config import Config, MosesConfig
+from moses_ext.model.plan.settings import read_settings
 from moses_ext.parallel import Workers
 from moses_ext.retrieval.alignment import WordPair, Words, align
 from moses_ext.retrieval.analysis import SentenceError
 from moses_ext.retrieval.frames import as_written, cut_frame, in_usual_case, kept_share, marked_up
 from moses_ext.retrieval.index import ExampleIndex, manifest_of
 from moses_ext.retrieval.manifest import Manifest
-from moses_ext.retrieval.memories.language_names import SHORT_CODES
-from moses_ext.retrieval.memories.units import primary_language
 from moses_ext.retrieval.search import Match, SearchSettings
 from moses_ext.text.recipe import Recipe
 
@@ -49,7 +49,7 @@ class _Close(NamedTuple):
     example: WordPair
 
 
-def with_markup(ini: MosesIni) -> MosesIni:
+def with_markup(ini: Config) -> Config:
     """The model, reading XML input if it can. A mode that the user chose stays."""
     own = ini.hierarchical or read_settings(ini).xml_input != "pass-through"
     return ini if own else ini.with_sections(_MARKUP)
@@ -79,13 +79,19 @@ def _check_direction(manifest: Manifest, recipe: Recipe) -> None:
 def _check_analysis(manifest: Manifest, *, raw: bool) -> None:
     if raw and manifest.analysis.pretokenised:
         log.warning(
-            "the index is pretokenised, but the input is raw text, so matches will be missed or "
-            "come out tokenised. Give an index of raw text, or tokenised input and --pretokenised."
+            worded(
+                "the index is pretokenised, but the input is raw text, so matches will be "
+                "missed or come out tokenised. Give an index of raw text, or tokenised input "
+                "and `pretokenised`."
+            )
         )
     elif not raw and not manifest.analysis.pretokenised:
         log.warning(
-            "the index is for raw text, but the input is taken as tokenised, so matches may be "
-            "missed or come out raw. Add examples that are tokenised like it, with --pretokenised."
+            worded(
+                "the index is for raw text, but the input is taken as tokenised, so matches "
+                "may be missed or come out raw. Add examples that are tokenised like it, "
+                "with `pretokenised`."
+            )
         )
 
 
@@ -96,7 +102,7 @@ class Memory:
         self,
         index: ExampleIndex,
         min_fuzzy: float | None,
-        ini: MosesIni,
+        ini: MosesConfig,
         recipe: Recipe | None,
         workers: Workers,
     ) -> None:

@@ -12,8 +12,8 @@ import openpyxl
 import pytest
 
 from moses_ext.errors import InputError
-from moses_ext.retrieval.importer import Importer
-from moses_ext.retrieval.languages import Languages
+from moses_ext.memories.importer import Importer
+from moses_ext.memories.languages import Languages
 from tests.retrieval.test_files import SAMPLES, Memory, sample, tmx
 
 PAIRS = [("Yes, save it", "Oui ; enregistrer"), ('Say "no"', "l'un\nl'autre"), ("Close", "Fermer")]
@@ -175,7 +175,7 @@ def test_which_columns_a_header_gives(tmp_path, header, asked, columns, language
 )
 def test_a_choice_among_languages_is_told_truly(read, caplog, content, taken):
     read(content)
-    assert re.findall(r"taking (.*)\. --target", caplog.text) == ([taken] if taken else [])
+    assert re.findall(r"taking (.*)\. `target_language`", caplog.text) == ([taken] if taken else [])
 
 
 def xliff(unit="", target=""):
