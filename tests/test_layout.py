@@ -174,7 +174,7 @@ def test_the_public_api_exists_and_is_documented(package):
 def test_objects_that_outlive_the_interpreter_cause_no_warning(module):
     code = (
         f"import ctypes, moses_ext.{module}; from moses_ext._kernels.mert import Formula\n"
-        "ctypes.pythonapi.Py_IncRef(ctypes.py_object(Formula(1, 0, 0)))"
+        "ctypes.pythonapi.Py_IncRef(ctypes.py_object(Formula(1, 0, 0, 0)))"
     )
     assert run(sys.executable, "-c", code).stderr == b""
 

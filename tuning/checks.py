@@ -56,7 +56,7 @@ def check_nbest(nbest: NBestList, layout: Layout, sentence_count: int) -> None:
 
 
 def check_optimum(space: WeightSpace, weights: Floats, score: float, metric: Mix) -> None:
-    if not (score or metric.ter):
+    if not (score or metric.ter or metric.wer):
         raise MosesExtError(
             f"{metric} is 0 whatever the weights. Check that the references are in the target "
             "language, tokenised like the training text, and have sentences of four words or more."

@@ -22,13 +22,18 @@ def count_edits(
 ) -> Ints:
     """TER's edits and shifts for each hypothesis, against its sentence's one reference."""
 
+def count_plain_edits(
+    ids: Keys, offsets: Ints, sentences: Ints, reference_ids: Keys, reference_offsets: Ints, /
+) -> Ints:
+    """The same without shifts: the Levenshtein distance."""
+
 class Formula:
-    """A weighted sum of BLEU, chrF and 100 - TER.
+    """A weighted sum of BLEU, chrF, 100 - TER and 100 - WER.
 
     A row has the statistics of the metrics whose weights are not 0, in that order.
     """
 
-    def __init__(self, bleu: float, chrf: float, ter: float, /) -> None: ...
+    def __init__(self, bleu: float, chrf: float, ter: float, wer: float, /) -> None: ...
     def scores(self, sums: Floats, /) -> Floats: ...
 
 class Hypotheses:

@@ -21,7 +21,7 @@ from moses_ext.model.tables.phrases import Phrases
 REFERENCE_LENGTH = 2 * ORDERS
 
 
-def _lower(text: bytes) -> bytes:
+def lower(text: bytes) -> bytes:
     return text.decode("utf-8", "surrogateescape").lower().encode("utf-8", "surrogateescape")
 
 
@@ -51,7 +51,7 @@ class References:
         return np.column_stack([counts, self._reference_lengths(found.lengths[:, None], sentences)])
 
     def _parse(self, sentences: Sequence[bytes]) -> Phrases:
-        return Phrases.of([*map(_lower, sentences)] if self._lowercase else sentences)
+        return Phrases.of([*map(lower, sentences)] if self._lowercase else sentences)
 
     def _reference_lengths(self, lengths: Ints, sentences: Ints) -> Ints:
         choices: Ints = self._lengths[sentences]

@@ -25,7 +25,8 @@ class ChrfReferences:
         """Each hypothesis is compared with the reference that suits it best."""
         found = self._characters(hypotheses)
         rows = np.array([_against(found, sentences, text) for text in self._translations])
-        best = np.argmax([Formula(0, 1, 0).scores(own.astype(float)) for own in rows], axis=0)
+        chrf = Formula(0, 1, 0, 0)
+        best = np.argmax([chrf.scores(own.astype(float)) for own in rows], axis=0)
         return np.asarray(rows[best, np.arange(len(found))])
 
     def _characters(self, sentences: Sequence[bytes]) -> Phrases:

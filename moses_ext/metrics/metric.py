@@ -1,4 +1,4 @@
-"""BLEU, chrF, TER and their mixes behind one interface.
+"""BLEU, chrF, TER, WER and their mixes behind one interface.
 
 Each hypothesis becomes a row of statistics, and any sum of rows has a score. Higher is better.
 """
@@ -17,6 +17,7 @@ from moses_ext.metrics.chrf import ChrfReferences
 from moses_ext.metrics.mix import Mix
 from moses_ext.metrics.reference_length import ReferenceLength
 from moses_ext.metrics.ter import TerReferences
+from moses_ext.metrics.wer import WerReferences
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.parallel import Workers
 
@@ -51,6 +52,8 @@ class Metric:
             self._parts.append(ChrfReferences(translations, lowercase))
         if mix.ter:
             self._parts.append(TerReferences(translations))
+        if mix.wer:
+            self._parts.append(WerReferences(translations, lowercase))
 
     def statistics(
         self,
@@ -74,8 +77,8 @@ class Metric:
         return self.formula.scores(rows).reshape(sums.shape[:-1])
 
     def as_reported(self, sums: Ints) -> Floats:
-        """The same, but TER alone is the error rate that people know."""
-        return 100 - self.scores(sums) if self.mix.ter == 1 else self.scores(sums)
+        """The same, but TER or WER alone is the error rate that people know."""
+        return 100 - self.scores(sums) if 1 in (self.mix.ter, self.mix.wer) else self.scores(sums)
 
     def score(self, statistics: Ints | SmallInts) -> float:
         """The score of a corpus, given a row for each of its sentences."""

@@ -8,15 +8,16 @@ from typing import NamedTuple
 from moses_ext.errors import BadValueError
 from moses_ext.values import number, some_of
 
-TITLES = {"bleu": "BLEU", "chrf": "chrF", "ter": "TER"}
+TITLES = {"bleu": "BLEU", "chrf": "chrF", "ter": "TER", "wer": "WER"}
 
 
 class Mix(NamedTuple):
-    """Each metric's share of a score that rises with quality. TER counts as 100 - TER."""
+    """Each metric's share of a score that rises with quality. An error rate is taken from 100."""
 
     bleu: float = 0.0
     chrf: float = 0.0
     ter: float = 0.0
+    wer: float = 0.0
 
     @classmethod
     def of(cls, weights: Mapping[str, float]) -> Mix:
@@ -35,8 +36,13 @@ class Mix(NamedTuple):
     def parts(self) -> dict[str, float]:
         return {name: share for name, share in self._asdict().items() if share}
 
+    def __repr__(self) -> str:
+        """Stored tuning runs have this in their fingerprint, and some are older than WER."""
+        wer = f", wer={self.wer}" if self.wer else ""
+        return f"Mix(bleu={self.bleu}, chrf={self.chrf}, ter={self.ter}{wer})"
+
     def __str__(self) -> str:
-        titles = {**TITLES, "ter": "(100 - TER)"}
+        titles = {**TITLES, "ter": "(100 - TER)", "wer": "(100 - WER)"}
         if len(self.parts) == 1:
             return titles[next(iter(self.parts))].strip("()")
         return " + ".join(f"{share:.2g} {titles[name]}" for name, share in self.parts.items())

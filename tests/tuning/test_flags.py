@@ -88,6 +88,7 @@ def test_their_neighbours_that_would_matter_are_refused(flags):
                 "ensemble": ("features", "sentences"),
             },
         ),
+        ("--mertargs '--sctype WER'", {"metric": Mix(wer=1)}),
         ("--pro-starting-point", {"method": Method.PLAIN, "pro_start": True}),
         (
             "--mertargs '--sctype TER,BLEU --scconfig weights:1+3,case:false'",

@@ -17,7 +17,7 @@ from moses_ext.tuning.space import WeightSpace
 from tests.support import reference_data
 from tests.tuning.toys import problem_of
 
-BLEU = Formula(1, 0, 0)
+BLEU = Formula(1, 0, 0, 0)
 # Small whole numbers make parallel lines, equal lines and shared corners common.
 small = st.integers(-4, 4)
 hypothesis = st.tuples(small, small, st.lists(st.sampled_from([b"a", b"b", b"c"]), max_size=7))

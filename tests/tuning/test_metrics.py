@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 from sacrebleu.metrics import BLEU, CHRF, TER
 
+from moses_ext import bleu
 from moses_ext.errors import BadValueError
 from moses_ext.io.sentences import read_sentences
 from moses_ext.metrics.metric import Metric
 from moses_ext.metrics.mix import Mix
 from moses_ext.model.nbest import read_nbest
 from moses_ext.wrappers.cli.main import run_command
-from tests.support import reference_data
+from tests.support import moses_root, reference_data, run
 
 ORACLES = {"bleu": BLEU(tokenize="none"), "chrf": CHRF(), "ter": TER()}
 
@@ -64,6 +65,43 @@ def test_real_translations_score_as_in_sacrebleu(name):
     assert ours(name, hypotheses, [references]) == pytest.approx(expected, abs=1e-9)
 
 
+def levenshtein(words, reference):
+    row = list(range(len(reference) + 1))
+    for word in words:
+        above, row = row, [row[0] + 1]
+        for j, wanted in enumerate(reference):
+            row.append(min(row[j] + 1, above[j + 1] + 1, above[j] + (word != wanted)))
+    return row[-1]
+
+
+@pytest.mark.parametrize("length", [0, 1, 7, 63, 64, 65, 128, 129, 300])
+def test_wer_counts_the_edits_of_the_textbook_algorithm(length):
+    draw = random.Random(length)
+    for kinds in ("ab", "abÉé", "abcdefghijklmnopqrstuvwxyz"):
+        words = draw.choices(kinds, k=length)
+        others = [draw.choices(kinds, k=draw.randrange(2 * length + 3)) for _ in range(5)]
+        hypotheses = ["", *map(" ".join, others), *(garbled(words, draw) for _ in range(5))]
+        metric = Metric(Mix(wer=1), [[" ".join(words).encode()]])
+        found = metric.statistics([*map(str.encode, hypotheses)], np.zeros(11, np.int64))
+        assert found.tolist() == [[levenshtein(h.split(), words), length] for h in hypotheses]
+
+
+def test_wer_takes_the_reference_with_the_lowest_rate_and_heeds_case():
+    references = [["a x", "p q r"], ["a b c d e f", "P"]]
+    assert ours("wer", ["a b c d", "p"], references) == pytest.approx(100 * (2 + 2) / (6 + 3))
+    uncased = Metric(Mix(wer=1), [["É b".encode()]], lowercase=True)
+    assert uncased.statistics(["é B c".encode()]).tolist() == [[1, 2]]
+
+
+def test_real_translations_have_the_wer_of_moses_evaluator(tmp_path):
+    data, hypotheses = reference_data() / "fr-en", tmp_path / "hypotheses"
+    best = read_nbest(data / "expected/dev.stack.1best.gz").best(1014)
+    hypotheses.write_bytes(b"\n".join([*best, b""]))
+    flags = ["--sctype", "WER", "--reference", data / "dev.en", "--candidate", hypotheses]
+    theirs = 100 - 100 * float(run(moses_root() / "bin/evaluator", *flags).stdout)
+    assert bleu(data / "dev.en", hypotheses, metric="wer")["wer"] == pytest.approx(theirs, abs=0.01)
+
+
 def test_the_command_reports_each_metric_and_their_mix(tmp_path, monkeypatch, capsys):
     texts = {
         "ref": ["a b c d e", "f g h i"],
@@ -92,8 +130,8 @@ def test_a_sentence_alone_has_add_one_bleu():
     statistics = metric.statistics([b"a b x d", b""], np.zeros(2, np.int64))
     precision = (4 / 5 * 2 / 4 * 1 / 3 * 1 / 2) ** 0.25
     for smooth in (0, 1):
-        bleu = 100 * precision * np.exp(1 - (5 + smooth) / 4)
-        assert metric.sentence_scores(statistics, smooth) == pytest.approx([(bleu + 60) / 2, 0])
+        own = 100 * precision * np.exp(1 - (5 + smooth) / 4)
+        assert metric.sentence_scores(statistics, smooth) == pytest.approx([(own + 60) / 2, 0])
 
 
 @pytest.mark.parametrize(

@@ -201,7 +201,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("metric")
     add = group.add_argument
-    add("--metric", type=Mix.parse, help="bleu (default), chrf, ter, or a mix such as bleu:2,ter:1")
+    add("--metric", type=Mix.parse, help="bleu (default), chrf, ter, wer, or a mix: bleu:2,ter:1")
     scorer = "Moses' way to the same: '--sctype BLEU,TER --scconfig weights:2+1'"
     add("--mertargs", type=mert_arguments.for_mert, metavar="ARGS", help=scorer)
     own_script = "Only 'bpe' is: for a command, let DECODER be a script that runs it on the list"

@@ -1,7 +1,10 @@
 // TER's edits (Snover et al. 2006): the best shift is made until none helps. The limits and the
 // order among equals are those of tercom and sacreBLEU, since the count depends on them.
+// WER's edits are those without shifts.
 #include <algorithm>
+#include <numeric>
 #include <tuple>
+#include <unordered_map>
 
 #include "mert/kernels.hh"
 
@@ -133,6 +136,40 @@ class Editor {
   std::vector<char> wrong_, missed_;
 };
 
+// The Levenshtein distance at any length, by Myers' bit vectors in blocks of 64 words.
+class PlainEditor {
+ public:
+  PlainEditor(const uint64_t *begin, const uint64_t *end) : size_(end - begin), blocks_((size_ + 63) / 64) {
+    for (size_t j = 0; j < size_; ++j) blocks_[j / 64][begin[j]] |= uint64_t(1) << j % 64;
+  }
+
+  int64_t edits(const uint64_t *begin, const uint64_t *end) {
+    // What each of our words adds to the distance from the blocks so far: -1, 0 or 1.
+    steps_.assign(end - begin, 1);
+    for (size_t block = 0; block < blocks_.size(); ++block) {
+      const size_t last = std::min<size_t>(63, size_ - 1 - 64 * block);
+      uint64_t rises = ~uint64_t(0), falls = 0;
+      for (size_t i = 0; i < steps_.size(); ++i) {
+        const auto found = blocks_[block].find(begin[i]);
+        const uint64_t up = steps_[i] > 0, down = steps_[i] < 0;
+        const uint64_t places = (found == blocks_[block].end() ? 0 : found->second) | down;
+        const uint64_t same = (((places & rises) + rises) ^ rises) | places | falls;
+        const uint64_t more = falls | ~(same | rises), less = rises & same;
+        steps_[i] = int(more >> last & 1) - int(less >> last & 1);
+        falls = (more << 1 | up) & same;
+        rises = less << 1 | down | ~(same | more << 1 | up);
+      }
+    }
+    return std::accumulate(steps_.begin(), steps_.end(), int64_t(size_));
+  }
+
+ private:
+  size_t size_;
+  std::vector<std::unordered_map<uint64_t, uint64_t>> blocks_;  // A bit for each place of each word.
+  std::vector<int> steps_;
+};
+
+template <class Counter>
 nb::object count_edits(In<uint64_t> ids, In<int64_t> offsets, In<int64_t> sentences,
                        In<uint64_t> reference_ids, In<int64_t> reference_offsets) {
   const PhraseList hypotheses(ids, offsets), references(reference_ids, reference_offsets);
@@ -142,7 +179,7 @@ nb::object count_edits(In<uint64_t> ids, In<int64_t> offsets, In<int64_t> senten
     for (size_t i = 0; i < edits.size();) {
       const int64_t sentence = sentences.data()[i];
       require(size_t(sentence) < references.size, "a sentence has no references");
-      Editor editor(references.begin(sentence), references.end(sentence));
+      Counter editor(references.begin(sentence), references.end(sentence));
       for (; i < edits.size() && sentences.data()[i] == sentence; ++i)
         edits[i] = editor.edits(hypotheses.begin(i), hypotheses.end(i));
     }
@@ -152,6 +189,8 @@ nb::object count_edits(In<uint64_t> ids, In<int64_t> offsets, In<int64_t> senten
 
 }  // namespace
 
-void bind_edits(nb::module_ &module) { module.def("count_edits", &count_edits); }
+void bind_edits(nb::module_ &module) {
+  module.def("count_edits", &count_edits<Editor>).def("count_plain_edits", &count_edits<PlainEditor>);
+}
 
 }  // namespace moses_ext

@@ -1,4 +1,4 @@
-// BLEU, chrF and TER from their statistics. The optimisers ask for millions of these scores.
+// BLEU, chrF, TER and WER from their statistics. The optimisers ask for millions of these scores.
 #include "mert/kernels.hh"
 
 namespace moses_ext {
@@ -29,7 +29,7 @@ double chrf(const double *sums) {
   return 100 * (5 * precision * recall / (4 * precision + recall));
 }
 
-double ter(const double *sums) { return 100 * (sums[1] > 0 ? sums[0] / sums[1] : sums[0] > 0); }
+double error_rate(const double *sums) { return 100 * (sums[1] > 0 ? sums[0] / sums[1] : sums[0] > 0); }
 
 nb::object scores(const Formula &formula, In<double> sums) {
   require(sums.ndim() == 2 && sums.shape(1) == formula.width(), "the rows must fit the formula");
@@ -40,19 +40,21 @@ nb::object scores(const Formula &formula, In<double> sums) {
 
 }  // namespace
 
-Formula::Formula(double bleu, double chrf, double ter)
-    : bleu_(bleu), chrf_(chrf), ter_(ter), chrf_start_(bleu ? 2 * kWordOrders + 1 : 0),
-      ter_start_(chrf_start_ + (chrf ? 3 * kCharacterOrders : 0)), width_(ter_start_ + (ter ? 2 : 0)) {}
+Formula::Formula(double bleu, double chrf, double ter, double wer)
+    : bleu_(bleu), chrf_(chrf), ter_(ter), wer_(wer), chrf_start_(bleu ? 2 * kWordOrders + 1 : 0),
+      ter_start_(chrf_start_ + (chrf ? 3 * kCharacterOrders : 0)), wer_start_(ter_start_ + (ter ? 2 : 0)),
+      width_(wer_start_ + (wer ? 2 : 0)) {}
 
 double Formula::operator()(const double *sums, double rival) const {
-  double score = bleu_ ? bleu_ * bleu(sums, bleu_ == 1 && !chrf_ && !ter_ ? rival : 0) : 0;
+  double score = bleu_ ? bleu_ * bleu(sums, bleu_ == 1 && !chrf_ && !ter_ && !wer_ ? rival : 0) : 0;
   if (chrf_) score += chrf_ * chrf(sums + chrf_start_);
-  if (ter_) score += ter_ * (100 - ter(sums + ter_start_));
+  if (ter_) score += ter_ * (100 - error_rate(sums + ter_start_));
+  if (wer_) score += wer_ * (100 - error_rate(sums + wer_start_));
   return score;
 }
 
 void bind_formula(nb::module_ &module) {
-  nb::class_<Formula>(module, "Formula").def(nb::init<double, double, double>()).def("scores", &scores);
+  nb::class_<Formula>(module, "Formula").def(nb::init<double, double, double, double>()).def("scores", &scores);
 }
 
 }  // namespace moses_ext

@@ -10,14 +10,14 @@ namespace moses_ext {
 // The score of a row of summed statistics, for any mix of the metrics.
 class Formula {
  public:
-  Formula(double bleu, double chrf, double ter);
+  Formula(double bleu, double chrf, double ter, double wer);
   // A score that is less than `rival` may be given as any other that is.
   double operator()(const double *sums, double rival = -INFINITY) const;
   size_t width() const { return width_; }
 
  private:
-  double bleu_, chrf_, ter_;
-  size_t chrf_start_, ter_start_, width_;
+  double bleu_, chrf_, ter_, wer_;
+  size_t chrf_start_, ter_start_, wer_start_, width_;
 };
 
 // Sentence i has the hypotheses from offsets[i], and at least one.

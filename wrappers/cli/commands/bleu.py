@@ -1,4 +1,4 @@
-"""Score tokenised translations with BLEU, chrF or TER, and compare them with a baseline's."""
+"""Score tokenised translations with BLEU, chrF, TER or WER, and compare them with a baseline."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_metric(parser: argparse.ArgumentParser) -> None:
-    text = "bleu (default), chrf, ter, or several; with weights (bleu:2,ter:1), as for tune"
+    text = "bleu (default), chrf, ter, wer, or several; with weights (bleu:2,ter:1), as for tune"
     parser.add_argument("--metric", type=Mix.parse, help=text)
 
 

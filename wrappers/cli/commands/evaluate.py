@@ -1,4 +1,4 @@
-"""Translate a test set with a model, and print its BLEU, chrF or TER."""
+"""Translate a test set with a model, and print its BLEU, chrF, TER or WER."""
 
 from __future__ import annotations
 
