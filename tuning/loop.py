@@ -31,7 +31,7 @@ from moses_ext.text.for_model import check_test_set, to_be_scored
 from moses_ext.tuning import checks
 from moses_ext.tuning.journal import Journal, run_folder
 from moses_ext.tuning.rounds import next_method
-from moses_ext.tuning.settings import HALVES, Settings
+from moses_ext.tuning.settings import Settings
 from moses_ext.tuning.space import WeightSpace
 from moses_ext.tuning.tuner import Tuned, Tuner
 
@@ -126,7 +126,6 @@ def _fingerprint(
     fixed = replace(
         settings, maximum_rounds=Settings.maximum_rounds, return_best=False, ensemble=None
     )
-    fixed = replace(fixed, members=None) if settings.members == HALVES else fixed
     # Only what differs from the defaults, so that a setting added later spoils no stored run.
     chosen = {name: value for name, value in vars(fixed).items() if value != vars(Settings())[name]}
     inputs = sizes, space.named(space.initial), chosen, [list(text) for text in texts]

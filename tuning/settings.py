@@ -29,8 +29,6 @@ class Algorithm(Enum):
 #: How members can differ: in a feature that they lack, in their half of the dev set, and in their
 #: algorithm. The last makes a member of the initial weights.
 VARIETIES = ("features", "sentences", "optimisers", "initial")
-#: How many members see half of the sentences, if any do and ``Settings.members`` does not say.
-HALVES = 40
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,8 +55,8 @@ class Settings:
     maximum_rounds: int = 25
     #: Return the weights that decoded best, not the last ones.
     return_best: bool = False
-    #: How many members see half of the sentences.
-    members: int | None = None
+    #: How many members see half of the sentences, if any do.
+    members: int = 40
     #: Some of ``VARIETIES``. ``None`` is the default, or what the run that is continued had.
     ensemble: tuple[str, ...] | None = None
 
@@ -109,8 +107,13 @@ class Settings:
 
     @property
     def varieties(self) -> tuple[str, ...]:
-        """How the members of a new run differ."""
-        return self.ensemble or (("features", "sentences") if self.members else ("features",))
+        """How the members of a new run differ. To change the number of halves asks for them."""
+        return self.ensemble or ("features", *["sentences"] * (self.members != Settings.members))
+
+    @property
+    def remembered_metric(self) -> str:
+        """The ``Model.metric`` of what these settings tune."""
+        return "" if self.metric == BLEU else self.metric.flag
 
     @property
     def learns_sparse(self) -> bool:

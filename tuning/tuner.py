@@ -27,7 +27,7 @@ from moses_ext.tuning.members import Members
 from moses_ext.tuning.optimisers.protocol import Problem
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.rounds import Round
-from moses_ext.tuning.settings import HALVES, Method, Settings
+from moses_ext.tuning.settings import Method, Settings
 from moses_ext.tuning.space import WeightSpace
 from moses_ext.tuning.sparse import NO_SPARSE
 
@@ -230,7 +230,7 @@ class Tuner:
             return members.paper(columns)
         if method is Method.BAGGED and sum(map(bool, self.sentences)) >= _FEWEST_SENTENCES_TO_HALVE:
             # The same halves in every round let the average settle.
-            count = (settings.members or HALVES) * ("sentences" in varieties)
+            count = settings.members * ("sentences" in varieties)
             halves = draw_halves(len(self.sentences), count, np.random.default_rng(settings.seed))
             columns, all_optimisers = columns * ("features" in varieties), "optimisers" in varieties
             if all_optimisers or len(halves) + len(columns) >= MINIMUM_MEMBERS:

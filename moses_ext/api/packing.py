@@ -7,12 +7,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from moses_ext.api.keywords import as_path, as_workers, is_file, parsed
+from moses_ext.api.retuning import retuning
 from moses_ext.decoding.embedded import EmbeddedDecoder
 from moses_ext.errors import BadValueError, UsageError, worded
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import is_stream, protect_inputs, require_writable, scratch_folder
 from moses_ext.io.sentences import Text, reference_texts
 from moses_ext.memory import budget
+from moses_ext.metrics.mix import Mix
 from moses_ext.model.load import AnyModel, runnable
 from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.moses.ini import require_moses_ini
@@ -31,12 +33,11 @@ from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.raw_text import prepared_corpus, prepared_dev_set
 from moses_ext.pruning.report import Report
 from moses_ext.text.recipe import Given, recipe_of, with_recipe
-from moses_ext.tuning.settings import Settings
 from moses_ext.values import byte_size, shell_words, some_of, whole_number
 
 _FOR_SIZE = (
     *("source", "target", "dev_source", "dev_ref"),
-    *("by", "score_column", "keep_weights", "seed", "cache"),
+    *("by", "score_column", "keep_weights", "seed", "metric", "cache"),
 )
 
 
@@ -55,6 +56,7 @@ def pack(
     score_column: int | None = None,
     keep_weights: bool = False,
     seed: int | None = None,
+    metric: str | Sequence[str] | Mix | None = None,
     cache: StrPath | None = None,
     pretokenised: bool | None = False,
     source_language: str | None = None,
@@ -101,7 +103,7 @@ def pack(
             None
             if dev_source is None or dev_ref is None
             else prepared_dev_set(DevSet.read(dev_source, dev_ref), raw),
-            None if keep_weights else Settings(seed=parsed("seed", seed, whole_number(0)) or 0),
+            None if keep_weights or dev_source is None else retuning(ini, metric, seed),
         )
         evidence = Evidence(
             ini.translation_tables(),
@@ -130,6 +132,8 @@ def check_keywords(keywords: Mapping[str, object]) -> None:
         raise UsageError(
             worded("nothing is tuned without a dev set, so leave out `keep_weights` and `seed`.")
         )
+    if "metric" in given and ("dev_source" not in given or "keep_weights" in given):
+        raise UsageError(worded("`metric` is for tuning on a dev set, but nothing is tuned."))
 
 
 def _written(config: MosesConfig, parts: Parts, file: Path, stored: int) -> Report:

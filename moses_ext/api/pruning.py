@@ -10,12 +10,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from moses_ext.api.keywords import OpenDecoder, as_decoder, as_workers, is_file, parsed
+from moses_ext.api.retuning import retuning
 from moses_ext.decoding.protocol import Decoder
 from moses_ext.errors import BadValueError, UsageError, worded
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import staged_folder, write_json
 from moses_ext.io.sentences import Text, reference_texts
 from moses_ext.memory import budget
+from moses_ext.metrics.mix import Mix
 from moses_ext.model.load import as_model
 from moses_ext.model.moses.binarised import how_to_binarise, is_binarised, with_text_tables
 from moses_ext.model.moses.ini import require_moses_ini
@@ -37,7 +39,6 @@ from moses_ext.pruning.report import Report, model_report, stored_sizes
 from moses_ext.pruning.selection.budget import Budget
 from moses_ext.pruning.writing import check_destination, language_model_paths, save_ini, table_paths
 from moses_ext.text.recipe import Given, recipe_of, with_recipe
-from moses_ext.tuning.settings import Settings
 from moses_ext.values import byte_size, number, one_of, shell_words, whole_number
 
 log = logging.getLogger(__name__)
@@ -72,6 +73,7 @@ def prune(
     retune: bool = False,
     keep_weights: bool | None = False,
     seed: int | None = None,
+    metric: str | Sequence[str] | Mix | None = None,
     curves: bool | None = None,
     pretokenised: bool | None = False,
     source_language: str | None = None,
@@ -93,6 +95,8 @@ def prune(
         raise UsageError(worded("`target` needs `source`."))
     if seed is not None and not retune:
         raise UsageError(worded("only `retune` takes a seed, so leave out `seed`."))
+    if metric is not None and not retune:
+        raise UsageError(worded("only `retune` takes a metric, so leave out `metric`."))
     if retune and keep_weights:
         raise UsageError(worded("`retune` changes the weights, so leave out `keep_weights`."))
     settings, criteria = _parsed_settings(settings), _criteria(by)
@@ -115,6 +119,8 @@ def prune(
     )
     ini = as_model(model, weights)
     ini = with_recipe(ini, recipe := recipe_of(ini, **given))
+    if tuning := retuning(ini, metric, seed) if retune else None:
+        ini = ini.with_metric(tuning.remembered_metric)
     raw = None if pretokenised else recipe
     request = Request(
         vote,
@@ -123,7 +129,7 @@ def prune(
         if dev_source is None or dev_ref is None
         else prepared_dev_set(DevSet.read(dev_source, dev_ref), raw),
         max_loss,
-        Settings(seed=parsed("seed", seed, whole_number(0)) or 0) if retune else None,
+        tuning,
         curves,
         with_ini=True,
         keep_weights=bool(keep_weights),
@@ -160,6 +166,7 @@ def prune(
         "retune": retune,
         "keep_weights": keep_weights,
         "seed": seed,
+        "metric": (tuning and tuning.remembered_metric) or None,
         "curves": curves,
         "pretokenised": pretokenised,
         **given,

@@ -67,5 +67,5 @@ def write_converted(
         for path, text in texts.items():
             write_text(staging / path.name, text)
         comment = f"{old.path.absolute()}, converted by moses-ext {__version__}"
-        new.save(staging / new.path.name, comment, new.path.parent)
+        new.with_metric(old.metric).save(staging / new.path.name, comment, new.path.parent)
     return new.path

@@ -36,6 +36,11 @@ class Mix(NamedTuple):
     def parts(self) -> dict[str, float]:
         return {name: share for name, share in self._asdict().items() if share}
 
+    @property
+    def flag(self) -> str:
+        """What ``parse`` takes for it."""
+        return ",".join(name + f":{share}" * (share != 1) for name, share in self.parts.items())
+
     def __repr__(self) -> str:
         """Stored tuning runs have this in their fingerprint, and some are older than WER."""
         wer = f", wer={self.wer}" if self.wer else ""

@@ -16,6 +16,8 @@ from moses_ext.model.text import TextFormat
 #: Each feature's weights, by the feature's name. A sparse weight has an entry of its own, by the
 #: name that n-best lists give it.
 Weights: TypeAlias = Mapping[str, tuple[float, ...]]
+#: The comment in which an ini of either decoder names its ``Model.metric``.
+TUNED_BY = "# Tuned by the metric: "
 
 
 def check_weight(weight: float, path: StrPath, line: int | None) -> float:
@@ -67,6 +69,10 @@ class Model(Protocol):
     def weights(self) -> Weights: ...
 
     @property
+    def metric(self) -> str:
+        """What the weights were tuned by, as ``--metric`` has it; "" if that is BLEU or unknown."""
+
+    @property
     def text(self) -> TextFormat: ...
 
     def translation_tables(self) -> list[Table]:
@@ -93,6 +99,9 @@ class Model(Protocol):
 
     def with_weights(self, weights: Weights) -> Model:
         """The same model with these weights replaced."""
+
+    def with_metric(self, metric: str) -> Model:
+        """The same model, known to be tuned by this."""
 
     def with_flags(self, flags: Sequence[str], *, effort: bool = True) -> Model:
         """The model that its decoder runs when it is given these flags.

@@ -141,6 +141,7 @@ def _by_trials(trials: Trials, request: Request) -> Sized:
     if request.tuning:
         with trials.loaded(parts) as model:
             cuts.ini = cuts.ini.with_weights(evaluator.retuned(model, request.tuning))
+        cuts.ini = cuts.ini.with_metric(request.tuning.remembered_metric)
         if cuts.file_size(parts) > size:  # The new weights are longer.
             parts = _fitted(cuts, size, share)
     with trials.loaded(parts) as model:

@@ -77,7 +77,7 @@ def unpack(packed: PackedModel, folder: StrPath) -> Path:
     """Returns the ini's path."""
     path, final = packed.path, Path(folder).absolute()
     settings, parts = (packed.sections, packed.features, packed.weights), packed.container.parts
-    ini = MosesIni(final / "moses.ini", *settings, recipe=packed.recipe)
+    ini = MosesIni(final / "moses.ini", *settings, recipe=packed.recipe, metric=packed.metric)
     stem = "rule-table" if packed.hierarchical else "phrase-table"
     stems = {feature.name: stem for feature in packed.dictionaries()}
     stems |= {f.name: "reordering-table" for f in packed.features if f.kind == REORDERING}

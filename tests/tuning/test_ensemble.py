@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from moses_ext.tuning.ensemble import Ensemble, Member, mean_distance, outliers
-from moses_ext.tuning.members import draw_halves
+from moses_ext.tuning.ensemble import Ensemble, Member, draw_halves, mean_distance, outliers
 from tests.support import FIXTURES
 
 

@@ -92,7 +92,7 @@ def test_the_report_names_the_method_that_ran(folder):
     for name in ("dev.f", "dev.e"):
         (folder / name).write_text("".join((folder / name).read_text().splitlines(True)[:10]))
     run_command("tune", ["dev.f", "dev.e", *FLAGS, "--maximum-iterations", "1"])
-    assert "Plain MERT. Seed 0." in (folder / "mert-work/report.html").read_text()
+    assert "Plain expected score. Seed 0." in (folder / "mert-work/report.html").read_text()
 
 
 def test_a_directory_of_version_1_can_be_continued(folder):

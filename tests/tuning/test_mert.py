@@ -11,9 +11,7 @@ from moses_ext.io.sentences import read_sentences
 from moses_ext.metrics.bleu import References, corpus_bleu
 from moses_ext.model.nbest import read_nbest
 from moses_ext.tuning.members import Members
-from moses_ext.tuning.optimisers import mert
 from moses_ext.tuning.pool import Pool
-from moses_ext.tuning.space import WeightSpace
 from tests.support import reference_data
 from tests.tuning.toys import problem_of
 
@@ -103,16 +101,6 @@ def test_merging_keeps_each_distinct_hypothesis_once_in_order():
     merged = Pool.merge([first, second])
     assert merged.features[0].tolist() == [1, 2, 3, 1, 1, 2]
     assert merged.offsets.tolist() == [0, 4, 6]
-
-
-def test_principal_axes_are_uncorrelated_and_leave_constant_and_held_weights_alone():
-    random = np.random.default_rng(0)
-    features = random.normal(size=(5, 5)) @ random.normal(size=(5, 300))
-    features[3] = 7
-    pool = Pool(np.zeros(300, np.int64), features, np.zeros((300, 9), np.int32))
-    vectors = np.array(mert.principal_axes(WeightSpace.around({"F": (1,) * 5}).without(4), pool))
-    assert np.corrcoef(vectors @ features) == pytest.approx(np.eye(3), abs=1e-9)
-    assert not vectors[:, 3:].any()
 
 
 def test_plain_mert_climbs_as_high_as_moses_on_a_real_list():

@@ -5,14 +5,13 @@ import numpy as np
 import pytest
 from sacrebleu.metrics import BLEU, CHRF, TER
 
-from moses_ext import bleu
 from moses_ext.errors import BadValueError
 from moses_ext.io.sentences import read_sentences
 from moses_ext.metrics.metric import Metric
 from moses_ext.metrics.mix import Mix
 from moses_ext.model.nbest import read_nbest
 from moses_ext.wrappers.cli.main import run_command
-from tests.support import moses_root, reference_data, run
+from tests.support import reference_data
 
 ORACLES = {"bleu": BLEU(tokenize="none"), "chrf": CHRF(), "ter": TER()}
 
@@ -91,15 +90,6 @@ def test_wer_takes_the_reference_with_the_lowest_rate_and_heeds_case():
     assert ours("wer", ["a b c d", "p"], references) == pytest.approx(100 * (2 + 2) / (6 + 3))
     uncased = Metric(Mix(wer=1), [["É b".encode()]], lowercase=True)
     assert uncased.statistics(["é B c".encode()]).tolist() == [[1, 2]]
-
-
-def test_real_translations_have_the_wer_of_moses_evaluator(tmp_path):
-    data, hypotheses = reference_data() / "fr-en", tmp_path / "hypotheses"
-    best = read_nbest(data / "expected/dev.stack.1best.gz").best(1014)
-    hypotheses.write_bytes(b"\n".join([*best, b""]))
-    flags = ["--sctype", "WER", "--reference", data / "dev.en", "--candidate", hypotheses]
-    theirs = 100 - 100 * float(run(moses_root() / "bin/evaluator", *flags).stdout)
-    assert bleu(data / "dev.en", hypotheses, metric="wer")["wer"] == pytest.approx(theirs, abs=0.01)
 
 
 def test_the_command_reports_each_metric_and_their_mix(tmp_path, monkeypatch, capsys):

@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +12,6 @@ from scipy.special import expit
 
 from moses_ext.errors import DecoderError, InputError
 from moses_ext.io.sentences import read_sentences
-from moses_ext.metrics.bleu import corpus_bleu, paired_bootstrap
 from moses_ext.metrics.mix import Mix
 from moses_ext.model.load import load_model
 from moses_ext.model.nbest import read_nbest, write_nbest
@@ -21,7 +21,6 @@ from moses_ext.tuning.members import Members
 from moses_ext.tuning.optimisers.pro import Pro, sample_pairs
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.settings import VARIETIES, Algorithm, Method, MiraSettings, Settings
-from moses_ext.tuning.shrinkage import shrink, standard_error
 from moses_ext.wrappers.cli.main import run_command
 from tests.support import FIXTURES
 from tests.tuning.toys import Reranker, problem_of
@@ -152,7 +151,9 @@ def test_sparse_weights_are_learnt_whatever_the_threads_and_interruptions(tuned,
         tuned(resume=True, **WAYS[way])
 
 
-def test_mert_scales_the_sparse_weights_that_there_are_and_says_if_there_are_none(tuned, caplog):
+@pytest.mark.parametrize("method", [Method.BAGGED, Method.PLAIN])
+def test_the_others_scale_sparse_weights_and_say_if_there_are_none(tuned, caplog, method):
+    tuned = partial(tuned, method=method)
     found = tuned(start={"TM0_x": -0.02, "TM0_unseen": 0.04}, maximum_rounds=1).weights
     assert found["TM0_x"][0] < -0.05
     assert found["TM0_unseen"][0] == pytest.approx(-2 * found["TM0_x"][0], rel=1e-3)
@@ -169,7 +170,7 @@ def test_the_sparse_weights_of_an_untuneable_feature_stay(task, references, tmp_
     assert model.with_weights(found.weights).sparse_weights() == {"WT_a~b": (0.5,)}
 
 
-@pytest.mark.parametrize("way", [MIRA, PRO], ids=["mira", "pro"])
+@pytest.mark.parametrize("way", [{}, MIRA, PRO], ids=["default", "mira", "pro"])
 def test_held_weights_stay(tuned, way):
     found = tuned(start={"TM0_x": 0.1}, active_features=("TM0",), maximum_rounds=1, **way).weights
     assert (found["LM0"], found["TM0_x"]) == ((0.2,), (0.1,))
@@ -201,32 +202,6 @@ def test_leaving_out_the_one_telling_feature_costs_most(tuned):
     ensemble = tuned(sparse=False, maximum_rounds=1, nbest=50).rounds[0].ensemble
     assert len(ensemble.members) == 4 + len(ensemble.costs)
     assert max(ensemble.costs, key=ensemble.costs.get) == "TM0_0"
-
-
-def test_a_gain_within_its_standard_error_keeps_the_initial_weights(references, nbest):
-    problem = problem_of(nbest, references, START)
-    poor = problem.space.finish(problem.space.initial)
-    good = Members(problem, [poor]).plain().weights
-    new, old = map(problem.pool.best_statistics, (good, poor))
-    interval = paired_bootstrap(new, old)
-    error = standard_error(problem.metric, new, old)
-    assert error == pytest.approx((interval.high - interval.low) / 3.92, rel=0.15)
-    mean, share = shrink(problem, good, poor)
-    assert share == pytest.approx(error / (corpus_bleu(new).score - corpus_bleu(old).score))
-    assert mean == pytest.approx(problem.space.finish((1 - share) * good + share * poor))
-    assert shrink(problem, poor, good)[0] is good
-
-
-def test_the_mean_has_the_length_of_the_tuned_weights(references, nbest):
-    problem = problem_of(nbest, references, START)
-    layout = (("WordPenalty0", 1), ("F", 5))
-    problem = replace(problem, space=replace(problem.space, layout=layout))
-    poor = problem.space.finish(problem.space.initial)
-    good = Members(problem, [poor]).plain().weights
-    mean, share = shrink(problem, good, poor)
-    pool, unfitted = problem.pool, (1 - share) * good + share * poor
-    wanted, *others = (pool.features[0, pool.best_rows(w)].sum() for w in (good, mean, unfitted))
-    assert abs(others[0] - wanted) < abs(others[1] - wanted) / 2
 
 
 def test_the_tuned_ini_names_the_sparse_weights_that_gave_its_bleu(task, tmp_path):

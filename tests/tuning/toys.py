@@ -9,7 +9,7 @@ from moses_ext.model.nbest import NBestList
 from moses_ext.parallel import Workers
 from moses_ext.tuning.optimisers.protocol import Problem
 from moses_ext.tuning.pool import Pool
-from moses_ext.tuning.settings import Settings
+from moses_ext.tuning.settings import Method, Settings
 from moses_ext.tuning.space import WeightSpace
 
 WORDS = 30
@@ -64,7 +64,7 @@ def write_task(folder, size=40):
 
 
 def problem_of(nbest, references, weights, **choices):
-    settings = Settings(**choices)
+    settings = Settings(**{"method": Method.PLAIN, **choices})
     metric = Metric(settings.metric, [references])
     pool = Pool.merge([Pool.of(nbest, metric.statistics(nbest.texts, nbest.sentences))])
     space = WeightSpace.around({"F": weights}).with_sparse(pool.sparse.names, {})

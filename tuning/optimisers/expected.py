@@ -80,7 +80,7 @@ class _Lists:
         """``point`` at about the scale that gives the wanted entropy."""
         scores = _mixed(point, self.slopes)
         scale = 4 / (float(scores.std()) or 1)
-        for step in 16 ** 0.5 ** np.arange(7):
+        for step in 16 ** (1 / 2 ** np.arange(7)):
             scale *= float(step if self.odds(scale * scores)[1] > 0 else 1 / step)
         return scale * point
 
@@ -161,7 +161,7 @@ class Expected:
             distance = 1 + away @ self._fisher @ away
             pull = self._fisher @ away * _PRIOR / count / distance
             total = (first - score) / unit + (excess**2 + _PRIOR / count * np.log(distance)) / 2
-            return total, steps.T @ (_totals(lists.slopes, odds * losses) + pull)
+            return float(total), steps.T @ (_totals(lists.slopes, odds * losses) + pull)
 
         # Only the last move changes the factor, which has to stay above 0.
         bounds = [(None, None)] * (free.sum() - 1) + [(-0.99 * origin[-1] / steps[-1, -1], None)]

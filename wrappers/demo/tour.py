@@ -147,7 +147,7 @@ class Tour:
             _test_row(self._pruned_test, self._test(self._tuned)),
         ]
         return [
-            "Averages many runs of MERT, here for the model that the vote pruned.",
+            "Averages runs that each lack a feature, here for the model that the vote pruned.",
             *columns([["", "untuned", "tuned", "", ""], *rows]),
         ]
 

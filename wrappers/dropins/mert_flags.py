@@ -11,7 +11,6 @@ from moses_ext.errors import UsageError
 from moses_ext.metrics.mix import Mix
 from moses_ext.metrics.reference_length import ReferenceLength
 from moses_ext.tuning.settings import (
-    HALVES,
     VARIETIES,
     Algorithm,
     Method,
@@ -140,8 +139,8 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     methods = group.add_mutually_exclusive_group()
     methods.add_argument("--no-ensemble", action="store_true", help="plain MERT, as in Moses")
     methods.add_argument("--paper", action="store_true", help="the ensemble as published")
-    halves = f"add N members that see half of dev (default: {HALVES}, for --ensemble sentences)"
-    methods.add_argument("--members", type=whole_number(3, 200), metavar="N", help=halves)
+    halves = "members of --ensemble sentences, which another number turns on"
+    _add_count(methods, "--members", _DEFAULTS.members, 3, 200, halves)
     group.add_argument(
         "--ensemble",
         type=_varieties,

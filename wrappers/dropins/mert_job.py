@@ -170,4 +170,4 @@ class TuningJob:
             f"moses-ext {__version__}: {settings.method.value} {settings.algorithm.value} "
             f"for {settings.metric}, seed {settings.seed}, rounds {len(tuned.rounds)}"
         )
-        model.save(path, comment, self.folder)
+        model.with_metric(settings.remembered_metric).save(path, comment, self.folder)

@@ -17,7 +17,14 @@ from moses_ext.io.outputs import write_text
 from moses_ext.model.cdec.grammar import is_glue, score_names
 from moses_ext.model.cdec.options import LATER_FUNCTIONS, MODEL_FILES, RUN_FILES, parse_flags
 from moses_ext.model.paths import record, resolve_path
-from moses_ext.model.protocol import OtherWeights, Weights, as_weights, check_weight, weights_beside
+from moses_ext.model.protocol import (
+    TUNED_BY,
+    OtherWeights,
+    Weights,
+    as_weights,
+    check_weight,
+    weights_beside,
+)
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.model.text import TextFormat
 from moses_ext.values import float_or_nan
@@ -61,6 +68,7 @@ class CdecIni:
     models: tuple[LanguageModel, ...]
     weights: Weights
     weights_path: Path
+    metric: str = ""
 
     @property
     def file_name(self) -> str:
@@ -134,6 +142,9 @@ class CdecIni:
     def with_weights(self, weights: Weights) -> CdecIni:
         return replace(self, weights={**self.weights, **as_weights(weights)})
 
+    def with_metric(self, metric: str) -> CdecIni:
+        return replace(self, metric=metric)
+
     def with_flags(self, flags: Sequence[str], *, effort: bool = True) -> CdecIni:
         """The ini that makes cdec do, with no flags, what it does with these."""
         entries, foreign = parse_flags(flags)
@@ -195,6 +206,7 @@ class CdecIni:
             lines.append(("\t" if "=" in name else " ").join([name, repr(float(weight))]))
         write_text(weights_beside(path), "\n".join([*lines, ""]))
         lines = [f"# {line}" for line in comment.splitlines()]
+        lines += [TUNED_BY + self.metric] * bool(self.metric)
         glue = (Path(value) for key, value in self.settings if key in MODEL_FILES)
         lines += record([*self.grammars.values(), *glue, weights], path, folder)
         write_text(path, "\n".join([*lines, *map("=".join, entries), ""]))
@@ -264,5 +276,7 @@ def read_cdec_ini(path: StrPath, weights: StrPath | None = None) -> CdecIni:
         raise InputError(ini, "it does not say formalism=scfg", "Give a hierarchical model's ini.")
     named = (resolve_path(value, ini) for key, value in entries if key == "weights")
     file = Path(weights or next(named, None) or _find_weights(ini))
-    empty = CdecIni(ini, (), {}, (), (), read_weights(file), file.absolute())
+    comments = (os.fsdecode(line).partition(TUNED_BY)[2].strip() for line in read_lines(ini))
+    metric = next(filter(None, comments), "")
+    empty = CdecIni(ini, (), {}, (), (), read_weights(file), file.absolute(), metric)
     return empty._with_entries(entry for entry in entries if entry[0] != "weights")

@@ -49,6 +49,8 @@ class MosesConfig:
     written: Mapping[str, list[IniLine]] | None = field(default=None, repr=False, compare=False)
     #: For raw text: the recipe's file, or its bytes, which ``save`` puts beside the ini.
     recipe: Path | bytes | None = field(default=None, repr=False, compare=False)
+    #: See ``Model.metric``.
+    metric: str = field(default="", repr=False, compare=False)
 
     @property
     def hierarchical(self) -> bool:
@@ -169,6 +171,9 @@ class MosesConfig:
             return values
         tuned, old = iter(values), self.weights.get(name, (1.0,) * len(shown))
         return tuple(next(tuned) if on else kept for on, kept in zip(shown, old, strict=False))
+
+    def with_metric(self, metric: str) -> Self:
+        return replace(self, metric=metric)
 
     def with_recipe(self, recipe: bytes) -> Self:
         return replace(self, recipe=recipe)

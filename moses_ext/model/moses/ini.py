@@ -22,6 +22,7 @@ from moses_ext.model.moses.syntax import (
 from moses_ext.model.moses.tables import is_glue, table_of
 from moses_ext.model.moses.writing import write_moses_ini
 from moses_ext.model.paths import resolve_path
+from moses_ext.model.protocol import TUNED_BY
 from moses_ext.model.tables.table import Table
 
 
@@ -86,7 +87,9 @@ def require_moses_ini(model: object, user: str = "this decoder") -> MosesIni:
 def read_moses_ini(path: StrPath) -> MosesIni:
     sections = read_sections(path)
     recipe = next((resolve_path(line.text, Path(path)) for line in sections.pop(RECIPE, ())), None)
+    metric = "".join(line.text.strip() for line in sections.pop(TUNED_BY, ()))
     sections = modernise(path, sections)
     if not sections.get("feature"):
         raise InputError(path, "it has no [feature] section", "Give a model's moses.ini.")
-    return MosesIni(Path(path), *resolve(sections, Path(path)), written=sections, recipe=recipe)
+    resolved = resolve(sections, Path(path))
+    return MosesIni(Path(path), *resolved, written=sections, recipe=recipe, metric=metric)

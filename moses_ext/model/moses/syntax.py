@@ -15,7 +15,7 @@ from moses_ext.io.outputs import atomic_file
 from moses_ext.io.sentences import split_words
 from moses_ext.model.magic import refuse_packed
 from moses_ext.model.paths import end_of_path
-from moses_ext.model.protocol import Weights, check_weight
+from moses_ext.model.protocol import TUNED_BY, Weights, check_weight
 from moses_ext.values import float_or_nan
 
 #: The comment that names a model's recipe for raw text. Moses would refuse a section of ours.
@@ -40,15 +40,16 @@ def _without_comment(line: str, section: str | None, ini: Path) -> str:
 
 
 def read_sections(path: StrPath) -> dict[str, list[IniLine]]:
-    """The lines of each section, without comments but for ``RECIPE``, which counts as a section.
+    """The lines of each section, without comments. ``RECIPE`` and ``TUNED_BY`` count as sections.
 
     As in Moses, a repeated section appends, and one without lines does not count.
     """
     sections: dict[str, list[IniLine]] = {}
     current = None
     for number, raw in enumerate(read_lines(path), 1):
-        if (line := os.fsdecode(raw)).startswith(RECIPE):
-            sections[RECIPE] = [IniLine(number, line.removeprefix(RECIPE))]
+        line = os.fsdecode(raw)
+        for ours in filter(line.startswith, (RECIPE, TUNED_BY)):
+            sections[ours] = [IniLine(number, line.removeprefix(ours))]
         text = _without_comment(line, current, Path(path))
         if heading := re.match(r"\[([^][]+)\]", text):
             current = heading[1].strip()

@@ -11,7 +11,7 @@ from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.moses.switches import FILE_SECTIONS, ON_OR_OFF
 from moses_ext.model.moses.syntax import RECIPE, can_stand_in_ini, write_weight_file
 from moses_ext.model.paths import record
-from moses_ext.model.protocol import weights_beside
+from moses_ext.model.protocol import TUNED_BY, weights_beside
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,7 @@ def write_moses_ini(ini: MosesConfig, path: Path, comment: str, folder: Path | N
     }
     parts = ["\n".join([f"[{name}]", *values]) for name, values in sections.items()]
     heading = [f"# {line}" for line in comment.splitlines()]
+    heading += [TUNED_BY + ini.metric] * bool(ini.metric)
     files = [file for feature in ini.features for file in feature.files]
     files += map(Path, ini.sections.get("weight-file", ()))
     if recipe := ini.recipe:

@@ -57,6 +57,7 @@ def _settings(config: MosesConfig) -> dict[str, object]:
             [f.kind, f.name, {**f.arguments, **dict.fromkeys(f.paths, "")}] for f in config.features
         ],
         "weights": {**config.weights, **config.sparse_weights()},
+        **({"metric": config.metric} if config.metric else {}),
     }
 
 
@@ -76,6 +77,7 @@ def _config(path: Path, settings: Any) -> MosesConfig:
         {k: tuple(map(str, v)) for k, v in sections.items() if k not in _LOCAL_SECTIONS},
         tuple(f.with_arguments(dict.fromkeys(f.paths, str(path.absolute()))) for f in features),
         as_weights(settings["weights"]),
+        metric=" ".join(str(settings.get("metric", "")).split()),
     )
 
 
@@ -129,7 +131,7 @@ class PackedModel(MosesConfig):
     def _of(cls, config: MosesConfig, container: Container) -> PackedModel:
         recipe = container.file(RECIPE) if RECIPE in container.parts else None
         settings = config.path, config.sections, config.features, config.weights
-        return cls(*settings, recipe=recipe, container=container)
+        return cls(*settings, recipe=recipe, metric=config.metric, container=container)
 
     def with_switches(self, switches: Mapping[str, Sequence[str]]) -> Self:
         changed = super().with_switches(switches)

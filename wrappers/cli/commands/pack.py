@@ -6,6 +6,7 @@ import argparse
 import shlex
 from pathlib import Path
 
+from moses_ext.metrics.mix import Mix
 from moses_ext.values import byte_size, whole_number
 from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cli.arguments import add_decoder_flags, add_threads
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: found)")
     add("--keep-weights", action="store_true", help="do not tune")
     add("--seed", type=whole_number(0), metavar="N", help="for tuning (default: 0)")
+    add("--metric", type=Mix.parse, help="for tuning (default: what the model was tuned by)")
     add("--cache", type=Path, metavar="DIR", help="keep the lines' scores there, as prune does")
     recipe_flags.add_recipe(parser)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from moses_ext.metrics.mix import Mix
 from moses_ext.values import number, whole_number
 from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cli.arguments import add_decoder
@@ -61,6 +62,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--seed", type=whole_number(0), metavar="N", help="for --retune (default: 0)"
+    )
+    group.add_argument(
+        "--metric", type=Mix.parse, help="for --retune (default: what the model was tuned by)"
     )
     group.add_argument(
         "--curves",
