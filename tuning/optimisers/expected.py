@@ -19,9 +19,10 @@ from moses_ext.tuning.space import WeightSpace
 
 Singles = NDArray[np.float32]
 
-#: The scale of the weights is held where a list has this share of the most entropy that it can
-#: have. Sharper lists fit the dev set's luck, and flatter ones say little about the best.
-_ENTROPY = 0.85
+#: The scale of the weights is held where a list has a share of the most entropy that it can have.
+#: Flat lists say little about the best, and sharp ones fit the dev set's luck. So the share falls
+#: as the sentences for each weight grow.
+_SENTENCES, _FLATNESS = (60, 120), (0.85, 0.3)
 #: Rows beyond this many are mostly what earlier, worse weights found.
 _USEFUL_ROWS = 100
 #: The pull of the initial weights, which is divided by the number of sentences. It fades with
@@ -48,6 +49,8 @@ class _Lists:
     slopes: Singles
     #: [the metric's statistics, hypotheses]
     statistics: Singles
+    #: The wanted share of the most entropy.
+    flatness: float
 
     @lazy
     def _firsts(self) -> Ints:
@@ -58,7 +61,7 @@ class _Lists:
             return self
         rows = np.repeat(chosen, self.sizes)
         arrays = (array.compress(rows, axis=1) for array in (self.slopes, self.statistics))
-        return _Lists(self.sizes[chosen], *arrays)
+        return _Lists(self.sizes[chosen], *arrays, self.flatness)
 
     def _each(self, combine: np.ufunc, values: Singles) -> Singles:
         return np.repeat(combine.reduceat(values, self._firsts), self.sizes)
@@ -73,7 +76,7 @@ class _Lists:
         odds = np.exp(scores)
         totals = np.add.reduceat(odds, self._firsts)
         odds /= np.repeat(totals, self.sizes)
-        wanted = _ENTROPY * np.log(np.minimum(self.sizes, _USEFUL_ROWS))
+        wanted = self.flatness * np.log(np.minimum(self.sizes, _USEFUL_ROWS))
         return odds, float((np.log(totals) - wanted).mean() - (odds * scores).sum() / len(totals))
 
     def tempered(self, point: Floats) -> Floats:
@@ -107,7 +110,9 @@ class Expected:
         sizes, slopes = np.diff(pool.offsets), np.empty((len(self._axes), len(pool)), np.float32)
         for row, scores in enumerate(map(pool.scores, self._axes)):
             slopes[row] = scores - np.repeat(scores[pool.offsets[:-1]], sizes)
-        self._lists = lists = _Lists(sizes, slopes, pool.statistics.T.astype(np.float32, "C"))
+        statistics = pool.statistics.T.astype(np.float32, "C")
+        flatness = float(np.interp(len(sizes) / max(len(axes), 1), _SENTENCES, _FLATNESS))
+        self._lists = lists = _Lists(sizes, slopes, statistics, flatness)
 
         point = lists.tempered(self._point(current))
         odds, _ = lists.odds(_mixed(point, slopes))
