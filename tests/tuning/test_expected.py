@@ -55,6 +55,11 @@ def test_the_units_of_the_features_do_not_matter():
     assert cosine(optimum(problem(1 / scales, scales=scales))[:6] * scales) > 0.98
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_largest_features_that_a_list_may_have_overflow_nothing():
+    assert np.isfinite(optimum(problem(np.ones(6), 30, scales=[1e29, 1, 1, 1, 1, 1]))).all()
+
+
 def test_the_best_hypotheses_are_as_long_as_the_references():
     own = problem(np.ones(6))
     lengths = -own.pool.features[6, own.pool.best_rows(optimum(own))]

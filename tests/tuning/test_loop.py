@@ -26,7 +26,7 @@ def references(task):
 def run(task, references, tmp_path):
     def run(spoil=lambda call, nbest: nbest, folder="work", threads=1, start=None, **choices):
         how = {name: choices.pop(name, False) for name in ("resume", "skip_decoder")}
-        settings = Settings(**{"nbest": 10, "restarts": 2, "members": 6, **choices})
+        settings = Settings(**{"nbest": 10, "restarts": 2, **choices})
         model = load_model(task / "moses.ini").with_weights(start or {})
         decoder = Reranker(references, spoil)
         dev = references, [references]
@@ -78,6 +78,22 @@ def test_a_run_that_finishes_no_round_leaves_no_folder(run, tmp_path):
     with pytest.raises(DecoderError):
         run(dying_at(1), folder="new/work")
     assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.parametrize(
+    ("choices", "others"),
+    [
+        ({}, []),
+        ({"members": 3}, ["half 1", "half 2", "half 3"]),
+        ({"ensemble": ("features", "initial")}, ["initial weights"]),
+        ({"ensemble": ("features", "optimisers")}, ["expected score", "MERT", "batch MIRA", "PRO"]),
+    ],
+)
+def test_members_lack_a_feature_and_others_join_if_asked(run, choices, others):
+    (done,) = run(maximum_rounds=1, **choices).rounds
+    lacking = [f"without {label}" for label in ("TM0_0", "TM0_1", "TM0_2", "Distortion0_0")]
+    assert [member.name for member in done.ensemble.members] == others + lacking
+    assert not done.ensemble.vectors[-4:, 1:5].diagonal().any()
 
 
 def test_another_seed_gives_other_weights(run):

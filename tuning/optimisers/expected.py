@@ -34,6 +34,8 @@ _HALVES = 64
 _MOST_STEPS, _TOLERANCE = 50, 1e-4
 #: Less variance than this is rounding, not something to tune.
 _NEGLIGIBLE = 1e-3
+#: Single precision cannot hold the sum of much larger slopes' squares.
+_STEEPEST = 1e12
 #: For the metric's slopes, as a share of each statistic.
 _NUDGE = 1e-6
 #: The word penalty is searched for within this share of Σ|w|.
@@ -109,7 +111,8 @@ class Expected:
         self._axes = np.vstack([axes, current * ~axes.any(axis=0)])
         sizes, slopes = np.diff(pool.offsets), np.empty((len(self._axes), len(pool)), np.float32)
         for row, scores in enumerate(map(pool.scores, self._axes)):
-            slopes[row] = scores - np.repeat(scores[pool.offsets[:-1]], sizes)
+            first = np.repeat(scores[pool.offsets[:-1]], sizes)
+            slopes[row] = np.clip(scores - first, -_STEEPEST, _STEEPEST)
         statistics = pool.statistics.T.astype(np.float32, "C")
         flatness = float(np.interp(len(sizes) / max(len(axes), 1), _SENTENCES, _FLATNESS))
         self._lists = lists = _Lists(sizes, slopes, statistics, flatness)
