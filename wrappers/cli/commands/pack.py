@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=whole_number(0), metavar="N", help="for tuning (default: 0)")
     add("--metric", type=Mix.parse, help="for tuning (default: what the model was tuned by)")
     add("--cache", type=Path, metavar="DIR", help="keep the lines' scores there, as prune does")
-    recipe_flags.add_recipe(parser)
+    recipe_flags.add_recipe(parser, protect=True)
 
 
 def run(args: argparse.Namespace) -> None:
