@@ -82,7 +82,7 @@ def test_the_gradient_is_that_of_the_loss(monkeypatch):
 
 def test_a_small_dev_set_keeps_good_weights_and_improves_bad_ones():
     def mean_cosine(start):
-        return np.mean([cosine(optimum(problem(start, 15, seed=seed))) for seed in range(5)])
+        return np.mean([cosine(optimum(problem(start, 30, seed=seed))) for seed in range(5)])
 
     assert mean_cosine(TRUTH) > 0.99
     assert mean_cosine(np.ones(6)) > cosine(np.ones(6)) + 0.2

@@ -28,6 +28,8 @@ _USEFUL_ROWS = 100
 #: The pull of the initial weights, which is divided by the number of sentences. It fades with
 #: distance, so that it holds good weights on a small dev set, and lets go of bad ones.
 _PRIOR = 15.0
+#: Fewer count as this many, so that any dev set can move the weights.
+_FEWEST_SENTENCES = 30
 #: The metric is averaged over this many halves of the dev set, which rounds off the corner of
 #: BLEU's brevity penalty by as much as the length is in doubt.
 _HALVES = 64
@@ -158,6 +160,7 @@ class Expected:
         free = np.append(space.free[self._columns], True)
         steps = np.zeros((len(free), free.sum()))
         steps[free] = np.linalg.inv(np.linalg.cholesky(self._fisher[free][:, free])).T
+        prior = _PRIOR / max(count, _FEWEST_SENTENCES)
 
         def loss(moves: Floats) -> tuple[float, Floats]:
             point = origin + steps @ moves
@@ -167,8 +170,8 @@ class Expected:
             losses = lists.centred(gains / -unit - excess / count * scores, odds)
             away = point - self._initial
             distance = 1 + away @ self._fisher @ away
-            pull = self._fisher @ away * _PRIOR / count / distance
-            total = (first - score) / unit + (excess**2 + _PRIOR / count * np.log(distance)) / 2
+            pull = self._fisher @ away * prior / distance
+            total = (first - score) / unit + (excess**2 + prior * np.log(distance)) / 2
             return float(total), steps.T @ (_totals(lists.slopes, odds * losses) + pull)
 
         # Only the last move changes the factor, which has to stay above 0.
