@@ -64,6 +64,34 @@ def test_real_translations_score_as_in_sacrebleu(name):
     assert ours(name, hypotheses, [references]) == pytest.approx(expected, abs=1e-9)
 
 
+def levenshtein(words, reference):
+    row = list(range(len(reference) + 1))
+    for word in words:
+        above, row = row, [row[0] + 1]
+        for j, wanted in enumerate(reference):
+            row.append(min(row[j] + 1, above[j + 1] + 1, above[j] + (word != wanted)))
+    return row[-1]
+
+
+@pytest.mark.parametrize("length", [0, 1, 7, 63, 64, 65, 128, 129, 300])
+def test_wer_counts_the_edits_of_the_textbook_algorithm(length):
+    draw = random.Random(length)
+    for kinds in ("ab", "abÉé", "abcdefghijklmnopqrstuvwxyz"):
+        words = draw.choices(kinds, k=length)
+        others = [draw.choices(kinds, k=draw.randrange(2 * length + 3)) for _ in range(5)]
+        hypotheses = ["", *map(" ".join, others), *(garbled(words, draw) for _ in range(5))]
+        metric = Metric(Mix(wer=1), [[" ".join(words).encode()]])
+        found = metric.statistics([*map(str.encode, hypotheses)], np.zeros(11, np.int64))
+        assert found.tolist() == [[levenshtein(h.split(), words), length] for h in hypotheses]
+
+
+def test_wer_takes_the_reference_with_the_lowest_rate_and_heeds_case():
+    references = [["a x", "p q r"], ["a b c d e f", "P"]]
+    assert ours("wer", ["a b c d", "p"], references) == pytest.approx(100 * (2 + 2) / (6 + 3))
+    uncased = Metric(Mix(wer=1), [["É b".encode()]], lowercase=True)
+    assert uncased.statistics(["é B c".encode()]).tolist() == [[1, 2]]
+
+
 def test_the_command_reports_each_metric_and_their_mix(tmp_path, monkeypatch, capsys):
     texts = {
         "ref": ["a b c d e", "f g h i"],
@@ -92,8 +120,8 @@ def test_a_sentence_alone_has_add_one_bleu():
     statistics = metric.statistics([b"a b x d", b""], np.zeros(2, np.int64))
     precision = (4 / 5 * 2 / 4 * 1 / 3 * 1 / 2) ** 0.25
     for smooth in (0, 1):
-        bleu = 100 * precision * np.exp(1 - (5 + smooth) / 4)
-        assert metric.sentence_scores(statistics, smooth) == pytest.approx([(bleu + 60) / 2, 0])
+        own = 100 * precision * np.exp(1 - (5 + smooth) / 4)
+        assert metric.sentence_scores(statistics, smooth) == pytest.approx([(own + 60) / 2, 0])
 
 
 @pytest.mark.parametrize(
