@@ -34,9 +34,9 @@ if TYPE_CHECKING:
     from moses_ext.errors import MosesExtError
     from moses_ext.io.sentences import read_parallel
     from moses_ext.model.load import load_model
-    from moses_ext.tuning.loop import tune
     from moses_ext.tuning.settings import Settings as TuningSettings
     from moses_ext.wrappers.api.tasks import evaluate, prune
+    from moses_ext.wrappers.api.tuning import tune
     from moses_ext.wrappers.decoders import open_decoder
 else:
     # Imported on first use, since every command starts by importing this package.
@@ -53,7 +53,7 @@ else:
         "prune": ("wrappers.api.tasks", "prune"),
         "read_parallel": ("io.sentences", "read_parallel"),
         "train": ("api.training", "train"),
-        "tune": ("tuning.loop", "tune"),
+        "tune": ("wrappers.api.tuning", "tune"),
         "unpack": ("api.packing", "unpack"),
     }
 

@@ -141,15 +141,12 @@ def test_evaluate_takes_objects_and_lines(model):
 
 def test_tune(model):
     command("tune dev.fr dev.en moses-ext-decode model/moses.ini --working-dir tuned")
-    expected, loaded = taken("tuned")["moses.ini"], moses_ext.load_model(model)
+    expected, loaded = taken("tuned"), moses_ext.load_model(model)
+    moses_ext.tune("model/moses.ini", "moses-ext-decode", "dev.fr", "dev.en", "tuned")
+    weights = moses_ext.load_model("tuned/moses.ini").weights
+    assert taken("tuned") == expected
     tuned = moses_ext.tune(loaded, moses_ext.open_decoder(loaded), "dev.fr", "dev.en", "tuned")
-    loaded.with_weights(tuned.weights).save("tuned/moses.ini")
-    # The command's ini starts with mert-moses.pl's comment on the run.
-    ours, theirs = (
-        [line for line in ini.splitlines() if line and not line.startswith(b"#")]
-        for ini in (taken("tuned")["moses.ini"], expected)
-    )
-    assert ours == theirs
+    assert loaded.with_weights(tuned.weights).weights == weights
 
 
 def test_translate_and_score(model):

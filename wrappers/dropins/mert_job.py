@@ -7,7 +7,7 @@ import os
 import shutil
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import count, takewhile
 from pathlib import Path
 
@@ -77,17 +77,17 @@ class TuningJob:
     references: str
     decoder: str
     config: str
-    weights: str | None
+    weights: str | None = None
     folder: Path
-    decoder_flags: Sequence[str]
-    input_type: str | None
-    filter_tables: bool
-    filter_text: str | None
-    resume: bool
-    skip_decoder: bool
+    decoder_flags: Sequence[str] = ()
+    input_type: str | None = None
+    filter_tables: bool = True
+    filter_text: str | None = None
+    resume: bool = False
+    skip_decoder: bool = False
     settings: Settings
-    pretokenised: bool
-    given: Given
+    pretokenised: bool = False
+    given: Given = field(default_factory=Given)
 
     def run(self, workers: Workers) -> tuple[Tuned, Path]:
         """Returns the result, and the path of the tuned model."""
