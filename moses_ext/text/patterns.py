@@ -34,6 +34,11 @@ class _Flag(IntFlag):
     ORDERED = 2
     OPENS = 4
     INNER = 8
+    APART = 16
+    LONE = 32
+    LEFT = 64
+    RIGHT = 128
+    ORDINARY = 256
 
 
 #: What the model sees. The tokeniser would split these, so no text has them as words.
@@ -52,25 +57,38 @@ _LETTER, _SPACE, _OTHER = "\ue000\ue001\ue002"
 _SHORTHANDS = {"w": f"A-Za-z0-9_{_LETTER}", "s": f" \t\n\r\f\v{_SPACE}"}
 _MOST_STATES = 500
 
-_FORMAT = r"[-+#0'I]*(\d+|\*(\d+\$)?)?(\.(\d+|\*(\d+\$)?)?)?"
+_FORMAT = r"[-+#0',I]*(\d+|\*(\d+\$)?)?(\.(\d+|\*(\d+\$)?)?)?"
 _INTEGER = r"((hh?|ll?|[qjztL]|I64)?[diouxX]|[lL]?[eEfFgG]|<PRI\w+>)"
-_ANY = r"([A-Za-z@]|l[sc]|p[A-Z])"
+_ANY = r"([A-Za-z@]|l[sc]|p[A-Z]|q[A-Za-z])"
 _ATTRIBUTES = r"""(\s([^<>"']|"[^"<]*"|'[^'<]*')*)?"""
 _BLOCKS = "address|blockquote|br|d[dlt]|div|h[1-6r]|li|[ou]l|p|pre|t(able|body|[dhr])"
 _BRANCH = r"(=\d+|\w+)\s*\{"
 _IN_ADDRESS, _IN_PATH = f"[^\\s<>\"'`{_OTHER}]", r"[\w.+*@-]"
+_BOTH = _Flag.LEFT | _Flag.RIGHT
 _BUILT_IN = (
-    _Pattern(r"\\[ntr]|&(\w+|#\d+|#[xX][0-9a-fA-F]+);|\[X\d+X\]"),
-    _Pattern(r"%%|%\{[\w.]+\}|%\([\w:=,*-]+\)|%[A-Z_]{3,}%"),
+    _Pattern(r"\[X\d+X\]|\[\[[\w.-]+\]\]|<%=[^%]*%>|\$[A-Za-z_]\w*\$?|\$\w*\([\w.:-]+\)"),
+    _Pattern(r"%%|%\{[\w.]+\}|%\([\w:=,*-]+\)|%([A-Z_]{3,}|\d)%|%\d![-\w.#*]+!|%(\d\$)?#@\w+@"),
+    _Pattern(r"(\\[ntr])+|\{%[^{}\n]*%\}|<%[^%]*%>", role=_Role.FIXED),
+    # Marks in pairs that are kept as tags are: Markdown's, escaped quotes, and isolates.
+    _Pattern(r"\*{1,3}", "*", _BOTH | _Flag.ORDINARY, _Role.TAG),
+    _Pattern(r"\[", "[", _Flag.LEFT | _Flag.ORDINARY, _Role.TAG),
+    _Pattern(r"\]\([^\s()]*[/.#][^\s()]*\)", "[", _Flag.RIGHT, _Role.TAG),
+    _Pattern(r"\\[\"']|&(quot|apos|#39);", '"', _BOTH, _Role.TAG),
+    _Pattern("[\u2066-\u2068\u202a\u202b]|%<", "<", _Flag.LEFT, _Role.TAG),
+    _Pattern("[\u2069\u202c]|%>", "<", _Flag.RIGHT, _Role.TAG),
+    _Pattern(r"&(\w+|#\d+|#[xX][0-9a-fA-F]+);", flags=_Flag.APART),
     # printf and its kin
     _Pattern(rf"%{_FORMAT}{_INTEGER}", _NUMBER, _Flag.ORDERED),
     _Pattern(rf"%{_FORMAT}{_ANY}|\{{([:!][^{{}}\s]*)?\}}", flags=_Flag.ORDERED),
-    _Pattern(rf"%(\d+\$|\([\w .-]+\)){_FORMAT}{_INTEGER}", _NUMBER),
-    _Pattern(rf"%(\d+\$|\([\w .-]+\)){_FORMAT}{_ANY}"),
+    _Pattern(rf"%(\d+\$|\([\w .-]+\)|<[a-z_]+>){_FORMAT}{_INTEGER}", _NUMBER),
+    _Pattern(rf"%(\d+\$|\([\w .-]+\)|<[a-z_]+>){_FORMAT}{_ANY}"),
     # Braces and dollars
-    _Pattern(r"[$#]?\{[^{}\s]+\}|\{\{[^{}\n]*\}\}|\{%[^{}\n]*%\}|\{\w+:[^{}\s]*\{\w*\}[^{}\s]*\}"),
-    _Pattern(r"\{\s*[\w.$-]+\s*(,\s*(number|date|time|spellout|ordinal|duration)[^{}\n]*)?\}"),
-    _Pattern(r"\$[A-Za-z_]\w*\$?|\$\(\w+\)|\$[1-9]", flags=_Flag.BOUNDED),
+    _Pattern(r"[$#]?\{[^{}\s]+\}|\{\{[^{}\n]*\}\}|\{\w+:[^{}\s]*\{\w*\}[^{}\s]*\}"),
+    _Pattern(r"\{[\w.]+(, ?-?\d+)?(:[^{}\n]*)?\}|''\{\w+\}''"),
+    _Pattern(
+        r"\{\s*[\w.$-]+\s*(,\s*(number|date|time|choice|spellout|ordinal|duration)[^{}\n]*)?\}"
+    ),
+    _Pattern(r"\$[1-9]|:[a-z_]\w+", flags=_Flag.BOUNDED),
     # The frame of an ICU plural or select stays, and its branches are translated.
     _Pattern(
         rf"\{{\s*\w+\s*,\s*(plural|select(ordinal)?)\s*,\s*(offset:\s*\d+\s*)?{_BRANCH}",
@@ -80,19 +98,26 @@ _BUILT_IN = (
     _Pattern(rf"\}}\s*(\}}|{_BRANCH})", flags=_Flag.INNER, role=_Role.FIXED),
     _Pattern("#", _NUMBER, _Flag.INNER),
     # Tags
-    _Pattern(rf"</?({_BLOCKS}){_ATTRIBUTES}/?>", role=_Role.FIXED),
-    _Pattern(rf"</?[A-Za-z0-9][\w:.-]*{_ATTRIBUTES}/?>|<!--([^-]|-[^-])*-->", role=_Role.TAG),
+    _Pattern(rf"(?i)</?({_BLOCKS}){_ATTRIBUTES}/?>", role=_Role.FIXED),
+    _Pattern(
+        rf"<(\d+|[A-Za-z][\w:.-]*{_ATTRIBUTES})/>|<(img|input|wbr){_ATTRIBUTES}>|<!--([^-]|-[^-])*-->"
+        r"|<su[bp]>(<a [^<>]*>)?[^<>\s]*(</a>)?</su[bp]>|"
+        "[\u200e\u200f]",
+        flags=_Flag.LONE,
+        role=_Role.TAG,
+    ),
+    _Pattern(rf"</?(\d+|[A-Za-z][\w:.-]*{_ATTRIBUTES})>", role=_Role.TAG),
     # Addresses
     _Pattern(
         rf"([a-z][a-z0-9+]*://|www\.|mailto:)({_IN_ADDRESS}*\([\w-]*\))?"
-        rf"({_IN_ADDRESS}*[\w/=#&%+~*}}-])?|[\w.+-]+@[\w-]+(\.[\w-]+)+|@\w+",
+        rf"({_IN_ADDRESS}*[\w/=#&%+~*}}-])?|[\w.+-]+@[\w-]+(\.[\w-]+)+|@\w+|localhost:\d+",
         _NAME,
         _Flag.BOUNDED,
     ),
     # Paths and options
     _Pattern(
         rf"(~|\.\.?)?(/{_IN_PATH}+)*/{_IN_PATH}*[\w*]/?|[A-Za-z]:(\\{_IN_PATH}*)*\\{_IN_PATH}*\w"
-        rf"|(\\\\|[\w.-]+\\)({_IN_PATH}+\\)*{_IN_PATH}*\w|([\w.-]+/)+[\w.-]+\.[a-z][a-z0-9]{{0,4}}",
+        rf"|(\\\\|\.\.?\\)({_IN_PATH}+\\)+{_IN_PATH}*\w|([\w.-]+/)+[\w.-]+\.[a-z][a-z0-9]{{0,4}}",
         _NAME,
         _Flag.BOUNDED,
     ),
@@ -108,14 +133,15 @@ _BUILT_IN = (
     # Times, dates and versions
     _Pattern(
         r"\d\d?:\d\d(:\d\d(\.\d+)?)?|\d{4}-\d\d-\d\d(T[\d:.]*\d(Z|[+-]\d\d:\d\d)?)?"
-        r"|\d\d?(/\d\d?/|-\d\d?-)\d\d(\d\d)?|\d{4}/\d\d/\d\d|v?\d+\.\d\d?(\.\d+)+",
+        r"|\d\d?(/\d\d?/|-\d\d?-)\d\d(\d\d)?|\d{4}/\d\d/\d\d|v?\d+\.\d\d?(\.\d+)+"
+        r"|\d{1,3}(\.\d{1,3}){3}(:\d+)?",
         _NUMBER,
         _Flag.BOUNDED,
     ),
-    _Pattern(r"([-–—•·*>#]+|\(?(\d{1,3}|[a-z])\)|\d\d?\.)\s|\(\d{1,3}\)", role=_Role.MARKER),
+    _Pattern(r"([-–—•·*>#]+|\(?(\d{1,3}|[a-zA-Z])\)|\d\d?\.)\s|\(\d{1,3}\)", role=_Role.MARKER),
 )
 #: Qt's. Turkish writes its percentages so.
-_NUMBERED = _Pattern(r"%L?[1-9]", flags=_Flag.BOUNDED)
+_NUMBERED = _Pattern(r"%L?[1-9]\d?", flags=_Flag.BOUNDED)
 
 
 def _spelt_out(expression: str) -> str:
@@ -164,14 +190,19 @@ def _automaton(expression: str, named: str) -> list[tuple[bool, list[tuple[int, 
 
 def pattern_data(languages: Sequence[str], added: Sequence[str]) -> bytes:
     """The user's ``added`` patterns come first."""
-    patterns = [*(_Pattern(expression, flags=_Flag.ANYWHERE) for expression in added), *_BUILT_IN]
+    patterns = [*(_Pattern(expression, flags=_Flag.APART) for expression in added), *_BUILT_IN]
     patterns += [_NUMBERED] * ("tr" not in languages)
     written = "".join(pattern.expression for pattern in patterns if pattern.role != _Role.MARKER)
-    named = "".join(sorted({own for own in written + "–—•·" if not own.isascii()} - {_OTHER}))
+    named = "".join(sorted({own for own in written + "\u2067–—•·" if not own.isascii()} - {_OTHER}))
     automata = []
     for expression, mask, flags, role in patterns:
         try:
             re.compile(expression)
+            if (
+                re.search(r"[*+?}]\?", re.sub(r"\\.|\[.[^]]*\]", "x", expression))
+                and expression in added
+            ):
+                raise ValueError("the longest match counts, so no repetition can be lazy")
             automata.append((int(role), int(flags), mask, _automaton(expression, named)))
         except (re.error, interegular.Unsupported, interegular.InvalidSyntax, ValueError) as fault:
             message = "`protect` cannot use {}: {}. It has no anchors or references to groups."

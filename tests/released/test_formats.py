@@ -29,7 +29,7 @@ ELSEWHERE = {
     "retrieval/index-v1": "6feaa10ad019",
     "retrieval/index-v2": "b4a7de5d5ef5",
     "text/frozen/moses.recipe": "f21357dd3a62",
-    "text/frozen/v2.recipe": "97e187a4c229",
+    "text/frozen/v2.recipe": "9882f2addcb4",
     "tuning/directory-v1/work": "e435b419979a",
     "tuning/directory-v2": "0726952182b1",
 }

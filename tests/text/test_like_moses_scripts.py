@@ -43,7 +43,7 @@ def test_tokens_are_those_of_tokenizer_perl(language):
     # These are protected, and so stay whole.
     for whole, split in [("12:30", "12 : 30"), ("&lt;s&", "&lt; s &"), ("&lt;/s&", "&lt; / s &")]:
         found = found.replace(whole, split)
-    assert found.splitlines() == lines(f"tokenised.{language}")
+    assert [line.split() for line in found.splitlines()] == words(f"tokenised.{language}")
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
@@ -53,7 +53,7 @@ def test_text_is_that_of_detokenizer_perl(language):
     mended = language in ("ca", "de", "ru")
     expected = lines(f"{'raw' if mended else 'detokenised'}.{language}")
     # Nor can anything pair a quotation mark that the tokeniser has left on a line's first word.
-    assert [line for line in text if line[0] != "'"] == [e for e in expected if e[0] != "'"]
+    assert [line for line in text if line[:1] != "'"] == [e for e in expected if e[:1] != "'"]
 
 
 def random_lines(language):

@@ -19,7 +19,7 @@ from tests.runtime.test_runtime import built
 from tests.support import BIN, FIXTURES, refusal, run
 
 RAW = {"source_language": "fr", "target_language": "en", "lowercased": True}
-ORDERED = ["%s", "%d", "%-5.2f", "%lu", "%.*s", "{}", "{:>4}"]
+ORDERED = ["%s", "%d", "%-5.2f", "%lu", "%.*s", "{}", "{:>4}", "%H:%M", "%s.txt", "chat=%d"]
 OTHERS = [
     *("%1$s", "%2$d", "%(nom)s", "%(n)d", "%%", "%1", "{nom}", "{0}", "{{ chat }}", "${chien}"),
     *("$HOME", "[X12X]", "&amp;", "&#233;", "https://example.org/le/chat?a=1&b=%20(c)", "\\n"),
@@ -33,6 +33,15 @@ OTHERS = [
         "<chat>",
     ),
     *("le_chat", "leChat", "chat.txt", "dort()", "10:30", "2026-12-31", "3/4/2026", "{n, number}"),
+    *(
+        "192.168.0.1",
+        "{hôte}:{port}",
+        "/proc/{pid}/chat",
+        "example.org/le/chat",
+        "%<nom>s",
+        "%1!s!",
+    ),
+    *("{nom: >10}", "{0:yyyy-MM-dd HH:mm}", "%#@chats@", "<%= chat %>", "$t(le.chat)", "%10"),
 ]
 WORDS = [
     "le",
@@ -147,6 +156,17 @@ def test_the_c_program_gives_the_same(packed, program):
         ("Le &chat", "The &cat"),
         ("Le c_hat", "_The cat"),
         ("Le chat (_C)", "The _cat"),
+        ("Chat&noir dort", "Cat&black sleeps"),
+        ("Le chat. Un &chat", "The cat. A &cat"),
+        ("Le chat...dort", "The cat... sleeps"),
+        ("10<sup>3</sup> chat", "10<sup>3</sup> cat"),
+        ("Un chat<sup>1</sup> noir", "A black cat<sup>1</sup>"),
+        ("<i>Le</i><B>Chat</b>.", "<i>The</i><B>Cat</b>."),
+        ("Un <b>ch</b>at", "A <b>cat</b>"),
+        ("Un **chat** [noir](a.html)", "A [black](a.html) **cat**"),
+        ("Un &quot;chat&quot; [1] 2*3", "A &quot;cat&quot; [1] 2*3"),
+        (r"Le chat\nUn \"chat\" noir", r"The cat\nA black \"cat\""),
+        ("Le chat® 100%noir", "The cat® 100% black"),
         ("AT&T dort", "AT&T sleeps"),
         ("le chat/le chat %s%s", "the cat/the cat %s%s"),
         (
@@ -173,6 +193,8 @@ def test_a_users_pattern_is_copied_and_stays_with_the_model(tmp_path):
     assert Translator(file).translate("Un chien @@le thé@@") == "A dog @@le thé@@"
     with pytest.raises(MosesExtError, match="`protect` cannot use"):
         Translator(file, protect=["(chat"])
+    with pytest.raises(MosesExtError, match="can be lazy"):
+        Translator(file, protect="<<.+?>>")
 
 
 def test_terms_are_used_the_longest_first(packed, tmp_path):

@@ -64,8 +64,8 @@ class _Lists:
         if chosen.all():
             return self
         rows = np.repeat(chosen, self.sizes)
-        arrays = (array.compress(rows, axis=1) for array in (self.slopes, self.statistics))
-        return _Lists(self.sizes[chosen], *arrays, self.flatness)
+        slopes, statistics = (own.compress(rows, axis=1) for own in (self.slopes, self.statistics))
+        return _Lists(self.sizes[chosen], slopes, statistics, self.flatness)
 
     def _each(self, combine: np.ufunc, values: Singles) -> Singles:
         return np.repeat(combine.reduceat(values, self._firsts), self.sizes)

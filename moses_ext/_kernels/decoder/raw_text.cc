@@ -77,7 +77,7 @@ nb::list copied(const Recipe &recipe, const nb::bytes &line) {
   const std::vector<Character> text = recipe.characters.read(view(line));
   nb::list found;
   for (const Match &match : recipe.patterns.find(text))
-    if (const uint32_t start = text[match.first].start; match.role != Pattern::kMarker)
+    if (const uint32_t start = text[match.first].start; match.role != Pattern::kMarker && !(match.pattern->flags & Pattern::kOrdinary))
       found.append(nb::make_tuple(to_bytes(view(line).substr(start, text[match.last - 1].end - start)), match.ordered));
   return found;
 }

@@ -20,15 +20,24 @@ Analysis::Analysis(const Recipe &recipe, const Side &side, std::string_view raw,
   if (raw.size() > kMaxTextBytes) throw Fault(MOSES_EXT_BAD_INPUT, "the text has over 16 MB", "Give a part at a time.");
   std::vector<Character> text = recipe.characters.read(raw), kept;
   std::vector<Match> matches = recipe.patterns.find(text);
-  if (use == kForModel) pair_tags(text, matches), lift_accelerator(text, matches);
+  pair_tags(text, matches);
+  if (use == kForModel) lift_accelerator(text, matches);
+  else tags.clear();
 
+  // A tag parts words, unless it seems to stand inside one or before its mark.
+  const auto inside_word = [&](uint32_t next) {
+    const auto links = [](const Character &own) { return TextView(U"'’-").find(own.code) != Text::npos; };
+    if (kept.empty() || next == text.size()) return false;
+    return (kept.back().classes & kAlphabetic || links(kept.back())) &&
+           (text[next].classes & kLower || links(text[next]) || text[next].code == '.' || text[next].code == '<');
+  };
   auto match = matches.begin();
   for (uint32_t at = 0; at < text.size();) {
     while (match != matches.end() && match->role == Pattern::kMarker && match->first <= at) ++match;
     if (match != matches.end() && match->first == at) {
       const uint32_t start = text[at].start, end = text[(at = match->last) - 1].end;
       if (match->role != Pattern::kTag || use == kForReading) kept.push_back({0, kWordPart | kAlphabetic | kOpaque, start, end});
-      else if (raw[end - 2] == '/' || raw[start + 1] == '!') kept.push_back({' ', kSpace, 0, 0});  // A lone tag parts words.
+      else if (match->pattern->flags & Pattern::kLone || !inside_word(at)) kept.push_back({' ', kSpace, 0, 0});
       ++match;
       continue;
     }
@@ -51,7 +60,7 @@ Analysis::Analysis(const Recipe &recipe, const Side &side, std::string_view raw,
     token.kind = match->role == Pattern::kFixed ? Token::kFixed : Token::kCopied;
     token.text = from_utf8(written(token));
     token.classes = 0;
-    token.mask = &match->pattern->mask;
+    token.mask = &(match->pattern->flags & (Pattern::kLeft | Pattern::kRight) ? recipe.patterns.all[0] : *match->pattern).mask;
     token.ordered = match->ordered;
   }
   find_stretches();
@@ -68,20 +77,29 @@ void Analysis::pair_tags(const std::vector<Character> &text, std::vector<Match> 
     Match &match = matches[i];
     if (match.role != Pattern::kTag) continue;
     const std::string_view tag = raw.substr(text[match.first].start, text[match.last - 1].end - text[match.first].start);
-    check(tag.size() > 2);
-    const bool closes = tag[1] == '/';
-    const Word name = word_id(tag.substr(1 + closes, tag.find_first_of(" \t\r\n>") - 1 - closes));
-    if (tag[tag.size() - 2] == '/' || tag[1] == '!') {
+    const uint32_t flags = match.pattern->flags;
+    if (flags & Pattern::kLone) {
       partners[i] = i;
       if (match.ordered) match.role = Pattern::kFixed;
       continue;
     }
-    match.role = Pattern::kWord;
-    if (!closes) open.emplace_back(i, name), ++*open_counts.insert(name).first;
+    bool closes = tag.substr(1, 1) == "/", opens = !closes;
+    Word name = word_id(match.pattern->mask);
+    for (uint32_t at = match.first + 1 + closes; !(flags & (Pattern::kLeft | Pattern::kRight)) && at < match.last; ++at) {
+      if (text[at].classes & kSpace || text[at].code == '>') break;
+      name = extend_key(name, text[at].code | ' ');  // In either case.
+    }
+    if (flags & (Pattern::kLeft | Pattern::kRight)) {  // These hug what they enclose.
+      const uint32_t before = match.first ? text[match.first - 1].classes : +kSpace, *count = open_counts.find(name);
+      closes = flags & Pattern::kRight && count && *count && !(before & kSpace);
+      opens = !closes && flags & Pattern::kLeft && !(before & kWordPart) && match.last < text.size() && !(text[match.last].classes & kSpace);
+    }
+    match.role = flags & Pattern::kOrdinary ? Pattern::kNothing : Pattern::kWord;
+    if (opens) open.emplace_back(i, name), ++*open_counts.insert(name).first;
     if (const uint32_t *count = open_counts.find(name); !closes || !count || !*count) continue;
     for (; --*open_counts.find(open.back().second), open.back().second != name;) open.pop_back();
     Match &opening = matches[open.back().first];
-    opening.role = match.role = opening.ordered || open.size() > kMaxDepth ? Pattern::kFixed : Pattern::kTag;
+    opening.role = match.role = opening.ordered || match.ordered || open.size() > kMaxDepth ? Pattern::kFixed : Pattern::kTag;
     partners[open.back().first] = i;
     open.pop_back();
   }
@@ -97,6 +115,7 @@ void Analysis::pair_tags(const std::vector<Character> &text, std::vector<Match> 
     tags.push_back({text[opening.first].start, text[opening.last - 1].end, partners[i] == i ? end : text[closing.first].start, end, parent});
     if (partners[i] != i) parent = tags.size() - 1;
   }
+  matches.erase(std::remove_if(matches.begin(), matches.end(), [](const Match &own) { return own.role == Pattern::kNothing; }), matches.end());
 }
 
 // A label has one mark, in a word that is otherwise ordinary. So "AT&T" and "max_size" have none.
@@ -122,13 +141,14 @@ void Analysis::lift_accelerator(std::vector<Character> &text, std::vector<Match>
     const bool capital = recipe.characters.classes(word[0]) & kUpper;
     const bool plain = capital && word.size() > 1 && !(recipe.characters.classes(TextView(word).substr(1)) & kUpper);
     const bool bracketed = word.size() == 1 && is(at - 1, '(') && is(last, ')');
-    const bool two_words = !plain && known(head) && known(tail);
-    if (bracketed || (plain && (head.empty() || text[at].code == '&')) || (known(word) && word.size() > 1u + !head.empty() && !two_words))
+    const bool long_parts = head.size() > 2 && tail.size() > 2, two_words = (!plain || long_parts) && known(head) && known(tail);
+    if (bracketed || (plain && (head.empty() || (text[at].code == '&' && !long_parts))) || (known(word) && word.size() > 1u + !head.empty() && !two_words))
       ++found, mark = at, own = match - matches.begin();
   }
   if (found != 1) return;
   accelerator = text[mark].code;
   accelerator_key = text[mark + 1].code;
+  accelerator_place = text[mark].start;
   const bool bracketed = is(mark - 1, '(') && is(mark + 2, ')');
   for (size_t at = mark - bracketed - (bracketed && is(mark - 2, ' ')); at <= mark + 2 * bracketed; ++at) text[at].classes = kInvisible;
   if (own < matches.size()) matches.erase(matches.begin() + own);

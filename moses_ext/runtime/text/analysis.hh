@@ -67,6 +67,7 @@ struct Analysis {
   std::vector<Tag> tags;
   std::vector<Stretch> stretches;
   char32_t accelerator = 0, accelerator_key = 0;  // As the & and the F of "&File".
+  uint32_t accelerator_place = 0;
 
  private:
   void pair_tags(const std::vector<Character> &text, std::vector<Match> &matches);

@@ -76,7 +76,8 @@ void give_case(Analysis &analysis) {
                           (stretch.manner == Stretch::kTitle && !has_inner_capital(recipe.characters, token->text));
       const std::optional<Text> usual = truecaser.usual(token->text);
       if (!usual && raised && !truecaser.empty()) token->cased = recipe.characters.lower(token->text, truecaser.dotted);
-      if (usual && *usual != token->text && (token->first || raised || !truecaser.is_other_form(token->text))) token->cased = *usual;
+      const bool initials = !as_moses && !raised && token->text.size() == 2 && (token->classes & kCased) == kUpper;  // "IT"
+      if (usual && *usual != token->text && !initials && (token->first || raised || !truecaser.is_other_form(token->text))) token->cased = *usual;
     }
   }
 }
@@ -113,10 +114,10 @@ void restore_case(Draft &draft, uint32_t number) {
     const Token *token = piece.term ? nullptr : original(draft, piece);
     std::optional<Text> usual;
     if (recipe.lowercased && !piece.term && (usual = recipe.target.truecaser.usual(piece.text))) piece.text = *usual;
-    if (recipe.lowercased && piece.text == U"i" && recipe.target.language == "en") piece.text = U"I";
+    if (recipe.lowercased && piece.text == U"i" && recipe.target.language == "en") piece.text[0] = U'I';
     if (token && token->classes & kUpper) {
-      const bool its_own = has_inner_capital(characters, token->text) || (!token->first && !usual && (stretch.manner == Stretch::kPlain || token->text.size() == 1));
-      if (piece.unknown || (its_own && token->text != token->cased)) piece.text = token->text;
+      const bool its_own = token->text != token->cased && (!token->first && !usual && (stretch.manner == Stretch::kPlain || token->text.size() == 1));
+      if (piece.unknown || its_own || has_inner_capital(characters, token->text)) piece.text = token->text;
     }
     if (!recipe.minds_case()) continue;
     const bool shouted = !piece.sources.empty() && !piece.term && std::all_of(piece.sources.begin(), piece.sources.end(), [&](uint32_t f) {

@@ -19,7 +19,13 @@ void Glossary::add(std::string_view source, std::string_view target) {
   if (!alike || first == into.tokens.end()) return;
   const uint32_t end = std::find_if_not(into.tokens.rbegin(), into.tokens.rend(), is_blank)->end;
   term.target = from_utf8(target.substr(first->start, end - first->start));
-  alike->insert(alike->begin(), std::move(term));
+  alike->insert(alike->begin(), term);
+  // Many glossaries start each entry with a capital. Where the text has none, the target keeps only its own.
+  const Characters &characters = recipe_.characters;
+  if (characters.classes(TextView(term.written).substr(1, 1)) & kUpper || !(characters.classes(term.written[0]) & kUpper)) return;
+  term.written = characters.lower(term.written.substr(0, 1)).append(term.written, 1);
+  if (characters.classes(first->cased[0]) & kLower && !recipe_.lowercased) term.target[0] = first->cased[0];
+  alike->push_back(std::move(term));
 }
 
 std::vector<Glossary::Use> Glossary::find(const Analysis &text, const Stretch &stretch) const {

@@ -19,7 +19,9 @@ class Runner {
   uint32_t run(const Pattern &pattern, uint32_t at, uint32_t limit) {
     if (text_[at].code < 128 && !pattern.ascii_starts[text_[at].code]) return 0;
     const bool bounded = pattern.flags & Pattern::kBounded;
-    if (bounded && at > 0 && in_word(text_[at - 1])) return 0;
+    if (bounded && !may_start(at)) return 0;
+    // The % of "100%ig" is no placeholder.
+    const bool percentage = pattern.flags & Pattern::kOrdered && at > 0 && text_[at - 1].classes & kNumber;
     uint32_t end = 0;
     trail_.clear();
     for (uint32_t state = 0, start = at; at < limit;) {
@@ -28,7 +30,7 @@ class Runner {
       const auto arc = std::find_if(arcs.begin(), arcs.end(), [&](const Pattern::Arc &own) { return code <= own.last; });
       if (arc == arcs.end() || code < arc->first) break;
       const Pattern::State &reached = pattern.states[state = arc->next];
-      if (++at, reached.accepts && !(bounded && goes_on(at))) {
+      if (++at, reached.accepts && !((bounded || percentage) && goes_on(at))) {
         end = at;
         trail_.clear();
       } else if (at - start > kShort && limit == text_.size()) {
@@ -47,6 +49,14 @@ class Runner {
     return in_word(own) ? kAnyLetter : own.classes & kSpace ? kAnySpace : kAnyOther;
   }
 
+  // Not inside a word or a dotted name. A sign, as of an option, does not follow one that ends something.
+  bool may_start(size_t at) const {
+    if (at == 0) return true;
+    const Character &before = text_[at - 1];
+    if (in_word(text_[at])) return !in_word(before) && !(before.code == '.' && at > 1 && in_word(text_[at - 2]));
+    return !in_word(before) && before.code != '.' && before.code != ')';
+  }
+
   // Whether a word or a number runs over a place.
   bool goes_on(size_t at) const {
     if (at == text_.size() || !in_word(text_[at - 1])) return false;
@@ -60,6 +70,24 @@ class Runner {
   std::vector<uint64_t> trail_;
   FlatMap<bool> failed_;
 };
+
+bool joins(const Match &match) { return match.role == Pattern::kWord && !(match.pattern->flags & Pattern::kApart); }
+
+// Takes in the parts of a path or a name that are joined to the last match: "/proc/%d/status", "%s:%d", "size=%d".
+void widen(const std::vector<Character> &text, std::vector<Match> &matches) {
+  const auto is = [&](size_t at, TextView signs) { return at < text.size() && signs.find(text[at].code) != signs.npos; };
+  const auto plain = [&](size_t at) { return at < text.size() && text[at].code < 128 && (in_word(text[at]) || text[at].code == '_'); };
+  Match &match = matches.back();
+  const uint32_t floor = matches.size() > 1 ? matches.rbegin()[1].last : 0;
+  while (match.first > floor + 1 && is(match.first - 1, U"/=_") && plain(match.first - 2))
+    for (--match.first; match.first > floor && plain(match.first - 1);) --match.first;
+  while (plain(match.last + 1) && (is(match.last, U"/_") || (is(match.last, U".") && text[match.last + 1].classes & kLower)))
+    for (++match.last; plain(match.last);) ++match.last;
+  if (!floor || !joins(matches.rbegin()[1]) || match.first > floor + is(floor, U"/.:_=@\\-")) return;
+  matches.rbegin()[1].last = match.last;
+  matches.rbegin()[1].ordered |= match.ordered;
+  matches.pop_back();
+}
 
 }  // namespace
 
@@ -81,7 +109,7 @@ Patterns::Patterns(Reader in) : named_(from_utf8(in.text())) {
 }
 
 bool Patterns::is_mask(std::string_view word) const {
-  return std::any_of(all.begin(), all.end(), [&](const Pattern &pattern) { return pattern.mask == word; });
+  return std::any_of(all.begin(), all.end(), [&](const Pattern &own) { return own.role == Pattern::kWord && own.mask == word; });
 }
 
 std::vector<Match> Patterns::find(const std::vector<Character> &text) const {
@@ -104,7 +132,8 @@ std::vector<Match> Patterns::find(const std::vector<Character> &text) const {
         best.ordered = runner.run(pattern, i, std::min(best.last, i + 64));
     opened |= (best.pattern->flags & Pattern::kOpens) != 0;
     line_start = best.role == Pattern::kFixed || (line_start && best.role != Pattern::kWord);
-    at = matches.emplace_back(best).last;
+    if (joins(matches.emplace_back(best))) widen(text, matches);
+    at = matches.back().last;
   }
   return matches;
 }

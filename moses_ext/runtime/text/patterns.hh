@@ -13,12 +13,19 @@ struct Pattern {
     kTag,     // It is lifted out, and put back around the translation of what it enclosed.
     kFixed,   // It stays where it is, and no word crosses it.
     kMarker,  // The same for a bullet or a number at the start of a line, though its tokens are ordinary.
+    kNothing,
   };
   enum Flag {
     kBounded = 1,  // It neither starts nor ends inside a word.
     kOrdered = 2,  // Those with this flag keep their order.
     kOpens = 4,
     kInner = 8,  // It counts only after one that opens.
+    kApart = 16,  // Otherwise a word takes in what is joined to it, as %s does in "%s/config".
+    // For tags that are not XML's.
+    kLone = 32,
+    kLeft = 64,  // It can open a pair, which one with the same mask closes.
+    kRight = 128,
+    kOrdinary = 256,  // Without a partner, it is ordinary text.
   };
   struct Arc {
     char32_t first, last;

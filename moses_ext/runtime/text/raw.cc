@@ -26,6 +26,8 @@ void restore_accelerator(Draft &draft) {
   const Text key = characters.upper(Text(1, source.accelerator_key));
   Piece *chosen = nullptr, *last = nullptr;
   for (Piece &piece : draft.pieces) {
+    if (last && source.tokens[source.stretches[piece.stretch].first].start > source.accelerator_place + 1) break;
+    if (last && last->stretch != piece.stretch && source.stretches[piece.stretch].translated) chosen = nullptr;
     if (piece.verbatim || piece.text.empty() || !(characters.classes(piece.text[0]) & kAlphabetic)) continue;
     last = &piece;
     const auto has_key = [&](const Piece &own) { return characters.upper(own.text.substr(0, 1)) == key; };
@@ -131,6 +133,7 @@ std::string detokenise(const Recipe &recipe, std::string_view words, std::string
   const Stretch model = translated == source.stretches.end() ? Stretch{0, 0, true} : *translated;
   Draft draft{source, {}, {0}};
   for (std::string_view word; !(word = next_token(words)).empty();) {
+    if (recipe.patterns.is_mask(word)) continue;  // The model added it, and it stands for nothing.
     Piece &piece = draft.pieces.emplace_back();
     piece.text = unescaped(word);
     if (const uint32_t *f = places.find(id_of(recipe.characters.lower(piece.text)))) piece.sources = {*f};

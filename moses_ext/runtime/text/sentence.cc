@@ -12,7 +12,8 @@ using Counts = std::array<int, kKinds>;
 // With `signs`, also those that could make a placeholder or a tag.
 FlatMap<Kept> kept_words(const Recipe &recipe, bool signs) {
   FlatMap<Kept> kinds;
-  for (const Pattern &pattern : recipe.patterns.all) kinds.insert(word_id(pattern.mask), kMask);
+  for (const Pattern &pattern : recipe.patterns.all)
+    if (pattern.role == Pattern::kWord) kinds.insert(word_id(pattern.mask), kMask);
   for (TextView apostrophe : {U"'", U"’"}) kinds.insert(word_id(escaped(apostrophe)), kApostrophe);
   for (size_t i = 0; i < recipe.pairs.size(); ++i) {
     const bool bracket = recipe.pairs[i] < 128 && recipe.characters.classes(recipe.pairs[i]) & (kOpening | kClosing);

@@ -60,7 +60,7 @@ Gaps::Gaps(const Recipe &recipe, std::vector<TextView> tokens) : recipe_(recipe)
     else if (apostrophe && recipe.target.apostrophes == Side::kApart && after.is_word) shape.role = kJoins;
     else if (apostrophe && tokens[i - 1].back() == 's') shape.role = kCloses;
     else if (quote) shape.role = i > 0 && (!after.is_word || tokens[i] == U"”" || tokens[i] == U"»") ? kCloses : kOpens;
-    shape.conventional = !shape.is_word && (shape.left_classes & kCurrency || tokens[i][0] >= 128);
+    shape.conventional = !shape.is_word && (shape.left_classes & kCurrency || (tokens[i][0] >= 128 && tokens[i][0] != U'°' && !(shape.left_classes & kPictograph)));
     const auto edge = [&](char32_t code, uint32_t classes) {
       if (classes & kWordPart) return classes & kUnspaced ? kUnspacedLetter : classes & kNumber ? kDigit : kLetter;
       return uint32_t(code | shape.role << 24 | (tokens[i].size() > 1) << 26 | shape.is_word << 27 | (quote && paired[i] == kNowhere) << 28);
@@ -139,6 +139,8 @@ void restore_spaces(Draft &draft) {
     else if (after != kNowhere && !conventional && same_spacing) b.gap = source.tokens[after].gap;
     else if (!learned && words && !source.recipe.target.unspaced) b.gap = ' ';
     else b.gap = learned;
+    // The writer's no-break space stays between two words that are copied, as in "5 MB".
+    if (const uint32_t f = copy_of(b); b.gap == ' ' && words && f != kNowhere && f && copy_of(a) == f - 1 && source.tokens[f].gap == kGaps[2]) b.gap = kGaps[2];
   }
   for (size_t e = 0; e < draft.pieces.size(); ++e) {
     Piece &piece = draft.pieces[e];

@@ -71,6 +71,17 @@ class Placer {
     return nearest.second;
   }
 
+  // A lone tag that hangs on a word, as a footnote's number does, follows that word's translation.
+  uint32_t beside(const Tag &tag) const {
+    const uint32_t next = token_after(tag.end, false);
+    const bool hangs = next > 0 && source_.tokens[next - 1].end == tag.start && source_.tokens[next - 1].kind != Token::kBlank &&
+                       (next == source_.tokens.size() || source_.tokens[next].gap || !(source_.tokens[next].classes & kWordPart));
+    const uint32_t stretch = stretch_of(next - 1);
+    for (uint32_t e = hangs && next < source_.stretches[stretch].last ? draft_.starts[stretch + 1] : 0; e && e > draft_.starts[stretch]; --e)
+      if (const std::vector<uint32_t> &own = draft_.pieces[e - 1].sources; std::count(own.begin(), own.end(), next - 1)) return e;
+    return before(next);
+  }
+
   void place(uint32_t parent, uint32_t first, uint32_t last) {
     std::vector<Placed> placed;
     for (uint32_t tag : children_[parent + 1]) {
@@ -82,7 +93,7 @@ class Placer {
     uint32_t at = first;  // Those that enclose nothing keep their order.
     for (Placed &own : placed) {
       if (own.first < own.last) continue;
-      at = std::clamp(before(token_after(source_.tags[own.tag].end, false)), at, last);
+      at = std::clamp(beside(source_.tags[own.tag]), at, last);
       while (first < at && at < last && owners_[at] != parent && owners_[at] == owners_[at - 1]) ++at;
       own.first = own.last = at;
     }
@@ -110,9 +121,11 @@ class Placer {
   // The space goes outside of elements. A lone tag has spaces where it had them, and may stand in place of one.
   void write_waiting(char32_t gap) {
     const std::string space = gap ? utf8({&gap, 1}) : "";
-    bool owed = true;
+    bool owed = true, after_closing = false;
     for (const Waiting &tag : std::exchange(waiting_, {})) {
       const bool lone = tag.kind == Waiting::kLone;
+      if (tag.kind == Waiting::kOpening && after_closing && tag.parts_words) owed = false;  // As in "</b><i>".
+      after_closing = tag.kind == Waiting::kClosing;
       if (owed && (tag.kind == Waiting::kOpening || (lone && tag.spaced_before))) text_ += space, owed = false;
       text_ += tag.text;
       if (lone) owed = tag.spaced_after || (owed && !tag.parts_words);
