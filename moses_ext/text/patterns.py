@@ -6,14 +6,13 @@ At each place the longest match counts, and of equal ones the first here.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from enum import IntEnum, IntFlag
 from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
 import interegular
-from interegular.fsm import anything_else
 
 from moses_ext.errors import BadValueError, quoted, worded
 from moses_ext.model.plan.encoding import encoded
@@ -157,34 +156,25 @@ def _spelt_out(expression: str) -> str:
     return re.sub(r"\\.|\[(\\.|[^]])+\]", shorthand, expression)
 
 
-def _arcs(follows: dict[str, int | None], otherwise: int | None) -> Iterator[tuple[int, int, int]]:
-    """Runs of characters that lead to one state, each from the end of the run before."""
-    named = sorted({*map(chr, range(128)), _LETTER, _SPACE, _OTHER, *follows})
-    before = 0
-    for state, run in groupby(named, lambda character: follows.get(character, otherwise)):
-        if state is not None:
-            first, *others = map(ord, run)
-            last = others[-1] if others else first
-            yield first - before, last - first, state
-            before = last
-
-
 @cache
 def _automaton(expression: str, named: str) -> list[tuple[bool, list[tuple[int, int, int]]]]:
+    """Whether each state accepts, and its arcs: runs of characters that lead to one state."""
     machine = interegular.parse_pattern(_spelt_out(expression)).to_fsm().reduce()  # type: ignore[no-untyped-call]
-    live = [state for state in sorted(machine.states) if machine.islive(state)]
-    live.sort(key=lambda state: state != machine.initial)
+    live = set(filter(machine.islive, machine.states))
     if not 0 < len(live) <= _MOST_STATES:
         raise ValueError(f"it must match something, in at most {_MOST_STATES} states")
-    numbers, states = {state: number for number, state in enumerate(live)}, []
-    for state in live:
-        moves = machine.map.get(state, {})
-        follows = {
-            symbol: numbers.get(moves.get(machine.alphabet[symbol]))
-            for symbol in [*machine.alphabet, *named]
-        }
-        otherwise = follows.pop(anything_else, None)
-        states.append((state in machine.finals, [*_arcs(follows, otherwise)]))
+    symbols = sorted({*map(chr, range(128)), _LETTER, _SPACE, _OTHER, *named})
+    # The library's numbers differ from run to run, so states get ours as they are reached.
+    reached, states = [machine.initial], []
+    for state in reached:
+        moves, arcs, before = machine.map.get(state, {}), [], 0
+        for after, run in groupby(symbols, lambda own: moves.get(machine.alphabet[own])):  # noqa: B023
+            if after in live:
+                reached += [after] * (after not in reached)
+                first, last = (codes := [*map(ord, run)])[0], codes[-1]
+                arcs.append((first - before, last - first, reached.index(after)))
+                before = last
+        states.append((state in machine.finals, arcs))
     return states
 
 
