@@ -24,7 +24,7 @@ class Link(NamedTuple):
 @dataclass(frozen=True)
 class Translation:
     text: str
-    #: The model's. A higher one is better. A translation from an example has none.
+    #: The model's. A higher one is better. An exact match has none.
     score: float | None
     #: Between words.
     links: list[Link]

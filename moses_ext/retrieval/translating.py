@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 DEFAULT_MIN_FUZZY = 0.7
 
 #: Examples for each word of a sentence, and about how many pairs of words they may have in all.
-_PER_WORD, _CELLS = 16, 36_000
+_PER_WORD, _CELLS = 16, 24_000
 #: In a sentence and in each side of an example. Aligning takes time in the square of it.
 _MOST_WORDS = 200
 #: The first examples show how foreign their kind of text is to the model.
@@ -47,6 +47,7 @@ _USUAL_SURPRISE = 5
 #: How many links each of the model's best translations of a word counts as.
 _GLOSSES = 3.0, 1.0, 0.5
 _CACHED_EXAMPLES = 1 << 14
+_BLANK_BREAKS = bytes.maketrans(b"\r\n", b"  ")
 _BREAKS = re.compile(rb"[\r\n]+")
 
 #: A word, one of its translations, and how many links that counts as.
@@ -132,7 +133,7 @@ def _example(recipe: Recipe | None, record: bytes) -> _Example | None:
         spellings = recipe.kernel.forms(True, [target])[0].split() if recipe.lowercased else []
         source = recipe.kernel.words(False, [source], True)
         target = recipe.kernel.words(True, [target], True)
-    sides = [split_words(_BREAKS.sub(b" ", side)) for side in (source, target)]
+    sides = [split_words(side.translate(_BLANK_BREAKS)) for side in (source, target)]
     if not all(0 < len(side) <= _MOST_WORDS for side in sides):
         return None
     source, target = map(b" ".join, sides)
@@ -214,7 +215,9 @@ class Memory:
         pairs: list[tuple[bytes, bytes]] = []
         lenders: dict[int, _Lender] = {}
         close, lower = [], _lower(b" ".join(words))
-        for number, similarity, record in query.covering(_PER_WORD, _CELLS):
+        # A long sentence spends its cells on few examples for each word, so it looks for no more.
+        per_word = min(max(2 * _CELLS // len(words) ** 3, 4), _PER_WORD)
+        for number, similarity, record in query.covering(per_word, _CELLS):
             if not (example := self._example(record)):
                 continue
             judged = self._least or similarity > self._least_repaired / 2

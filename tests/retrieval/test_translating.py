@@ -9,6 +9,7 @@ import pytest
 from moses_ext import MosesExtError, Translator, train
 from moses_ext._kernels import retrieval
 from moses_ext.retrieval import ExampleIndex
+from moses_ext.retrieval.weights import DEFAULT_WEIGHTS, tuned_weights
 from tests.support import FIXTURES, refusal, run
 
 MODEL = FIXTURES / "decoding/phrases.ini"
@@ -249,22 +250,28 @@ def test_an_exact_match_wins_for_each_sentence_and_keeps_the_space_around_it(tmp
     assert translate(["Un <b>gros</b> rat", "Un gros rat"]) == ["A <b>BIG</b>  one", "A BIG  one"]
 
 
+def test_tuning_climbs_a_hill():
+    def height(weights):
+        return -((weights["text"] - 7) ** 2) - 50 * (weights["direct"] - 0.1) ** 2
+
+    assert height(DEFAULT_WEIGHTS) < -15
+    assert height(tuned_weights(height, DEFAULT_WEIGHTS, 100)) > -1
+
+
 def test_weights_can_be_given_and_tuned(tmp_path):
-    generator = random.Random(3)
-    index = index_of(tmp_path / "index", *invented(generator, 40))
-    sources, references = zip(*invented(generator, 10), strict=True)
-    (file := tmp_path / "weights.json").write_text(
-        json.dumps({"lexical": -0.4, "inverse_lexical": -0.3})
+    index = index_of(
+        tmp_path / "index", *[(f"zut {n}", f"drat {n}") for n in "abc"], ("zut d", "darn d")
     )
+    sources, references = ["zut zut zut zut"], ["darn darn darn darn"]
+    (file := tmp_path / "weights.json").write_text(json.dumps({"newest": -20}))
+    distrustful = Translator(MODEL, pretokenised=True, examples=index, example_weights=file)
+    assert "darn" not in distrustful.translate(sources[0])
     translator = Translator(
-        MODEL, pretokenised=True, examples=index, example_weights=file, threads=1
+        MODEL, pretokenised=True, examples=index, example_weights={"newest": 20}
     )
-
-    def right():
-        return sum(map(str.__eq__, translator.translate(sources), references))
-
-    before, weights = right(), translator.tune_examples(sources, references, rounds=25)
-    assert right() > before
+    assert translator.translate(sources) == references
+    weights = translator.tune_examples(sources, references, rounds=2)
+    assert translator.translate(sources) == references
     again = Translator(MODEL, pretokenised=True, examples=index, example_weights=weights)
     assert again.translate(sources) == translator.translate(sources)
     for weights, message in ({"txet": 1}, "no weight 'txet'"), ({"text": "1"}, "must be a number"):
