@@ -110,8 +110,8 @@ def speed(args: argparse.Namespace) -> Iterator[str]:
         yield f"To {count:,}, an add takes {median(times):.2f} ms, and at most {max(times):.1f}"
 
 
-def held_out(folders: list[Path], part: str) -> Iterator[list[tuple[str, str]]]:
-    """The strings of one line in each catalogue that ``real_text`` holds out, up to 300 of them."""
+def held_out(folders: list[Path], part: str, most: int | None) -> Iterator[list[tuple[str, str]]]:
+    """The strings of one line in each catalogue that ``real_text`` holds out, or the ``most``."""
     found = (file for folder in folders for file in folder.glob("**/de/LC_MESSAGES/*.mo"))
     files = sorted(file for file in found if not file.name.startswith("iso_"))
     for file in files[3 if part == "dev" else 7 :: 8]:
@@ -121,7 +121,7 @@ def held_out(folders: list[Path], part: str) -> Iterator[list[tuple[str, str]]]:
         lines = [(f, e) for f, e in plain if f.strip() and not re.search("[\n\r]", f + e)]
         # A compiled catalogue is sorted, which would put like strings side by side.
         random.Random(1).shuffle(lines)
-        yield lines[:300]
+        yield lines[:most]
 
 
 def catalogues(args: argparse.Namespace) -> Iterator[str]:
@@ -131,7 +131,7 @@ def catalogues(args: argparse.Namespace) -> Iterator[str]:
     index = ExampleIndex(folder, create=True, source_language="en", target_language="de")
     translator = Translator(model, flags=CUBES, threads=1, examples=index)
     alone, helped, references = [], [], []
-    for lines in held_out(folders, args.part):
+    for lines in held_out(folders, args.part, args.most):
         alone += translator.translate([source for source, _ in lines])
         ids = []
         for source, reference in lines:
@@ -150,6 +150,7 @@ def main() -> None:
     parser.add_argument("study", choices=studies)
     parser.add_argument("inputs", nargs="*", type=Path)
     parser.add_argument("--part", choices=["dev", "test"], default="test")
+    parser.add_argument("--most", type=int, help="strings of each catalogue (default: all)")
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
     for line in studies[args.study](args):

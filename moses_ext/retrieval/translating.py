@@ -44,6 +44,8 @@ _MOST_WORDS = 200
 _TELLING = 12
 #: For each word. A model finds about 3.5 in its own training text, and 8 in another field's.
 _USUAL_SURPRISE = 5
+#: A smaller memory is more likely to be the user's own work, and less to be the training text.
+_USUAL_SIZE = 100_000
 #: How many links each of the model's best translations of a word counts as.
 _GLOSSES = 3.0, 1.0, 0.5
 _CACHED_EXAMPLES = 1 << 14
@@ -80,6 +82,8 @@ class _Evidence(NamedTuple):
     lenders: Sequence[_Lender]
     surprise: float
     frame: Frame | None
+    #: In the whole index.
+    examples: int
 
 
 def _check_direction(manifest: Manifest, recipe: Recipe) -> None:
@@ -242,7 +246,8 @@ class Memory:
             links = _surest(sample.links(match.place), source, target, glosses)
             frame = cut_frame(split_words(lower), source, target, links)
         surprise = decoder.surprise(self._model, [target for _, target in pairs[:_TELLING]])
-        return _Evidence(sample, [lenders[n] for n in sorted(lenders)[::-1]], surprise, frame)
+        newest_first = [lenders[number] for number in sorted(lenders, reverse=True)]
+        return _Evidence(sample, newest_first, surprise, frame, query.examples)
 
     def _glosses(self, words: Words) -> list[_Gloss]:
         found = decoder.glosses(self._model, b" ".join(words), len(_GLOSSES))
@@ -259,6 +264,7 @@ class Memory:
             weights["trust"]
             + weights["surprise"] * (evidence.surprise - _USUAL_SURPRISE)
             + weights["closeness"] * (closeness - 0.5)
+            + weights["smallness"] * math.log(_USUAL_SIZE / evidence.examples)
         )
         counted = [
             (place, similarity, math.exp(weights["focus"] * (similarity - 0.25)))
@@ -273,7 +279,7 @@ class Memory:
             target, links = frame.filled(partial(self._filling, evidence, words))
             lines += b"%s\n%s\n" % (b" ".join(target), b" ".join(b"%d-%d" % own for own in links))
             score = weights["repair"] * sum(len(hole.words) for hole in frame.holes)
-            spans, scores = np.vstack([spans, np.int32([0, len(words)])]), np.append(scores, score)
+            spans, scores = np.vstack([spans, np.array([0, len(words)], np.int32)]), np.append(scores, score)
             ways = np.vstack([ways, np.zeros(6, np.float32)])
         text = [
             (own.example.target, count) for own, (*_, count) in zip(lenders, counted, strict=True)

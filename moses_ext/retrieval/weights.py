@@ -32,6 +32,7 @@ _TABLE = {
     "trust": (1.5, 0.7),
     "surprise": (4.0, 0.4),
     "closeness": (4.0, 1.0),
+    "smallness": (0.5, 0.15),
     "doubt": (0.4, 0.08),
     "whole_doubt": (0.25, 0.08),
     "text": (3.5, 0.7),
