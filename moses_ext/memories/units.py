@@ -68,10 +68,13 @@ def trusted_encoding(path: StrPath, name: str, text: bytes) -> str | None:
         return None
     with suppress(UnicodeError):
         if not codecs.getincrementaldecoder("utf-8")().decode(text).isascii():
-            message = (
-                "{} declares {}, but is valid UTF-8. If it looks garbled, give `encoding` utf-8."
+            log.warning(
+                worded(
+                    "{} declares {}, but is valid UTF-8. If it looks garbled, give `encoding` utf-8.",
+                    shown_name(path),
+                    name,
+                )
             )
-            log.warning(worded(message, shown_name(path), name))
     return name
 
 

@@ -63,7 +63,7 @@ class _Example(NamedTuple):
     target: bytes
     #: Whether both sides have the same numbers and placeholders.
     faithful: bool
-    #: The target's words whose case is their own, for a model without capitals.
+    #: The target's words whose case is their own, where the model's words may lack it.
     spellings: Sequence[bytes]
 
 
@@ -84,6 +84,7 @@ class _Evidence(NamedTuple):
     frame: Frame | None
     #: In the whole index.
     examples: int
+    spellings: Sequence[tuple[bytes, bytes]]
 
 
 def _check_direction(manifest: Manifest, recipe: Recipe) -> None:
@@ -130,13 +131,22 @@ def _sigmoid(odds: float) -> float:
     return 1 / (1 + math.exp(-min(max(odds, -12), 12)))
 
 
+def _lowered(text: bytes, words: Words) -> list[bytes]:
+    """A text's capitalised words that are among the model's ``words`` only in lower case."""
+    found = (word.encode() for word in re.findall(r"[\w-]+", as_str(text)) if word.istitle())
+    return [word for word in found if word not in words and _lower(word) in words]
+
+
 def _example(recipe: Recipe | None, record: bytes) -> _Example | None:
     _, source, target = split_record(record)
     spellings = []
     if recipe:
-        spellings = recipe.kernel.forms(True, [target])[0].split() if recipe.lowercased else []
         source = recipe.kernel.words(False, [source], True)
-        target = recipe.kernel.words(True, [target], True)
+        written, target = target, recipe.kernel.words(True, [target], True)
+        if recipe.lowercased:
+            spellings = recipe.kernel.forms(True, [written])[0].split()
+        elif recipe.target.language != "en":  # Elsewhere, a title's capitals are the words' own.
+            spellings = _lowered(written.partition(b" ")[2], target.split())
     sides = [split_words(side.translate(_BLANK_BREAKS)) for side in (source, target)]
     if not all(0 < len(side) <= _MOST_WORDS for side in sides):
         return None
@@ -145,10 +155,10 @@ def _example(recipe: Recipe | None, record: bytes) -> _Example | None:
     return _Example(_lower(source), target, faithful, spellings)
 
 
-def _spellings(lenders: Sequence[_Lender]) -> list[tuple[bytes, bytes]]:
-    """The commonest spelling of a word comes first, which makes it count."""
+def _spellings(own: Words, lenders: Sequence[_Lender]) -> list[tuple[bytes, bytes]]:
+    """The first spelling of a word counts: the input's ``own``, or else the commonest."""
     uses = Counter(word for lender in lenders for word in lender.example.spellings)
-    return [(_lower(word), word) for word, _ in uses.most_common()]
+    return [(_lower(word), word) for word in [*own, *dict(uses.most_common())]]
 
 
 def _surest(links: Links, source: Words, target: Words, glosses: Sequence[_Gloss]) -> Links:
@@ -247,7 +257,11 @@ class Memory:
             frame = cut_frame(split_words(lower), source, target, links)
         surprise = decoder.surprise(self._model, [target for _, target in pairs[:_TELLING]])
         newest_first = [lenders[number] for number in sorted(lenders, reverse=True)]
-        return _Evidence(sample, newest_first, surprise, frame, query.examples)
+        # A word that the model lacks keeps its capital, as it does when the search copies it.
+        unknown = [*set(words).difference(word for word, *_ in glosses)]
+        own = _lowered(text.partition(b" ")[2], unknown) if self._recipe else []
+        spellings = _spellings(own, newest_first)
+        return _Evidence(sample, newest_first, surprise, frame, query.examples, spellings)
 
     def _glosses(self, words: Words) -> list[_Gloss]:
         found = decoder.glosses(self._model, b" ".join(words), len(_GLOSSES))
@@ -279,14 +293,17 @@ class Memory:
             target, links = frame.filled(partial(self._filling, evidence, words))
             lines += b"%s\n%s\n" % (b" ".join(target), b" ".join(b"%d-%d" % own for own in links))
             score = weights["repair"] * sum(len(hole.words) for hole in frame.holes)
-            spans, scores = np.vstack([spans, np.array([0, len(words)], np.int32)]), np.append(scores, score)
+            spans, scores = (
+                np.vstack([spans, np.array([0, len(words)], np.int32)]),
+                np.append(scores, score),
+            )
             ways = np.vstack([ways, np.zeros(6, np.float32)])
         text = [
             (own.example.target, count) for own, (*_, count) in zip(lenders, counted, strict=True)
         ]
         share = trust * _sigmoid(weights["text"])
         return decoder.Help(
-            spans, lines, scores.astype(np.float32), ways, text, share, _spellings(lenders)
+            spans, lines, scores.astype(np.float32), ways, text, share, evidence.spellings
         )
 
     def _filling(self, evidence: _Evidence, words: Words, hole: range) -> tuple[Words, Links]:

@@ -57,11 +57,19 @@ def checked_weights(given: Weights | StrPath | None) -> dict[str, float]:
         given = content
     for name, value in (given or {}).items():
         if name not in _TABLE:
-            message = "`example_weights` has no weight {}. Choose among {}."
-            raise BadValueError(worded(message, quoted(str(name)), ", ".join(_TABLE)))
+            raise BadValueError(
+                worded(
+                    "`example_weights` has no weight {}. Choose among {}.",
+                    quoted(str(name)),
+                    ", ".join(_TABLE),
+                )
+            )
         if not (isinstance(value, Real) and abs(value) <= _MOST):
-            message = "in `example_weights`, {} must be a number from -{} to {}."
-            raise BadValueError(worded(message, name, _MOST, _MOST))
+            raise BadValueError(
+                worded(
+                    "in `example_weights`, {} must be a number from {} to {}.", name, -_MOST, _MOST
+                )
+            )
     return DEFAULT_WEIGHTS | {name: float(value) for name, value in (given or {}).items()}
 
 

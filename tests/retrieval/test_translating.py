@@ -228,6 +228,14 @@ def test_a_repair_keeps_a_verb_at_the_end_and_the_inputs_tags_and_terms(tmp_path
     )
 
 
+def test_words_that_the_model_lacks_keep_their_capitals_in_a_title(tmp_path, german):
+    pair = "Old Table Row Picture Zeta", "Alte Tabelle Zeile Schaubild Zeta"
+    translator = Translator(german, examples=index_of(tmp_path, pair, source_language="en"))
+    assert (
+        translator.translate("Old Table Row Picture Omega") == "Alte Tabelle Zeile Schaubild Omega"
+    )
+
+
 def test_an_accelerator_in_an_example_cuts_no_word(tmp_path, german):
     index = index_of(tmp_path, ("_Close the row", "Zeile sch_ließen"), source_language="en")
     assert Translator(german, examples=index).translate("Close the row") == "Zeile schließen"

@@ -39,7 +39,11 @@ inline uint64_t facts_of(std::string_view text) {
   size_t group = 0;  // The digits in the number's last run.
   uint32_t sign = 0, signs = 0;  // What came since.
   for (std::string_view token; !(token = next_token(text)).empty(); sign = ' ', ++signs) {
-    if (is_placeholder(token)) sum += word_id(token), signs += 2, token = {};
+    if (is_placeholder(token)) {
+      sum += word_id(token);
+      signs += 2;
+      continue;
+    }
     while (!token.empty()) {
       if (token.size() > 2 && token[0] == '&' && token[1] == '#') token.remove_prefix(std::min(token.find(';'), token.size() - 1));
       size_t digits = 0;
@@ -50,8 +54,11 @@ inline uint64_t facts_of(std::string_view text) {
       }
       const bool point = sign == '.' || sign == ',' || sign == 0x66B;
       const bool space = sign == ' ' || sign == '\'' || sign == 0xA0 || sign == 0x2009 || sign == 0x202F || sign == 0x66C;
-      if (!number || signs != 1 || !(point || space) || digits != 3 || group > 3)
-        number = number && signs == 1 && point ? extend_key(number, '.') : (sum += number, kEmptyPhrase);
+      if (!number || signs != 1 || !(point || space) || digits != 3 || group > 3) {
+        const bool decimals = number && signs == 1 && point;
+        sum += decimals ? 0 : number;
+        number = decimals ? extend_key(number, '.') : kEmptyPhrase;
+      }
       for (group = digits, signs = 0; digits; --digits) number = extend_key(number, digit_value(next_code(token)));
     }
   }

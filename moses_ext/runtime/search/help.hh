@@ -20,7 +20,7 @@ struct Help {
   float share = 0;                                  // Of each word's probability, which that text gives.
   // Only raw text has these.
   std::optional<std::string> exact;  // The translation as it is to be written, so that there is no search.
-  FlatMap<std::string> spellings;    // For the words of a model without capitals.
+  FlatMap<std::string> spellings;    // For words whose case the model's form of them lacks.
 };
 
 // One sentence's rules, and its language model: the model's own, mixed with one of the help's text.
