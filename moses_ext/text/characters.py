@@ -1,4 +1,4 @@
-"""What a recipe tells the runtime of Unicode, as ``runtime/text/characters.cc`` reads it."""
+"""What a recipe tells the runtime of Unicode, as ``runtime/recipe/characters.cc`` reads it."""
 
 from __future__ import annotations
 

@@ -19,7 +19,7 @@ from moses_ext.model.plan.encoding import encoded
 
 
 class _Role(IntEnum):
-    """As ``runtime/text/patterns.hh`` has them, like the flags."""
+    """As ``runtime/recipe/patterns.hh`` has them, like the flags."""
 
     WORD = 0
     TAG = 1
@@ -195,6 +195,9 @@ def pattern_data(languages: Sequence[str], added: Sequence[str]) -> bytes:
                 raise ValueError("the longest match counts, so no repetition can be lazy")
             automata.append((int(role), int(flags), mask, _automaton(expression, named)))
         except (re.error, interegular.Unsupported, interegular.InvalidSyntax, ValueError) as fault:
-            message = "`protect` cannot use {}: {}. It has no anchors or references to groups."
-            raise BadValueError(worded(message, quoted(expression), fault)) from None
+            raise BadValueError(
+                worded(
+                    "`protect` cannot use {}: {}. Write it more simply.", quoted(expression), fault
+                )
+            ) from None
     return encoded(named, automata)

@@ -149,7 +149,7 @@ def test_all_that_is_missing_is_named_at_once_with_the_moses_at_hand(tmp_path, m
         EmbeddedDecoder(["-inputtype", "1", "-lmbr"]).tuneable_weights(ini)
     missing = "the feature Foo, the feature Bar, -inputtype 1 or -lminimum-bayes-risk."
     assert missing in str(refused.value)
-    assert f"--decoder {tmp_path}/moses." in str(refused.value)
+    assert f"`decoder` {tmp_path}/moses." in str(refused.value)
 
 
 @pytest.mark.parametrize(

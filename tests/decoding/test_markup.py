@@ -91,4 +91,4 @@ def test_warnings_name_the_line_of_the_input(caplog):
 def test_raw_text_with_tags_gets_a_warning(caplog):
     languages = {"source_language": "fr", "target_language": "en"}
     Translator(TOY / "phrases.ini", flags="-xi exclusive", **languages).translate("le <wall/> chat")
-    assert "raw text has no markup" in caplog.text
+    assert "tags are only kept" in caplog.text

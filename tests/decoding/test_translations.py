@@ -60,7 +60,7 @@ def test_places_are_those_of_the_raw_text(translator_of, ini):
     (best,) = translator_of(ini, **raw).translations(line := "  Un chien (Zoé)")
     pairs = {(line[a:b], best.text[c:d]) for a, b, c, d in best.links}
     assert pairs == {("Un", "A"), ("chien", "dog"), ("(", "("), ("Zoé", "Zoé"), (")", ")")}
-    assert best.unknown == ["(", "Zoé", ")"]
+    assert best.unknown == ["Zoé"]
 
 
 def test_a_line_that_is_cut_into_pieces_has_alternatives_too():

@@ -1,7 +1,7 @@
 // Raw text as tokens that know their places, and all that was lifted out of it on the way.
 #pragma once
 
-#include "runtime/text/recipe.hh"
+#include "runtime/recipe/recipe.hh"
 
 namespace moses_ext {
 

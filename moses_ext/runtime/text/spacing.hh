@@ -2,7 +2,7 @@
 // were learned from the target's text, from the most general to the most particular.
 #pragma once
 
-#include "runtime/text/recipe.hh"
+#include "runtime/recipe/recipe.hh"
 
 namespace moses_ext {
 

@@ -1,4 +1,4 @@
-#include "runtime/text/recipe.hh"
+#include "runtime/recipe/recipe.hh"
 
 namespace moses_ext {
 

@@ -1,4 +1,4 @@
-#include "runtime/text/characters.hh"
+#include "runtime/recipe/characters.hh"
 
 #include "runtime/base/keys.hh"
 

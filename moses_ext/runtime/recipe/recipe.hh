@@ -6,7 +6,7 @@
 
 #include "runtime/lm/shared.hh"
 #include "runtime/pack/vocabulary.hh"
-#include "runtime/text/patterns.hh"
+#include "runtime/recipe/patterns.hh"
 
 namespace moses_ext {
 

@@ -1,4 +1,4 @@
-#include "runtime/text/patterns.hh"
+#include "runtime/recipe/patterns.hh"
 
 #include "runtime/base/keys.hh"
 

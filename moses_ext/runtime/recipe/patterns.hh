@@ -3,7 +3,7 @@
 
 #include <bitset>
 
-#include "runtime/text/characters.hh"
+#include "runtime/recipe/characters.hh"
 
 namespace moses_ext {
 
