@@ -39,7 +39,7 @@ def _named_paths(step: Step) -> Iterator[StrPath]:
     """Everything that may be an input. Any value counts, so that a new flag needs no word here."""
     for name, value in vars(step.args).items():
         words = value if isinstance(value, list) else [value]
-        yield from (word for word in words if isinstance(word, str | Path) and word != step.out)
+        yield from (w for w in words if isinstance(w, str | Path) and Path(w) != step.out)
         if name == "decoder" and value:
             yield shutil.which(value) or value
     yield from step.texts()
