@@ -94,19 +94,52 @@ template <class Visit> void each_set(WordSets sets, Visit &&visit) {
 
 // Covers the source from left to right with pairs whose targets may stand anywhere.
 //
-// The pieces go through ever dearer tests. Each is made of all of them before the next, without a
-// branch, so that the processor waits for a large index only once in each.
+// The pieces go through ever dearer tests, each of which reads a large index. Every step asks for what
+// the next will read, and `best_compositions` takes a step for many pairs before it takes the next.
 class PairComposer {
  public:
-  explicit PairComposer(const ScoreIndex &index) : index_(index) {}
+  // Room that the pairs share, as only the last step needs it.
+  struct Scores {
+    double of[kLongest + 1][kWithout.size()];  // Of the best cover of each prefix and set of words.
+  };
 
-  double best(const Side &source, const Side &target) {
-    size_ = source.size;
-    split(source, target);
-    find_signed_pieces();
-    keep_pieces([&](const Piece &piece) { return index_.present.may_have(piece.key); });
-    const uint64_t words = target.whole().bits();
-    return words < kWithout.size() ? best_of_short(words) : best_of_long(words);
+  void split(const ScoreIndex &index, const Side &source, const Side &target) {
+    size_ = source.size, all_words_ = target.whole().bits();
+    sources_.resize(source.size * (source.size + 1) / 2 - 1);
+    SourcePart *part = sources_.data();
+    source.each_run([&](Span span, uint64_t key) {
+      *part++ = {key, uint32_t(span.begin), uint32_t(span.end)};
+      __builtin_prefetch(&index.signature(key));
+    });
+    targets_.resize(target.size * (target.size + 1) / 2 - 1);
+    TargetPart *other = targets_.data();
+    target.each_run([&](Span span, uint64_t key) { *other++ = {key, Filter::bits(key), span.bits()}; });
+  }
+
+  void find_signed_pieces(const ScoreIndex &index) {
+    count_ = 0;
+    for (const SourcePart &source : sources_) {
+      if (pieces_.size() < count_ + targets_.size()) pieces_.resize(2 * (count_ + targets_.size()));
+      Piece *next = &pieces_[count_];
+      const uint64_t lacking = ~index.signature(source.key);
+      const TargetPart *fitting[kLongest * (kLongest + 1) / 2], **last = fitting;
+      for (const TargetPart &target : targets_) *last = &target, last += !(target.bits & lacking);
+      for (const TargetPart **target = fitting; target != last; ++target, ++next) {
+        *next = {pair_key(source.key, (*target)->key), (*target)->words, source.begin, source.end};
+        __builtin_prefetch(&index.present.word(next->key));
+      }
+      count_ += last - fitting;
+    }
+  }
+
+  void keep_likely_pieces(const ScoreIndex &index) {
+    keep_pieces([&](const Piece &piece) { return index.present.may_have(piece.key); });
+    if (is_short()) keep_pieces_of_covers();
+    for (size_t i = 0; i < count_; ++i) index.values.prefetch(pieces_[i].key);
+  }
+
+  double best(const ScoreIndex &index, Scores &scores) {
+    return count_ == 0 ? kNoWay : is_short() ? best_of_short(index, scores) : best_of_long(index);
   }
 
  private:
@@ -126,31 +159,7 @@ class PairComposer {
     double score;
   };
 
-  void split(const Side &source, const Side &target) {
-    sources_.clear();
-    source.each_run([&](Span span, uint64_t key) {
-      sources_.push_back({key, uint32_t(span.begin), uint32_t(span.end)});
-      __builtin_prefetch(&index_.signature(key));
-    });
-    targets_.clear();
-    target.each_run([&](Span span, uint64_t key) { targets_.push_back({key, Filter::bits(key), span.bits()}); });
-  }
-
-  void find_signed_pieces() {
-    count_ = 0;
-    for (const SourcePart &source : sources_) {
-      if (pieces_.size() < count_ + targets_.size()) pieces_.resize(2 * (count_ + targets_.size()));
-      Piece *next = &pieces_[count_];
-      const uint64_t lacking = ~index_.signature(source.key);
-      const TargetPart *fitting[kLongest * (kLongest + 1) / 2], **last = fitting;
-      for (const TargetPart &target : targets_) *last = &target, last += !(target.bits & lacking);
-      for (const TargetPart **target = fitting; target != last; ++target, ++next) {
-        *next = {pair_key(source.key, (*target)->key), (*target)->words, source.begin, source.end};
-        __builtin_prefetch(&index_.present.word(next->key));
-      }
-      count_ += last - fitting;
-    }
-  }
+  bool is_short() const { return all_words_ < kWithout.size(); }
 
   template <class Test> void keep_pieces(Test passes) {
     Piece *kept = pieces_.data();
@@ -162,48 +171,48 @@ class PairComposer {
     count_ = kept - pieces_.data();
   }
 
-  // Finds first which covers can be completed, and looks up and adds only for those.
-  double best_of_short(uint64_t all_words) {
-    WordSets reached[kLongest + 1], completed[kLongest + 1];
-    for (size_t end = 0; end <= size_; ++end) reached[end] = completed[end] = 0;
-    reached[0] = 1, completed[size_] = WordSets(1) << all_words;
+  // Only the pieces of whole covers are worth looking up. Notes which covers each one ends.
+  void keep_pieces_of_covers() {
+    WordSets completed[kLongest + 1];
+    for (size_t end = 0; end <= size_; ++end) reached_[end] = completed[end] = 0;
+    reached_[0] = 1, completed[size_] = WordSets(1) << all_words_;
     for (size_t i = count_; i--;) {
       const Piece &piece = pieces_[i];
       completed[piece.begin] |= completed[piece.end] >> piece.words & kWithout[piece.words];
     }
-    if (!(completed[0] & 1)) return kNoWay;
-    const auto made_with = [&](const Piece &piece) {
-      return (reached[piece.begin] & kWithout[piece.words]) << piece.words & completed[piece.end];
-    };
+    if (!(completed[0] & 1)) count_ = 0;
+    if (made_.size() < count_) made_.resize(2 * count_);
+    WordSets *made = made_.data();
     keep_pieces([&](const Piece &piece) {
-      const WordSets made = made_with(piece);
-      reached[piece.end] |= made;
-      return made != 0;
+      const WordSets own = (reached_[piece.begin] & kWithout[piece.words]) << piece.words & completed[piece.end];
+      reached_[piece.end] |= *made = own;
+      made += own != 0;
+      return own != 0;
     });
-    for (size_t i = 0; i < count_; ++i) index_.values.prefetch(pieces_[i].key);
-
-    for (size_t end = 1; end <= size_; ++end) std::fill_n(scores_[end], all_words + 1, kNoWay);
-    scores_[0][0] = 0;
-    for (size_t i = 0; i < count_; ++i) {
-      const Piece &piece = pieces_[i];
-      const double value = index_.values.value_or(piece.key, kNoWay);
-      each_set(made_with(piece), [&](size_t words) {
-        double &best = scores_[piece.end][words];
-        best = std::max(best, scores_[piece.begin][words ^ piece.words] + value);
-      });
-    }
-    return scores_[size_][all_words];
   }
 
-  double best_of_long(uint64_t all_words) {
-    for (size_t i = 0; i < count_; ++i) index_.values.prefetch(pieces_[i].key);
+  double best_of_short(const ScoreIndex &index, Scores &scores) const {
+    for (size_t end = 1; end <= size_; ++end) each_set(reached_[end], [&](size_t words) { scores.of[end][words] = kNoWay; });
+    scores.of[0][0] = 0;
+    for (size_t i = 0; i < count_; ++i) {
+      const Piece &piece = pieces_[i];
+      const double value = index.values.value_or(piece.key, kNoWay);
+      each_set(made_[i], [&](size_t words) {
+        double &best = scores.of[piece.end][words];
+        best = std::max(best, scores.of[piece.begin][words ^ piece.words] + value);
+      });
+    }
+    return scores.of[size_][all_words_];
+  }
+
+  double best_of_long(const ScoreIndex &index) {
     for (size_t end = 1; end <= size_; ++end) covers_[end].clear();
     covers_[0].assign(1, {0, 0});
     for (size_t i = 0, begin = 0; i < count_;) {
       const size_t end = pieces_[i].end;
       if (begin != pieces_[i].begin) keep_best(covers_[begin = pieces_[i].begin]);
       for (; i < count_ && pieces_[i].begin == begin && pieces_[i].end == end; ++i) {
-        const double value = index_.values.value_or(pieces_[i].key, kNoWay);
+        const double value = index.values.value_or(pieces_[i].key, kNoWay);
         if (value == kNoWay) continue;
         for (const Cover &cover : covers_[begin])
           if (!(cover.words & pieces_[i].words))
@@ -213,7 +222,7 @@ class PairComposer {
     }
     double best = kNoWay;
     for (const Cover &cover : covers_[size_])
-      if (cover.words == all_words) best = std::max(best, cover.score);
+      if (cover.words == all_words_) best = std::max(best, cover.score);
     return best;
   }
 
@@ -228,13 +237,14 @@ class PairComposer {
     covers.resize(kMostCovers);
   }
 
-  const ScoreIndex &index_;
   std::vector<SourcePart> sources_;
   std::vector<TargetPart> targets_;
   std::vector<Piece> pieces_;  // The first `count_` of them, by their beginnings.
+  std::vector<WordSets> made_;
   size_t size_, count_;
-  double scores_[kLongest + 1][kWithout.size()];  // Of the best cover of each prefix and set of words.
-  std::vector<Cover> covers_[kLongest + 1];       // The same, for a long target.
+  uint64_t all_words_;
+  WordSets reached_[kLongest + 1];           // By the covers of each prefix that can be completed.
+  std::vector<Cover> covers_[kLongest + 1];  // Of each prefix, for a long target.
 };
 
 // One rule in a gap of another, or two side by side.
@@ -287,12 +297,24 @@ nb::object best_compositions(const ScoreIndex &index, In<uint64_t> source_ids, I
   require(sources.size == targets.size, "the sides must have one phrase for each pair");
   std::vector<double> best(sources.size, kNoWay);
   without_gil([&] {
-    const auto composer = std::make_unique<PairComposer>(index);
-    for (size_t i = 0; i < sources.size; ++i) {
-      const Side source(sources, i), target(targets, i);
-      if (std::min(source.size, target.size) < 2 || std::max(source.size, target.size) > kLongest) continue;
-      best[i] = source.gaps_in(source.whole()) ? best_rule_composition(index, source, target)
-                                               : composer->best(source, target);
+    constexpr size_t kTogether = 8;
+    std::vector<PairComposer> composers(kTogether);
+    const auto scores = std::make_unique<PairComposer::Scores>();
+    for (size_t row = 0; row < sources.size;) {
+      size_t rows[kTogether], count = 0;
+      for (; row < sources.size && count < kTogether; ++row) {
+        const Side source(sources, row), target(targets, row);
+        if (std::min(source.size, target.size) < 2 || std::max(source.size, target.size) > kLongest) continue;
+        if (source.gaps_in(source.whole())) {
+          best[row] = best_rule_composition(index, source, target);
+        } else {
+          composers[count].split(index, source, target);
+          rows[count++] = row;
+        }
+      }
+      for (size_t i = 0; i < count; ++i) composers[i].find_signed_pieces(index);
+      for (size_t i = 0; i < count; ++i) composers[i].keep_likely_pieces(index);
+      for (size_t i = 0; i < count; ++i) best[rows[i]] = composers[i].best(index, *scores);
     }
   });
   return to_numpy(std::move(best));
