@@ -9,11 +9,13 @@ import ctypes
 import mmap
 import os
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
+from weakref import WeakSet
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -26,9 +28,13 @@ DEFAULT_BUDGET = 2_000_000_000
 _ARRAY_SHARE = 1 / 200
 #: Of the budget, for each row of a part: room for many temporary arrays, in several threads.
 _BYTES_PER_ROW = 2000
+#: After so many rows of a long array, the mapped files' pages are left to the system's cache.
+_ROWS_RESIDENT = 1 << 22
 
 #: Each caller has its own, and ``Workers`` carries it into the threads that work for that caller.
 _budget: ContextVar[tuple[int, Path | None]] = ContextVar("budget", default=(DEFAULT_BUDGET, None))
+_maps: WeakSet[mmap.mmap] = WeakSet()
+_maps_lock = threading.Lock()
 
 
 @contextmanager
@@ -57,10 +63,26 @@ def _naming_full_disk() -> Iterator[Path]:
         raise WriteError.of(overflow_folder(), fault, "a working file in it") from None
 
 
+def map_file(file: IO[bytes], access: int = mmap.ACCESS_WRITE) -> mmap.mmap:
+    """Its pages are ours only while they are worked on."""
+    content = mmap.mmap(file.fileno(), 0, access=access)
+    with _maps_lock:
+        _maps.add(content)
+    return content
+
+
+def _release_pages() -> None:
+    """The maps are shared with their files, so nothing that was written is lost."""
+    with _maps_lock:
+        maps = list(_maps)
+    for content in maps:
+        content.madvise(mmap.MADV_DONTNEED)
+
+
 def _mapped(file: IO[bytes], dtype: DTypeLike) -> NDArray[Any]:
     """The file has no name, so it goes with the array, or with the process."""
     with file:
-        return np.frombuffer(mmap.mmap(file.fileno(), 0), dtype)
+        return np.frombuffer(map_file(file), dtype)
 
 
 def zeros(length: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
@@ -109,7 +131,10 @@ def part_length() -> int:
 def parts(length: int) -> Iterator[slice]:
     """At least one, if only an empty one."""
     step = part_length()
-    return (slice(start, min(start + step, length)) for start in range(0, length or 1, step))
+    for start in range(0, length or 1, step):
+        yield slice(start, stop := min(start + step, length))
+        if length > _ROWS_RESIDENT and (stop == length or stop % _ROWS_RESIDENT < step):
+            _release_pages()
 
 
 def computed(function: Callable[..., Any], *columns: NDArray[Any]) -> NDArray[Any]:
@@ -139,5 +164,6 @@ def rows_where(function: Callable[..., NDArray[np.bool_]], *columns: NDArray[Any
 
 def release_freed_memory() -> None:
     """Give the system what glibc keeps of freed arrays, so that a child process can have it."""
+    _release_pages()
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
         trim(ctypes.c_size_t(0))

@@ -126,7 +126,7 @@ def prune(
         Settings(seed=parsed("seed", seed, whole_number(0)) or 0) if retune else None,
         curves,
         with_ini=True,
-        keep_weights=bool(keep_weights),
+        keep_weights=bool(keep_weights or paper),
         keep_lm=None if keep_lm is None else Budget.parse(str(keep_lm)),
     )
     workers, binarised = as_workers(threads), {}

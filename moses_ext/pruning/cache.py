@@ -77,10 +77,7 @@ class ScoreCache:
         """What ``store_unpacked`` was given, read-only and without reading it."""
         if path := self._path(name, key, _UNPACKED):
             with suppress(OSError, *_DAMAGE), path.open("rb") as file:
-                content, arrays = (
-                    mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ),
-                    list[NDArray[Any]](),
-                )
+                content, arrays = memory.map_file(file, mmap.ACCESS_READ), list[NDArray[Any]]()
                 while not arrays or len(arrays) <= arrays[0][0]:
                     (length,), dtype = _read_header(file)
                     arrays.append(np.frombuffer(content, dtype, length, file.tell()))

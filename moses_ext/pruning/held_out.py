@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -21,13 +20,13 @@ from moses_ext.lazy import lazy
 from moses_ext.metrics.bleu import References
 from moses_ext.model.filtering import UsableRows
 from moses_ext.model.protocol import Model, Weights
-from moses_ext.model.subsets import Written
+from moses_ext.model.subsets import all_tables
 from moses_ext.model.tables.blocks import Block
 from moses_ext.model.tables.indexes import ParallelIndex
 from moses_ext.model.tables.passes import map_blocks, table_stage
-from moses_ext.model.tables.rows import Rows
 from moses_ext.progress import stage
 from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.excerpt import Excerpt
 from moses_ext.pruning.usage.counting import evenly_spaced
 from moses_ext.pruning.usage.folds import Fold
 from moses_ext.text.for_model import to_be_scored
@@ -41,7 +40,6 @@ _RUN = 100
 _MOST_WORDS = 60
 #: The language model is estimated again in every run, so from no more text than this.
 _LM_TEXT_BYTES = 2 << 20
-_LENGTH_BIAS = 0.015
 #: Rows are of one kind if they have the same source length, and are both repeated or both not.
 _KINDS = 2 * 256
 
@@ -63,12 +61,18 @@ class HeldOut:
     fold: Fold
     #: For the language model.
     folder: Path
-    #: The model's own has seen the text. That flatters BLEU, but it shows lengths truly.
-    own_language_model: bool = False
+    #: Gives a copy of the rows that the text can use, if the cache lacks what they show.
+    usable: Callable[[], Excerpt]
 
-    @classmethod
-    def of(cls, evidence: Evidence, folder: Path) -> HeldOut | None:
-        """``None`` if the corpus is too small to spare any text."""
+    @staticmethod
+    def shows_lengths(evidence: Evidence) -> bool:
+        """Under a much weaker language model than its own, a pruned model's output grows."""
+        target = evidence.corpus.target if evidence.corpus else None
+        return target is not None and sum(map(len, target)) <= 2 * _LM_TEXT_BYTES
+
+    @staticmethod
+    def text(evidence: Evidence) -> Fold | None:
+        """``None`` if the corpus is too small to spare any."""
         corpus = evidence.need_corpus(_USER)
         source, target = corpus.source, corpus.need_target(_USER)
         count = min(_MOST_SENTENCES, int(_SHARE * len(source)))
@@ -76,16 +80,7 @@ class HeldOut:
         drawn = [n for start in starts for n in range(start, start + count // len(starts))]
         numbers = [n for n in drawn if target[n] and 0 < len(source[n].split()) <= _MOST_WORDS]
         fold = Fold(evidence, 0, "held-out text", numbers)
-        return cls(fold, folder) if len(numbers) >= _FEWEST_SENTENCES else None
-
-    @property
-    def length_bias(self) -> float:
-        """Under a much weaker language model, a pruned model's output grows by up to this share."""
-        return _LENGTH_BIAS if self._target_bytes > 2 * _LM_TEXT_BYTES else 0
-
-    @lazy
-    def _target_bytes(self) -> int:
-        return sum(map(len, self._evidence.need_corpus(_USER).need_target(_USER)))
+        return fold if len(numbers) >= _FEWEST_SENTENCES else None
 
     @property
     def _evidence(self) -> Evidence:
@@ -98,12 +93,10 @@ class HeldOut:
     @lazy
     def _model(self) -> Model:
         model = to_be_scored(self._evidence.need_model(_USER), [self.fold.references])
-        if self.own_language_model:
-            return model
         target = self._evidence.need_corpus(_USER).need_target(_USER)
         numbers, most = np.arange(len(target)), len(target) * _LM_TEXT_BYTES
         others = np.delete(numbers, self.fold.numbers).tolist()
-        seen = evenly_spaced(others, most // self._target_bytes + 1)
+        seen = evenly_spaced(others, most // sum(map(len, target)) + 1)
         unseen = Fold(self._evidence, 0, self.fold.name, np.delete(numbers, seen).tolist())
         return unseen.with_held_out_lm(model, self.folder)
 
@@ -124,12 +117,15 @@ class HeldOut:
         if (cached := evidence.cache.load("held-out-rows", self._key)) is not None:
             return cached.astype(np.int64)
         text = evidence.need_corpus(_USER).part(self.fold.numbers)
-        usable, parts = UsableRows(evidence.need_model(_USER), text.source), []
-        with table_stage("Setting the held-out text's pairs aside", evidence.tables) as advance:
-            for table, place in evidence.columns.rows.items():
+        excerpt, parts = self.usable(), [np.zeros((2, 0), np.int64)]
+        usable = UsableRows(excerpt.model, text.source)
+        tables = [t for t in excerpt.model.translation_tables() if t.name in excerpt.places]
+        with table_stage("Setting the held-out text's pairs aside", tables) as advance:
+            for table in tables:
                 task = partial(_found_rows, usable, text.index(table, evidence.workers))
+                numbers = excerpt.numbers[excerpt.places[table.name]]
                 blocks = map_blocks(task, table, evidence.workers.local(), advance)
-                parts += [found + np.array([[place.start], [0]]) for found in blocks]
+                parts += [np.stack([numbers[rows], together]) for rows, together in blocks]
         rows, together = np.hstack(parts)
         left = np.ceil(self._counts[rows]) - together
         # Common phrases meet by chance, and so more often than they were extracted as a pair. A
@@ -143,28 +139,17 @@ class HeldOut:
     def before(self) -> Ints:
         """The full model's BLEU statistics, a row for each sentence."""
         evidence, (rows, left) = self._evidence, self._learnt
-        name = "held-out-length" if self.own_language_model else "held-out-bleu"
-        if (cached := evidence.cache.load(name, self._key)) is not None:
+        if (cached := evidence.cache.load("held-out-bleu", self._key)) is not None:
             return cached.astype(np.int64)
-        allowed = evidence.rows(_all_but(rows[left == 0], len(evidence.columns)))
-        with self._loaded(self._model, allowed, fixed=True) as model:
+        with self._loaded(self.usable(), rows[left == 0], fixed=True) as model:
             statistics = self._statistics(model, {}, "before")
-        evidence.cache.store(name, self._key, statistics.astype(np.float64))
+        evidence.cache.store("held-out-bleu", self._key, statistics.astype(np.float64))
         return statistics
 
     @contextmanager
-    def pruned(
-        self, kept: Mask, written: Mapping[str, Written]
-    ) -> Iterator[Callable[[Weights], Ints]]:
-        """The pruned model's, under any changes to its weights. Its own tables load far faster."""
-        places = {table.name: place for table, place in self._evidence.columns.rows.items()}
-        ends = [0, *accumulate(int(np.count_nonzero(kept[place])) for place in places.values())]
-        lost = np.searchsorted(memory.rows_where(np.asarray, kept), self._undeserved(kept))
-        rows = Rows(
-            dict(zip(places, map(slice, ends, ends[1:]), strict=False)), _all_but(lost, ends[-1])
-        )
-        model = self._model.with_tables({name: table.path for name, table in written.items()})
-        with self._loaded(model, rows, fixed=False) as ready:
+    def pruned(self, kept: Mask, written: Excerpt) -> Iterator[Callable[[Weights], Ints]]:
+        """The pruned model's, under any changes to its weights."""
+        with self._loaded(written, self._undeserved(kept), fixed=False) as ready:
             yield partial(self._statistics, ready, when="after")
 
     def _undeserved(self, kept: Mask) -> Ints:
@@ -184,8 +169,12 @@ class HeldOut:
         pruned = columns.pair_keys[rows] / 2.0**64 * now > then
         return np.asarray(rows[(left == 0) | pruned])
 
-    def _loaded(self, model: Model, rows: Rows, fixed: bool) -> AbstractContextManager[LoadedModel]:
+    def _loaded(
+        self, excerpt: Excerpt, lost: Ints, fixed: bool
+    ) -> AbstractContextManager[LoadedModel]:
         decoder, workers = self._evidence.need_decoder(_USER), self._evidence.workers
+        model = self._model.with_tables({t.name: t.path for t in all_tables(excerpt.model)})
+        rows = excerpt.without(lost)
         # Only a traced model takes sentences where its ini asks for lattices.
         traced = not model.text.sentences
         return loaded(decoder, model, self.fold.source, workers, rows, traced=traced, fixed=fixed)
@@ -197,10 +186,3 @@ class HeldOut:
                 text, weights=weights or None, search=Search.QUICK, advance=advance
             )
         return self._references.statistics(lists.best(len(text)))
-
-
-def _all_but(rows: Ints, length: int) -> Mask:
-    mask = memory.zeros(length, np.bool_)
-    mask[:] = True
-    mask[rows] = False
-    return mask

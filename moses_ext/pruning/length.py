@@ -6,15 +6,26 @@ places in a long sentence, and so asks for far too large a change.
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
 from moses_ext.arrays import Ints
+from moses_ext.decoding.embedded import EmbeddedDecoder
+from moses_ext.decoding.language_model import preloading
+from moses_ext.decoding.load import loaded
+from moses_ext.decoding.protocol import LoadedModel, Search
+from moses_ext.io.sentences import split_words
 from moses_ext.metrics.ngrams import LENGTH
+from moses_ext.model.load import AnyModel
+from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.protocol import Weights
+from moses_ext.progress import stage
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.report import Report
 
@@ -86,3 +97,38 @@ def match_length(
         "length_ratio_after": 1 + excess(statistics),
     }
     return Correction(weights, statistics, report)
+
+
+def match_invented_length(
+    evidence: Evidence,
+    penalty: WordPenalty,
+    text: list[bytes],
+    full: Callable[[], AnyModel],
+    pruned: AnyModel,
+) -> Correction:
+    """The same on ``text`` that has no references. Only the statistics' lengths are filled in."""
+    decoder, workers = evidence.need_decoder("a word penalty"), evidence.workers
+
+    def lengths(when: str, model: LoadedModel, weights: Weights) -> Ints:
+        with stage(f"Measuring the output's length {when} pruning", len(text)) as advance:
+            lists = model.translate(
+                text, weights=weights or None, search=Search.ROUGH, advance=advance
+            )
+        statistics = np.zeros((len(text), LENGTH + 1), np.int64)
+        statistics[:, LENGTH] = [len(split_words(line)) for line in lists.best(len(text))]
+        return statistics
+
+    def for_sentences(model: AnyModel) -> AnyModel:
+        if isinstance(model, MosesIni) and not model.text.sentences:
+            return model.with_sections({"inputtype": ["0"]})
+        return model
+
+    key = [evidence.model_key, decoder.fingerprint(), hashlib.sha256(b"\n".join(text)).hexdigest()]
+    # So that a language model which both have is loaded once.
+    with preloading(pruned) if isinstance(decoder, EmbeddedDecoder) else nullcontext():
+        if (before := evidence.cache.load("length", key)) is None:
+            with loaded(decoder, for_sentences(full()), text, workers, fixed=True) as model:
+                before = lengths("before", model, {}).astype(np.float64)
+            evidence.cache.store("length", key, before)
+        with loaded(decoder, for_sentences(pruned), text, workers) as model:
+            return match_length(penalty, before.astype(np.int64), partial(lengths, "after", model))

@@ -5,23 +5,27 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping
 from contextlib import ExitStack, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from moses_ext.arrays import Mask
+from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.protocol import LoadedModel
-from moses_ext.errors import UsageError, worded
+from moses_ext.errors import DecoderError, UsageError, worded
 from moses_ext.io.outputs import scratch_folder
+from moses_ext.lazy import lazy
 from moses_ext.metrics.bleu import paired_bootstrap
-from moses_ext.metrics.ngrams import LENGTH
-from moses_ext.model.protocol import Weights
+from moses_ext.model.filtering import UsableRows
+from moses_ext.model.protocol import Model, Weights
 from moses_ext.model.subsets import Written
+from moses_ext.model.tables.blocks import Block
 from moses_ext.pruning.evaluation import DevSet, Evaluator
 from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.excerpt import Excerpt
 from moses_ext.pruning.held_out import HeldOut
-from moses_ext.pruning.length import WordPenalty, match_length
+from moses_ext.pruning.invented import InventedText
+from moses_ext.pruning.length import WordPenalty, match_invented_length, match_length
 from moses_ext.pruning.ngrams.language_models import check_language_models, prune_language_models
 from moses_ext.pruning.report import Report, Samples, bleu_report
 from moses_ext.pruning.selection.budget import Budget
@@ -29,6 +33,7 @@ from moses_ext.pruning.selection.max_loss import Curves
 from moses_ext.pruning.selection.ranking import Ranking, check_budget
 from moses_ext.pruning.selection.vote import Decision, Vote
 from moses_ext.pruning.small_corpora import ToppedUp
+from moses_ext.pruning.usage.folds import Fold
 from moses_ext.pruning.writing import write_tables
 from moses_ext.tuning.settings import Settings
 
@@ -79,7 +84,6 @@ class Pruned(NamedTuple):
 def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pruned:
     """Decide which rows stay, and write the tables and language models that ``paths`` names."""
     measures: Report = dict.fromkeys(["bleu", "choice", "curves", "estimate", "word_penalty"])
-    weights: Weights = {}
     with ExitStack() as stack:
         evaluator = Evaluator(evidence, request.dev, stack) if request.dev else None
         request.vote.check(evidence)
@@ -91,27 +95,47 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
             evaluator.require_fit_to_steer()
         decision = _decide(evidence, request, evaluator, measures)
         measures["top_up_lines"] = decision.added if isinstance(decision, ToppedUp) else 0
+        penalty = _penalty(evidence) if request.with_ini and not request.keep_weights else None
         samples = Samples(evidence, decision)
-        tables = write_tables(evidence, decision.kept, paths, samples.note)
+        # Held-out text has a stand-in for the language model, and so is blind to what is decided
+        # by the real one, or done to it.
+        blind = request.keep_lm or all("language models" in c.needs for c in request.vote.criteria)
+        invents = penalty and not evaluator and (blind or not HeldOut.shows_lengths(evidence))
+        invented = InventedText(evidence) if invents else None
+
+        def watch(block: Block) -> None:
+            samples.note(block)
+            if invented:
+                invented.note(block)
+
+        tables = write_tables(evidence, decision.kept, paths, watch)
         measures["samples"], measures["language_models"] = samples.report(), []
-        # A budget's size is the user's choice, and its ranking suits the weights as they are: on
-        # dev sets, correcting them costs BLEU.
-        checked = request.with_ini and request.vote.unnamed and not request.budgeted
-        penalty = WordPenalty.of(evidence) if checked and not request.keep_weights else None
-        small = None
+        if not (request.with_ini or evaluator):
+            return Pruned(decision, tables, {}, measures)
+        written = Excerpt.of(evidence, tables)
+        small = written.model
         if budget := request.keep_lm:
-            written = {name: table.path for name, table in tables.items()}
-            small = evidence.need_model(worded("`keep_lm`")).with_tables(written)
             small, measures["language_models"] = prune_language_models(small, budget, paths)
         if evaluator:
-            ready = evaluator.loaded(small) if small else nullcontext(evaluator.only(decision.kept))
+            ready = (
+                evaluator.loaded(small) if budget else nullcontext(evaluator.only(decision.kept))
+            )
             with ready as model:
                 weights = _on_dev_set(evaluator, model, request.retune, penalty, measures)
-    if checked and not evaluator:
-        if small:
-            log.info("The loss is estimated for the tables alone. To count both, give a dev set")
-        weights = _hold_out(evidence, decision.kept, tables, penalty, measures)
-    return Pruned(decision, tables, weights, measures)
+            return Pruned(decision, tables, weights, measures)
+    text = invented.sentences if invented else []
+    with scratch_folder(evidence.workers.scratch) as folder:
+        checks = _Checks(evidence, request, penalty, text, folder, measures)
+        return Pruned(decision, tables, checks.run(decision.kept, written, small), measures)
+
+
+def _penalty(evidence: Evidence) -> WordPenalty | None:
+    """Some criteria need no decoder, and prune models that ours cannot run."""
+    try:
+        return WordPenalty.of(evidence)
+    except (DecoderError, UsageError) as fault:
+        log.warning(worded("the output's length is not held: {}", fault.message))
+        return None
 
 
 def _on_dev_set(
@@ -132,32 +156,63 @@ def _on_dev_set(
     return weights
 
 
-def _hold_out(
-    evidence: Evidence,
-    kept: Mask,
-    tables: Mapping[str, Written],
-    penalty: WordPenalty | None,
-    measures: Report,
-) -> Weights:
-    """Estimate the loss, under the corrected ``penalty`` if there is one."""
-    with scratch_folder(evidence.workers.scratch) as folder:
-        if not (text := HeldOut.of(evidence, folder)):
-            log.info("The corpus is too small to hold text out, so the loss is not estimated")
-            return {}
-        before = text.before
-        with text.pruned(kept, tables) as pruned:
-            correction = match_length(None if text.length_bias else penalty, before, pruned)
-            excess = correction.statistics[:, LENGTH].sum() / max(1, before[:, LENGTH].sum()) - 1
-            # The model's own language model is slow to load, so only a clear difference asks it.
-            if penalty and text.length_bias and not 0 <= excess <= text.length_bias:
-                seen = replace(text, own_language_model=True)
-                with seen.pruned(kept, tables) as own:
-                    correction = match_length(penalty, seen.before, own)
-                correction = correction._replace(statistics=pruned(correction.weights))
-        weights, after, measures["word_penalty"] = correction
+@dataclass(eq=False)
+class _Checks:
+    """Without a dev set: correcting the ``penalty``, and estimating the loss."""
+
+    evidence: Evidence
+    request: Request
+    penalty: WordPenalty | None
+    #: If there is none, the penalty is corrected on held-out text.
+    invented: list[bytes]
+    folder: Path
+    measures: Report
+
+    @property
+    def _estimated(self) -> bool:
+        """A budget's size is the user's choice, and so is a method that is named."""
+        return self.request.vote.unnamed and not self.request.budgeted
+
+    @lazy
+    def _fold(self) -> Fold | None:
+        corpus = self.evidence.corpus
+        wanted = self._estimated or (self.penalty and not self.invented)
+        return HeldOut.text(self.evidence) if wanted and corpus and corpus.target else None
+
+    @lazy
+    def _usable(self) -> Excerpt:
+        text = [*self.invented, *(self._fold.source if self._fold else ())]
+        rows = UsableRows(self.evidence.need_model("pruning"), text)
+        return Excerpt.copy(self.evidence, rows, self.folder, "Setting lines aside for the checks")
+
+    def run(self, kept: Mask, written: Excerpt, small: Model) -> Weights:
+        """``small`` has the ``written`` tables, and the pruned language models if there are any."""
+        weights: Weights = {}
+        if self.penalty and self.invented:
+            weights, _, self.measures["word_penalty"] = match_invented_length(
+                self.evidence, self.penalty, self.invented, lambda: self._usable.model, small
+            )
+        if not self._fold:
+            if self._estimated:
+                log.info("The corpus is too small to hold text out, so the loss is not estimated")
+            return weights
+        held_out = HeldOut(self._fold, self.folder, lambda: self._usable)
+        before = held_out.before
+        with held_out.pruned(kept, written) as pruned:
+            if self.invented:
+                after = pruned(weights)
+            else:
+                correction = match_length(self.penalty, before, pruned)
+                weights, after, self.measures["word_penalty"] = correction
+        if self._estimated:
+            if self.request.keep_lm:
+                log.info("The loss is estimated for the tables alone. For both, give a dev set")
+            self.measures["estimate"] = _estimate(before, after)
+        return weights
+
+
+def _estimate(before: Ints, after: Ints) -> Report:
     loss = paired_bootstrap(before, after)
-    interval = [loss.low, loss.high]
-    measures["estimate"] = {"sentences": len(before), "loss": loss.value, "loss_interval": interval}
     if loss.value > _LARGE_LOSS:
         log.warning(
             worded(
@@ -166,7 +221,7 @@ def _hold_out(
                 loss.value,
             )
         )
-    return weights
+    return {"sentences": len(before), "loss": loss.value, "loss_interval": [loss.low, loss.high]}
 
 
 def _decide(

@@ -8,22 +8,28 @@ prefers the rarest phrases, which are the least likely to recur.
 from __future__ import annotations
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from moses_ext import memory
 from moses_ext.arrays import Floats, Ints, Mask
+from moses_ext.io.sentences import Sentences
+from moses_ext.model.tables.phrases import Phrases
 from moses_ext.pruning.criteria.entropy import Entropy
 from moses_ext.pruning.criteria.utility import irreplaceability
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.vote import Decision, Vote, Voter
-from moses_ext.pruning.usage.counting import count_words
 
-#: The share of the bytes that the smallest corpus keeps. It falls in a straight line, to nothing at
-#: the number of source words from which the vote alone is safe.
-_LARGEST_SHARE = 0.66
-_ENOUGH_WORDS = 400_000
+#: The share of the bytes that the sparsest corpus keeps.
+_LARGEST_SHARE = 0.65
+#: Of the pairs of adjacent words in new text, the shares that the corpus lacks: up to which the
+#: vote alone is safe, and from which the largest share is needed.
+_NOVELTY = 0.2, 0.34
+#: Between these numbers of distinct such pairs, the share falls to nothing: any one of them is then
+#: too unlikely to recur to be worth its bytes.
+_VARIETY = 100_000, 250_000
 #: The cost of a source word. That of a byte is 1, so that bytes only break ties.
 _WORD_COST = 10_000
 _MOST_COST = 300 * _WORD_COST
@@ -39,13 +45,28 @@ class ToppedUp(Decision):
 class DefaultVote(Vote):
     def count(self, evidence: Evidence, voters: list[Voter]) -> Decision:
         decision, sizes = super().count(evidence, voters), evidence.columns.sizes
-        words = count_words(evidence.need_corpus("the vote").source)
-        limit = _LARGEST_SHARE * (1 - words / _ENOUGH_WORDS) * int(sizes.sum())
+        limit = share_needed(evidence.need_corpus("the vote").source) * int(sizes.sum())
         if limit <= memory.total(np.multiply, sizes, decision.kept):
             return decision
         kept = _filled(evidence, decision.kept, limit)
         added = memory.total(np.greater, kept, decision.kept)
         return ToppedUp(voters, decision.quorum, kept, decision.rescued, added)
+
+
+def share_needed(sentences: Sequence[bytes]) -> float:
+    """New text has unseen pairs of words as often as the text has ones seen once (Good 1953)."""
+    pairs, counts = np.zeros(0, np.uint64), np.zeros(0)
+    for text in map(Phrases.of_text, Sentences.of(sentences).chunks()):
+        inside = np.ones(len(text.ids), np.bool_)
+        inside[text.offsets[1:][text.lengths > 0] - 1] = False
+        keys = (3 * text.ids + np.roll(text.ids, -1))[inside]  # The ids are hashes already.
+        pairs, places = np.unique(np.append(pairs, keys), return_inverse=True)
+        counts = np.bincount(places, np.append(counts, np.ones(len(keys))))
+        if len(pairs) >= _VARIETY[1]:
+            return 0
+    novelty = np.count_nonzero(counts == 1) / max(1, counts.sum())
+    need, worth = np.interp(novelty, _NOVELTY, (0, 1)), np.interp(len(pairs), _VARIETY, (1, 0))
+    return float(_LARGEST_SHARE * need**1.5 * worth)
 
 
 def _costs(kept: Mask, lengths: Ints, divergences: Floats, sizes: Ints) -> Ints:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,8 +18,8 @@ from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.shares import Selection, top_percent
 from moses_ext.pruning.selection.sorting import best_first
 from moses_ext.pruning.selection.words import best_entries, put_first
-from moses_ext.pruning.usage.counting import count_words, evenly_spaced, is_large
-from moses_ext.pruning.usage.folds import Fold, split_corpus
+from moses_ext.pruning.usage.counting import evenly_spaced, is_large
+from moses_ext.pruning.usage.folds import split_corpus
 from moses_ext.pruning.usage.trials import Trials
 from moses_ext.values import whole_number
 
@@ -37,12 +36,6 @@ _STEEPNESS = 1.3
 _GREATEST_CHANCE = 0.9
 #: Rows beyond this rank are too far from the cut of a useful budget to be tried at all.
 _CANDIDATES = 2_000_000
-#: A large corpus is tried in rounds of about this many words, until the ranking settles.
-_TRIAL_WORDS = 800_000
-_MOST_ROUNDS = 4
-#: It has settled when a round replaces less than this share of the rows that are likely to stay.
-_SETTLED = 0.005
-_LIKELY_CHANCE = 0.2
 
 
 def _chances(utility: Floats, columns: Columns, fallbacks: Mask) -> Floats:
@@ -57,19 +50,9 @@ def _chances(utility: Floats, columns: Columns, fallbacks: Mask) -> Floats:
     return chances
 
 
-def _score(share: float, utility: Floats, sizes: Ints, *effects: Floats) -> Floats:
-    """The ``effects`` were measured on this ``share`` of the text that utility comes from."""
-    worth = share * utility * sizes
-    scores = _WELL_MEASURED * np.log1p(worth / _WELL_MEASURED)
-    for effect in effects:
-        # One chance use in a sample must not outweigh what the whole text says of a rare row.
-        scores += effect if share == 1 else effect * worth / (worth + _WELL_MEASURED)
-    return np.asarray(scores / share / sizes)
-
-
-def _replaced(before: Floats, after: Floats, count: int) -> float:
-    """The share of the best ``count`` rows that are no longer among them."""
-    return len(np.setdiff1d(best_first([before], count), best_first([after], count))) / count
+def _score(utility: Floats, sizes: Ints, *effects: Floats) -> Floats:
+    steadying = _WELL_MEASURED * np.log1p(utility * sizes / _WELL_MEASURED)
+    return np.asarray(sum(effects, steadying) / sizes)
 
 
 @dataclass(frozen=True)
@@ -79,6 +62,8 @@ class Ablation(Criterion):
     Each fold of the corpus is translated ``trials`` times, as new text would be, with a different
     random part of the table each time. That finds the rows that others can replace, and the ones
     that do harm. The measure is noisy for a rare row, which utility therefore steadies.
+
+    On a large corpus trials buy nothing, so the score is utility alone.
     """
 
     name = "ablation"
@@ -96,42 +81,17 @@ class Ablation(Criterion):
             raise BadValueError("ablation compares trials, so it needs at least two")
 
     def score(self, evidence: Evidence) -> Floats:
-        sentences = evenly_spaced(evidence.need_corpus(self.name).source, self.sample)
-        key = [evidence.decoding_key, self.sample, self.trials]
-        if not is_large(sentences):
-            return self._scores(evidence, key, [split_corpus(evidence, _FOLDS, self.sample)], 1)
-        if evidence.columns.has_gaps.any():
-            log.info("A large grammar is ranked by utility alone, as its trials would take hours")
-            return self._scores(evidence, key, [], 1)
-        share = _TRIAL_WORDS / count_words(sentences)
-        count = min(_MOST_ROUNDS, int(1 / share))
-        folds = split_corpus(
-            evidence, count, count * math.ceil(share * len(sentences)), singletons=False
-        )
-        key.append(_TRIAL_WORDS)
-        scores = partial(self._scores, evidence, key, [[fold] for fold in folds], share)
-        return self._cached(evidence, [*key, _SETTLED], scores)
-
-    def _scores(
-        self, evidence: Evidence, key: list[object], rounds: list[list[Fold]], share: float
-    ) -> Floats:
-        """Each round's folds hold this ``share`` of the text."""
         columns, utility = evidence.columns, Utility(sample=self.sample).score(evidence)
+        if is_large(evenly_spaced(evidence.need_corpus(self.name).source, self.sample)):
+            log.info("A large corpus is ranked by utility alone, as trials would add nothing")
+            return utility
         # Each word's best entry is in every trial, as it is in every pruned model.
         fallbacks = best_entries(columns, utility)
-        chances, scores, effects = _chances(utility, columns, fallbacks), utility, []
-        trials, likely = (
-            Trials(chances, self.trials),
-            memory.total(lambda own: own > _LIKELY_CHANCE, chances),
-        )
-        for number, folds in enumerate(rounds, 1):
-            for fold in folds:
-                own = [*key, fold.index]
-                effects.append(self._cached(evidence, own, partial(trials.effects, fold, own)))
-            score = partial(_score, number * share)
-            before, scores = scores, memory.computed(score, utility, columns.sizes, *effects)
-            if number == len(rounds) or _replaced(before, scores, likely) < _SETTLED:
-                break
+        trials, effects = Trials(_chances(utility, columns, fallbacks), self.trials), []
+        for fold in split_corpus(evidence, _FOLDS, self.sample):
+            key = [evidence.decoding_key, self.sample, self.trials, fold.index]
+            effects.append(self._cached(evidence, key, partial(trials.effects, fold, key)))
+        scores = memory.computed(_score, utility, columns.sizes, *effects)
         # A word's other entries were only ever tried beside its fallback.
         put_first(scores, columns, fallbacks)
         return scores

@@ -45,9 +45,10 @@ class Relevance(Criterion):
     def score(self, evidence: Evidence) -> Floats:
         sentences = evenly_spaced(evidence.need_corpus(self.name).source, self.sample)
         brief = self.held_out and self.nbest == 1 and is_large(sentences)
-        search = Search.BRIEF if brief else Search.QUICK
+        rules = evidence.columns.has_gaps.any()
+        search = (Search.BRIEF if rules else Search.GLANCE) if brief else Search.QUICK
         key = [evidence.decoding_key, replace(self, percent=None), *[search] * brief]
-        key += [BRIEF_SPAN] if brief and evidence.columns.has_gaps.any() else []
+        key += [BRIEF_SPAN] if brief and rules else []
 
         def compute() -> Floats:
             allowed = held_out_rows(evidence) if self.held_out else evidence.all_rows

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +15,8 @@ from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.protocol import Search
 from moses_ext.errors import DecoderError
 from moses_ext.model.filtering import usable_rows
+from moses_ext.model.kenlm_binary import is_binary
+from moses_ext.model.moses.feature import LANGUAGE_MODELS, Feature
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.moses.switches import parse_switches
 from moses_ext.model.protocol import Model
@@ -31,10 +34,15 @@ _BATCH_HYPOTHESES = 200_000
 #: What the decoder holds for a row: its line, and perhaps its weighted copy. It may have half the
 #: memory budget, as the language model needs room too.
 _BYTES_PER_ROW = 2 * 160
+#: Each batch that loads its own rows takes a pass over the tables.
+_MOST_LOADS, _FEWEST_SENTENCES = 32, 10_000
 #: In a corpus of more words, a row has many chances to be used, so a brief search finds it as well.
 _LARGE_CORPUS = 1_000_000
 #: With few pops, long jumps only crowd out better hypotheses.
-_BRIEF_JUMP = 3
+_BRIEF_JUMP = 2
+#: A language model's longest n-grams only recite the corpus, and make most of the search's waits
+#: for memory. So many orders are left out, down to the least.
+_ORDERS_LEFT_OUT, _LEAST_ORDER = 2, 3
 #: Rules are cut from phrases of up to 10 words, and Moses lets them span 20. That takes twice the
 #: time, and finds hardly more of the useful rules. A table with a longer span may be the glue.
 BRIEF_SPAN, _USUAL_SPAN = 10, 20
@@ -64,6 +72,17 @@ def for_brief_search(model: Model) -> Model:
     if "distortion-limit" in users or model.setting("distortion-limit") in shorter:
         return model
     return model.with_sections({"distortion-limit": [str(_BRIEF_JUMP)]})
+
+
+def _with_shorter_ngrams(feature: Feature) -> Feature:
+    """For the embedded decoder, in which SRILM is a model that heeds its ``order``."""
+    order = feature.arguments.get("order", "")
+    if feature.kind not in LANGUAGE_MODELS or not order.isdecimal() or int(order) <= _LEAST_ORDER:
+        return feature
+    if not feature.path or is_binary(feature.path):
+        return feature
+    shorter = {"name": feature.name, "order": str(max(_LEAST_ORDER, int(order) - _ORDERS_LEFT_OUT))}
+    return replace(feature.with_arguments(shorter), kind="SRILM")
 
 
 def held_out_rows(evidence: Evidence) -> Mask:
@@ -102,25 +121,43 @@ def count_uses(
 
     After an interruption, the same ``key`` resumes.
     """
+    # Late, as every --help imports the criteria.
+    from moses_ext.decoding.embedded import EmbeddedDecoder
+    from moses_ext.decoding.language_model import preloading
+
     workers, checkpoint = evidence.workers, Checkpoint(evidence, key, len(sentences))
-    size = min(BATCH_SENTENCES, _BATCH_HYPOTHESES // nbest + 1)
-    size *= workers.count if workers.remote else 1
-    model, ready, most = evidence.need_model("decoding"), None, memory.allowance(1 / _BYTES_PER_ROW)
-    model = for_brief_search(model) if search is Search.BRIEF else model
-    if np.count_nonzero(allowed) > most:
+    model, most = evidence.need_model("decoding"), max(1, memory.allowance(1 / _BYTES_PER_ROW))
+    embedded = isinstance(evidence.decoder, EmbeddedDecoder)
+    if search in (Search.BRIEF, Search.GLANCE):
+        model = for_brief_search(model)
+    if search is Search.GLANCE and embedded and isinstance(model, MosesIni):
+        model = replace(model, features=tuple(map(_with_shorter_ngrams, model.features)))
+    whole = len(sentences) == len(evidence.need_corpus("decoding").source)
+    if np.count_nonzero(allowed) > most and not whole:
         allowed = usable_rows(model, sentences, evidence.rows(allowed), workers)
-    # If they do not all fit, each batch loads the rows that it can use.
-    once = np.count_nonzero(allowed) <= most
+    # If the rows do not all fit, each batch loads those that it can use: its own share of them,
+    # and about as many again that other batches use too.
+    once = (rows := np.count_nonzero(allowed)) <= most
+    loads = 1 if once else min(_MOST_LOADS, 2 * rows // most + 1)
+    scale = workers.count if workers.remote else 1
+    size = min(scale * BATCH_SENTENCES, max(_FEWEST_SENTENCES, len(sentences) // loads + 1))
+    step, ready = scale * (_BATCH_HYPOTHESES // nbest + 1), None
     with stage(f"Decoding {what}", checkpoint.sentences_left) as advance, ExitStack() as stack:
+        if embedded and not (once or workers.remote):
+            stack.enter_context(preloading(model))
+        held = stack.enter_context(ExitStack())
         for part in checkpoint.batches(size):
+            batch = sentences[part]
             if not (ready and once):
-                stack.close()
-                text = sentences if once else sentences[part]
-                loading = evidence.loaded(text, allowed, model, traced=True, fixed=True)
-                ready = stack.enter_context(loading)
-            trace = ready.trace(sentences[part], search, nbest, advance)
-            # One use at a time, so that the sums do not depend on where batches are cut.
-            np.add.at(checkpoint.sums, trace.rows, 1.0 / trace.ranks**power)
+                held.close()
+                text = sentences if once else batch
+                ready = held.enter_context(
+                    evidence.loaded(text, allowed, model, traced=True, fixed=True)
+                )
+            for start in range(0, len(batch), step):
+                trace = ready.trace(batch[start : start + step], search, nbest, advance)
+                # One use at a time, so that the sums do not depend on where batches are cut.
+                np.add.at(checkpoint.sums, trace.rows, 1.0 / trace.ranks**power)
     if not checkpoint.sums.any():
         raise DecoderError(f"the decoder's n-best lists show no use of any line. {_REMEDY}")
     return _shared_in_mixtures(evidence.columns, checkpoint.sums)

@@ -35,8 +35,6 @@ class Fold:
     name: str
     #: Its sentences' places in the corpus.
     numbers: Sequence[int]
-    #: Whether it may use the longer pairs that were seen once elsewhere.
-    singletons: bool = True
 
     @property
     def source(self) -> list[bytes]:
@@ -52,8 +50,6 @@ class Fold:
         evidence = self.evidence
         corpus, repeated = evidence.need_corpus(_USER), held_out_rows(evidence)
         corpus.forget_indexes()
-        if not self.singletons:
-            return repeated
         own = corpus.part(self.numbers)
         elsewhere = evidence.score_blocks(
             "Setting a fold's own pairs aside",
@@ -87,13 +83,11 @@ class Fold:
         return [text.target(target[number]) for number in numbers]
 
 
-def split_corpus(
-    evidence: Evidence, count: int, sample: int | None, *, singletons: bool = True
-) -> list[Fold]:
+def split_corpus(evidence: Evidence, count: int, sample: int | None) -> list[Fold]:
     """Deal the sentences, or ``sample`` evenly spaced ones, into at most ``count`` folds."""
     source = evidence.need_corpus(_USER).source
     numbers = evenly_spaced([number for number, line in enumerate(source) if line], sample)
     return [
-        Fold(evidence, index, f"fold {index + 1} of {count}", numbers[index::count], singletons)
+        Fold(evidence, index, f"fold {index + 1} of {count}", numbers[index::count])
         for index in range(min(count, len(numbers)))
     ]
