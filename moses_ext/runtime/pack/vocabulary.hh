@@ -9,7 +9,7 @@
 
 namespace moses_ext {
 
-constexpr uint32_t kMaxWordBytes = 1 << 16;
+constexpr uint32_t kMaxWordBytes = 1 << 16, kBlockWords = 16;
 // A byte's context is the byte before it. The last context is for how much of the word before is kept.
 constexpr uint32_t kSpellingContexts = 257;
 
@@ -27,22 +27,33 @@ class Vocabulary {
  public:
   static constexpr uint32_t kAbsent = INT32_MAX;
 
-  explicit Vocabulary(Reader &in) : classes_(in), spellings_(in, classes_.size(), kSpellingContexts) {}
+  explicit Vocabulary(Reader &in) : classes_(in), spellings_(in, classes_.size(), kBlockWords, kSpellingContexts) {}
 
   uint32_t size() const { return classes_.size(); }
   uint32_t number(std::string_view word) const;
   std::string word(uint32_t number) const;
 
+  // Calls `visit(place, word)` for each, in alphabetical order.
+  template <class Visit> void for_each(Visit &&visit) const {
+    for (uint32_t place = 0; place < size();) {
+      Decoder decoder = spellings_[place / kBlockWords];
+      std::string word;
+      do code_word(decoder, word, {}), visit(place, word);
+      while (++place < size() && place % kBlockWords);
+    }
+  }
+
  private:
   // Most vocabularies are asked only one way, so each way is worked out when it first is.
   struct Order {
-    std::once_flag made;
+    std::atomic<bool> made{false};
     std::vector<uint32_t> values;
   };
   const std::vector<uint32_t> &order(bool by_place) const;
 
   Column classes_;
   Blocks spellings_;
+  mutable std::mutex mutex_;
   mutable Order orders_[2];  // Each number's place in the alphabet, and each place's number.
 };
 
