@@ -53,6 +53,11 @@ def parse_numbers(
 ) -> Floats:
     """[rows, width]. Unless ``exact``, missing numbers are NaN and further ones are ignored."""
 
+def replace_numbers(
+    text: bytes, rows: NDArray[np.uint32], fields: NDArray[np.uint32], field: int, values: Floats, /
+) -> bytes:
+    """The rows, with [rows, width] ``values`` first in a field, to three digits. NaN skips one."""
+
 def parse_named(text: bytes, fields: NDArray[np.uint32], names: Sequence[str], /) -> Floats:
     """[rows, names]: cdec's features, 0 where a rule lacks one."""
 

@@ -126,10 +126,8 @@ def check_keywords(keywords: Mapping[str, object]) -> None:
     for first, second in ("source", "target"), ("dev_source", "dev_ref"):
         if (first in given) != (second in given):
             raise UsageError(worded(f"`{first}` and `{second}` go together. Give both."))
-    if {"keep_weights", "seed"} & {*given} and "dev_source" not in given:
-        raise UsageError(
-            worded("nothing is tuned without a dev set, so leave out `keep_weights` and `seed`.")
-        )
+    if "seed" in given and "dev_source" not in given:
+        raise UsageError(worded("nothing is tuned without a dev set, so leave out `seed`."))
 
 
 def _written(config: MosesConfig, parts: Parts, file: Path, stored: int) -> Report:

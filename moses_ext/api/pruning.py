@@ -61,6 +61,7 @@ def prune(
     keep: str | int | None = None,
     keep_lm: str | int | None = None,
     max_loss: float | None = None,
+    rescore: bool | None = False,
     by: str | Criterion | Sequence[str | Criterion] | None = None,
     quorum: int | None = None,
     paper: bool = False,
@@ -128,6 +129,7 @@ def prune(
         with_ini=True,
         keep_weights=bool(keep_weights or paper),
         keep_lm=None if keep_lm is None else Budget.parse(str(keep_lm)),
+        rescore=bool(rescore),
     )
     workers, binarised = as_workers(threads), {}
     if texts := [text_table] if isinstance(text_table, str) else text_table:
@@ -146,6 +148,7 @@ def prune(
         "keep": keep,
         "keep_lm": keep_lm,
         "max_loss": max_loss,
+        "rescore": rescore,
         "by": tuple(one if isinstance(one, str) else one.name for one in criteria),
         "quorum": quorum,
         "paper": paper,

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
-from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,14 +15,13 @@ from moses_ext.lazy import lazy
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.packed.container import Parts, size_of
 from moses_ext.model.packed.model import file_size_of
-from moses_ext.model.subsets import all_tables, working_copy
-from moses_ext.model.tables.passes import table_stage
+from moses_ext.model.tables.blocks import Block
 from moses_ext.model.tables.phrases import Phrases
-from moses_ext.model.tables.rows import Rows
 from moses_ext.packing.language_models import pack_language_models
 from moses_ext.packing.pack import list_parts
 from moses_ext.packing.tables import TablePacker
 from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.excerpt import Excerpt
 from moses_ext.pruning.ngrams.language_models import LanguageModels
 from moses_ext.pruning.selection.budget import largest_within
 from moses_ext.pruning.selection.ranking import Ranking
@@ -51,26 +51,24 @@ class Cuts:
         ngrams: LanguageModels,
         largest: int,
         folder: Path,
+        *,
+        rescored: bool = False,
+        watch: Callable[[Block], None] | None = None,
     ) -> None:
         #: Its weights may be changed.
         self.ini: MosesIni = require_moses_ini(evidence.model)
         self._ranking, self._lists = ranking, list_parts(self.ini)
         self._ngrams = ngrams
-        self._lines = max(ranking.least_lines, largest // LEAST_LINE_BYTES)
-        self._copied = ranking.within(self._lines, lines=True)
-        with table_stage("Setting the best lines aside", all_tables(self.ini)) as advance:
-            rows, workers = evidence.rows(self._copied), evidence.workers
-            copy, written = working_copy(self.ini, rows, folder, workers, advance)
-        counts = {table.name: int(written[table.name].kept.sum()) for table in evidence.tables}
-        bounds = pairwise(accumulate(counts.values(), initial=0))
-        self._places = {name: slice(*own) for name, own in zip(counts, bounds, strict=True)}
-        self._lines = sum(counts.values())
-        self._packer = TablePacker(require_moses_ini(copy), workers.local(), STEP)
+        lines = max(ranking.least_lines, largest // LEAST_LINE_BYTES)
+        rows = replace(evidence.rows(ranking.within(lines, lines=True)), watch=watch)
+        stage = "Setting the best lines aside"
+        self._best = Excerpt.copy(evidence, rows, folder, stage, rescored=rescored)
+        copy = require_moses_ini(self._best.model)
+        self._packer = TablePacker(copy, evidence.workers.local(), STEP)
         self._best_lines = cache(self._pack_lines)
 
     def _pack_lines(self, count: int) -> Parts:
-        kept = self._ranking.within(count, lines=True)[self._copied]
-        return self._packer(Rows(self._places, kept))
+        return self._packer(self._best.only(self._ranking.within(count, lines=True)))
 
     def tables(self, spare: float, tolerance: float) -> Parts:
         """With about ``spare`` bytes more than the smallest."""
@@ -80,7 +78,7 @@ class Cuts:
             parts = self._best_lines(least + more)
             return parts, size_of(parts) - size_of(self._best_lines(least))
 
-        bounds = 0, self._lines - least
+        bounds = 0, len(self._best.numbers) - least
         return largest_within(max(0, int(spare)), packed, *bounds, _USUAL_LINE_BYTES, tolerance)[0]
 
     def language_models(self, size: float, tables: Parts, tolerance: float) -> Parts:

@@ -17,7 +17,7 @@ from moses_ext.decoding.language_model import ngram_files
 from moses_ext.errors import UsageError, worded
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.packed.container import Parts
-from moses_ext.model.packed.model import file_size_of
+from moses_ext.model.packed.model import PackedModel, file_size_of
 from moses_ext.packing.cuts import LEAST_LINE_BYTES, LEAST_NGRAM_BYTES, STEP, Cuts
 from moses_ext.packing.pack import FINE_STEP, whole_parts
 from moses_ext.packing.trials import USUAL_SHARE, Trials
@@ -26,10 +26,13 @@ from moses_ext.pruning.criteria.base import Criterion
 from moses_ext.pruning.criteria.utility import Utility
 from moses_ext.pruning.evaluation import DevSet, Evaluator
 from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.invented import InventedText
+from moses_ext.pruning.length import WordPenalty, match_invented_length
 from moses_ext.pruning.ngrams.backoff import BackoffModel
 from moses_ext.pruning.ngrams.language_models import LanguageModels, read_language_models
 from moses_ext.pruning.recipes import choose_vote
 from moses_ext.pruning.report import Report, bleu_report
+from moses_ext.pruning.rescoring import can_rescore
 from moses_ext.pruning.selection.ranking import Ranking
 from moses_ext.pruning.selection.vote import Vote
 from moses_ext.pruning.selection.words import reserved
@@ -72,7 +75,7 @@ class Request:
     #: The criteria that rank the tables' lines, if not the default's.
     by: Sequence[str] | None = None
     dev: DevSet | None = None
-    #: How to tune on it, if at all.
+    #: How to tune on it. Without it, the word penalty is corrected. ``None`` keeps the weights.
     tuning: Settings | None = field(default_factory=Settings)
 
 
@@ -110,10 +113,19 @@ def _packed_whole(
     return None
 
 
-def _cuts(evidence: Evidence, request: Request, ngrams: LanguageModels, folder: Path) -> Cuts:
+def _cuts(
+    evidence: Evidence,
+    request: Request,
+    ngrams: LanguageModels,
+    folder: Path,
+    invented: InventedText | None,
+) -> Cuts:
+    # The old weights do not suit new scores.
+    rescored = bool(request.dev and request.tuning) and can_rescore(evidence)
+
     def cuts_by(vote: Vote, largest: int) -> Cuts:
-        ranking = Ranking(vote, evidence, vote.voters(evidence))
-        return Cuts(evidence, ranking, ngrams, largest, folder)
+        ranking, watch = Ranking(vote, evidence, vote.voters(evidence)), invented and invented.note
+        return Cuts(evidence, ranking, ngrams, largest, folder, rescored=rescored, watch=watch)
 
     by: Sequence[str | Criterion] | None
     by = request.by or (None if evidence.corpus else [_ExpectedUtility()])
@@ -161,7 +173,18 @@ def pack_within(evidence: Evidence, request: Request, folder: Path) -> Sized:
         return Sized(ini, parts, {})
     ngrams = LanguageModels.of(ini, whole).best(_NGRAMS_PER_BYTE * request.size)
     del whole
-    cuts = _cuts(evidence, request, ngrams, folder)
+    penalty = None if evaluator or not request.tuning else WordPenalty.of(evidence)
+    invented = InventedText(evidence) if penalty else None
+    cuts = _cuts(evidence, request, ngrams, folder, invented)
     if evaluator:
         return _by_trials(Trials(evaluator, cuts), request)
-    return Sized(ini, _fitted(cuts, request.size, USUAL_SHARE), {})
+    parts, measures = _fitted(cuts, request.size, USUAL_SHARE), {}
+    if penalty and invented and (text := invented.sentences):
+        packed = PackedModel.holding(ini, parts)
+        weights, _, measures["word_penalty"] = match_invented_length(
+            evidence, penalty, text, lambda: ini, packed
+        )
+        cuts.ini = ini.with_weights(weights)
+        if cuts.file_size(parts) > request.size:  # The new weight is longer.
+            parts = _fitted(cuts, request.size, USUAL_SHARE)
+    return Sized(cuts.ini, parts, measures)

@@ -17,6 +17,7 @@ from moses_ext.model.tables.blocks import Block
 from moses_ext.model.tables.passes import table_stage
 from moses_ext.model.tables.rows import Rows
 from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.rescoring import rescore
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +44,18 @@ class Excerpt:
 
     @classmethod
     def copy(
-        cls, evidence: Evidence, choose: Callable[[Block], Mask], folder: Path, stage: str
+        cls,
+        evidence: Evidence,
+        choose: Callable[[Block], Mask],
+        folder: Path,
+        stage: str,
+        *,
+        rescored: bool = False,
     ) -> Excerpt:
         model = evidence.need_model("a copy")
         with table_stage(stage, all_tables(model)) as advance:
             _, written = working_copy(model, choose, folder, evidence.workers, advance)
-        return cls.of(evidence, written)
+        return cls.of(evidence, rescore(evidence, written) if rescored else written)
 
     def only(self, kept: Mask) -> Rows:
         """``kept`` is a mask over the whole."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -28,6 +29,7 @@ from moses_ext.pruning.invented import InventedText
 from moses_ext.pruning.length import WordPenalty, match_invented_length, match_length
 from moses_ext.pruning.ngrams.language_models import check_language_models, prune_language_models
 from moses_ext.pruning.report import Report, Samples, bleu_report
+from moses_ext.pruning.rescoring import check_rescoring, rescore
 from moses_ext.pruning.selection.budget import Budget
 from moses_ext.pruning.selection.max_loss import Curves
 from moses_ext.pruning.selection.ranking import Ranking, check_budget
@@ -57,6 +59,7 @@ class Request:
     with_ini: bool = False
     keep_weights: bool = False
     keep_lm: Budget | None = None
+    rescore: bool = False
 
     def __post_init__(self) -> None:
         if self.keep and self.max_loss is not None:
@@ -91,25 +94,19 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
             check_budget(request.keep, evidence.columns, request.vote.keep_words)
         if request.keep_lm:
             check_language_models(evidence.need_model(worded("`keep_lm`")))
+        if request.rescore:
+            check_rescoring(evidence)
         if evaluator and (request.retune or request.max_loss is not None):
             evaluator.require_fit_to_steer()
-        decision = _decide(evidence, request, evaluator, measures)
-        measures["top_up_lines"] = decision.added if isinstance(decision, ToppedUp) else 0
-        penalty = _penalty(evidence) if request.with_ini and not request.keep_weights else None
-        samples = Samples(evidence, decision)
-        # Held-out text has a stand-in for the language model, and so is blind to what is decided
-        # by the real one, or done to it.
-        blind = request.keep_lm or all("language models" in c.needs for c in request.vote.criteria)
-        invents = penalty and not evaluator and (blind or not HeldOut.shows_lengths(evidence))
+        decision, ranking = _decide(evidence, request, evaluator, measures)
+        penalty = None
+        if request.with_ini and not (request.keep_weights or request.retune):
+            penalty = _penalty(evidence)
+        invents = penalty and not evaluator and not _held_out_text_will_do(evidence, request)
         invented = InventedText(evidence) if invents else None
-
-        def watch(block: Block) -> None:
-            samples.note(block)
-            if invented:
-                invented.note(block)
-
-        tables = write_tables(evidence, decision.kept, paths, watch)
-        measures["samples"], measures["language_models"] = samples.report(), []
+        decision, tables = _write(evidence, request, decision, ranking, paths, invented, measures)
+        measures["top_up_lines"] = decision.added if isinstance(decision, ToppedUp) else 0
+        measures["language_models"] = []
         if not (request.with_ini or evaluator):
             return Pruned(decision, tables, {}, measures)
         written = Excerpt.of(evidence, tables)
@@ -117,8 +114,9 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
         if budget := request.keep_lm:
             small, measures["language_models"] = prune_language_models(small, budget, paths)
         if evaluator:
+            changed = budget or request.rescore
             ready = (
-                evaluator.loaded(small) if budget else nullcontext(evaluator.only(decision.kept))
+                evaluator.loaded(small) if changed else nullcontext(evaluator.only(decision.kept))
             )
             with ready as model:
                 weights = _on_dev_set(evaluator, model, request.retune, penalty, measures)
@@ -127,6 +125,43 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
     with scratch_folder(evidence.workers.scratch) as folder:
         checks = _Checks(evidence, request, penalty, text, folder, measures)
         return Pruned(decision, tables, checks.run(decision.kept, written, small), measures)
+
+
+def _write(
+    evidence: Evidence,
+    request: Request,
+    decision: Decision,
+    ranking: Callable[[], Ranking],
+    paths: Mapping[str, Path],
+    invented: InventedText | None,
+    measures: Report,
+) -> tuple[Decision, dict[str, Written]]:
+    """New scores are usually shorter. If they break a budget, it is filled again with less."""
+    samples = Samples(evidence, decision)
+
+    def watch(block: Block) -> None:
+        samples.note(block)
+        if invented:
+            invented.note(block)
+
+    tables = write_tables(evidence, decision.kept, paths, watch)
+    measures["samples"] = samples.report()
+    if not request.rescore:
+        return decision, tables
+    rescored, budget = rescore(evidence, tables), request.keep
+    before, after = (
+        sum(t[o.name].bytes_after for o in evidence.tables) for t in (tables, rescored)
+    )
+    if budget and budget.unit != "lines" and after > (limit := budget.limit(ranking().total_bytes)):
+        less = replace(budget, amount=Fraction(0.99 * before * limit / after), unit="bytes")
+        return _write(evidence, request, ranking().fit(less), ranking, paths, invented, measures)
+    return decision, rescored
+
+
+def _held_out_text_will_do(evidence: Evidence, request: Request) -> bool:
+    """Its language model is a stand-in, blind to what is done to the real one or by it."""
+    by_context = all("language models" in criterion.needs for criterion in request.vote.criteria)
+    return HeldOut.shows_lengths(evidence) and not (request.keep_lm or by_context)
 
 
 def _penalty(evidence: Evidence) -> WordPenalty | None:
@@ -226,7 +261,7 @@ def _estimate(before: Ints, after: Ints) -> Report:
 
 def _decide(
     evidence: Evidence, request: Request, evaluator: Evaluator | None, measures: Report
-) -> Decision:
+) -> tuple[Decision, Callable[[], Ranking]]:
     vote = request.vote
     voters, curves = vote.voters(evidence), Curves(evidence, evaluator) if evaluator else None
     ranking = cache(lambda: Ranking(vote, evidence, voters))
@@ -238,4 +273,4 @@ def _decide(
         decision = vote.count(evidence, voters)
     if curves and (request.budgeted if request.curves is None else request.curves):
         measures["curves"] = curves.compare(vote, ranking())
-    return decision
+    return decision, ranking

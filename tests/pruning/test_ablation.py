@@ -16,7 +16,6 @@ from moses_ext.model.tables.phrases import Phrases
 from moses_ext.pruning import Ablation, Evidence, Utility
 from moses_ext.pruning.cache import ScoreCache
 from moses_ext.pruning.corpus import Corpus
-from moses_ext.pruning.criteria import ablation
 from moses_ext.pruning.selection.words import word_rescue
 from moses_ext.pruning.usage import counting, effects, trials
 from moses_ext.wrappers.decoders import open_decoder
@@ -183,28 +182,21 @@ def test_one_trial_is_too_few_to_compare():
         Ablation(trials=1)
 
 
-@pytest.mark.parametrize(("settled", "rounds"), [(0.9, 1), (0, 2)])
-def test_a_large_corpus_is_searched_briefly_and_tried_until_it_settles(
-    model, monkeypatch, settled, rounds
-):
-    monkeypatch.setattr(ablation, "_SETTLED", settled)
-    whole = Ablation(trials=4).score(evidence_for(model))
+def test_a_large_corpus_is_decoded_once_and_briefly_under_shorter_ngrams(model, monkeypatch):
+    whole = Utility().score(evidence_for(model))
     monkeypatch.setattr(counting, "_LARGE_CORPUS", 1000)
-    monkeypatch.setattr(ablation, "_TRIAL_WORDS", 700)
     decoded, trace = Counter(), embedded._Loaded.trace
 
     def counted(self, sentences, search, *arguments, **options):
-        decoded[search] += counting.count_words(sentences)
+        (ngrams,) = embedded._residents[self.source.key].language_models
+        decoded[search, ngrams.longest] += len(sentences)
         return trace(self, sentences, search, *arguments, **options)
 
     monkeypatch.setattr(embedded._Loaded, "trace", counted)
     evidence = evidence_for(model)
-    sampled = Ablation(trials=4).score(evidence)
-    assert decoded == {
-        Search.BRIEF: counting.count_words(evidence.corpus.source),
-        Search.ROUGH: pytest.approx(rounds * 5 * 700, rel=0.1),
-    }
-    best, also = (set(np.argsort(-scores)[:100]) for scores in (whole, sampled))
+    brief = Ablation(trials=4).score(evidence)
+    assert decoded == {(Search.GLANCE, 3): len(evidence.corpus.source)}
+    best, also = (set(np.argsort(-scores)[:100]) for scores in (whole, brief))
     assert len(best & also) > 70
 
 

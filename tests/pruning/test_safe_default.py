@@ -1,14 +1,20 @@
 """The default on a small corpus, its estimate of the loss, and the corrected word penalty."""
 
 import logging
+from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import moses_ext
 from moses_ext.metrics.ngrams import LENGTH
+from moses_ext.model.tables.blocks import read_blocks
+from moses_ext.model.tables.rows import ALL_ROWS
 from moses_ext.pruning import Evidence, small_corpora
+from moses_ext.pruning.excerpt import Excerpt
 from moses_ext.pruning.held_out import HeldOut
+from moses_ext.pruning.invented import InventedText
 from moses_ext.pruning.length import WordPenalty, match_length
 from moses_ext.wrappers.demo.text import installed_pairs, write_split
 from tests.support import run
@@ -36,17 +42,31 @@ def words_of_output(folder, source):
     return len(run("moses-ext-decode", "-f", folder / "moses.ini", "-i", source).stdout.split())
 
 
-def test_the_top_up_adds_to_the_vote_and_ends_with_size(model, tmp_path, monkeypatch):
+def test_the_top_up_adds_to_the_vote_and_ends_with_variety(real, tmp_path, monkeypatch):
     def table(name, **flags):
-        pruned(model, tmp_path / name, **flags)
+        pruned(real, tmp_path / name, cache=tmp_path / "cache", keep_weights=True, **flags)
         return lines_of(tmp_path / name / "phrase-table.gz")
 
     voted, small = table("fixed", percent=10), table("small")
     assert set(voted) < set(small)
-    assert 0.6 < len(b"".join(small)) / len(b"".join(lines_of(model / "phrase-table.gz"))) < 2 / 3
+    assert 0.5 < len(b"".join(small)) / len(b"".join(lines_of(real / "phrase-table.gz"))) < 2 / 3
     assert table("cramped", memory="1MB") == small
-    monkeypatch.setattr(small_corpora, "_ENOUGH_WORDS", 1000)
+    monkeypatch.setattr(small_corpora, "_VARIETY", (500, 1000))
     assert table("large") == voted
+
+
+def test_the_share_follows_the_word_pairs_seen_once_and_not_the_tokens(real, monkeypatch):
+    words = [b"", *(real / "train.fr").read_bytes().splitlines(), b""]
+    letters = [" ".join(line.decode().replace(" ", "_")).encode() for line in words]
+    assert small_corpora.share_needed(words) > 0.5
+    assert small_corpora.share_needed(letters) == small_corpora.share_needed(2 * words) == 0
+    assert small_corpora.share_needed([b"one", b"word"]) == 0
+
+    counts = Counter(pair for line in words for pair in pairwise(line.split()))
+    novelty = [*counts.values()].count(1) / counts.total()
+    monkeypatch.setattr(small_corpora, "_NOVELTY", (0, 4 * novelty))
+    monkeypatch.setattr(small_corpora, "_VARIETY", (0, 2 * len(counts)))
+    assert small_corpora.share_needed(words) == pytest.approx(0.65 / 8 / 2)
 
 
 def test_a_large_loss_is_foreseen_and_the_length_is_restored(real, tmp_path, caplog):
@@ -76,11 +96,51 @@ def test_with_a_dev_set_the_report_is_of_the_written_ini(real, tmp_path):
     assert not report["bleu"]["retuned"]
 
 
-@pytest.mark.parametrize("flags", [{"paper": True}, {"by": "count"}, {"keep": "10%", "trials": 2}])
-def test_named_methods_leave_the_weights(model, tmp_path, flags):
-    report = pruned(model, tmp_path, **flags)
+@pytest.mark.parametrize("flags", [{"paper": True}, {"by": "count", "keep_weights": True}])
+def test_the_published_method_leaves_the_weights_as_keep_weights_does(real, tmp_path, flags):
+    report = pruned(real, tmp_path, **flags)
     assert report["word_penalty"] is report["estimate"] is None
-    assert weights(tmp_path) == weights(model)
+    assert weights(tmp_path) == weights(real)
+
+
+@pytest.mark.parametrize(
+    ("flags", "corpus"),
+    [
+        ({"by": "significance"}, True),
+        ({"by": "utility", "keep": "8%"}, True),
+        ({"by": "histogram", "histogram_size": 1}, False),
+        ({"by": "count"}, False),
+    ],
+)
+def test_any_method_holds_the_length_of_new_text(real, tmp_path, flags, corpus):
+    text = {"source": real / "train.fr", "target": real / "train.en"} if corpus else {}
+    source = tmp_path / "new.fr"
+    source.write_bytes((real / "dev.fr").read_bytes() + (real / "test.fr").read_bytes())
+    errors, full = [], words_of_output(real, source)
+    for keep in False, True:
+        report = moses_ext.prune(real / "moses.ini", tmp_path, **text, **flags, keep_weights=keep)
+        errors.append(abs(words_of_output(tmp_path, source) - full))
+        assert report["estimate"] is None
+    assert errors[0] < errors[1]
+
+
+def test_invented_text_is_new_but_has_the_words_of_real_text(real):
+    evidence = Evidence.of(real / "moses.ini")
+    invented = InventedText(evidence)
+    for block in read_blocks(evidence.tables[0]):
+        invented.note(block)
+    corpus = (real / "train.fr").read_bytes().splitlines()
+    ours, theirs = (Counter(b" ".join(text).split()) for text in (invented.sentences, corpus))
+    assert ours.keys() <= theirs.keys()
+    assert len(dict(ours.most_common(20)).keys() & dict(theirs.most_common(20))) >= 14
+    assert len({*invented.sentences} & {*corpus}) < len(invented.sentences) / 10
+
+
+def test_a_model_that_no_decoder_runs_is_pruned_with_its_weights(own_model, tmp_path, caplog):
+    ini = own_model / "moses.ini"
+    ini.write_text(ini.read_text().replace("[feature]", "[feature]\nTargetBigramFeature factor=0"))
+    assert moses_ext.prune(ini, tmp_path / "out", by="count")["word_penalty"] is None
+    assert "the output's length is not held" in caplog.text
 
 
 def test_a_model_without_a_word_penalty_still_gets_an_estimate(own_model, tmp_path):
@@ -95,7 +155,9 @@ def test_held_out_text_is_translated_as_new_text_is(real, tmp_path):
     """A model that had learnt from it would give most of it back word for word."""
     ini = moses_ext.load_model(real / "moses.ini")
     text = real / "train.fr", real / "train.en"
-    held_out = HeldOut.of(Evidence.of(ini, *text, decoder=moses_ext.open_decoder(ini)), tmp_path)
+    evidence = Evidence.of(ini, *text, decoder=moses_ext.open_decoder(ini))
+    whole = Excerpt.copy(evidence, ALL_ROWS, tmp_path, "")
+    held_out = HeldOut(HeldOut.text(evidence), tmp_path, lambda: whole)
     sums = held_out.before.sum(axis=0)
     assert 0.1 < sums[3] / sums[7] < 0.5, "of the 4-grams"
 
@@ -116,20 +178,14 @@ def test_the_search_finds_the_weight_whatever_the_response(unit, response):
     assert bool(correction.weights) == bool(response)
 
 
-@pytest.mark.parametrize(("growth", "asked"), [(1.01, False), (1.05, True), (0.97, True)])
-def test_a_large_corpus_asks_its_own_language_model_about_a_clear_change_of_length(
-    model, tmp_path, monkeypatch, growth, asked
+def test_a_large_corpus_has_its_length_measured_under_its_own_language_model(
+    real, tmp_path, monkeypatch
 ):
-    def lengths(self, loaded, weights, when):
-        """The stand-in overstates the growth, and a lower penalty adds words."""
-        change = growth - 1 - 0.01 * self.own_language_model
-        change -= 0.1 * (weights.get("WordPenalty0", (-1,))[0] + 1)
-        return np.full((50, 9), round(1000 * (1 + change * (when == "after"))))
-
-    monkeypatch.setattr("moses_ext.pruning.held_out._LM_TEXT_BYTES", 2000)
-    monkeypatch.setattr("moses_ext.wrappers.reports.pruning.chart", lambda *arguments: "")
-    monkeypatch.setattr(HeldOut, "_statistics", lengths)
-    penalty = pruned(model, tmp_path)["word_penalty"]
-    expected = -1 + 10 * (growth - 1.01) * asked
-    assert weights(tmp_path)["WordPenalty0"] == pytest.approx((expected,), abs=0.02)
-    assert bool(penalty) == asked
+    """So the weight is the one found without any corpus, and the loss is still estimated."""
+    monkeypatch.setattr("moses_ext.pruning.held_out._LM_TEXT_BYTES", 20_000)
+    alone = moses_ext.prune(real / "moses.ini", tmp_path / "alone", by="entropy")["word_penalty"]
+    assert alone["after"] != alone["before"]
+    assert pruned(real, tmp_path / "with", by="entropy")["word_penalty"] == alone
+    report = pruned(real, tmp_path / "vote", percent=10)
+    assert report["word_penalty"]["length_ratio_after"] == pytest.approx(1, abs=0.01)
+    assert report["estimate"]["loss"] > 1

@@ -5,7 +5,7 @@ from __future__ import annotations
 from moses_ext.model.packed.container import RECIPE
 from moses_ext.pruning.report import Report
 from moses_ext.values import format_bytes
-from moses_ext.wrappers.reports.summary import columns, describe_bleu, share
+from moses_ext.wrappers.reports.summary import columns, describe_bleu, describe_word_penalty, share
 
 
 def _part_rows(parts: Report) -> list[list[str]]:
@@ -39,4 +39,6 @@ def describe_pack(measures: Report) -> str:
     lines.append(
         f"The file has {format_bytes(size)}, {part} of the model's {format_bytes(before)}."
     )
+    if penalty := measures.get("word_penalty"):
+        lines.append(describe_word_penalty(penalty))
     return "\n".join([*lines, describe_bleu(measures["bleu"])] if tried else lines)

@@ -1,8 +1,9 @@
-// Reading the numeric fields of table rows.
+// Reading and rewriting the numeric fields of table rows.
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
 #include <algorithm>
+#include <charconv>
 
 #include "common/block.hh"
 #include "runtime/base/tokens.hh"
@@ -55,11 +56,38 @@ nb::object parse_named(const nb::bytes &text, In<uint32_t> fields, const std::ve
   return to_numpy(std::move(values), {block.rows, names.size()});
 }
 
+nb::bytes replace_numbers(const nb::bytes &bytes, In<uint32_t> rows, In<uint32_t> fields, int field, In<double> values) {
+  const BlockText block(bytes, fields);
+  require(field >= 0 && field < kFieldCount, "no such field");
+  require(rows.size() == 2 * block.rows && values.size() % std::max<size_t>(block.rows, 1) == 0, "as many numbers a row");
+  const std::string_view text = view(bytes);
+  std::string changed;
+  without_gil([&] {
+    changed.reserve(text.size());
+    const double *value = values.data();
+    for (size_t row = 0; row < block.rows; ++row) {
+      size_t copied = rows.data()[2 * row];
+      std::string_view rest = block.field(row, Field(field));
+      for (const double *last = value + values.size() / block.rows; value != last; ++value) {
+        const std::string_view token = next_token(rest);
+        if (token.empty() || std::isnan(*value)) continue;
+        char digits[32];
+        changed += text.substr(copied, token.data() - text.data() - copied);
+        changed.append(digits, std::to_chars(digits, std::end(digits), *value, std::chars_format::general, 3).ptr);
+        copied = token.data() + token.size() - text.data();
+      }
+      changed += text.substr(copied, rows.data()[2 * row + 1] + 1 - copied);
+    }
+  });
+  return nb::bytes(changed.data(), changed.size());
+}
+
 }  // namespace
 
 void bind_numbers(nb::module_ &module) {
   module.def("parse_numbers", parse_numbers);
   module.def("parse_named", parse_named);
+  module.def("replace_numbers", replace_numbers);
 }
 
 }  // namespace moses_ext

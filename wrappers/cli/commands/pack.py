@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dev-ref", type=Path, nargs="+", action="extend", metavar="E", help="its references")
     add("--by", metavar="NAMES", help="the criteria that rank lines, as for prune")
     add("--score-column", type=whole_number(0), metavar="I", help="p(e|f), from 0 (default: found)")
-    add("--keep-weights", action="store_true", help="do not tune")
+    add("--keep-weights", action="store_true", help="do not tune, or correct the word penalty")
     add("--seed", type=whole_number(0), metavar="N", help="for tuning (default: 0)")
     add("--cache", type=Path, metavar="DIR", help="keep the lines' scores there, as prune does")
     recipe_flags.add_recipe(parser)

@@ -45,6 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     budgets.add_argument(
         "--keep-lm", metavar="SIZE", help="prune the language model too, to a size as for --keep"
     )
+    add(
+        "--rescore",
+        action="store_true",
+        default=None,  # As for --keep-weights.
+        help="smooth the kept lines' scores; best with --retune",
+    )
     add_criteria(parser)
     group = parser.add_argument_group("decoding and evaluation")
     add_decoder(group)
