@@ -45,7 +45,7 @@ class ScoreIndex:
         """Only the keys in one of ``count`` equal ranges, which fill that range of each array."""
 
     def sign(self, keys: Keys, source_keys: Keys, number: int, count: int, /) -> None:
-        """Note the targets that each source has. Here the ranges are of the source keys."""
+        """Note the sides that each side is paired with. Here the ranges are of the sides' keys."""
 
     def look_up(self, keys: Keys, /) -> Floats:
         """NaN for an absent key."""

@@ -25,6 +25,9 @@ from moses_ext.model.tables.table import Syntax
 from moses_ext.parallel import Workers, interruptible
 from moses_ext.progress import Advance, ignore
 
+#: More sentences than this can use nearly every line.
+_SIFTED_SENTENCES = 200_000
+
 
 class ResidentModel:
     """Of text tables, it holds ``rows``; given the ``sentences``, only those that they can use.
@@ -62,7 +65,7 @@ class ResidentModel:
         self.kernel = lines = decoder.Lines(plan, kernels, word_lists(ini))
 
         sieve = None
-        if sentences is not None:
+        if sentences is not None and len(sentences) < _SIFTED_SENTENCES:
             words = Phrases.of([b"<s> %s </s>" % line for line in settings.words_of(sentences)])
             sieve = decoder.Sieve(words.ids, words.offsets)
         add = partial(_add, lines, decoder.Model(lines, plan) if fixed else None, rows, sieve)

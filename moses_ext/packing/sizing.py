@@ -179,10 +179,10 @@ def pack_within(evidence: Evidence, request: Request, folder: Path) -> Sized:
     if evaluator:
         return _by_trials(Trials(evaluator, cuts), request)
     parts, measures = _fitted(cuts, request.size, USUAL_SHARE), {}
-    if penalty and invented and (text := invented.sentences):
+    if penalty and invented and invented.sentences:
         packed = PackedModel.holding(ini, parts)
         weights, _, measures["word_penalty"] = match_invented_length(
-            evidence, penalty, text, lambda: ini, packed
+            evidence, penalty, invented, lambda: ini, packed
         )
         cuts.ini = ini.with_weights(weights)
         if cuts.file_size(parts) > request.size:  # The new weight is longer.

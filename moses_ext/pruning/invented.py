@@ -12,6 +12,7 @@ import numpy as np
 
 from moses_ext import memory
 from moses_ext.arrays import Floats, Ints, Mask
+from moses_ext.decoding.protocol import Search
 from moses_ext.io.sentences import split_words
 from moses_ext.lazy import lazy
 from moses_ext.model.tables.blocks import Block, Field
@@ -19,8 +20,8 @@ from moses_ext.model.tables.table import Syntax
 from moses_ext.pruning.columns import Columns
 from moses_ext.pruning.evidence import Evidence
 
-#: So many words show a small change of length to about 0.02%. A small table gets one for each row.
-_WORDS = 120_000
+#: So many words show a slight change of length to about 0.04%. A small table gets one for each row.
+_WORDS, _FINE_WORDS = 40_000, 100_000
 _LONGEST_SENTENCE = 60
 #: In a sparse corpus, a pair of two words recurs far less often than its count says (Good 1953).
 #: These are the shares of such pairs' counts that are 1, and what each count then loses.
@@ -42,6 +43,7 @@ def _sampled_rows(columns: Columns, place: slice, count: int) -> Ints:
     lengths = columns.source_lengths[place]
     single = memory.total(lambda c, n: c[(n == 2) & (c <= 100)], counts, lengths)
     sparseness = single / (memory.total(lambda c, n: c[n == 2], counts, lengths) or 1)
+    sparseness *= not columns.has_gaps[place].any()  # A phrase's count is shared among its rules.
     discount, total = np.interp(sparseness, _SPARSENESS, _DISCOUNT), 0
     for part in memory.parts(len(counts)):
         # Longer pairs that were seen once are most of a table, and hardly ever recur.
@@ -55,9 +57,12 @@ def _sampled_rows(columns: Columns, place: slice, count: int) -> Ints:
 class InventedText:
     """Its phrases are picked up as the tables are written, which saves a pass."""
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: Evidence, *, fine: bool = False) -> None:
+        """A ``fine`` text is longer and is searched harder, unless a chart makes that too slow."""
         columns, factors = evidence.columns, evidence.need_model("invented text").text.input_factors
-        self._words = min(_WORDS, len(columns))
+        fine = fine and not columns.has_gaps.any()
+        self.search = Search.QUICK if fine else Search.ROUGH
+        self._words = min(_FINE_WORDS if fine else _WORDS, len(columns))
         self._phrases: dict[int, list[bytes]] = {}
         self._name, self._rows = "", np.zeros(0, np.int64)
         # Only a table with all the input's factors has its words.

@@ -19,7 +19,7 @@ from moses_ext.arrays import Ints
 from moses_ext.decoding.embedded import EmbeddedDecoder
 from moses_ext.decoding.language_model import preloading
 from moses_ext.decoding.load import loaded
-from moses_ext.decoding.protocol import LoadedModel, Search
+from moses_ext.decoding.protocol import LoadedModel
 from moses_ext.io.sentences import split_words
 from moses_ext.metrics.ngrams import LENGTH
 from moses_ext.model.load import AnyModel
@@ -27,6 +27,7 @@ from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.protocol import Weights
 from moses_ext.progress import stage
 from moses_ext.pruning.evidence import Evidence
+from moses_ext.pruning.invented import InventedText
 from moses_ext.pruning.report import Report
 
 #: For the first trial: output grows by about this share when a word's score gains a typical weight.
@@ -102,18 +103,17 @@ def match_length(
 def match_invented_length(
     evidence: Evidence,
     penalty: WordPenalty,
-    text: list[bytes],
+    invented: InventedText,
     full: Callable[[], AnyModel],
     pruned: AnyModel,
 ) -> Correction:
-    """The same on ``text`` that has no references. Only the statistics' lengths are filled in."""
+    """The same on text that has no references. Only the statistics' lengths are filled in."""
     decoder, workers = evidence.need_decoder("a word penalty"), evidence.workers
+    text, search = invented.sentences, invented.search
 
     def lengths(when: str, model: LoadedModel, weights: Weights) -> Ints:
         with stage(f"Measuring the output's length {when} pruning", len(text)) as advance:
-            lists = model.translate(
-                text, weights=weights or None, search=Search.ROUGH, advance=advance
-            )
+            lists = model.translate(text, weights=weights or None, search=search, advance=advance)
         statistics = np.zeros((len(text), LENGTH + 1), np.int64)
         statistics[:, LENGTH] = [len(split_words(line)) for line in lists.best(len(text))]
         return statistics
@@ -123,7 +123,12 @@ def match_invented_length(
             return model.with_sections({"inputtype": ["0"]})
         return model
 
-    key = [evidence.model_key, decoder.fingerprint(), hashlib.sha256(b"\n".join(text)).hexdigest()]
+    key = [
+        evidence.model_key,
+        decoder.fingerprint(),
+        search,
+        hashlib.sha256(b"\n".join(text)).hexdigest(),
+    ]
     # So that a language model which both have is loaded once.
     with preloading(pruned) if isinstance(decoder, EmbeddedDecoder) else nullcontext():
         if (before := evidence.cache.load("length", key)) is None:

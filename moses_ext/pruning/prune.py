@@ -99,11 +99,8 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
         if evaluator and (request.retune or request.max_loss is not None):
             evaluator.require_fit_to_steer()
         decision, ranking = _decide(evidence, request, evaluator, measures)
-        penalty = None
-        if request.with_ini and not (request.keep_weights or request.retune):
-            penalty = _penalty(evidence)
-        invents = penalty and not evaluator and not _held_out_text_will_do(evidence, request)
-        invented = InventedText(evidence) if invents else None
+        penalty = _penalty(evidence, request)
+        invented = _invented_text(evidence, request) if penalty and not evaluator else None
         decision, tables = _write(evidence, request, decision, ranking, paths, invented, measures)
         measures["top_up_lines"] = decision.added if isinstance(decision, ToppedUp) else 0
         measures["language_models"] = []
@@ -121,9 +118,9 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
             with ready as model:
                 weights = _on_dev_set(evaluator, model, request.retune, penalty, measures)
             return Pruned(decision, tables, weights, measures)
-    text = invented.sentences if invented else []
+    invented = invented if invented and invented.sentences else None
     with scratch_folder(evidence.workers.scratch) as folder:
-        checks = _Checks(evidence, request, penalty, text, folder, measures)
+        checks = _Checks(evidence, request, penalty, invented, folder, measures)
         return Pruned(decision, tables, checks.run(decision.kept, written, small), measures)
 
 
@@ -158,15 +155,22 @@ def _write(
     return decision, rescored
 
 
-def _held_out_text_will_do(evidence: Evidence, request: Request) -> bool:
-    """Its language model is a stand-in, blind to what is done to the real one or by it."""
+def _invented_text(evidence: Evidence, request: Request) -> InventedText | None:
+    """Held-out text is better, but has a stand-in for the language model."""
+    # These change the length only slightly, and by what the real one says.
     by_context = all("language models" in criterion.needs for criterion in request.vote.criteria)
-    return HeldOut.shows_lengths(evidence) and not (request.keep_lm or by_context)
+    if by_context or request.keep_lm or not HeldOut.shows_lengths(evidence):
+        return InventedText(evidence, fine=by_context)
+    return None
 
 
-def _penalty(evidence: Evidence) -> WordPenalty | None:
-    """Some criteria need no decoder, and prune models that ours cannot run."""
-    try:
+def _penalty(evidence: Evidence, request: Request) -> WordPenalty | None:
+    """The one to correct, if any."""
+    if not request.with_ini or request.keep_weights or request.retune:
+        return None
+    if any(criterion.measures_bleu(evidence) for criterion in request.vote.criteria):
+        return None
+    try:  # Some criteria need no decoder, and prune models that ours cannot run.
         return WordPenalty.of(evidence)
     except (DecoderError, UsageError) as fault:
         log.warning(worded("the output's length is not held: {}", fault.message))
@@ -199,7 +203,7 @@ class _Checks:
     request: Request
     penalty: WordPenalty | None
     #: If there is none, the penalty is corrected on held-out text.
-    invented: list[bytes]
+    invented: InventedText | None
     folder: Path
     measures: Report
 
@@ -216,7 +220,8 @@ class _Checks:
 
     @lazy
     def _usable(self) -> Excerpt:
-        text = [*self.invented, *(self._fold.source if self._fold else ())]
+        text = self.invented.sentences if self.invented else []
+        text = [*text, *(self._fold.source if self._fold else ())]
         rows = UsableRows(self.evidence.need_model("pruning"), text)
         return Excerpt.copy(self.evidence, rows, self.folder, "Setting lines aside for the checks")
 

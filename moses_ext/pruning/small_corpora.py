@@ -1,4 +1,4 @@
-"""The default vote, which on a small corpus keeps more than its voters do.
+"""The default vote, which keeps more than its voters on a small corpus, and samples a huge one.
 
 All three voters judge a pair by how the corpus repeats it. A small corpus repeats little, so new
 text needs many pairs that were seen once, and a wider share does not find them: significance
@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,9 +18,11 @@ from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.io.sentences import Sentences
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.pruning.criteria.entropy import Entropy
+from moses_ext.pruning.criteria.relevance import Relevance
 from moses_ext.pruning.criteria.utility import irreplaceability
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.vote import Decision, Vote, Voter
+from moses_ext.pruning.usage.counting import count_words
 
 #: The share of the bytes that the sparsest corpus keeps.
 _LARGEST_SHARE = 0.65
@@ -30,6 +32,8 @@ _NOVELTY = 0.2, 0.34
 #: Between these numbers of distinct such pairs, the share falls to nothing: any one of them is then
 #: too unlikely to recur to be worth its bytes.
 _VARIETY = 100_000, 250_000
+#: In a corpus of more words, a row that matters is used in either half.
+_HUGE_CORPUS = 10_000_000
 #: The cost of a source word. That of a byte is 1, so that bytes only break ties.
 _WORD_COST = 10_000
 _MOST_COST = 300 * _WORD_COST
@@ -43,6 +47,13 @@ class ToppedUp(Decision):
 
 @dataclass(frozen=True)
 class DefaultVote(Vote):
+    def voters(self, evidence: Evidence) -> list[Voter]:
+        source, criteria = evidence.need_corpus("the vote").source, self.criteria
+        if count_words(source) > _HUGE_CORPUS and not evidence.columns.has_gaps.any():
+            half = Relevance(sample=(len(source) + 1) // 2)
+            criteria = tuple(half if one == Relevance() else one for one in criteria)
+        return Vote.voters(replace(self, criteria=criteria), evidence)
+
     def count(self, evidence: Evidence, voters: list[Voter]) -> Decision:
         decision, sizes = super().count(evidence, voters), evidence.columns.sizes
         limit = share_needed(evidence.need_corpus("the vote").source) * int(sizes.sum())

@@ -17,6 +17,7 @@ from moses_ext.pruning.held_out import HeldOut
 from moses_ext.pruning.invented import InventedText
 from moses_ext.pruning.length import WordPenalty, match_length
 from moses_ext.wrappers.demo.text import installed_pairs, write_split
+from tests.pruning.helpers import spy_on_traces
 from tests.support import run
 from tests.toy import lines_of
 
@@ -96,8 +97,10 @@ def test_with_a_dev_set_the_report_is_of_the_written_ini(real, tmp_path):
     assert not report["bleu"]["retuned"]
 
 
-@pytest.mark.parametrize("flags", [{"paper": True}, {"by": "count", "keep_weights": True}])
-def test_the_published_method_leaves_the_weights_as_keep_weights_does(real, tmp_path, flags):
+@pytest.mark.parametrize(
+    "flags", [{"paper": True}, {"by": "count", "keep_weights": True}, {"keep": "10%", "trials": 2}]
+)
+def test_the_published_method_and_trials_leave_the_weights(real, tmp_path, flags):
     report = pruned(real, tmp_path, **flags)
     assert report["word_penalty"] is report["estimate"] is None
     assert weights(tmp_path) == weights(real)
@@ -108,7 +111,6 @@ def test_the_published_method_leaves_the_weights_as_keep_weights_does(real, tmp_
     [
         ({"by": "significance"}, True),
         ({"by": "utility", "keep": "8%"}, True),
-        ({"by": "histogram", "histogram_size": 1}, False),
         ({"by": "count"}, False),
     ],
 )
@@ -176,6 +178,17 @@ def test_the_search_finds_the_weight_whatever_the_response(unit, response):
     correction = match_length(WordPenalty("W", 0.0, unit), statistics(1000), translate)
     assert correction.statistics[0, LENGTH] == (1000 if response else 990)
     assert bool(correction.weights) == bool(response)
+
+
+def test_the_default_vote_decodes_half_of_a_huge_corpus(model, tmp_path, monkeypatch):
+    pruned(model, tmp_path / "half", sample=len(lines_of(model / "train.fr")) // 2)
+    monkeypatch.setattr(small_corpora, "_HUGE_CORPUS", 1000)
+    decoded = []
+    spy_on_traces(monkeypatch, lambda ini, sentences: decoded.extend(sentences))
+    pruned(model, tmp_path / "huge")
+    assert decoded == (model / "train.fr").read_bytes().splitlines()[::2]
+    half, huge = (lines_of(tmp_path / name / "phrase-table.gz") for name in ("half", "huge"))
+    assert half == huge
 
 
 def test_a_large_corpus_has_its_length_measured_under_its_own_language_model(

@@ -113,17 +113,22 @@ class PairComposer {
     });
     targets_.resize(target.size * (target.size + 1) / 2 - 1);
     TargetPart *other = targets_.data();
-    target.each_run([&](Span span, uint64_t key) { *other++ = {key, Filter::bits(key), span.bits()}; });
+    target.each_run([&](Span span, uint64_t key) {
+      *other++ = {key, span.bits(), Filter::bits(ScoreIndex::as_target(key)), 0};
+      __builtin_prefetch(&index.signature(ScoreIndex::as_target(key)));
+    });
   }
 
   void find_signed_pieces(const ScoreIndex &index) {
     count_ = 0;
+    for (TargetPart &target : targets_) target.lacking = ~index.signature(ScoreIndex::as_target(target.key));
     for (const SourcePart &source : sources_) {
       if (pieces_.size() < count_ + targets_.size()) pieces_.resize(2 * (count_ + targets_.size()));
       Piece *next = &pieces_[count_];
-      const uint64_t lacking = ~index.signature(source.key);
+      const uint64_t lacking = ~index.signature(source.key), bits = Filter::bits(source.key);
       const TargetPart *fitting[kLongest * (kLongest + 1) / 2], **last = fitting;
-      for (const TargetPart &target : targets_) *last = &target, last += !(target.bits & lacking);
+      for (const TargetPart &target : targets_)
+        *last = &target, last += !((target.bits & lacking) | (bits & target.lacking));
       for (const TargetPart **target = fitting; target != last; ++target, ++next) {
         *next = {pair_key(source.key, (*target)->key), (*target)->words, source.begin, source.end};
         __builtin_prefetch(&index.present.word(next->key));
@@ -148,7 +153,7 @@ class PairComposer {
     uint32_t begin, end;
   };
   struct TargetPart {
-    uint64_t key, bits, words;
+    uint64_t key, words, bits, lacking;
   };
   struct Piece {
     uint64_t key, words;

@@ -23,17 +23,17 @@ uint64_t target_key_of(uint64_t key, uint64_t source_key) {
 
 // Visits the rows whose keys are in a partition, a batch at a time so that their waits overlap.
 template <class Prefetch, class Visit>
-void each_row(const In<uint64_t> &keys, size_t partition, size_t partitions, Prefetch prefetch, Visit visit) {
+void each_row(const uint64_t *keys, size_t end, size_t partition, size_t partitions, Prefetch prefetch, Visit visit) {
   nb::gil_scoped_release released;
   constexpr size_t kBatch = 64;
-  for (size_t row = 0, end = keys.size(); row < end;) {
+  for (size_t row = 0; row < end;) {
     size_t rows[kBatch], count = 0;
     for (; row < end && count < kBatch; ++row) {
       rows[count] = row;
-      count += scale(keys.data()[row], partitions) == partition;
+      count += scale(keys[row], partitions) == partition;
     }
-    for (size_t i = 0; i < count; ++i) prefetch(keys.data()[rows[i]]);
-    for (size_t i = 0; i < count; ++i) visit(keys.data()[rows[i]], rows[i]);
+    for (size_t i = 0; i < count; ++i) prefetch(keys[rows[i]]);
+    for (size_t i = 0; i < count; ++i) visit(keys[rows[i]], rows[i]);
   }
 }
 
@@ -57,7 +57,7 @@ ScoreIndex::ScoreIndex(InOut<uint64_t> signatures, InOut<uint64_t> filter, InOut
 void ScoreIndex::add(In<uint64_t> keys, In<float> given, size_t partition, size_t partitions) {
   require(keys.size() == given.size(), "each key needs one value");
   const auto prefetch = [&](uint64_t key) { __builtin_prefetch(&present.word(key)), values.prefetch(key); };
-  each_row(keys, partition, partitions, prefetch, [&](uint64_t key, size_t row) {
+  each_row(keys.data(), keys.size(), partition, partitions, prefetch, [&](uint64_t key, size_t row) {
     require(count_ + 1 < values.size, "the index is full");
     present.word(key) |= Filter::bits(key);
     const auto [slot, added] = values.emplace(key);
@@ -68,10 +68,16 @@ void ScoreIndex::add(In<uint64_t> keys, In<float> given, size_t partition, size_
 
 void ScoreIndex::sign(In<uint64_t> keys, In<uint64_t> source_keys, size_t partition, size_t partitions) {
   require(signatures_.size && keys.size() == source_keys.size(), "each key needs a source, and room for it");
-  const auto prefetch = [&](uint64_t source_key) { __builtin_prefetch(&signatures_.word(source_key)); };
-  each_row(source_keys, partition, partitions, prefetch, [&](uint64_t source_key, size_t row) {
-    signatures_.word(source_key) |= Filter::bits(target_key_of(keys.data()[row], source_key));
-  });
+  const uint64_t *sources = source_keys.data();
+  std::vector<uint64_t> targets(keys.size());
+  for (size_t row = 0; row < targets.size(); ++row) targets[row] = as_target(target_key_of(keys.data()[row], sources[row]));
+  const auto sign_side = [&](const uint64_t *own, const uint64_t *others) {
+    const auto prefetch = [&](uint64_t key) { __builtin_prefetch(&signatures_.word(key)); };
+    each_row(own, targets.size(), partition, partitions, prefetch,
+             [&](uint64_t key, size_t row) { signatures_.word(key) |= Filter::bits(others[row]); });
+  };
+  sign_side(sources, targets.data());
+  sign_side(targets.data(), sources);
 }
 
 void bind_key_index(nb::module_ &module) {

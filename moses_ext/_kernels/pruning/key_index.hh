@@ -93,10 +93,13 @@ class ScoreIndex {
     return present.may_have(key) ? values.value_or(key, absent) : absent;
   }
 
-  // Has the `Filter::bits` of every target of this source, so one read answers for them all.
-  const uint64_t &signature(uint64_t source_key) const {
-    static constexpr uint64_t kAnyTarget = UINT64_MAX;
-    return signatures_.size ? signatures_.word(source_key) : kAnyTarget;
+  // Tells a target side from a source side with the same words.
+  static uint64_t as_target(uint64_t key) { return ~key; }
+
+  // Has the `Filter::bits` of every side that this one is paired with, so one read answers for them all.
+  const uint64_t &signature(uint64_t side) const {
+    static constexpr uint64_t kAny = UINT64_MAX;
+    return signatures_.size ? signatures_.word(side) : kAny;
   }
 
   Filter present;

@@ -131,7 +131,7 @@ class ScoreIndex:
     def kernel(self) -> pruning.ScoreIndex:
         keys, sources, count = self._keys, self._sources, len(self._keys)
         words, slots = count // 4 + 1, count + count // 2 + 2
-        shapes = (0 if sources is None else words, np.uint64), (words, np.uint64)
+        shapes = (0 if sources is None else 2 * words, np.uint64), (words, np.uint64)
         signatures, present, table = _zeroed([*shapes, (3 * slots, np.uint32)])
         index = pruning.ScoreIndex(signatures, present, table)
         for rows, number, partitions in _steps(table, count):

@@ -80,9 +80,12 @@ class Ablation(Criterion):
         if self.trials < 2:
             raise BadValueError("ablation compares trials, so it needs at least two")
 
+    def measures_bleu(self, evidence: Evidence) -> bool:
+        return not is_large(evenly_spaced(evidence.need_corpus(self.name).source, self.sample))
+
     def score(self, evidence: Evidence) -> Floats:
         columns, utility = evidence.columns, Utility(sample=self.sample).score(evidence)
-        if is_large(evenly_spaced(evidence.need_corpus(self.name).source, self.sample)):
+        if not self.measures_bleu(evidence):
             log.info("A large corpus is ranked by utility alone, as trials would add nothing")
             return utility
         # Each word's best entry is in every trial, as it is in every pruned model.

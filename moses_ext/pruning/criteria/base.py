@@ -70,6 +70,10 @@ class Criterion(ABC):
         """Raise now if something is missing, before another criterion does its long work."""
         evidence.require(self.needs, self.name)
 
+    def measures_bleu(self, evidence: Evidence) -> bool:
+        """If so, its rows suit the weights as they are, and correcting the length costs BLEU."""
+        return False
+
     @abstractmethod
     def score(self, evidence: Evidence) -> Floats: ...
 

@@ -14,6 +14,7 @@ from moses_ext import memory
 from moses_ext.arrays import Floats, Mask
 from moses_ext.decoding.protocol import Search
 from moses_ext.errors import DecoderError
+from moses_ext.io.sentences import Sentences
 from moses_ext.model.filtering import usable_rows
 from moses_ext.model.kenlm_binary import is_binary
 from moses_ext.model.moses.feature import LANGUAGE_MODELS, Feature
@@ -50,7 +51,9 @@ _REMEDY = "Check that the corpus is the model's, and that [mapping] uses the tab
 
 
 def count_words(sentences: Sequence[bytes]) -> int:
-    return sum(line.count(b" ") + 1 for line in sentences if line)
+    text = Sentences.of(sentences)
+    filled = int(np.count_nonzero(np.diff(text.starts) > 1))
+    return filled + memory.total(lambda part: part == ord(" "), text.text)
 
 
 def is_large(sentences: Sequence[bytes]) -> bool:
@@ -132,8 +135,8 @@ def count_uses(
         model = for_brief_search(model)
     if search is Search.GLANCE and embedded and isinstance(model, MosesIni):
         model = replace(model, features=tuple(map(_with_shorter_ngrams, model.features)))
-    whole = len(sentences) == len(evidence.need_corpus("decoding").source)
-    if np.count_nonzero(allowed) > most and not whole:
+    few = 2 * len(sentences) < len(evidence.need_corpus("decoding").source)
+    if few and np.count_nonzero(allowed) > most:
         allowed = usable_rows(model, sentences, evidence.rows(allowed), workers)
     # If the rows do not all fit, each batch loads those that it can use: its own share of them,
     # and about as many again that other batches use too.
