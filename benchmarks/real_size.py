@@ -1,4 +1,4 @@
-"""Pruning the whole of ``europarl``: its cost, and what it does to test BLEU at cube 100.
+"""Pruning the whole of ``europarl``: its cost, and what it does to BLEU at cube 100.
 
     python -m benchmarks.real_size WORK INI STUDY... [--other BIN]
 
@@ -22,7 +22,8 @@ from moses_ext.model.subsets import all_tables
 
 _CUBE = "-search-algorithm 1 -cube-pruning-pop-limit 100 -distortion-limit 6"
 #: Relevance as published decodes with the whole table, which would take hours with 100 pops.
-_BRIEF = "-cube-pruning-pop-limit 10 -distortion-limit 3"
+_BRIEF = "-cube-pruning-pop-limit 4 -distortion-limit 2"
+_TESTS = ("europarl/test", "news/2008", "news/2009", "news/2010")
 _COPIES = 4
 
 
@@ -32,15 +33,15 @@ class Study:
     ini: Path
     other: Path | None
 
-    def bleu(self, ini: Path) -> str:
-        data, out = (
-            named_folder("MOSES_EXT_DATA") / "europarl",
-            self.work / f"{ini.parent.name}.test",
-        )
-        if not (out / "bleu.json").exists():
-            texts = ["--source", data / "test.fr", "--ref", data / "test.en", "--out", out]
+    def _bleu(self, ini: Path, test: str) -> str:
+        stem = named_folder("MOSES_EXT_DATA") / test
+        if not (out := self.work / f"{ini.parent.name}.{stem.name}/bleu.json").exists():
+            texts = ["--source", f"{stem}.fr", "--ref", f"{stem}.en", "--out", out.parent]
             measure([BIN / "moses-ext", "evaluate", ini, *texts, "--decoder-flags", _CUBE])
-        return f"{json.loads((out / 'bleu.json').read_text())['bleu']:.2f}"
+        return f"{json.loads(out.read_text())['bleu']:.2f}"
+
+    def bleu(self, ini: Path) -> str:
+        return " | ".join(self._bleu(ini, test) for test in _TESTS)
 
     def prune(
         self, name: str, cache: str, *flags: object, ini: Path | None = None, programs: Path = BIN
@@ -66,7 +67,6 @@ class Study:
 def default(study: Study) -> Iterator[list[str]]:
     yield ["full", "", "", "100%", study.bleu(study.ini)]
     yield study.prune("default", "default")
-    yield study.prune("percent-5-cached", "default", "--percent", 5)
     if study.other:
         yield study.prune("default-of-other", "other", programs=study.other)
 
@@ -75,8 +75,7 @@ def budgets(study: Study) -> Iterator[list[str]]:
     data = named_folder("MOSES_EXT_DATA") / "europarl"
     dev = ["--dev-source", data / "dev.fr", "--dev-ref", data / "dev.en", "--no-curves"]
     yield study.prune("keep-1", "budgets", "--keep", "1%")
-    yield study.prune("keep-0.5-cached", "budgets", "--keep", "0.5%")
-    yield study.prune("keep-0.5-retuned", "budgets", "--keep", "0.5%", "--retune", *dev)
+    yield study.prune("keep-0.5-retuned", "budgets", "--keep", "0.5%", "--rescore", "--retune", *dev)
     if not (ini := study.work / "full-retuned/moses.ini").exists():
         command = [data / "dev.fr", data / "dev.en", "moses-ext-decode", study.ini]
         measure([BIN / "moses-ext", "tune", *command, "--working-dir", ini.parent])
@@ -84,9 +83,8 @@ def budgets(study: Study) -> Iterator[list[str]]:
 
 
 def published(study: Study) -> Iterator[list[str]]:
-    for by in ("significance", "entropy", "relevance", "relevance,significance,entropy"):
-        flags = ["--paper", "--by", by, "--decoder-flags", _BRIEF]
-        yield study.prune(f"paper-{'vote' if ',' in by else by}", "default", *flags)
+    flags = ["--paper", "--nbest", 20, "--decoder-flags", _BRIEF]
+    yield study.prune("paper-20-best", "default", *flags)
 
 
 def longer_table(study: Study) -> Iterator[list[str]]:
@@ -120,7 +118,8 @@ def main() -> None:
     args = parser.parse_args()
     args.work.mkdir(parents=True, exist_ok=True)
     study = Study(args.work.resolve(), args.ini.resolve(), args.other and args.other.resolve())
-    print("| Run | Time and memory | Processor time | Bytes | BLEU |\n|---|---|---|---|---|")
+    names = ["Run", "Time and memory", "Processor time", "Bytes", *_TESTS]
+    print("|", " | ".join(names), "|\n" + "|---" * len(names) + "|")
     for name in args.studies:
         for cells in STUDIES[name](study):
             print("|", " | ".join(cells), "|", flush=True)
