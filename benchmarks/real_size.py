@@ -75,7 +75,9 @@ def budgets(study: Study) -> Iterator[list[str]]:
     data = named_folder("MOSES_EXT_DATA") / "europarl"
     dev = ["--dev-source", data / "dev.fr", "--dev-ref", data / "dev.en", "--no-curves"]
     yield study.prune("keep-1", "budgets", "--keep", "1%")
-    yield study.prune("keep-0.5-retuned", "budgets", "--keep", "0.5%", "--rescore", "--retune", *dev)
+    yield study.prune(
+        "keep-0.5-retuned", "budgets", "--keep", "0.5%", "--rescore", "--retune", *dev
+    )
     if not (ini := study.work / "full-retuned/moses.ini").exists():
         command = [data / "dev.fr", data / "dev.en", "moses-ext-decode", study.ini]
         measure([BIN / "moses-ext", "tune", *command, "--working-dir", ini.parent])

@@ -22,12 +22,12 @@ from moses_ext.packing.cuts import LEAST_LINE_BYTES, LEAST_NGRAM_BYTES, STEP, Cu
 from moses_ext.packing.pack import FINE_STEP, whole_parts
 from moses_ext.packing.trials import USUAL_SHARE, Trials
 from moses_ext.progress import stage
+from moses_ext.pruning.checks.invented import InventedText
+from moses_ext.pruning.checks.length import WordPenalty, match_invented_length
 from moses_ext.pruning.criteria.base import Criterion
 from moses_ext.pruning.criteria.utility import Utility
 from moses_ext.pruning.evaluation import DevSet, Evaluator
 from moses_ext.pruning.evidence import Evidence
-from moses_ext.pruning.invented import InventedText
-from moses_ext.pruning.length import WordPenalty, match_invented_length
 from moses_ext.pruning.ngrams.backoff import BackoffModel
 from moses_ext.pruning.ngrams.language_models import LanguageModels, read_language_models
 from moses_ext.pruning.recipes import choose_vote

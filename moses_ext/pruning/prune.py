@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack, nullcontext
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cache, partial
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.protocol import LoadedModel
-from moses_ext.errors import DecoderError, UsageError, worded
+from moses_ext.errors import MosesExtError, UsageError, WriteError, worded
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.lazy import lazy
 from moses_ext.metrics.bleu import paired_bootstrap
@@ -21,12 +21,12 @@ from moses_ext.model.filtering import UsableRows
 from moses_ext.model.protocol import Model, Weights
 from moses_ext.model.subsets import Written
 from moses_ext.model.tables.blocks import Block
+from moses_ext.pruning.checks.held_out import HeldOut
+from moses_ext.pruning.checks.invented import InventedText
+from moses_ext.pruning.checks.length import WordPenalty, match_invented_length, match_length
 from moses_ext.pruning.evaluation import DevSet, Evaluator
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.excerpt import Excerpt
-from moses_ext.pruning.held_out import HeldOut
-from moses_ext.pruning.invented import InventedText
-from moses_ext.pruning.length import WordPenalty, match_invented_length, match_length
 from moses_ext.pruning.ngrams.language_models import check_language_models, prune_language_models
 from moses_ext.pruning.report import Report, Samples, bleu_report
 from moses_ext.pruning.rescoring import check_rescoring, rescore
@@ -119,9 +119,11 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
                 weights = _on_dev_set(evaluator, model, request.retune, penalty, measures)
             return Pruned(decision, tables, weights, measures)
     invented = invented if invented and invented.sentences else None
-    with scratch_folder(evidence.workers.scratch) as folder:
+    weights = {}
+    with scratch_folder(evidence.workers.scratch) as folder, _if_the_decoder_can(request):
         checks = _Checks(evidence, request, penalty, invented, folder, measures)
-        return Pruned(decision, tables, checks.run(decision.kept, written, small), measures)
+        weights = checks.run(decision.kept, written, small)
+    return Pruned(decision, tables, weights, measures)
 
 
 def _write(
@@ -170,11 +172,21 @@ def _penalty(evidence: Evidence, request: Request) -> WordPenalty | None:
         return None
     if any(criterion.measures_bleu(evidence) for criterion in request.vote.criteria):
         return None
-    try:  # Some criteria need no decoder, and prune models that ours cannot run.
+    with _if_the_decoder_can(request):
         return WordPenalty.of(evidence)
-    except (DecoderError, UsageError) as fault:
+    return None
+
+
+@contextmanager
+def _if_the_decoder_can(request: Request) -> Iterator[None]:
+    """Some criteria need no decoder, and so prune models that it cannot run."""
+    try:
+        yield
+    except MosesExtError as fault:
+        needed = any("decoder" in criterion.needs for criterion in request.vote.criteria)
+        if needed or isinstance(fault, WriteError):
+            raise
         log.warning(worded("the output's length is not held: {}", fault.message))
-        return None
 
 
 def _on_dev_set(

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 
 import moses_ext
 from moses_ext import memory
-from moses_ext.pruning import held_out
 from moses_ext.pruning.selection import ranking, sorting
 
 TINY = 40_000
@@ -103,11 +102,3 @@ def test_a_disk_without_room_is_refused_before_the_long_work(model, tmp_path, mo
     with pytest.raises(moses_ext.MosesExtError, match=r"pruning needs about \d+\.\d kB of disk"):
         pruned(model, tmp_path / "out", memory="200kB")
     assert not (tmp_path / "out").exists()
-
-
-def test_a_weak_stand_in_language_model_corrects_no_weight(model, tmp_path, monkeypatch):
-    assert pruned(model, tmp_path / "whole")[0]["word_penalty"]
-    monkeypatch.setattr(held_out, "_LM_TEXT_BYTES", 2000)
-    report, _ = pruned(model, tmp_path / "sampled")
-    assert report["estimate"]
-    assert report["word_penalty"] is None

@@ -12,10 +12,10 @@ from moses_ext.metrics.ngrams import LENGTH
 from moses_ext.model.tables.blocks import read_blocks
 from moses_ext.model.tables.rows import ALL_ROWS
 from moses_ext.pruning import Evidence, small_corpora
+from moses_ext.pruning.checks.held_out import HeldOut
+from moses_ext.pruning.checks.invented import InventedText
+from moses_ext.pruning.checks.length import WordPenalty, match_length
 from moses_ext.pruning.excerpt import Excerpt
-from moses_ext.pruning.held_out import HeldOut
-from moses_ext.pruning.invented import InventedText
-from moses_ext.pruning.length import WordPenalty, match_length
 from moses_ext.wrappers.demo.text import installed_pairs, write_split
 from tests.pruning.helpers import spy_on_traces
 from tests.support import run
@@ -138,9 +138,15 @@ def test_invented_text_is_new_but_has_the_words_of_real_text(real):
     assert len({*invented.sentences} & {*corpus}) < len(invented.sentences) / 10
 
 
-def test_a_model_that_no_decoder_runs_is_pruned_with_its_weights(own_model, tmp_path, caplog):
+@pytest.mark.parametrize("fault", ["feature", "language model"])
+def test_a_model_that_no_decoder_runs_is_pruned_with_its_weights(
+    own_model, tmp_path, caplog, fault
+):
     ini = own_model / "moses.ini"
-    ini.write_text(ini.read_text().replace("[feature]", "[feature]\nTargetBigramFeature factor=0"))
+    if fault == "feature":
+        ini.write_text(ini.read_text().replace("[feature]", "[feature]\nTargetBigramFeature"))
+    else:
+        (own_model / "lm.arpa.gz").write_text("nonsense\n")
     assert moses_ext.prune(ini, tmp_path / "out", by="count")["word_penalty"] is None
     assert "the output's length is not held" in caplog.text
 
@@ -195,7 +201,7 @@ def test_a_large_corpus_has_its_length_measured_under_its_own_language_model(
     real, tmp_path, monkeypatch
 ):
     """So the weight is the one found without any corpus, and the loss is still estimated."""
-    monkeypatch.setattr("moses_ext.pruning.held_out._LM_TEXT_BYTES", 20_000)
+    monkeypatch.setattr("moses_ext.pruning.checks.held_out._LM_TEXT_BYTES", 20_000)
     alone = moses_ext.prune(real / "moses.ini", tmp_path / "alone", by="entropy")["word_penalty"]
     assert alone["after"] != alone["before"]
     assert pruned(real, tmp_path / "with", by="entropy")["word_penalty"] == alone

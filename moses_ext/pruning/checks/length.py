@@ -26,8 +26,8 @@ from moses_ext.model.load import AnyModel
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.protocol import Weights
 from moses_ext.progress import stage
+from moses_ext.pruning.checks.invented import InventedText
 from moses_ext.pruning.evidence import Evidence
-from moses_ext.pruning.invented import InventedText
 from moses_ext.pruning.report import Report
 
 #: For the first trial: output grows by about this share when a word's score gains a typical weight.

@@ -1,0 +1,1 @@
+"""Without a dev set: what pruning loses, and how it changes the output's length."""
