@@ -3,32 +3,39 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
-from contextlib import ExitStack, nullcontext
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from moses_ext.arrays import Mask
+from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.protocol import LoadedModel
-from moses_ext.errors import UsageError, worded
+from moses_ext.errors import MosesExtError, UsageError, WriteError, worded
 from moses_ext.io.outputs import scratch_folder
+from moses_ext.lazy import lazy
 from moses_ext.metrics.bleu import paired_bootstrap
-from moses_ext.metrics.ngrams import LENGTH
-from moses_ext.model.protocol import Weights
+from moses_ext.model.filtering import UsableRows
+from moses_ext.model.protocol import Model, Weights
 from moses_ext.model.subsets import Written
+from moses_ext.model.tables.blocks import Block
+from moses_ext.pruning.checks.held_out import HeldOut
+from moses_ext.pruning.checks.invented import InventedText
+from moses_ext.pruning.checks.length import WordPenalty, match_invented_length, match_length
 from moses_ext.pruning.evaluation import DevSet, Evaluator
 from moses_ext.pruning.evidence import Evidence
-from moses_ext.pruning.held_out import HeldOut
-from moses_ext.pruning.length import WordPenalty, match_length
+from moses_ext.pruning.excerpt import Excerpt
 from moses_ext.pruning.ngrams.language_models import check_language_models, prune_language_models
 from moses_ext.pruning.report import Report, Samples, bleu_report
+from moses_ext.pruning.rescoring import check_rescoring, rescore
 from moses_ext.pruning.selection.budget import Budget
 from moses_ext.pruning.selection.max_loss import Curves
 from moses_ext.pruning.selection.ranking import Ranking, check_budget
 from moses_ext.pruning.selection.vote import Decision, Vote
 from moses_ext.pruning.small_corpora import ToppedUp
+from moses_ext.pruning.usage.folds import Fold
 from moses_ext.pruning.writing import write_tables
 from moses_ext.tuning.settings import Settings
 
@@ -52,6 +59,7 @@ class Request:
     with_ini: bool = False
     keep_weights: bool = False
     keep_lm: Budget | None = None
+    rescore: bool = False
 
     def __post_init__(self) -> None:
         if self.keep and self.max_loss is not None:
@@ -79,7 +87,6 @@ class Pruned(NamedTuple):
 def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pruned:
     """Decide which rows stay, and write the tables and language models that ``paths`` names."""
     measures: Report = dict.fromkeys(["bleu", "choice", "curves", "estimate", "word_penalty"])
-    weights: Weights = {}
     with ExitStack() as stack:
         evaluator = Evaluator(evidence, request.dev, stack) if request.dev else None
         request.vote.check(evidence)
@@ -87,31 +94,99 @@ def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pr
             check_budget(request.keep, evidence.columns, request.vote.keep_words)
         if request.keep_lm:
             check_language_models(evidence.need_model(worded("`keep_lm`")))
+        if request.rescore:
+            check_rescoring(evidence)
         if evaluator and (request.retune or request.max_loss is not None):
             evaluator.require_fit_to_steer()
-        decision = _decide(evidence, request, evaluator, measures)
+        decision, ranking = _decide(evidence, request, evaluator, measures)
+        penalty = _penalty(evidence, request)
+        invented = _invented_text(evidence, request) if penalty and not evaluator else None
+        decision, tables = _write(evidence, request, decision, ranking, paths, invented, measures)
         measures["top_up_lines"] = decision.added if isinstance(decision, ToppedUp) else 0
-        samples = Samples(evidence, decision)
-        tables = write_tables(evidence, decision.kept, paths, samples.note)
-        measures["samples"], measures["language_models"] = samples.report(), []
-        # A budget's size is the user's choice, and its ranking suits the weights as they are: on
-        # dev sets, correcting them costs BLEU.
-        checked = request.with_ini and request.vote.unnamed and not request.budgeted
-        penalty = WordPenalty.of(evidence) if checked and not request.keep_weights else None
-        small = None
+        measures["language_models"] = []
+        if not (request.with_ini or evaluator):
+            return Pruned(decision, tables, {}, measures)
+        written = Excerpt.of(evidence, tables)
+        small = written.model
         if budget := request.keep_lm:
-            written = {name: table.path for name, table in tables.items()}
-            small = evidence.need_model(worded("`keep_lm`")).with_tables(written)
             small, measures["language_models"] = prune_language_models(small, budget, paths)
         if evaluator:
-            ready = evaluator.loaded(small) if small else nullcontext(evaluator.only(decision.kept))
+            changed = budget or request.rescore
+            ready = (
+                evaluator.loaded(small) if changed else nullcontext(evaluator.only(decision.kept))
+            )
             with ready as model:
                 weights = _on_dev_set(evaluator, model, request.retune, penalty, measures)
-    if checked and not evaluator:
-        if small:
-            log.info("The loss is estimated for the tables alone. To count both, give a dev set")
-        weights = _hold_out(evidence, decision.kept, tables, penalty, measures)
+            return Pruned(decision, tables, weights, measures)
+    invented = invented if invented and invented.sentences else None
+    weights = {}
+    with scratch_folder(evidence.workers.scratch) as folder, _if_the_decoder_can(request):
+        checks = _Checks(evidence, request, penalty, invented, folder, measures)
+        weights = checks.run(decision.kept, written, small)
     return Pruned(decision, tables, weights, measures)
+
+
+def _write(
+    evidence: Evidence,
+    request: Request,
+    decision: Decision,
+    ranking: Callable[[], Ranking],
+    paths: Mapping[str, Path],
+    invented: InventedText | None,
+    measures: Report,
+) -> tuple[Decision, dict[str, Written]]:
+    """New scores are usually shorter. If they break a budget, it is filled again with less."""
+    samples = Samples(evidence, decision)
+
+    def watch(block: Block) -> None:
+        samples.note(block)
+        if invented:
+            invented.note(block)
+
+    tables = write_tables(evidence, decision.kept, paths, watch)
+    measures["samples"] = samples.report()
+    if not request.rescore:
+        return decision, tables
+    rescored, budget = rescore(evidence, tables), request.keep
+    before, after = (
+        sum(t[o.name].bytes_after for o in evidence.tables) for t in (tables, rescored)
+    )
+    if budget and budget.unit != "lines" and after > (limit := budget.limit(ranking().total_bytes)):
+        less = replace(budget, amount=Fraction(0.99 * before * limit / after), unit="bytes")
+        return _write(evidence, request, ranking().fit(less), ranking, paths, invented, measures)
+    return decision, rescored
+
+
+def _invented_text(evidence: Evidence, request: Request) -> InventedText | None:
+    """Held-out text is better, but has a stand-in for the language model."""
+    # These change the length only slightly, and by what the real one says.
+    by_context = all("language models" in criterion.needs for criterion in request.vote.criteria)
+    if by_context or request.keep_lm or not HeldOut.shows_lengths(evidence):
+        return InventedText(evidence, fine=by_context)
+    return None
+
+
+def _penalty(evidence: Evidence, request: Request) -> WordPenalty | None:
+    """The one to correct, if any."""
+    if not request.with_ini or request.keep_weights or request.retune:
+        return None
+    if any(criterion.measures_bleu(evidence) for criterion in request.vote.criteria):
+        return None
+    with _if_the_decoder_can(request):
+        return WordPenalty.of(evidence)
+    return None
+
+
+@contextmanager
+def _if_the_decoder_can(request: Request) -> Iterator[None]:
+    """Some criteria need no decoder, and so prune models that it cannot run."""
+    try:
+        yield
+    except MosesExtError as fault:
+        needed = any("decoder" in criterion.needs for criterion in request.vote.criteria)
+        if needed or isinstance(fault, WriteError):
+            raise
+        log.warning(worded("the output's length is not held: {}", fault.message))
 
 
 def _on_dev_set(
@@ -132,32 +207,64 @@ def _on_dev_set(
     return weights
 
 
-def _hold_out(
-    evidence: Evidence,
-    kept: Mask,
-    tables: Mapping[str, Written],
-    penalty: WordPenalty | None,
-    measures: Report,
-) -> Weights:
-    """Estimate the loss, under the corrected ``penalty`` if there is one."""
-    with scratch_folder(evidence.workers.scratch) as folder:
-        if not (text := HeldOut.of(evidence, folder)):
-            log.info("The corpus is too small to hold text out, so the loss is not estimated")
-            return {}
-        before = text.before
-        with text.pruned(kept, tables) as pruned:
-            correction = match_length(None if text.length_bias else penalty, before, pruned)
-            excess = correction.statistics[:, LENGTH].sum() / max(1, before[:, LENGTH].sum()) - 1
-            # The model's own language model is slow to load, so only a clear difference asks it.
-            if penalty and text.length_bias and not 0 <= excess <= text.length_bias:
-                seen = replace(text, own_language_model=True)
-                with seen.pruned(kept, tables) as own:
-                    correction = match_length(penalty, seen.before, own)
-                correction = correction._replace(statistics=pruned(correction.weights))
-        weights, after, measures["word_penalty"] = correction
+@dataclass(eq=False)
+class _Checks:
+    """Without a dev set: correcting the ``penalty``, and estimating the loss."""
+
+    evidence: Evidence
+    request: Request
+    penalty: WordPenalty | None
+    #: If there is none, the penalty is corrected on held-out text.
+    invented: InventedText | None
+    folder: Path
+    measures: Report
+
+    @property
+    def _estimated(self) -> bool:
+        """A budget's size is the user's choice, and so is a method that is named."""
+        return self.request.vote.unnamed and not self.request.budgeted
+
+    @lazy
+    def _fold(self) -> Fold | None:
+        corpus = self.evidence.corpus
+        wanted = self._estimated or (self.penalty and not self.invented)
+        return HeldOut.text(self.evidence) if wanted and corpus and corpus.target else None
+
+    @lazy
+    def _usable(self) -> Excerpt:
+        text = self.invented.sentences if self.invented else []
+        text = [*text, *(self._fold.source if self._fold else ())]
+        rows = UsableRows(self.evidence.need_model("pruning"), text)
+        return Excerpt.copy(self.evidence, rows, self.folder, "Setting lines aside for the checks")
+
+    def run(self, kept: Mask, written: Excerpt, small: Model) -> Weights:
+        """``small`` has the ``written`` tables, and the pruned language models if there are any."""
+        weights: Weights = {}
+        if self.penalty and self.invented:
+            weights, _, self.measures["word_penalty"] = match_invented_length(
+                self.evidence, self.penalty, self.invented, lambda: self._usable.model, small
+            )
+        if not self._fold:
+            if self._estimated:
+                log.info("The corpus is too small to hold text out, so the loss is not estimated")
+            return weights
+        held_out = HeldOut(self._fold, self.folder, lambda: self._usable)
+        before = held_out.before
+        with held_out.pruned(kept, written) as pruned:
+            if self.invented:
+                after = pruned(weights)
+            else:
+                correction = match_length(self.penalty, before, pruned)
+                weights, after, self.measures["word_penalty"] = correction
+        if self._estimated:
+            if self.request.keep_lm:
+                log.info("The loss is estimated for the tables alone. For both, give a dev set")
+            self.measures["estimate"] = _estimate(before, after)
+        return weights
+
+
+def _estimate(before: Ints, after: Ints) -> Report:
     loss = paired_bootstrap(before, after)
-    interval = [loss.low, loss.high]
-    measures["estimate"] = {"sentences": len(before), "loss": loss.value, "loss_interval": interval}
     if loss.value > _LARGE_LOSS:
         log.warning(
             worded(
@@ -166,12 +273,12 @@ def _hold_out(
                 loss.value,
             )
         )
-    return weights
+    return {"sentences": len(before), "loss": loss.value, "loss_interval": [loss.low, loss.high]}
 
 
 def _decide(
     evidence: Evidence, request: Request, evaluator: Evaluator | None, measures: Report
-) -> Decision:
+) -> tuple[Decision, Callable[[], Ranking]]:
     vote = request.vote
     voters, curves = vote.voters(evidence), Curves(evidence, evaluator) if evaluator else None
     ranking = cache(lambda: Ranking(vote, evidence, voters))
@@ -183,4 +290,4 @@ def _decide(
         decision = vote.count(evidence, voters)
     if curves and (request.budgeted if request.curves is None else request.curves):
         measures["curves"] = curves.compare(vote, ranking())
-    return decision
+    return decision, ranking
