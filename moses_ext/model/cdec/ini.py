@@ -257,8 +257,8 @@ def _find_weights(ini: Path) -> Path:
     return ini.parent / found[0]
 
 
-def _entries(ini: Path) -> Iterator[tuple[str, str]]:
-    for number, raw in enumerate(read_lines(ini), 1):
+def _entries(ini: Path, lines: Sequence[bytes]) -> Iterator[tuple[str, str]]:
+    for number, raw in enumerate(lines, 1):
         text = os.fsdecode(raw).partition("#")[0].strip(" \t")
         entry = re.fullmatch(r"(\w+)[ \t]*=[ \t]*(.*)", text)
         if text and not entry:
@@ -271,12 +271,12 @@ def _entries(ini: Path) -> Iterator[tuple[str, str]]:
 def read_cdec_ini(path: StrPath, weights: StrPath | None = None) -> CdecIni:
     """Without ``weights``, they are the file that the ini names or the obvious one beside it."""
     ini = Path(path)
-    entries = list(_entries(ini))
+    entries = list(_entries(ini, lines := list(read_lines(ini))))  # A pipe is read only once.
     if dict(entries).get("formalism", "").lower() != "scfg":
         raise InputError(ini, "it does not say formalism=scfg", "Give a hierarchical model's ini.")
     named = (resolve_path(value, ini) for key, value in entries if key == "weights")
     file = Path(weights or next(named, None) or _find_weights(ini))
-    comments = (os.fsdecode(line).partition(TUNED_BY)[2].strip() for line in read_lines(ini))
+    comments = (os.fsdecode(line).partition(TUNED_BY)[2].strip() for line in lines)
     metric = next(filter(None, comments), "")
     empty = CdecIni(ini, (), {}, (), (), read_weights(file), file.absolute(), metric)
     return empty._with_entries(entry for entry in entries if entry[0] != "weights")
