@@ -70,7 +70,7 @@ def trusted_encoding(path: StrPath, name: str, text: bytes) -> str | None:
         if not codecs.getincrementaldecoder("utf-8")().decode(text).isascii():
             log.warning(
                 worded(
-                    "{} declares {}, but is valid UTF-8. If it looks garbled, give `encoding` utf-8.",
+                    "{} declares {}, but is valid UTF-8. If it is garbled, give `encoding` utf-8.",
                     shown_name(path),
                     name,
                 )

@@ -125,7 +125,7 @@ def test_a_stale_charset_gets_a_warning(read, caplog):
     assert not caplog.text
     read(text)
     assert (
-        "declares KOI8-R, but is valid UTF-8. If it looks garbled, give `encoding`" in caplog.text
+        "declares KOI8-R, but is valid UTF-8. If it is garbled, give `encoding`" in caplog.text
     )
 
 
