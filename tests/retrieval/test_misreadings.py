@@ -124,9 +124,7 @@ def test_a_stale_charset_gets_a_warning(read, caplog):
     assert read(text.encode("koi8-r")) == read(text.encode("utf-8-sig")) == [("a", "Да")]
     assert not caplog.text
     read(text)
-    assert (
-        "declares KOI8-R, but is valid UTF-8. If it is garbled, give `encoding`" in caplog.text
-    )
+    assert "declares KOI8-R, but is valid UTF-8. If it is garbled, give `encoding`" in caplog.text
 
 
 @pytest.mark.parametrize("name", ["ISO-10646-UCS-2", "UCS-2", "unicode", "x-none"])
