@@ -107,6 +107,7 @@ def pack(
             if dev_source is None or dev_ref is None
             else prepared_dev_set(DevSet.read(dev_source, dev_ref), raw),
             None if keep_weights or dev_source is None else retuning(ini, metric, seed),
+            bool(keep_weights),
         )
         evidence = Evidence(
             ini.translation_tables(),

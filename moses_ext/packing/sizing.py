@@ -75,8 +75,10 @@ class Request:
     #: The criteria that rank the tables' lines, if not the default's.
     by: Sequence[str] | None = None
     dev: DevSet | None = None
-    #: How to tune on it. Without it, the word penalty is corrected. ``None`` keeps the weights.
+    #: How to tune on it, if at all.
     tuning: Settings | None = field(default_factory=Settings)
+    #: Whether the word penalty stays even without a dev set.
+    keep_weights: bool = False
 
 
 class Sized(NamedTuple):
@@ -174,7 +176,7 @@ def pack_within(evidence: Evidence, request: Request, folder: Path) -> Sized:
         return Sized(ini, parts, {})
     ngrams = LanguageModels.of(ini, whole).best(_NGRAMS_PER_BYTE * request.size)
     del whole
-    penalty = None if evaluator or not request.tuning else WordPenalty.of(evidence)
+    penalty = None if evaluator or request.keep_weights else WordPenalty.of(evidence)
     invented = InventedText(evidence) if penalty else None
     cuts = _cuts(evidence, request, ngrams, folder, invented)
     if evaluator:
