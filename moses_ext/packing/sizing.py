@@ -126,7 +126,8 @@ def _cuts(
     rescored = bool(request.dev and request.tuning) and can_rescore(evidence)
 
     def cuts_by(vote: Vote, largest: int) -> Cuts:
-        ranking, watch = Ranking(vote, evidence, vote.voters(evidence)), invented and invented.note
+        ranking = Ranking(vote, evidence, vote.voters(evidence))
+        watch = invented.note if invented else None
         return Cuts(evidence, ranking, ngrams, largest, folder, rescored=rescored, watch=watch)
 
     by: Sequence[str | Criterion] | None

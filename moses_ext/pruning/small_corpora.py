@@ -10,11 +10,13 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from moses_ext import memory
-from moses_ext.arrays import Floats, Ints, Mask
+from moses_ext.arrays import Floats, Ints, Keys, Mask
 from moses_ext.io.sentences import Sentences
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.pruning.criteria.entropy import Entropy
@@ -66,7 +68,8 @@ class DefaultVote(Vote):
 
 def share_needed(sentences: Sequence[bytes]) -> float:
     """New text has unseen pairs of words as often as the text has ones seen once (Good 1953)."""
-    pairs, counts = np.zeros(0, np.uint64), np.zeros(0)
+    pairs: Keys = np.zeros(0, np.uint64)
+    counts: NDArray[Any] = np.zeros(0)
     for text in map(Phrases.of_text, Sentences.of(sentences).chunks()):
         inside = np.ones(len(text.ids), np.bool_)
         inside[text.offsets[1:][text.lengths > 0] - 1] = False

@@ -79,3 +79,22 @@ def test_the_search_finds_nearly_the_largest_that_fits(limit, guess):
     best = max((count for count in range(3, 10**5 + 1) if size(count) <= limit), default=3)
     assert found == size(count)
     assert count == best or 0.99 * limit <= found <= limit
+
+
+def test_scores_are_smoothed_only_if_the_weights_are_tuned(model, tmp_path):
+    def certain(name, *flags):
+        """The lines whose p(e|f) is 1, as it is for any source that was seen once."""
+        dev = ["--dev-source", model / "dev.fr", "--dev-ref", model / "dev.en"]
+        file = pack(model / "moses.ini", tmp_path / f"{name}.pack", "--size", "6kB", *dev, *flags)
+        lines = toy.lines_of(unpack(file, tmp_path / name).with_name("phrase-table.gz"))
+        return sum(float(line.split(b"|||")[2].split()[2]) > 0.98 for line in lines)
+
+    assert certain("tuned") < certain("kept", "--keep-weights") / 2
+
+
+def test_without_a_dev_set_the_length_is_measured_unless_the_weights_stay(model, tmp_path, capsys):
+    pack(model / "moses.ini", tmp_path / "held", "--size", "6kB")
+    assert "as long as the full model's" in capsys.readouterr().out
+    file = pack(model / "moses.ini", tmp_path / "kept", "--size", "6kB", "--keep-weights")
+    assert "as long as" not in capsys.readouterr().out
+    assert load_model(file).weights == load_model(model / "moses.ini").weights

@@ -140,7 +140,7 @@ def count_uses(
         allowed = usable_rows(model, sentences, evidence.rows(allowed), workers)
     # If the rows do not all fit, each batch loads those that it can use: its own share of them,
     # and about as many again that other batches use too.
-    once = (rows := np.count_nonzero(allowed)) <= most
+    once = (rows := int(np.count_nonzero(allowed))) <= most
     loads = 1 if once else min(_MOST_LOADS, 2 * rows // most + 1)
     scale = workers.count if workers.remote else 1
     size = min(scale * BATCH_SENTENCES, max(_FEWEST_SENTENCES, len(sentences) // loads + 1))
