@@ -100,14 +100,14 @@ def published(study: Study) -> Iterator[list[str]]:
 
 
 def virtual_context(study: Study) -> Iterator[list[str]]:
-    for flags in ("--by virtual-context", "--by virtual-context --paper"):
+    for flags in ("--by virtual-context --keep-weights", "--by virtual-context --paper"):
         share = study.usable_lines(study.prune(flags)) / study.usable_lines(study.ini)
         yield [*study.row(flags), f"{share:.1%} of the lines that match the test set"]
 
 
 def budgets(study: Study) -> Iterator[list[str]]:
     for size in SIZES:
-        for flags in ("", "--by utility", *PUBLISHED):
+        for flags in ("", "--by utility --keep-weights", *PUBLISHED):
             yield study.row(f"--keep {size} {flags}".strip())
 
 

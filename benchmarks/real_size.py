@@ -22,7 +22,7 @@ from moses_ext.model.subsets import all_tables
 
 _CUBE = "-search-algorithm 1 -cube-pruning-pop-limit 100 -distortion-limit 6"
 #: Relevance as published decodes with the whole table, which would take hours with 100 pops.
-_BRIEF = "-cube-pruning-pop-limit 4 -distortion-limit 2"
+_BRIEF = "-cube-pruning-pop-limit 10 -distortion-limit 3"
 _TESTS = ("europarl/test", "news/2008", "news/2009", "news/2010")
 _COPIES = 4
 
@@ -85,7 +85,10 @@ def budgets(study: Study) -> Iterator[list[str]]:
 
 
 def published(study: Study) -> Iterator[list[str]]:
-    flags = ["--paper", "--nbest", 20, "--decoder-flags", _BRIEF]
+    for by in ("significance", "entropy", "relevance", "relevance,significance,entropy"):
+        flags = ["--paper", "--by", by, "--decoder-flags", _BRIEF]
+        yield study.prune(f"paper-{'vote' if ',' in by else by}", "default", *flags)
+    flags = ["--paper", "--nbest", "20", "--decoder-flags", _BRIEF]
     yield study.prune("paper-20-best", "default", *flags)
 
 
