@@ -24,7 +24,9 @@ def compare(work: Path) -> Iterator[Comparison]:
     theirs = measure([*decode, *cube], stdin=data / "train.fr", cwd=data)
     yield Comparison("The whole default prune", "`moses` decoding the training text", ours, theirs)
 
-    ours = measure([*prune, "--by", "virtual-context", "--out", work / "context"], cwd=data)
+    ours = measure(
+        [*prune, "--by", "virtual-context", "--keep-weights", "--out", work / "context"], cwd=data
+    )
     theirs = measure(decode, cwd=data)
     yield Comparison("Virtual-context pruning", "`moses` loading the model", ours, theirs)
 
