@@ -25,8 +25,8 @@ class Search(Enum):
 
     CONFIGURED = None  #: As the model's configuration and the user's decoder flags say.
     QUICK = 100  #: For decoding a training corpus, unless the user's flags say otherwise.
-    BRIEF = 10  #: The same, for a large corpus and a grammar.
-    GLANCE = 4  #: For a large corpus and phrases.
+    BRIEF = 10  #: The same, for a large corpus.
+    GLANCE = 4  #: For only seeing which phrases a large corpus uses.
     ROUGH = 20  #: For decoding it many times over, whatever the flags for Moses say.
 
     def switches(self, hierarchical: bool, users: Mapping[str, object]) -> dict[str, list[str]]:

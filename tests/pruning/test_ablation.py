@@ -13,7 +13,7 @@ from moses_ext.metrics.ngrams import count_ngrams
 from moses_ext.model.load import load_model
 from moses_ext.model.nbest import NBestList
 from moses_ext.model.tables.phrases import Phrases
-from moses_ext.pruning import Ablation, Evidence, Utility
+from moses_ext.pruning import Ablation, Evidence, Relevance, Utility
 from moses_ext.pruning.cache import ScoreCache
 from moses_ext.pruning.corpus import Corpus
 from moses_ext.pruning.selection.words import word_rescue
@@ -182,7 +182,7 @@ def test_one_trial_is_too_few_to_compare():
         Ablation(trials=1)
 
 
-def test_a_large_corpus_is_decoded_once_and_briefly_under_shorter_ngrams(model, monkeypatch):
+def test_a_large_corpus_is_decoded_once_and_for_relevance_under_shorter_ngrams(model, monkeypatch):
     whole = Utility().score(evidence_for(model))
     monkeypatch.setattr(counting, "_LARGE_CORPUS", 1000)
     decoded, trace = Counter(), embedded._Loaded.trace
@@ -195,7 +195,9 @@ def test_a_large_corpus_is_decoded_once_and_briefly_under_shorter_ngrams(model, 
     monkeypatch.setattr(embedded._Loaded, "trace", counted)
     evidence = evidence_for(model)
     brief = Ablation(trials=4).score(evidence)
-    assert decoded == {(Search.GLANCE, 3): len(evidence.corpus.source)}
+    assert decoded == {(Search.BRIEF, None): len(evidence.corpus.source)}
+    Relevance().score(evidence)
+    assert decoded[Search.GLANCE, 3] == len(evidence.corpus.source)
     best, also = (set(np.argsort(-scores)[:100]) for scores in (whole, brief))
     assert len(best & also) > 70
 

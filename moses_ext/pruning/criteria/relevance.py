@@ -43,10 +43,16 @@ class Relevance(Criterion):
     percent: float | None = percent_option(None, alone=True)
 
     def score(self, evidence: Evidence) -> Floats:
+        return self.uses(evidence, glance=True)
+
+    def uses(self, evidence: Evidence, *, glance: bool) -> Floats:
+        """A ``glance`` at a large corpus tells which rows are used, but less well how often."""
         sentences = evenly_spaced(evidence.need_corpus(self.name).source, self.sample)
         brief = self.held_out and self.nbest == 1 and is_large(sentences)
         rules = evidence.columns.has_gaps.any()
-        search = (Search.BRIEF if rules else Search.GLANCE) if brief else Search.QUICK
+        search = (
+            (Search.GLANCE if glance and not rules else Search.BRIEF) if brief else Search.QUICK
+        )
         key = [evidence.decoding_key, replace(self, percent=None), *[search] * brief]
         key += [BRIEF_SPAN] if brief and rules else []
 

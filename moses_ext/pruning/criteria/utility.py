@@ -73,7 +73,7 @@ class Utility(Criterion):
     def _uses(self, evidence: Evidence) -> Floats:
         if is_large(evenly_spaced(evidence.need_corpus(self.name).source, self.sample)):
             # No budget that is worth asking of a large table reaches the longer pairs seen once.
-            return Relevance(sample=self.sample).score(evidence)
+            return Relevance(sample=self.sample).uses(evidence, glance=False)
 
         def count(fold: Fold, key: object) -> Floats:
             return count_uses(evidence, fold.allowed_rows(), fold.source, fold.name, key)

@@ -40,7 +40,7 @@ _MOST_LOADS, _FEWEST_SENTENCES = 32, 10_000
 #: In a corpus of more words, a row has many chances to be used, so a brief search finds it as well.
 _LARGE_CORPUS = 1_000_000
 #: With few pops, long jumps only crowd out better hypotheses.
-_BRIEF_JUMP = 2
+_BRIEF_JUMP, _GLANCE_JUMP = 3, 2
 #: A language model's longest n-grams only recite the corpus, and make most of the search's waits
 #: for memory. So many orders are left out, down to the least.
 _ORDERS_LEFT_OUT, _LEAST_ORDER = 2, 3
@@ -60,7 +60,7 @@ def is_large(sentences: Sequence[bytes]) -> bool:
     return count_words(sentences) > _LARGE_CORPUS
 
 
-def for_brief_search(model: Model) -> Model:
+def for_brief_search(model: Model, jump: int = _BRIEF_JUMP) -> Model:
     if not isinstance(model, MosesIni):
         return model
     users = parse_switches(model.flags)
@@ -71,10 +71,10 @@ def for_brief_search(model: Model) -> Model:
             return model
         capped = [str(BRIEF_SPAN) if span in longer else span for span in spans]
         return model.with_sections({"max-chart-span": capped})
-    shorter = set(map(str, range(_BRIEF_JUMP)))
+    shorter = set(map(str, range(jump)))
     if "distortion-limit" in users or model.setting("distortion-limit") in shorter:
         return model
-    return model.with_sections({"distortion-limit": [str(_BRIEF_JUMP)]})
+    return model.with_sections({"distortion-limit": [str(jump)]})
 
 
 def _with_shorter_ngrams(feature: Feature) -> Feature:
@@ -132,7 +132,7 @@ def count_uses(
     model, most = evidence.need_model("decoding"), max(1, memory.allowance(1 / _BYTES_PER_ROW))
     embedded = isinstance(evidence.decoder, EmbeddedDecoder)
     if search in (Search.BRIEF, Search.GLANCE):
-        model = for_brief_search(model)
+        model = for_brief_search(model, _GLANCE_JUMP if search is Search.GLANCE else _BRIEF_JUMP)
     if search is Search.GLANCE and embedded and isinstance(model, MosesIni):
         model = replace(model, features=tuple(map(_with_shorter_ngrams, model.features)))
     few = 2 * len(sentences) < len(evidence.need_corpus("decoding").source)
