@@ -75,8 +75,10 @@ class Request:
     #: The criteria that rank the tables' lines, if not the default's.
     by: Sequence[str] | None = None
     dev: DevSet | None = None
-    #: How to tune on it. Without it, the word penalty is corrected. ``None`` keeps the weights.
+    #: How to tune on it, if at all.
     tuning: Settings | None = field(default_factory=Settings)
+    #: Whether the word penalty stays even without a dev set.
+    keep_weights: bool = False
 
 
 class Sized(NamedTuple):
@@ -124,7 +126,8 @@ def _cuts(
     rescored = bool(request.dev and request.tuning) and can_rescore(evidence)
 
     def cuts_by(vote: Vote, largest: int) -> Cuts:
-        ranking, watch = Ranking(vote, evidence, vote.voters(evidence)), invented and invented.note
+        ranking = Ranking(vote, evidence, vote.voters(evidence))
+        watch = invented.note if invented else None
         return Cuts(evidence, ranking, ngrams, largest, folder, rescored=rescored, watch=watch)
 
     by: Sequence[str | Criterion] | None
@@ -174,7 +177,7 @@ def pack_within(evidence: Evidence, request: Request, folder: Path) -> Sized:
         return Sized(ini, parts, {})
     ngrams = LanguageModels.of(ini, whole).best(_NGRAMS_PER_BYTE * request.size)
     del whole
-    penalty = None if evaluator or not request.tuning else WordPenalty.of(evidence)
+    penalty = None if evaluator or request.keep_weights else WordPenalty.of(evidence)
     invented = InventedText(evidence) if penalty else None
     cuts = _cuts(evidence, request, ngrams, folder, invented)
     if evaluator:

@@ -279,7 +279,10 @@ class Memory:
             target, links = frame.filled(partial(self._filling, evidence, words))
             lines += b"%s\n%s\n" % (b" ".join(target), b" ".join(b"%d-%d" % own for own in links))
             score = weights["repair"] * sum(len(hole.words) for hole in frame.holes)
-            spans, scores = np.vstack([spans, np.array([0, len(words)], np.int32)]), np.append(scores, score)
+            spans, scores = (
+                np.vstack([spans, np.array([0, len(words)], np.int32)]),
+                np.append(scores, score),
+            )
             ways = np.vstack([ways, np.zeros(6, np.float32)])
         text = [
             (own.example.target, count) for own, (*_, count) in zip(lenders, counted, strict=True)
