@@ -30,10 +30,15 @@ COMMANDS = {
     "run": "train, prune, tune, pack and evaluate from one YAML file",
     "hook": "link our programs into a Moses tree, for EMS and train-model.perl",
 }
+_HOMES = {
+    "demo": "demo.command",
+    "tokenise": "cli.text_commands.tokenise",
+    "detokenise": "cli.text_commands.detokenise",
+}
 
 
 def _module(command: str) -> ModuleType:
-    home = "demo.command" if command == "demo" else f"cli.commands.{command.replace('-', '_')}"
+    home = _HOMES.get(command, f"cli.commands.{command.replace('-', '_')}")
     return importlib.import_module(f"moses_ext.wrappers.{home}")
 
 

@@ -1,0 +1,1 @@
+"""The subcommands that work on text alone, with no model."""
