@@ -130,7 +130,9 @@ def test_real_moses_translates_the_same_with_the_converted_ini(request, data, tm
     assert before == after
 
 
-@pytest.mark.parametrize("flags", [[], ["--by", "virtual-context"]], ids=["vote", "context"])
+@pytest.mark.parametrize(
+    "flags", [[], ["--by", "virtual-context", "--keep-weights"]], ids=["vote", "context"]
+)
 def test_a_legacy_five_score_model_is_pruned(legacy, data, tmp_path, flags):
     legacy.write_text(legacy.read_text().replace("8 0 4", "0 0 4"))  # SRILM, as was usual.
     pruned = prune(legacy, data, tmp_path / "out", *flags)

@@ -41,7 +41,8 @@ def words(name):
 def test_tokens_are_those_of_tokenizer_perl(language):
     found = "\n".join(map(" ".join, tokenised(language, lines(f"raw.{language}"))))
     # These are protected, and so stay whole.
-    for whole, split in [("12:30", "12 : 30"), ("&lt;s&", "&lt; s &"), ("&lt;/s&", "&lt; / s &")]:
+    tags = [("&lt;s&", "&lt; s &"), ("&lt;/s&", "&lt; / s &")]
+    for whole, split in [("12:30", "12 : 30"), ("jo@example", "jo @ example"), *tags]:
         found = found.replace(whole, split)
     assert [line.split() for line in found.splitlines()] == words(f"tokenised.{language}")
 

@@ -76,7 +76,8 @@ void give_case(Analysis &analysis) {
                           (stretch.manner == Stretch::kTitle && !has_inner_capital(recipe.characters, token->text));
       const std::optional<Text> usual = truecaser.usual(token->text);
       if (!usual && raised && !truecaser.empty()) token->cased = recipe.characters.lower(token->text, truecaser.dotted);
-      const bool initials = !as_moses && !raised && token->text.size() == 2 && (token->classes & kCased) == kUpper;  // "IT"
+      const bool initials = !as_moses && !raised && token->text.size() == 2 && (token->classes & kCased) == kUpper &&
+                            has_inner_capital(recipe.characters, token->text);  // "IT", but not "L'"
       if (usual && *usual != token->text && !initials && (token->first || raised || !truecaser.is_other_form(token->text))) token->cased = *usual;
     }
   }
