@@ -43,7 +43,7 @@ def test_no_sentence_of_the_real_text_occurs_twice(tmp_path):
 def short_demo(monkeypatch, capsys):
     pairs = list(islice(installed_pairs(), 0, None, 24))
     monkeypatch.setattr(text, "installed_pairs", lambda: pairs)
-    monkeypatch.setattr("moses_ext.wrappers.demo.command._hush", lambda: None)
+    monkeypatch.setattr("moses_ext.wrappers.cli.commands.workflows.demo._hush", lambda: None)
 
     def demo(folder):
         cli.main(["demo", str(folder)])

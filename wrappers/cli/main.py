@@ -10,36 +10,32 @@ from types import ModuleType
 from moses_ext import __version__
 from moses_ext.wrappers.cli.arguments import Parser
 
+#: Each command's folder in ``commands``, and its summary.
 COMMANDS = {
-    "demo": "see every method at work, in under a minute",
-    "prune": "make a model many times smaller",
-    "prune-table": "prune a table that has no moses.ini yet, as under EMS",
-    "train": "build a model from parallel text",
-    "tune": "tune a model's weights on a dev set",
-    "translate": "translate text, line by line as it arrives",
-    "tokenise": "turn raw text into a model's tokens",
-    "detokenise": "turn a model's output into raw text",
-    "pack": "store a whole model in one small file",
-    "unpack": "turn that file back into a Moses folder",
-    "convert": "convert a hierarchical model between Moses and cdec",
-    "repoint": "make a moved or copied model's ini name the files beside it",
-    "evaluate": "translate a test set with a model, and score it",
-    "bleu": "score translations against references",
-    "collocations": "find a corpus' collocations, for constrained rule extraction",
-    "examples": "store past translations and find the most useful ones",
-    "run": "train, prune, tune, pack and evaluate from one YAML file",
-    "hook": "link our programs into a Moses tree, for EMS and train-model.perl",
-}
-_HOMES = {
-    "demo": "demo.command",
-    "tokenise": "cli.text_commands.tokenise",
-    "detokenise": "cli.text_commands.detokenise",
+    "demo": ("workflows", "see every method at work, in under a minute"),
+    "prune": ("shrinking", "make a model many times smaller"),
+    "prune-table": ("shrinking", "prune a table that has no moses.ini yet, as under EMS"),
+    "pack": ("shrinking", "store a whole model in one small file"),
+    "unpack": ("shrinking", "turn that file back into a Moses folder"),
+    "train": ("making", "build a model from parallel text"),
+    "tune": ("making", "tune a model's weights on a dev set"),
+    "collocations": ("making", "find a corpus' collocations, for constrained rule extraction"),
+    "convert": ("making", "convert a hierarchical model between Moses and cdec"),
+    "repoint": ("making", "make a moved or copied model's ini name the files beside it"),
+    "translate": ("translating", "translate text, line by line as it arrives"),
+    "tokenise": ("translating", "turn raw text into a model's tokens"),
+    "detokenise": ("translating", "turn a model's output into raw text"),
+    "evaluate": ("translating", "translate a test set with a model, and score it"),
+    "bleu": ("translating", "score translations against references"),
+    "examples": ("translating", "store past translations and find the most useful ones"),
+    "run": ("workflows", "train, prune, tune, pack and evaluate from one YAML file"),
+    "hook": ("workflows", "link our programs into a Moses tree, for EMS and train-model.perl"),
 }
 
 
 def _module(command: str) -> ModuleType:
-    home = _HOMES.get(command, f"cli.commands.{command.replace('-', '_')}")
-    return importlib.import_module(f"moses_ext.wrappers.{home}")
+    folder, name = COMMANDS[command][0], command.replace("-", "_")
+    return importlib.import_module(f"moses_ext.wrappers.cli.commands.{folder}.{name}")
 
 
 def command_parser(command: str, program: str | None = None) -> argparse.ArgumentParser:
@@ -69,6 +65,6 @@ def main(argv: Sequence[str]) -> None:
     )
     parser.add_argument("--version", action="version", version=f"moses-ext {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
-    for name, summary in COMMANDS.items():
+    for name, (_, summary) in COMMANDS.items():
         commands.add_parser(name, help=summary)
     parser.parse_args(argv or ["--help"])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cli.arguments import add_decoder
-from moses_ext.wrappers.cli.commands.bleu import add_metric
+from moses_ext.wrappers.cli.commands.translating.bleu import add_metric
 from moses_ext.wrappers.cluster import workers as cluster
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from moses_ext.wrappers.cli.text_commands.tokenise import add_model, convert
+from moses_ext.wrappers.cli.commands.translating.tokenise import add_model, convert
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

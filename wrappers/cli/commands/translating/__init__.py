@@ -1,0 +1,1 @@
+"""The commands that translate, and that score translations."""

@@ -1,0 +1,1 @@
+"""The commands that run several steps, or put ours among Moses' steps."""
