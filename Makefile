@@ -26,6 +26,7 @@ test: .venv/installed-dev
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	git ls-files "*.c" "*.cc" "*.h" "*.hh" | xargs $(BIN)/clang-format --dry-run -Werror
 	$(BIN)/mypy
 
 bench: .venv/installed-bench

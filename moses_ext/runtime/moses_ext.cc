@@ -22,7 +22,8 @@ thread_local char message[4608];  // Reporting must not need memory.
 
 template <class Work> moses_ext_status guarded(const char *path, Work &&work) noexcept {
   const auto report = [&](moses_ext_status status, const char *cause, const char *remedy) {
-    std::snprintf(message, sizeof(message), "%.4096s%s%s. %s", path ? path : "", path ? ": " : "", cause, remedy);
+    std::snprintf(message, sizeof(message), "%.4096s%s%s. %s", path ? path : "", path ? ": " : "",
+                  cause, remedy);
     return status;
   };
   try {
@@ -30,14 +31,16 @@ template <class Work> moses_ext_status guarded(const char *path, Work &&work) no
   } catch (const Fault &fault) {
     return report(fault.status, fault.what(), fault.remedy);
   } catch (const std::bad_alloc &) {
-    return report(MOSES_EXT_NO_MEMORY, "there is not enough memory", "Free some, or give shorter sentences.");
+    return report(MOSES_EXT_NO_MEMORY, "there is not enough memory",
+                  "Free some, or give shorter sentences.");
   } catch (const std::exception &fault) {
     return report(MOSES_EXT_BAD_MODEL, fault.what(), "Copy or pack the model again.");
   }
 }
 
 void require_argument(bool given) {
-  if (!given) throw Fault(MOSES_EXT_BAD_INPUT, "an argument is NULL or out of range", "See moses_ext.h.");
+  if (!given)
+    throw Fault(MOSES_EXT_BAD_INPUT, "an argument is NULL or out of range", "See moses_ext.h.");
 }
 
 // A byte past the size that the header gives is asked for too, to notice a file that is too long.
@@ -51,14 +54,16 @@ Bytes read_file(const char *path, size_t &size) {
     return found;
   };
   char header[kHeaderBytes];
-  uint64_t most = std::max<uint64_t>(check_header({header, read(header, kHeaderBytes)}), kHeaderBytes);
+  uint64_t most =
+      std::max<uint64_t>(check_header({header, read(header, kHeaderBytes)}), kHeaderBytes);
   if (std::fseek(file.get(), 0, SEEK_END) == 0) {  // Then a damaged size cannot claim all memory.
     most = std::min<uint64_t>(most, std::max<long>(std::ftell(file.get()), kHeaderBytes));
     std::fseek(file.get(), kHeaderBytes, SEEK_SET);
   }
   if (most > PTRDIFF_MAX) throw std::bad_alloc();
   Bytes bytes(HugePageAllocator<char>().allocate(most + 1));
-  size = kHeaderBytes + read(std::copy_n(header, kHeaderBytes, bytes.get()), most + 1 - kHeaderBytes);
+  size =
+      kHeaderBytes + read(std::copy_n(header, kHeaderBytes, bytes.get()), most + 1 - kHeaderBytes);
   return bytes;
 }
 
@@ -70,10 +75,13 @@ Plan plan_of(const Pack &pack) {
 }
 
 bool has_markup(const Plan &plan, std::string_view text) {
-  const auto alike = [](char a, char b) { return (a >= 'A' && a <= 'Z' ? a - 'A' + 'a' : a) == b || a == b; };
-  return std::any_of(plan.markup_signs.begin(), plan.markup_signs.end(), [&](const std::string &sign) {
-    return std::search(text.begin(), text.end(), sign.begin(), sign.end(), alike) != text.end();
-  });
+  const auto alike = [](char a, char b) {
+    return (a >= 'A' && a <= 'Z' ? a - 'A' + 'a' : a) == b || a == b;
+  };
+  return std::any_of(
+      plan.markup_signs.begin(), plan.markup_signs.end(), [&](const std::string &sign) {
+        return std::search(text.begin(), text.end(), sign.begin(), sign.end(), alike) != text.end();
+      });
 }
 
 // A word with too few factors stays whole.
@@ -108,30 +116,37 @@ Written written(const Translation &translation, const std::vector<moses_ext_rang
 std::vector<Written> translate_tokens(Translator &translator, std::string_view text, size_t count) {
   std::string_view rest = text;
   while (!rest.empty() && (rest.back() == '\n' || rest.back() == '\r')) rest.remove_suffix(1);
-  if (rest.find('\n') != rest.npos) throw Fault(MOSES_EXT_BAD_INPUT, "the text has several lines", "Give one at a time.");
+  if (rest.find('\n') != rest.npos)
+    throw Fault(MOSES_EXT_BAD_INPUT, "the text has several lines", "Give one at a time.");
   if (has_markup(translator.plan, rest))
-    throw Fault(MOSES_EXT_BAD_INPUT, "the line has Moses' markup, which the runtime does not read", "Use 'moses-ext translate'.");
+    throw Fault(MOSES_EXT_BAD_INPUT, "the line has Moses' markup, which the runtime does not read",
+                "Use 'moses-ext translate'.");
   Input input;
   std::vector<moses_ext_range> places;
-  for (std::string_view word; input.words.size() <= kMaxSentenceWords && !(word = next_token(rest)).empty();) {
+  for (std::string_view word;
+       input.words.size() <= kMaxSentenceWords && !(word = next_token(rest)).empty();) {
     if (surface(translator.plan, word).empty()) continue;
     input.words.push_back(surface(translator.plan, word));
     places.push_back({size_t(word.data() - text.data()), size_t(rest.data() - text.data())});
   }
   std::vector<Written> found;
-  for (const Translation &one : translator.translate(std::move(input), count)) found.push_back(written(one, places));
+  for (const Translation &one : translator.translate(std::move(input), count))
+    found.push_back(written(one, places));
   return found;
 }
 
 }  // namespace
 
 struct moses_ext_model {
-  moses_ext_model(Bytes owned, std::string_view bytes) : owned(std::move(owned)), pack(bytes), translator(pack, plan_of(pack)) {}
+  moses_ext_model(Bytes owned, std::string_view bytes)
+      : owned(std::move(owned)), pack(bytes), translator(pack, plan_of(pack)) {}
 
-  // It is read when raw text first comes, so that tokenised text neither waits for it nor depends on it.
+  // It is read when raw text first comes, so that tokenised text neither waits for it nor depends
+  // on it.
   const Recipe *recipe() {
     const std::lock_guard lock(mutex);
-    if (const auto stored = pack.resources.files.find("#recipe"); !read && stored != pack.resources.files.end())
+    if (const auto stored = pack.resources.files.find("#recipe");
+        !read && stored != pack.resources.files.end())
       read.emplace(stored->second);
     return read ? &*read : nullptr;
   }
@@ -171,18 +186,20 @@ moses_ext_status moses_ext_open_bytes(const void *bytes, size_t size, moses_ext_
 
 void moses_ext_close(moses_ext_model *model) { delete model; }
 
-moses_ext_status moses_ext_translate(moses_ext_model *model, const char *text, size_t size, unsigned flags,
-                                     size_t count, moses_ext_result **result) {
+moses_ext_status moses_ext_translate(moses_ext_model *model, const char *text, size_t size,
+                                     unsigned flags, size_t count, moses_ext_result **result) {
   return guarded(nullptr, [&] {
     if (result) *result = nullptr;
-    require_argument(model && (text || !size) && flags <= MOSES_EXT_PRETOKENISED && count && count <= kMaxCount && result);
+    require_argument(model && (text || !size) && flags <= MOSES_EXT_PRETOKENISED && count &&
+                     count <= kMaxCount && result);
     const Recipe *recipe = flags & MOSES_EXT_PRETOKENISED ? nullptr : model->recipe();
     auto made = std::make_unique<moses_ext_result>();
     made->held = recipe ? translate_raw(model->translator, *recipe, {text, size}, count)
                         : translate_tokens(model->translator, {text, size}, count);
     for (const Written &own : made->held)
-      made->shown.push_back({own.text.c_str(), own.text.size(), own.score, own.links.data(), own.links.size(),
-                             own.spans.data(), own.spans.size(), own.unknown.data(), own.unknown.size()});
+      made->shown.push_back({own.text.c_str(), own.text.size(), own.score, own.links.data(),
+                             own.links.size(), own.spans.data(), own.spans.size(),
+                             own.unknown.data(), own.unknown.size()});
     *result = made.release();
   });
 }

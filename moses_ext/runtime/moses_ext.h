@@ -1,10 +1,10 @@
 /* Translating with a file that `moses-ext pack` wrote.
  *
- * Errors: a function that can fail returns a status, and moses_ext_message() then says why. None aborts,
- * throws or prints. After a failure, the result is NULL and the model can still be used.
+ * Errors: a function that can fail returns a status, and moses_ext_message() then says why. None
+ * aborts, throws or prints. After a failure, the result is NULL and the model can still be used.
  *
- * Threads: any number may translate with one model at once. Each adds a cache of bounded size. The stack
- * must have room for about 64 kB, and 400 bytes for each word of a sentence.
+ * Threads: any number may translate with one model at once. Each adds a cache of bounded size. The
+ * stack must have room for about 64 kB, and 400 bytes for each word of a sentence.
  */
 #ifndef MOSES_EXT_H
 #define MOSES_EXT_H
@@ -29,15 +29,18 @@ typedef enum moses_ext_status {
   MOSES_EXT_NO_MEMORY = 4
 } moses_ext_status;
 
-/* The cause and the remedy of this thread's latest failure. It is valid until the thread's next one. */
+/* The cause and the remedy of this thread's latest failure. It is valid until the thread's next
+ * one. */
 MOSES_EXT_API const char *moses_ext_message(void);
 
 typedef struct moses_ext_model moses_ext_model;
 
 /* Reads the whole file into memory, so the file may then be changed or removed. */
 MOSES_EXT_API moses_ext_status moses_ext_open(const char *path, moses_ext_model **model);
-/* Makes no copy. The bytes stay the caller's, and must stay as they are until the model is closed. */
-MOSES_EXT_API moses_ext_status moses_ext_open_bytes(const void *bytes, size_t size, moses_ext_model **model);
+/* Makes no copy. The bytes stay the caller's, and must stay as they are until the model is closed.
+ */
+MOSES_EXT_API moses_ext_status moses_ext_open_bytes(const void *bytes, size_t size,
+                                                    moses_ext_model **model);
 /* No thread may be using the model. NULL is ignored. */
 MOSES_EXT_API void moses_ext_close(moses_ext_model *model);
 
@@ -66,15 +69,20 @@ typedef struct moses_ext_translation {
 
 typedef struct moses_ext_result moses_ext_result;
 
-/* A flag: the text is tokenised and cased as the training text was, even if the model takes raw text. */
+/* A flag: the text is tokenised and cased as the training text was, even if the model takes raw
+ * text. */
 #define MOSES_EXT_PRETOKENISED 1u
 
-/* Finds up to `count` distinct translations, where `count` is from 1 to 10,000. A model with a recipe takes up
- * to 16 MB of raw UTF-8, of any number of lines. Tokenised text is one line of at most 10,000 words. */
-MOSES_EXT_API moses_ext_status moses_ext_translate(moses_ext_model *model, const char *text, size_t size,
-                                                   unsigned flags, size_t count, moses_ext_result **result);
-/* Rank 0 is the best, and is always there; past the last it gives NULL. The result owns all that it points to. */
-MOSES_EXT_API const moses_ext_translation *moses_ext_translation_at(const moses_ext_result *result, size_t rank);
+/* Finds up to `count` distinct translations, where `count` is from 1 to 10,000. A model with a
+ * recipe takes up to 16 MB of raw UTF-8, of any number of lines. Tokenised text is one line of at
+ * most 10,000 words. */
+MOSES_EXT_API moses_ext_status moses_ext_translate(moses_ext_model *model, const char *text,
+                                                   size_t size, unsigned flags, size_t count,
+                                                   moses_ext_result **result);
+/* Rank 0 is the best, and is always there; past the last it gives NULL. The result owns all that it
+ * points to. */
+MOSES_EXT_API const moses_ext_translation *moses_ext_translation_at(const moses_ext_result *result,
+                                                                    size_t rank);
 /* A result may outlive its model. NULL is ignored. */
 MOSES_EXT_API void moses_ext_free(moses_ext_result *result);
 

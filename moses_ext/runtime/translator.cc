@@ -23,16 +23,20 @@ void add_walls_at_punctuation(Input &input) {
 Translation translation_of(const Derivations &read, uint32_t source_length) {
   const uint32_t marks = read.model().hierarchical;  // On each side, for <s> and </s>.
   const uint32_t length = std::max<size_t>(read.tokens.size(), 2 * marks) - 2 * marks;
-  const auto within = [&](uint32_t place, uint32_t end) { return std::clamp(place, marks, end + marks) - marks; };
+  const auto within = [&](uint32_t place, uint32_t end) {
+    return std::clamp(place, marks, end + marks) - marks;
+  };
   Translation found;
   found.score = read.score;
   for (size_t i = 0; i < length; ++i) read.write_word(i + marks, found.words.emplace_back());
   for (const auto &[source, target] : read.links)
-    if (source - marks < source_length && target - marks < length) found.links.emplace_back(source - marks, target - marks);
+    if (source - marks < source_length && target - marks < length)
+      found.links.emplace_back(source - marks, target - marks);
   for (const auto &[edge, line, start, end] : read.uses) {
     if (edge->rule->table == kCopied) found.unknown.push_back(edge->start - marks);
     if (marks && (edge->start == 0 || edge->end > source_length + 1)) continue;  // Glue.
-    found.spans.push_back({edge->start - marks, edge->end - marks, within(start, length), within(end, length)});
+    found.spans.push_back(
+        {edge->start - marks, edge->end - marks, within(start, length), within(end, length)});
   }
   std::sort(found.unknown.begin(), found.unknown.end());
   return found;
@@ -45,7 +49,8 @@ struct Translator::Session {
   explicit Session(const Translator &owner)
       : cache(owner.pack_ ? std::make_unique<LineCache>(*owner.pack_, owner.plan) : nullptr),
         derivations(cache ? cache->model() : *owner.model_, owner.plan),
-        search((owner.plan.hierarchical ? make_chart_search : make_phrase_search)(derivations.model(), owner.plan.limits)) {}
+        search((owner.plan.hierarchical ? make_chart_search : make_phrase_search)(
+            derivations.model(), owner.plan.limits)) {}
 
   const std::unique_ptr<LineCache> cache;
   Derivations derivations;
@@ -71,11 +76,14 @@ std::unique_ptr<Translator::Session> Translator::borrow() {
 
 void Translator::search(Input input, const std::function<void(Derivations &)> &read) {
   if (input.words.size() > kMaxSentenceWords)
-    throw Fault(MOSES_EXT_BAD_INPUT, "the sentence has over 10,000 words", "Put one sentence on each line.");
+    throw Fault(MOSES_EXT_BAD_INPUT, "the sentence has over 10,000 words",
+                "Put one sentence on each line.");
   if (plan.walls_at_punctuation) add_walls_at_punctuation(input);
   const Markup *markup = input.markup && !plan.hierarchical ? &*input.markup : nullptr;
-  require(!markup || size_t(markup->zones[0].end) == input.words.size(), "the markup is another sentence's");
-  std::unique_ptr<Session> session = borrow();  // After a fault it is dropped, as it may be half done.
+  require(!markup || size_t(markup->zones[0].end) == input.words.size(),
+          "the markup is another sentence's");
+  std::unique_ptr<Session> session =
+      borrow();  // After a fault it is dropped, as it may be half done.
   if (session->cache) session->cache->fetch(input.words);
   std::unique_ptr<Helped> helped;
   std::unique_ptr<Search> own;
@@ -83,13 +91,15 @@ void Translator::search(Input input, const std::function<void(Derivations &)> &r
     helped = std::make_unique<Helped>(model, *markup, input.words);
     own = make_helped_search(model, plan.limits, helped.get());
   }
-  session->derivations.start((own ? own : session->search)->translate(input.words, markup, input.stop), markup);
+  session->derivations.start(
+      (own ? own : session->search)->translate(input.words, markup, input.stop), markup);
   if (input.stop && *input.stop) throw std::runtime_error("the translator was stopped");
   read(session->derivations);
   give_back(std::move(session));
 }
 
-void Translator::consult(const std::vector<std::string_view> &words, const std::function<void(const Model &)> &read) {
+void Translator::consult(const std::vector<std::string_view> &words,
+                         const std::function<void(const Model &)> &read) {
   std::unique_ptr<Session> session = borrow();
   if (session->cache) session->cache->fetch(words);
   read(session->derivations.model());
@@ -106,7 +116,8 @@ std::vector<Translation> Translator::translate(Input input, size_t count) {
   std::vector<Translation> found;
   const size_t length = input.words.size();
   search(std::move(input), [&](Derivations &derivations) {
-    found.push_back(derivations.read_chosen() ? translation_of(derivations, length) : Translation());
+    found.push_back(derivations.read_chosen() ? translation_of(derivations, length)
+                                              : Translation());
     if (count == 1) return;
     const std::vector<Word> chosen = derivations.words;
     derivations.list(count, true);

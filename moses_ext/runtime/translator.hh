@@ -38,12 +38,14 @@ class Translator {
   Translator(const Pack &pack, Plan plan);
   ~Translator();
 
-  // The chosen translation, and then other distinct ones, best first. A sentence with no parse has an empty one.
+  // The chosen translation, and then other distinct ones, best first. A sentence with no parse has
+  // an empty one.
   std::vector<Translation> translate(Input input, size_t count);
   // For callers that want more of the derivations, which last as long as the call to `read`.
   void search(Input input, const std::function<void(Derivations &)> &read);
   // Shows the model, with the lines for some words.
-  void consult(const std::vector<std::string_view> &words, const std::function<void(const Model &)> &read);
+  void consult(const std::vector<std::string_view> &words,
+               const std::function<void(const Model &)> &read);
 
   const Plan plan;
 

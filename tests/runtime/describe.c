@@ -1,7 +1,8 @@
-/* describe PACK COUNT LINE...: prints, as JSON, all that the C interface says of each line's translations.
+/* describe PACK COUNT LINE...: prints, as JSON, all that the C interface says of each line's
+ * translations.
  *
- * The model is opened from bytes. Several threads translate with it at once, and each prints a line of its
- * own after the model is closed. */
+ * The model is opened from bytes. Several threads translate with it at once, and each prints a line
+ * of its own after the model is closed. */
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -19,15 +20,16 @@ static void *translate_all(void *unused) {
   (void)unused;
   moses_ext_result **results = calloc(line_count, sizeof(*results));
   for (int i = 0; i < line_count; ++i)
-    moses_ext_translate(model, lines[i], strlen(lines[i]), MOSES_EXT_PRETOKENISED, count, &results[i]);
+    moses_ext_translate(model, lines[i], strlen(lines[i]), MOSES_EXT_PRETOKENISED, count,
+                        &results[i]);
   return results;
 }
 
 static void print_links(const moses_ext_link *links, size_t size) {
   printf(",[");
   for (size_t i = 0; i < size; ++i)
-    printf("%s[%zu,%zu,%zu,%zu]", i ? "," : "", links[i].source.start, links[i].source.end, links[i].target.start,
-           links[i].target.end);
+    printf("%s[%zu,%zu,%zu,%zu]", i ? "," : "", links[i].source.start, links[i].source.end,
+           links[i].target.start, links[i].target.end);
   printf("]");
 }
 

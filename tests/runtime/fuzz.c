@@ -1,17 +1,19 @@
-/* A libFuzzer target. It makes any bytes a packed file with a right size and checksum, and translates with it. */
+/* A libFuzzer target. It makes any bytes a packed file with a right size and checksum, and
+ * translates with it. */
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "moses_ext.h"
 
-static const char *const sentences[] = {"le chat noir dort", "un chien mange , Rex", "la souris", "",
-                                        "1) <b>Le _Chat</b> (%s), «L'E\xcc\x81T\xc3\x89». 猫\tUn chien"};
+static const char *const sentences[] = {
+    "le chat noir dort", "un chien mange , Rex", "la souris", "",
+    "1) <b>Le _Chat</b> (%s), «L'E\xcc\x81T\xc3\x89». 猫\tUn chien"};
 
 static void check_links(const moses_ext_link *links, size_t count, size_t source, size_t target) {
   for (const moses_ext_link *link = links; count--; ++link)
-    if (link->source.start > link->source.end || link->source.end > source || link->target.start > link->target.end ||
-        link->target.end > target)
+    if (link->source.start > link->source.end || link->source.end > source ||
+        link->target.start > link->target.end || link->target.end > target)
       abort();
 }
 
@@ -39,7 +41,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t given) {
   memcpy(file + 16, header, sizeof(header));
   moses_ext_model *model;
   if (!moses_ext_open_bytes(file, header[0], &model)) {
-    for (size_t i = 0; i < sizeof(sentences) / sizeof(*sentences); ++i) translate(model, sentences[i]);
+    for (size_t i = 0; i < sizeof(sentences) / sizeof(*sentences); ++i)
+      translate(model, sentences[i]);
     moses_ext_close(model);
   }
   free(file);

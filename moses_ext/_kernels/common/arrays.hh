@@ -28,7 +28,8 @@ nb::object to_numpy_as(std::vector<Stored> &&values, std::initializer_list<size_
   return nb::cast(nb::ndarray<nb::numpy, T>(owned->data(), shape, owner));
 }
 
-template <class T> nb::object to_numpy(std::vector<T> &&values, std::initializer_list<size_t> shape) {
+template <class T>
+nb::object to_numpy(std::vector<T> &&values, std::initializer_list<size_t> shape) {
   return to_numpy_as<T>(std::move(values), shape);
 }
 

@@ -3,8 +3,8 @@
 #include <nanobind/stl/vector.h>
 
 #include "common/block.hh"
-#include "runtime/base/tokens.hh"
 #include "extraction/records.hh"
+#include "runtime/base/tokens.hh"
 
 namespace moses_ext {
 namespace {
@@ -60,8 +60,8 @@ void read_cdec_side(std::string_view text, bool is_source, size_t row, Side &sid
 }
 
 // Calls `visit(f, e)` for each link.
-template <class Visit>
-void for_each_link(std::string_view links, const Side &source, const Side &target, size_t row, Visit visit) {
+template <class Visit> void for_each_link(std::string_view links, const Side &source,
+                                          const Side &target, size_t row, Visit visit) {
   for (std::string_view link; !(link = next_token(links)).empty();) {
     uint32_t f, e;
     if (!parse_link(link, f, e) || f >= source.size() || e >= target.size())
@@ -88,7 +88,8 @@ nb::bytes to_cdec(const nb::bytes &text, In<uint32_t> fields, const std::vector<
       });
       out << "[X] |||";
       for (const Side *side : {&source, &target}) {
-        for (const auto &[word, gap] : *side) gap ? out << " [X," << gap << ']' : out << ' ' << word;
+        for (const auto &[word, gap] : *side)
+          gap ? out << " [X," << gap << ']' : out << ' ' << word;
         out << " |||";
       }
       for (const std::string &name : names)
@@ -99,10 +100,13 @@ nb::bytes to_cdec(const nb::bytes &text, In<uint32_t> fields, const std::vector<
   return out.to_bytes();
 }
 
-nb::bytes to_moses(const nb::bytes &text, In<uint32_t> fields, In<double> scores, In<double> counts) {
+nb::bytes to_moses(const nb::bytes &text, In<uint32_t> fields, In<double> scores,
+                   In<double> counts) {
   const BlockText block(text, fields);
-  require(scores.ndim() == 2 && scores.shape(0) == block.rows && counts.size() == block.rows, "one for each row");
-  constexpr auto kHead = Field(0), kCdecSource = Field(1), kCdecTarget = Field(2), kCdecLinks = Field(4);
+  require(scores.ndim() == 2 && scores.shape(0) == block.rows && counts.size() == block.rows,
+          "one for each row");
+  constexpr auto kHead = Field(0), kCdecSource = Field(1), kCdecTarget = Field(2),
+                 kCdecLinks = Field(4);
   Text out;
   without_gil([&] {
     Side source, target;

@@ -24,7 +24,8 @@ class NGrams {
   };
 
   NGrams(size_t length, std::string_view text) : length(length) {
-    require(length >= 1 && length <= kMaxOrder && text.size() < UINT32_MAX, "the lines are out of range");
+    require(length >= 1 && length <= kMaxOrder && text.size() < UINT32_MAX,
+            "the lines are out of range");
     lines.reserve(text.size() / (8 + 4 * length));
     words_.reserve(lines.capacity() * length);
     for (uint32_t row = 0; !text.empty(); ++row) {
@@ -99,7 +100,9 @@ class ArpaModel : public LanguageModel {
     unigrams_.prefetch(word);
   }
 
-  float ceiling(State state) const override { return backoff_can_gain_ ? kInfinity : contexts_[state].ceiling; }
+  float ceiling(State state) const override {
+    return backoff_can_gain_ ? kInfinity : contexts_[state].ceiling;
+  }
 
   bool knows(Word word) const override { return word != kUnknown && unigrams_.find(word); }
 
@@ -112,7 +115,8 @@ class ArpaModel : public LanguageModel {
       insert(kNoContext, kUnknown, 1, kUnknownScore, 0, kNoContext);
     }
     length_ = length;
-    // Going through the lines once for each word lets the processor wait for many look-ups at a time.
+    // Going through the lines once for each word lets the processor wait for many look-ups at a
+    // time.
     std::vector<State> contexts(count, kNoContext);
     std::vector<bool> orphans(count);
     for (size_t depth = 0; depth + 1 < length; ++depth) {
@@ -149,7 +153,8 @@ class ArpaModel : public LanguageModel {
     return count;
   }
 
-  // Until now each n-gram led to its own context. From now on it leads to the shortest that matters.
+  // Until now each n-gram led to its own context. From now on it leads to the shortest that
+  // matters.
   void finish() {
     length_ = order + 1;
     std::vector<bool> idle(contexts_.size());  // Unlike the contexts, this fits the cache.
@@ -178,7 +183,9 @@ class ArpaModel : public LanguageModel {
   FlatMap<Step> &table(State context) { return context == kNoContext ? unigrams_ : ngrams_; }
   Step *find(State context, Word word) { return table(context).find(salted(word, context)); }
   void prefetch(State context, Word word) { table(context).prefetch(salted(word, context)); }
-  void raise(State state, float score) { contexts_[state].ceiling = std::max(contexts_[state].ceiling, score); }
+  void raise(State state, float score) {
+    contexts_[state].ceiling = std::max(contexts_[state].ceiling, score);
+  }
 
   // A context that pruning removed may have returned since, as the end of an earlier line.
   State late_context(const NGrams &ngrams, size_t line) {
@@ -191,7 +198,8 @@ class ArpaModel : public LanguageModel {
     return context;
   }
 
-  // The n-gram's entry, which stays as it is if it has one. `suffix` is where it leads without its first word.
+  // The n-gram's entry, which stays as it is if it has one. `suffix` is where it leads without its
+  // first word.
   Step *insert(State context, Word word, size_t length, float score, float backoff, State suffix) {
     const auto [entry, added] = table(context).insert(salted(word, context), {score, suffix, 0});
     if (!added) return entry;
@@ -207,8 +215,8 @@ class ArpaModel : public LanguageModel {
     return entry;
   }
 
-  // Notes that a shorter n-gram ends this one. If pruning removed it, it returns with its backed-off score.
-  // There is none if the word is not among the 1-grams.
+  // Notes that a shorter n-gram ends this one. If pruning removed it, it returns with its
+  // backed-off score. There is none if the word is not among the 1-grams.
   Step *open_suffix(State context, Word word, size_t length) {
     const State shorter = contexts_[context].shorter;
     Step *suffix = find(shorter, word);
@@ -231,9 +239,12 @@ class ArpaModel : public LanguageModel {
 }  // namespace
 
 void bind_arpa(nb::module_ &module) {
-  nb::class_<NGrams>(module, "NGrams").def("__init__", [](NGrams *self, size_t length, const nb::bytes &text) {
-    without_gil([&, lines = view(text)] { new (self) NGrams(length, lines); });
-  }).def("arrays", &NGrams::arrays);
+  nb::class_<NGrams>(module, "NGrams")
+      .def("__init__",
+           [](NGrams *self, size_t length, const nb::bytes &text) {
+             without_gil([&, lines = view(text)] { new (self) NGrams(length, lines); });
+           })
+      .def("arrays", &NGrams::arrays);
   nb::class_<ArpaModel, LanguageModel>(module, "ArpaModel")
       .def(nb::init<const std::vector<size_t> &>(), nb::call_guard<nb::gil_scoped_release>())
       .def("add", &ArpaModel::add, nb::call_guard<nb::gil_scoped_release>())

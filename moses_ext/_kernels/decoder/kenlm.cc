@@ -29,9 +29,15 @@ uint64_t murmur(std::string_view word) {
 // One field of a run of records, which need not start on bytes.
 struct Column {
   Column(const In<uint8_t> &file, const Place &place)
-      : bytes(file.data()), start(place[0]), stride(place[1]), width(place[2]), size(place[3]),
-        mask(width < 64 ? (uint64_t(1) << width) - 1 : kAbsent), bins(place[4] ? bytes + place[4] : nullptr) {
-    require(!size || (start + __uint128_t(size - 1) * stride) / 8 + 8 <= file.size(), "a column is outside");
+      : bytes(file.data()),
+        start(place[0]),
+        stride(place[1]),
+        width(place[2]),
+        size(place[3]),
+        mask(width < 64 ? (uint64_t(1) << width) - 1 : kAbsent),
+        bins(place[4] ? bytes + place[4] : nullptr) {
+    require(!size || (start + __uint128_t(size - 1) * stride) / 8 + 8 <= file.size(),
+            "a column is outside");
     require(!bins || place[4] + 4 * (__uint128_t(mask) + 1) <= file.size(), "its bins are outside");
   }
 
@@ -84,12 +90,20 @@ class KenlmModel : public LanguageModel {
  public:
   KenlmModel(In<uint8_t> file, bool trie, const Places &places, size_t words_start, float ceiling,
              nb::callable refuse)
-      : LanguageModel(places.size() - 1), file_(file), refuse_(std::move(refuse)), trie_(trie),
-        ceiling_(ceiling), word_count_(places.at(1)[1][3]), states_(order - 1, word_count_ + 1) {
-    require(order > 1 && word_count_ < kMaxStates && words_start <= file.size(), "the model is out of range");
-    word_list_ = {reinterpret_cast<const char *>(file.data()) + words_start, file.size() - words_start};
+      : LanguageModel(places.size() - 1),
+        file_(file),
+        refuse_(std::move(refuse)),
+        trie_(trie),
+        ceiling_(ceiling),
+        word_count_(places.at(1)[1][3]),
+        states_(order - 1, word_count_ + 1) {
+    require(order > 1 && word_count_ < kMaxStates && words_start <= file.size(),
+            "the model is out of range");
+    word_list_ = {reinterpret_cast<const char *>(file.data()) + words_start,
+                  file.size() - words_start};
     for (const auto &[keys, scores, backoffs, pointers, steps] : places)
-      levels_.push_back({{file, keys}, {file, scores}, {file, backoffs}, {file, pointers}, {file, steps}});
+      levels_.push_back(
+          {{file, keys}, {file, scores}, {file, backoffs}, {file, pointers}, {file, steps}});
     without_gil([&] { spell("<s> </s>"); });
   }
 
@@ -136,7 +150,8 @@ class KenlmModel : public LanguageModel {
   }
 
  private:
-  // A word of a context, with the backoff of the n-gram from there to the end. The last word comes first.
+  // A word of a context, with the backoff of the n-gram from there to the end. The last word comes
+  // first.
   struct Past {
     uint32_t word;
     float backoff;
@@ -144,8 +159,9 @@ class KenlmModel : public LanguageModel {
 
   struct NGram {
     uint64_t tag, first_child;
-    uint32_t children;  // Those with one more word on the left. Hash tables only say if there are any.
-    uint32_t score;     // A float's bits, with the sign; 0 if the n-gram is absent.
+    uint32_t
+        children;    // Those with one more word on the left. Hash tables only say if there are any.
+    uint32_t score;  // A float's bits, with the sign; 0 if the n-gram is absent.
     float backoff;
     State state;  // kNoContext if no word follows it.
   };
@@ -164,8 +180,8 @@ class KenlmModel : public LanguageModel {
     const uint64_t first = shorter.first_child, word = words[count - 1].word;
     if (trie_ && count > 1 && first + shorter.children > level.keys.size) refuse();
     const uint64_t row = count == 1 ? word
-                         : trie_    ? level.search(word, first, first + shorter.children, word_count_)
-                                    : probe(level, key);
+                         : trie_ ? level.search(word, first, first + shorter.children, word_count_)
+                                 : probe(level, key);
     NGram ngram{tag};
     if (row == kAbsent) return ngram;
     const uint32_t bits = level.scores.float_bits(row);
@@ -189,7 +205,8 @@ class KenlmModel : public LanguageModel {
   // The states up to the number of words are single words.
   const Past *past(State state, Past &only) const {
     if (state > word_count_) return states_[state];
-    if (state != kNoContext) only = {state - 1, logarithm(levels_[1].backoffs.float_bits(state - 1))};
+    if (state != kNoContext)
+      only = {state - 1, logarithm(levels_[1].backoffs.float_bits(state - 1))};
     return &only;
   }
 
@@ -234,11 +251,13 @@ class KenlmModel : public LanguageModel {
     return (known ? known : unspelt_number(word)) - 1;
   }
 
-  // Our ids are not KenLM's hashes, so a word that nobody spelt has to be found in the list of all words.
+  // Our ids are not KenLM's hashes, so a word that nobody spelt has to be found in the list of all
+  // words.
   [[gnu::noinline]] uint32_t unspelt_number(Word word) const {
     if (const uint32_t known = numbers_.find_surely(word)) return known;
     const std::lock_guard lock(listing_);
-    for (size_t end; (end = word_list_.find('\0')) != word_list_.npos; word_list_.remove_prefix(end + 1))
+    for (size_t end; (end = word_list_.find('\0')) != word_list_.npos;
+         word_list_.remove_prefix(end + 1))
       learn(word_list_.substr(0, end));
     return numbers_.find_or_add(word, [] { return 1; });
   }
@@ -269,7 +288,9 @@ void bind_kenlm(nb::module_ &module) {
   module.attr("MAX_STATES") = kMaxStates;
   nb::class_<KenlmModel, LanguageModel>(module, "KenlmModel")
       .def(nb::init<In<uint8_t>, bool, const Places &, size_t, float, nb::callable>())
-      .def("look_up", [](const KenlmModel &model, const nb::bytes &word) { return model.look_up(view(word)); });
+      .def("look_up", [](const KenlmModel &model, const nb::bytes &word) {
+        return model.look_up(view(word));
+      });
 }
 
 }  // namespace moses_ext

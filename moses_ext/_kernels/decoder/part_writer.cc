@@ -15,7 +15,9 @@ uint32_t bits_of(uint32_t value) { return value ? 32 - __builtin_clz(value) : 0;
 uint32_t loose_bits(uint32_t number) { return number < kPlain ? 0 : bits_of(number) - 4; }
 
 uint32_t symbol_of(uint32_t number) {
-  return number < kPlain ? number : kPlain + 8 * (bits_of(number) - 1 - kPlainBits) + (number >> loose_bits(number)) % 8;
+  return number < kPlain
+             ? number
+             : kPlain + 8 * (bits_of(number) - 1 - kPlainBits) + (number >> loose_bits(number)) % 8;
 }
 
 // Appends numbers of one width, the lowest bit first.
@@ -41,7 +43,8 @@ void PartWriter::column(const Numbers &values) {
     require(widths.back() < 32, "a number has at most 31 bits");
     append_bits(run, Column::kRun, widths.back(), data);
   }
-  const uint32_t width_bits = bits_of(std::accumulate(widths.begin(), widths.end(), 1u, std::bit_or()));
+  const uint32_t width_bits =
+      bits_of(std::accumulate(widths.begin(), widths.end(), 1u, std::bit_or()));
   number(values.size());
   number(width_bits);
   append_bits(widths.data(), widths.size(), width_bits, bytes);
@@ -60,16 +63,19 @@ void PartWriter::vocabulary(const std::vector<std::string_view> &words) {
   std::vector<std::pair<std::string_view, uint32_t>> sorted;
   for (uint32_t i = words.size(), own = 0; i-- > 0; own += i > 0 && words[i - 1] > words[i]) {
     if (words[i].size() > kMaxWordBytes)
-      throw Fault(MOSES_EXT_BAD_INPUT, "a packed word has at most 65,536 bytes", "Remove the line that has a longer one.");
+      throw Fault(MOSES_EXT_BAD_INPUT, "a packed word has at most 65,536 bytes",
+                  "Remove the line that has a longer one.");
     sorted.emplace_back(words[i], own);
   }
   std::sort(sorted.begin(), sorted.end());
   Numbers classes;
   for (const auto &[word, own] : sorted) classes.push_back(own);
   column(classes);
-  blocks(sorted.size(), kBlockWords, kSpellingContexts, [&](auto &encoder, uint32_t first, uint32_t end) {
-    for (std::string word; first < end; ++first) code_word(encoder, word, sorted[first].first);
-  });
+  blocks(sorted.size(), kBlockWords, kSpellingContexts,
+         [&](auto &encoder, uint32_t first, uint32_t end) {
+           for (std::string word; first < end; ++first)
+             code_word(encoder, word, sorted[first].first);
+         });
 }
 
 void PartWriter::Encoder::count_block() {
@@ -84,7 +90,8 @@ void PartWriter::Encoder::count_block() {
 void PartWriter::Encoder::write_code(PartWriter &out) {
   const size_t start = out.bytes.size();
   // A context that has only the symbol 0 is left out.
-  out.number(std::count_if(cells_.begin(), cells_.end(), [](const Numbers &counts) { return counts.size() > 1; }));
+  out.number(std::count_if(cells_.begin(), cells_.end(),
+                           [](const Numbers &counts) { return counts.size() > 1; }));
   for (uint32_t context = 0, next_context = 0; context < cells_.size(); ++context) {
     const Numbers &counts = cells_[context];
     if (counts.size() <= 1) continue;
@@ -93,7 +100,9 @@ void PartWriter::Encoder::write_code(PartWriter &out) {
     for (uint32_t symbol = 0, next = 0; symbol < counts.size(); ++symbol) {
       if (!counts[symbol]) continue;
       uint32_t step = 0;
-      while (step < 63 && symbol_weight(step) + symbol_weight(step + 1) < 10 * uint64_t(counts[symbol])) ++step;
+      while (step < 63 &&
+             symbol_weight(step) + symbol_weight(step + 1) < 10 * uint64_t(counts[symbol]))
+        ++step;
       const uint32_t skipped = symbol - std::exchange(next, symbol + 1);
       own.bytes += char(64 * std::min(skipped, 3u) + step);
       if (skipped >= 3) own.number(skipped - 3);
@@ -116,12 +125,14 @@ void PartWriter::Encoder::write_block() {
   const size_t before = data.size();
   uint64_t state = 0;
   const auto put = [&](uint32_t start, uint64_t share, uint32_t precision) {
-    for (; state >= (uint64_t(kLowestState) >> precision << 8) * share; state >>= 8) data += char(state);
+    for (; state >= (uint64_t(kLowestState) >> precision << 8) * share; state >>= 8)
+      data += char(state);
     state = (state / share << precision) + state % share + start;
   };
   for (; !block_.empty(); block_.pop_back()) {
     const auto [context, number] = block_.back();
-    const uint32_t loose = loose_bits(number), late = loose - std::min(loose, kPrecision), cell = cells_[context][symbol_of(number)];
+    const uint32_t loose = loose_bits(number), late = loose - std::min(loose, kPrecision),
+                   cell = cells_[context][symbol_of(number)];
     if (late) put(number % (1 << late), 1, late);
     if (loose) put((number >> late) % (1 << (loose - late)), 1, loose - late);
     put(cell >> kPrecision, cell % kRange + 1, kPrecision);

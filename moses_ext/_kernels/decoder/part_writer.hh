@@ -1,4 +1,5 @@
-// Writing the values of a packed file. Each has its reader in runtime/base/reader.hh or runtime/pack/.
+// Writing the values of a packed file. Each has its reader in runtime/base/reader.hh or
+// runtime/pack/.
 #pragma once
 
 #include <string>
@@ -21,7 +22,8 @@ class PartWriter {
   // In the order of their numbers.
   void vocabulary(const std::vector<std::string_view> &words);
 
-  // `code_items(coder, first, end)` codes one block. It is called twice for each: to count, and to write.
+  // `code_items(coder, first, end)` codes one block. It is called twice for each: to count, and to
+  // write.
   template <class CodeItems>
   void blocks(uint32_t items, uint32_t block_items, uint32_t contexts, CodeItems &&code_items) {
     Encoder encoder(contexts);
@@ -54,7 +56,8 @@ class PartWriter {
     std::string data;
 
    private:
-    std::vector<Numbers> cells_;  // By context and symbol: first a count, and then its start and its share.
+    std::vector<Numbers>
+        cells_;  // By context and symbol: first a count, and then its start and its share.
     std::vector<std::pair<uint32_t, uint32_t>> block_;
   };
 };

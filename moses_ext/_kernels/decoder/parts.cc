@@ -9,7 +9,9 @@
 namespace moses_ext {
 namespace {
 
-PartWriter::Numbers numbers(const In<uint32_t> &values) { return {values.data(), values.data() + values.size()}; }
+PartWriter::Numbers numbers(const In<uint32_t> &values) {
+  return {values.data(), values.data() + values.size()};
+}
 
 template <class List> nb::object values_of(const List &list) {
   std::vector<decltype(list[0])> values(list.size());
@@ -34,7 +36,8 @@ nb::list parts_of(const Pack &pack) {
   nb::list parts;
   for (const Pack::Part &part : pack.parts) {
     const size_t start = part.bytes.data() - pack.bytes.data();
-    parts.append(nb::make_tuple(to_bytes(part.name), int(part.kind), start, start + part.bytes.size()));
+    parts.append(
+        nb::make_tuple(to_bytes(part.name), int(part.kind), start, start + part.bytes.size()));
   }
   return parts;
 }
@@ -44,14 +47,17 @@ nb::list parts_of(const Pack &pack) {
 void bind_parts(nb::module_ &module) {
   module.def("checksum", [](const nb::bytes &body) { return checksum(view(body)); });
   nb::class_<Pack>(module, "Pack")
-      .def("__init__", [](Pack *self, const nb::bytes &bytes) { new (self) Pack(view(bytes)); }, nb::keep_alive<1, 2>())
+      .def(
+          "__init__", [](Pack *self, const nb::bytes &bytes) { new (self) Pack(view(bytes)); },
+          nb::keep_alive<1, 2>())
       .def("parts", parts_of);
   nb::class_<PartWriter>(module, "PartWriter")
       .def(nb::init<>())
       .def("written", [](const PartWriter &out) { return to_bytes(out.bytes); })
       .def("raw", [](PartWriter &out, const nb::bytes &bytes) { out.bytes += view(bytes); })
       .def("number", &PartWriter::number)
-      .def("text", [](PartWriter &out, const nb::bytes &text) { out.number(text.size()), out.bytes += view(text); })
+      .def("text", [](PartWriter &out,
+                      const nb::bytes &text) { out.number(text.size()), out.bytes += view(text); })
       .def("real", &PartWriter::real)
       .def("column", [](PartWriter &out, In<uint32_t> values) { out.column(numbers(values)); })
       .def("ranges", [](PartWriter &out, In<uint32_t> counts) { out.ranges(numbers(counts)); })

@@ -32,7 +32,8 @@ class Numbering {
     std::vector<Entry *> all;
     entries_.for_each([&](Entry &entry) { all.push_back(&entry); });
     std::sort(all.begin(), all.end(), [](const Entry *a, const Entry *b) {
-      return std::pair(__builtin_clz(a->count), a->word) < std::pair(__builtin_clz(b->count), b->word);
+      return std::pair(__builtin_clz(a->count), a->word) <
+             std::pair(__builtin_clz(b->count), b->word);
     });
     std::vector<std::string_view> words;
     for (Entry *entry : all) {
@@ -46,7 +47,8 @@ class Numbering {
 
   void numbers(std::string_view text, Numbers &found) const {
     found.clear();
-    for (std::string_view word; !(word = next_token(text)).empty();) found.push_back(entries_.find(word_id(word))->number);
+    for (std::string_view word; !(word = next_token(text)).empty();)
+      found.push_back(entries_.find(word_id(word))->number);
   }
 
   uint32_t size = 0, gaps = 0, telling = 0;
@@ -88,12 +90,16 @@ void write_trie(std::vector<Run> &runs, uint32_t words, PartWriter &out) {
     Numbers children, keys, lines;
   };
   std::vector<Depth> depths{{{words}, {}, {0}}, {Numbers(words), Numbers(words), Numbers(words)}};
-  std::stable_sort(runs.begin(), runs.end(), [](const Run &a, const Run &b) { return a.words < b.words; });
+  std::stable_sort(runs.begin(), runs.end(),
+                   [](const Run &a, const Run &b) { return a.words < b.words; });
   const Numbers none, *before = &none;
   for (const Run &run : runs) {
     const Numbers &own = run.words;
-    const auto node = [&](size_t depth) { return depth == 1 ? own[0] : depths[depth].lines.size() - 1; };
-    const size_t shared = std::mismatch(own.begin(), own.end(), before->begin(), before->end()).first - own.begin();
+    const auto node = [&](size_t depth) {
+      return depth == 1 ? own[0] : depths[depth].lines.size() - 1;
+    };
+    const size_t shared =
+        std::mismatch(own.begin(), own.end(), before->begin(), before->end()).first - own.begin();
     depths.resize(std::max(depths.size(), own.size() + 1));
     for (size_t depth = std::max<size_t>(shared, 1); depth < own.size(); ++depth) {
       ++depths[depth].children[node(depth)];
@@ -104,10 +110,12 @@ void write_trie(std::vector<Run> &runs, uint32_t words, PartWriter &out) {
     depths[own.size()].lines[node(own.size())] += run.count;
     before = &own;
   }
-  std::stable_sort(runs.begin(), runs.end(), [](const Run &a, const Run &b) { return a.words.size() < b.words.size(); });
+  std::stable_sort(runs.begin(), runs.end(),
+                   [](const Run &a, const Run &b) { return a.words.size() < b.words.size(); });
   const auto joined = [&](Numbers Depth::*member) {
     Numbers all;
-    for (const Depth &depth : depths) all.insert(all.end(), (depth.*member).begin(), (depth.*member).end());
+    for (const Depth &depth : depths)
+      all.insert(all.end(), (depth.*member).begin(), (depth.*member).end());
     return all;
   };
   out.ranges(joined(&Depth::children));
@@ -124,9 +132,11 @@ uint32_t decimal_of(double probability) {
 // Each is a column's levels, as falling probabilities, and the shifts of its context.
 using ScoreCodes = std::vector<std::tuple<In<double>, uint32_t, uint32_t>>;
 
-LineCode write_line_code(bool hierarchical, bool has_sparse, uint32_t telling, const ScoreCodes &scores, PartWriter &out) {
+LineCode write_line_code(bool hierarchical, bool has_sparse, uint32_t telling,
+                         const ScoreCodes &scores, PartWriter &out) {
   const size_t start = out.bytes.size();
-  for (uint32_t value : {uint32_t(hierarchical), uint32_t(has_sparse), std::min(telling, kPlain), uint32_t(scores.size())})
+  for (uint32_t value : {uint32_t(hierarchical), uint32_t(has_sparse), std::min(telling, kPlain),
+                         uint32_t(scores.size())})
     out.number(value);
   for (const auto &[levels, near, far] : scores) {
     out.number(levels.size());
@@ -141,8 +151,8 @@ LineCode write_line_code(bool hierarchical, bool has_sparse, uint32_t telling, c
   return LineCode(written);
 }
 
-nb::bytes pack_segment(const nb::bytes &text, In<uint32_t> fields, bool hierarchical, In<uint32_t> codes,
-                       const ScoreCodes &scores) {
+nb::bytes pack_segment(const nb::bytes &text, In<uint32_t> fields, bool hierarchical,
+                       In<uint32_t> codes, const ScoreCodes &scores) {
   const BlockText block(text, fields);
   require(codes.size() == block.rows * scores.size(), "each row needs its scores");
   PartWriter out;
@@ -157,7 +167,8 @@ nb::bytes pack_segment(const nb::bytes &text, In<uint32_t> fields, bool hierarch
     }
     for (size_t row = 0; row < block.rows; ++row)
       for (Field field : {kTarget, kSparse})
-        for (std::string_view rest = block.field(row, field), word; !(word = next_token(rest)).empty();)
+        for (std::string_view rest = block.field(row, field), word;
+             !(word = next_token(rest)).empty();)
           target.count(word), has_sparse |= field == kSparse;
     out.number(block.rows);
     source.finish(out);
@@ -171,21 +182,25 @@ nb::bytes pack_segment(const nb::bytes &text, In<uint32_t> fields, bool hierarch
       for (uint32_t i = 0; i < run.count; ++i) rows.emplace_back(&run, run.first + i);
     const LineCode code = write_line_code(hierarchical, has_sparse, target.telling, scores, out);
     CodedLine line, given;
-    out.blocks(block.rows, kBlockLines, code.contexts, [&](auto &encoder, uint32_t first, uint32_t end) {
-      for (line.forget(); first < end; ++first) {
-        const auto [run, row] = rows[first];
-        given.source_length = run->words.size();
-        if (hierarchical) target.numbers(run->label, given.target), given.source_label = given.target.at(0);
-        target.numbers(block.field(row, kTarget), given.target);
-        target.numbers(block.field(row, kSparse), given.sparse);
-        given.links.clear();
-        std::string_view links = block.field(row, kLinks);
-        for (uint32_t f, e; parse_link(next_token(links), f, e);)
-          if (f < given.source_length && e < given.target.size()) given.links.push_back(e * given.source_length + f);
-        given.scores.assign(codes.data() + row * scores.size(), codes.data() + (row + 1) * scores.size());
-        code.code(encoder, line, given);
-      }
-    });
+    out.blocks(
+        block.rows, kBlockLines, code.contexts, [&](auto &encoder, uint32_t first, uint32_t end) {
+          for (line.forget(); first < end; ++first) {
+            const auto [run, row] = rows[first];
+            given.source_length = run->words.size();
+            if (hierarchical)
+              target.numbers(run->label, given.target), given.source_label = given.target.at(0);
+            target.numbers(block.field(row, kTarget), given.target);
+            target.numbers(block.field(row, kSparse), given.sparse);
+            given.links.clear();
+            std::string_view links = block.field(row, kLinks);
+            for (uint32_t f, e; parse_link(next_token(links), f, e);)
+              if (f < given.source_length && e < given.target.size())
+                given.links.push_back(e * given.source_length + f);
+            given.scores.assign(codes.data() + row * scores.size(),
+                                codes.data() + (row + 1) * scores.size());
+            code.code(encoder, line, given);
+          }
+        });
   });
   return to_bytes(out.bytes);
 }
@@ -194,9 +209,12 @@ nb::bytes pack_segment(const nb::bytes &text, In<uint32_t> fields, bool hierarch
 class SegmentText {
  public:
   SegmentText(const Pack &pack, const nb::bytes &table, size_t number)
-      : segment_(pack.tables.at(std::string(view(table))).at(number)), parents_(segment_.children.size()) {
-    for (uint32_t i = 0; i < segment_.source.size(); ++i) source_.push_back(segment_.source.word(i) + ' ');
-    for (uint32_t i = 0; i < segment_.target.size(); ++i) target_.push_back(segment_.target.word(i) + ' ');
+      : segment_(pack.tables.at(std::string(view(table))).at(number)),
+        parents_(segment_.children.size()) {
+    for (uint32_t i = 0; i < segment_.source.size(); ++i)
+      source_.push_back(segment_.source.word(i) + ' ');
+    for (uint32_t i = 0; i < segment_.target.size(); ++i)
+      target_.push_back(segment_.target.word(i) + ' ');
     for (uint32_t node = 0; node < parents_.size(); ++node) {
       const auto [first, count] = segment_.children[node];
       check(!count || first >= node);
@@ -212,7 +230,8 @@ class SegmentText {
 
   size_t nodes() const { return parents_.size(); }
 
-  nb::list read(uint32_t node, uint32_t end, const std::vector<std::pair<size_t, bool>> &tables) const {
+  nb::list read(uint32_t node, uint32_t end,
+                const std::vector<std::pair<size_t, bool>> &tables) const {
     require(node < end && end <= nodes(), "no such nodes");
     size_t width = 0;
     for (const auto &table : tables) width += table.first;
@@ -225,7 +244,8 @@ class SegmentText {
       CodedLine line;
       uint32_t left = 0;
       segment_.for_each_line({first, last.first + last.count - first}, line, [&] {
-        for (; !left; ++node) check(node < end), left = segment_.lines[node].count, source = left ? spelt(node) : "";
+        for (; !left; ++node)
+          check(node < end), left = segment_.lines[node].count, source = left ? spelt(node) : "";
         --left;
         write(source, line, tables, texts);
       });
@@ -238,23 +258,28 @@ class SegmentText {
  private:
   std::string spelt(uint32_t node) const {
     std::string text;
-    for (; node; node = parents_[node]) text.insert(0, source_.at(parents_[node] ? segment_.keys[node - 1] : node - 1));
+    for (; node; node = parents_[node])
+      text.insert(0, source_.at(parents_[node] ? segment_.keys[node - 1] : node - 1));
     return text;
   }
 
-  void write(const std::string &source, const CodedLine &line, const std::vector<std::pair<size_t, bool>> &tables,
+  void write(const std::string &source, const CodedLine &line,
+             const std::vector<std::pair<size_t, bool>> &tables,
              std::vector<std::string> &texts) const {
     for (size_t table = 0, column = 0; table < tables.size(); ++table) {
       const auto [width, by_source] = tables[table];
       std::string &out = texts[table] += source;
       if (segment_.code.hierarchical) out += target_.at(line.source_label);
       if (!by_source) out += "||| ";
-      for (size_t i = 0; !by_source && i < line.target.size(); ++i) out += target_.at(line.target[i]);
+      for (size_t i = 0; !by_source && i < line.target.size(); ++i)
+        out += target_.at(line.target[i]);
       out += "||| ";
-      for (const size_t end = column + width; column < end; ++column) out += scores_[column][line.scores[column]];
+      for (const size_t end = column + width; column < end; ++column)
+        out += scores_[column][line.scores[column]];
       if (table == 0) {  // Moses' binarisers want the fields up to the counts, if only empty ones.
         write_links(line, out += "||| ");
-        out.append(line.links.empty() ? "||| " : " ||| ").append(segment_.code.has_sparse ? "||| " : "");
+        out.append(line.links.empty() ? "||| " : " ||| ")
+            .append(segment_.code.has_sparse ? "||| " : "");
         for (uint32_t token : line.sparse) out += target_.at(token);
       }
       out.back() = '\n';

@@ -17,7 +17,8 @@ class Sieve {
       Window window;
       for (const Word *word = sentences.begin(i); word != sentences.end(i); ++word) {
         window.push(*word);
-        for (size_t n = 0; n < window.size; ++n) slots_[slot(window.keys[n])] |= uint64_t(1) << i % 64;
+        for (size_t n = 0; n < window.size; ++n)
+          slots_[slot(window.keys[n])] |= uint64_t(1) << i % 64;
       }
     }
   }
@@ -34,7 +35,8 @@ class Sieve {
         if (source.size() == line.size()) {
           passed[row] = true;  // Malformed: parsing will name it.
         } else {
-          passed[row] = row > 0 && source == previous ? passed[row - 1] : passes(source, hierarchical);
+          passed[row] =
+              row > 0 && source == previous ? passed[row - 1] : passes(source, hierarchical);
         }
         previous = source;
       }

@@ -11,7 +11,8 @@
 namespace moses_ext {
 namespace {
 
-void make_lines(Lines *self, const nb::bytes &planned, std::map<std::string, std::shared_ptr<LanguageModel>> models,
+void make_lines(Lines *self, const nb::bytes &planned,
+                std::map<std::string, std::shared_ptr<LanguageModel>> models,
                 const std::map<std::string, nb::bytes> &files) {
   const Plan plan(view(planned));
   Resources resources{std::move(models), {}};
@@ -19,12 +20,14 @@ void make_lines(Lines *self, const nb::bytes &planned, std::map<std::string, std
   without_gil([&] { new (self) Lines(plan, resources); });
 }
 
-void add_block(Lines &lines, size_t table, const nb::bytes &text, In<uint32_t> fields, In<int64_t> rows,
-               In<uint64_t> ids, In<int64_t> offsets, In<double> probabilities, const Model *only_model) {
+void add_block(Lines &lines, size_t table, const nb::bytes &text, In<uint32_t> fields,
+               In<int64_t> rows, In<uint64_t> ids, In<int64_t> offsets, In<double> probabilities,
+               const Model *only_model) {
   const BlockText block(text, fields);
   const PhraseList targets(ids, offsets);
   const size_t width = lines.tables.at(table).width;
-  require(rows.size() == block.rows && targets.size == block.rows && probabilities.size() == block.rows * width,
+  require(rows.size() == block.rows && targets.size == block.rows &&
+              probabilities.size() == block.rows * width,
           "each row needs a number, a target and scores");
   const nb::gil_scoped_release released;
   Storage storage;
@@ -46,22 +49,26 @@ void add_block(Lines &lines, size_t table, const nb::bytes &text, In<uint32_t> f
                                 {target, links, sparse}, width + lines.reordering_width);
       const double *own = probabilities.data() + row * width;
       if (std::any_of(own, own + width, [](double probability) { return probability < 0; }))
-        throw BadRow{row, "the scores {token} are not probabilities", std::string(block.field(row, kScores))};
+        throw BadRow{row, "the scores {token} are not probabilities",
+                     std::string(block.field(row, kScores))};
       std::transform(own, own + width, line.scores(), floored_log);
     }
-    sources.emplace_back(source, only_model ? only_model->trim(table, storage, start, count) : count);
+    sources.emplace_back(source,
+                         only_model ? only_model->trim(table, storage, start, count) : count);
   }
   lines.add(table, std::move(storage), sources);
 }
 
-void add_orientations(Lines &lines, size_t index, In<uint64_t> sources, In<uint64_t> targets, In<double> scores) {
+void add_orientations(Lines &lines, size_t index, In<uint64_t> sources, In<uint64_t> targets,
+                      In<double> scores) {
   Reordering &reordering = lines.reorderings.at(index);
   require(targets.size() == sources.size() && scores.size() == sources.size() * reordering.width,
           "each row needs two keys and scores");
   const nb::gil_scoped_release released;
   for (size_t row = 0; row < sources.size(); ++row) {
     float logs[2 * kOrientations];
-    std::transform(scores.data() + row * reordering.width, scores.data() + (row + 1) * reordering.width, logs, floored_log);
+    std::transform(scores.data() + row * reordering.width,
+                   scores.data() + (row + 1) * reordering.width, logs, floored_log);
     lines.add_orientations(reordering, sources.data()[row], targets.data()[row], logs);
   }
 }
@@ -77,7 +84,10 @@ void bind_lines(nb::module_ &module) {
       .def("add_orientations", add_orientations);
   nb::class_<Model>(module, "Model")
       .def(
-          "__init__", [](Model *self, const Lines &lines, const nb::bytes &plan) { new (self) Model(lines, Plan(view(plan))); },
+          "__init__",
+          [](Model *self, const Lines &lines, const nb::bytes &plan) {
+            new (self) Model(lines, Plan(view(plan)));
+          },
           nb::keep_alive<1, 2>());
 }
 

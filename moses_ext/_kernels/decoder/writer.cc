@@ -69,7 +69,8 @@ void Writer::write(size_t sentence, Output &output) {
 
 void Writer::write_best(size_t sentence, Output &output) const {
   write_text(output.best);
-  if (model_.hierarchical && found_.tokens.size() > 2) output.best.pop_back();  // Only here is there no last space.
+  if (model_.hierarchical && found_.tokens.size() > 2)
+    output.best.pop_back();  // Only here is there no last space.
   if (format_.links_in_best) write_links(output.best += "||| ");
   if (format_.rules_of_best) write_rules(sentence, output.rules);
   write_links(output.links);
@@ -88,8 +89,13 @@ void Writer::add_up_features() {
     const Forest::Edge &edge = *use.edge;
     model_.score_alone(*edge.rule, values);
     if (model_.hierarchical) continue;
-    const Extension added{*edge.rule, previous ? previous->rule : nullptr, coverage, previous ? previous->start : -1,
-                          previous ? previous->end : 0, edge.start, edge.end};
+    const Extension added{*edge.rule,
+                          previous ? previous->rule : nullptr,
+                          coverage,
+                          previous ? previous->start : -1,
+                          previous ? previous->end : 0,
+                          edge.start,
+                          edge.end};
     scorers_->extend(added, previous ? states - scorers_->size() : nullptr, states, values);
     states += scorers_->size();
     coverage = coverage.with(edge.start, edge.end);
@@ -106,7 +112,8 @@ void Writer::add_up_features() {
     State state = marked ? kNoContext : model.begin();
     for (size_t k = 0; k < found_.words.size() + add_end; ++k) {
       const Step step = model.step(state, k < found_.words.size() ? found_.words[k] : kEnd);
-      if (!marked || k > 0 || found_.words[k] != kBegin) values_.dense[kFirstLanguageModel + i] += kLn10 * step.score;
+      if (!marked || k > 0 || found_.words[k] != kBegin)
+        values_.dense[kFirstLanguageModel + i] += kLn10 * step.score;
       state = step.next;
     }
   }
@@ -118,7 +125,8 @@ void Writer::write_text(std::string &out) const {
     return;
   }
   for (const Use &use : found_.uses) {
-    for (size_t i = use.target_start; i < use.target_end; ++i) found_.write_word(i, out), out += ' ';
+    for (size_t i = use.target_start; i < use.target_end; ++i)
+      found_.write_word(i, out), out += ' ';
     if (!format_.spans_in_text || use.target_start == use.target_end) continue;
     write_integer(use.edge->start, out += '|');
     write_integer(use.edge->end - 1, out += '-');
@@ -139,9 +147,11 @@ void Writer::write_sparse(const ShownFeature &feature, std::string &out) const {
   for (auto next = values_.sparse.begin(), end = values_.sparse.end(); next != end;) {
     const Values::Sparse &first = *next;
     double sum = 0;
-    for (; next != end && next->owner == first.owner && next->name == first.name; ++next) sum += next->value;
+    for (; next != end && next->owner == first.owner && next->name == first.name; ++next)
+      sum += next->value;
     if (first.owner == size_t(feature.owner))
-      write_number(sum, out.append(" ").append(feature.name).append("_").append(first.name).append("= "));
+      write_number(
+          sum, out.append(" ").append(feature.name).append("_").append(first.name).append("= "));
   }
 }
 

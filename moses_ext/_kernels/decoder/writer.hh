@@ -31,7 +31,8 @@ struct Output {
 // For one sentence.
 class Writer {
  public:
-  Writer(Derivations &found, const Format &format) : found_(found), model_(found.model()), format_(format) {}
+  Writer(Derivations &found, const Format &format)
+      : found_(found), model_(found.model()), format_(format) {}
 
   void write(size_t sentence, Output &output);
 

@@ -35,13 +35,15 @@ void put_number(Text &out, double number) {
     out << std::string_view(digits, end - digits - (end[-1] == '.'));
     return;
   }
-  const char *end = std::to_chars(digits, std::end(digits), number, std::chars_format::general, 7).ptr;
+  const char *end =
+      std::to_chars(digits, std::end(digits), number, std::chars_format::general, 7).ptr;
   out << std::string_view(digits, end - digits);
 }
 
 nb::bytes arpa_lines(const In<int32_t> &ids, const nb::bytes &spellings, const In<int64_t> &offsets,
                      const In<double> &numbers) {
-  require(ids.ndim() == 2 && numbers.ndim() == 2 && ids.shape(0) == numbers.shape(1) && numbers.shape(0),
+  require(ids.ndim() == 2 && numbers.ndim() == 2 && ids.shape(0) == numbers.shape(1) &&
+              numbers.shape(0),
           "each n-gram must have its numbers");
   const std::string_view words = view(spellings);
   const size_t rows = ids.shape(0), length = ids.shape(1), bounds = offsets.size();

@@ -1,9 +1,9 @@
 // From the occurrences of pairs to all their scores but p(e|f) (Koehn, Och and Marcu 2003).
 #include <string>
 
-#include "runtime/base/keys.hh"
 #include "extraction/kernels.hh"
 #include "extraction/records.hh"
+#include "runtime/base/keys.hh"
 
 namespace moses_ext {
 namespace {
@@ -106,7 +106,8 @@ class Scorer {
     for_each_run(first, last, kSource, [&](const Record *begin, const Record *end) {
       read_symbols((*begin)[kSource], symbols_[kSource]);
       variants_.clear();
-      for_each_run(begin, end, kLinks, [&](const Record *from, const Record *to) { add_variant(from, to); });
+      for_each_run(begin, end, kLinks,
+                   [&](const Record *from, const Record *to) { add_variant(from, to); });
       for (auto variant = variants_.begin(); variant != variants_.end(); ++variant) {
         const auto same_rule = [&](const Variant &other) { return other.gaps == variant->gaps; };
         if (std::any_of(variants_.begin(), variant, same_rule)) continue;
@@ -126,7 +127,8 @@ class Scorer {
     added.links.reserve(links.size() / 4 + 1);
     for (std::string_view token; !(token = next_token(links)).empty();) {
       Link &link = added.links.emplace_back();
-      require(parse_link(token, link[kTarget], link[kSource]) && link[kTarget] < symbols_[kTarget].size() &&
+      require(parse_link(token, link[kTarget], link[kSource]) &&
+                  link[kTarget] < symbols_[kTarget].size() &&
                   link[kSource] < symbols_[kSource].size(),
               "links must stay inside their pair");
     }
@@ -192,14 +194,16 @@ class Scorer {
   std::vector<std::string> written_;
 };
 
-nb::bytes score_pairs(const nb::bytes &bytes, In<uint64_t> keys, In<double> probabilities, bool rules) {
+nb::bytes score_pairs(const nb::bytes &bytes, In<uint64_t> keys, In<double> probabilities,
+                      bool rules) {
   const std::string_view text = view(bytes);
   const Lexicon lexicon(keys, probabilities);
   Scorer scorer(lexicon, rules);
   without_gil([&] {
     const auto records = sorted_records<kFields>(text);
-    for_each_run(records.data(), records.data() + records.size(), kTarget,
-                 [&](const Record *first, const Record *last) { scorer.score_target(first, last); });
+    for_each_run(
+        records.data(), records.data() + records.size(), kTarget,
+        [&](const Record *first, const Record *last) { scorer.score_target(first, last); });
   });
   return scorer.out.to_bytes();
 }

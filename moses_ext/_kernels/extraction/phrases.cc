@@ -26,13 +26,14 @@ void write_phrase(const SentenceReader &pair, Span f, Span e, Text &out) {
       << orientation(pair, e.end, f.end, f.begin - 1) << '\n';
 }
 
-nb::bytes extract_phrases(const nb::bytes &sources, const nb::bytes &targets, const nb::bytes &alignments,
-                          int max_length) {
+nb::bytes extract_phrases(const nb::bytes &sources, const nb::bytes &targets,
+                          const nb::bytes &alignments, int max_length) {
   SentenceReader pair(sources, targets, alignments);
   Text out;
   without_gil([&] {
     while (pair.next())
-      pair.for_each_box(max_length, [&](const Box &box) { write_phrase(pair, box.source, box.target, out); });
+      pair.for_each_box(max_length,
+                        [&](const Box &box) { write_phrase(pair, box.source, box.target, out); });
   });
   return out.to_bytes();
 }

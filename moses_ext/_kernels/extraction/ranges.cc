@@ -1,7 +1,7 @@
 // Dealing lines into ranges of the sort order, and thinning a range out.
-#include "runtime/base/keys.hh"
 #include "extraction/kernels.hh"
 #include "extraction/records.hh"
+#include "runtime/base/keys.hh"
 
 namespace moses_ext {
 namespace {
@@ -16,7 +16,8 @@ nb::tuple partition_lines(const nb::bytes &bytes, const nb::bytes &boundary_line
     std::vector<std::vector<std::string_view>> parts(boundaries.size() + 1);
     while (!text.empty()) {
       const std::string_view line = take_line(text);
-      parts[std::upper_bound(boundaries.begin(), boundaries.end(), line) - boundaries.begin()].push_back(line);
+      parts[std::upper_bound(boundaries.begin(), boundaries.end(), line) - boundaries.begin()]
+          .push_back(line);
     }
     for (const auto &part : parts) {
       for (std::string_view line : part) out << line << '\n';
@@ -34,7 +35,8 @@ nb::bytes repeated_rules(const nb::bytes &bytes) {
     for (std::string_view text = view(bytes); !text.empty();) {
       auto [first, second] = split_fields<2>(lines.emplace_back(take_line(text)));
       const uint64_t key = pair_key(word_id(first), word_id(second));
-      while (!first.empty() && next_token(first) != "[X][X]") {}
+      while (!first.empty() && next_token(first) != "[X][X]") {
+      }
       if (!first.empty()) gapped.emplace_back(key, lines.size() - 1);  // A label follows any gap.
     }
     std::sort(gapped.begin(), gapped.end());

@@ -82,7 +82,9 @@ class Text {
 
   size_t size() const { return size_; }
   void truncate(size_t size) { size_ = size; }
-  std::string_view slice(size_t begin, size_t end) const { return {data_.get() + begin, end - begin}; }
+  std::string_view slice(size_t begin, size_t end) const {
+    return {data_.get() + begin, end - begin};
+  }
   std::string_view all() const { return slice(0, size_); }
   nb::bytes to_bytes() const { return nb::bytes(data_.get(), size_); }
 

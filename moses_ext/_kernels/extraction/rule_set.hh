@@ -1,8 +1,8 @@
 // The distinct rules of one sentence pair, as text, in order of first appearance.
 #pragma once
 
-#include "runtime/base/keys.hh"
 #include "extraction/sentence.hh"
+#include "runtime/base/keys.hh"
 
 namespace moses_ext {
 
@@ -51,7 +51,8 @@ class RuleSet {
       const std::string_view target = text_.slice(rule.target, rule.links);
       const std::string_view links = text_.slice(rule.links, rule.end);
       if (direct) *direct << source << target << links << "||| " << count_.all() << " ||| \n";
-      if (inverse) write_mirrored(links, *inverse << target << source) << "||| " << count_.all() << '\n';
+      if (inverse)
+        write_mirrored(links, *inverse << target << source) << "||| " << count_.all() << '\n';
     }
     rules_.clear();
     text_.truncate(0);
@@ -68,8 +69,8 @@ class RuleSet {
   };
 
   // Also notes, for each word of the parent that remains or starts a hole, its place in the rule.
-  void write_side(const Words &words, const Box &parent, const std::vector<Box> &holes, Span Box::*side,
-                  std::vector<int> &symbol_of) {
+  void write_side(const Words &words, const Box &parent, const std::vector<Box> &holes,
+                  Span Box::*side, std::vector<int> &symbol_of) {
     symbol_of.resize(words.size());
     const int end = (parent.*side).end;
     for (int at = (parent.*side).begin, symbol = 0; at < end;) {
@@ -87,7 +88,9 @@ class RuleSet {
   }
 
   void write_links(const SentenceReader &pair, const Box &parent, const std::vector<Box> &holes) {
-    const auto write = [&](int f, int e) { text_ << source_symbol_[f] << '-' << target_symbol_[e] << ' '; };
+    const auto write = [&](int f, int e) {
+      text_ << source_symbol_[f] << '-' << target_symbol_[e] << ' ';
+    };
     auto hole = holes.begin();
     for (int e = parent.target.begin; e < parent.target.end; ++e) {
       if (hole != holes.end() && e == hole->target.begin) {
@@ -104,7 +107,8 @@ class RuleSet {
   uint32_t &slot_of(const Rule &rule) {
     for (size_t at = rule.hash;; ++at) {
       uint32_t &slot = slots_[at & (slots_.size() - 1)];
-      if (!slot || (rules_[slot - 1].hash == rule.hash && key(rules_[slot - 1]) == key(rule))) return slot;
+      if (!slot || (rules_[slot - 1].hash == rule.hash && key(rules_[slot - 1]) == key(rule)))
+        return slot;
     }
   }
 

@@ -6,7 +6,8 @@ namespace moses_ext {
 namespace {
 
 // What one sentence pair may cost, far above real use.
-constexpr size_t kMaxBytes = size_t(1) << 29, kMaxSteps = size_t(1) << 30, kMaxPhrases = size_t(1) << 22;
+constexpr size_t kMaxBytes = size_t(1) << 29, kMaxSteps = size_t(1) << 30,
+                 kMaxPhrases = size_t(1) << 22;
 
 // See `RuleLimits` in extraction/rules.py.
 struct Limits {
@@ -46,7 +47,8 @@ class Extractor {
     for (const Phrase &parent : phrases_) {
       parent_ = parent;
       made_.clear();
-      const Rest whole{parent.source.size(), parent.target.size(), parent.aligned, 0, parent.as_parent};
+      const Rest whole{parent.source.size(), parent.target.size(), parent.aligned, 0,
+                       parent.as_parent};
       offer(whole);
       cut_holes(whole, parent.target.begin + !limits_.leading_gap);
       for (size_t rule : made_) rules.count(rule, limits_.fractional ? 1.0 / made_.size() : 1.0);
@@ -54,7 +56,8 @@ class Extractor {
   }
 
   RuleSet rules;
-  std::vector<int64_t> refusals = std::vector<int64_t>(256);  // Rules with gaps, by their objections.
+  std::vector<int64_t> refusals =
+      std::vector<int64_t>(256);  // Rules with gaps, by their objections.
 
  private:
   struct Phrase : Box {
@@ -78,17 +81,21 @@ class Extractor {
       const size_t span = size_t(box.source.begin) * limits_.max_span + box.source.size() - 1;
       Phrase phrase{box, 0, uint8_t(objections_.as_parent[span] | loose),
                     uint8_t(objections_.as_hole[span] | loose)};
-      for (int e = box.target.begin; e < box.target.end; ++e) phrase.aligned += pair_.target_aligned(e);
+      for (int e = box.target.begin; e < box.target.end; ++e)
+        phrase.aligned += pair_.target_aligned(e);
       phrases_.push_back(phrase);
       if (phrases_.size() > kMaxPhrases) throw std::overflow_error("too many phrases");
-      if (box.source.size() >= limits_.min_source_hole && box.target.size() >= limits_.min_target_hole)
+      if (box.source.size() >= limits_.min_source_hole &&
+          box.target.size() >= limits_.min_target_hole)
         holes_at_[box.target.begin].push_back(phrase);
     });
   }
 
   void offer(const Rest &rest) {
     const int gaps = holes_.size();
-    if (rest.source_words + gaps > limits_.max_source || rest.target_words + gaps > limits_.max_target) return;
+    if (rest.source_words + gaps > limits_.max_source ||
+        rest.target_words + gaps > limits_.max_target)
+      return;
     if (gaps) ++refusals[rest.objections];
     if (!gaps || !rest.objections) made_.push_back(rules.add(pair_, parent_, holes_));
   }
@@ -98,12 +105,15 @@ class Extractor {
     if (int(holes_.size()) >= limits_.max_gaps) return;
     for (int begin = from; begin < parent_.target.end; ++begin) {
       steps_ += 1 + holes_at_[begin].size();
-      if (steps_ > kMaxSteps || rules.bytes() > kMaxBytes) throw std::overflow_error("too many rules");
+      if (steps_ > kMaxSteps || rules.bytes() > kMaxBytes)
+        throw std::overflow_error("too many rules");
       for (const Phrase &hole : holes_at_[begin]) {  // Shortest target first.
-        if (hole.target.end > parent_.target.end || hole.target.size() == parent_.target.size()) break;
+        if (hole.target.end > parent_.target.end || hole.target.size() == parent_.target.size())
+          break;
         if (!fits(hole.source)) continue;
-        const Rest rest{before.source_words - hole.source.size(), before.target_words - hole.target.size(),
-                        before.aligned - hole.aligned, before.scope + added_scope(hole.source),
+        const Rest rest{before.source_words - hole.source.size(),
+                        before.target_words - hole.target.size(), before.aligned - hole.aligned,
+                        before.scope + added_scope(hole.source),
                         uint8_t(before.objections | hole.as_hole)};
         if (!leaves_enough(rest)) continue;
         holes_.push_back(hole);
@@ -118,14 +128,16 @@ class Extractor {
     if (span.begin < parent_.source.begin || span.end > parent_.source.end) return false;
     const int margin = !limits_.source_adjacent;
     for (const Box &other : holes_)
-      if (span.begin < other.source.end + margin && other.source.begin < span.end + margin) return false;
+      if (span.begin < other.source.end + margin && other.source.begin < span.end + margin)
+        return false;
     return true;
   }
 
   bool leaves_enough(const Rest &rest) const {
     const bool wordless = rest.source_words == 0 && rest.target_words == 0;
     return std::min(rest.source_words, rest.target_words) >= limits_.min_words &&
-           rest.scope <= limits_.max_scope && (rest.aligned > 0 || wordless || !limits_.aligned_word);
+           rest.scope <= limits_.max_scope &&
+           (rest.aligned > 0 || wordless || !limits_.aligned_word);
   }
 
   // The hole's ends that no word anchors (Hopkins and Langmead 2010). Moses looks for a gap on the
@@ -150,9 +162,10 @@ class Extractor {
   size_t steps_ = 0;
 };
 
-nb::tuple extract_rules(const nb::bytes &sources, const nb::bytes &targets, const nb::bytes &alignments,
-                        nb::handle rule_limits, In<uint8_t> as_parent, In<uint8_t> as_hole,
-                        uint8_t to_unaligned_edges, bool want_direct, bool want_inverse) {
+nb::tuple extract_rules(const nb::bytes &sources, const nb::bytes &targets,
+                        const nb::bytes &alignments, nb::handle rule_limits, In<uint8_t> as_parent,
+                        In<uint8_t> as_hole, uint8_t to_unaligned_edges, bool want_direct,
+                        bool want_inverse) {
   const Limits limits{rule_limits};
   require(limits.max_span > 0, "spans must have a word");
   SentenceReader pair(sources, targets, alignments);
@@ -161,12 +174,14 @@ nb::tuple extract_rules(const nb::bytes &sources, const nb::bytes &targets, cons
   without_gil([&] {
     for (size_t done = 0, end; pair.next(); done = end) {
       end = done + size_t(pair.source.size()) * limits.max_span;
-      require(end <= std::min(as_parent.size(), as_hole.size()), "objections must cover every span");
+      require(end <= std::min(as_parent.size(), as_hole.size()),
+              "objections must cover every span");
       extractor.extract({as_parent.data() + done, as_hole.data() + done, to_unaligned_edges});
       extractor.rules.flush(want_direct ? &direct : nullptr, want_inverse ? &inverse : nullptr);
     }
   });
-  return nb::make_tuple(direct.to_bytes(), inverse.to_bytes(), to_numpy(std::move(extractor.refusals)));
+  return nb::make_tuple(direct.to_bytes(), inverse.to_bytes(),
+                        to_numpy(std::move(extractor.refusals)));
 }
 
 nb::bytes direct_rules(const nb::bytes &inverse) {

@@ -87,7 +87,8 @@ class SentenceReader {
   Span projection(Span e) const {
     Span f{source.size(), 0};
     for (int at = e.begin; at < e.end; ++at)
-      for (int linked : sources_of[at]) f = {std::min(f.begin, linked), std::max(f.end, linked + 1)};
+      for (int linked : sources_of[at])
+        f = {std::min(f.begin, linked), std::max(f.end, linked + 1)};
     return f;
   }
   bool links_stay_within(Span f, Span e) const {

@@ -11,14 +11,16 @@
 namespace moses_ext {
 namespace {
 
-constexpr int kLongestShift = 10, kFarthestShift = 50, kBeam = 25, kMostTrials = 1000, kFar = 1 << 29;
+constexpr int kLongestShift = 10, kFarthestShift = 50, kBeam = 25, kMostTrials = 1000,
+              kFar = 1 << 29;
 
 // A word is the place where the reference first has it, or the reference's length if it is absent.
 using Words = std::vector<int>;
 
 class Editor {
  public:
-  Editor(const uint64_t *begin, const uint64_t *end) : begin_(begin), end_(end), size_(end - begin) {
+  Editor(const uint64_t *begin, const uint64_t *end)
+      : begin_(begin), end_(end), size_(end - begin) {
     reference_ = numbered(begin, end);
     places_.resize(size_ + 1);
     for (int j = 0; j < std::min(size_, 64); ++j) places_[reference_[j]] |= uint64_t(1) << j;
@@ -58,7 +60,10 @@ class Editor {
       starts_.push_back(cells_.size());
       for (int j = lows_[i], left = kFar; j < highs_[i]; ++j) {
         if (i == 0 || j == 0) left = i ? cost(i - 1, 0) + 1 : j;
-        else left = std::min({left, cost(i - 1, j), cost(i - 1, j - 1) - (words[i - 1] == reference_[j - 1])}) + 1;
+        else
+          left = std::min({left, cost(i - 1, j),
+                           cost(i - 1, j - 1) - (words[i - 1] == reference_[j - 1])}) +
+                 1;
         cells_.push_back(left);
       }
     }
@@ -100,7 +105,8 @@ class Editor {
     const int count = words.size();
     std::tuple record(0, kFar, 0, 0);  // The gain, then what breaks ties.
     for (int from = 0; from < count && trials < kMostTrials; ++from) {
-      for (int j = std::max(0, from - kFarthestShift); j < std::min(size_, from + kFarthestShift + 1); ++j) {
+      for (int j = std::max(0, from - kFarthestShift);
+           j < std::min(size_, from + kFarthestShift + 1); ++j) {
         bool wrong = false, missed = false;
         for (int n = 1; n <= std::min({kLongestShift, count - from, size_ - j}); ++n) {
           if (words[from + n - 1] != reference_[j + n - 1]) break;
@@ -122,7 +128,9 @@ class Editor {
 
   void shift(const Words &words, int from, int length, int to) {
     shifted_ = words;
-    const auto at = [&](int place) { return shifted_.begin() + std::min<size_t>(place, words.size()); };
+    const auto at = [&](int place) {
+      return shifted_.begin() + std::min<size_t>(place, words.size());
+    };
     if (to < from) std::rotate(at(to), at(from), at(from + length));
     else std::rotate(at(from), at(from + length), at(to > from + length ? to : to + length));
   }
@@ -139,7 +147,8 @@ class Editor {
 // The Levenshtein distance at any length, by Myers' bit vectors in blocks of 64 words.
 class PlainEditor {
  public:
-  PlainEditor(const uint64_t *begin, const uint64_t *end) : size_(end - begin), blocks_((size_ + 63) / 64) {
+  PlainEditor(const uint64_t *begin, const uint64_t *end)
+      : size_(end - begin), blocks_((size_ + 63) / 64) {
     for (size_t j = 0; j < size_; ++j) blocks_[j / 64][begin[j]] |= uint64_t(1) << j % 64;
   }
 
@@ -165,13 +174,14 @@ class PlainEditor {
 
  private:
   size_t size_;
-  std::vector<std::unordered_map<uint64_t, uint64_t>> blocks_;  // A bit for each place of each word.
+  std::vector<std::unordered_map<uint64_t, uint64_t>>
+      blocks_;  // A bit for each place of each word.
   std::vector<int> steps_;
 };
 
-template <class Counter>
-nb::object count_edits(In<uint64_t> ids, In<int64_t> offsets, In<int64_t> sentences,
-                       In<uint64_t> reference_ids, In<int64_t> reference_offsets) {
+template <class Counter> nb::object count_edits(In<uint64_t> ids, In<int64_t> offsets,
+                                                In<int64_t> sentences, In<uint64_t> reference_ids,
+                                                In<int64_t> reference_offsets) {
   const PhraseList hypotheses(ids, offsets), references(reference_ids, reference_offsets);
   require(sentences.size() == hypotheses.size, "each hypothesis needs a sentence number");
   std::vector<int64_t> edits(hypotheses.size);
@@ -190,7 +200,8 @@ nb::object count_edits(In<uint64_t> ids, In<int64_t> offsets, In<int64_t> senten
 }  // namespace
 
 void bind_edits(nb::module_ &module) {
-  module.def("count_edits", &count_edits<Editor>).def("count_plain_edits", &count_edits<PlainEditor>);
+  module.def("count_edits", &count_edits<Editor>)
+      .def("count_plain_edits", &count_edits<PlainEditor>);
 }
 
 }  // namespace moses_ext

@@ -15,21 +15,26 @@ double bleu(const double *sums, double rival) {
   }
   const double precision = 100 * std::sqrt(std::sqrt(matches / ngrams));
   const double length = sums[kWordOrders], wanted = sums[2 * kWordOrders];
-  return precision < rival || length >= wanted ? precision : precision * std::exp(1 - wanted / length);
+  return precision < rival || length >= wanted ? precision
+                                               : precision * std::exp(1 - wanted / length);
 }
 
 double chrf(const double *sums) {
   double precision = 0, recall = 0, orders = 0;
   for (size_t order = 0; order < kCharacterOrders; ++order) {
-    const double found = sums[kCharacterOrders + order], wanted = sums[2 * kCharacterOrders + order];
-    if (found > 0 && wanted > 0) precision += sums[order] / found, recall += sums[order] / wanted, ++orders;
+    const double found = sums[kCharacterOrders + order],
+                 wanted = sums[2 * kCharacterOrders + order];
+    if (found > 0 && wanted > 0)
+      precision += sums[order] / found, recall += sums[order] / wanted, ++orders;
   }
   if (precision == 0) return 0;
   precision /= orders, recall /= orders;
   return 100 * (5 * precision * recall / (4 * precision + recall));
 }
 
-double error_rate(const double *sums) { return 100 * (sums[1] > 0 ? sums[0] / sums[1] : sums[0] > 0); }
+double error_rate(const double *sums) {
+  return 100 * (sums[1] > 0 ? sums[0] / sums[1] : sums[0] > 0);
+}
 
 nb::object scores(const Formula &formula, In<double> sums) {
   require(sums.ndim() == 2 && sums.shape(1) == formula.width(), "the rows must fit the formula");
@@ -41,8 +46,13 @@ nb::object scores(const Formula &formula, In<double> sums) {
 }  // namespace
 
 Formula::Formula(double bleu, double chrf, double ter, double wer)
-    : bleu_(bleu), chrf_(chrf), ter_(ter), wer_(wer), chrf_start_(bleu ? 2 * kWordOrders + 1 : 0),
-      ter_start_(chrf_start_ + (chrf ? 3 * kCharacterOrders : 0)), wer_start_(ter_start_ + (ter ? 2 : 0)),
+    : bleu_(bleu),
+      chrf_(chrf),
+      ter_(ter),
+      wer_(wer),
+      chrf_start_(bleu ? 2 * kWordOrders + 1 : 0),
+      ter_start_(chrf_start_ + (chrf ? 3 * kCharacterOrders : 0)),
+      wer_start_(ter_start_ + (ter ? 2 : 0)),
       width_(wer_start_ + (wer ? 2 : 0)) {}
 
 double Formula::operator()(const double *sums, double rival) const {
@@ -54,7 +64,9 @@ double Formula::operator()(const double *sums, double rival) const {
 }
 
 void bind_formula(nb::module_ &module) {
-  nb::class_<Formula>(module, "Formula").def(nb::init<double, double, double, double>()).def("scores", &scores);
+  nb::class_<Formula>(module, "Formula")
+      .def(nb::init<double, double, double, double>())
+      .def("scores", &scores);
 }
 
 }  // namespace moses_ext

@@ -9,7 +9,8 @@ namespace moses_ext {
 std::vector<int64_t> sentence_offsets(const In<int64_t> &given, size_t hypotheses) {
   std::vector<int64_t> offsets(given.data(), given.data() + given.size());
   require(!offsets.empty() && offsets.front() == 0 && size_t(offsets.back()) == hypotheses &&
-              hypotheses < UINT32_MAX, "offsets must span the hypotheses");
+              hypotheses < UINT32_MAX,
+          "offsets must span the hypotheses");
   require(std::adjacent_find(offsets.begin(), offsets.end(), std::greater_equal()) == offsets.end(),
           "each sentence needs a hypothesis");
   return offsets;
@@ -19,7 +20,8 @@ namespace {
 
 class Hypotheses {
  public:
-  Hypotheses(In<int64_t> offsets, In<double> dense, In<int64_t> starts, In<int32_t> columns, In<float> values)
+  Hypotheses(In<int64_t> offsets, In<double> dense, In<int64_t> starts, In<int32_t> columns,
+             In<float> values)
       : dense_(dense), starts_(starts), columns_(columns), values_(values) {
     require(dense.ndim() == 2, "dense features must have a row for each weight");
     width_ = dense_width_ = dense.shape(0), size_ = dense.shape(1);
@@ -86,7 +88,8 @@ class Hypotheses {
     size_t k = 0;
     for (; k + 4 <= dense_width_; k += 4, f += 4 * n)
       for (size_t i = 0; i < count; ++i)
-        out[i] = out[i] + w[k] * f[i] + w[k + 1] * f[n + i] + w[k + 2] * f[2 * n + i] + w[k + 3] * f[3 * n + i];
+        out[i] = out[i] + w[k] * f[i] + w[k + 1] * f[n + i] + w[k + 2] * f[2 * n + i] +
+                 w[k + 3] * f[3 * n + i];
     for (; k < dense_width_; ++k, f += n)
       if (w[k] != 0)
         for (size_t i = 0; i < count; ++i) out[i] += w[k] * f[i];
@@ -104,15 +107,27 @@ class Hypotheses {
 
 class Mira {
  public:
-  Mira(const Hypotheses &hypotheses, In<int32_t> statistics, In<int64_t> twins, const Formula &formula,
-       In<double> lengths, In<double> start, In<bool> free, double cap, double decay, bool model_background,
-       bool safe_hope)
-      : hypotheses_(hypotheses), statistics_(statistics), twins_(twins), formula_(formula), lengths_(lengths),
-        free_(free), cap_(cap), decay_(decay), model_background_(model_background), safe_hope_(safe_hope),
-        weights_(start.data(), start.data() + start.size()), lag_(start.size()), difference_(start.size()),
-        background_(formula.width(), 1), sums_(formula.width()) {
+  Mira(const Hypotheses &hypotheses, In<int32_t> statistics, In<int64_t> twins,
+       const Formula &formula, In<double> lengths, In<double> start, In<bool> free, double cap,
+       double decay, bool model_background, bool safe_hope)
+      : hypotheses_(hypotheses),
+        statistics_(statistics),
+        twins_(twins),
+        formula_(formula),
+        lengths_(lengths),
+        free_(free),
+        cap_(cap),
+        decay_(decay),
+        model_background_(model_background),
+        safe_hope_(safe_hope),
+        weights_(start.data(), start.data() + start.size()),
+        lag_(start.size()),
+        difference_(start.size()),
+        background_(formula.width(), 1),
+        sums_(formula.width()) {
     require(start.size() >= hypotheses.width() && free.size() == start.size() &&
-                twins.size() == hypotheses.size() && statistics.size() == twins.size() * formula.width(),
+                twins.size() == hypotheses.size() &&
+                statistics.size() == twins.size() * formula.width(),
             "the arrays must describe one pool");
   }
 
@@ -120,7 +135,8 @@ class Mira {
     std::vector<double> average(weights_.size());
     without_gil([&] {
       for (size_t i = 0; i < sentences.size(); ++i) learn(sentences.data()[i]);
-      for (size_t k = 0; k < average.size(); ++k) average[k] = weights_[k] - lag_[k] / (updates_ + 1);
+      for (size_t k = 0; k < average.size(); ++k)
+        average[k] = weights_[k] - lag_[k] / (updates_ + 1);
     });
     return to_numpy(std::move(average));
   }
@@ -132,14 +148,16 @@ class Mira {
     const double length = lengths_.data()[sentence];
     find_gains(first, (words_ + length) / 100);
     size_t hope = highest(1, 1);
-    if (const double most = 5 * std::abs(gains_[hope]); safe_hope_ && most < std::abs(scores_[hope]))
+    if (const double most = 5 * std::abs(gains_[hope]);
+        safe_hope_ && most < std::abs(scores_[hope]))
       hope = highest(most / std::abs(scores_[hope]), 1);
     const size_t fear = highest(1, -1);
     if (!(gains_[hope] > gains_[fear])) return;
     const double loss = gains_[hope] - gains_[fear] - (scores_[hope] - scores_[fear]);
     if (loss > 0) update(first + hope, first + fear, loss);
     const int32_t *chosen = statistics(first + (model_background_ ? highest(1, 0) : hope));
-    for (size_t k = 0; k < background_.size(); ++k) background_[k] = decay_ * background_[k] + chosen[k];
+    for (size_t k = 0; k < background_.size(); ++k)
+      background_[k] = decay_ * background_[k] + chosen[k];
     words_ = decay_ * words_ + length;
   }
 
@@ -165,7 +183,8 @@ class Mira {
     size_t best = 0;
     double record = -INFINITY;
     for (size_t i = 0; i < scores_.size(); ++i)
-      if (const double value = per_score * scores_[i] + per_gain * gains_[i]; value > record) record = value, best = i;
+      if (const double value = per_score * scores_[i] + per_gain * gains_[i]; value > record)
+        record = value, best = i;
     return best;
   }
 
@@ -173,13 +192,16 @@ class Mira {
     touched_.clear();
     for (const size_t row : {hope, fear})
       hypotheses_.for_each_feature(row, [&](size_t column, double value) {
-        if (free_.data()[column]) difference_[column] += row == hope ? value : -value, touched_.push_back({column, 0});
+        if (free_.data()[column])
+          difference_[column] += row == hope ? value : -value, touched_.push_back({column, 0});
       });
     double norm = 0;
-    for (auto &[column, value] : touched_) std::swap(value, difference_[column]), norm += value * value;
+    for (auto &[column, value] : touched_)
+      std::swap(value, difference_[column]), norm += value * value;
     const double step = norm ? std::min(cap_, loss / norm) : 0;
     ++updates_;
-    for (const auto &[column, value] : touched_) weights_[column] += step * value, lag_[column] += updates_ * step * value;
+    for (const auto &[column, value] : touched_)
+      weights_[column] += step * value, lag_[column] += updates_ * step * value;
   }
 
   const int32_t *statistics(size_t row) const { return statistics_.data() + row * sums_.size(); }
@@ -207,8 +229,9 @@ void bind_hypotheses(nb::module_ &module) {
       .def("scores", &Hypotheses::scores)
       .def("best", &Hypotheses::best);
   nb::class_<Mira>(module, "Mira")
-      .def(nb::init<const Hypotheses &, In<int32_t>, In<int64_t>, const Formula &, In<double>, In<double>,
-                    In<bool>, double, double, bool, bool>(), nb::keep_alive<1, 2>())
+      .def(nb::init<const Hypotheses &, In<int32_t>, In<int64_t>, const Formula &, In<double>,
+                    In<double>, In<bool>, double, double, bool, bool>(),
+           nb::keep_alive<1, 2>())
       .def("epoch", &Mira::epoch);
 }
 

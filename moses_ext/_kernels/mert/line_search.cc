@@ -48,7 +48,8 @@ class Line {
  public:
   Line(In<double> slopes, In<int64_t> offsets)
       : slopes_(slopes.data(), slopes.data() + slopes.size()),
-        offsets_(sentence_offsets(offsets, slopes.size())), order_(slopes.size()) {
+        offsets_(sentence_offsets(offsets, slopes.size())),
+        order_(slopes.size()) {
     nb::gil_scoped_release released;
     std::vector<std::pair<double, uint32_t>> rows(order_.size());
     for (uint32_t row = 0; row < rows.size(); ++row) {
@@ -62,11 +63,12 @@ class Line {
     for (size_t i = 0; i < rows.size(); ++i) std::tie(slopes_[i], order_[i]) = rows[i];
   }
 
-  Interval search(In<double> scores, In<int32_t> statistics, const Formula &formula, In<bool> chosen,
-                  double resolution) const {
+  Interval search(In<double> scores, In<int32_t> statistics, const Formula &formula,
+                  In<bool> chosen, double resolution) const {
     const size_t width = formula.width();
     require(scores.size() == order_.size() && statistics.size() == order_.size() * width &&
-                chosen.size() + 1 == offsets_.size(), "the arrays must describe the line's pool");
+                chosen.size() + 1 == offsets_.size(),
+            "the arrays must describe the line's pool");
     nb::gil_scoped_release released;
     std::vector<uint32_t> places(2 * longest_ + 1);
     std::vector<Segment> envelope(longest_);
@@ -89,8 +91,9 @@ class Line {
   }
 
  private:
-  // To lead on the left, a hypothesis must outscore all of lesser slope; on the right, all of greater
-  // slope. Two scans without branches leave the few that do, as places in order_, by rising slope.
+  // To lead on the left, a hypothesis must outscore all of lesser slope; on the right, all of
+  // greater slope. Two scans without branches leave the few that do, as places in order_, by rising
+  // slope.
   size_t contenders(size_t sentence, const double *scores, uint32_t *places) const {
     const uint32_t begin = offsets_[sentence], end = offsets_[sentence + 1];
     size_t found = 1;
@@ -114,7 +117,8 @@ class Line {
     return found;
   }
 
-  size_t upper_envelope(const uint32_t *places, size_t count, const double *scores, Segment *out) const {
+  size_t upper_envelope(const uint32_t *places, size_t count, const double *scores,
+                        Segment *out) const {
     size_t size = 0;
     for (const uint32_t *place = places; place != places + count; ++place) {
       Segment next{slopes_[*place], scores[order_[*place]], -INFINITY, order_[*place]};
@@ -136,7 +140,8 @@ class Line {
   }
 
   static Interval best_interval(const std::vector<Corner> &corners, std::vector<double> &sums,
-                                const int32_t *statistics, const Formula &formula, double resolution) {
+                                const int32_t *statistics, const Formula &formula,
+                                double resolution) {
     const size_t width = formula.width();
     double best = -INFINITY, best_low = 0, best_high = 0, low = -INFINITY;
     const auto consider = [&](double high) {
@@ -166,7 +171,9 @@ class Line {
 }  // namespace
 
 void bind_line_search(nb::module_ &module) {
-  nb::class_<Line>(module, "Line").def(nb::init<In<double>, In<int64_t>>()).def("search", &Line::search);
+  nb::class_<Line>(module, "Line")
+      .def(nb::init<In<double>, In<int64_t>>())
+      .def("search", &Line::search);
 }
 
 }  // namespace moses_ext

@@ -1,8 +1,8 @@
 // Counts the n-grams that hypotheses share with their references.
 #include <algorithm>
 
-#include "runtime/base/keys.hh"
 #include "mert/kernels.hh"
+#include "runtime/base/keys.hh"
 
 namespace moses_ext {
 namespace {
@@ -48,7 +48,8 @@ class ReferenceNgrams {
   }
 
   // `visit` returns whether to go on to the longer n-grams that start at the same word.
-  template <class Visit> void for_each_ngram(const uint64_t *begin, const uint64_t *end, Visit visit) {
+  template <class Visit>
+  void for_each_ngram(const uint64_t *begin, const uint64_t *end, Visit visit) {
     ++text_;
     const size_t mask = slots_.size() - 1;
     for (; begin != end; ++begin) {
@@ -68,8 +69,8 @@ class ReferenceNgrams {
 };
 
 nb::object count_matches(In<uint64_t> ids, In<int64_t> offsets, In<int64_t> sentences,
-                         In<uint64_t> reference_ids, In<int64_t> reference_offsets, size_t per_sentence,
-                         size_t orders) {
+                         In<uint64_t> reference_ids, In<int64_t> reference_offsets,
+                         size_t per_sentence, size_t orders) {
   const PhraseList hypotheses(ids, offsets), references(reference_ids, reference_offsets);
   require(sentences.size() == hypotheses.size, "each hypothesis needs a sentence number");
   require(per_sentence > 0, "each sentence needs a reference");
@@ -79,7 +80,8 @@ nb::object count_matches(In<uint64_t> ids, In<int64_t> offsets, In<int64_t> sent
     const int64_t *numbers = sentences.data();
     for (size_t i = 0; i < hypotheses.size; ++i) {
       if (i == 0 || numbers[i] != numbers[i - 1]) {
-        require(size_t(numbers[i]) < references.size / per_sentence, "a sentence has no references");
+        require(size_t(numbers[i]) < references.size / per_sentence,
+                "a sentence has no references");
         ngrams.load(references, numbers[i] * per_sentence, per_sentence);
       }
       ngrams.count_matches(hypotheses.begin(i), hypotheses.end(i), &matches[i * orders]);

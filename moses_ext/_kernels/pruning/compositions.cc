@@ -4,9 +4,9 @@
 #include <cmath>
 #include <memory>
 
-#include "runtime/base/keys.hh"
 #include "pruning/kernels.hh"
 #include "pruning/key_index.hh"
+#include "runtime/base/keys.hh"
 
 namespace moses_ext {
 namespace {
@@ -39,11 +39,14 @@ struct Side {
 
   Span whole() const { return {0, size}; }
   bool at_edge(Span span) const { return span.begin == 0 || span.end == size; }
-  Span beside(Span edge) const { return edge.begin == 0 ? Span{edge.end, size} : Span{0, edge.begin}; }
+  Span beside(Span edge) const {
+    return edge.begin == 0 ? Span{edge.end, size} : Span{0, edge.begin};
+  }
 
   uint64_t gaps_in(Span span) const {
     uint64_t gaps = 0;
-    for (size_t i = span.begin; i < span.end; ++i) gaps |= is_gap(ids[i]) ? uint64_t(1) << ids[i] : 0;
+    for (size_t i = span.begin; i < span.end; ++i)
+      gaps |= is_gap(ids[i]) ? uint64_t(1) << ids[i] : 0;
     return gaps;
   }
   uint64_t key_of(Span span, Renumbering &renumber, uint64_t key = kEmptyPhrase) const {
@@ -58,7 +61,8 @@ struct Side {
   // Every span but the whole, and but a lone gap, which would replace nothing.
   template <class Visit> void each_part(Visit &&visit) const {
     for (size_t begin = 0; begin < size; ++begin)
-      for (size_t end = begin + 1 + is_gap(ids[begin]); end <= size - (begin == 0); ++end) visit(Span{begin, end});
+      for (size_t end = begin + 1 + is_gap(ids[begin]); end <= size - (begin == 0); ++end)
+        visit(Span{begin, end});
   }
   // Every span but the whole, with its key, of a side without gaps.
   template <class Visit> void each_run(Visit &&visit) const {
@@ -83,7 +87,8 @@ constexpr size_t kTracked = 7;  // Words that it has room for, and Moses' usual 
 constexpr auto kWithout = [] {
   std::array<WordSets, 1 << kTracked> without{};
   for (size_t words = 0; words < without.size(); ++words)
-    for (size_t other = 0; other < without.size(); ++other) without[words] |= WordSets(!(words & other)) << other;
+    for (size_t other = 0; other < without.size(); ++other)
+      without[words] |= WordSets(!(words & other)) << other;
   return without;
 }();
 
@@ -94,8 +99,9 @@ template <class Visit> void each_set(WordSets sets, Visit &&visit) {
 
 // Covers the source from left to right with pairs whose targets may stand anywhere.
 //
-// The pieces go through ever dearer tests, each of which reads a large index. Every step asks for what
-// the next will read, and `best_compositions` takes a step for many pairs before it takes the next.
+// The pieces go through ever dearer tests, each of which reads a large index. Every step asks for
+// what the next will read, and `best_compositions` takes a step for many pairs before it takes the
+// next.
 class PairComposer {
  public:
   // Room that the pairs share, as only the last step needs it.
@@ -121,7 +127,8 @@ class PairComposer {
 
   void find_signed_pieces(const ScoreIndex &index) {
     count_ = 0;
-    for (TargetPart &target : targets_) target.lacking = ~index.signature(ScoreIndex::as_target(target.key));
+    for (TargetPart &target : targets_)
+      target.lacking = ~index.signature(ScoreIndex::as_target(target.key));
     for (const SourcePart &source : sources_) {
       if (pieces_.size() < count_ + targets_.size()) pieces_.resize(2 * (count_ + targets_.size()));
       Piece *next = &pieces_[count_];
@@ -189,7 +196,8 @@ class PairComposer {
     if (made_.size() < count_) made_.resize(2 * count_);
     WordSets *made = made_.data();
     keep_pieces([&](const Piece &piece) {
-      const WordSets own = (reached_[piece.begin] & kWithout[piece.words]) << piece.words & completed[piece.end];
+      const WordSets own =
+          (reached_[piece.begin] & kWithout[piece.words]) << piece.words & completed[piece.end];
       reached_[piece.end] |= *made = own;
       made += own != 0;
       return own != 0;
@@ -197,7 +205,8 @@ class PairComposer {
   }
 
   double best_of_short(const ScoreIndex &index, Scores &scores) const {
-    for (size_t end = 1; end <= size_; ++end) each_set(reached_[end], [&](size_t words) { scores.of[end][words] = kNoWay; });
+    for (size_t end = 1; end <= size_; ++end)
+      each_set(reached_[end], [&](size_t words) { scores.of[end][words] = kNoWay; });
     scores.of[0][0] = 0;
     for (size_t i = 0; i < count_; ++i) {
       const Piece &piece = pieces_[i];
@@ -238,7 +247,8 @@ class PairComposer {
     const auto same_words = [](const Cover &a, const Cover &b) { return a.words == b.words; };
     covers.erase(std::unique(covers.begin(), covers.end(), same_words), covers.end());
     if (covers.size() <= kMostCovers) return;
-    std::stable_sort(covers.begin(), covers.end(), [](const Cover &a, const Cover &b) { return a.score > b.score; });
+    std::stable_sort(covers.begin(), covers.end(),
+                     [](const Cover &a, const Cover &b) { return a.score > b.score; });
     covers.resize(kMostCovers);
   }
 
@@ -269,8 +279,10 @@ double best_rule_composition(const ScoreIndex &index, const Side &source, const 
       if (inner == kNoWay) continue;
       Renumbering renumber;
       const uint64_t source_key = source.key_around(f, renumber);
-      best = std::max(best, inner + value_of(index, pair_key(source_key, target.key_around(e, renumber))));
-      if (f.begin == 0 && target.at_edge(e)) best = std::max(best, inner + part(source.beside(f), target.beside(e)));
+      best = std::max(
+          best, inner + value_of(index, pair_key(source_key, target.key_around(e, renumber))));
+      if (f.begin == 0 && target.at_edge(e))
+        best = std::max(best, inner + part(source.beside(f), target.beside(e)));
     }
   });
   return best;
@@ -290,14 +302,16 @@ double best_rule_split(const ScoreIndex &index, const Side &source) {
   source.each_part([&](Span f) {
     Renumbering inside, around, beside;
     double rest = value_of(index, source.key_around(f, around));
-    if (f.begin == 0) rest = std::max(rest, value_of(index, source.key_of(source.beside(f), beside)));
+    if (f.begin == 0)
+      rest = std::max(rest, value_of(index, source.key_of(source.beside(f), beside)));
     best = std::max(best, value_of(index, source.key_of(f, inside)) + rest);
   });
   return best;
 }
 
-nb::object best_compositions(const ScoreIndex &index, In<uint64_t> source_ids, In<int64_t> source_offsets,
-                             In<uint64_t> target_ids, In<int64_t> target_offsets) {
+nb::object best_compositions(const ScoreIndex &index, In<uint64_t> source_ids,
+                             In<int64_t> source_offsets, In<uint64_t> target_ids,
+                             In<int64_t> target_offsets) {
   const PhraseList sources(source_ids, source_offsets), targets(target_ids, target_offsets);
   require(sources.size == targets.size, "the sides must have one phrase for each pair");
   std::vector<double> best(sources.size, kNoWay);
@@ -309,7 +323,8 @@ nb::object best_compositions(const ScoreIndex &index, In<uint64_t> source_ids, I
       size_t rows[kTogether], count = 0;
       for (; row < sources.size && count < kTogether; ++row) {
         const Side source(sources, row), target(targets, row);
-        if (std::min(source.size, target.size) < 2 || std::max(source.size, target.size) > kLongest) continue;
+        if (std::min(source.size, target.size) < 2 || std::max(source.size, target.size) > kLongest)
+          continue;
         if (source.gaps_in(source.whole())) {
           best[row] = best_rule_composition(index, source, target);
         } else {
@@ -332,7 +347,8 @@ nb::object best_splits(const ScoreIndex &index, In<uint64_t> ids, In<int64_t> of
     for (size_t i = 0; i < sources.size; ++i) {
       const Side source(sources, i);
       if (source.size > kLongest) continue;
-      best[i] = source.gaps_in(source.whole()) ? best_rule_split(index, source) : best_phrase_split(index, source);
+      best[i] = source.gaps_in(source.whole()) ? best_rule_split(index, source)
+                                               : best_phrase_split(index, source);
     }
   });
   return to_numpy(std::move(best));

@@ -6,11 +6,11 @@
 #include <numeric>
 #include <utility>
 
-#include "runtime/base/keys.hh"
-#include "runtime/base/large_vector.hh"
 #include "pruning/kernels.hh"
 #include "pruning/key_index.hh"
 #include "pruning/sentence_set.hh"
+#include "runtime/base/keys.hh"
+#include "runtime/base/large_vector.hh"
 
 namespace moses_ext {
 namespace {
@@ -50,7 +50,8 @@ class CorpusIndex {
       ends_[text_.size() / 32].bits |= 1u << text_.size() % 32;
       text_.push_back(kSentenceEnd);
     }
-    for (size_t i = 1; i < ends_.size(); ++i) ends_[i].before = ends_[i - 1].before + count_bits(ends_[i - 1].bits);
+    for (size_t i = 1; i < ends_.size(); ++i)
+      ends_[i].before = ends_[i - 1].before + count_bits(ends_[i - 1].bits);
 
     std::exclusive_scan(next.begin(), next.end(), next.begin(), uint32_t(0));
     suffixes_.resize(nodes_[0].last = words);
@@ -71,7 +72,8 @@ class CorpusIndex {
     }
     std::vector<std::vector<uint32_t>> found(nodes_.size());
     for (size_t i = 0; i < sentences.size; ++i) {
-      for (const uint64_t *begin = sentences.begin(i), *end = sentences.end(i); begin != end; ++begin) {
+      for (const uint64_t *begin = sentences.begin(i), *end = sentences.end(i); begin != end;
+           ++begin) {
         uint64_t key = kEmptyPhrase;
         for (const uint64_t *id = begin; id != end; ++id) {
           const uint32_t node = node_of_[key = extend_key(key, *id)];
@@ -80,18 +82,21 @@ class CorpusIndex {
         }
       }
     }
-    for (size_t node = 1; node < nodes_.size(); ++node) nodes_[node].sentences = store(std::exchange(found[node], {}));
+    for (size_t node = 1; node < nodes_.size(); ++node)
+      nodes_[node].sentences = store(std::exchange(found[node], {}));
   }
 
   size_t sentence_count() const { return sentence_count_; }
 
   SentenceSet all_sentences() const { return nodes_[0].sentences; }
 
-  // Finds each run's first suffix. The searches keep in step, so that their waits for memory overlap.
+  // Finds each run's first suffix. The searches keep in step, so that their waits for memory
+  // overlap.
   void locate(Searches &searches) const {
     for (const Search &run : searches.runs) {
       uint64_t key = kEmptyPhrase;
-      for (const uint64_t *id = run.begin; id != run.end; ++id) node_of_.prefetch(key = extend_key(key, *id));
+      for (const uint64_t *id = run.begin; id != run.end; ++id)
+        node_of_.prefetch(key = extend_key(key, *id));
     }
     searches.words.clear();
     for (Search &run : searches.runs) {
@@ -129,10 +134,12 @@ class CorpusIndex {
   }
 
   // Of a run that has been located. An answer that is not stored is put in `room`.
-  SentenceSet sentences_with(const Searches &searches, const Search &run, std::vector<uint32_t> &room) const {
+  SentenceSet sentences_with(const Searches &searches, const Search &run,
+                             std::vector<uint32_t> &room) const {
     if (run.rest == run.end) return nodes_[run.node].sentences;
     room.clear();
-    for (uint32_t suffix = run.first; suffix != nodes_[run.node].last && !compare(searches, run, suffix); ++suffix)
+    for (uint32_t suffix = run.first;
+         suffix != nodes_[run.node].last && !compare(searches, run, suffix); ++suffix)
       room.push_back(sentence_at(suffixes_[suffix]));
     if (room.size() > 1) {
       std::sort(room.begin(), room.end());
@@ -162,20 +169,24 @@ class CorpusIndex {
   }
 
   SentenceSet store(const std::vector<uint32_t> &sorted) {
-    const uint32_t bitmap_size = sorted.size() * kDense < sentence_count_ ? 0 : sentence_count_ / 32 + 1;
+    const uint32_t bitmap_size =
+        sorted.size() * kDense < sentence_count_ ? 0 : sentence_count_ / 32 + 1;
     const size_t size = sorted.size() + bitmap_size;
     if (pools_.empty() || pools_.back().size() + size > pools_.back().capacity())
       pools_.emplace_back().reserve(std::max(size, 8 * sentence_count_));
     LargeVector<uint32_t> &pool = pools_.back();
     pool.resize(pool.size() + size);
-    uint32_t *numbers = pool.data() + pool.size() - size, *bitmap = std::copy(sorted.begin(), sorted.end(), numbers);
+    uint32_t *numbers = pool.data() + pool.size() - size,
+             *bitmap = std::copy(sorted.begin(), sorted.end(), numbers);
     if (bitmap_size)
       for (uint32_t sentence : sorted) bitmap[sentence / 32] |= 1u << sentence % 32;
     return {numbers, uint32_t(sorted.size()), bitmap_size};
   }
 
-  // Sorts rising positions that agree on their first `depth` words, storing frequent phrases on the way.
-  void sort_from(uint32_t first, uint32_t last, size_t depth, uint64_t key, const std::vector<uint64_t> &ids) {
+  // Sorts rising positions that agree on their first `depth` words, storing frequent phrases on the
+  // way.
+  void sort_from(uint32_t first, uint32_t last, size_t depth, uint64_t key,
+                 const std::vector<uint64_t> &ids) {
     const auto begin = suffixes_.begin() + first, end = suffixes_.begin() + last;
     if (last - first < kFrequent || depth > kLongestStored) {
       return std::sort(begin, end, [&](uint32_t a, uint32_t b) {
@@ -185,13 +196,15 @@ class CorpusIndex {
       });
     }
     std::vector<uint32_t> sentences(last - first);
-    std::transform(begin, end, sentences.begin(), [&](uint32_t position) { return sentence_at(position); });
+    std::transform(begin, end, sentences.begin(),
+                   [&](uint32_t position) { return sentence_at(position); });
     sentences.erase(std::unique(sentences.begin(), sentences.end()), sentences.end());
     node_of_.set(key, nodes_.size());
     nodes_.push_back({first, last, store(sentences)});
 
     std::vector<uint64_t> next(last - first);  // The next word, and then the position.
-    std::transform(begin, end, next.begin(), [&](uint32_t at) { return uint64_t(text_[at + depth]) << 32 | at; });
+    std::transform(begin, end, next.begin(),
+                   [&](uint32_t at) { return uint64_t(text_[at + depth]) << 32 | at; });
     sort_by_word(next, ids.size());
     std::copy(next.begin(), next.end(), begin);
     for (size_t from = 0, to = 0; from < next.size(); from = to) {
@@ -219,10 +232,12 @@ class CorpusIndex {
     return &text_[suffixes_[suffix] + (run.rest - run.begin)];
   }
 
-  // Negative if the suffix sorts before the run. No word is kSentenceEnd, so this stays in the sentence.
+  // Negative if the suffix sorts before the run. No word is kSentenceEnd, so this stays in the
+  // sentence.
   int64_t compare(const Searches &searches, const Search &run, uint32_t suffix) const {
     const uint32_t *there = rest_at(run, suffix), *word = &searches.words[run.words];
-    for (const uint32_t *last = word + (run.end - run.rest - 1); word != last && *there == *word;) ++there, ++word;
+    for (const uint32_t *last = word + (run.end - run.rest - 1); word != last && *there == *word;)
+      ++there, ++word;
     return int64_t(*there) - *word;
   }
 
@@ -243,7 +258,8 @@ class Cursor {
   // The answer lasts until the next.
   SentenceSet next() {
     if (at_ % kBatch == 0) locate_batch();
-    if (const size_t runs = run_counts_[at_++ % kBatch]; runs != kRepeated) answer_ = shared_by(runs);
+    if (const size_t runs = run_counts_[at_++ % kBatch]; runs != kRepeated)
+      answer_ = shared_by(runs);
     return answer_;
   }
 
@@ -268,9 +284,11 @@ class Cursor {
   SentenceSet shared_by(size_t runs) {
     if (rooms_.size() < runs) rooms_.resize(runs);
     found_.clear();
-    for (size_t i = 0; i < runs; ++i) found_.push_back(index_.sentences_with(searches_, *run_++, rooms_[i]));
+    for (size_t i = 0; i < runs; ++i)
+      found_.push_back(index_.sentences_with(searches_, *run_++, rooms_[i]));
     if (runs < 2) return runs ? found_[0] : index_.all_sentences();
-    std::sort(found_.begin(), found_.end(), [](const auto &a, const auto &b) { return a.size < b.size; });
+    std::sort(found_.begin(), found_.end(),
+              [](const auto &a, const auto &b) { return a.size < b.size; });
     shared_.assign(found_[0].begin(), found_[0].end());
     for (size_t i = 1; i < runs; ++i) {
       size_t kept = 0;
@@ -317,11 +335,13 @@ nb::object occurs(const CorpusIndex &index, In<uint64_t> ids, In<int64_t> offset
   return to_mask(std::move(found));
 }
 
-nb::object cooccurrences(const CorpusIndex &source_index, In<uint64_t> source_ids, In<int64_t> source_offsets,
-                         const CorpusIndex &target_index, In<uint64_t> target_ids, In<int64_t> target_offsets) {
+nb::object cooccurrences(const CorpusIndex &source_index, In<uint64_t> source_ids,
+                         In<int64_t> source_offsets, const CorpusIndex &target_index,
+                         In<uint64_t> target_ids, In<int64_t> target_offsets) {
   const PhraseList source(source_ids, source_offsets), target(target_ids, target_offsets);
   require(source.size == target.size, "the sides must have one phrase for each pair");
-  require(source_index.sentence_count() == target_index.sentence_count(), "the corpora must be parallel");
+  require(source_index.sentence_count() == target_index.sentence_count(),
+          "the corpora must be parallel");
   std::vector<int64_t> counts(3 * source.size);
   without_gil([&] {
     Cursor source_cursor(source_index, source), target_cursor(target_index, target);

@@ -16,7 +16,9 @@ double surprise(int64_t both, int64_t a, int64_t b, int64_t n, const double *log
   const auto log_choose = [&](int64_t all, int64_t some) {
     return log_factorial[all] - log_factorial[some] - log_factorial[all - some];
   };
-  const auto log_term = [&](int64_t k) { return log_choose(a, k) + log_choose(n - a, b - k) - log_choose(n, b); };
+  const auto log_term = [&](int64_t k) {
+    return log_choose(a, k) + log_choose(n - a, b - k) - log_choose(n, b);
+  };
   const auto ratio = [&](double k) { return (a - k) * (b - k) / ((k + 1) * (n - a - b + k + 1)); };
 
   // Sum away from the mode, where terms only shrink, relative to the first term.

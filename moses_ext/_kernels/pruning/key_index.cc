@@ -22,8 +22,9 @@ uint64_t target_key_of(uint64_t key, uint64_t source_key) {
 }
 
 // Visits the rows whose keys are in a partition, a batch at a time so that their waits overlap.
-template <class Prefetch, class Visit>
-void each_row(const uint64_t *keys, size_t end, size_t partition, size_t partitions, Prefetch prefetch, Visit visit) {
+template <class Prefetch, class Visit> void each_row(const uint64_t *keys, size_t end,
+                                                     size_t partition, size_t partitions,
+                                                     Prefetch prefetch, Visit visit) {
   nb::gil_scoped_release released;
   constexpr size_t kBatch = 64;
   for (size_t row = 0; row < end;) {
@@ -56,21 +57,27 @@ ScoreIndex::ScoreIndex(InOut<uint64_t> signatures, InOut<uint64_t> filter, InOut
 
 void ScoreIndex::add(In<uint64_t> keys, In<float> given, size_t partition, size_t partitions) {
   require(keys.size() == given.size(), "each key needs one value");
-  const auto prefetch = [&](uint64_t key) { __builtin_prefetch(&present.word(key)), values.prefetch(key); };
-  each_row(keys.data(), keys.size(), partition, partitions, prefetch, [&](uint64_t key, size_t row) {
-    require(count_ + 1 < values.size, "the index is full");
-    present.word(key) |= Filter::bits(key);
-    const auto [slot, added] = values.emplace(key);
-    count_ += added;
-    if (added || given.data()[row] > slot->value) slot->value = given.data()[row];
-  });
+  const auto prefetch = [&](uint64_t key) {
+    __builtin_prefetch(&present.word(key)), values.prefetch(key);
+  };
+  each_row(keys.data(), keys.size(), partition, partitions, prefetch,
+           [&](uint64_t key, size_t row) {
+             require(count_ + 1 < values.size, "the index is full");
+             present.word(key) |= Filter::bits(key);
+             const auto [slot, added] = values.emplace(key);
+             count_ += added;
+             if (added || given.data()[row] > slot->value) slot->value = given.data()[row];
+           });
 }
 
-void ScoreIndex::sign(In<uint64_t> keys, In<uint64_t> source_keys, size_t partition, size_t partitions) {
-  require(signatures_.size && keys.size() == source_keys.size(), "each key needs a source, and room for it");
+void ScoreIndex::sign(In<uint64_t> keys, In<uint64_t> source_keys, size_t partition,
+                      size_t partitions) {
+  require(signatures_.size && keys.size() == source_keys.size(),
+          "each key needs a source, and room for it");
   const uint64_t *sources = source_keys.data();
   std::vector<uint64_t> targets(keys.size());
-  for (size_t row = 0; row < targets.size(); ++row) targets[row] = as_target(target_key_of(keys.data()[row], sources[row]));
+  for (size_t row = 0; row < targets.size(); ++row)
+    targets[row] = as_target(target_key_of(keys.data()[row], sources[row]));
   const auto sign_side = [&](const uint64_t *own, const uint64_t *others) {
     const auto prefetch = [&](uint64_t key) { __builtin_prefetch(&signatures_.word(key)); };
     each_row(own, targets.size(), partition, partitions, prefetch,
@@ -82,8 +89,9 @@ void ScoreIndex::sign(In<uint64_t> keys, In<uint64_t> source_keys, size_t partit
 
 void bind_key_index(nb::module_ &module) {
   nb::class_<ScoreIndex>(module, "ScoreIndex")
-      .def(nb::init<InOut<uint64_t>, InOut<uint64_t>, InOut<uint32_t>>(), nb::arg().noconvert(), nb::arg().noconvert(),
-           nb::arg().noconvert(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>())
+      .def(nb::init<InOut<uint64_t>, InOut<uint64_t>, InOut<uint32_t>>(), nb::arg().noconvert(),
+           nb::arg().noconvert(), nb::arg().noconvert(), nb::keep_alive<1, 2>(),
+           nb::keep_alive<1, 3>(), nb::keep_alive<1, 4>())
       .def("add", &ScoreIndex::add)
       .def("sign", &ScoreIndex::sign)
       .def("look_up", look_up);

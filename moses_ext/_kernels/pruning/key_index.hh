@@ -1,5 +1,5 @@
-// Maps from 64-bit keys, filled once and then read by many threads. The keys are hashes already, and
-// a key's place in each array rises with it, so a range of keys fills a range of the array.
+// Maps from 64-bit keys, filled once and then read by many threads. The keys are hashes already,
+// and a key's place in each array rises with it, so a range of keys fills a range of the array.
 #pragma once
 
 #include <cstddef>
@@ -16,7 +16,9 @@ inline size_t scale(uint64_t key, size_t size) { return __uint128_t(key) * size 
 
 // A Bloom filter, over zeroed words that it does not own. One key chooses a word, and one its bits.
 struct Filter {
-  static uint64_t bits(uint64_t key) { return uint64_t(1) << (key & 63) | uint64_t(1) << (key >> 6 & 63); }
+  static uint64_t bits(uint64_t key) {
+    return uint64_t(1) << (key & 63) | uint64_t(1) << (key >> 6 & 63);
+  }
   uint64_t &word(uint64_t key) const { return words[scale(key, size)]; }
   bool may_have(uint64_t key) const { return !(~word(key) & bits(key)); }
 
@@ -96,7 +98,8 @@ class ScoreIndex {
   // Tells a target side from a source side with the same words.
   static uint64_t as_target(uint64_t key) { return ~key; }
 
-  // Has the `Filter::bits` of every side that this one is paired with, so one read answers for them all.
+  // Has the `Filter::bits` of every side that this one is paired with, so one read answers for them
+  // all.
   const uint64_t &signature(uint64_t side) const {
     static constexpr uint64_t kAny = UINT64_MAX;
     return signatures_.size ? signatures_.word(side) : kAny;

@@ -23,7 +23,8 @@ struct SentenceSet {
   bool contains(uint32_t sentence) const {
     if (bitmap_size) return end()[sentence / 32] >> (sentence % 32) & 1;
     const uint32_t *at = numbers;
-    for (size_t left = size; left > 1; left -= left / 2) at += at[left / 2] <= sentence ? left / 2 : 0;
+    for (size_t left = size; left > 1; left -= left / 2)
+      at += at[left / 2] <= sentence ? left / 2 : 0;
     return size && *at == sentence;
   }
 
@@ -31,7 +32,9 @@ struct SentenceSet {
   uint32_t size = 0, bitmap_size = 0;
 };
 
-inline SentenceSet set_of(const std::vector<uint32_t> &sorted) { return {sorted.data(), uint32_t(sorted.size())}; }
+inline SentenceSet set_of(const std::vector<uint32_t> &sorted) {
+  return {sorted.data(), uint32_t(sorted.size())};
+}
 
 inline size_t count_shared(const SentenceSet &a, const SentenceSet &b) {
   if (a.size > b.size) return count_shared(b, a);

@@ -1,5 +1,6 @@
-// Aligning a few hundred pairs on the spot. Both directions are trained to agree (Liang, Taskar and Klein 2006):
-// as Model 1 with a preference for the diagonal, and then as an HMM with fixed jumps (Vogel, Ney and Tillmann 1996).
+// Aligning a few hundred pairs on the spot. Both directions are trained to agree (Liang, Taskar and
+// Klein 2006): as Model 1 with a preference for the diagonal, and then as an HMM with fixed jumps
+// (Vogel, Ney and Tillmann 1996).
 #pragma once
 
 #include <array>
@@ -17,12 +18,16 @@ struct AlignedPair {
     std::vector<uint64_t> ids;
     std::vector<uint32_t> stems;
     std::vector<float> logs;  // ln p of each word, given those that it is linked to.
-    std::vector<std::pair<int, int>> reach;  // The first word that each is linked to, and the end of the last.
+    std::vector<std::pair<int, int>>
+        reach;  // The first word that each is linked to, and the end of the last.
     int size() const { return words.size(); }
     bool is_linked(int word) const { return reach[word].second > 0; }
   };
 
-  bool linked(int f, int e) const { return f >= 0 && e >= 0 && f < source.size() && e < target.size() && links[f * target.size() + e]; }
+  bool linked(int f, int e) const {
+    return f >= 0 && e >= 0 && f < source.size() && e < target.size() &&
+           links[f * target.size() + e];
+  }
 
   Side source, target;
   std::vector<uint32_t> entries;  // For each source word, for each target word.
@@ -42,7 +47,8 @@ class Aligner {
   }
 
   void add_gloss(std::string_view source, std::string_view target, float count) {
-    const uint32_t *f = sources_.numbers.find(stem_key(source, kStem)), *e = targets_.numbers.find(stem_key(target, kStem));
+    const uint32_t *f = sources_.numbers.find(stem_key(source, kStem)),
+                   *e = targets_.numbers.find(stem_key(target, kStem));
     if (f && e && count > 0) sources_.stems[*f].glosses.emplace_back(*e, count);
   }
 
@@ -71,7 +77,8 @@ class Aligner {
   // In place of a prior: a number or a placeholder is linked only to another.
   static constexpr float kNever = -1;
   static constexpr int kPad = 4;
-  // What a jump from -3 to 4 adds to the 1 that any has. With so few pairs, steeper ones would overrule the words.
+  // What a jump from -3 to 4 adds to the 1 that any has. With so few pairs, steeper ones would
+  // overrule the words.
   static constexpr float kJumps[] = {1.1f, 1.25f, 1.5f, 1.65f, 2.3f, 1.7f, 1.4f, 1.1f};
 
   struct Stem {
@@ -87,7 +94,8 @@ class Aligner {
         if (is_new) {
           const uint64_t key = stem_key(word, kStem);
           *known = *numbers.insert(key, stems.size()).first;
-          if (*known == stems.size()) stems.push_back({key, stem_key(word, kCognate), facts_of(word)});
+          if (*known == stems.size())
+            stems.push_back({key, stem_key(word, kCognate), facts_of(word)});
         }
         side.words.push_back(word), side.ids.push_back(id), side.stems.push_back(*known);
         ++stems[*known].uses;
@@ -109,7 +117,10 @@ class Aligner {
     uint64_t key = kEmptyPhrase;
     while (letters-- && !word.empty()) {
       const uint32_t code = next_code(word);
-      key = extend_key(key, code - 'A' < 26 || code - 0xC0 < 31 || code - 0x391 < 25 || code - 0x410 < 32 ? code + 32 : code);
+      key = extend_key(key,
+                       code - 'A' < 26 || code - 0xC0 < 31 || code - 0x391 < 25 || code - 0x410 < 32
+                           ? code + 32
+                           : code);
     }
     return key;
   }
@@ -118,7 +129,8 @@ class Aligner {
   void list_entries() {
     std::vector<std::vector<std::pair<AlignedPair *, int>>> uses(sources_.stems.size());
     for (AlignedPair &pair : pairs)
-      for (int f = 0; f < pair.source.size(); ++f) uses[pair.source.stems[f]].emplace_back(&pair, f);
+      for (int f = 0; f < pair.source.size(); ++f)
+        uses[pair.source.stems[f]].emplace_back(&pair, f);
     std::vector<uint32_t> latest(targets_.stems.size());  // Each target stem's entry, plus 1.
     for (uint32_t f = 0; f < uses.size(); ++f) {
       const uint32_t first = entries_.size();
@@ -128,7 +140,10 @@ class Aligner {
         for (uint32_t e : pair->target.stems) {
           if (latest[e] <= first) {
             const Stem &other = targets_.stems[e];
-            const float prior = own.facts && other.facts ? (own.facts == other.facts ? 3 : 0.2f) : own.key == other.key ? 1 : own.start == other.start ? 0.5f : 0;
+            const float prior = own.facts && other.facts   ? (own.facts == other.facts ? 3 : 0.2f)
+                                : own.key == other.key     ? 1
+                                : own.start == other.start ? 0.5f
+                                                           : 0;
             entries_.push_back({f, e, !own.facts == !other.facts ? prior : kNever, 0});
             latest[e] = entries_.size();
           }
@@ -136,28 +151,35 @@ class Aligner {
         }
       }
       for (const auto &[e, count] : own.glosses)
-        if (latest[e] > first && entries_[latest[e] - 1].prior != kNever) entries_[latest[e] - 1].prior += count;
+        if (latest[e] > first && entries_[latest[e] - 1].prior != kNever)
+          entries_[latest[e] - 1].prior += count;
     }
     for (const Entry &entry : entries_)
-      if (entry.prior > 0) sources_.stems[entry.source].priors += entry.prior, targets_.stems[entry.target].priors += entry.prior;
+      if (entry.prior > 0)
+        sources_.stems[entry.source].priors += entry.prior,
+            targets_.stems[entry.target].priors += entry.prior;
     chances_.resize(entries_.size());
   }
 
   void estimate(float floor) {
     const auto shares = [](const Vocabulary &side) {
       std::vector<float> all;
-      for (const Stem &stem : side.stems) all.push_back(1 / (stem.uses + stem.priors + kUnseenUses));
+      for (const Stem &stem : side.stems)
+        all.push_back(1 / (stem.uses + stem.priors + kUnseenUses));
       return all;
     };
     const std::vector<float> by_source = shares(sources_), by_target = shares(targets_);
     for (size_t i = 0; i < entries_.size(); ++i) {
       Entry &entry = entries_[i];
       const float count = std::exchange(entry.count, 0) + entry.prior;
-      if (entry.prior != kNever) chances_[i] = {count * by_source[entry.source] + floor, count * by_target[entry.target] + floor};
+      if (entry.prior != kNever)
+        chances_[i] = {count * by_source[entry.source] + floor,
+                       count * by_target[entry.target] + floor};
     }
   }
 
-  // Each row is a word, with its chance of coming from each word of the other side. They become posteriors.
+  // Each row is a word, with its chance of coming from each word of the other side. They become
+  // posteriors.
   static void by_diagonal(std::vector<float> &cells, int rows, int width) {
     for (int row = 0; row < rows; ++row) {
       float *own = &cells[row * width], sum = kNull * width;
@@ -207,20 +229,30 @@ class Aligner {
     const int sources = pair.source.size(), targets = pair.target.size();
     forward_.resize(pair.entries.size()), backward_.resize(pair.entries.size());
     for (int f = 0, cell = 0; f < sources; ++f)
-      for (int e = 0; e < targets; ++e, ++cell) std::tie(forward_[e * sources + f], backward_[cell]) = chances_[pair.entries[cell]];
+      for (int e = 0; e < targets; ++e, ++cell)
+        std::tie(forward_[e * sources + f], backward_[cell]) = chances_[pair.entries[cell]];
     if (markov) by_jumps(forward_, targets, sources), by_jumps(backward_, sources, targets);
     else by_diagonal(forward_, targets, sources), by_diagonal(backward_, sources, targets);
     for (int f = 0, cell = 0; f < sources; ++f)
-      for (int e = 0; e < targets; ++e, ++cell) entries_[pair.entries[cell]].count += std::sqrt(forward_[e * sources + f] * backward_[cell]);
+      for (int e = 0; e < targets; ++e, ++cell)
+        entries_[pair.entries[cell]].count +=
+            std::sqrt(forward_[e * sources + f] * backward_[cell]);
   }
 
-  // The links that both directions like, and then their neighbours that one likes, as in grow-diag-final-and.
+  // The links that both directions like, and then their neighbours that one likes, as in
+  // grow-diag-final-and.
   void link(AlignedPair &pair) {
     const int sources = pair.source.size(), targets = pair.target.size();
     pair.links.assign(pair.entries.size(), 0);
-    pair.source.reach.assign(sources, {targets, 0}), pair.target.reach.assign(targets, {sources, 0});
-    const auto widen = [](std::pair<int, int> &reach, int word) { reach = {std::min(reach.first, word), std::max(reach.second, word + 1)}; };
-    const auto add = [&](int f, int e) { pair.links[f * targets + e] = 1, widen(pair.source.reach[f], e), widen(pair.target.reach[e], f); };
+    pair.source.reach.assign(sources, {targets, 0}),
+        pair.target.reach.assign(targets, {sources, 0});
+    const auto widen = [](std::pair<int, int> &reach, int word) {
+      reach = {std::min(reach.first, word), std::max(reach.second, word + 1)};
+    };
+    const auto add = [&](int f, int e) {
+      pair.links[f * targets + e] = 1, widen(pair.source.reach[f], e),
+                               widen(pair.target.reach[e], f);
+    };
     std::vector<std::pair<int, int>> likely;
     for (int f = 0, cell = 0; f < sources; ++f)
       for (int e = 0; e < targets; ++e, ++cell) {
@@ -232,10 +264,13 @@ class Aligner {
       for (const auto &[f, e] : likely) {
         bool beside = false;
         for (int k = 0; k < 9; ++k) beside |= pair.linked(f + k / 3 - 1, e + k % 3 - 1);
-        if (!pair.source.is_linked(f) + !pair.target.is_linked(e) + (pass < 2 ? beside * 2 : 1) > 2) add(f, e);
+        if (!pair.source.is_linked(f) + !pair.target.is_linked(e) + (pass < 2 ? beside * 2 : 1) > 2)
+          add(f, e);
       }
-    for (int f = 0; f < sources; ++f) sources_.stems[pair.source.stems[f]].unlinked += !pair.source.is_linked(f);
-    for (int e = 0; e < targets; ++e) targets_.stems[pair.target.stems[e]].unlinked += !pair.target.is_linked(e);
+    for (int f = 0; f < sources; ++f)
+      sources_.stems[pair.source.stems[f]].unlinked += !pair.source.is_linked(f);
+    for (int e = 0; e < targets; ++e)
+      targets_.stems[pair.target.stems[e]].unlinked += !pair.target.is_linked(e);
   }
 
   // A word without links costs less the more often it has none.
@@ -244,18 +279,22 @@ class Aligner {
       for (int word = 0; word < side.size(); ++word) {
         const Stem &stem = vocabulary.stems[side.stems[word]];
         float best = side.is_linked(word) ? 0 : 0.3f * stem.unlinked / (stem.uses + 10);
-        for (int other = side.reach[word].first; other < side.reach[word].second; ++other) best = std::max(best, chance(word, other));
+        for (int other = side.reach[word].first; other < side.reach[word].second; ++other)
+          best = std::max(best, chance(word, other));
         side.logs.push_back(std::log(best));
       }
     };
-    const auto at = [&](int f, int e) { return chances_[pair.entries[f * pair.target.size() + e]]; };
+    const auto at = [&](int f, int e) {
+      return chances_[pair.entries[f * pair.target.size() + e]];
+    };
     fill(pair.source, sources_, [&](int f, int e) { return at(f, e).second; });
     fill(pair.target, targets_, [&](int e, int f) { return at(f, e).first; });
   }
 
   Vocabulary sources_, targets_;
   std::vector<Entry> entries_;
-  std::vector<std::pair<float, float>> chances_;  // Of each entry's target given its source, and the reverse.
+  std::vector<std::pair<float, float>>
+      chances_;  // Of each entry's target given its source, and the reverse.
   std::vector<float> forward_, backward_, work_;
 };
 

@@ -77,7 +77,8 @@ class Counters {
       const size_t example = load<uint16_t>(list.data, i), lane = example / 64 % kLanes;
       require(example < examples, "postings name an example that is not there");
       uint64_t carry = uint64_t(1) << example % 64;
-      for (Tile *plane = &tiles_[example / kTileBits * stride], *end = plane + planes; plane != end; ++plane) {
+      for (Tile *plane = &tiles_[example / kTileBits * stride], *end = plane + planes; plane != end;
+           ++plane) {
         carry &= ~((*plane)[lane] ^= carry);
       }
     }
@@ -86,7 +87,8 @@ class Counters {
   size_t value(size_t example) const {
     const Tile *planes = tiles_.data() + example / kTileBits * planes_;
     size_t bits = 0;
-    for (size_t p = 0; p < planes_; ++p) bits |= (planes[p][example / 64 % kLanes] >> example % 64 & 1) << p;
+    for (size_t p = 0; p < planes_; ++p)
+      bits |= (planes[p][example / 64 % kLanes] >> example % 64 & 1) << p;
     return bits;
   }
 

@@ -1,4 +1,5 @@
-// Choosing examples that together cover a query. As in the paper's entropy, a word counts by how rare it is.
+// Choosing examples that together cover a query. As in the paper's entropy, a word counts by how
+// rare it is.
 #pragma once
 
 #include <cmath>
@@ -13,14 +14,16 @@ namespace moses_ext {
 
 class Cover {
  public:
-  Cover(const std::vector<const Segment *> &segments, std::string_view tokens, size_t examples) : segments_(segments) {
+  Cover(const std::vector<const Segment *> &segments, std::string_view tokens, size_t examples)
+      : segments_(segments) {
     for (const Segment *segment : segments) require(segment, "a segment is None");
     for (std::string_view token; !(token = next_token(tokens)).empty();) {
       const auto [number, is_new] = numbers_.insert(word_id(token), kinds_.size());
       query_.push_back(*number);
       if (is_new) {
         Kind &kind = kinds_.emplace_back();
-        for (const Segment *segment : segments) kind.frequency += kind.lists.emplace_back(segment->postings().find(token)).count;
+        for (const Segment *segment : segments)
+          kind.frequency += kind.lists.emplace_back(segment->postings().find(token)).count;
         kind.weight = std::log((std::max(examples, kind.frequency) + 2.0) / (kind.frequency + 0.5));
       }
       kinds_[query_.back()].places.push_back(query_.size() - 1);
@@ -35,7 +38,8 @@ class Cover {
     FlatMap<bool> sources;  // A newer example of the same source is a correction.
     for (Candidate &candidate : candidates) {
       candidate.runs.resize(query_.size());
-      if (sources.insert(word_id(candidate.segment->source(candidate.example))).second) compare(candidate);
+      if (sources.insert(word_id(candidate.segment->source(candidate.example))).second)
+        compare(candidate);
     }
     std::vector<std::vector<std::pair<double, Candidate *>>> ranked(query_.size() + 1);
     for (size_t list = 0; list < ranked.size(); ++list) {
@@ -61,7 +65,8 @@ class Cover {
   }
 
  private:
-  // Words are taken rarest first, until their lists have this many examples. The rest are common enough to come along.
+  // Words are taken rarest first, until their lists have this many examples. The rest are common
+  // enough to come along.
   static constexpr size_t kPostings = 100000;
   static constexpr size_t kLongestRun = 4;
   static constexpr double kRunBonus = 0.1;
@@ -77,31 +82,39 @@ class Cover {
     const Segment *segment;
     size_t example;
     double similarity = 0;
-    std::vector<uint8_t> runs = {};  // For each word of the query, the longest shared run that it is in.
+    std::vector<uint8_t> runs =
+        {};  // For each word of the query, the longest shared run that it is in.
     bool taken = false;
   };
 
-  // For each word, the examples that share most with the query for their length. The newest come first.
+  // For each word, the examples that share most with the query for their length. The newest come
+  // first.
   std::vector<Candidate> shortlist(size_t per_word) const {
     std::vector<const Kind *> rare;
     for (const Kind &kind : kinds_)
       if (kind.frequency) rare.push_back(&kind);
-    std::stable_sort(rare.begin(), rare.end(), [](const Kind *a, const Kind *b) { return a->frequency < b->frequency; });
+    std::stable_sort(rare.begin(), rare.end(),
+                     [](const Kind *a, const Kind *b) { return a->frequency < b->frequency; });
     for (size_t i = 0, sum = 0; i < rare.size(); ++i)
       if ((sum += rare[i]->frequency) > kPostings && i) rare.resize(i);
 
     using Scored = std::pair<float, size_t>;
-    std::vector<std::vector<Scored>> best(rare.size(), std::vector<Scored>(per_word));  // Heaps, with the worst on top.
+    std::vector<std::vector<Scored>> best(
+        rare.size(), std::vector<Scored>(per_word));  // Heaps, with the worst on top.
     std::vector<size_t> starts{0};
     std::vector<uint16_t> shared;
     for (size_t s = 0; s < segments_.size(); ++s) {
       const Postings &postings = segments_[s]->postings();
       shared.assign(postings.examples(), 0);
       for (const Kind *kind : rare)
-        postings.each(kind->lists[s], [&, weight = int(1 + 16 * kind->weight)](size_t example) { shared[example] += weight; });
+        postings.each(kind->lists[s], [&, weight = int(1 + 16 * kind->weight)](size_t example) {
+          shared[example] += weight;
+        });
       for (size_t i = 0; i < rare.size(); ++i)
         postings.each(rare[i]->lists[s], [&, &heap = best[i]](size_t example) {
-          const float score = float(shared[example]) / (query_.size() + std::max(query_.size() / 2, postings.length(example)));
+          const float score =
+              float(shared[example]) /
+              (query_.size() + std::max(query_.size() / 2, postings.length(example)));
           if (score < heap[0].first) return;
           std::pop_heap(heap.begin(), heap.end(), std::greater<>());
           heap.back() = {score, starts.back() + example};
@@ -123,10 +136,12 @@ class Cover {
     return candidates;
   }
 
-  // Similarity is the harmonic mean of two shares: of the query's weight, and of the example's words.
+  // Similarity is the harmonic mean of two shares: of the query's weight, and of the example's
+  // words.
   void compare(Candidate &candidate) const {
     std::vector<uint32_t> own, used(kinds_.size());
-    for (std::string_view rest = candidate.segment->tokens(candidate.example), token; !(token = next_token(rest)).empty();) {
+    for (std::string_view rest = candidate.segment->tokens(candidate.example), token;
+         !(token = next_token(rest)).empty();) {
       const uint32_t *number = numbers_.find(word_id(token));
       own.push_back(number ? *number : UINT32_MAX);
     }
@@ -137,7 +152,9 @@ class Cover {
       if (used[own[j]]++ < kind.places.size()) weight += kind.weight, ++words;
       for (size_t i : kind.places) {
         uint8_t run = 1;
-        while (run < kLongestRun && i + run < query_.size() && j + run < own.size() && query_[i + run] == own[j + run]) ++run;
+        while (run < kLongestRun && i + run < query_.size() && j + run < own.size() &&
+               query_[i + run] == own[j + run])
+          ++run;
         for (size_t k = i; k < i + run; ++k) candidate.runs[k] = std::max(candidate.runs[k], run);
       }
     }

@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <unordered_map>
 
-#include "runtime/base/tokens.hh"
 #include "retrieval/kernels.hh"
+#include "runtime/base/tokens.hh"
 
 namespace moses_ext {
 namespace {
@@ -66,8 +66,8 @@ std::string serialise(const Inversion &inversion) {
   std::vector<Term> terms;
   std::string names, lists, stored;
   for (const auto &[name, list] : inversion.terms) {
-    terms.push_back({uint32_t(names_at + names.size()), uint32_t(name.size()), uint32_t(lists.size()),
-                     uint32_t(list.size())});
+    terms.push_back({uint32_t(names_at + names.size()), uint32_t(name.size()),
+                     uint32_t(lists.size()), uint32_t(list.size())});
     names += name;
     append_list(lists, list, header.examples);
   }

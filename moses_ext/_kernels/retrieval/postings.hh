@@ -103,12 +103,17 @@ class Postings {
       return;
     }
     for (size_t lane = 0; lane * 64 < examples(); ++lane)
-      for (uint64_t bits = load<uint64_t>(list.data, lane); bits; bits &= bits - 1) checked(lane * 64 + __builtin_ctzll(bits));
+      for (uint64_t bits = load<uint64_t>(list.data, lane); bits; bits &= bits - 1)
+        checked(lane * 64 + __builtin_ctzll(bits));
   }
 
  private:
-  std::string_view name_of(const Term &term) const { return {range(term.name_at, term.name_size), term.name_size}; }
-  List list_of(const Term &term) const { return {range(term.list_at, list_size(term.count, examples())), term.count}; }
+  std::string_view name_of(const Term &term) const {
+    return {range(term.name_at, term.name_size), term.name_size};
+  }
+  List list_of(const Term &term) const {
+    return {range(term.list_at, list_size(term.count, examples())), term.count};
+  }
 
   const char *range(size_t start, size_t size) const {
     require(start + size <= size_, "postings point outside themselves");

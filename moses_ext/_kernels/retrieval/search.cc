@@ -7,12 +7,12 @@
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
-#include "runtime/base/keys.hh"
-#include "runtime/base/tokens.hh"
 #include "retrieval/counters.hh"
 #include "retrieval/cover.hh"
 #include "retrieval/kernels.hh"
 #include "retrieval/shortlist.hh"
+#include "runtime/base/keys.hh"
+#include "runtime/base/tokens.hh"
 
 namespace moses_ext {
 namespace {
@@ -31,7 +31,11 @@ struct Token {
 class Query {
  public:
   Query(std::string text, std::string tokens, std::string forms, const Marks &marks)
-      : text_(std::move(text)), analysed_(std::move(tokens)), forms_(std::move(forms)), marks_(marks), kinds_(1) {
+      : text_(std::move(text)),
+        analysed_(std::move(tokens)),
+        forms_(std::move(forms)),
+        marks_(marks),
+        kinds_(1) {
     slots_.resize(size_t(16) << bit_width(std::count(analysed_.begin(), analysed_.end(), ' ') + 1));
     std::string_view rest = analysed_, written = forms_;
     for (std::string_view token; !(token = next_token(rest)).empty();) {
@@ -46,17 +50,21 @@ class Query {
   }
   Query(const Query &) = delete;
 
-  std::pair<std::vector<Found>, std::vector<size_t>> greatest_overlaps(const Segments &segments, size_t count) const {
+  std::pair<std::vector<Found>, std::vector<size_t>> greatest_overlaps(const Segments &segments,
+                                                                       size_t count) const {
     Shortlist shortlist(count, 1);
     size_t floor = 1;
-    auto frequencies = scan(segments, kSlight, floor, [&](const Segment &segment, size_t example, size_t id, size_t overlap) {
-      shortlist.offer(entry(segment, example, id, overlap, overlap == tokens_.size()));
-      floor = shortlist.floor();
-    });
+    auto frequencies =
+        scan(segments, kSlight, floor,
+             [&](const Segment &segment, size_t example, size_t id, size_t overlap) {
+               shortlist.offer(entry(segment, example, id, overlap, overlap == tokens_.size()));
+               floor = shortlist.floor();
+             });
     return {shortlist.take(), frequencies};
   }
 
-  std::pair<std::vector<Found>, std::vector<size_t>> closest(const Segments &segments, size_t count, double minimum) const {
+  std::pair<std::vector<Found>, std::vector<size_t>> closest(const Segments &segments, size_t count,
+                                                             double minimum) const {
     Shortlist shortlist(count, minimum);
     Work work;
     size_t floor = 0;
@@ -66,18 +74,23 @@ class Query {
     raise_floor();
     const Segment *counted = nullptr;
     const uint16_t *word_counts = nullptr;
-    auto frequencies = scan(segments, kWord, floor, [&](const Segment &segment, size_t example, size_t id, size_t shared) {
-      if (counted != &segment) counted = &segment, word_counts = segment.word_counts().data();
-      const size_t words = word_counts[example];
-      if (bound(shared, words) < shortlist.floor() || (!shared && words_ == tokens_.size())) return;
-      const std::string_view tokens = segment.tokens(example);
-      if (bound(common_subsequence(tokens), words) < shortlist.floor()) return;
-      read(tokens, {}, work);
-      if (std::none_of(work.tokens.begin(), work.tokens.end(), [](auto &token) { return token.kind; })) return;
-      const double score = similarity(work, 0);
-      shortlist.offer(entry(segment, example, id, score, score == 1));
-      raise_floor();
-    });
+    auto frequencies = scan(
+        segments, kWord, floor,
+        [&](const Segment &segment, size_t example, size_t id, size_t shared) {
+          if (counted != &segment) counted = &segment, word_counts = segment.word_counts().data();
+          const size_t words = word_counts[example];
+          if (bound(shared, words) < shortlist.floor() || (!shared && words_ == tokens_.size()))
+            return;
+          const std::string_view tokens = segment.tokens(example);
+          if (bound(common_subsequence(tokens), words) < shortlist.floor()) return;
+          read(tokens, {}, work);
+          if (std::none_of(work.tokens.begin(), work.tokens.end(),
+                           [](auto &token) { return token.kind; }))
+            return;
+          const double score = similarity(work, 0);
+          shortlist.offer(entry(segment, example, id, score, score == 1));
+          raise_floor();
+        });
     return {shortlist.take(), frequencies};
   }
 
@@ -90,16 +103,19 @@ class Query {
       const Postings &postings = segment->postings();
       Postings::List rarest{nullptr, 0};
       for (size_t i = 0; i < terms_.size() && (!i || rarest.count); ++i)
-        if (const Postings::List list = postings.find(terms_[i]); !i || list.count < rarest.count) rarest = list;
+        if (const Postings::List list = postings.find(terms_[i]); !i || list.count < rarest.count)
+          rarest = list;
       postings.each(rarest, [&](size_t example) {
-        if (postings.length(example) == tokens_.size() && segment->tokens(example) == analysed_) found.push_back(first_id + example);
+        if (postings.length(example) == tokens_.size() && segment->tokens(example) == analysed_)
+          found.push_back(first_id + example);
       });
       first_id += postings.examples();
     }
     return found;
   }
 
-  std::vector<std::pair<size_t, double>> covering(const Segments &segments, size_t examples, size_t per_word, size_t cells) const {
+  std::vector<std::pair<size_t, double>> covering(const Segments &segments, size_t examples,
+                                                  size_t per_word, size_t cells) const {
     return Cover(segments, analysed_, examples).take(per_word, cells);
   }
 
@@ -137,8 +153,8 @@ class Query {
 
   // Calls visit(segment, example, id, count) for the examples that have at least `floor` of the
   // terms that cost `least` or more. Returns how many examples have each term.
-  template <class Visit>
-  std::vector<size_t> scan(const Segments &segments, uint32_t least, const size_t &floor, Visit &&visit) const {
+  template <class Visit> std::vector<size_t> scan(const Segments &segments, uint32_t least,
+                                                  const size_t &floor, Visit &&visit) const {
     std::vector<size_t> frequencies(terms_.size());
     std::vector<Postings::List> lists;
     Counters counters;
@@ -152,14 +168,18 @@ class Query {
         if (list.count && tokens_[i].cost >= least) lists.push_back(list);
       }
       counters.count(lists, segment->postings().examples());
-      counters.each_reaching(floor, [&](size_t example, size_t count) { visit(*segment, example, first_id + example, count); });
+      counters.each_reaching(floor, [&](size_t example, size_t count) {
+        visit(*segment, example, first_id + example, count);
+      });
       first_id += segment->postings().examples();
     }
     return frequencies;
   }
 
-  Shortlist::Entry entry(const Segment &segment, size_t example, size_t id, double score, bool perfect) const {
-    const size_t gap = std::abs(int64_t(segment.postings().length(example)) - int64_t(tokens_.size()));
+  Shortlist::Entry entry(const Segment &segment, size_t example, size_t id, double score,
+                         bool perfect) const {
+    const size_t gap =
+        std::abs(int64_t(segment.postings().length(example)) - int64_t(tokens_.size()));
     return {perfect && !gap && segment.source(example) == text_, score, gap, id, &segment, example};
   }
 
@@ -195,8 +215,9 @@ class Query {
       row[0] += token.cost;
       for (size_t j = 0; j < tokens_.size(); ++j) {
         const Token &own = tokens_[j];
-        const uint32_t change = own.kind != token.kind ? std::max(own.cost, token.cost)
-                                                       : kSlight * (!token.form.empty() && token.form != own.form);
+        const uint32_t change = own.kind != token.kind
+                                    ? std::max(own.cost, token.cost)
+                                    : kSlight * (!token.form.empty() && token.form != own.form);
         const uint32_t replaced = diagonal + change;
         diagonal = row[j + 1];
         row[j + 1] = std::min({replaced, diagonal + token.cost, row[j] + own.cost});
@@ -233,7 +254,8 @@ void bind_search(nb::module_ &module) {
   const nb::call_guard<nb::gil_scoped_release> released;
   nb::class_<Marks>(module, "Marks").def(nb::init<const nb::bytes &>());
   nb::class_<Segment>(module, "Segment")
-      .def(nb::init<const In<uint8_t> &, size_t, const Marks &>(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 4>());
+      .def(nb::init<const In<uint8_t> &, size_t, const Marks &>(), nb::keep_alive<1, 2>(),
+           nb::keep_alive<1, 4>());
   nb::class_<Query>(module, "Query")
       .def(nb::init<std::string, std::string, std::string, const Marks &>(), nb::keep_alive<1, 5>())
       .def("greatest_overlaps", &Query::greatest_overlaps, released)

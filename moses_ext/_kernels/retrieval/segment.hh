@@ -40,7 +40,8 @@ class Segment {
       : file_(reinterpret_cast<const char *>(file.data()), file.size()),
         postings_(file_.substr(0, postings_bytes)),
         marks_(marks) {
-    require(postings_bytes + kRowBytes * postings_.examples() <= file_.size(), "the table is cut short");
+    require(postings_bytes + kRowBytes * postings_.examples() <= file_.size(),
+            "the table is cut short");
     table_ = file_.data() + postings_bytes;
     records_ = file_.substr(postings_bytes + kRowBytes * postings_.examples());
   }
@@ -58,7 +59,8 @@ class Segment {
     std::call_once(counted_, [this] {
       word_counts_.resize(postings_.examples());
       for (size_t e = 0; e < word_counts_.size(); ++e) word_counts_[e] = postings_.length(e);
-      postings_.each_use([this](std::string_view token) { return marks_.has(token); }, [this](size_t e) { --word_counts_[e]; });
+      postings_.each_use([this](std::string_view token) { return marks_.has(token); },
+                         [this](size_t e) { --word_counts_[e]; });
     });
     return word_counts_;
   }

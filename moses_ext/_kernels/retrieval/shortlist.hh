@@ -42,8 +42,9 @@ class Shortlist {
 
   std::vector<Found> take() {
     if (entries_.size() > capacity_) trim();
-    std::sort(entries_.begin(), entries_.end(),
-              [](auto &a, auto &b) { return std::pair(a.rank(), a.id) < std::pair(b.rank(), b.id); });
+    std::sort(entries_.begin(), entries_.end(), [](auto &a, auto &b) {
+      return std::pair(a.rank(), a.id) < std::pair(b.rank(), b.id);
+    });
     const size_t count = std::min(capacity_, entries_.size());
     std::unordered_map<std::string_view, std::vector<size_t>> namesakes;
     for (size_t i = 0; i < entries_.size(); ++i) {
@@ -59,12 +60,15 @@ class Shortlist {
   }
 
  private:
-  std::string_view source(size_t i) const { return entries_[i].segment->source(entries_[i].example); }
+  std::string_view source(size_t i) const {
+    return entries_[i].segment->source(entries_[i].example);
+  }
 
   // Whatever ties with the last place stays, since it may be a newer example of a listed source.
   void trim() {
     const auto last = entries_.begin() + capacity_ - 1;
-    std::nth_element(entries_.begin(), last, entries_.end(), [](auto &a, auto &b) { return a.rank() < b.rank(); });
+    std::nth_element(entries_.begin(), last, entries_.end(),
+                     [](auto &a, auto &b) { return a.rank() < b.rank(); });
     last_ = *last;
     const auto beaten = [this](const Entry &entry) { return last_.rank() < entry.rank(); };
     entries_.erase(std::remove_if(last + 1, entries_.end(), beaten), entries_.end());

@@ -100,7 +100,8 @@ nb::tuple first_fields(const nb::bytes &bytes, In<uint32_t> rows) {
       if (field.size() == line.size()) throw BadRow{row, "fields", std::string(line)};
       if (field != previous) {
         key = kEmptyPhrase, length = 0;
-        for (std::string_view rest = previous = field, word; !(word = next_token(rest)).empty(); ++length)
+        for (std::string_view rest = previous = field, word; !(word = next_token(rest)).empty();
+             ++length)
           key = extend_key(key, word_id(word));
       }
       keys[row] = key, lengths[row] = length;
@@ -119,18 +120,21 @@ nb::bytes copy_rows(const nb::bytes &bytes, In<uint32_t> rows) {
   return nb::bytes(kept.data(), kept.size());
 }
 
-nb::bytes tag_rows(const nb::bytes &bytes, In<uint32_t> rows, In<uint32_t> fields, In<int64_t> numbers, int field,
-                   const nb::bytes &before, const nb::bytes &after) {
+nb::bytes tag_rows(const nb::bytes &bytes, In<uint32_t> rows, In<uint32_t> fields,
+                   In<int64_t> numbers, int field, const nb::bytes &before,
+                   const nb::bytes &after) {
   const std::string_view text = view(bytes), opening = view(before), closing = view(after);
   require(field > 0 && field < kFieldCount, "no such field");
-  require(rows.size() == 2 * numbers.size() && fields.size() == rows.size() * kFieldCount, "one number a row");
+  require(rows.size() == 2 * numbers.size() && fields.size() == rows.size() * kFieldCount,
+          "one number a row");
   std::string tagged;
   without_gil([&] {
     for (size_t row = 0; row < numbers.size(); ++row) {
       const auto end_of = [&](int k) { return fields.data()[2 * (row * kFieldCount + k) + 1]; };
       int present = field;
       while (present > 0 && end_of(present) == 0) --present;
-      const size_t start = rows.data()[2 * row], cut = end_of(present), end = rows.data()[2 * row + 1];
+      const size_t start = rows.data()[2 * row], cut = end_of(present),
+                   end = rows.data()[2 * row + 1];
       tagged += text.substr(start, cut - start);
       for (; present < field; ++present) tagged += " |||";
       tagged.append(opening).append(std::to_string(numbers.data()[row])).append(closing);

@@ -12,7 +12,8 @@
 namespace moses_ext {
 namespace {
 
-nb::object parse_numbers(const nb::bytes &text, In<uint32_t> fields, int field, size_t width, bool exact) {
+nb::object parse_numbers(const nb::bytes &text, In<uint32_t> fields, int field, size_t width,
+                         bool exact) {
   require(field >= 0 && field < kFieldCount, "no such field");
   const BlockText block(text, fields);
   std::vector<double> values;
@@ -33,7 +34,8 @@ nb::object parse_numbers(const nb::bytes &text, In<uint32_t> fields, int field, 
   return to_numpy(std::move(values), {block.rows, width});
 }
 
-nb::object parse_named(const nb::bytes &text, In<uint32_t> fields, const std::vector<std::string> &names) {
+nb::object parse_named(const nb::bytes &text, In<uint32_t> fields,
+                       const std::vector<std::string> &names) {
   const BlockText block(text, fields);
   std::vector<double> values(block.rows * names.size());
   without_gil([&] {
@@ -47,7 +49,8 @@ nb::object parse_named(const nb::bytes &text, In<uint32_t> fields, const std::ve
         std::string_view name = token.substr(0, equals);
         if (equals == token.npos) name = positional = "PhraseModel_" + std::to_string(position);
         double value;
-        if (!parse_number(token.substr(equals + 1), value)) throw BadRow{row, "number", std::string(token)};
+        if (!parse_number(token.substr(equals + 1), value))
+          throw BadRow{row, "number", std::string(token)};
         const size_t column = std::find(names.begin(), names.end(), name) - names.begin();
         if (column < names.size()) values[row * names.size() + column] = value;
       }
@@ -56,10 +59,12 @@ nb::object parse_named(const nb::bytes &text, In<uint32_t> fields, const std::ve
   return to_numpy(std::move(values), {block.rows, names.size()});
 }
 
-nb::bytes replace_numbers(const nb::bytes &bytes, In<uint32_t> rows, In<uint32_t> fields, int field, In<double> values) {
+nb::bytes replace_numbers(const nb::bytes &bytes, In<uint32_t> rows, In<uint32_t> fields, int field,
+                          In<double> values) {
   const BlockText block(bytes, fields);
   require(field >= 0 && field < kFieldCount, "no such field");
-  require(rows.size() == 2 * block.rows && values.size() % std::max<size_t>(block.rows, 1) == 0, "as many numbers a row");
+  require(rows.size() == 2 * block.rows && values.size() % std::max<size_t>(block.rows, 1) == 0,
+          "as many numbers a row");
   const std::string_view text = view(bytes);
   std::string changed;
   without_gil([&] {
@@ -73,7 +78,9 @@ nb::bytes replace_numbers(const nb::bytes &bytes, In<uint32_t> rows, In<uint32_t
         if (token.empty() || std::isnan(*value)) continue;
         char digits[32];
         changed += text.substr(copied, token.data() - text.data() - copied);
-        changed.append(digits, std::to_chars(digits, std::end(digits), *value, std::chars_format::general, 3).ptr);
+        changed.append(
+            digits,
+            std::to_chars(digits, std::end(digits), *value, std::chars_format::general, 3).ptr);
         copied = token.data() + token.size() - text.data();
       }
       changed += text.substr(copied, rows.data()[2 * row + 1] + 1 - copied);

@@ -19,7 +19,9 @@ struct Symbols {
   void add_words(std::string_view text) {
     for (std::string_view word; !(word = next_token(text)).empty();) ids.push_back(word_id(word));
   }
-  nb::tuple release() { return nb::make_tuple(to_numpy(std::move(ids)), to_numpy(std::move(offsets))); }
+  nb::tuple release() {
+    return nb::make_tuple(to_numpy(std::move(ids)), to_numpy(std::move(offsets)));
+  }
 };
 
 constexpr uint64_t kUnlinkedGap = 0;
@@ -63,7 +65,8 @@ void add_moses_rule(const BlockText &block, size_t row, Symbols &source, Symbols
     uint32_t f, e;
     if (!parse_link(link, f, e) || f >= source.open_length() || e >= target.open_length())
       throw BadRow{row, "link", std::string(link)};
-    if (is_gap(source.open_at(f)) && is_gap(target.open_at(e))) target.open_at(e) = source.open_at(f);
+    if (is_gap(source.open_at(f)) && is_gap(target.open_at(e)))
+      target.open_at(e) = source.open_at(f);
   }
   check_gaps(target, gaps, row, block.field(row, kTarget));
 }
@@ -82,8 +85,7 @@ void add_cdec_rule(const BlockText &block, size_t row, Symbols &source, Symbols 
     uint32_t number;
     if (is_bracketed(token) && parse_index(token.substr(start, token.size() - 1 - start), number))
       target.ids.push_back(number <= gaps ? number : kUnlinkedGap);
-    else
-      target.ids.push_back(word_id(token));
+    else target.ids.push_back(word_id(token));
   }
   check_gaps(target, gaps, row, block.field(row, kTarget));
 }
@@ -128,7 +130,8 @@ nb::object phrase_keys(In<uint64_t> ids, In<int64_t> offsets) {
   const PhraseList phrases(ids, offsets);
   std::vector<uint64_t> keys(phrases.size);
   without_gil([&] {
-    for (size_t i = 0; i < phrases.size; ++i) keys[i] = phrase_key(phrases.begin(i), phrases.end(i));
+    for (size_t i = 0; i < phrases.size; ++i)
+      keys[i] = phrase_key(phrases.begin(i), phrases.end(i));
   });
   return to_numpy(std::move(keys));
 }
@@ -136,7 +139,8 @@ nb::object phrase_keys(In<uint64_t> ids, In<int64_t> offsets) {
 nb::object pair_keys(In<uint64_t> source, In<uint64_t> target) {
   require(source.size() == target.size(), "the sides must have one key for each pair");
   std::vector<uint64_t> keys(source.size());
-  std::transform(source.data(), source.data() + source.size(), target.data(), keys.begin(), pair_key);
+  std::transform(source.data(), source.data() + source.size(), target.data(), keys.begin(),
+                 pair_key);
   return to_numpy(std::move(keys));
 }
 

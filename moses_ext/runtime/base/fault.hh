@@ -1,4 +1,5 @@
-// What the runtime throws. The C interface turns it into a status, and the bindings into an exception.
+// What the runtime throws. The C interface turns it into a status, and the bindings into an
+// exception.
 #pragma once
 
 #include <stdexcept>
@@ -17,7 +18,8 @@ struct Fault : std::runtime_error {
   const char *remedy;
 };
 
-[[noreturn]] inline void refuse_model(const std::string &cause, const char *remedy = "Copy or pack it again.") {
+[[noreturn]] inline void refuse_model(const std::string &cause,
+                                      const char *remedy = "Copy or pack it again.") {
   throw Fault(MOSES_EXT_BAD_MODEL, cause, remedy);
 }
 
@@ -25,7 +27,8 @@ struct Fault : std::runtime_error {
   refuse_model("it is damaged: its parts do not fit");
 }
 
-// A right checksum does not show that we wrote a file, so whatever is read from one must be checked.
+// A right checksum does not show that we wrote a file, so whatever is read from one must be
+// checked.
 inline void check(bool fits) {
   if (!fits) refuse_misfit();
 }

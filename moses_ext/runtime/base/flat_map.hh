@@ -9,8 +9,11 @@
 
 namespace moses_ext {
 
-// Joins a small number to a hash. Cheaper than `mix`, and it spreads the high bits, which pick slots.
-inline uint64_t salted(uint64_t hash, uint64_t number) { return hash + number * 0x9e3779b97f4a7c15; }
+// Joins a small number to a hash. Cheaper than `mix`, and it spreads the high bits, which pick
+// slots.
+inline uint64_t salted(uint64_t hash, uint64_t number) {
+  return hash + number * 0x9e3779b97f4a7c15;
+}
 
 template <class Value> class FlatMap {
  public:
@@ -34,12 +37,14 @@ template <class Value> class FlatMap {
 
   void prefetch(uint64_t key) const { __builtin_prefetch(&slots_[home(key)]); }
 
-  // Packs tighter than growth does, and tighter still before it grows, for a few keys more than expected.
+  // Packs tighter than growth does, and tighter still before it grows, for a few keys more than
+  // expected.
   void reserve(size_t count) {
     if (count > limit_) rehash(count + count / 2 + 2, count + count / 4);
   }
 
-  // Leaves room for about as many keys as there were, so that one large use does not slow all later ones.
+  // Leaves room for about as many keys as there were, so that one large use does not slow all later
+  // ones.
   void clear() {
     slots_.assign(std::min(slots_.size(), 8 * size_ + 256), Slot{});
     size_ = 0;

@@ -18,7 +18,9 @@ template <class T> struct HugePageAllocator {
     void *memory = bytes < kPage ? std::malloc(bytes) : std::aligned_alloc(kPage, rounded);
     if (!memory) throw std::bad_alloc();
 #ifdef MADV_HUGEPAGE
-    if (bytes >= kPage) madvise(memory, bytes / kPage * kPage, MADV_HUGEPAGE);  // A last, partial one is not worth it.
+    if (bytes >= kPage)
+      madvise(memory, bytes / kPage * kPage,
+              MADV_HUGEPAGE);  // A last, partial one is not worth it.
 #endif
     return static_cast<T *>(memory);
   }

@@ -44,7 +44,8 @@ class Reader {
     return value;
   }
 
-  // The length of a list. Each item takes a byte at least, so a damaged length cannot claim all memory.
+  // The length of a list. Each item takes a byte at least, so a damaged length cannot claim all
+  // memory.
   uint32_t length() {
     const uint32_t length = number();
     check(length <= rest_.size());

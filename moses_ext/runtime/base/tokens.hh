@@ -18,14 +18,16 @@ inline bool is_bracketed(std::string_view token) {
   return token.size() > 2 && token.front() == '[' && token.back() == ']';
 }
 
-// The first blank, or `end`. Eight bytes at a time, as the processor cannot guess where a word ends.
+// The first blank, or `end`. Eight bytes at a time, as the processor cannot guess where a word
+// ends.
 inline const char *find_blank(const char *p, const char *end) {
   constexpr uint64_t kOnes = 0x0101010101010101;
   for (; __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ && end - p >= 8; p += 8) {
     uint64_t bytes;
     std::memcpy(&bytes, p, 8);
     const uint64_t spaces = bytes ^ kOnes * ' ', tabs = bytes ^ kOnes * '\t';
-    if (const uint64_t zeros = (((spaces - kOnes) & ~spaces) | ((tabs - kOnes) & ~tabs)) & kOnes << 7)
+    if (const uint64_t zeros = (((spaces - kOnes) & ~spaces) | ((tabs - kOnes) & ~tabs)) & kOnes
+                                                                                               << 7)
       return p + __builtin_ctzll(zeros) / 8;
   }
   while (p != end && !is_blank(*p)) ++p;
@@ -71,7 +73,8 @@ inline bool parse_number(std::string_view token, double &value) {
     const bool downward = take_sign();
     if (p == end) return false;
     long written = 0;
-    for (; p != end && is_digit(*p); ++p) written = written < 100000 ? written * 10 + (*p - '0') : written;
+    for (; p != end && is_digit(*p); ++p)
+      written = written < 100000 ? written * 10 + (*p - '0') : written;
     exponent += downward ? -written : written;
   }
   if (p != end) return false;
@@ -79,7 +82,8 @@ inline bool parse_number(std::string_view token, double &value) {
     // Both operands are exact, so the one rounding is the right one.
     value = exponent < 0 ? mantissa / kPowers[-exponent] : mantissa * kPowers[exponent];
   } else {
-    value = std::strtod((std::to_string(mantissa) + 'e' + std::to_string(exponent)).c_str(), nullptr);
+    value =
+        std::strtod((std::to_string(mantissa) + 'e' + std::to_string(exponent)).c_str(), nullptr);
   }
   if (negative) value = -value;
   return std::isfinite(value);

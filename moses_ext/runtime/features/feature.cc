@@ -26,7 +26,8 @@ std::map<std::string, FeatureMaker> &feature_makers() {
 
 std::shared_ptr<Feature> make_feature(const FeatureSettings &settings) {
   const auto maker = feature_makers().find(settings.planned.kind);
-  if (maker == feature_makers().end()) refuse_model("it has a feature that this release lacks", "Upgrade moses-ext.");
+  if (maker == feature_makers().end())
+    refuse_model("it has a feature that this release lacks", "Upgrade moses-ext.");
   std::shared_ptr<Feature> feature = maker->second(settings);
   check(feature->width == settings.planned.width);
   return feature;

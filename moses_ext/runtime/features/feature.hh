@@ -22,10 +22,13 @@ class Values {
   };
 
   // Weighs them. Each table, and then each feature, owns a map of sparse weights.
-  Values(const float *weights, const FlatMap<float> *sparse) : weights_(weights), sparse_weights_(sparse) {}
+  Values(const float *weights, const FlatMap<float> *sparse)
+      : weights_(weights), sparse_weights_(sparse) {}
   explicit Values(Listed &listed) : listed_(&listed) {}
 
-  Values &of(size_t first_column, size_t owner = 0) { return column_ = first_column, owner_ = owner, *this; }
+  Values &of(size_t first_column, size_t owner = 0) {
+    return column_ = first_column, owner_ = owner, *this;
+  }
 
   void add(size_t place, float value) {
     if (listed_) listed_->dense[column_ + place] += value;
@@ -34,7 +37,8 @@ class Values {
 
   void add_sparse(std::string_view name, double value = 1) {
     if (listed_) listed_->sparse.push_back({owner_, std::string(name), value});
-    else if (const float *weight = sparse_weights_[owner_].find(word_id(name))) score += *weight * value;
+    else if (const float *weight = sparse_weights_[owner_].find(word_id(name)))
+      score += *weight * value;
   }
 
   float score = 0;
@@ -64,7 +68,8 @@ struct Extension {
   int start, end;
 };
 
-// Room for what a scorer remembers of a partial translation. It stays in place until the next sentence.
+// Room for what a scorer remembers of a partial translation. It stays in place until the next
+// sentence.
 struct ScorerState {
   alignas(8) unsigned char bytes[24];
 };
@@ -74,8 +79,9 @@ class Scorer {
  public:
   virtual ~Scorer() = default;
   virtual void start_sentence() {}
-  // Writes the next state. `from` is null before the first phrase. Two translations with the same coverage
-  // and last position recombine if the results are equal, so those must score all that follows alike.
+  // Writes the next state. `from` is null before the first phrase. Two translations with the same
+  // coverage and last position recombine if the results are equal, so those must score all that
+  // follows alike.
   virtual uint64_t extend(const Extension &, const void *from, void *to, Values &) = 0;
 };
 

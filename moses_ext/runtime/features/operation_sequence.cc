@@ -1,5 +1,6 @@
-// The operation sequence model (Durrani et al. 2011, 2013): an n-gram model over the steps that generate
-// both sentences in target order. The steps have the names that Moses' training script gives them.
+// The operation sequence model (Durrani et al. 2011, 2013): an n-gram model over the steps that
+// generate both sentences in target order. The steps have the names that Moses' training script
+// gives them.
 #include "runtime/base/tokens.hh"
 #include "runtime/model/model.hh"
 
@@ -13,7 +14,8 @@ class OperationSequence : public Feature {
         model_(settings.model()),
         gap_(name("_INS_GAP_")),
         forward_(name("_JMP_FWD_")) {
-    for (size_t gaps = 0; gaps < back_.size(); ++gaps) back_[gaps] = name("_JMP_BCK_" + std::to_string(gaps));
+    for (size_t gaps = 0; gaps < back_.size(); ++gaps)
+      back_[gaps] = name("_JMP_BCK_" + std::to_string(gaps));
   }
 
   void estimate(const Pair &pair, Values &values) const override {
@@ -41,16 +43,20 @@ class OperationSequence : public Feature {
 
   class Walker : public Scorer {
    public:
-    explicit Walker(const OperationSequence &feature) : feature_(feature), model_(*feature.model_) {}
+    explicit Walker(const OperationSequence &feature)
+        : feature_(feature), model_(*feature.model_) {}
 
     void start_sentence() override { known_.clear(); }
 
     uint64_t extend(const Extension &added, const void *from, void *to, Values &values) override {
       const Line &line = added.rule.line();
       const auto [operations, is_new] = known_.insert(mix(reinterpret_cast<uintptr_t>(&line)));
-      if (is_new) *operations = feature_.operations(Pair(line, added.rule.table == kCopied, false, true));
-      const Position before = from ? *static_cast<const Position *>(from) : Position{feature_.model_->begin(), 0};
-      const Position after = feature_.walk(*operations, added.coverage, added.start, before, model_, values);
+      if (is_new)
+        *operations = feature_.operations(Pair(line, added.rule.table == kCopied, false, true));
+      const Position before =
+          from ? *static_cast<const Position *>(from) : Position{feature_.model_->begin(), 0};
+      const Position after =
+          feature_.walk(*operations, added.coverage, added.start, before, model_, values);
       new (to) Position(after);
       return uint64_t(after.context) << 32 | after.next;
     }
@@ -89,14 +95,15 @@ class OperationSequence : public Feature {
     };
     add_unlinked(0);
     for (size_t e = 0; e < target.size(); ++e) {
-      if (target_cept[e] == none) found.push_back({name("_DEL_" + std::string(target[e])), kTargetOnly, 0});
+      if (target_cept[e] == none)
+        found.push_back({name("_DEL_" + std::string(target[e])), kTargetOnly, 0});
       Kind kind = kTranslate;
       for (size_t f = 0; target_cept[e] == e && f < length; ++f) {
         if (source_cept[f] != e) continue;
-        const std::string text =
-            kind == kContinue ? "_CONT_CEPT_"
-            : pair.copied     ? "_TRANS_SLF_"
-                              : "_TRANS_" + joined(target, target_cept, e) + "_TO_" + joined(source, source_cept, e);
+        const std::string text = kind == kContinue ? "_CONT_CEPT_"
+                                 : pair.copied     ? "_TRANS_SLF_"
+                                                   : "_TRANS_" + joined(target, target_cept, e) +
+                                                     "_TO_" + joined(source, source_cept, e);
         found.push_back({name(text), std::exchange(kind, kContinue), int(f)});
         add_unlinked(f + 1);
       }
@@ -104,9 +111,8 @@ class OperationSequence : public Feature {
     return found;
   }
 
-  template <class Steps>
-  Position walk(const Operations &operations, Coverage coverage, int start, Position at, Steps &model,
-                Values &values) const {
+  template <class Steps> Position walk(const Operations &operations, Coverage coverage, int start,
+                                       Position at, Steps &model, Values &values) const {
     float sums[kValues] = {};
     const auto take = [&](Word operation) {
       const Step step = model.step(at.context, operation);
@@ -120,7 +126,8 @@ class OperationSequence : public Feature {
         if (operation.kind != kContinue) sums[kGapWidth] += word - coverage.gap;
         sums[kDeletions] += operation.kind == kSourceOnly;
         coverage = coverage.with(word, at.next = word + 1);
-        sums[kOpenGaps] += coverage.gaps_after(-1) - (at.next < coverage.end() && !coverage.has(at.next));
+        sums[kOpenGaps] +=
+            coverage.gaps_after(-1) - (at.next < coverage.end() && !coverage.has(at.next));
       }
       take(operation.name);
     }

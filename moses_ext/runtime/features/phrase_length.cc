@@ -8,8 +8,10 @@ struct PhraseLength : Feature {
   explicit PhraseLength(const FeatureSettings &) : Feature(0) {}
 
   void score(const Pair &pair, Values &values) const override {
-    const std::string source = std::to_string(pair.source.size()), target = std::to_string(pair.target.size());
-    for (const std::string &name : {'s' + source, 't' + target, source + ',' + target}) values.add_sparse(name);
+    const std::string source = std::to_string(pair.source.size()),
+                      target = std::to_string(pair.target.size());
+    for (const std::string &name : {'s' + source, 't' + target, source + ',' + target})
+      values.add_sparse(name);
   }
 };
 

@@ -1,5 +1,5 @@
-// Lexicalised reordering: a phrase's orientation to its neighbour (Koehn et al. 2005), or to the largest
-// block of phrases next to it (Galley and Manning 2008).
+// Lexicalised reordering: a phrase's orientation to its neighbour (Koehn et al. 2005), or to the
+// largest block of phrases next to it (Galley and Manning 2008).
 #pragma once
 
 #include "runtime/model/model.hh"
@@ -16,11 +16,13 @@ inline Orientation orientation(int previous_start, int previous_end, int start, 
 
 class LexicalReordering : public Scorer {
  public:
-  LexicalReordering(const Model &model, const Reordering &reordering) : model_(model), reordering_(reordering) {}
+  LexicalReordering(const Model &model, const Reordering &reordering)
+      : model_(model), reordering_(reordering) {}
 
   uint64_t extend(const Extension &added, const void *from, void *to, Values &values) override {
     const auto &[rule, previous, coverage, previous_start, previous_end, start, end] = added;
-    Orientation backward = orientation(previous_start, previous_end, start, end), forward = backward;
+    Orientation backward = orientation(previous_start, previous_end, start, end),
+                forward = backward;
     const Block *top = static_cast<const Block *>(from);
     if (reordering_.hierarchical && top) {
       backward = orientation(top->start, top->end, start, end);
@@ -33,14 +35,18 @@ class LexicalReordering : public Scorer {
     if (!reordering_.hierarchical) return 0;  // The search has its own key for these.
 
     Block block{top, 0, start, end};
-    for (; (top = block.below) && (top->end == block.start || top->start == block.end); block.below = top->below)
+    for (; (top = block.below) && (top->end == block.start || top->start == block.end);
+         block.below = top->below)
       block.start = std::min(block.start, top->start), block.end = std::max(block.end, top->end);
     block.key = extend_key(top ? top->key : 0, uint64_t(block.start) << 32 | block.end);
     new (to) Block(block);
 
     uint64_t key = reordering_.columns[0] >= 0 ? block.key : start;
-    for (size_t way = kOrientations; way < 2 * kOrientations && reordering_.columns[way] >= 0; ++way)
-      key = extend_key(key, pack(model_.reordering_scores(rule)[reordering_.offset + reordering_.columns[way]], start));
+    for (size_t way = kOrientations; way < 2 * kOrientations && reordering_.columns[way] >= 0;
+         ++way)
+      key = extend_key(
+          key, pack(model_.reordering_scores(rule)[reordering_.offset + reordering_.columns[way]],
+                    start));
     return key;
   }
 

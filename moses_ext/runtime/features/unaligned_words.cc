@@ -1,4 +1,5 @@
-// Counts each source word that is deleted, or each target word that is inserted (Chiang et al. 2009).
+// Counts each source word that is deleted, or each target word that is inserted (Chiang et al.
+// 2009).
 #include "runtime/features/word_list.hh"
 
 namespace moses_ext {
@@ -6,7 +7,8 @@ namespace {
 
 template <bool kTarget> class UnalignedWords : public Feature {
  public:
-  explicit UnalignedWords(const FeatureSettings &settings) : Feature(0), list_(settings.file("path")) {}
+  explicit UnalignedWords(const FeatureSettings &settings)
+      : Feature(0), list_(settings.file("path")) {}
 
   void score(const Pair &pair, Values &values) const override {
     if (pair.source.size() == 1 && pair.target.size() == 1) return;

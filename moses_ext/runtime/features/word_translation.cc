@@ -10,7 +10,8 @@ class WordTranslation : public Feature {
       : Feature(0),
         source_(settings.file("source-path")),
         target_(settings.file("target-path")),
-        ignored_(settings.is_on("ignore-punctuation") ? "\"'!?¿·()#_,.:;•&@\u2011/\\0123456789~=" : "") {}
+        ignored_(settings.is_on("ignore-punctuation") ? "\"'!?¿·()#_,.:;•&@\u2011/\\0123456789~="
+                                                      : "") {}
 
   void score(const Pair &pair, Values &values) const override {
     for (const auto &[f, e] : pair.links) {
@@ -21,7 +22,9 @@ class WordTranslation : public Feature {
   }
 
  private:
-  bool counts(std::string_view word) const { return ignored_.find(word.substr(0, 1)) == ignored_.npos; }
+  bool counts(std::string_view word) const {
+    return ignored_.find(word.substr(0, 1)) == ignored_.npos;
+  }
 
   const WordList source_, target_;
   const std::string_view ignored_;  // A word that starts with one of these bytes has no pairs.

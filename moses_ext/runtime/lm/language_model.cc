@@ -66,7 +66,9 @@ class Mixture : public LanguageModel {
   size_t growth() const override { return states_.bytes(); }
 
  private:
-  State of_part(State state, size_t part) const { return state == kNoContext ? state : states_[state][part]; }
+  State of_part(State state, size_t part) const {
+    return state == kNoContext ? state : states_[state][part];
+  }
 
   const LanguageModels parts_;
   const std::vector<float> weights_;

@@ -88,7 +88,8 @@ class CachedModel {
   Run score_head(State context, uint64_t key, const Word *words, size_t count) {
     return remembered(heads_, salted(key, context), [&] {
       if (count == 0 || model_.order == 1) return Run{0, context};
-      const Step first = model_.step(context, words[0]);  // If this were recent, the phrase would mostly be too.
+      const Step first =
+          model_.step(context, words[0]);  // If this were recent, the phrase would mostly be too.
       Run run{first.score, first.next};
       for (size_t i = 1, end = std::min(count, model_.order - 1); i < end; ++i) {
         const Step taken = step(run.last, words[i]);
@@ -104,8 +105,8 @@ class CachedModel {
     if (heads_[key >> (64 - kBits)].key != key && count) model_.expect(context, words[0]);
   }
 
-  // What a context changes about a phrase that was scored alone. `last` is kUnchanged if the context
-  // is forgotten by the end of the phrase.
+  // What a context changes about a phrase that was scored alone. `last` is kUnchanged if the
+  // context is forgotten by the end of the phrase.
   Run join(State context, uint64_t key, const Word *words, size_t count) {
     return remembered(joins_, salted(key, context), [&] { return compare(context, words, count); });
   }

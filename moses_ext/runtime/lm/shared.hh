@@ -56,7 +56,8 @@ class SharedMap {
     for (const Slot &slot : old)
       if (slot.value) put(larger, slot.key, slot.value);
     current_ = &larger;
-    // A reader may still be there. So a large table keeps its addresses, and returns only its pages.
+    // A reader may still be there. So a large table keeps its addresses, and returns only its
+    // pages.
     const size_t bytes = old.size() * sizeof(Slot);
     if (bytes >= 1 << 21) madvise(old.data(), bytes, MADV_DONTNEED);
   }
@@ -72,7 +73,9 @@ template <class Item> class SharedStates {
  public:
   SharedStates(size_t width, State first) : width_(width), next_(first) {}
 
-  const Item *operator[](State state) const { return chunks_[state / kChunk].data() + state % kChunk * width_; }
+  const Item *operator[](State state) const {
+    return chunks_[state / kChunk].data() + state % kChunk * width_;
+  }
 
   // Roughly, and only while no other thread adds any.
   size_t bytes() const { return size_t(next_) * (width_ * sizeof(Item) + 48); }

@@ -14,7 +14,8 @@ Word label_of(std::string_view target) {
 
 std::string_view bad_sparse_feature(std::string_view features) {
   for (std::string_view name; !(name = next_token(features)).empty();)
-    if (double value; !parse_number(next_token(features), value) || std::abs(value) > kMaxWeight) return name;
+    if (double value; !parse_number(next_token(features), value) || std::abs(value) > kMaxWeight)
+      return name;
   return {};
 }
 
@@ -25,7 +26,8 @@ Line &Line::append(Storage &storage, size_t row, const Word *words, size_t lengt
   head.size = sizeof(Line) / 8 + length + ((head.text_ends[kSparseText] + 3) / 4 + scores + 1) / 2;
   storage.resize(storage.size() + head.size);
   Line &line = *new (&storage[storage.size() - head.size]) Line(head);
-  char *out = reinterpret_cast<char *>(std::copy_n(words, length, reinterpret_cast<Word *>(&line + 1)));
+  char *out =
+      reinterpret_cast<char *>(std::copy_n(words, length, reinterpret_cast<Word *>(&line + 1)));
   for (std::string_view text : texts) out = std::copy(text.begin(), text.end(), out);
   return line;
 }
@@ -36,12 +38,18 @@ Lines::Lines(const Plan &plan, const Resources &resources)
       any_pair(plan.any_pair),
       columns(kFirstLanguageModel + plan.language_models.size()) {
   const auto place = [&](size_t width) { return std::exchange(columns, columns + width); };
-  for (const std::string &name : plan.language_models) language_models.push_back(resources.model(name));
+  for (const std::string &name : plan.language_models)
+    language_models.push_back(resources.model(name));
   for (const Plan::Table &table : plan.tables) tables.emplace_back(table, place(table.width));
   for (const Plan::Reordering &own : plan.reorderings)
-    reorderings.push_back({own, place(own.width), std::exchange(reordering_width, reordering_width + own.width), {}, {}});
+    reorderings.push_back({own,
+                           place(own.width),
+                           std::exchange(reordering_width, reordering_width + own.width),
+                           {},
+                           {}});
   for (const Plan::Feature &own : plan.features)
-    features.push_back({make_feature({own, resources}), place(own.width), tables.size() + features.size()});
+    features.push_back(
+        {make_feature({own, resources}), place(own.width), tables.size() + features.size()});
 }
 
 void Lines::add(size_t index, Storage storage, const Sources &sources) {
@@ -70,7 +78,8 @@ uint32_t Lines::group_of(Table &table, std::string_view source) {
       if (place == alike.end() || *place != symbol) alike.insert(place, symbol);
     }
     key = extend_key(key, symbol);
-    if (hierarchical) table.groups.insert(key, kNone);  // The parser follows a rule symbol by symbol.
+    if (hierarchical)
+      table.groups.insert(key, kNone);  // The parser follows a rule symbol by symbol.
   }
   if (length == 0) return kNone;
   longest_source = std::max(longest_source, length);
@@ -90,17 +99,20 @@ void Lines::index() {
       require(run.group >= first, "a source side is indexed once");
       table.starts[run.group] += run.count;
     }
-    std::partial_sum(table.starts.begin() + first, table.starts.end(), table.starts.begin() + first);
+    std::partial_sum(table.starts.begin() + first, table.starts.end(),
+                     table.starts.begin() + first);
     table.lines.resize(table.starts.back());
     for (auto [line, count, group] : std::exchange(table.runs, {}))
       for (; count--; line = line->next()) table.lines[--table.starts[group]] = line;
     for (size_t group = first; reordering_width && group + 1 < table.starts.size(); ++group)
-      std::sort(table.lines.begin() + table.starts[group], table.lines.begin() + table.starts[group + 1],
+      std::sort(table.lines.begin() + table.starts[group],
+                table.lines.begin() + table.starts[group + 1],
                 [](const Line *a, const Line *b) { return a->key < b->key; });
   }
 }
 
-template <class Visit> bool Lines::for_each_line(uint64_t source, uint64_t target, Visit &&visit) const {
+template <class Visit>
+bool Lines::for_each_line(uint64_t source, uint64_t target, Visit &&visit) const {
   bool known = false;
   for (const Table &table : tables) {
     const uint32_t *group = table.groups.find(source);
@@ -115,20 +127,25 @@ template <class Visit> bool Lines::for_each_line(uint64_t source, uint64_t targe
   return known;
 }
 
-void Lines::add_orientations(Reordering &reordering, uint64_t source, uint64_t target, const float *logs) {
+void Lines::add_orientations(Reordering &reordering, uint64_t source, uint64_t target,
+                             const float *logs) {
   bool listed = false;
   const bool known = for_each_line(source, target, [&](float *scores) {
     std::copy_n(logs, reordering.width, scores + reordering.offset);
     listed = true;
   });
-  if (!(target == kAnyTarget ? any_pair || !known : any_pair ? !listed : !known && target == source)) return;
+  if (!(target == kAnyTarget ? any_pair || !known
+        : any_pair           ? !listed
+                             : !known && target == source))
+    return;
   *reordering.spare.insert(pair_key(source, target)).first = reordering.spare_scores.size();
   std::copy_n(logs, reordering.width, std::back_inserter(reordering.spare_scores));
 }
 
 void Lines::find_orientations(uint64_t source, uint64_t target, float *scores) const {
   if (any_pair && reordering_width)
-    for_each_line(source, target, [&](const float *own) { std::copy_n(own, reordering_width, scores); });
+    for_each_line(source, target,
+                  [&](const float *own) { std::copy_n(own, reordering_width, scores); });
   for (const Reordering &reordering : reorderings)
     for (uint64_t side : {target, kAnyTarget})
       if (const size_t *start = reordering.spare.find(pair_key(source, side)))

@@ -17,13 +17,14 @@ constexpr uint64_t kAnyTarget = 0;
 constexpr uint64_t kNoRow = (uint64_t(1) << 40) - 1;  // Of a line that is made for one sentence.
 
 inline float floored_log(double probability) {
-  return probability > 0 ? std::max(std::log(float(std::min(probability, 1e38))), kLogZero) : kLogZero;
+  return probability > 0 ? std::max(std::log(float(std::min(probability, 1e38))), kLogZero)
+                         : kLogZero;
 }
 
 using Storage = std::vector<uint64_t>;
 
-// A line of a table. Its target words follow it in memory, then its texts, then the logarithms of its
-// own scores and of its reordering scores.
+// A line of a table. Its target words follow it in memory, then its texts, then the logarithms of
+// its own scores and of its reordering scores.
 struct Line {
   // The second has the links and, where a feature needs it, a newline and the source side.
   enum Text { kTargetText, kPairText, kSparseText, kTexts };
@@ -62,10 +63,10 @@ struct Table : Plan::Table {
 
   size_t column;
   FlatMap<uint32_t> groups;  // By source side; kNone for what only starts a source side.
-  // For each label, the gaps that it can fill. As in Moses, a gap's source label makes it a symbol of
-  // its own, but never stops a rule from applying.
+  // For each label, the gaps that it can fill. As in Moses, a gap's source label makes it a symbol
+  // of its own, but never stops a rule from applying.
   FlatMap<std::vector<Word>> gaps;
-  std::deque<Run> runs;      // Until the lines are indexed.
+  std::deque<Run> runs;  // Until the lines are indexed.
   // A group's lines are those from its start to the next one's, in the order of their keys.
   std::vector<size_t> starts{0};
   LargeVector<Line *> lines;
@@ -115,7 +116,8 @@ class Lines {
   void add(size_t table, Storage storage, const Sources &sources);
   // Offers the lines that were added to searches. Later ones must have other source sides.
   void index();
-  void add_orientations(Reordering &reordering, uint64_t source, uint64_t target, const float *logs);
+  void add_orientations(Reordering &reordering, uint64_t source, uint64_t target,
+                        const float *logs);
   // Copies a pair's reordering scores. Unless `any_pair`, they are known only for unknown words.
   void find_orientations(uint64_t source, uint64_t target, float *scores) const;
 

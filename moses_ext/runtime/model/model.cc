@@ -12,21 +12,24 @@ Model::Model(const Lines &lines, const Plan &plan, std::vector<bool> mask)
       mask_(std::move(mask)),
       sparse_weights_(plan.sparse_weights),
       known_(lines.tables.size()) {
-  require(weights.size() == lines.columns && sparse_weights_.size() == lines.tables.size() + lines.features.size(),
+  require(weights.size() == lines.columns &&
+              sparse_weights_.size() == lines.tables.size() + lines.features.size(),
           "the plan is another model's");
   const LanguageModels &models = lines.language_models;
   const auto first = weights.begin() + kFirstLanguageModel;
-  language_model = models.size() == 1 ? models[0] : mix_models(models, {first, first + models.size()});
+  language_model =
+      models.size() == 1 ? models[0] : mix_models(models, {first, first + models.size()});
   if (models.size() == 1) language_model_weight = *first;
   catch_up();
 }
 
 void Model::catch_up() {
-  for (size_t table = 0; table < known_.size(); ++table) known_[table].resize(lines.tables[table].indexed_groups);
+  for (size_t table = 0; table < known_.size(); ++table)
+    known_[table].resize(lines.tables[table].indexed_groups);
 }
 
-// Sums are taken in the order that Moses takes them with a usual ini. Many derivations of a training
-// sentence tie, and it is rounding that chooses among them.
+// Sums are taken in the order that Moses takes them with a usual ini. Many derivations of a
+// training sentence tie, and it is rounding that chooses among them.
 inline void Model::score_line(const Line &line, uint32_t table, Values &values) const {
   values.of(0, table);
   if (table == kCopied) values.add(kUnknownPenalty, kLogZero);
@@ -36,18 +39,21 @@ inline void Model::score_line(const Line &line, uint32_t table, Values &values) 
     parse_number(next_token(features), value);
     values.add_sparse(name, value);
   }
-  values.add(kWordPenalty, std::count_if(line.words(), line.words() + line.length, is_gap) - int(line.length));
+  values.add(kWordPenalty,
+             std::count_if(line.words(), line.words() + line.length, is_gap) - int(line.length));
   values.add(kPhrasePenalty, 1);
   if (table == kCopied) return;
   values.of(lines.tables[table].column);
-  for (size_t i = 0, width = lines.tables[table].width; i < width; ++i) values.add(i, line.scores()[i]);
+  for (size_t i = 0, width = lines.tables[table].width; i < width; ++i)
+    values.add(i, line.scores()[i]);
 }
 
 void Model::score_alone(const Rule &rule, Values &values) const {
   score_line(rule.line(), rule.table, values);
   if (lines.features.empty()) return;
   const Pair pair(rule.line(), rule.table == kCopied, hierarchical);
-  for (const auto &[feature, column, owner] : lines.features) feature->score(pair, values.of(column, owner));
+  for (const auto &[feature, column, owner] : lines.features)
+    feature->score(pair, values.of(column, owner));
 }
 
 Rule Model::rule(const Line &line, uint32_t table) const {
@@ -63,7 +69,8 @@ Rule Model::rule(const Line &line, uint32_t table) const {
   rule.score = score;
   rule.inner = (alone.score - alone.head) * kLn10;
   rule.estimate = score + weight * rule.inner + weight * (alone.score * kLn10 - rule.inner);
-  rule.ceiling = weight > 0 && line.length > 0 ? rule.estimate + weight * kLn10 * alone.slack : kInfinity;
+  rule.ceiling =
+      weight > 0 && line.length > 0 ? rule.estimate + weight * kLn10 * alone.slack : kInfinity;
   rule.last = alone.last;
   rule.length = line.length;
   rule.table = table;
@@ -84,7 +91,8 @@ void Model::add_features(Rule &rule) const {
   }
 }
 
-std::vector<Rule> Model::best_rules(size_t table, const Line *const *first, const Line *const *last) const {
+std::vector<Rule> Model::best_rules(size_t table, const Line *const *first,
+                                    const Line *const *last) const {
   std::vector<Rule> rules;
   for (; first != last; ++first)
     if (const Line &line = **first; line.row >= mask_.size() || mask_[line.row])
@@ -98,11 +106,13 @@ size_t Model::trim(size_t table, Storage &storage, size_t start, size_t count) c
   if (count <= lines.tables[table].limit) return count;
   Storage all(storage.begin() + start, storage.end());
   std::vector<const Line *> listed;
-  for (Line *line = reinterpret_cast<Line *>(all.data()); count--; line = line->next()) listed.push_back(line);
+  for (Line *line = reinterpret_cast<Line *>(all.data()); count--; line = line->next())
+    listed.push_back(line);
   const std::vector<Rule> best = best_rules(table, listed.data(), listed.data() + listed.size());
   storage.resize(start);
   for (const Rule &rule : best)
-    std::copy_n(reinterpret_cast<const uint64_t *>(&rule.line()), rule.line().size, std::back_inserter(storage));
+    std::copy_n(reinterpret_cast<const uint64_t *>(&rule.line()), rule.line().size,
+                std::back_inserter(storage));
   return best.size();
 }
 
@@ -125,20 +135,23 @@ void Model::weigh_reordering(Rule &rule) const {
 const std::vector<Rule> *Model::score_group(size_t table, uint32_t group) const {
   const Line *const *all = lines.tables[table].lines.data();
   const size_t *start = &lines.tables[table].starts[group];
-  auto rules = std::make_unique<std::vector<Rule>>(best_rules(table, all + start[0], all + start[1]));
+  auto rules =
+      std::make_unique<std::vector<Rule>>(best_rules(table, all + start[0], all + start[1]));
   for (Rule &rule : *rules) {
     if (hierarchical) rule.label = label_of(rule.line().text(Line::kTargetText));
     weigh_reordering(rule);
   }
   const std::vector<Rule> *earlier = nullptr;  // Another thread may have done the same meanwhile.
-  return known_[table][group].rules.compare_exchange_strong(earlier, rules.get()) ? rules.release() : earlier;
+  return known_[table][group].rules.compare_exchange_strong(earlier, rules.get()) ? rules.release()
+                                                                                  : earlier;
 }
 
 Rule Model::unknown_word_rule(std::string_view word, bool drop, Storage &storage) const {
   const bool copied = !drop || std::any_of(word.begin(), word.end(), is_digit);
   const Word id = word_id(word);
   const std::string pair = (copied ? "0-0\n" : "\n") + std::string(word);
-  Line &line = Line::append(storage, kNoRow, &id, copied, {copied ? word : "", pair, ""}, lines.reordering_width);
+  Line &line = Line::append(storage, kNoRow, &id, copied, {copied ? word : "", pair, ""},
+                            lines.reordering_width);
   if (copied) lines.find_orientations(line.key, line.key, line.scores());
   Rule made = rule(line, kCopied);
   weigh_reordering(made);
@@ -147,10 +160,12 @@ Rule Model::unknown_word_rule(std::string_view word, bool drop, Storage &storage
 }
 
 Rule Model::marked_rule(std::string_view source, uint64_t key, std::string_view target,
-                        const std::vector<Word> &words, double probability, Storage &storage) const {
+                        const std::vector<Word> &words, double probability,
+                        Storage &storage) const {
   const size_t width = lines.tables.at(0).width;
-  Line &line = Line::append(storage, kNoRow, words.data(), words.size(), {target, '\n' + std::string(source), ""},
-                            width + lines.reordering_width);
+  Line &line =
+      Line::append(storage, kNoRow, words.data(), words.size(),
+                   {target, '\n' + std::string(source), ""}, width + lines.reordering_width);
   std::fill_n(line.scores(), width, floored_log(probability) / width);
   lines.find_orientations(key, line.key, line.scores() + width);
   return own_rule(line);

@@ -1,5 +1,5 @@
-// What a search sees of the stored lines: the best rules for each source side, under one set of weights
-// and one mask. A phrase pair is a rule without gaps.
+// What a search sees of the stored lines: the best rules for each source side, under one set of
+// weights and one mask. A phrase pair is a rule without gaps.
 #pragma once
 
 #include <atomic>
@@ -17,11 +17,11 @@ struct Rule {
     Word label;            // In a chart, its left-hand side on the target side.
     uint64_t forward_key;  // Otherwise, a hash of its forward reordering scores.
   };
-  float score;        // Weighted, without the language model and other stateful features.
-  float estimate;     // With the language model's score for the words alone.
-  float inner;        // The unweighted part of that score which no context can change.
-  float ceiling;      // With the best score that any context could give them.
-  State last;         // After the words alone.
+  float score;     // Weighted, without the language model and other stateful features.
+  float estimate;  // With the language model's score for the words alone.
+  float inner;     // The unweighted part of that score which no context can change.
+  float ceiling;   // With the best score that any context could give them.
+  State last;      // After the words alone.
   uint32_t length;
   uint32_t table;                       // Or kCopied, for an unknown word.
   float reordering[2 * kOrientations];  // Weighted, backward and then forward; not by blocks.
@@ -33,7 +33,8 @@ inline bool better(const Rule &a, const Rule &b) {
   return a.estimate != b.estimate ? a.estimate > b.estimate : a.line().row < b.line().row;
 }
 
-// Safe to share between threads. Making one is quick: a source side is scored when a search first asks.
+// Safe to share between threads. Making one is quick: a source side is scored when a search first
+// asks.
 class Model {
  public:
   // Rows past the end of the mask are all on offer.
@@ -50,22 +51,25 @@ class Model {
     if (!found) found = score_group(table, group);
     return found->empty() ? nullptr : found;
   }
-  // Of the `count` lines from `start` on, which have one source side, leaves those within the table's limit.
-  // Returns how many.
+  // Of the `count` lines from `start` on, which have one source side, leaves those within the
+  // table's limit. Returns how many.
   size_t trim(size_t table, Storage &storage, size_t start, size_t count) const;
   // The rule that copies or drops an unknown word.
   Rule unknown_word_rule(std::string_view word, bool drop, Storage &storage) const;
-  // A translation that the input gives. As in Moses, the first table's scores share its probability.
-  Rule marked_rule(std::string_view source, uint64_t key, std::string_view target, const std::vector<Word> &words,
-                   double probability, Storage &storage) const;
+  // A translation that the input gives. As in Moses, the first table's scores share its
+  // probability.
+  Rule marked_rule(std::string_view source, uint64_t key, std::string_view target,
+                   const std::vector<Word> &words, double probability, Storage &storage) const;
   // A line of the first table that is made for one sentence.
   Rule own_rule(const Line &line) const;
 
   Values weigher() const { return {weights.data(), sparse_weights_.data()}; }
   // All the values that a rule has wherever it is used.
   void score_alone(const Rule &rule, Values &values) const;
-  void score_orientation(const Reordering &reordering, const Rule &rule, size_t way, Values &values) const {
-    if (const int i = reordering.columns[way]; i >= 0) values.add(i, reordering_scores(rule)[reordering.offset + i]);
+  void score_orientation(const Reordering &reordering, const Rule &rule, size_t way,
+                         Values &values) const {
+    if (const int i = reordering.columns[way]; i >= 0)
+      values.add(i, reordering_scores(rule)[reordering.offset + i]);
   }
   const float *reordering_scores(const Rule &rule) const {
     return rule.line().scores() + (rule.table == kCopied ? 0 : lines.tables[rule.table].width);
@@ -87,7 +91,8 @@ class Model {
     std::atomic<const std::vector<Rule> *> rules{nullptr};
   };
 
-  std::vector<Rule> best_rules(size_t table, const Line *const *first, const Line *const *last) const;
+  std::vector<Rule> best_rules(size_t table, const Line *const *first,
+                               const Line *const *last) const;
   void score_line(const Line &line, uint32_t table, Values &values) const;
   Rule rule(const Line &line, uint32_t table) const;
   void add_features(Rule &rule) const;

@@ -14,8 +14,8 @@ Limits read_limits(Reader &in) {
   Limits limits;
   limits.cube_pruning = in.flag();
   limits.drop_unknown = in.flag();
-  for (size_t *limit : {&limits.stack_size, &limits.pop_limit, &limits.max_phrase_length, &limits.options_per_span,
-                        &limits.rule_limit})
+  for (size_t *limit : {&limits.stack_size, &limits.pop_limit, &limits.max_phrase_length,
+                        &limits.options_per_span, &limits.rule_limit})
     check((*limit = in.number()) > 0);
   limits.distortion_limit = int(in.number(INT32_MAX)) - 1;
   check((limits.beam_width = in.real(std::numeric_limits<float>::infinity())) >= 0);
@@ -26,7 +26,8 @@ Limits read_limits(Reader &in) {
 
 Plan::Plan(std::string_view bytes) {
   Reader in(bytes);
-  for (bool *flag : {&hierarchical, &early_distortion, &walls_at_punctuation, &keeps_links, &any_pair})
+  for (bool *flag :
+       {&hierarchical, &early_distortion, &walls_at_punctuation, &keeps_links, &any_pair})
     *flag = in.flag();
   limits = read_limits(in);
   check((nbest_factor = in.number()) > 0);

@@ -1,5 +1,5 @@
-// All that the runtime knows of an ini: how to search, the features, and their weights. Python works it
-// out, in model/plan/, and a packed file stores it.
+// All that the runtime knows of an ini: how to search, the features, and their weights. Python
+// works it out, in model/plan/, and a packed file stores it.
 #pragma once
 
 #include <array>
@@ -10,9 +10,11 @@
 
 namespace moses_ext {
 
-// The first columns of a feature vector. Language models follow, then tables, reordering models and features.
+// The first columns of a feature vector. Language models follow, then tables, reordering models and
+// features.
 enum { kWordPenalty, kPhrasePenalty, kUnknownPenalty, kDistortion, kFirstLanguageModel };
-// Where a phrase lies relative to the one before. Coarser reordering models share columns among these.
+// Where a phrase lies relative to the one before. Coarser reordering models share columns among
+// these.
 enum Orientation { kMonotone, kSwap, kFarLeft, kFarRight, kOrientations };
 
 constexpr float kMaxWeight = 1e9;
@@ -54,14 +56,16 @@ struct Plan {
 
   std::string factor_delimiter;
   size_t surface_factor;
-  std::vector<std::string> markup_signs;  // A line with one of these has markup, which Python reads.
+  std::vector<std::string>
+      markup_signs;  // A line with one of these has markup, which Python reads.
 
   std::vector<std::string> language_models;
   std::vector<Table> tables;
   std::vector<Reordering> reorderings;
   std::vector<Feature> features;
   std::vector<float> weights;
-  std::vector<FlatMap<float>> sparse_weights;  // Each table's and then each feature's, by the ids of names.
+  std::vector<FlatMap<float>>
+      sparse_weights;  // Each table's and then each feature's, by the ids of names.
 };
 
 }  // namespace moses_ext

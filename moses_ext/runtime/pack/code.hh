@@ -11,8 +11,10 @@
 namespace moses_ext {
 
 constexpr uint32_t kPrecision = 16, kRange = 1 << kPrecision, kLowestState = 1 << 24;
-// A smaller number is its own symbol. A larger one's symbol gives its first four bits, and the rest follow.
-constexpr uint32_t kPlainBits = 10, kPlain = 1 << kPlainBits, kSymbols = kPlain + 8 * (31 - kPlainBits);
+// A smaller number is its own symbol. A larger one's symbol gives its first four bits, and the rest
+// follow.
+constexpr uint32_t kPlainBits = 10, kPlain = 1 << kPlainBits,
+                   kSymbols = kPlain + 8 * (31 - kPlainBits);
 constexpr uint32_t kMaxContexts = 1 << 20;
 
 // How common a symbol is, in steps of half a bit.
@@ -37,21 +39,23 @@ class Code {
   }
 
  private:
-  // A table has a shift; a guide to the arcs at even steps through the range; and the arcs. An arc is the
-  // last slot of the share before it, and its symbol.
+  // A table has a shift; a guide to the arcs at even steps through the range; and the arcs. An arc
+  // is the last slot of the share before it, and its symbol.
   const uint16_t *table(uint32_t context) const;
 
-  std::vector<std::pair<uint32_t, std::string_view>> listed_;  // Any other context has only the symbol 0.
+  std::vector<std::pair<uint32_t, std::string_view>>
+      listed_;  // Any other context has only the symbol 0.
   mutable std::vector<std::atomic<const uint16_t *>> tables_;
   mutable std::deque<std::vector<uint16_t>> made_;
   mutable std::mutex mutex_;
 };
 
-// Reads one block. A function that says how something is coded calls a coder with each context, and with
-// a way to get the number. An encoder takes it that way, and both return it.
+// Reads one block. A function that says how something is coded calls a coder with each context, and
+// with a way to get the number. An encoder takes it that way, and both return it.
 class Decoder {
  public:
-  Decoder(const Code &code, std::string_view bytes) : code_(&code), at_(bytes.data()), end_(at_ + bytes.size()) {
+  Decoder(const Code &code, std::string_view bytes)
+      : code_(&code), at_(bytes.data()), end_(at_ + bytes.size()) {
     refill();
   }
 
@@ -74,7 +78,8 @@ class Decoder {
  private:
   // Takes bytes while the state is too low. Two are enough but at the start, and need no branch.
   void refill() {
-    const uint32_t bytes = std::min<size_t>((state_ < kLowestState) + (state_ < kLowestState >> 8), end_ - at_);
+    const uint32_t bytes =
+        std::min<size_t>((state_ < kLowestState) + (state_ < kLowestState >> 8), end_ - at_);
     state_ = (uint64_t(state_) << 16 | uint8_t(at_[0]) << 8 | uint8_t(at_[1])) >> (16 - 8 * bytes);
     at_ += bytes;
   }

@@ -1,5 +1,5 @@
-// Lists of small numbers, which are read where they lie. A load may reach 7 bytes past a list, so a packed
-// file ends with 8 spare ones.
+// Lists of small numbers, which are read where they lie. A load may reach 7 bytes past a list, so a
+// packed file ends with 8 spare ones.
 #pragma once
 
 #include <algorithm>
@@ -25,7 +25,8 @@ class Column {
       Group &group = groups_[first / 8];
       group.start = start;
       for (uint32_t run = 0; run < std::min(8u, runs - first); ++run)
-        group.ends[run] = (start += packed >> run * width_bits & ((1u << width_bits) - 1)) - group.start;
+        group.ends[run] =
+            (start += packed >> run * width_bits & ((1u << width_bits) - 1)) - group.start;
     }
     data_ = in.bytes(2 * uint64_t(start)).data();
   }
@@ -97,7 +98,9 @@ class Ranges {
   uint32_t size() const { return counts_.size(); }
   uint32_t total() const { return firsts_.back(); }
 
-  void prefetch(uint32_t i) const { counts_.prefetch(i), __builtin_prefetch(&firsts_[i / Column::kRun]); }
+  void prefetch(uint32_t i) const {
+    counts_.prefetch(i), __builtin_prefetch(&firsts_[i / Column::kRun]);
+  }
 
   Range operator[](uint32_t i) const {
     const Column::Run run = counts_.run(i / Column::kRun);

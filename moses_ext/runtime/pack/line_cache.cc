@@ -4,13 +4,15 @@
 
 namespace moses_ext {
 
-LineCache::LineCache(const Pack &pack, const Plan &plan) : lines_(plan, pack.resources), model_(lines_, plan) {
+LineCache::LineCache(const Pack &pack, const Plan &plan)
+    : lines_(plan, pack.resources), model_(lines_, plan) {
   for (const Table &table : lines_.tables) {
     uint64_t row = uint64_t(tables_.size()) << 32;
     std::vector<Source> &sources = tables_.emplace_back();
     if (!table.limit || !pack.tables.count(table.name)) continue;
     for (const Segment &segment : pack.tables.at(table.name)) {
-      check(segment.code.hierarchical == plan.hierarchical && segment.code.width() == table.width + lines_.reordering_width);
+      check(segment.code.hierarchical == plan.hierarchical &&
+            segment.code.width() == table.width + lines_.reordering_width);
       sources.push_back({segment, row, {}, {}});
       row += segment.size;
     }
@@ -22,7 +24,8 @@ void LineCache::fetch(const std::vector<std::string_view> &words) {
   if (lines_.hierarchical) tokens_.insert(tokens_.begin(), "<s>"), tokens_.push_back("</s>");
   for (table_ = 0; table_ < tables_.size(); ++table_) {
     found_.clear();
-    const size_t reach = lines_.hierarchical ? std::min(lines_.tables[table_].max_span, tokens_.size()) : kMaxTokens;
+    const size_t reach =
+        lines_.hierarchical ? std::min(lines_.tables[table_].max_span, tokens_.size()) : kMaxTokens;
     for (Source &source : tables_[table_]) {
       numbers_.clear();
       for (std::string_view token : tokens_) {
@@ -43,7 +46,8 @@ void LineCache::fetch(const std::vector<std::string_view> &words) {
   model_.catch_up();
 }
 
-// Takes each symbol that can follow `node` at a place in the sentence. A gap's label is left to the parser.
+// Takes each symbol that can follow `node` at a place in the sentence. A gap's label is left to the
+// parser.
 void LineCache::walk(Source &source, uint32_t node, uint64_t key, size_t at) {
   if (at == horizon_) return;
   const Segment &segment = source.segment;
@@ -51,11 +55,13 @@ void LineCache::walk(Source &source, uint32_t node, uint64_t key, size_t at) {
     return !lines_.hierarchical || visited_.insert(mix(uint64_t(child) << 32 | end)).second;
   };
   const bool is_word = !lines_.hierarchical || !is_bracketed(tokens_[at]);
-  if (const uint32_t child = is_word ? segment.child(node, numbers_[at]) : 0; child && is_new(child, at + 1))
+  if (const uint32_t child = is_word ? segment.child(node, numbers_[at]) : 0;
+      child && is_new(child, at + 1))
     follow(source, child, extend_key(key, word_id(tokens_[at])), tokens_[at], at + 1);
   if (!lines_.hierarchical) return;
   const auto [first, count] = segment.children[node];
-  for (uint32_t i = 0, gap; i < count && (gap = node ? segment.keys[first + i] : i) < segment.gaps; ++i) {
+  for (uint32_t i = 0, gap; i < count && (gap = node ? segment.keys[first + i] : i) < segment.gaps;
+       ++i) {
     if (!is_new(1 + first + i, at + 1)) continue;
     const std::string token = segment.source.word(gap);
     check(is_bracketed(token));
@@ -65,11 +71,13 @@ void LineCache::walk(Source &source, uint32_t node, uint64_t key, size_t at) {
   }
 }
 
-void LineCache::follow(Source &source, uint32_t node, uint64_t key, std::string_view token, size_t next) {
+void LineCache::follow(Source &source, uint32_t node, uint64_t key, std::string_view token,
+                       size_t next) {
   const size_t before = path_.size();
   path_.append(token) += ' ';
   if (const uint32_t *group = lines_.tables[table_].groups.find(key); !group || *group == kNone)
-    if (const Ranges::Range lines = source.segment.lines[node]; lines.count && visited_.insert(mix(node)).second)
+    if (const Ranges::Range lines = source.segment.lines[node];
+        lines.count && visited_.insert(mix(node)).second)
       found_.push_back({key, &source, lines, lines_.hierarchical ? path_ + "[X]" : path_});
   walk(source, node, key, next);
   path_.resize(before);
@@ -82,13 +90,17 @@ void LineCache::add_found() {
   for (const Found &found : found_) {
     const size_t start = storage.size();
     uint64_t row = found.source->first_row + found.lines.first;
-    found.source->segment.for_each_line(found.lines, line_, [&] { add_line(found, row++, storage); });
+    found.source->segment.for_each_line(found.lines, line_,
+                                        [&] { add_line(found, row++, storage); });
     const size_t width = lines_.tables[table_].width;
     for (Reordering &own : lines_.reorderings)
       if (own.by_source && lines_.any_pair)
-        lines_.add_orientations(own, found.key, kAnyTarget, reinterpret_cast<Line &>(storage[start]).scores() + width + own.offset);
+        lines_.add_orientations(
+            own, found.key, kAnyTarget,
+            reinterpret_cast<Line &>(storage[start]).scores() + width + own.offset);
     // Markup can ask for the reordering scores of any line.
-    const size_t count = lines_.any_pair ? found.lines.count : model_.trim(table_, storage, start, found.lines.count);
+    const size_t count = lines_.any_pair ? found.lines.count
+                                         : model_.trim(table_, storage, start, found.lines.count);
     sources.emplace_back(found.text, count);
     bytes_ += 128 + count * (sizeof(Rule) + sizeof(Line *));
   }
@@ -105,9 +117,12 @@ void LineCache::add_line(const Found &found, uint64_t row, Storage &storage) {
   if (lines_.keeps_links) write_links(line_, pair);
   if (!lines_.features.empty()) pair.append("\n").append(found.text);
   const LineCode &code = found.source->segment.code;
-  for (size_t i = 0; code.has_sparse && i < line_.sparse.size(); ++i) spell(*found.source, line_.sparse[i], sparse);
+  for (size_t i = 0; code.has_sparse && i < line_.sparse.size(); ++i)
+    spell(*found.source, line_.sparse[i], sparse);
   check(bad_sparse_feature(sparse).empty());
-  float *scores = Line::append(storage, row, target_.data(), target_.size(), {target, pair, sparse}, code.width()).scores();
+  float *scores = Line::append(storage, row, target_.data(), target_.size(), {target, pair, sparse},
+                               code.width())
+                      .scores();
   for (size_t i = 0; i < code.width(); ++i) scores[i] = code.levels(i)[line_.scores[i]];
 }
 
@@ -121,9 +136,11 @@ void LineCache::number_gaps(std::string_view source) {
     if (is_bracketed(next_token(source))) check((numbers[f] = ++gaps) <= kMaxGaps);
   std::string_view text = texts_[Line::kTargetText];
   for (Word &symbol : target_)
-    if (is_bracketed(next_token(text))) check(++placed <= gaps), symbol = line_.links.empty() ? placed : 0;
+    if (is_bracketed(next_token(text)))
+      check(++placed <= gaps), symbol = line_.links.empty() ? placed : 0;
   for (uint32_t cell : line_.links)
-    if (const uint32_t f = cell % line_.source_length, e = cell / line_.source_length; e < target_.size())
+    if (const uint32_t f = cell % line_.source_length, e = cell / line_.source_length;
+        e < target_.size())
       if (numbers[f] && is_gap(target_[e])) target_[e] = numbers[f];
   for (Word symbol : target_) seen |= is_gap(symbol) ? uint64_t(1) << symbol : 0;
   check(placed == gaps && seen == ((uint64_t(1) << gaps) - 1) << 1);

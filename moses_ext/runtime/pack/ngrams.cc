@@ -1,7 +1,8 @@
 // A back-off model as a trie of small numbers, which is searched where it lies.
 //
-// N-grams are numbered by length, and then by context. An n-gram's key is the place of its suffix among the
-// followers of the suffix's own context (Pibiri and Venturini 2017), so a step goes from short to long.
+// N-grams are numbered by length, and then by context. An n-gram's key is the place of its suffix
+// among the followers of the suffix's own context (Pibiri and Venturini 2017), so a step goes from
+// short to long.
 #include "runtime/base/tokens.hh"
 #include "runtime/lm/shared.hh"
 #include "runtime/pack/pack.hh"
@@ -16,7 +17,8 @@ uint32_t count_bits(uint32_t x) {
   return ((x + (x >> 4)) & 0x0f0f0f0f) * 0x01010101 >> 24;
 }
 
-// A state is the number of a context. The empty one is 0, and the others are those n-grams that are marked.
+// A state is the number of a context. The empty one is 0, and the others are those n-grams that are
+// marked.
 class PackedNGrams : public LanguageModel {
  public:
   PackedNGrams(uint32_t size, uint32_t order, Reader &in)
@@ -31,10 +33,13 @@ class PackedNGrams : public LanguageModel {
         scores_(in),
         score_levels_(in),
         shorter_(followers_.size()) {
-    check(followers_.size() == marked_before_.back() && backoffs_.size() == followers_.size() && in.done());
-    check(followers_.size() < kMaxStates && followers_.total() == size && keys_.size() == size && scores_.size() == size);
+    check(followers_.size() == marked_before_.back() && backoffs_.size() == followers_.size() &&
+          in.done());
+    check(followers_.size() < kMaxStates && followers_.total() == size && keys_.size() == size &&
+          scores_.size() == size);
     check(words_.size() && followers_[kNoContext].count == words_.size());
-    if (const uint32_t number = words_.number("<unk>"); number != Vocabulary::kAbsent) unknown_ = number;
+    if (const uint32_t number = words_.number("<unk>"); number != Vocabulary::kAbsent)
+      unknown_ = number;
     spell("<s> </s>");
   }
 
@@ -47,7 +52,8 @@ class PackedNGrams : public LanguageModel {
   void expect(State state, Word word) const override {
     Recent &own = recent();
     for (size_t room = order; room--; state = context(own, state).shorter) {
-      __builtin_prefetch(&own.matches[salted(word, serial_ << 32 | state) >> (64 - Recent::kMatchBits)]);
+      __builtin_prefetch(
+          &own.matches[salted(word, serial_ << 32 | state) >> (64 - Recent::kMatchBits)]);
       if (state == kNoContext) break;
     }
   }
@@ -103,7 +109,8 @@ class PackedNGrams : public LanguageModel {
     const uint64_t tag = salted(0, serial_ << 32 | state);
     Context &known = recent.contexts[tag >> (64 - Recent::kContextBits)];
     if (known.tag == tag) return known;
-    known = {tag, followers_[state], backoff_levels_[backoffs_[state]], shorter_[state].load(std::memory_order_relaxed)};
+    known = {tag, followers_[state], backoff_levels_[backoffs_[state]],
+             shorter_[state].load(std::memory_order_relaxed)};
     if (const auto [first, count] = known.followers; count) {
       keys_.prefetch(first);
       scores_.prefetch(first);
@@ -128,10 +135,10 @@ class PackedNGrams : public LanguageModel {
     const Context own = context(recent, state);
     found = recent_match(recent, own.shorter, word, room - 1);
     const auto [first, count] = own.followers;
-    if (const uint32_t place = found.key == kNone ? count : keys_.find(first, count, found.key); place < count)
+    if (const uint32_t place = found.key == kNone ? count : keys_.find(first, count, found.key);
+        place < count)
       arrive(found, first, place);
-    else
-      found.score += own.backoff, found.key = kNone;
+    else found.score += own.backoff, found.key = kNone;
     return found;
   }
 
@@ -151,7 +158,8 @@ class PackedNGrams : public LanguageModel {
 
   static std::vector<uint32_t> counted(const char *marks, uint32_t size) {
     std::vector<uint32_t> before((size + 31) / 32 + 1, 1);
-    for (size_t i = 1; i < before.size(); ++i) before[i] = before[i - 1] + count_bits(load<uint32_t>(marks + 4 * (i - 1)));
+    for (size_t i = 1; i < before.size(); ++i)
+      before[i] = before[i - 1] + count_bits(load<uint32_t>(marks + 4 * (i - 1)));
     return before;
   }
 
@@ -165,8 +173,8 @@ class PackedNGrams : public LanguageModel {
   const Levels backoff_levels_;
   const Column keys_, scores_;
   const Levels score_levels_;
-  // Each context without its first word. It takes no room in the file: whoever reaches a context has just
-  // passed that one.
+  // Each context without its first word. It takes no room in the file: whoever reaches a context
+  // has just passed that one.
   mutable LargeVector<std::atomic<State>> shorter_;
   mutable SharedMap numbers_;  // Of the words that were spelt, plus 1.
   uint32_t unknown_ = 0;

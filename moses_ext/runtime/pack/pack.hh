@@ -12,7 +12,8 @@ constexpr std::string_view kMagic = "\x89moses-ext\r\n";
 constexpr uint32_t kFormatVersion = 2;
 constexpr size_t kHeaderBytes = 40, kSpareBytes = 8;
 
-// Two running sums of 32-bit numbers, as in Fletcher's checksum. They are much quicker to take than a CRC.
+// Two running sums of 32-bit numbers, as in Fletcher's checksum. They are much quicker to take than
+// a CRC.
 std::array<uint64_t, 2> checksum(std::string_view body);
 
 // Refuses the start of a file that is no packed model of this version. Returns the file's size.

@@ -1,4 +1,5 @@
-// Up to about a million lines of a table: a trie of their source sides, and the rest of each in coded blocks.
+// Up to about a million lines of a table: a trie of their source sides, and the rest of each in
+// coded blocks.
 #pragma once
 
 #include "runtime/pack/line_code.hh"
@@ -6,7 +7,8 @@
 
 namespace moses_ext {
 
-// Nodes are numbered by depth, and then by parent. The root is 0, and has a child for each source word.
+// Nodes are numbered by depth, and then by parent. The root is 0, and has a child for each source
+// word.
 struct Segment {
   explicit Segment(Reader &in)
       : size(in.number(INT32_MAX)),
@@ -18,7 +20,8 @@ struct Segment {
         lines(in),
         code(in),
         blocks(in, size, kBlockLines, code.contexts) {
-    check(children.size() == keys.size() + 1 && children.total() == keys.size() && lines.size() == children.size());
+    check(children.size() == keys.size() + 1 && children.total() == keys.size() &&
+          lines.size() == children.size());
     check(lines.total() == size && children[0].count == source.size() && in.done());
   }
 
@@ -32,7 +35,8 @@ struct Segment {
   }
 
   // Calls `visit()` when `line` has become each of those in the range.
-  template <class Visit> void for_each_line(Ranges::Range range, CodedLine &line, Visit &&visit) const {
+  template <class Visit>
+  void for_each_line(Ranges::Range range, CodedLine &line, Visit &&visit) const {
     const uint32_t end = range.first + range.count;
     for (uint32_t at = range.first - range.first % kBlockLines; range.count && at < end;) {
       Decoder decoder = blocks[at / kBlockLines];

@@ -34,7 +34,8 @@ uint32_t Vocabulary::number(std::string_view wanted) const {
     if (word <= wanted) block += left / 2;
   }
   Decoder decoder = spellings_[block];
-  for (uint32_t place = block * kBlockWords; place < std::min(size(), (block + 1) * kBlockWords); ++place) {
+  for (uint32_t place = block * kBlockWords; place < std::min(size(), (block + 1) * kBlockWords);
+       ++place) {
     code_word(decoder, word, {});
     if (word >= wanted) return word == wanted ? order(true)[place] : kAbsent;
   }

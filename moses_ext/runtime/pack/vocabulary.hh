@@ -1,5 +1,6 @@
-// Words and their numbers. The words are stored in alphabetical order, where they have most in common. But
-// they are numbered by class first, and common words are in high classes, which come first.
+// Words and their numbers. The words are stored in alphabetical order, where they have most in
+// common. But they are numbered by class first, and common words are in high classes, which come
+// first.
 #pragma once
 
 #include <mutex>
@@ -10,15 +11,21 @@
 namespace moses_ext {
 
 constexpr uint32_t kMaxWordBytes = 1 << 16, kBlockWords = 16;
-// A byte's context is the byte before it. The last context is for how much of the word before is kept.
+// A byte's context is the byte before it. The last context is for how much of the word before is
+// kept.
 constexpr uint32_t kSpellingContexts = 257;
 
 // Turns `word` into the next one, which for an encoder is `given`.
 template <class Coder> void code_word(Coder &code, std::string &word, std::string_view given) {
-  const auto shared = [&] { return std::mismatch(word.begin(), word.end(), given.begin(), given.end()).first - word.begin(); };
+  const auto shared = [&] {
+    return std::mismatch(word.begin(), word.end(), given.begin(), given.end()).first - word.begin();
+  };
   if (!word.empty()) word.resize(std::min<size_t>(code(256, shared), word.size()));
-  const auto wanted = [&] { return uint8_t(word.size() < given.size() ? given[word.size()] : ' '); };
-  for (char next; (next = code(uint8_t(word.empty() ? ' ' : word.back()), wanted)) != ' '; word += next)
+  const auto wanted = [&] {
+    return uint8_t(word.size() < given.size() ? given[word.size()] : ' ');
+  };
+  for (char next; (next = code(uint8_t(word.empty() ? ' ' : word.back()), wanted)) != ' ';
+       word += next)
     check(word.size() < kMaxWordBytes && next != '\t' && next != '\n');
   check(!word.empty());
 }
@@ -27,7 +34,8 @@ class Vocabulary {
  public:
   static constexpr uint32_t kAbsent = INT32_MAX;
 
-  explicit Vocabulary(Reader &in) : classes_(in), spellings_(in, classes_.size(), kBlockWords, kSpellingContexts) {}
+  explicit Vocabulary(Reader &in)
+      : classes_(in), spellings_(in, classes_.size(), kBlockWords, kSpellingContexts) {}
 
   uint32_t size() const { return classes_.size(); }
   uint32_t number(std::string_view word) const;

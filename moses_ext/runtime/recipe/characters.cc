@@ -13,13 +13,19 @@ char32_t next_code(std::string_view bytes, size_t &at) {
   const int more = first >= 0xf0 ? 3 : first >= 0xe0 ? 2 : 1;
   char32_t code = first & 0x3f >> more;
   bool valid = first >= 0xc2 && first < 0xf5 && at + more <= bytes.size();
-  for (int i = 0; valid && i < more; code = code << 6 | (bytes[at++] & 0x3f), ++i) valid = (bytes[at] & 0xc0) == 0x80;
-  if (!valid || code > kLastCode || code >> 11 == 0xd800 >> 11 || code < (more == 3 ? 0x10000 : more == 2 ? 0x800 : 0x80))
+  for (int i = 0; valid && i < more; code = code << 6 | (bytes[at++] & 0x3f), ++i)
+    valid = (bytes[at] & 0xc0) == 0x80;
+  if (!valid || code > kLastCode || code >> 11 == 0xd800 >> 11 ||
+      code < (more == 3   ? 0x10000
+              : more == 2 ? 0x800
+                          : 0x80))
     throw Fault(MOSES_EXT_BAD_INPUT, "raw text must be UTF-8", "Convert it with iconv.");
   return code;
 }
 
-uint64_t key_of(char32_t first, char32_t second = 0) { return mix(uint64_t(first + 1) << 32 | second); }
+uint64_t key_of(char32_t first, char32_t second = 0) {
+  return mix(uint64_t(first + 1) << 32 | second);
+}
 
 }  // namespace
 
@@ -50,7 +56,8 @@ Characters::Characters(Reader in) {
   for (CaseMap *map : {&to_lower_, &to_upper_})
     for (uint32_t left = in.length(), last = 0; left--;) {
       const char32_t first = last + in.number(kLastCode - last);
-      map->push_back({first, last = first + in.number(kLastCode - first), in.flag() + 1u, from_utf8(in.text())});
+      map->push_back({first, last = first + in.number(kLastCode - first), in.flag() + 1u,
+                      from_utf8(in.text())});
       check(!map->back().result.empty() && map->back().result[0] + (last - first) <= kLastCode);
     }
   for (uint32_t left = in.length(), whole = 0; left--;) {
@@ -63,8 +70,10 @@ Characters::Characters(Reader in) {
 }
 
 const Characters::CaseRun *Characters::run_of(const CaseMap &map, char32_t code) {
-  const auto run = std::partition_point(map.begin(), map.end(), [&](const CaseRun &own) { return own.last < code; });
-  return run != map.end() && run->first <= code && (code - run->first) % run->stride == 0 ? &*run : nullptr;
+  const auto run = std::partition_point(map.begin(), map.end(),
+                                        [&](const CaseRun &own) { return own.last < code; });
+  return run != map.end() && run->first <= code && (code - run->first) % run->stride == 0 ? &*run
+                                                                                          : nullptr;
 }
 
 void Characters::append_mapped(const CaseMap &map, char32_t code, Text &out) {
@@ -74,8 +83,11 @@ void Characters::append_mapped(const CaseMap &map, char32_t code, Text &out) {
 }
 
 uint32_t Characters::look_up(char32_t code) const {
-  const auto run = std::partition_point(runs_.begin(), runs_.end(), [&](const auto &own) { return own.first <= code; });
-  return (run == runs_.end() ? 0 : run->second) | (run_of(to_lower_, code) ? +kUpper : run_of(to_upper_, code) ? +kLower : 0);
+  const auto run = std::partition_point(runs_.begin(), runs_.end(),
+                                        [&](const auto &own) { return own.first <= code; });
+  return (run == runs_.end() ? 0 : run->second) | (run_of(to_lower_, code)   ? +kUpper
+                                                   : run_of(to_upper_, code) ? +kLower
+                                                                             : 0);
 }
 
 uint32_t Characters::classes(TextView text) const {
@@ -101,7 +113,8 @@ Text Characters::lower(TextView text, bool dotted) const {
     const char32_t code = text[i];
     if (!(classes(code) & kUpper)) out += code;
     else if (dotted && (code == 'I' || code == U'İ')) out += code == 'I' ? U'ı' : U'i';
-    else if (code == U'Σ' && i > 0 && !(classes(text.substr(i + 1, 1)) & (kLower | kUpper))) out += U'ς';
+    else if (code == U'Σ' && i > 0 && !(classes(text.substr(i + 1, 1)) & (kLower | kUpper)))
+      out += U'ς';
     else append_mapped(to_lower_, code, out);
   }
   return out;
@@ -109,7 +122,8 @@ Text Characters::lower(TextView text, bool dotted) const {
 
 Text Characters::upper(TextView text, bool dotted) const {
   Text out;
-  for (char32_t code : text) dotted && code == 'i' ? void(out += U'İ') : append_mapped(to_upper_, code, out);
+  for (char32_t code : text)
+    dotted &&code == 'i' ? void(out += U'İ') : append_mapped(to_upper_, code, out);
   return out;
 }
 
@@ -118,7 +132,8 @@ Text Characters::capitalised(TextView text, bool dotted) const {
 }
 
 void Characters::decompose(Character character, std::vector<Character> &out, int depth) const {
-  const auto *parts = depth < 4 && !(character.classes & kOpaque) ? parts_.find(key_of(character.code)) : nullptr;
+  const auto *parts =
+      depth < 4 && !(character.classes & kOpaque) ? parts_.find(key_of(character.code)) : nullptr;
   if (!parts) return out.push_back(character);
   for (char32_t code : {parts->first, parts->second})
     if (code) decompose({code, classes(code), character.start, character.end}, out, depth + 1);
@@ -126,28 +141,36 @@ void Characters::decompose(Character character, std::vector<Character> &out, int
 
 // Korean syllables are worked out, not listed.
 char32_t Characters::composed(char32_t first, char32_t second) const {
-  if (first - 0x1100 < 19 && second - 0x1161 < 21) return 0xac00 + ((first - 0x1100) * 21 + second - 0x1161) * 28;
-  if (first - 0xac00 < 11172 && (first - 0xac00) % 28 == 0 && second - 0x11a8 < 27) return first + second - 0x11a7;
+  if (first - 0x1100 < 19 && second - 0x1161 < 21)
+    return 0xac00 + ((first - 0x1100) * 21 + second - 0x1161) * 28;
+  if (first - 0xac00 < 11172 && (first - 0xac00) % 28 == 0 && second - 0x11a8 < 27)
+    return first + second - 0x11a7;
   const char32_t *whole = wholes_.find(key_of(first, second));
   return whole ? *whole : 0;
 }
 
 void Characters::compose(std::vector<Character> &text) const {
-  if (std::none_of(text.begin(), text.end(), [](const Character &own) { return own.classes & kUnstable; })) return;
+  if (std::none_of(text.begin(), text.end(),
+                   [](const Character &own) { return own.classes & kUnstable; }))
+    return;
   std::vector<Character> parts;
   for (const Character &character : text) decompose(character, parts, 0);
   const auto order = [](const Character &character) { return character.classes >> 24; };
-  for (auto first = parts.begin(), last = first; (first = std::find_if(last, parts.end(), order)) != parts.end();) {
+  for (auto first = parts.begin(), last = first;
+       (first = std::find_if(last, parts.end(), order)) != parts.end();) {
     last = std::find_if_not(first, parts.end(), order);
     const uint32_t start = first->start, end = last[-1].end;
-    std::stable_sort(first, last, [&](const Character &a, const Character &b) { return order(a) < order(b); });
+    std::stable_sort(first, last,
+                     [&](const Character &a, const Character &b) { return order(a) < order(b); });
     for (; first != last; ++first) first->start = start, first->end = end;
   }
   text.clear();
   size_t base = SIZE_MAX;
   for (const Character &part : parts) {
-    const bool reaches = base != SIZE_MAX && (base + 1 == text.size() || order(text.back()) < order(part));
-    if (const char32_t whole = reaches && !(text[base].classes & kOpaque) ? composed(text[base].code, part.code) : 0) {
+    const bool reaches =
+        base != SIZE_MAX && (base + 1 == text.size() || order(text.back()) < order(part));
+    if (const char32_t whole =
+            reaches && !(text[base].classes & kOpaque) ? composed(text[base].code, part.code) : 0) {
       text[base] = {whole, classes(whole), text[base].start, part.end};
       continue;
     }

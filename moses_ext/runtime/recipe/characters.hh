@@ -1,4 +1,5 @@
-// What the recipe knows of Unicode: classes, case and canonical composition. text/characters.py writes it.
+// What the recipe knows of Unicode: classes, case and canonical composition. text/characters.py
+// writes it.
 #pragma once
 
 #include <string>
@@ -50,7 +51,9 @@ class Characters {
  public:
   explicit Characters(Reader in);
 
-  uint32_t classes(char32_t code) const { return code < common_.size() ? common_[code] : look_up(code); }
+  uint32_t classes(char32_t code) const {
+    return code < common_.size() ? common_[code] : look_up(code);
+  }
   // The classes that any of its characters has.
   uint32_t classes(TextView text) const;
   std::vector<Character> read(std::string_view bytes) const;

@@ -1,4 +1,5 @@
-// Finding what is not language. text/patterns.py has the regular expressions, and stores each as an automaton.
+// Finding what is not language. text/patterns.py has the regular expressions, and stores each as an
+// automaton.
 #pragma once
 
 #include <bitset>
@@ -12,14 +13,15 @@ struct Pattern {
     kWord,    // It is copied, and moves as a word does. The model sees its mask.
     kTag,     // It is lifted out, and put back around the translation of what it enclosed.
     kFixed,   // It stays where it is, and no word crosses it.
-    kMarker,  // The same for a bullet or a number at the start of a line, though its tokens are ordinary.
+    kMarker,  // The same for a bullet or a number at the start of a line, though its tokens are
+              // ordinary.
     kNothing,
   };
   enum Flag {
     kBounded = 1,  // It neither starts nor ends inside a word.
     kOrdered = 2,  // Those with this flag keep their order.
     kOpens = 4,
-    kInner = 8,  // It counts only after one that opens.
+    kInner = 8,   // It counts only after one that opens.
     kApart = 16,  // Otherwise a word takes in what is joined to it, as %s does in "%s/config".
     // For tags that are not XML's.
     kLone = 32,

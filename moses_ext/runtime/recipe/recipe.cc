@@ -2,7 +2,8 @@
 
 namespace moses_ext {
 
-Truecaser::Truecaser(std::string_view bytes, const Characters &characters) : characters_(characters) {
+Truecaser::Truecaser(std::string_view bytes, const Characters &characters)
+    : characters_(characters) {
   if (bytes.empty()) return;
   Reader in(bytes);
   dotted = in.flag();
@@ -20,12 +21,16 @@ uint32_t Truecaser::entry(const Text &small) const {
   if (empty()) return 0;
   if (const uint32_t known = entries_.find(id_of(small))) return known;
   const uint32_t number = words_->number(utf8(small));
-  return number == Vocabulary::kAbsent ? 0 : entries_.find_or_add(id_of(small), [&] { return (*forms_)[number] + 1; });
+  return number == Vocabulary::kAbsent
+             ? 0
+             : entries_.find_or_add(id_of(small), [&] { return (*forms_)[number] + 1; });
 }
 
 Text Truecaser::in_form(const Text &small, uint32_t form) const {
   if (const Text *odd = form == kOdd ? odd_usual_.find(id_of(small)) : nullptr) return *odd;
-  return form == kCapital ? characters_.capitalised(small, dotted) : form == kCapitals ? characters_.upper(small, dotted) : small;
+  return form == kCapital    ? characters_.capitalised(small, dotted)
+         : form == kCapitals ? characters_.upper(small, dotted)
+                             : small;
 }
 
 std::optional<Text> Truecaser::usual(TextView word) const {
@@ -58,14 +63,17 @@ Segmenter::Segmenter(std::string_view bytes) {
 std::vector<uint32_t> Segmenter::cut(TextView run) const {
   if (!longest_ && outside) return outside(run);
   if (!longest_)
-    throw Fault(MOSES_EXT_BAD_INPUT, "the recipe has no Chinese words to cut the text into", "Pack the model from its tables.");
+    throw Fault(MOSES_EXT_BAD_INPUT, "the recipe has no Chinese words to cut the text into",
+                "Pack the model from its tables.");
   constexpr uint32_t kUnknownCost = 64;
-  std::vector<std::pair<uint64_t, uint32_t>> best(run.size() + 1);  // From each place on: the cost, and the first word.
+  std::vector<std::pair<uint64_t, uint32_t>> best(
+      run.size() + 1);  // From each place on: the cost, and the first word.
   for (size_t start = run.size(); start-- > 0;) {
     best[start] = {kUnknownCost + best[start + 1].first, 1};
     for (uint32_t length = 1; length <= std::min(longest_, run.size() - start); ++length)
       if (const uint8_t *cost = costs_.find(id_of(run.substr(start, length))))
-        if (const uint64_t sum = *cost + best[start + length].first; sum <= best[start].first) best[start] = {sum, length};
+        if (const uint64_t sum = *cost + best[start + length].first; sum <= best[start].first)
+          best[start] = {sum, length};
   }
   std::vector<uint32_t> lengths;
   for (size_t at = 0; at < run.size(); at += lengths.back()) lengths.push_back(best[at].second);
@@ -89,7 +97,8 @@ Side::Side(Reader &in, const Characters &characters)
     spacing.insert(mix(key), rules.byte());
   }
   for (Prefix prefix : {kBeforeNumbers, kAlways})
-    for (size_t left = in.length(); left--;) abbreviations.insert(id_of(from_utf8(in.text())), prefix);
+    for (size_t left = in.length(); left--;)
+      abbreviations.insert(id_of(from_utf8(in.text())), prefix);
 }
 
 Reader Recipe::body(std::string_view bytes) {

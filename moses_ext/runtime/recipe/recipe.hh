@@ -1,4 +1,5 @@
-// How a model's raw text becomes its tokens, as data. text/recipe.py writes it, and docs/format.md describes it.
+// How a model's raw text becomes its tokens, as data. text/recipe.py writes it, and docs/format.md
+// describes it.
 #pragma once
 
 #include <functional>
@@ -12,7 +13,9 @@ namespace moses_ext {
 
 constexpr std::string_view kRecipeHeading = "moses-ext recipe 2\n";
 
-inline Word id_of(TextView text) { return word_id({reinterpret_cast<const char *>(text.data()), 4 * text.size()}); }
+inline Word id_of(TextView text) {
+  return word_id({reinterpret_cast<const char *>(text.data()), 4 * text.size()});
+}
 
 // The usual case of each word, and the other cases that it has been seen in. Any thread may ask.
 class Truecaser {
@@ -70,7 +73,8 @@ struct Side {
   const bool marks_spaces;  // A space beside such a script is a token.
   const bool dotted;        // Its capital of i is İ.
   const bool has_titles;    // It writes headings In Title Case.
-  const bool learned;       // With its model, which then need not have the very tokens of Moses' scripts.
+  const bool
+      learned;  // With its model, which then need not have the very tokens of Moses' scripts.
   Truecaser truecaser;
   Segmenter segmenter;
   FlatMap<Prefix> abbreviations;
@@ -83,12 +87,15 @@ struct Recipe {
   Recipe(const Recipe &) = delete;
 
   // Otherwise, case is left alone.
-  bool minds_case() const { return lowercased || !source.truecaser.empty() || !target.truecaser.empty(); }
+  bool minds_case() const {
+    return lowercased || !source.truecaser.empty() || !target.truecaser.empty();
+  }
 
   const bool lowercased;
   const Characters characters;
   const Patterns patterns;
-  const Text pairs;  // Of quotation marks and of brackets: an opening one, and then one that closes it.
+  const Text
+      pairs;  // Of quotation marks and of brackets: an opening one, and then one that closes it.
   Side source, target;
 
  private:

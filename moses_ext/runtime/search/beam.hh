@@ -5,7 +5,8 @@
 
 namespace moses_ext {
 
-// Hypotheses that compete. Each has a recombination `key`, a `rank` to prune by and a forest `node`.
+// Hypotheses that compete. Each has a recombination `key`, a `rank` to prune by and a forest
+// `node`.
 template <class Hypothesis> class Beam {
  public:
   explicit Beam(const Limits &limits) : size_(limits.stack_size), width_(limits.beam_width) {}

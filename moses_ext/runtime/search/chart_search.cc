@@ -1,4 +1,5 @@
-// CKY parsing with cube pruning (Chiang 2007), and KenLM's minimal left states (Heafield et al. 2011).
+// CKY parsing with cube pruning (Chiang 2007), and KenLM's minimal left states (Heafield et al.
+// 2011).
 #include "runtime/search/beam.hh"
 
 namespace moses_ext {
@@ -79,8 +80,7 @@ class ChartSearch : public Search {
         const size_t known = ending_[end].size();
         fill_cell(start, end);
         // These can only begin a rule: as in Moses, a rule that is a lone gap never applies.
-        for (size_t i = known; i < ending_[end].size(); ++i)
-          fill_gaps(ending_[end][i], start, end);
+        for (size_t i = known; i < ending_[end].size(); ++i) fill_gaps(ending_[end][i], start, end);
       }
     }
     for (const Constituent &whole : ending_[length])
@@ -125,7 +125,8 @@ class ChartSearch : public Search {
     // A file could be made so that two source sides with unlike gaps have one key.
     check(size_t(std::count_if(best.words, best.words + best.length, is_gap)) == longer.arity);
     float estimate = best.estimate;
-    for (uint32_t i = 0; i < longer.arity; ++i) estimate += hypotheses_[gaps_[longer.gaps + i].first].rank;
+    for (uint32_t i = 0; i < longer.arity; ++i)
+      estimate += hypotheses_[gaps_[longer.gaps + i].first].rank;
     cubes_.push_back({rules, longer.gaps, longer.arity, estimate});
   }
 
@@ -165,10 +166,12 @@ class ChartSearch : public Search {
       push(moved(0), from.cube, from.rule[1], from.fillers);
     for (uint32_t i = 0; i < cube.arity; ++i) {
       const Constituent &gap = gaps_[cube.gaps + i];
-      if (fillers_[from.fillers + i] + 1 == gap.first + gap.count || !seen_.insert(moved(i + 1)).second)
+      if (fillers_[from.fillers + i] + 1 == gap.first + gap.count ||
+          !seen_.insert(moved(i + 1)).second)
         continue;
       const uint32_t fillers = fillers_.size();
-      for (uint32_t k = 0; k < cube.arity; ++k) fillers_.push_back(fillers_[from.fillers + k] + (k == i));
+      for (uint32_t k = 0; k < cube.arity; ++k)
+        fillers_.push_back(fillers_[from.fillers + k] + (k == i));
       push(moved(i + 1), from.cube, *from.rule, fillers);
     }
   }
@@ -217,11 +220,13 @@ class ChartSearch : public Search {
     for (uint32_t i = 0; i < rule.length && !left.closed(); ++i) {
       if (!is_gap(rule.words[i])) {
         take(rule.words[i]);
-      } else if (const Hypothesis &inner = filler(candidate.fillers, rule.words[i]); left.length == 0) {
+      } else if (const Hypothesis &inner = filler(candidate.fillers, rule.words[i]);
+                 left.length == 0) {
         left = inner.left;
         state = inner.right;
       } else {
-        for (uint32_t k = 0; k < inner.left.length && !left.closed(); ++k) take(inner.left.words[k]);
+        for (uint32_t k = 0; k < inner.left.length && !left.closed(); ++k)
+          take(inner.left.words[k]);
       }
     }
     return left;
@@ -236,7 +241,8 @@ class ChartSearch : public Search {
     for (uint32_t i = 0; i < arity; ++i) tails[i] = filler(candidate.fillers, i + 1).node;
     const uint32_t node = forest_.add(&rule, candidate.score, start, end, tails, arity);
     const LeftEdge left = left_edge(candidate);
-    beam.add({salted(left.key, candidate.right), candidate.score, node, candidate.right, left}, forest_);
+    beam.add({salted(left.key, candidate.right), candidate.score, node, candidate.right, left},
+             forest_);
   }
 
   Beam<Hypothesis> &beam_for(Word label) {

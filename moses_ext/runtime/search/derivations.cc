@@ -6,11 +6,13 @@
 namespace moses_ext {
 
 void Derivations::list(size_t count, bool distinct) {
-  kbest_.reset(*forest_, distinct, std::min<uint64_t>(uint64_t(count) * plan_.nbest_factor, SIZE_MAX));
+  kbest_.reset(*forest_, distinct,
+               std::min<uint64_t>(uint64_t(count) * plan_.nbest_factor, SIZE_MAX));
 }
 
 bool Derivations::read(size_t rank) {
-  const KBest::Derivation *found = forest_->goal == kNone ? nullptr : kbest_.find(forest_->goal, rank);
+  const KBest::Derivation *found =
+      forest_->goal == kNone ? nullptr : kbest_.find(forest_->goal, rank);
   if (found) read(KBest::Derivation(*found));
   return found;
 }
@@ -26,7 +28,8 @@ bool Derivations::read_chosen() {
 
 void Derivations::write_word(size_t place, std::string &out) const {
   const auto &[token, unknown] = tokens[place];
-  unknown ? out.append(plan_.unknown_marks[0]).append(token).append(plan_.unknown_marks[1]) : out.append(token);
+  unknown ? out.append(plan_.unknown_marks[0]).append(token).append(plan_.unknown_marks[1])
+          : out.append(token);
 }
 
 void Derivations::read(const KBest::Derivation &derivation) {
@@ -71,7 +74,8 @@ void Derivations::read_links(const Use &use, const std::vector<uint32_t> &target
   std::vector<uint32_t> source_places;
   for (size_t place = edge.start, gap = 0; place < edge.end;) {
     const bool gaps_left = model_.hierarchical && gap < edge.arity;
-    const Forest::Edge *inner = gaps_left ? &forest_->edges[forest_->tails[edge.tails + gap]] : nullptr;
+    const Forest::Edge *inner =
+        gaps_left ? &forest_->edges[forest_->tails[edge.tails + gap]] : nullptr;
     if (inner && inner->start == place) {
       source_places.push_back(kNone);
       place = inner->end;

@@ -13,7 +13,8 @@ class Derivations {
     size_t target_start, target_end;
   };
 
-  Derivations(const Model &model, const Plan &plan) : model_(model), plan_(plan), kbest_(model.hierarchical) {}
+  Derivations(const Model &model, const Plan &plan)
+      : model_(model), plan_(plan), kbest_(model.hierarchical) {}
 
   void start(const Forest &forest, const Markup *markup) { forest_ = &forest, markup_ = markup; }
   const Model &model() const { return model_; }

@@ -1,4 +1,5 @@
-// The text's n-grams are smoothed as by Witten and Bell (1991), down to the model's own probability.
+// The text's n-grams are smoothed as by Witten and Bell (1991), down to the model's own
+// probability.
 #include "runtime/search/help.hh"
 
 #include "runtime/base/facts.hh"
@@ -7,7 +8,8 @@ namespace moses_ext {
 namespace {
 
 constexpr size_t kOrder = 4;
-// The model's own probability counts as this many words of the text, so that a little text changes little.
+// The model's own probability counts as this many words of the text, so that a little text changes
+// little.
 constexpr float kOwnWords = 100;
 constexpr size_t kPhrasesPerSpan = 10;
 
@@ -25,9 +27,11 @@ Helped::Helped(const Model &model, const Markup &markup, const std::vector<std::
     for (size_t i = 0; i < models; ++i) scale_ += model.weights[kFirstLanguageModel + i];
   }
   const Table &table = model.lines.tables.at(0);
-  for (size_t i = 0; i < std::min<size_t>(table.width, 4); ++i) unit_ += std::max(model.weights[table.column + i], 0.f);
+  for (size_t i = 0; i < std::min<size_t>(table.width, 4); ++i)
+    unit_ += std::max(model.weights[table.column + i], 0.f);
   for (const Help::Phrase &phrase : markup.help->phrases) {
-    require(0 <= phrase.start && phrase.start < phrase.end && size_t(phrase.end) <= words.size(), "a phrase must lie in the sentence");
+    require(0 <= phrase.start && phrase.start < phrase.end && size_t(phrase.end) <= words.size(),
+            "a phrase must lie in the sentence");
     longest_ = std::max(longest_, phrase.end - phrase.start);
   }
   for (int i = 1, run = 1; i < int(words.size()); ++i) {
@@ -45,8 +49,10 @@ void Helped::count(std::string_view sentence, float weight) {
   size_t place = 0;
   const auto add = [&](Word word) {
     for (uint32_t length = 1; length <= std::min(kOrder, place + 1); ++length) {
-      const auto [gram, is_new] = longer_.insert(extend_key(word, before[length - 1]), grams_.size());
-      if (now[length] = *gram; is_new) grams_.push_back({before[length - 1], now[length - 1], length});
+      const auto [gram, is_new] =
+          longer_.insert(extend_key(word, before[length - 1]), grams_.size());
+      if (now[length] = *gram; is_new)
+        grams_.push_back({before[length - 1], now[length - 1], length});
       if (place) grams_[now[length]].count += weight;
     }
     before = now, ++place;
@@ -67,11 +73,13 @@ void Helped::smooth() {
   for (size_t i = 1; i < grams_.size(); ++i) {
     Gram &gram = grams_[i];
     const Gram &context = grams_[gram.context], &shorter = grams_[gram.shorter];
-    gram.best = gram.seen = gram.count / (context.followers + context.kinds + 1) + context.backoff * shorter.seen;
+    gram.best = gram.seen =
+        gram.count / (context.followers + context.kinds + 1) + context.backoff * shorter.seen;
     gram.carried = context.backoff * shorter.carried;
   }
   for (size_t i = grams_.size(); i-- > 1;)
-    if (const uint32_t shorter = grams_[i].shorter) grams_[shorter].best = std::max(grams_[shorter].best, grams_[i].best);
+    if (const uint32_t shorter = grams_[i].shorter)
+      grams_[shorter].best = std::max(grams_[shorter].best, grams_[i].best);
 }
 
 float Helped::mixed(float score, float seen, float carried) const {
@@ -95,12 +103,15 @@ Step Helped::step(State state, Word word) const {
   if (gram.length < kOrder && gram.length > taken.open_length) taken.open_length = gram.length;
   const States next{taken.next, gram.length == kOrder ? gram.shorter : found ? *found : 0};
   if (states_.size() == kMaxStates) throw std::bad_alloc();
-  const auto [number, is_new] = numbers_.insert(mix(uint64_t(next.own) << 32 | next.gram), states_.size());
+  const auto [number, is_new] =
+      numbers_.insert(mix(uint64_t(next.own) << 32 | next.gram), states_.size());
   if (taken.next = *number; is_new) states_.push_back(next);
   return taken;
 }
 
-float Helped::ceiling(State state) const { return mixed(own_.ceiling(states_[state].own), grams_[states_[state].gram].best, 1); }
+float Helped::ceiling(State state) const {
+  return mixed(own_.ceiling(states_[state].own), grams_[states_[state].gram].best, 1);
+}
 
 std::string_view Helped::source(int start, int end) const {
   return {words_[start].data(), size_t(words_[end - 1].end() - words_[start].begin())};
@@ -108,15 +119,17 @@ std::string_view Helped::source(int start, int end) const {
 
 Rule Helped::rule_of(const Help::Phrase &phrase) {
   std::vector<Word> ids;
-  for (std::string_view rest = phrase.target, word; !(word = next_token(rest)).empty();) ids.push_back(word_id(word));
+  for (std::string_view rest = phrase.target, word; !(word = next_token(rest)).empty();)
+    ids.push_back(word_id(word));
   const size_t width = model_.lines.tables[0].width;
   const std::string pair = phrase.links + '\n' + std::string(source(phrase.start, phrase.end));
-  Line &line = Line::append(storage_.emplace_back(), kNoRow, ids.data(), ids.size(), {phrase.target, pair, ""},
-                            width + model_.lines.reordering_width);
+  Line &line = Line::append(storage_.emplace_back(), kNoRow, ids.data(), ids.size(),
+                            {phrase.target, pair, ""}, width + model_.lines.reordering_width);
   for (const Reordering &reordering : model_.lines.reorderings)
     for (int way = 0; way < 2 * kOrientations; ++way)
       if (const int column = reordering.columns[way]; column >= 0)
-        line.scores()[width + reordering.offset + column] = phrase.ways[way / kOrientations * 3 + std::min(way % kOrientations, 2)];
+        line.scores()[width + reordering.offset + column] =
+            phrase.ways[way / kOrientations * 3 + std::min(way % kOrientations, 2)];
   Rule rule = model_.own_rule(line);
   rule.score += unit_ * phrase.score;
   return rule;
@@ -128,7 +141,8 @@ std::vector<Rule> Helped::rules(const std::vector<Rule> *listed, int start, int 
   const uint64_t facts = facts_of(source(start, end));
   for (size_t i = 0; listed && i < listed->size(); ++i) {
     const Line &line = (*listed)[i].line();
-    if (line.row == kNoRow || (whole && facts_of(line.text(Line::kTargetText)) == facts)) kept.push_back((*listed)[i]);
+    if (line.row == kNoRow || (whole && facts_of(line.text(Line::kTargetText)) == facts))
+      kept.push_back((*listed)[i]);
   }
   if (!whole) return kept;
   const auto offer = [&](const Help::Phrase &phrase) {
@@ -136,13 +150,19 @@ std::vector<Rule> Helped::rules(const std::vector<Rule> *listed, int start, int 
     if (const Rule rule = rule_of(phrase); markup_.admits(rule, start, end)) kept.push_back(rule);
   };
   const std::vector<Help::Phrase> &all = markup_.help->phrases;
-  auto phrase = std::partition_point(all.begin(), all.end(), [&](const Help::Phrase &own) { return std::pair(own.start, own.end) < std::pair(start, end); });
-  for (const size_t most = kept.size() + kPhrasesPerSpan; phrase != all.end() && phrase->start == start && phrase->end == end && kept.size() < most;)
+  auto phrase = std::partition_point(all.begin(), all.end(), [&](const Help::Phrase &own) {
+    return std::pair(own.start, own.end) < std::pair(start, end);
+  });
+  for (const size_t most = kept.size() + kPhrasesPerSpan;
+       phrase != all.end() && phrase->start == start && phrase->end == end && kept.size() < most;)
     offer(*phrase++);
   // A number of several words that nothing translates is copied in one piece.
-  if (kept.empty() && end > start + 1 && std::all_of(inside_.begin() + start + 1, inside_.begin() + end, [](bool inside) { return inside; })) {
+  if (kept.empty() && end > start + 1 &&
+      std::all_of(inside_.begin() + start + 1, inside_.begin() + end,
+                  [](bool inside) { return inside; })) {
     std::string links;
-    for (int i = 0; i < end - start; ++i) links += std::to_string(i) + '-' + std::to_string(i) + ' ';
+    for (int i = 0; i < end - start; ++i)
+      links += std::to_string(i) + '-' + std::to_string(i) + ' ';
     offer({start, end, std::string(source(start, end)), links, 0, {0, -2, -2, 0, -2, -2}});
   }
   return kept;
@@ -154,7 +174,8 @@ void Helped::rescore(std::vector<Rule> &rules) const {
     const Alone alone = score_alone(rule.words, rule.length);
     rule.inner = (alone.score - alone.head) * kLn10;
     rule.estimate = rule.score + weight * alone.score * kLn10;
-    rule.ceiling = weight > 0 && rule.length > 0 ? rule.estimate + weight * kLn10 * alone.slack : kInfinity;
+    rule.ceiling =
+        weight > 0 && rule.length > 0 ? rule.estimate + weight * kLn10 * alone.slack : kInfinity;
     rule.last = alone.last;
   }
   std::stable_sort(rules.begin(), rules.end(), better);

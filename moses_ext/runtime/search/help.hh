@@ -1,4 +1,5 @@
-// What past translations offer the search for one sentence: phrase pairs, and text for a language model.
+// What past translations offer the search for one sentence: phrase pairs, and text for a language
+// model.
 #pragma once
 
 #include <optional>
@@ -17,10 +18,11 @@ struct Help {
 
   std::vector<Phrase> phrases;                      // By span, and then best first.
   std::vector<std::pair<std::string, float>> text;  // Target sentences, with how much each counts.
-  float share = 0;                                  // Of each word's probability, which that text gives.
+  float share = 0;  // Of each word's probability, which that text gives.
   // Only raw text has these.
-  std::optional<std::string> exact;  // The translation as it is to be written, so that there is no search.
-  FlatMap<std::string> spellings;    // For words whose case the model's form of them lacks.
+  std::optional<std::string>
+      exact;  // The translation as it is to be written, so that there is no search.
+  FlatMap<std::string> spellings;  // For words whose case the model's form of them lacks.
 };
 
 // One sentence's rules, and its language model: the model's own, mixed with one of the help's text.
@@ -33,13 +35,15 @@ class Helped : public LanguageModel {
   float ceiling(State state) const override;
 
   int longest() const { return longest_; }
-  // The listed rules, which may be null, and the help's; but only those that keep the span's numbers and placeholders.
+  // The listed rules, which may be null, and the help's; but only those that keep the span's
+  // numbers and placeholders.
   std::vector<Rule> rules(const std::vector<Rule> *listed, int start, int end);
   // Scores rules by this language model, and puts the best first.
   void rescore(std::vector<Rule> &rules) const;
 
  private:
-  // An n-gram of the text. Its last word has the probability `seen`, plus `carried` times the model's own.
+  // An n-gram of the text. Its last word has the probability `seen`, plus `carried` times the
+  // model's own.
   struct Gram {
     uint32_t context, shorter, length;
     float count = 0, followers = 0, kinds = 0;

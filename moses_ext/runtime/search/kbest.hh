@@ -1,5 +1,6 @@
-// A forest's derivations, best first and on demand (Huang and Chiang 2005, algorithm 3). For distinct
-// lists, every node drops the derivations whose words it has already (Huang, Knight and Joshi 2006).
+// A forest's derivations, best first and on demand (Huang and Chiang 2005, algorithm 3). For
+// distinct lists, every node drops the derivations whose words it has already (Huang, Knight and
+// Joshi 2006).
 #pragma once
 
 #include "runtime/search/search.hh"
@@ -33,7 +34,8 @@ class KBest {
     while (list.found.size() <= rank) {
       if (list.pops == max_pops_) return nullptr;
       // Waiting until now keeps the tails from working ahead of what is asked for.
-      if (list.latest != kNone) push_successors(list, list.candidates[std::exchange(list.latest, kNone)]);
+      if (list.latest != kNone)
+        push_successors(list, list.candidates[std::exchange(list.latest, kNone)]);
       if (list.agenda.empty()) return nullptr;
       ++list.pops;
       Derivation next = list.candidates[list.latest = list.agenda.pop()];
@@ -45,7 +47,8 @@ class KBest {
   }
 
   Derivation tail(const Derivation &derivation, size_t i) {
-    return *find(forest_->tails[forest_->edges[derivation.edge].tails + i], ranks_[derivation.ranks + i]);
+    return *find(forest_->tails[forest_->edges[derivation.edge].tails + i],
+                 ranks_[derivation.ranks + i]);
   }
 
  private:
@@ -83,7 +86,8 @@ class KBest {
     for (size_t i = edge.arity; i-- > 0;) {
       const uint32_t node = forest_->tails[edge.tails + i], rank = ranks_[from.ranks + i];
       if (const Derivation *worse = find(node, rank + 1)) {
-        list.push({from.edge, uint32_t(ranks_.size()), from.score - (worse[-1].score - worse->score), 0, 1});
+        list.push({from.edge, uint32_t(ranks_.size()),
+                   from.score - (worse[-1].score - worse->score), 0, 1});
         for (size_t k = 0; k < edge.arity; ++k) ranks_.push_back(ranks_[from.ranks + k] + (k == i));
       }
       if (rank > 0) break;

@@ -31,9 +31,11 @@ struct Markup {
   void add_wall(int wall) {
     Zone *least = nullptr;
     for (Zone &zone : zones)
-      if (zone.start < wall && wall < zone.end && (!least || zone.end - zone.start <= least->end - least->start))
+      if (zone.start < wall && wall < zone.end &&
+          (!least || zone.end - zone.start <= least->end - least->start))
         least = &zone;
-    if (least) least->walls.insert(std::upper_bound(least->walls.begin(), least->walls.end(), wall), wall);
+    if (least)
+      least->walls.insert(std::upper_bound(least->walls.begin(), least->walls.end(), wall), wall);
   }
 
   // Whether a table's rule may translate a span.
@@ -44,9 +46,11 @@ struct Markup {
       if (phrase.end <= start || end <= phrase.start) continue;
       if (exclusive || (constraint && (phrase.start < start || end < phrase.end))) return false;
       // As in Moses, only the first of a span's translations counts.
-      const bool first = !previous || previous->start != phrase.start || previous->end != phrase.end;
+      const bool first =
+          !previous || previous->start != phrase.start || previous->end != phrase.end;
       const Word *last = rule.words + rule.length;
-      if (constraint && first && std::search(rule.words, last, phrase.words.begin(), phrase.words.end()) == last)
+      if (constraint && first &&
+          std::search(rule.words, last, phrase.words.begin(), phrase.words.end()) == last)
         return false;
       previous = &phrase;
     }
@@ -57,7 +61,8 @@ struct Markup {
   bool allows(const Coverage &coverage, int start, int end, int reach) const {
     if (start == coverage.gap && !coverage.bits) return true;
     const auto next = std::lower_bound(ordered.begin(), ordered.end(), start);
-    if (next != ordered.end() && *next < end && next != ordered.begin() && !coverage.has(next[-1])) return false;
+    if (next != ordered.end() && *next < end && next != ordered.begin() && !coverage.has(next[-1]))
+      return false;
     if (start != coverage.gap && zones[0].has_wall_between(coverage.gap, end)) return false;
     for (auto zone = zones.begin() + 1; zone != zones.end(); ++zone) {
       int open = 0, first_open = zone->end;
@@ -70,7 +75,8 @@ struct Markup {
         if (open > 0 && open < zone->end - zone->start) return false;
       } else if (start != coverage.gap && zone->end - coverage.gap > reach) {
         return false;  // The zone could not be finished.
-      } else if (first_open < start && (end > zone->end || zone->has_wall_between(first_open, end))) {
+      } else if (first_open < start &&
+                 (end > zone->end || zone->has_wall_between(first_open, end))) {
         return false;
       }
     }
@@ -79,7 +85,8 @@ struct Markup {
 
   std::vector<Phrase> phrases;
   std::vector<Zone> zones;  // The first is the whole sentence.
-  std::vector<std::pair<uint32_t, std::string>> entities;  // Each is written for the target of one source word.
+  std::vector<std::pair<uint32_t, std::string>>
+      entities;  // Each is written for the target of one source word.
   // For spans that overlap a phrase, tables offer nothing, or only what contains its translation.
   bool exclusive = false, constraint = false;
   std::vector<int> ordered;                            // These words are translated in their order.

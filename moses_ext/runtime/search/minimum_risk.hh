@@ -19,7 +19,8 @@ class MinimumRisk {
   // The rank of the one with the highest expected BLEU, if the others are the references.
   size_t choice() const {
     std::vector<double> weights, gains;
-    for (const Candidate &candidate : candidates_) weights.push_back(std::exp(candidate.score - candidates_[0].score));
+    for (const Candidate &candidate : candidates_)
+      weights.push_back(std::exp(candidate.score - candidates_[0].score));
     gains = weights;
     for (size_t i = 0; i < candidates_.size(); ++i)
       for (size_t k = 0; k < i; ++k) {

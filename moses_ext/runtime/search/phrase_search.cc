@@ -1,5 +1,6 @@
-// Phrase-based search (Koehn 2004), with a stack for each number of covered words. A stack is filled
-// either with every extension that can survive in it, or by cube pruning (Huang and Chiang 2007).
+// Phrase-based search (Koehn 2004), with a stack for each number of covered words. A stack is
+// filled either with every extension that can survive in it, or by cube pruning (Huang and Chiang
+// 2007).
 #include "runtime/features/scorers.hh"
 #include "runtime/search/beam.hh"
 
@@ -38,7 +39,7 @@ struct Cube {
   uint32_t best;         // The best of them, after the jump to the span.
   int start, end;
   // The rest is filled in when the cube is first used.
-  uint32_t rows = kNone;  // Where the other hypotheses that can jump are listed.
+  uint32_t rows = kNone;               // Where the other hypotheses that can jump are listed.
   uint32_t row_count = 0, sorted = 1;  // Both count the best. The first `sorted` rows are in order.
   size_t seen = 0;                     // Where its bits for the cells already on the agenda start.
   uint64_t key = 0;                    // What its hypotheses' keys share.
@@ -90,7 +91,8 @@ template <bool kPlain> class PhraseSearch : public Search {
   Options &options(int start, int end) { return options_[start * longest_ + (end - start - 1)]; }
 
   void collect_options(const std::vector<std::string_view> &words) {
-    const int listed = std::min({model_.lines.longest_source, limits_.max_phrase_length, words.size()});
+    const int listed =
+        std::min({model_.lines.longest_source, limits_.max_phrase_length, words.size()});
     longest_ = helped_ ? std::max(listed, helped_->longest()) : listed;
     for (size_t i = 0; markup_ && i < markup_->phrases.size(); ++i)
       longest_ = std::max(longest_, markup_->phrases[i].end - markup_->phrases[i].start);
@@ -120,7 +122,8 @@ template <bool kPlain> class PhraseSearch : public Search {
       }
     }
     for (const Options &found : options_)
-      for (uint32_t i = 0; i < std::min(found.count, 3u); ++i) __builtin_prefetch(found.rules[i].words);
+      for (uint32_t i = 0; i < std::min(found.count, 3u); ++i)
+        __builtin_prefetch(found.rules[i].words);
   }
 
   const std::vector<Rule> *look_up(uint64_t key) {
@@ -131,29 +134,33 @@ template <bool kPlain> class PhraseSearch : public Search {
       if (!rules) continue;
       if (const std::vector<Rule> *earlier = std::exchange(all, rules)) {
         std::vector<Rule> &merged = own_rules_.emplace_back(earlier->size() + all->size());
-        std::merge(earlier->begin(), earlier->end(), all->begin(), all->end(), merged.begin(), better);
+        std::merge(earlier->begin(), earlier->end(), all->begin(), all->end(), merged.begin(),
+                   better);
         all = &merged;
       }
     }
     return all;
   }
 
-  const std::vector<Rule> *with_markup(const std::vector<Rule> *listed, const std::vector<std::string_view> &words,
-                                       uint64_t key, int start, int end) {
+  const std::vector<Rule> *with_markup(const std::vector<Rule> *listed,
+                                       const std::vector<std::string_view> &words, uint64_t key,
+                                       int start, int end) {
     std::vector<Rule> rules;
     for (size_t i = 0; listed && i < listed->size(); ++i)
       if (markup_->admits((*listed)[i], start, end)) rules.push_back((*listed)[i]);
     for (const Markup::Phrase &phrase : markup_->phrases) {
       if (phrase.start != start || phrase.end != end) continue;
-      const std::string_view source(words[start].data(), words[end - 1].end() - words[start].begin());
-      rules.push_back(model_.marked_rule(source, key, phrase.target, phrase.words, phrase.probability,
-                                         own_storage_.emplace_back()));
+      const std::string_view source(words[start].data(),
+                                    words[end - 1].end() - words[start].begin());
+      rules.push_back(model_.marked_rule(source, key, phrase.target, phrase.words,
+                                         phrase.probability, own_storage_.emplace_back()));
     }
     std::stable_sort(rules.begin(), rules.end(), better);
     return rules.empty() ? nullptr : &own_rules_.emplace_back(std::move(rules));
   }
 
-  const std::vector<Rule> *with_help(const std::vector<Rule> *listed, std::string_view first, int start, int end) {
+  const std::vector<Rule> *with_help(const std::vector<Rule> *listed, std::string_view first,
+                                     int start, int end) {
     std::vector<Rule> rules = helped_->rules(listed, start, end);
     if (rules.empty() && end == start + 1) rules = unknown_word_rules(first);
     helped_->rescore(rules);
@@ -167,8 +174,9 @@ template <bool kPlain> class PhraseSearch : public Search {
     short_futures_.assign(length_ * widest_, -kInfinity);
     final_futures_.assign(length_ + 1, 0);
     const auto estimate = [&](int start, int end) {
-      return end - start <= longest_ && options(start, end).count ? options(start, end).rules->estimate
-                                                                  : -kInfinity;
+      return end - start <= longest_ && options(start, end).count
+                 ? options(start, end).rules->estimate
+                 : -kInfinity;
     };
     for (int start = length_; start-- > 0;) {
       float best = -kInfinity;
@@ -187,7 +195,9 @@ template <bool kPlain> class PhraseSearch : public Search {
     }
   }
 
-  float &short_future(int start, int end) { return short_futures_[start * widest_ + (end - start - 1)]; }
+  float &short_future(int start, int end) {
+    return short_futures_[start * widest_ + (end - start - 1)];
+  }
 
   float future(const Coverage &coverage) {
     float sum = 0;
@@ -226,7 +236,8 @@ template <bool kPlain> class PhraseSearch : public Search {
     ScorerState *kept = state_storage_.emplace_back((hypotheses_.size() - first) * count).data();
     for (size_t i = first; i < hypotheses_.size(); ++i) {
       states_.push_back(kept);
-      kept = std::copy_n(&offered_states_[(hypotheses_[i].node - first_node_) * count], count, kept);
+      kept =
+          std::copy_n(&offered_states_[(hypotheses_[i].node - first_node_) * count], count, kept);
     }
   }
 
@@ -255,13 +266,16 @@ template <bool kPlain> class PhraseSearch : public Search {
   }
 
   float jump_cost(const Hypothesis &from, int gap, int start, int end) const {
-    return distortion_weight_ * distortion(!kPlain && model_.early_distortion, gap, from.end, start, end);
+    return distortion_weight_ *
+           distortion(!kPlain && model_.early_distortion, gap, from.end, start, end);
   }
 
-  // Orders a cube's rows, alike for any end. As in Moses, the jump counts only under a distortion limit.
+  // Orders a cube's rows, alike for any end. As in Moses, the jump counts only under a distortion
+  // limit.
   uint64_t row_order(uint32_t index, int gap, int start) const {
     const Hypothesis &from = hypotheses_[index];
-    return pack(from.score - row_weight_ * distortion(!kPlain && model_.early_distortion, gap, from.end, start, start),
+    return pack(from.score - row_weight_ * distortion(!kPlain && model_.early_distortion, gap,
+                                                      from.end, start, start),
                 index);
   }
 
@@ -273,10 +287,12 @@ template <bool kPlain> class PhraseSearch : public Search {
   }
 
   // The weighted score and the key of the features that have states.
-  [[gnu::noinline]] std::pair<float, uint64_t> ask(const Cube &cube, uint32_t hypothesis, const Rule &rule,
-                                                   ScorerState *states) {
+  [[gnu::noinline]] std::pair<float, uint64_t> ask(const Cube &cube, uint32_t hypothesis,
+                                                   const Rule &rule, ScorerState *states) {
     const Hypothesis &from = hypotheses_[hypothesis];
-    const Extension added{rule, forest_.edges[from.node].rule, cube.before, from.start, from.end, cube.start, cube.end};
+    const Extension added{
+        rule,    forest_.edges[from.node].rule, cube.before, from.start, from.end, cube.start,
+        cube.end};
     Values values = model_.weigher();
     const uint64_t key = scorers_.extend(added, states_[hypothesis], states, values);
     return {values.score, key};
@@ -285,7 +301,12 @@ template <bool kPlain> class PhraseSearch : public Search {
   Row row_of(const Cube &cube, uint32_t index) const {
     const Hypothesis &from = hypotheses_[index];
     const Orientation way = orientation(from.start, from.end, cube.start, cube.end);
-    return {index, from.state, way, from.forward[way], jump_cost(from, cube.before.gap, cube.start, cube.end), from.score};
+    return {index,
+            from.state,
+            way,
+            from.forward[way],
+            jump_cost(from, cube.before.gap, cube.start, cube.end),
+            from.score};
   }
 
   // Gives a candidate its rank and state.
@@ -294,7 +315,8 @@ template <bool kPlain> class PhraseSearch : public Search {
     const Rule &rule = cube.options.rules[candidate.column];
     auto [head, state] = language_model_.score_head(from.state, rule.key, rule.words, rule.length);
     state = rule.length >= order_ ? rule.last : state;
-    if (cube.coverage.gap == length_ && rule.length > 0) {  // Moses leaves out </s> after an empty phrase.
+    if (cube.coverage.gap == length_ &&
+        rule.length > 0) {  // Moses leaves out </s> after an empty phrase.
       const Step last = language_model_.step(state, kEnd);
       head += last.score;
       state = last.next;
@@ -319,12 +341,14 @@ template <bool kPlain> class PhraseSearch : public Search {
     uint64_t key = salted(cube.key + rule.forward_key, candidate.state);
     if (asks()) {
       offered_states_.resize(offered_states_.size() + scorers_.size());
-      key ^= ask(cube, candidate.from.hypothesis, rule, &offered_states_.back() + 1 - scorers_.size()).second;
+      key ^=
+          ask(cube, candidate.from.hypothesis, rule, &offered_states_.back() + 1 - scorers_.size())
+              .second;
     }
-    const uint32_t node =
-        forest_.add(&rule, score, cube.start, cube.end, &hypotheses_[candidate.from.hypothesis].node, 1);
-    beam_.add({key, rule.reordering + kOrientations, score, rank, node, candidate.cube, candidate.state,
-               int16_t(cube.start), int16_t(cube.end)},
+    const uint32_t node = forest_.add(&rule, score, cube.start, cube.end,
+                                      &hypotheses_[candidate.from.hypothesis].node, 1);
+    beam_.add({key, rule.reordering + kOrientations, score, rank, node, candidate.cube,
+               candidate.state, int16_t(cube.start), int16_t(cube.end)},
               forest_);
   }
 
@@ -362,13 +386,15 @@ template <bool kPlain> class PhraseSearch : public Search {
     uint32_t made = 0, scored = 0;
     size_t room = 0;
     // Candidates are made, and their n-grams fetched, some time before they are scored.
-    const auto make = [&](const Row &from, const Cube &cube, uint32_t index, uint32_t row, uint32_t column) {
+    const auto make = [&](const Row &from, const Cube &cube, uint32_t index, uint32_t row,
+                          uint32_t column) {
       const Rule &rule = cube.options.rules[column];
       language_model_.expect_head(from.state, rule.key, rule.words, rule.length);
       candidates_[made++] = {from, index, row, column, 0, 0};
     };
     const auto make_room = [&](size_t count) {
-      if (made + count > room) candidates_.resize(room = std::max(candidates_.size(), 2 * (made + count)));
+      if (made + count > room)
+        candidates_.resize(room = std::max(candidates_.size(), 2 * (made + count)));
     };
     make_room(cubes_.size());
     for (const Cube &cube : cubes_) make(row_of(cube, cube.best), cube, made, 0, 0);
@@ -384,9 +410,11 @@ template <bool kPlain> class PhraseSearch : public Search {
       Cube &cube = cubes_[best.cube];
       if (cube.rows == kNone) list_rows(cube);
       const size_t width = cube.options.count, cell = cube.seen + best.row * width + best.column;
-      if (best.column + 1 < width && is_new(cell + 1)) make(best.from, cube, best.cube, best.row, best.column + 1);
+      if (best.column + 1 < width && is_new(cell + 1))
+        make(best.from, cube, best.cube, best.row, best.column + 1);
       if (best.row + 1 < cube.row_count && is_new(cell + width))
-        make(row_of(cube, hypothesis_in_row(cube, best.row + 1)), cube, best.cube, best.row + 1, best.column);
+        make(row_of(cube, hypothesis_in_row(cube, best.row + 1)), cube, best.cube, best.row + 1,
+             best.column);
       agenda_.pop();
       offer(best, cube);
     }
@@ -408,7 +436,8 @@ template <bool kPlain> class PhraseSearch : public Search {
 
   // Most cubes never get past their first rows, so those are picked one by one.
   uint32_t hypothesis_in_row(Cube &cube, uint32_t row) {
-    uint64_t *const place = &rows_[cube.rows + row - 1], *const last = place + (cube.row_count - row);
+    uint64_t *const place = &rows_[cube.rows + row - 1], *const last =
+                                                             place + (cube.row_count - row);
     if (row == cube.sorted && row < 6) {
       uint64_t best = *place;
       for (uint64_t *other = place + 1; other != last; ++other) {
@@ -443,8 +472,9 @@ template <bool kPlain> class PhraseSearch : public Search {
   const float language_model_weight_ = model_.language_model_weight;
   const size_t order_ = automaton_.order;
   Scorers scorers_{model_, true};
-  const bool orients_ = std::any_of(model_.lines.reorderings.begin(), model_.lines.reorderings.end(),
-                                    [](const Reordering &reordering) { return !reordering.hierarchical; });
+  const bool orients_ =
+      std::any_of(model_.lines.reorderings.begin(), model_.lines.reorderings.end(),
+                  [](const Reordering &reordering) { return !reordering.hierarchical; });
   int length_ = 0, longest_ = 0, widest_ = 0;
   std::vector<Options> options_;
   std::vector<float> short_futures_, final_futures_;
@@ -469,12 +499,15 @@ template <bool kPlain> class PhraseSearch : public Search {
 
 }  // namespace
 
-std::unique_ptr<Search> make_helped_search(const Model &model, const Limits &limits, Helped *helped) {
+std::unique_ptr<Search> make_helped_search(const Model &model, const Limits &limits,
+                                           Helped *helped) {
   if (model.early_distortion || Scorers(model, true).size())
     return std::make_unique<PhraseSearch<false>>(model, limits, helped);
   return std::make_unique<PhraseSearch<true>>(model, limits, helped);
 }
 
-std::unique_ptr<Search> make_phrase_search(const Model &model, const Limits &limits) { return make_helped_search(model, limits, nullptr); }
+std::unique_ptr<Search> make_phrase_search(const Model &model, const Limits &limits) {
+  return make_helped_search(model, limits, nullptr);
+}
 
 }  // namespace moses_ext

@@ -18,10 +18,12 @@ struct Forest {
     uint16_t arity, start, end;
   };
 
-  uint32_t add(const Rule *rule, float score, size_t start, size_t end, const uint32_t *nodes, size_t arity) {
+  uint32_t add(const Rule *rule, float score, size_t start, size_t end, const uint32_t *nodes,
+               size_t arity) {
     if (edges.size() == kNone || tails.size() >= kNone - arity) throw std::bad_alloc();
     edges.emplace_back() = {
-        rule, score, kNone, uint32_t(tails.size()), uint16_t(arity), uint16_t(start), uint16_t(end)};
+        rule,         score, kNone, uint32_t(tails.size()), uint16_t(arity), uint16_t(start),
+        uint16_t(end)};
     for (size_t i = 0; i < arity; ++i) tails.push_back(nodes[i]);
     return edges.size() - 1;
   }
@@ -56,7 +58,11 @@ class Search {
  public:
   // With `helped`, it serves only that sentence.
   Search(const Model &model, const Limits &limits, Helped *helped = nullptr)
-      : model_(model), limits_(limits), helped_(helped), automaton_(helped ? *helped : *model.language_model), language_model_(automaton_) {}
+      : model_(model),
+        limits_(limits),
+        helped_(helped),
+        automaton_(helped ? *helped : *model.language_model),
+        language_model_(automaton_) {}
   virtual ~Search() = default;
 
   // The result is valid until the next call. It has no goal if no derivation covers the sentence.

@@ -20,13 +20,13 @@ struct Token {
   Kind kind;
   Text text;  // Normalised, in the case that it was written in.
   uint32_t start, end;
-  uint32_t classes = 0;           // Of any of its characters.
-  Text cased;                     // In the model's case.
+  uint32_t classes = 0;  // Of any of its characters.
+  Text cased;            // In the model's case.
   const std::string *mask = nullptr;
-  char32_t gap = 0;               // The space before it, if there is one.
+  char32_t gap = 0;  // The space before it, if there is one.
   bool ordered = false;
-  bool marker = false;            // It is part of a bullet or a list's number.
-  bool first = false;             // Its case says nothing of the word, as it may start a sentence.
+  bool marker = false;  // It is part of a bullet or a list's number.
+  bool first = false;   // Its case says nothing of the word, as it may start a sentence.
 };
 
 // An element, or a tag that stands alone. Places are bytes of the raw text.
@@ -53,7 +53,9 @@ struct Analysis {
 
   Analysis(const Recipe &recipe, const Side &side, std::string_view raw, Use use = kForModel);
 
-  std::string_view written(const Token &token) const { return raw.substr(token.start, token.end - token.start); }
+  std::string_view written(const Token &token) const {
+    return raw.substr(token.start, token.end - token.start);
+  }
   // Escaped, as Moses needs it. It is empty for a token that the model never sees.
   std::string word(const Token &token) const;
   // With spaces between.
@@ -76,7 +78,8 @@ struct Analysis {
   void add_stretches(uint32_t first, uint32_t last);
 };
 
-// tokeniser.cc: the tokens of tokenizer.perl, and each run of white space. An opaque character is a token.
+// tokeniser.cc: the tokens of tokenizer.perl, and each run of white space. An opaque character is a
+// token.
 std::vector<Token> tokenise(const Recipe &recipe, const Side &side, std::vector<Character> text);
 std::string escaped(TextView text);
 Text unescaped(std::string_view word);

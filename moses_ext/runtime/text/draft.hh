@@ -14,7 +14,7 @@ struct Piece {
   bool verbatim = false;          // Nothing may change it.
   bool term = false;              // From the glossary.
   bool unknown = false;
-  char32_t gap = 0;  // The space before it, if it has one.
+  char32_t gap = 0;             // The space before it, if it has one.
   uint32_t start = 0, end = 0;  // In the finished text.
 };
 
@@ -24,7 +24,8 @@ struct Draft {
   std::vector<uint32_t> starts;  // The first piece of each stretch, and then the count of pieces.
 };
 
-// casing.cc: the usual case for the words of a model without capitals, and then the source's manner.
+// casing.cc: the usual case for the words of a model without capitals, and then the source's
+// manner.
 void restore_case(Draft &draft, uint32_t stretch);
 // spacing.cc
 void restore_spaces(Draft &draft);

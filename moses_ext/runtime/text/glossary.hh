@@ -22,15 +22,18 @@ class Glossary {
 
   // Of two with one source, the later counts.
   void add(std::string_view source, std::string_view target);
-  // The longest first, and then in the order of the text. A term matches in any case, unless it starts with two
-  // capitals: "IT" is not "it".
+  // The longest first, and then in the order of the text. A term matches in any case, unless it
+  // starts with two capitals: "IT" is not "it".
   std::vector<Use> find(const Analysis &text, const Stretch &stretch) const;
 
  private:
-  uint64_t extended(uint64_t key, const Token &token) const { return extend_key(key, id_of(recipe_.characters.lower(token.text))); }
+  uint64_t extended(uint64_t key, const Token &token) const {
+    return extend_key(key, id_of(recipe_.characters.lower(token.text)));
+  }
 
   const Recipe &recipe_;
-  FlatMap<std::vector<Term>> terms_;  // By the key of their tokens in small letters; none for the start of one.
+  FlatMap<std::vector<Term>>
+      terms_;  // By the key of their tokens in small letters; none for the start of one.
 };
 
 }  // namespace moses_ext

@@ -9,11 +9,13 @@ namespace moses_ext {
 class Sentence {
  public:
   // `paired` has the partner of each of the source's tokens.
-  Sentence(const Analysis &source, uint32_t stretch, const std::vector<uint32_t> &paired, const Glossary *glossary,
-           const Plan &plan, const Helper &helper);
+  Sentence(const Analysis &source, uint32_t stretch, const std::vector<uint32_t> &paired,
+           const Glossary *glossary, const Plan &plan, const Helper &helper);
 
-  std::vector<Translation> translate(Translator &translator, size_t count, const std::atomic<bool> *stop) const;
-  // Adds the pieces of a translation, with each placeholder once and in its order, and each term as it was given.
+  std::vector<Translation> translate(Translator &translator, size_t count,
+                                     const std::atomic<bool> *stop) const;
+  // Adds the pieces of a translation, with each placeholder once and in its order, and each term as
+  // it was given.
   void add_pieces(const Translation &translation, Draft &draft) const;
   // The token that a word starts at. After the last word, it is the end of the stretch.
   uint32_t token_of(size_t word) const { return tokens_[word]; }

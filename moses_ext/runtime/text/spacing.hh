@@ -1,5 +1,5 @@
-// Which space goes between two tokens. A rule that goes by Unicode's classes says first, and then the rules that
-// were learned from the target's text, from the most general to the most particular.
+// Which space goes between two tokens. A rule that goes by Unicode's classes says first, and then
+// the rules that were learned from the target's text, from the most general to the most particular.
 #pragma once
 
 #include "runtime/recipe/recipe.hh"
@@ -9,8 +9,8 @@ namespace moses_ext {
 // A gap is a place in this: no space, or one of four.
 constexpr char32_t kGaps[] = {0, U' ', U'\u00a0', U'\u202f', U'\u2009'};
 
-// For each token, the place of the quotation mark or bracket that it pairs with, or kNowhere. `may` says whether
-// the token at a place may open a pair, or close one.
+// For each token, the place of the quotation mark or bracket that it pairs with, or kNowhere. `may`
+// says whether the token at a place may open a pair, or close one.
 std::vector<uint32_t> partners(const Recipe &recipe, const std::vector<TextView> &tokens,
                                const std::function<bool(uint32_t, bool opens)> &may);
 
@@ -26,7 +26,9 @@ class Gaps {
   Keys keys(size_t place) const;
   uint8_t gap(size_t place) const;
   // Whether the custom of a language, and not the writer, says which spaces the token has.
-  bool is_conventional(size_t place) const { return shapes_[place + 1].role != kNeither || shapes_[place + 1].conventional; }
+  bool is_conventional(size_t place) const {
+    return shapes_[place + 1].role != kNeither || shapes_[place + 1].conventional;
+  }
 
  private:
   enum Role : uint8_t { kNeither, kOpens, kCloses, kJoins };
