@@ -25,7 +25,7 @@ from benchmarks.grammars import (
 from moses_ext.extraction.constraints import PUBLISHED, Constraint
 from moses_ext.extraction.rules import RuleLimits
 from moses_ext.model.moses.ini import read_moses_ini
-from moses_ext.training.recipe import CONSTRAINED, PAPER, Grammar
+from moses_ext.training.steps import CONSTRAINED, PAPER, Grammar
 from moses_ext.tuning.settings import Algorithm, Method, Settings
 
 SMALL = {

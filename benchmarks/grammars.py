@@ -24,7 +24,7 @@ from moses_ext.model.moses.ini import MosesIni, read_moses_ini
 from moses_ext.model.protocol import Model, Weights
 from moses_ext.parallel import Workers
 from moses_ext.training.kneser_ney import write_language_model
-from moses_ext.training.recipe import Grammar, TrainSettings, train
+from moses_ext.training.steps import Grammar, TrainSettings, train
 from moses_ext.tuning.loop import tune
 from moses_ext.tuning.settings import Settings
 

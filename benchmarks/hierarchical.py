@@ -31,7 +31,7 @@ from moses_ext.model.load import load_model
 from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.pruning import Evidence
 from moses_ext.pruning.recipes import choose_vote
-from moses_ext.training.recipe import CONSTRAINED, Grammar
+from moses_ext.training.steps import CONSTRAINED, Grammar
 from moses_ext.tuning.settings import Settings
 
 #: ``None`` is the default.

@@ -12,7 +12,7 @@ import pytest
 from moses_ext import progress
 from moses_ext.parallel import Workers
 from moses_ext.training.aligner import _Report
-from moses_ext.training.recipe import TrainSettings, train
+from moses_ext.training.steps import TrainSettings, train
 from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
 from tests.extraction.corpora import fixture_pairs, write_corpus
 

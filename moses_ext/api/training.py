@@ -11,9 +11,9 @@ from moses_ext.io.inputs import StrPath
 from moses_ext.memory import budget
 from moses_ext.parallel import Workers
 from moses_ext.text.recipe import Given
-from moses_ext.training import recipe
+from moses_ext.training import steps
 from moses_ext.training.raw_text import MEMORY_TEXT, RawText
-from moses_ext.training.recipe import CONSTRAINED, PAPER, Grammar, Trained, TrainSettings
+from moses_ext.training.steps import CONSTRAINED, PAPER, Grammar, Trained, TrainSettings
 from moses_ext.values import byte_size
 
 #: Keywords that mean nothing without another, and why.
@@ -97,4 +97,4 @@ def train(
         or TrainSettings.max_sentence_length,
     )
     with budget(parsed("memory", memory, byte_size)):
-        return recipe.train(settings, as_workers(threads))
+        return steps.train(settings, as_workers(threads))

@@ -1,1 +1,1 @@
-"""From parallel text to a Moses model, by the standard recipe."""
+"""From parallel text to a Moses model."""

@@ -7,7 +7,7 @@ from moses_ext.extraction.alignment import Shard
 from moses_ext.extraction.collocation_file import Collocations
 from moses_ext.extraction.constraints import PUBLISHED, Constraint, Constraints, paired_marks
 from moses_ext.extraction.rules import CHIANG, RuleExtractor, RuleLimits
-from moses_ext.training.recipe import CONSTRAINED
+from moses_ext.training.steps import CONSTRAINED
 from tests.extraction.corpora import EXTRACT, SOURCE, extract, random_pairs, write_corpus
 from tests.support import run
 

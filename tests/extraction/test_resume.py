@@ -8,8 +8,8 @@ import pytest
 from moses_ext import memory
 from moses_ext.errors import InputError, UsageError, WriteError
 from moses_ext.io.room import require_room
-from moses_ext.training import checkpoints, recipe
-from moses_ext.training.recipe import Grammar, TrainSettings, train
+from moses_ext.training import checkpoints, steps
+from moses_ext.training.steps import Grammar, TrainSettings, train
 from tests.extraction.corpora import ALIGNMENT, SOURCE, TARGET
 from tests.safety.helpers import tree
 from tests.support import FIXTURES
@@ -22,10 +22,10 @@ def made(monkeypatch):
     names = []
 
     def watch(name, real):
-        monkeypatch.setattr(recipe, name, lambda *given: (names.append(name), real(*given)))
+        monkeypatch.setattr(steps, name, lambda *given: (names.append(name), real(*given)))
 
     for name in ("align", "write_language_model"):
-        watch(name, getattr(recipe, name))
+        watch(name, getattr(steps, name))
     return names
 
 
@@ -46,7 +46,7 @@ def raising(fault):
 def stop(settings, fault=None):
     fault = fault or KeyboardInterrupt()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(recipe, "_write_tables", raising(fault))
+        patch.setattr(steps, "_write_tables", raising(fault))
         with pytest.raises(type(fault)):
             train(settings)
 

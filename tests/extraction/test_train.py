@@ -8,8 +8,8 @@ from moses_ext.errors import InputError
 from moses_ext.extraction import occurrences
 from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.parallel import Workers
-from moses_ext.training import recipe
-from moses_ext.training.recipe import CONSTRAINED, Grammar, TrainSettings, train
+from moses_ext.training import steps
+from moses_ext.training.steps import CONSTRAINED, Grammar, TrainSettings, train
 from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
 from tests.extraction.corpora import (
     ALIGNMENT,
@@ -62,7 +62,7 @@ def test_hierarchical_model_equals_moses(tmp_path):
 
 @pytest.mark.parametrize("grammar", [None, Grammar(), CONSTRAINED])
 def test_table_does_not_depend_on_shards_ranges_or_threads(tmp_path, monkeypatch, grammar):
-    monkeypatch.setattr(recipe, "_WORDS_TO_REPEAT", 0)
+    monkeypatch.setattr(steps, "_WORDS_TO_REPEAT", 0)
     source, target, alignment = write_corpus(tmp_path, random_pairs(400, seed=1))
     make = partial(TrainSettings, source, target, alignment=alignment, lm=LM, grammar=grammar)
     whole = train(make(tmp_path / "whole")).table
@@ -80,7 +80,7 @@ def test_only_a_small_corpus_keeps_the_rules_found_once(tmp_path, monkeypatch):
     flags = ["--BackboneWords", "--AlignedEdges", "--MinHoleSource", 1]
     words, tables = len(corpus[0].read_text().split()), []
     for limit, more in [(words + 1, []), (words, ["--Repeated"])]:
-        monkeypatch.setattr(recipe, "_WORDS_TO_REPEAT", limit)
+        monkeypatch.setattr(steps, "_WORDS_TO_REPEAT", limit)
         table = train(TrainSettings(*corpus[:2], tmp_path / "m", corpus[2], LM, CONSTRAINED)).table
         extract(tmp_path / "rules", *flags, *more, corpus=corpus)
         ours, extracted = (

@@ -18,7 +18,7 @@ from moses_ext.model.load import load_model
 from moses_ext.parallel import Workers
 from moses_ext.pruning.report import Report
 from moses_ext.retrieval import ExampleIndex, SearchSettings
-from moses_ext.training.recipe import CONSTRAINED, Grammar, Trained, TrainSettings, train
+from moses_ext.training.steps import CONSTRAINED, Grammar, Trained, TrainSettings, train
 from moses_ext.tuning.loop import tune
 from moses_ext.values import format_bytes
 from moses_ext.wrappers.api.tasks import prune

@@ -21,7 +21,7 @@ from moses_ext.model.text import TextFormat
 from moses_ext.pruning.corpus import Corpus
 from moses_ext.training.configuration import GLUE, initial_ini
 from moses_ext.training.kneser_ney import write_language_model
-from moses_ext.training.recipe import TrainSettings
+from moses_ext.training.steps import TrainSettings
 from moses_ext.wrappers.ems.stems import named_factors
 
 TABLE, REORDERING, _LANGUAGE_MODEL = "TranslationModel0", "LexicalReordering0", "LM0"
