@@ -1,0 +1,1 @@
+"""The translation server: LibreTranslate's API, Moses' XML-RPC, and a page."""
