@@ -9,17 +9,19 @@ from __future__ import annotations
 import mmap
 import os
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
-from moses_ext.arrays import Keys
+from moses_ext.arrays import Ints, Keys, SmallInts
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import file_size
+from moses_ext.io.sentences import split_words
 from moses_ext.model.tables.phrases import Phrases
 
 GIVE_ARPA = "Give the ARPA file that it was built from, or run build_binary again."
@@ -33,6 +35,9 @@ _PROBING, _REST_PROBING, _TRIE, _QUANTISED, _COMPRESSED, _BOTH = range(6)
 _SAMPLE = 512
 #: So many n-grams of each length are searched for a positive backoff.
 _ROWS = 1 << 13
+_ROWS_AT_ONCE = 1 << 18
+#: In place of the logarithm of 0, as for an ARPA file.
+_IMPOSSIBLE = -99
 
 
 class Column(NamedTuple):
@@ -118,13 +123,10 @@ class KenlmBinary:
 
     def has_positive_backoffs(self) -> bool:
         """Judged by a sample: ``lmplz`` makes none, and SRILM's pruning makes many."""
-        for column in (level.backoffs for level in self.levels[1:-1]):
-            bits = self._values(column._replace(size=min(column.size, _ROWS))).astype(np.uint32)
-            if column.bins:
-                bits = np.frombuffer(self._map, np.uint32, 2**column.width, column.bins)[bits]
-            if (bits.view(np.int32) > 0).any():
-                return True
-        return False
+        columns = (level.backoffs for level in self.levels[1:-1])
+        return any(
+            (self._floats(own, np.arange(min(own.size, _ROWS))) > 0).any() for own in columns
+        )
 
     def prefer_huge_pages(self) -> None:
         """They speed up look-ups, unless the file is so large that they drive each other out."""
@@ -136,20 +138,61 @@ class KenlmBinary:
         """The ids of their first and second words. Hash tables keep no record of them."""
         if not self.trie:
             return None
-        words = self._map[self.words_start : -1].split(b"\0")
-        ids = Phrases.of(words).ids
-        first = self._values(self.levels[2].keys)
-        starts = self._values(self.levels[1].pointers)
-        whole = len(ids) == self.word_count and (starts[0], starts[-1]) == (0, len(first))
-        if not whole or (starts[1:] < starts[:-1]).any() or (first >= len(ids)).any():
-            self.refuse()
-        return ids[first], np.repeat(ids, np.diff(starts).astype(np.int64))
+        pairs = np.vstack([np.zeros((0, 2), np.int32), *(ids for ids, _ in self.ngrams(2))])
+        first, second = Phrases.of(self.words()).ids[pairs.T]
+        return first, second
 
-    def _values(self, column: Column) -> Keys:
-        at_each_byte = np.ndarray(len(self.data) - 7, np.uint64, self.data, strides=(1,))
-        bits = column.start + column.stride * np.arange(column.size, dtype=np.uint64)
-        values: Keys = at_each_byte[bits // 8] >> bits % 8 & np.uint64(2**column.width - 1)
+    def words(self) -> list[bytes]:
+        """The words in the order of their numbers, which starts with ``<unk>``."""
+        words = self._map[self.words_start : -1].split(b"\0")
+        if len(words) != self.word_count or split_words(b" ".join(words)) != words:
+            self.refuse("is cut short, or its words are damaged")
+        return words
+
+    def ngrams(self, length: int) -> Iterator[tuple[SmallInts, NDArray[np.float32]]]:
+        """A trie's n-grams, in parts: the numbers of their words, and their scores and backoffs."""
+        if not self.trie:
+            self.refuse("keeps only hashes of its n-grams")
+        level, starts = self.levels[length], {n: self._starts(n) for n in range(2, length + 1)}
+        for first in range(0, level.scores.size, _ROWS_AT_ONCE):
+            rows = np.arange(first, min(first + _ROWS_AT_ONCE, level.scores.size))
+            # A score's sign is not stored.
+            scores = -abs(self._floats(level.scores, rows))
+            logs = np.column_stack([scores, self._floats(level.backoffs, rows)])
+            logs[logs == -np.inf] = _IMPOSSIBLE
+            words = []
+            for n in range(length, 1, -1):
+                words.append(self._values(self.levels[n].keys, rows))
+                rows = np.searchsorted(starts[n], rows, "right") - 1
+            ids = np.column_stack([*words, rows])
+            if ids.max() >= self.word_count or not (abs(logs) < 1e9).all():
+                self.refuse()
+            logs[logs == 0] = 0  # KenLM marks n-grams with -0.
+            yield ids.astype(np.int32), logs
+
+    def _starts(self, length: int) -> Ints:
+        """For each n-gram that is a word shorter, the first row that ends in it; then the end."""
+        level = self.levels[length - 1]
+        starts = self._values(level.pointers, rows := np.arange(level.pointers.size))
+        if level.steps.size:
+            steps = self._values(level.steps, np.arange(level.steps.size))
+            starts += (np.searchsorted(steps, rows, "right") - 1) << level.pointers.width
+        whole = (starts[0], starts[-1]) == (0, self.levels[length].keys.size)
+        if not whole or (starts[1:] < starts[:-1]).any():
+            self.refuse()
+        return starts
+
+    def _values(self, column: Column, rows: Ints) -> Ints:
+        at_each_byte = np.ndarray(len(self.data) - 7, np.int64, self.data, strides=(1,))
+        bits = column.start + column.stride * rows
+        values: Ints = at_each_byte[bits // 8] >> bits % 8 & 2 ** min(column.width, 63) - 1
         return values
+
+    def _floats(self, column: Column, rows: Ints) -> NDArray[np.float32]:
+        values = self._values(column, rows)
+        if column.bins:
+            return np.frombuffer(self._map, np.float32, 2**column.width, column.bins)[values]
+        return values.astype(np.uint32).view(np.float32)
 
     def _skip(self, size: int) -> int:
         """Pass so many bytes. Returns where they start."""

@@ -21,7 +21,7 @@ from moses_ext.packing.tables import TablePacker
 from moses_ext.parallel import Workers
 from moses_ext.progress import stage
 from moses_ext.pruning.ngrams.backoff import BackoffModel
-from moses_ext.pruning.ngrams.language_models import read_language_models, require_arpa_files
+from moses_ext.pruning.ngrams.language_models import read_language_models, require_listed_ngrams
 from moses_ext.text.chinese import CHINESE, word_list
 from moses_ext.text.recipe import Recipe
 
@@ -36,7 +36,7 @@ def check_packable(ini: MosesIni) -> None:
     word_lists(ini)
     for table in _tables(ini):
         require_readable(table.path)
-    require_arpa_files(ngram_files(ini))
+    require_listed_ngrams(ngram_files(ini))
 
 
 def _tables(ini: MosesIni) -> list[Table]:

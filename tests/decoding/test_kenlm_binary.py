@@ -9,10 +9,12 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
+import moses_ext
 from moses_ext.decoding.language_model import load_language_model
 from moses_ext.errors import InputError
 from moses_ext.model.kenlm_binary import KenlmBinary
 from moses_ext.model.tables.phrases import Phrases
+from moses_ext.pruning.ngrams.reading import read_backoff_model
 from moses_ext.training.kneser_ney import write_language_model
 from tests.backoff import Backoff
 from tests.decoding.test_search import translate
@@ -22,6 +24,7 @@ from tests.support import FIXTURES, moses_root, refusal, run
 FOLDER = FIXTURES / "kenlm"
 (_, *BINARIES), *ROWS = (row.split("\t") for row in (FOLDER / "scores").read_text().splitlines())
 PHRASES = [row[0] for row in ROWS]
+TRIES = [name for name in BINARIES if "trie" in name]
 ROUNDS = 60
 
 
@@ -32,6 +35,11 @@ def scores(path, phrases=PHRASES):
 
 def arpa_of(name):
     return FOLDER / f"{name.partition('.')[0]}.arpa"
+
+
+def as_arpa(path, folder):
+    read_backoff_model(path).save(folder / "listed")
+    return folder / "listed"
 
 
 def changed(folder, name, place, new):
@@ -70,9 +78,39 @@ def test_new_binaries_score_as_in_the_kenlm_package_on_any_thread(order, flags, 
     with ThreadPoolExecutor(4) as pool:
         for found in pool.map(scores, [held.path] * 4, [lines] * 4):
             assert found == pytest.approx(expected, rel=1e-6)
+    if "trie" in flags:
+        listed = as_arpa(tmp_path / "lm", tmp_path)
+        assert Backoff(listed).scores.keys() == Backoff(tmp_path / "arpa").scores.keys()
+        assert scores(listed, lines) == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.parametrize("name", [name for name in BINARIES if "trie" in name])
+@pytest.mark.parametrize("name", TRIES)
+def test_a_trie_gives_back_the_model_that_it_was_built_from(name, tmp_path, monkeypatch):
+    monkeypatch.setattr("moses_ext.model.kenlm_binary._ROWS_AT_ONCE", 7)
+    found, built_from = (
+        Backoff(as_arpa(path, tmp_path)) for path in (FOLDER / name, arpa_of(name))
+    )
+    assert found.scores.keys() == built_from.scores.keys() >= Backoff(arpa_of(name)).scores.keys()
+    if "quantised" not in name:
+        assert found.scores == pytest.approx(built_from.scores, abs=1e-5)
+    printed = [float(row[1 + BINARIES.index(name)]) for row in ROWS]
+    assert scores(as_arpa(FOLDER / name, tmp_path)) == pytest.approx(printed, rel=1e-5)
+
+
+def test_a_trie_is_packed_and_pruned_as_its_arpa_file_is(tmp_path, monkeypatch):
+    monkeypatch.setattr("moses_ext.wrappers.reports.pruning.chart", lambda *arguments: "")
+    edited_copy(tmp_path, "phrases.ini", "lm.arpa", "lm.trie")
+    results = []
+    for ini in TOY / "phrases.ini", tmp_path / "phrases.ini":
+        moses_ext.pack(ini, out=(pack := tmp_path / "pack"))
+        out = tmp_path / f"pruned-{len(results)}"
+        moses_ext.prune(ini, out=out, by="probability", keep="100%", keep_lm=60)
+        lists = [moses_ext.Translator(pack).translations(line, 3) for line in SENTENCES]
+        results.append((lists, Backoff(out / "lm.arpa.gz").scores))
+    assert results[1] == (results[0][0], pytest.approx(results[0][1], abs=1e-4))
+
+
+@pytest.mark.parametrize("name", TRIES)
 def test_a_trie_lists_the_bigrams_of_its_arpa_file(name):
     found, listed = (
         set(zip(*load_language_model(path).bigrams(), strict=True))
@@ -150,6 +188,10 @@ def test_random_damage_gives_a_message_or_finite_scores(name, tmp_path):
             assert np.isfinite(scores(path)).all()
         with suppress(InputError):
             load_language_model(path).bigrams()
+        with suppress(InputError):
+            assert name not in TRIES or all(
+                np.isfinite(order.score).all() for order in read_backoff_model(path).orders
+            )
 
 
 @pytest.mark.parametrize("name", ["lm.probing", "lm.trie"])

@@ -132,7 +132,7 @@ def test_flags_sparse_weights_and_the_recipe_travel_along(tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("phrases.ini", "lm.arpa", "lm.trie", "LM0 is a KenLM binary"),
+        ("phrases.ini", "lm.arpa", "lm.probing", "LM0 is a probing KenLM binary"),
         ("phrases.ini", "Distortion\n", "Distortion\nGlobalLexicalModel\n", "GlobalLexicalModel"),
         ("phrase-table", " ||| 0.", " ||| -0.", "phrase-table, line 1: .* not probabilities"),
         ("phrase-table", " ||| ", " x" * 1000 + " ||| ", "line 1: .* at most 999 words"),

@@ -13,7 +13,7 @@ from moses_ext.arrays import Keys
 from moses_ext.decoding.language_model import language_model_files
 from moses_ext.errors import InputError, UsageError, worded
 from moses_ext.io.inputs import read_chunks, require_readable
-from moses_ext.model.kenlm_binary import is_binary
+from moses_ext.model.kenlm_binary import KenlmBinary, is_binary
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.protocol import Model
 from moses_ext.model.tables.blocks import Field, read_blocks
@@ -32,18 +32,18 @@ _USUAL_LINE_BYTES = 35
 Files: TypeAlias = Mapping[str, tuple[Path, int | None]]
 
 
-def require_arpa_files(files: Files) -> None:
+def require_listed_ngrams(files: Files) -> None:
     for name, (path, _) in files.items():
         require_readable(path)
-        if is_binary(path):
-            cause = f"{name} is a KenLM binary, which does not list its n-grams"
-            raise InputError(path, cause, "Name its ARPA file in the ini.")
+        if is_binary(path) and not KenlmBinary(path).trie:
+            cause = f"{name} is a probing KenLM binary, which does not list its n-grams"
+            raise InputError(path, cause, "Name its ARPA file in the ini, or a trie of it.")
 
 
 def check_language_models(model: Model) -> None:
     if not model.language_models():
         raise UsageError(worded("{} has no language model, so leave out `keep_lm`.", model.path))
-    require_arpa_files(language_model_files(model))
+    require_listed_ngrams(language_model_files(model))
 
 
 def read_language_models(files: Files) -> dict[str, BackoffModel]:
@@ -119,7 +119,7 @@ def prune_language_models(
 ) -> tuple[Model, list[Report]]:
     """Write them for a model whose tables are pruned already. Returns it with them, and sizes."""
     inputs, whole = model.language_models(), read_language_models(language_model_files(model))
-    sizes = {name: sum(len(text) for _, text in read_chunks(path)) for name, path in inputs.items()}
+    sizes = {name: _text_bytes(path, whole[name]) for name, path in inputs.items()}
     limit, by_lines = budget.limit(sum(sizes.values())), budget.unit == "lines"
     ranked = LanguageModels.of(model, whole).of_words(target_words(model))
 
@@ -149,6 +149,12 @@ def prune_language_models(
             }
             for name, own in models.items()
         ]
+
+
+def _text_bytes(path: Path, model: BackoffModel) -> int:
+    """A trie counts as its ARPA file, since that is the form that is written."""
+    texts = model.arpa() if is_binary(path) else (text for _, text in read_chunks(path))
+    return sum(map(len, texts))
 
 
 def _texts(models: Mapping[str, BackoffModel]) -> Iterator[bytes]:

@@ -1,9 +1,9 @@
-"""Reading an ARPA file into arrays, as KenLM understands it."""
+"""Reading an ARPA file or a KenLM trie into arrays, as KenLM understands it."""
 
 from __future__ import annotations
 
 from collections import Counter
-from itertools import pairwise
+from itertools import compress, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from moses_ext import memory
-from moses_ext._kernels import tables
+from moses_ext._kernels import decoder, tables
 from moses_ext.arrays import Keys, SmallInts
-from moses_ext.decoding.language_model import check_counts, parsed_ngrams
+from moses_ext.decoding.language_model import check_counts, load_language_model, parsed_ngrams
 from moses_ext.errors import InputError, quoted
 from moses_ext.io.sentences import split_words
 from moses_ext.model.arpa import NGrams
+from moses_ext.model.kenlm_binary import KenlmBinary, is_binary
 from moses_ext.model.tables.indexes import RowIndex
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.parallel import interruptible
@@ -49,7 +50,7 @@ def _note_words(
             unigrams.setdefault(word, pair)
 
 
-def _read(path: Path, order: int | None) -> tuple[list[bytes], list[_Listed]]:
+def _read_arpa(path: Path, order: int | None) -> tuple[list[bytes], list[_Listed]]:
     unigrams: dict[bytes, list[float]] = {UNKNOWN: [_UNKNOWN_SCORE, 0]}
     columns: dict[int, tuple[memory.Column, memory.Column]] = {}
     counts: tuple[int, ...] = ()
@@ -76,6 +77,26 @@ def _read(path: Path, order: int | None) -> tuple[list[bytes], list[_Listed]]:
         own = columns.get(length, (memory.Column(np.int32), memory.Column(np.float32)))
         listed.append(_Listed(own[0].finish().reshape(-1, length), own[1].finish().reshape(-1, 2)))
     return [*unigrams], listed
+
+
+def _read_trie(path: Path, order: int | None) -> tuple[list[bytes], list[_Listed]]:
+    file, kernel = KenlmBinary(path), load_language_model(path, order).kernel
+    assert isinstance(kernel, decoder.KenlmModel)
+    words = file.words()
+    found = [*map(kernel.look_up, words)]
+    if [words[number] for number in found] != words:
+        file.refuse("has damaged words")
+    # Of a word that the ARPA file repeated, KenLM finds only one entry.
+    used = np.equal(found, np.arange(len(words)))
+    places, listed = np.cumsum(used) - 1, []
+    for length in range(1, file.order + 1):
+        ids, numbers = memory.Column(np.int32), memory.Column(np.float32)
+        for own_ids, own_numbers in file.ngrams(length):
+            kept = used[own_ids].all(axis=1)
+            ids.extend(places[own_ids[kept]].ravel())
+            numbers.extend(own_numbers[kept].ravel())
+        listed.append(_Listed(ids.finish().reshape(-1, length), numbers.finish().reshape(-1, 2)))
+    return [*compress(words, used)], listed
 
 
 def _keys(ids: SmallInts) -> Keys:
@@ -111,7 +132,7 @@ def _linked(longer: _Listed, shorter: _Listed) -> tuple[_Listed, list[SmallInts]
 @interruptible
 def read_backoff_model(path: Path, order: int | None = None) -> BackoffModel:
     """With an ``order``, longer n-grams are left out."""
-    words, listed = _read(path, order)
+    words, listed = (_read_trie if is_binary(path) else _read_arpa)(path, order)
     longer, orders = _distinct(listed.pop())[0], []
     longer.numbers[:, 1] = 0
     while listed:
