@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from moses_ext._kernels import decoder
 from moses_ext.errors import UsageError, worded
 from moses_ext.io.inputs import StrPath
 from moses_ext.text.recipe import Recipe
 
 
-def read_glossary(path: StrPath, recipe: Recipe | None) -> decoder.Glossary:
+class Glossary(decoder.Glossary):
+    """The runtime's glossary, which also lists its terms."""
+
+    def __init__(self, recipe: Recipe, terms: Iterable[tuple[str, str]]) -> None:
+        super().__init__(recipe.kernel)
+        self.terms = list(terms)
+        for source, target in self.terms:
+            self.add(source, target)
+
+
+def read_glossary(path: StrPath, recipe: Recipe | None) -> Glossary:
     # Imported here, so that translating without one starts no later for it.
     from moses_ext.memories.importer import Importer
     from moses_ext.memories.languages import Languages
@@ -20,8 +32,5 @@ def read_glossary(path: StrPath, recipe: Recipe | None) -> decoder.Glossary:
                 "recipe `source_language` and `target_language`."
             )
         )
-    glossary = decoder.Glossary(recipe.kernel)
     importer = Importer(Languages(), Languages(recipe.source.language, recipe.target.language))
-    for source, target in importer.memories([path], "Reading the glossary"):
-        glossary.add(source, target)
-    return glossary
+    return Glossary(recipe, importer.memories([path], "Reading the glossary"))

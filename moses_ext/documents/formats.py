@@ -21,7 +21,7 @@ _STARTS = {
     "html": rf"{_PROLOGUE}<(?i:!DOCTYPE\s+html|html|head|body|meta|title|div|p|h[1-6]|[uo]l|table"
     r"|section|article|header|main|nav|form)[\s>]",
 }
-_SUFFIXES = {
+SUFFIXES = {
     **dict.fromkeys(("html", "htm", "xhtml"), "html"),
     **dict.fromkeys(("po", "pot"), "po"),
     **dict.fromkeys(("xlf", "xliff"), "xliff"),
@@ -33,7 +33,7 @@ def format_of(data: bytes, name: StrPath = "") -> str:
     head = data[:_HEAD_BYTES]
     text = head.decode(marked_encoding(head) or "utf-8", "replace").removeprefix("\ufeff")
     shown = (format for format, start in _STARTS.items() if re.match(start, text, re.DOTALL))
-    return next(shown, _SUFFIXES.get(suffix(name), "text"))
+    return next(shown, SUFFIXES.get(suffix(name), "text"))
 
 
 def _translate_text(document: Document) -> bytes:
