@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,9 @@ import psutil
 
 THREADS = 2
 BIN = Path(sys.executable).parent
+#: What a study yields: the header of its table and then its rows, and any lines of text.
+Rows = Iterator[Sequence[object] | str]
+SPEED_HEADER = ["Work", "Peer", "Ours", "The peer's", "Times as fast"]
 
 
 class MissingError(Exception):
@@ -23,10 +26,16 @@ class MissingError(Exception):
 
 
 def named_folder(variable: str) -> Path:
-    """``MOSES_EXT_DATA``, ``MOSES_ROOT``, ``SALM_ROOT`` or ``CDEC_ROOT``."""
+    """The folder that ``MOSES_EXT_DATA``, ``MOSES_ROOT`` or ``SALM_ROOT`` names."""
     if not os.environ.get(variable):
         raise MissingError(f"{variable} is not set")
     return Path(os.environ[variable]).resolve()
+
+
+def moses_program(name: str) -> Path:
+    if not (path := named_folder("MOSES_ROOT") / "bin" / name).exists():
+        raise MissingError(f"{path} is not built")
+    return path
 
 
 @dataclass(frozen=True)
@@ -44,18 +53,9 @@ class Cost:
         return f"{self.seconds:.2f} s" + (f", {self.megabytes:.0f} MB" if self.megabytes else "")
 
 
-@dataclass(frozen=True)
-class Comparison:
-    """One row of the speed table. A benchmark module's ``compare(work)`` yields these."""
-
-    work: str
-    peer: str
-    ours: Cost
-    theirs: Cost
-
-    def __str__(self) -> str:
-        ratio = self.theirs.seconds / self.ours.seconds
-        return f"| {self.work} | {self.peer} | {self.ours} | {self.theirs} | {ratio:.1f} |"
+def comparison(work: str, peer: str, ours: Cost, theirs: Cost) -> list[object]:
+    """A row under ``SPEED_HEADER``."""
+    return [work, peer, ours, theirs, f"{theirs.seconds / ours.seconds:.1f}"]
 
 
 def _resident_bytes(root: psutil.Process) -> int:
@@ -79,16 +79,18 @@ def measure(
     stdout: Path | None = None,
     cwd: Path | None = None,
 ) -> Cost:
-    """Run a program to its end, sampling its memory."""
+    """Run a program to its end, and return what it cost."""
+    return _sampled(list(map(str, command)), stdin, stdout, cwd)
+
+
+def _sampled(command: list[str], stdin: Path | None, stdout: Path | None, cwd: Path | None) -> Cost:
     with (
         Path(stdin or os.devnull).open("rb") as source,
         Path(stdout or os.devnull).open("wb") as sink,
         tempfile.TemporaryFile() as log,
     ):
         started, before = time.perf_counter(), _busy_seconds()
-        process = psutil.Popen(
-            list(map(str, command)), stdin=source, stdout=sink, stderr=log, cwd=cwd
-        )
+        process = psutil.Popen(command, stdin=source, stdout=sink, stderr=log, cwd=cwd)
         peak = 0
         while True:
             try:

@@ -1,13 +1,7 @@
-"""The embedded decoder beside Moses2, on any phrase-based model, with loading timed apart.
-
-    python -m benchmarks.moses2 WORK INI SOURCE REFERENCE [SWITCH...]
-
-The model in Moses2's form stays in WORK, and is not made again. The switches go to both decoders.
-"""
+"""Moses2 as a peer: a model in its fastest form, and timing that keeps loading apart."""
 
 from __future__ import annotations
 
-import argparse
 import subprocess
 import tempfile
 import time
@@ -18,19 +12,13 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks.harness import BIN, Cost, MissingError, measure, named_folder
+from benchmarks.harness import BIN, Cost, measure, moses_program
 from moses_ext.io.inputs import read_lines
 from moses_ext.metrics.bleu import References, corpus_bleu
 from moses_ext.model.kenlm_binary import is_binary
 from moses_ext.model.moses.feature import Feature
 from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.model.moses.kinds import REORDERING
-
-
-def moses_program(name: str) -> Path:
-    if not (path := named_folder("MOSES_ROOT") / "bin" / name).exists():
-        raise MissingError(f"{path} is not built")
-    return path
 
 
 def _fields(path: Path) -> Iterator[list[bytes]]:
@@ -128,28 +116,7 @@ def time_decoder(command: Sequence[object], source: Path) -> Run:
 
 
 def time_both(ini: Path, folder: Path, source: Path, switches: Sequence[object]) -> tuple[Run, Run]:
-    """Our run and Moses2's."""
+    """Time our decoder and then Moses2 on the same model."""
     theirs = [moses_program("moses2"), "-f", moses2_model(ini, folder), *switches]
     ours = [BIN / "moses-ext-decode", "-f", ini, *switches]
     return time_decoder(ours, source), time_decoder(theirs, source)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.moses2", description=__doc__)
-    for name in ("work", "ini", "source", "reference"):
-        parser.add_argument(name, type=Path)
-    parser.add_argument("switches", nargs=argparse.REMAINDER)
-    given = parser.parse_args()
-    ours, theirs = time_both(given.ini, given.work, given.source, given.switches)
-    print("| Decoder | First sentence | The others | Their processor time | BLEU |")
-    print("|---|---|---|---|---|")
-    for name, run in (("Ours", ours), ("Moses2", theirs)):
-        busy, bleu = run.rest.busy_seconds, run.bleu(given.reference)
-        print(f"| {name} | {run.start} | {run.rest} | {busy:.2f} s | {bleu:.2f} |")
-    wall = theirs.rest.seconds / ours.rest.seconds
-    busy = theirs.rest.busy_seconds / ours.rest.busy_seconds
-    print(f"| Times as fast | | {wall:.2f} | {busy:.2f} | |")
-
-
-if __name__ == "__main__":
-    main()

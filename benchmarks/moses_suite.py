@@ -1,23 +1,15 @@
-"""Moses' regression suite: which of its tests give Moses' translations and scores here.
-
-    python -m benchmarks.moses_suite SUITE [TEST...]
-
-SUITE is a copy of moses-regression-tests. Where it lacks a language model, both decoders get a
-small one from elsewhere in it. Few builds of Moses have IRSTLM, so both read its models with KenLM,
-and those tests are counted apart. The exit status is 1 if any test differs or crashes.
-"""
+"""Moses' regression suite: which of its tests give Moses' translations and scores here."""
 
 from __future__ import annotations
 
-import argparse
 import math
 import re
 import subprocess
-import sys
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.harness import BIN, named_folder
+from benchmarks.harness import BIN, Rows, moses_program
 from moses_ext.io.outputs import scratch_folder
 
 _SMALL_LM = "tests/misc.binarize-compress-pt/lm.en.arpa"
@@ -69,7 +61,7 @@ def outcome(suite: Path, test: Path, work: Path) -> str:
     if status:
         clean = status in (1, 2) and b"Traceback" not in message
         return f"{'refused' if clean else 'CRASHES'}: {message.decode().splitlines()[-1]}"
-    status, expected_best, _, expected = decode(named_folder("MOSES_ROOT") / "bin/moses")
+    status, expected_best, _, expected = decode(moses_program("moses"))
     if status:
         return "this Moses cannot run it"
     same = len(entries) == len(expected) and all(map(same_entry, entries, expected))
@@ -79,22 +71,21 @@ def outcome(suite: Path, test: Path, work: Path) -> str:
     return "same, with KenLM for IRSTLM" if irstlm else "same"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.moses_suite", description=__doc__)
-    parser.add_argument("suite", type=Path)
-    parser.add_argument("tests", nargs="*")
-    given, counts = parser.parse_args(), Counter[str]()
-    suite = given.suite.resolve()
-    for source in sorted(suite.glob("tests/*/to-translate.txt")):
-        test = source.parent
-        if test.name.startswith(tuple(given.tests or ["phrase.", "chart."])):
-            with scratch_folder() as work:
-                found = outcome(suite, test, work)
-            print(f"{test.name}: {found}", flush=True)
+def decoding(work: Path, *, suite: Path, tests: Sequence[str] = ("phrase.", "chart.")) -> Rows:
+    """The outcome of each test in ``suite``, a copy of moses-regression-tests.
+
+    Where it lacks a language model, both decoders get a small one from elsewhere in it. Few builds
+    of Moses have IRSTLM, so both read its models with KenLM, and those tests are counted apart.
+    """
+    yield ["Test", "Outcome"]
+    counts = Counter[str]()
+    for test in sorted(source.parent for source in suite.glob("tests/*/to-translate.txt")):
+        if test.name.startswith(tuple(tests)):
+            with scratch_folder(work) as folder:
+                found = outcome(suite, test, folder)
+            yield [test.name, found]
             counts[found.partition(":")[0]] += 1
-    print("; ".join(f"{name}: {count}" for name, count in counts.most_common()))
-    sys.exit(bool(counts["DIFFERS"] + counts["CRASHES"]))
+    yield "; ".join(f"{name}: {count}" for name, count in counts.most_common())
 
 
-if __name__ == "__main__":
-    main()
+STUDIES = [decoding]

@@ -1,52 +1,123 @@
-"""Pruning beside Moses and filter-pt."""
+"""The size and test BLEU of pruned models. Pruning and tuning decode with 100 pops."""
 
 from __future__ import annotations
 
-import shutil
-from collections.abc import Iterator
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from statistics import mean
 
-from benchmarks.harness import BIN, THREADS, Comparison, measure, named_folder
-from moses_ext.io.inputs import read_chunks
+from benchmarks import models
+from benchmarks.harness import Rows
+from moses_ext.io.outputs import make_folder
+from moses_ext.wrappers.demo.text import installed_pairs, write_split
 
-#: The real filter-pt loses every 500,001st line.
-_LOST_LINES = 1
-
-
-def compare(work: Path) -> Iterator[Comparison]:
-    data, moses = named_folder("MOSES_EXT_DATA") / "fr-en", named_folder("MOSES_ROOT")
-    decode = [moses / "bin/moses", "-f", "moses.ini", "-threads", THREADS, "-v", 0]
-    prune = [BIN / "moses-ext", "prune", "moses.ini", "--threads", THREADS]
-
-    text = ["--source", "train.fr", "--target", "train.en"]
-    ours = measure([*prune, *text, "--out", work / "vote"], cwd=data)
-    cube = ["-search-algorithm", 1, "-cube-pruning-pop-limit", 100]
-    theirs = measure([*decode, *cube], stdin=data / "train.fr", cwd=data)
-    yield Comparison("The whole default prune", "`moses` decoding the training text", ours, theirs)
-
-    ours = measure(
-        [*prune, "--by", "virtual-context", "--keep-weights", "--out", work / "context"], cwd=data
-    )
-    theirs = measure(decode, cwd=data)
-    yield Comparison("Virtual-context pruning", "`moses` loading the model", ours, theirs)
-
-    yield _compare_filters(data, moses, work)
+_PUBLISHED = ["--paper", *(f"--paper --by {by}" for by in ("relevance", "significance", "entropy"))]
+_TEST_POPS = 400
 
 
-def _compare_filters(data: Path, moses: Path, work: Path) -> Comparison:
-    table = work / "table"
-    table.write_bytes(b"".join(chunk for _, chunk in read_chunks(data / "phrase-table.gz")))
-    source, target = (
-        shutil.copyfile(data / name, work / name) for name in ("train.fr", "train.en")
-    )
-    flags = ["-f", source, "-e", target, "-l", "a+e", "-t", THREADS]
-    ours = measure([BIN / "moses-ext-filter-pt", *flags], stdin=table, stdout=work / "ours")
+@dataclass(frozen=True)
+class _Subject:
+    """A model to prune, with its corpus."""
 
-    indexer = named_folder("SALM_ROOT") / "Bin/Linux/Index/IndexSA.O64"
-    theirs = measure([indexer, source]).then(measure([indexer, target]))
-    real = moses / "contrib/sigtest-filter/filter-pt"
-    theirs = theirs.then(measure([real, *flags], stdin=table, stdout=work / "theirs"))
-    kept = [set((work / name).read_bytes().splitlines()) for name in ("ours", "theirs")]
-    if len(kept[0] ^ kept[1]) > _LOST_LINES:
-        raise RuntimeError("the two filters kept different lines")
-    return Comparison("`filter-pt -l a+e`", "`IndexSA`, then `filter-pt -t 2`", ours, theirs)
+    work: Path
+    corpus: Path
+    ini: Path
+
+    @classmethod
+    def of(cls, work: Path, name: str) -> _Subject:
+        """The corpus' own model, or else one that we train and tune."""
+        corpus, work = models.corpus_folder(name), work / name
+        if not (ini := corpus / "moses.ini").exists():
+            ini = models.tuned(work / "tuned", models.trained(work / "model", corpus), corpus)
+        return cls(work, corpus, ini)
+
+    def pruned(self, flags: str) -> Path:
+        out = self.work / "_".join(["pruned", *flags.replace("--", "").split()])
+        if not (out / "moses.ini").exists():
+            words = [*flags.split(), *models.text_flags(self.corpus), "--out", out]
+            if "--retune" in flags or "--max-loss" in flags:
+                words += [*models.text_flags(self.corpus, dev=True), "--no-curves"]
+            search = ["--decoder-flags", models.cube_pruning(self.ini)]
+            models.run("prune", self.ini, *words, *search, "--cache", self.work / "cache")
+        return out / "moses.ini"
+
+    def bleu(self, *inis: Path) -> str:
+        return f"{mean(models.bleu(ini, self.corpus, pops=_TEST_POPS) for ini in inis):.2f}"
+
+
+def _share(ini: Path) -> float:
+    report = models.report_of(ini)
+    return report["kept_bytes"] / report["bytes"]
+
+
+def methods(work: Path, *, corpus: str = "fr-en") -> Rows:
+    """Each method's share of the table's bytes, and BLEU under the full model's weights."""
+    subject = _Subject.of(work, corpus)
+    matching = models.matching_lines(subject.ini, subject.corpus)
+    yield [f"`{corpus}`", "Size", "Lines that match the test set", "BLEU"]
+    yield ["Full model", "100%", "100%", subject.bleu(subject.ini)]
+    contexts = (f"--by virtual-context {flag}" for flag in ("--keep-weights", "--paper"))
+    for flags in ["--keep-weights", *_PUBLISHED, *contexts]:
+        ini = subject.pruned(flags)
+        left = models.matching_lines(ini, subject.corpus) / matching
+        yield [f"`{flags}`", f"{_share(ini):.2%}", f"{left:.1%}", subject.bleu(ini)]
+
+
+def budgets(
+    work: Path,
+    *,
+    corpus: str = "fr-en",
+    sizes: Sequence[str] = ("1%", "1.5%", "2.5%"),
+    seeds: Sequence[int] = (1, 2, 3),
+) -> Rows:
+    """BLEU of each ranking within a budget. With tuning, it is the mean over the seeds."""
+    subject = _Subject.of(work, corpus)
+    yield [f"`{corpus}`", *(f"`--keep {size}`" for size in sizes), "Full"]
+    full = subject.bleu(subject.ini)
+    for flags in ["", "--by utility --keep-weights", *_PUBLISHED]:
+        scores = (subject.bleu(subject.pruned(f"--keep {size} {flags}")) for size in sizes)
+        yield [f"`{flags}`" if flags else "The default", *scores, full]
+    inis = [[subject.pruned(f"--keep {s} --retune --seed {n}") for n in seeds] for s in sizes]
+    tuned = [
+        models.tuned(subject.work / f"tuned_{n}", subject.ini, subject.corpus, n) for n in seeds
+    ]
+    yield ["`--retune`", *(subject.bleu(*own) for own in [*inis, tuned])]
+
+
+def max_loss(work: Path, *, corpora: Sequence[str] = ("fr-en", "zh-en")) -> Rows:
+    """The size that `--max-loss 0.3` chooses on the dev set, and what it loses on the test set."""
+    yield ["Corpus", "Full model", "`--max-loss 0.3`"]
+    for name in corpora:
+        subject = _Subject.of(work, name)
+        ini = subject.pruned("--max-loss 0.3")
+        yield [f"`{name}`", subject.bleu(subject.ini), f"{subject.bleu(ini)} at {_share(ini):.1%}"]
+
+
+def _small_model(work: Path, name: str) -> tuple[Path, Path]:
+    """The corpus and the model for ``demo``, ``fr-en`` or a number of ``europarl``'s pairs."""
+    if name == "fr-en":
+        return (corpus := models.corpus_folder(name)), corpus / "moses.ini"
+    if name == "demo":
+        write_split(installed_pairs(), corpus := make_folder(work / name))
+    else:
+        corpus = models.first_pairs(models.corpus_folder("europarl"), int(name), work)
+    return corpus, models.trained(corpus / "model", corpus)
+
+
+def small_corpora(
+    work: Path, *, corpora: Sequence[str] = ("demo", "2000", "10000", "100000", "fr-en")
+) -> Rows:
+    """What the default keeps and loses with no dev set. A number is of `europarl`'s first pairs."""
+    yield ["Corpus", "Bytes kept", "BLEU before", "After", "Estimated loss (95% interval)"]
+    for name in corpora:
+        corpus, ini = _small_model(work, name)
+        pruned = work / f"default-{name}/moses.ini"
+        models.run("prune", ini, *models.text_flags(corpus), "--out", pruned.parent)
+        scores = (f"{models.bleu(own, corpus):.2f}" for own in (ini, pruned))
+        found = models.report_of(pruned)["estimate"]
+        loss = found and "{:.2f} ({:.2f} to {:.2f})".format(found["loss"], *found["loss_interval"])
+        yield [name, f"{_share(pruned):.1%}", *scores, loss or ""]
+
+
+STUDIES = [methods, budgets, max_loss, small_corpora]

@@ -32,7 +32,8 @@ class SearchSettings:
     #: How many examples the coarse stage keeps: by default 20, 50 to blend, or ``top`` if more.
     coarse: int | None = None
     #: With "overlap" there is no fine stage. "fuzzy" has no stages, and sees every example.
-    #: "blend" adds to the fuzzy score the share of the query's entropy that an example has.
+    #: "blend" adds to the fuzzy score the share of the query's entropy that an example has,
+    #: because the fuzzy score alone does badly on text with few close matches, such as news.
     rank: Ranking = "entropy"
     #: Examples with a lower fuzzy score are dropped.
     min_fuzzy: float = 0.0

@@ -66,7 +66,8 @@ class Grammar:
 
 #: The three constraints on Chiang's baseline, as published.
 PAPER = Grammar(CHIANG, PUBLISHED)
-#: Chosen on held-out text, by benchmarks/constrained.py. Keeping collocations whole costs BLEU.
+#: On held-out text, keeping only repeated rules gained BLEU, backbone words cost none, and keeping
+#: collocations whole, as the paper does, lost some.
 CONSTRAINED = Grammar(
     RuleLimits(min_source_hole=1),
     Constraint.BACKBONE_WORDS | Constraint.ALIGNED_EDGES | Constraint.REPEATED,

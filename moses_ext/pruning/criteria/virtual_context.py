@@ -41,6 +41,7 @@ class VirtualContext(Criterion):
     name = "virtual-context"
     needs = ("language models",)
     published = MappingProxyType({"scale": 1.0, "penalties": False})
+    #: On held-out text, the slack lost less BLEU than a larger scale that removed as many lines.
     preferred = MappingProxyType({"scale": 0.1, "slack": 1.25})
 
     #: The bounds' extreme neighbours are rare, so ours are narrower than the paper's.

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import filecmp
-from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.harness import BIN, THREADS, Comparison, measure, named_folder
+from benchmarks.harness import BIN, THREADS, Rows, comparison, measure, named_folder
 from moses_ext.io.inputs import read_lines
 
 
@@ -14,7 +13,7 @@ def _pairs(table: Path) -> list[list[bytes]]:
     return [line.split(b" ||| ")[:2] for line in read_lines(table)]
 
 
-def compare_training(work: Path, data: Path, moses: Path) -> Comparison:
+def compare_training(work: Path, data: Path, moses: Path) -> list[object]:
     """Both get the alignment and the language model, which leaves Moses its steps 4 to 9."""
     lm = data / "lm.arpa.gz"
     command = [BIN / "moses-ext", "train", "--out", work / "ours", "--threads", THREADS]
@@ -28,10 +27,10 @@ def compare_training(work: Path, data: Path, moses: Path) -> Comparison:
     theirs = measure(command, cwd=work)
     if _pairs(work / "ours/phrase-table.gz") != _pairs(work / "theirs/model/phrase-table.gz"):
         raise RuntimeError("the phrase tables have different pairs")
-    return Comparison("Training a phrase-based model, `fr-en`", "`train-model.perl`", ours, theirs)
+    return comparison("Training a phrase-based model, `fr-en`", "`train-model.perl`", ours, theirs)
 
 
-def compare_extraction(work: Path, data: Path, moses: Path) -> Comparison:
+def compare_extraction(work: Path, data: Path, moses: Path) -> list[object]:
     corpus = [data / "train.en", data / "train.zh", data / "train.align"]
     ours = measure([BIN / "moses-ext-extract-rules", *corpus, work / "a", "--Threads", THREADS])
     theirs = measure([moses / "bin/extract-rules", *corpus, work / "b"])
@@ -41,10 +40,10 @@ def compare_extraction(work: Path, data: Path, moses: Path) -> Comparison:
             raise RuntimeError("the extract files differ")
         for file in files:
             file.unlink()
-    return Comparison("Rule extraction, `zh-en`", "`extract-rules`", ours, theirs)
+    return comparison("Rule extraction, `zh-en`", "`extract-rules`", ours, theirs)
 
 
-def compare(work: Path) -> Iterator[Comparison]:
+def compare(work: Path) -> Rows:
     data, moses = named_folder("MOSES_EXT_DATA"), named_folder("MOSES_ROOT")
     yield compare_training(work, data / "fr-en", moses)
     yield compare_extraction(work, data / "zh-en", moses)

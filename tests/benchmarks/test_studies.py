@@ -1,0 +1,103 @@
+"""Every study runs to its end on a toy. The figures mean nothing, but the tables must be whole."""
+
+import re
+import shutil
+import sys
+
+import pytest
+
+pytest.importorskip("psutil")
+
+from benchmarks import harness, runner
+from moses_ext.wrappers.reports import pruning, tuning
+from moses_ext.wrappers.reports.page import Html
+from tests.benchmarks import toys
+from tests.decoding.toy import TOY
+
+#: For each study: the settings that fit the toy, and how many rows or lines it must then print.
+TOY_RUNS = {
+    "grammars.constraints": ("corpora=europarl pairs=40 seeds=1", 2),
+    "grammars.shrinking": ("pairs=40 size=1MB", 4),
+    "moses_suite.decoding": ("suite={data}/suite", 2),
+    "pruning.methods": ("", 8),
+    "pruning.budgets": ("sizes=30% seeds=1", 7),
+    "pruning.max_loss": ("corpora=zh-en", 1),
+    "pruning.small_corpora": ("corpora=100", 1),
+    "retrieval.search": ("examples=50", 4),
+    "retrieval.fuzzy": ("examples=50", 3),
+    "speed.beside_moses": ("", 13),
+}
+
+
+@pytest.fixture(scope="module")
+def data(tmp_path_factory):
+    root = toys.write_data(tmp_path_factory.mktemp("data"))
+    test = shutil.copytree(TOY, root / "suite/tests/phrase.toy")
+    ini = (TOY / "phrases.ini").read_text().replace("path=", "path=${TEST_PATH}/")
+    (test / "moses.ini").write_text(ini)
+    (test / "input").rename(test / "to-translate.txt")
+    return root
+
+
+@pytest.fixture(scope="module")
+def work(tmp_path_factory):
+    return tmp_path_factory.mktemp("work")
+
+
+@pytest.fixture
+def toy_machine(data, tmp_path, monkeypatch):
+    monkeypatch.setenv("MOSES_EXT_DATA", str(data))
+    for variable in "MOSES_ROOT", "SALM_ROOT":
+        monkeypatch.setenv(variable, str(tmp_path))
+    toys.write_moses(tmp_path)
+    monkeypatch.setattr(harness, "_sampled", toys.run_here)
+    for report in pruning, tuning:  # Drawing would take most of the time.
+        monkeypatch.setattr(report, "chart", lambda *_, **__: Html(""))
+
+
+def test_every_study_has_a_toy():
+    assert runner.all_studies().keys() == TOY_RUNS.keys()
+
+
+@pytest.mark.usefixtures("toy_machine")
+@pytest.mark.parametrize("name", TOY_RUNS)
+def test_a_study_prints_its_table(name, data, work, capsys):
+    settings, count = TOY_RUNS[name]
+    runner.main([name, *settings.format(data=data).split(), "--work", str(work)])
+    printed = capsys.readouterr().out
+    if absent := re.search(r"\w+ is not installed|run 'make \w+' first", printed):
+        pytest.skip(absent[0])
+    assert "Not measured" not in printed
+    _, _, results = printed.partition(
+        runner.all_studies()[name].__doc__.split("\n")[-2:][0].strip()
+    )
+    lines = [line for line in results.splitlines() if line and not line.startswith("|---")]
+    assert len(lines) - results.count("|\n|---") == count, printed
+    assert not re.search(r"\bnan\b|None|DIFFERS|CRASHES", results)
+    for table in re.findall(r"(?m)(?:^\|.*\n)+", results):
+        assert len({line.count("|") for line in table.splitlines()}) == 1, table
+
+
+def test_what_is_missing_is_named(tmp_path, monkeypatch, capsys):
+    monkeypatch.delenv("MOSES_EXT_DATA", raising=False)
+    runner.main(["pruning.methods", "moses_suite", "--work", str(tmp_path)])
+    assert re.findall("Not measured: (.*)", capsys.readouterr().out) == [
+        "MOSES_EXT_DATA is not set.",
+        "it needs a value for suite.",
+    ]
+
+
+@pytest.mark.parametrize("words", ["prunning", "pruning.methods seeds=1"])
+def test_an_unknown_study_or_setting_is_refused(words, capsys):
+    with pytest.raises(SystemExit):
+        runner.main(words.split())
+    assert "--help lists" in capsys.readouterr().err
+
+
+def test_measuring_a_program(tmp_path):
+    code = "import time; held = b'x' * 80_000_000; print(len(held)); time.sleep(0.6)"
+    cost = harness.measure([sys.executable, "-Sc", code], stdout=tmp_path / "out")
+    assert (tmp_path / "out").read_text() == "80000000\n"
+    assert 80 <= cost.megabytes < 130
+    with pytest.raises(RuntimeError, match="failed:\nwhy"):
+        harness.measure(["sh", "-c", "echo why >&2; exit 1"])
