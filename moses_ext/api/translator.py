@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
     from moses_ext.retrieval import ExampleIndex
+    from moses_ext.retrieval.translating import Memory
+    from moses_ext.retrieval.weights import Weights
 
 
 class Translator(translator.Translator):
@@ -42,10 +44,10 @@ class Translator(translator.Translator):
         example_weights: Mapping[str, float] | StrPath | None = None,
         **given: Unpack[Given],
     ) -> None:
-        self._memory = None
+        self._memory: Memory | None = None
         if examples is not None:
             # Imported here, so that translating without examples starts no later for it.
-            from moses_ext.retrieval import ExampleIndex, translating, weights
+            from moses_ext.retrieval import ExampleIndex, weights
 
             index = examples if isinstance(examples, ExampleIndex) else ExampleIndex(examples)
             chosen = weights.checked_weights(example_weights)
@@ -63,15 +65,16 @@ class Translator(translator.Translator):
             **given,
         )
         if examples is not None:
-            self._memory = translating.Memory(
-                index,
-                min_fuzzy,
-                chosen,
-                self._searcher.kernel,
-                self._recipe,
-                hierarchical=self._ini.hierarchical,
-            )
-            self._searcher.helper = self._memory.help
+            self._use_examples(index, min_fuzzy, chosen)
+
+    def _use_examples(self, index: ExampleIndex, min_fuzzy: float | None, weights: Weights) -> None:
+        from moses_ext.retrieval.translating import Memory
+
+        kernel, hierarchical = self._searcher.kernel, self._ini.hierarchical
+        self._memory = Memory(
+            index, min_fuzzy, weights, kernel, self._recipe, hierarchical=hierarchical
+        )
+        self._searcher.helper = self._memory.help
 
     def tune_examples(
         self, sources: Iterable[str | bytes], references: Iterable[str | bytes], rounds: int = 30

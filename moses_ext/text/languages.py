@@ -121,6 +121,13 @@ def language_code(tag: str) -> str:
     return code
 
 
+def language_name(code: str) -> str:
+    """In English: "French" for ``fr``."""
+    from langcodes import Language
+
+    return Language.make(code).display_name()
+
+
 def is_script(subtag: str) -> bool:
     return len(subtag) == 4 and subtag.isalpha()
 

@@ -23,6 +23,7 @@ COMMANDS = {
     "convert": ("making", "convert a hierarchical model between Moses and cdec"),
     "repoint": ("making", "make a moved or copied model's ini name the files beside it"),
     "translate": ("translating", "translate text, line by line as it arrives"),
+    "serve": ("translating", "serve translations to translators' tools, programs and a page"),
     "tokenise": ("translating", "turn raw text into a model's tokens"),
     "detokenise": ("translating", "turn a model's output into raw text"),
     "evaluate": ("translating", "translate a test set with a model, and score it"),

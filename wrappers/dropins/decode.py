@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from moses_ext import __version__
-from moses_ext.errors import UsageError
+from moses_ext.errors import UsageError, import_extra
 from moses_ext.model.moses.switches import LONG_NAMES, parse_switches
+from moses_ext.values import whole_number
 
 if TYPE_CHECKING:
     from moses_ext.model.moses.ini import MosesIni
@@ -65,6 +66,10 @@ search
   -rule-limit N                     for each span of the chart [5000]
   -mbr, -minimum-bayes-risk         choose the translation that is most like the others
   -mbr-size N, -mbr-scale X         among N [200], with scores multiplied by X [1]
+
+serving
+  --server                          answer XML-RPC on this machine, as 'moses-ext serve' does
+  --server-port N                   [8080]
 """
 
 
@@ -80,21 +85,40 @@ def main(argv: Sequence[str]) -> None:
         _run(switches)
 
 
-def _run(switches: dict[str, list[str]]) -> None:
+def _model(switches: dict[str, list[str]]) -> MosesIni | PackedModel:
     from moses_ext.model.load import runnable
-    from moses_ext.model.plan.features import read_features, require_support
-    from moses_ext.model.plan.settings import read_settings
 
     ini = runnable(switches["config"][0])
     # mert-moses.pl copies flags such as -v into its ini. Moses ignores sections with short names.
     sections = {name: values for name, values in ini.sections.items() if name not in LONG_NAMES}
-    ini = replace(ini, sections=sections).with_switches(switches)
-    require_support(ini)
+    return replace(ini, sections=sections).with_switches(switches)
+
+
+def _run(switches: dict[str, list[str]]) -> None:
+    from moses_ext.model.plan.features import read_features, require_support
+    from moses_ext.model.plan.settings import read_settings
+
+    require_support(ini := _model(switches))
     read_settings(ini)  # Refuses bad values.
     if "show-weights" in ini.sections:
         print(*read_features(ini), sep="\n")
+    elif ini.is_on("server"):
+        _serve(ini, switches)
     else:
         _translate(ini)
+
+
+def _serve(ini: MosesIni | PackedModel, switches: dict[str, list[str]]) -> None:
+    from moses_ext.api.served import ServedModel
+    from moses_ext.model.plan.settings import read_settings
+    from moses_ext.wrappers.server.models import Models
+
+    import_extra("uvicorn", "serve", "--server")
+    from moses_ext.wrappers.server.running import serve
+
+    threads = read_settings(ini).threads if "threads" in ini.sections else None
+    port = whole_number(0, 65535)(ini.setting("server-port", "8080"))
+    serve(lambda: Models([lambda: ServedModel(_model(switches), threads=threads)]), port, threads)
 
 
 def _translate(ini: MosesIni | PackedModel) -> None:

@@ -74,6 +74,11 @@ _HARMLESS = {
     "report-all-factors-in-n-best",
     "text-type",
     "verbose",
+    # The drop-in reads the first two. The others size mosesserver's own queues and sessions.
+    *("server", "server-port", "server-log", "server-timeout", "serial"),
+    *("server-maxconn", "server-maxconn-backlog"),
+    *("server-keepalive-maxconn", "server-keepalive-timeout"),
+    *("session-timeout", "session-cache-size"),
 }
 #: Sections that we accept only with Moses' default values.
 _ONLY = {
