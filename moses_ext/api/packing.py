@@ -10,8 +10,14 @@ from moses_ext.api.keywords import as_path, as_workers, is_file, parsed
 from moses_ext.api.retuning import retuning
 from moses_ext.decoding.embedded import EmbeddedDecoder
 from moses_ext.errors import BadValueError, UsageError, worded
-from moses_ext.io.inputs import StrPath
-from moses_ext.io.outputs import is_stream, protect_inputs, require_writable, scratch_folder
+from moses_ext.io.inputs import StrPath, unchanged
+from moses_ext.io.outputs import (
+    is_stream,
+    protect_inputs,
+    require_writable,
+    reserved_file,
+    scratch_folder,
+)
 from moses_ext.io.sentences import Text, reference_texts
 from moses_ext.memory import budget
 from moses_ext.metrics.mix import Mix
@@ -81,7 +87,8 @@ def pack(
         lowercased=lowercased,
         protect=protect,
     )
-    config = embedded_switches(shell_words(decoder_flags)).applied_to(runnable(model, "pack"))
+    (switches := embedded_switches(shell_words(decoder_flags))).warn_of_output()
+    config = switches.applied_to(runnable(model, "pack"))
     recipe, workers = recipe_of(config, **given), as_workers(threads)
     texts = [source, target, dev_source, source_truecaser, target_truecaser]
     texts += reference_texts(() if dev_ref is None else dev_ref).values()
@@ -96,7 +103,8 @@ def pack(
             config.require_links(worded("`alignments`"))
         return _written(config, config.container.parts, file, stored)
     check_packable(ini := require_moses_ini(config))
-    with scratch_folder(file.parent) as folder, budget(parsed("memory", memory, byte_size), folder):
+    allowed = parsed("memory", memory, byte_size)
+    with reserved_file(file), scratch_folder(file.parent) as folder, budget(allowed, folder):
         if not limit:
             return _written(ini, whole_parts(ini, workers), file, stored)
         raw = None if pretokenised else recipe
@@ -118,7 +126,8 @@ def pack(
             ScoreCache(as_path("cache", cache) or folder / "cache"),
             parsed("score_column", score_column, whole_number(0)),
         )
-        ini, parts, measures = sizing.pack_within(evidence, request, folder)
+        with unchanged(ini.files()):
+            ini, parts, measures = sizing.pack_within(evidence, request, folder)
         return _written(ini, parts, file, stored) | measures
 
 

@@ -137,7 +137,7 @@ def prune(
         keep_lm=None if keep_lm is None else Budget.parse(str(keep_lm)),
         rescore=bool(rescore),
     )
-    workers, binarised = as_workers(threads), {}
+    workers, binarised, original = as_workers(threads), {}, ini
     if texts := [text_table] if isinstance(text_table, str) else text_table:
         ini = require_moses_ini(ini, "a text table in place of a binarised one")
         binarised = {feature.name: feature for feature in filter(is_binarised, ini.features)}
@@ -193,7 +193,7 @@ def prune(
         with stage("Reporting"):
             report = model_report(evidence, pruned.decision, pruned.tables)
             written = {name: table.path for name, table in pruned.tables.items()}
-            report["stored_bytes"] = stored_sizes(ini, written | models)
+            report["stored_bytes"] = stored_sizes(original, ini, written | models)
             report |= {**pruned.measures, "settings": _recorded(asked)}
             write_json(staging / "report.json", report)
             write_report(staging / "report.html", report)

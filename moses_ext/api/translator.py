@@ -11,9 +11,11 @@ from moses_ext.decoding.translation import Translation
 from moses_ext.documents import formats
 from moses_ext.errors import BadValueError, UsageError, worded
 from moses_ext.io.inputs import StrPath, read_whole
-from moses_ext.io.outputs import atomic_file, protect_inputs, require_writable
+from moses_ext.io.outputs import atomic_file, protect_inputs
 from moses_ext.model.load import AnyModel
+from moses_ext.model.moses.driver_switches import DriverSwitches
 from moses_ext.text.recipe import Given
+from moses_ext.values import shell_words
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -44,6 +46,7 @@ class Translator(translator.Translator):
         example_weights: Mapping[str, float] | StrPath | None = None,
         **given: Unpack[Given],
     ) -> None:
+        DriverSwitches(shell_words(flags)).refuse_output()
         self._memory: Memory | None = None
         if examples is not None:
             # Imported here, so that translating without examples starts no later for it.
@@ -135,11 +138,10 @@ class Translator(translator.Translator):
         ``format`` is "text", "html", "po" or "xliff". By default the content or the name shows it.
         """
         protect_inputs([out], [source])
-        require_writable(out)
-        data = read_whole(source)
-        result = self.translate_document(data, format or formats.format_of(data, source), source)
         with atomic_file(out) as file:
-            file.write(result)
+            data = read_whole(source)
+            format = format or formats.format_of(data, source)
+            file.write(self.translate_document(data, format, source))
 
     def _exact(self, lines: list[bytes]) -> tuple[dict[int, str], list[bytes]]:
         """The lines' exact matches by place, and the lines with blanks in those places."""

@@ -162,6 +162,7 @@ class EmbeddedDecoder:
 
     def __init__(self, flags: Sequence[str] = (), workers: Workers | None = None) -> None:
         self._switches, self.flags = embedded_switches(flags), tuple(flags)
+        self._switches.warn_of_output()
         self._workers = workers or Workers()
         #: The latest, since the next model usually has the same.
         self._language_models: list[LanguageModel] = []

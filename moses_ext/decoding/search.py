@@ -20,7 +20,7 @@ from moses_ext.io.sentences import split_words
 from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.plan.encoding import lay_out, plan_of
 from moses_ext.model.plan.features import read_features
-from moses_ext.model.plan.settings import Settings, read_settings
+from moses_ext.model.plan.settings import DEFAULT_CHART_SPAN, Settings, read_settings
 from moses_ext.model.tables.rows import ALL_ROWS
 from moses_ext.parallel import Result, Workers
 
@@ -84,6 +84,8 @@ class Searcher:
     ) -> None:
         self.settings = settings = read_settings(ini)
         self._path, plan = ini.path, plan_of(ini, links=resident.links)
+        #: Pruning leaves lines out on purpose, and counts the sentences that lose their parse.
+        self._is_trial = rows_only or bool(len(kept))
         with self._naming_damage():
             self.kernel = decoder.Translator(resident.kernel, plan, kept)
         #: Gives the help for a sentence, as ``decoder.translate_raw`` asks for it.
@@ -128,17 +130,38 @@ class Searcher:
         with self._naming_damage():
             written = self.kernel.write(self._format, batch.first_id, sentences, stop)
         best, nbest, rules, links, unknown_words, uses = written
-        pairs = zip(sentences, best.split(b"\n"), strict=False)
-        for number, ((line, markup), found) in enumerate(pairs, first):
-            if found or self.settings.drop_unknown:
-                continue
-            if markup and line:
-                log.warning(f"line {number} has an empty translation. Check its markup.")
-            elif self.settings.hierarchical and b"s>" in line:
-                log.warning(f"line {number} has <s> or </s> inside it, so it has no parse.")
+        self._warn_of_empty(first, sentences, best.split(b"\n"))
         return Output(
             best, nbest, format_trace(batch.first_id, words, rules), links, unknown_words, uses
         )
+
+    def _warn_of_empty(
+        self,
+        first: int,
+        sentences: Sequence[tuple[bytes, decoder.Markup | None]],
+        translations: Sequence[object],
+    ) -> None:
+        pairs = zip(sentences, translations, strict=False)
+        for number, ((line, markup), found) in enumerate(pairs, first):
+            if line and not found and (cause := self._why_empty(line, marked=bool(markup))):
+                log.warning(f"line {number} {cause}")
+
+    def _why_empty(self, line: bytes, *, marked: bool) -> str:
+        """The rest of a warning about a line with no translation, or "" if that is expected."""
+        settings, words = self.settings, len(split_words(line))
+        span = max(settings.max_chart_spans, default=DEFAULT_CHART_SPAN)
+        if settings.hierarchical and words + 2 > span:  # The chart adds <s> and </s>.
+            return (
+                f"has {words:,} words, and the glue grammar's max-chart-span of {span:,} allows "
+                f"{span - 2:,}, so its translation is empty. Split the line, or raise that limit."
+            )
+        if settings.drop_unknown:
+            return ""
+        if marked:
+            return "has an empty translation. Check its markup."
+        if settings.hierarchical and b"s>" in line:
+            return "has <s> or </s> inside it, so it has no parse."
+        return "" if self._is_trial else "has an empty translation, as the model finds no other."
 
     def translate(
         self, sentences: Sequence[bytes], workers: Workers, first_id: int = 0
@@ -152,8 +175,10 @@ class Searcher:
         """Yield up to ``count`` distinct translations of each sentence."""
 
         def task(stop: decoder.Stop, batch: Batch) -> list[list[Found]]:
+            first, read = self._read(batch)
             with self._naming_damage():
-                lists = self.kernel.translations(count, self._read(batch)[1], stop)
+                lists = self.kernel.translations(count, read, stop)
+            self._warn_of_empty(first, read, [own and own[0][0] for own in lists])
             return [[Found(*found) for found in own] for own in lists]
 
         with closing(self._map(task, sentences, workers, first_id)) as results:

@@ -36,6 +36,8 @@ def read_sentence(
     markup = text.markup(line)
     if markup.fault:
         log.warning(f"line {number}: {markup.fault}, so its tags are translated as words.")
+    for tag in markup.ignored:
+        log.warning(f"line {number}: only Moses itself follows <{tag}>, so it has no effect here.")
     words = text.project(markup.text, (0,), text.input_factors)
     phrases = [] if settings.xml_input == "ignore" else markup.phrases
     entities = _entities(markup, settings)

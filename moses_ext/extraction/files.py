@@ -28,8 +28,8 @@ _SHARD_BYTES = 20_000
 
 
 def _encode(paths: Sequence[Path], *both: bytes) -> list[bytes]:
-    texts = both[: len(paths)]
-    return list(map(gzip_member, texts) if paths[0].suffix == ".gz" else texts)
+    texts, gzipped = both[: len(paths)], paths[0].suffix == ".gz"
+    return [gzip_member(text, quick=True) if gzipped else text for text in texts]
 
 
 def _extract(

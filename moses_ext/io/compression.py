@@ -1,4 +1,4 @@
-"""Decompressing a file or a pipe. The compression is known by the content, whatever the name."""
+"""Compressing and decompressing. An input's compression is known by its content, not its name."""
 
 from __future__ import annotations
 
@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 Compression: TypeAlias = Literal["gz", "bz2", "xz", "zst"]
 
+#: With zlib-ng, the first gives the size of plain ``gzip`` at nearly three times its speed. The
+#: second is four times as fast again, but its files are a third larger.
+_GZIP_LEVEL, _QUICK_GZIP_LEVEL = 5, 1
 _SIGNATURES: dict[Compression, tuple[bytes, ...]] = {
     "gz": (b"\x1f\x8b",),
     # "BZh" alone could start a sentence, so the level and the first block's mark count too.
@@ -26,13 +29,21 @@ _SIGNATURES: dict[Compression, tuple[bytes, ...]] = {
 }
 
 
-def through_xopen(file: BinaryIO, mode: Literal["rb", "wb"], compression: Compression) -> BinaryIO:
+def _codec(
+    file: BinaryIO, mode: Literal["rb", "wb"], compression: Compression, level: int | None = None
+) -> BinaryIO:
     from xopen import xopen  # It imports every codec, which a short run on plain text would feel.
 
-    return xopen(file, mode, threads=0, format=compression)
+    return xopen(file, mode, level, threads=0, format=compression)
 
 
-class _Source(io.RawIOBase):
+def compressing(file: BinaryIO, compression: Compression, *, quick: bool = False) -> BinaryIO:
+    """A stream that compresses into ``file``. ``quick`` suits files that nobody keeps for long."""
+    level = _QUICK_GZIP_LEVEL if quick else _GZIP_LEVEL
+    return _codec(file, "wb", compression, level if compression == "gz" else None)
+
+
+class _Peekable(io.RawIOBase):
     """A file or pipe whose first bytes can be seen before they are read."""
 
     def __init__(self, file: io.RawIOBase, advance: Advance) -> None:
@@ -99,11 +110,11 @@ class ByteStream:
 @contextmanager
 def decompressed(file: io.RawIOBase, path: str, advance: Advance) -> Iterator[ByteStream]:
     """``path`` names the file in messages, and ``advance`` counts its bytes as stored."""
-    source = _Source(file, advance)
+    source = _Peekable(file, advance)
     kinds = (kind for kind, marks in _SIGNATURES.items() if source.head.startswith(marks))
     compression = next(kinds, None)
     stream = cast(BinaryIO, io.BufferedReader(source))
     with ExitStack() as stack:
         if compression:
-            stream = stack.enter_context(through_xopen(stream, "rb", compression))
+            stream = stack.enter_context(_codec(stream, "rb", compression))
         yield ByteStream(path, stream, compression)

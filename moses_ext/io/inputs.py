@@ -11,7 +11,7 @@ import hashlib
 import io
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeAlias
@@ -188,6 +188,33 @@ def rereadable(path: StrPath, copy: Path) -> Path:
     with _open_raw(path) as source, open_output(copy) as target:
         target.writelines(iter(lambda: source.read(CHUNK_BYTES), b""))
     return copy
+
+
+def file_version(path: Path) -> tuple[int, ...] | None:
+    """Something that differs once the file has been changed or replaced; ``None`` if it is gone."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+@contextmanager
+def unchanged(paths: Iterable[Path]) -> Iterator[None]:
+    """Fail if one of these files changes during work that reads them several times."""
+    versions = {path: file_version(path) for path in paths}
+
+    def check() -> None:
+        for path in (path for path, version in versions.items() if file_version(path) != version):
+            cause = "it was changed or replaced while this run was reading it"
+            raise InputError(path, cause, "Run again once nothing writes to it.") from None
+
+    try:
+        yield
+    except Exception:  # The change is the likely cause of whatever went wrong.
+        check()
+        raise
+    check()
 
 
 def content_digest(path: StrPath) -> str:

@@ -5,25 +5,29 @@ from __future__ import annotations
 import io
 import json
 import os
+import stat
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import BinaryIO, get_args
 
 from moses_ext.errors import NO_ROOM, BusyError, InputError, UsageError, WriteError
 from moses_ext.io import locks
-from moses_ext.io.compression import Compression, through_xopen
+from moses_ext.io.compression import Compression, compressing
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.streams import naming_failed_write, open_output
 
 #: Leaves room, in a name of 255 bytes, for what a temporary name adds.
 _LONGEST_STEM = 200
 _COMPRESSIONS: dict[str, Compression] = {f".{name}": name for name in get_args(Compression)}
+#: The files that this run holds with ``reserved_file``.
+_reserved: ContextVar[frozenset[Path]] = ContextVar("reserved", default=frozenset())
 
 
 def is_stream(path: StrPath) -> bool:
-    """A pipe, a device or a name such as /dev/stderr: to be written to, never replaced."""
+    """Whether it is a pipe, a device or a name like /dev/stderr, which is never replaced."""
     place = Path(path)
     is_descriptor = place.exists() and str(place.parent) in {"/dev", "/dev/fd", "/proc/self/fd"}
     return place.is_fifo() or place.is_char_device() or is_descriptor
@@ -34,53 +38,99 @@ def _refuse_folder(path: Path) -> None:
         raise InputError(path, "this is a folder", "Name a file to write.")
 
 
+def destination(path: StrPath) -> Path:
+    """The file that writing to ``path`` replaces: a symbolic link stays, and its target changes."""
+    with naming_failed_write(path), suppress(FileNotFoundError):
+        os.stat(path)  # noqa: PTH116 - refuses a loop of links
+    return Path(os.path.realpath(path))
+
+
+def _copy_access(old: Path, new: Path | int) -> None:
+    """Give a new file the mode, group and owner of the one it replaces, as far as we may."""
+    with suppress(OSError):
+        if stat.S_ISREG((status := old.stat()).st_mode):
+            os.chmod(new, status.st_mode & 0o777)  # noqa: PTH101 - it may be a descriptor
+            os.chown(new, -1, status.st_gid)
+            os.chown(new, status.st_uid, -1)
+
+
+def replace_file(new: Path, old: Path) -> None:
+    """Rename ``new`` to ``old``, keeping who may read and write there."""
+    _copy_access(old, new)
+    with naming_failed_write(old):
+        new.replace(old)
+
+
 @contextmanager
 def claimed_file(path: StrPath) -> Iterator[locks.Temporary]:
     """A temporary file beside ``path``. While it lasts, other runs are refused that name."""
-    final = Path(path)
+    final = destination(path)
     stem = os.fsdecode(os.fsencode(final.name)[:_LONGEST_STEM])
     with ExitStack() as stack:
-        with naming_failed_write(final):
+        with naming_failed_write(path):
             partial = stack.enter_context(locks.temporary(final.parent, stem))
+        ours = 1 + (final in _reserved.get())
         # No other run knows our scratch folders, which may hold thousands of files.
-        if not locks.in_scratch(final) and locks.sweep(final.parent).count(final.name) > 1:
-            raise BusyError.of(final)
+        if not locks.in_scratch(final) and locks.sweep(final.parent).count(final.name) > ours:
+            raise BusyError.of(path)
         yield partial
 
 
 @contextmanager
-def _replacing(final: Path) -> Iterator[BinaryIO]:
-    with claimed_file(final) as partial:
-        with open_output(final, descriptor=partial.descriptor) as file:
-            yield file
-            file.flush()
-            with naming_failed_write(final):
-                os.fsync(file.fileno())
-        with naming_failed_write(final):
-            partial.path.replace(final)
+def reserved_file(path: StrPath) -> Iterator[None]:
+    """Keep ``path`` for this run during the long work that comes before its ``atomic_file``.
+
+    Fails at once if the file cannot be written, or if another run has it.
+    """
+    _refuse_folder(Path(path))
+    if is_stream(path) or destination(path) in _reserved.get():
+        yield
+        return
+    with claimed_file(path):
+        token = _reserved.set(_reserved.get() | {destination(path)})
+        try:
+            yield
+        finally:
+            _reserved.reset(token)
 
 
 @contextmanager
-def atomic_file(path: StrPath, *, compress: bool = True) -> Iterator[BinaryIO]:
+def _replacing(path: Path, like: Path) -> Iterator[BinaryIO]:
+    with claimed_file(path) as partial:
+        _copy_access(like, partial.descriptor)
+        with open_output(path, descriptor=partial.descriptor) as file:
+            yield file
+            file.flush()
+            with naming_failed_write(path):
+                os.fsync(file.fileno())
+        with naming_failed_write(path):
+            partial.path.replace(destination(path))
+
+
+@contextmanager
+def atomic_file(
+    path: StrPath, *, compress: bool = True, quick: bool = False, like: Path | None = None
+) -> Iterator[BinaryIO]:
     """Write under a temporary name, and rename on success. A stream is written as it comes.
 
-    The data is compressed as the suffix says, reproducibly, unless ``compress`` is false.
+    The data is compressed as the suffix says, reproducibly, unless ``compress`` is false; see
+    ``compressing`` for ``quick``. The file gets the mode of the one it replaces, or of ``like``.
     """
     final = Path(path)
     _refuse_folder(final)
     compression = _COMPRESSIONS.get(final.suffix) if compress else None
-    with open_output(final, "ab") if is_stream(final) else _replacing(final) as file:
+    with open_output(final, "ab") if is_stream(final) else _replacing(final, like or final) as file:
         if compression:
-            with through_xopen(file, "wb", compression) as stream:
+            with compressing(file, compression, quick=quick) as stream:
                 yield stream
         else:
             yield file
 
 
-def gzip_member(data: bytes) -> bytes:
+def gzip_member(data: bytes, *, quick: bool = False) -> bytes:
     """Compress one piece of a file. Pieces made on any thread join into one valid gzip file."""
     buffer = io.BytesIO()
-    with through_xopen(buffer, "wb", "gz") as stream:
+    with compressing(buffer, "gz", quick=quick) as stream:
         stream.write(data)
     return buffer.getvalue()
 
@@ -153,12 +203,14 @@ def scratch_folder(parent: StrPath | None = None) -> Iterator[Path]:
 def move_in(files: Sequence[Path], folder: Path, stale: Iterable[Path] = ()) -> None:
     """Move ``files`` into ``folder`` and remove ``stale``; or, on any failure, do nothing.
 
-    The last file's namesake is taken away first, so it never stands beside a mixture.
+    The last file's namesake is taken away first, so it never stands beside a mixture. A link among
+    the old files is replaced, because its target is likely to be part of another model.
     """
     arrivals = [(file, folder / file.name) for file in files]
     for file, final in arrivals:
         if not file.is_dir():
             _refuse_folder(final)
+            _copy_access(final, file)
     old = dict.fromkeys([*(final for _, final in reversed(arrivals)), *stale])
     with scratch_folder(folder) as aside:
         moves = [(path, aside / path.name) for path in old if os.path.lexists(path)] + arrivals
@@ -205,10 +257,8 @@ def protect_inputs(outputs: Iterable[StrPath], inputs: Iterable[StrPath]) -> Non
 
 def require_writable(path: StrPath) -> None:
     """Fail now, with the usual message, if ``atomic_file`` would fail after the work."""
-    _refuse_folder(Path(path))
-    if not is_stream(path):
-        with naming_failed_write(path):
-            tempfile.TemporaryFile(dir=Path(path).parent).close()
+    with reserved_file(path):
+        pass
 
 
 def require_distinct(outputs: Iterable[StrPath]) -> None:

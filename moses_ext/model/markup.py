@@ -69,6 +69,8 @@ class Markup:
     entities: dict[int, bytes] = field(default_factory=dict)
     #: Why the tags were left in ``text``, as Moses leaves them.
     fault: str = ""
+    #: The names of the tags that would change a running Moses, and that we only strip.
+    ignored: list[str] = field(default_factory=list)
 
 
 def _elements(line: bytes, left: bytes, right: bytes) -> tuple[list[bytes], list[_Element]]:
@@ -119,7 +121,9 @@ def read_markup(line: bytes, left: bytes, right: bytes) -> Markup:
                 if end - start != 1:
                     raise ValueError("a placeholder is not one word")
                 markup.entities[start] = element.get(b"entity")
-            elif start < end and element.name not in _OTHER_TAGS:
+            elif element.name in _OTHER_TAGS:
+                markup.ignored.append(element.name.decode())
+            elif start < end:
                 markup.phrases += (MarkedPhrase(start, end, *t) for t in element.translations())
     except ValueError as fault:
         return Markup(line, fault=str(fault))

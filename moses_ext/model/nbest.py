@@ -178,7 +178,7 @@ def write_nbest(path: StrPath, nbest: NBestList) -> None:
     labels = [name.encode().replace(b"%", b"%%") + b"=" + b" %g" * n for name, n in nbest.layout]
     template = b"%d ||| %s ||| " + b" ".join(labels) + b"%s ||| %g\n"
     entry = cache(b" %s= %g".__mod__)
-    with atomic_file(path) as file:
+    with atomic_file(path, quick=True) as file:
         for start in range(0, len(nbest), _ROWS_AT_ONCE):
             part = slice(start, start + _ROWS_AT_ONCE)
             sparse = (b"".join(map(entry, found.items())) for found in nbest.sparse[part])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import re
+import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -19,9 +20,10 @@ INI_NAMES = ("moses.ini", "cdec.ini")
 #: What Moses' loaders append to a path, for compressed and binarised files.
 _IMPLIED_SUFFIXES = ("", ".gz", ".minphr", ".minlexr", ".binphr.idx", ".binlexr.idx")
 _LONGEST_PATH = 4096
-#: An ini that we write lists the files written beside it, by which a copy of its folder is known.
-_RECORD = "# Written with {} bytes of {}"
-_RECORDED = re.compile(r"(?m)^# Written with (\d+) bytes of (.*)$")
+#: An ini that we write gives the sizes of the files that it names, so that a change shows. Those
+#: written "with" it lie beside it, and also tell a copy of its folder. The others it is "for".
+_RECORD = "# Written {} {} bytes of {}"
+RECORDED = re.compile(r"(?m)^# Written (with|for) (\d{1,18}) bytes of ([^\r\n]*)")
 #: How many folders above an ini's may have moved with it.
 _REACH = 4
 _noted: ContextVar[dict[str, Path]] = ContextVar("noted")
@@ -32,7 +34,7 @@ def exists_as_moses_sees_it(path: Path) -> bool:
 
 
 def moses_can_read(path: Path) -> bool:
-    """Moses ends a path at white space, and a line at ``#``."""
+    """Whether an ini can name it. Moses ends a path at white space, and a line at ``#``."""
     return not re.search(r"[ \t\r\n#]", str(path.absolute()))
 
 
@@ -41,11 +43,14 @@ def _locate(written: str, ini: Path) -> Path:
 
 
 def record(paths: Iterable[Path], ini: Path, folder: Path | None) -> list[str]:
-    """Comments for an ini that is being written, and will end up in ``folder`` if one is given."""
-    final = (folder or ini.parent).resolve()
-    own = {path: ini.with_name(path.name) for path in paths if path.parent.resolve() == final}
-    sizes = {path: file.stat().st_size for path, file in own.items() if file.is_file()}
-    return [_RECORD.format(size, final / path.name) for path, size in sizes.items()]
+    """The comments that give an ini's files. ``folder`` is where a staged ini will end up."""
+    final, lines = (folder or ini.parent).resolve(), []
+    for path in dict.fromkeys(path.parent.resolve() / path.name for path in paths):
+        if path.parent == final and (beside := ini.with_name(path.name)).is_file():
+            lines.append(_RECORD.format("with", beside.stat().st_size, path))
+        elif path.is_file():
+            lines.append(_RECORD.format("for", path.stat().st_size, path))
+    return lines
 
 
 def _text(ini: Path) -> str:
@@ -62,7 +67,23 @@ def _is_copy(near: Path, path: Path, ini: Path) -> bool:
     if _noted.get(None) is not None and path.is_file() and size == path.stat().st_size:
         return True
     texts = map(_text, [ini, *map(near.with_name, INI_NAMES)])
-    return (str(size), str(path)) in (entry for text in texts for entry in _RECORDED.findall(text))
+    return any(("with", str(size), str(path)) in RECORDED.findall(text) for text in texts)
+
+
+def _recorded_sizes(ini: Path) -> dict[str, int]:
+    return {path: int(size) for _, size, path in RECORDED.findall(_text(ini))}
+
+
+def _warn_if_changed(named: Path, found: Path, ini: Path) -> None:
+    before = _recorded_sizes(ini).get(str(named))
+    # People and other tuners edit weights on purpose.
+    if before is None or not found.is_file() or found.suffix == ".weights":
+        return
+    if (size := found.stat().st_size) != before:
+        log.warning(
+            f"{found} has changed since {ini} was written: it had {before:,} bytes, and has "
+            f"{size:,}. If that is intended, run: moses-ext repoint {shlex.quote(str(ini))}"
+        )
 
 
 def _moved(path: Path, ini: Path) -> Path:
@@ -91,7 +112,7 @@ def _moved(path: Path, ini: Path) -> Path:
             if _noted.get(None) is None:
                 log.warning(
                     f"{near} is read in place of {path}, as {ini} has been moved or copied. For "
-                    f"Moses or cdec to do the same, run: moses-ext repoint {ini}"
+                    f"Moses or cdec to do the same, run: moses-ext repoint {shlex.quote(str(ini))}"
                 )
             return near
     with suppress(OSError):
@@ -106,9 +127,16 @@ def resolve_path(written: str, ini: Path) -> Path:
         raise InputError(ini, f"{quoted(written)} is not a path", "Repair the line.")
     path = _locate(written, ini)
     # Only the folder is resolved: the name may be a link whose suffix tells Moses the format.
-    path = _moved(path.parent.resolve() / path.name, ini)
-    _noted.get({})[written] = path
-    return path
+    named = path.parent.resolve() / path.name
+    found = _moved(named, ini)
+    _warn_if_changed(named, found, ini)
+    _noted.get({})[written] = found
+    return found
+
+
+def spelt_like(written: str, path: Path) -> str:
+    """A resolved path, with any final slash of the ``written`` one: some features append to it."""
+    return os.path.join(path, "") if written.endswith("/") else str(path)  # noqa: PTH118
 
 
 @contextmanager
@@ -122,9 +150,14 @@ def noting_paths() -> Iterator[dict[str, Path]]:
 
 
 def end_of_path(text: str, start: int, ini: Path) -> int:
-    """A path may hold spaces, ``=`` and ``#``: it runs as far as it names something that exists."""
+    """Where a path ends. It may hold spaces, ``=`` and ``#``, as far as it names a file.
+
+    A file that the ini records counts too, since its folder may have been renamed.
+    """
+    recorded = _recorded_sizes(ini)
     stops = re.finditer(r"[ \t#]|$", text[start : start + _LONGEST_PATH])
     for end in reversed([start + stop.start() for stop in stops]):
-        if exists_as_moses_sees_it(path := _locate(text[start:end], ini)) and not path.is_dir():
+        path = _locate(text[start:end], ini)
+        if text[start:end] in recorded or (exists_as_moses_sees_it(path) and not path.is_dir()):
             return end
     return start

@@ -1,4 +1,4 @@
-"""Rewriting an ini's paths to the files that we would read, and nothing else in it."""
+"""Rewriting an ini's paths and recorded sizes to those of the files that we would read."""
 
 from __future__ import annotations
 
@@ -8,10 +8,16 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from moses_ext.errors import InputError
-from moses_ext.io.inputs import require_readable
+from moses_ext.io.inputs import file_size, require_readable
 from moses_ext.io.outputs import write_text
 from moses_ext.model.load import as_model
-from moses_ext.model.paths import INI_NAMES, exists_as_moses_sees_it, noting_paths
+from moses_ext.model.paths import (
+    INI_NAMES,
+    RECORDED,
+    exists_as_moses_sees_it,
+    noting_paths,
+    spelt_like,
+)
 
 
 def _inis(path: Path) -> list[Path]:
@@ -31,12 +37,18 @@ def _repointed(ini: Path) -> str:
     lines = os.fsdecode(ini.read_bytes()).splitlines(keepends=True)
     names = "|".join(map(re.escape, sorted(places, key=len, reverse=True))) or "(?!)"
     named = re.compile(rf"(?<![^\s=,])(?<!name=)(?:{names})(?![^\s,#])")
-    return "".join(
+    text = "".join(
         line
-        if re.match(r"\s*#(?! Written with| Recipe for)", line)
-        else named.sub(lambda m: str(places[m[0]]), line)
+        if re.match(r"\s*#(?! Written (with|for) | Recipe for)", line)
+        else named.sub(lambda m: spelt_like(m[0], places[m[0]]), line)
         for line in lines
     )
+    return RECORDED.sub(_with_present_size, text)
+
+
+def _with_present_size(record: re.Match[str]) -> str:
+    size = file_size(record[3])
+    return record[0] if size is None else record[0].replace(record[2], str(size), 1)
 
 
 def repoint(paths: Iterable[Path]) -> dict[Path, bool]:

@@ -99,7 +99,7 @@ class ScoreCache:
             return
         make_folder(path.parent)
         # A run that is writing this very file has the same scores.
-        with suppress(BusyError), atomic_file(path) as file:
+        with suppress(BusyError), atomic_file(path, quick=True) as file:
             for array in map(np.ascontiguousarray, arrays):
                 npy.write_array_header_1_0(file, npy.header_data_from_array_1_0(array))
                 file.writelines(array[part].tobytes() for part in memory.parts(len(array)))

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from moses_ext.arrays import Ints, Mask
 from moses_ext.decoding.protocol import LoadedModel
 from moses_ext.errors import MosesExtError, UsageError, WriteError, worded
+from moses_ext.io.inputs import unchanged
 from moses_ext.io.outputs import scratch_folder
 from moses_ext.lazy import lazy
 from moses_ext.metrics.bleu import paired_bootstrap
@@ -87,7 +88,7 @@ class Pruned(NamedTuple):
 def prune(evidence: Evidence, request: Request, paths: Mapping[str, Path]) -> Pruned:
     """Decide which rows stay, and write the tables and language models that ``paths`` names."""
     measures: Report = dict.fromkeys(["bleu", "choice", "curves", "estimate", "word_penalty"])
-    with ExitStack() as stack:
+    with unchanged(table.path for table in evidence.tables), ExitStack() as stack:
         evaluator = Evaluator(evidence, request.dev, stack) if request.dev else None
         request.vote.check(evidence)
         if request.keep:

@@ -180,15 +180,17 @@ def bleu_report(before: Ints, after: Ints) -> Report:
     }
 
 
-def stored_sizes(model: Model, written: Mapping[str, Path]) -> Report:
-    """Of all the model's files, before and after some features got the ``written`` ones."""
+def stored_sizes(original: Model, model: Model, written: Mapping[str, Path]) -> Report:
+    """The bytes on disk of the ``original``, and of ``model`` once it has the ``written`` files.
+
+    ``model`` has text tables where the original's are binarised.
+    """
     paths = {table.name: table.path for table in all_tables(model)} | model.language_models()
-    before = {path: path.stat().st_size for path in model.files()}
-    after = {path: size for path, size in before.items() if path not in map(paths.get, written)}
-    after |= {path: path.stat().st_size for path in written.values()}
+    kept = (path for path in model.files() if path not in map(paths.get, written))
+    after = {path: path.stat().st_size for path in (*kept, *written.values())}
     models = {written.get(name, path) for name, path in model.language_models().items()}
     return {
-        "before": sum(before.values()),
+        "before": sum(path.stat().st_size for path in set(original.files())),
         "after": sum(after.values()),
         "language_models": sum(after.get(path, 0) for path in models),
     }

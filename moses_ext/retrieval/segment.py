@@ -66,8 +66,13 @@ class SegmentEntry:
 
 
 def write_segment(
-    folder: Path, first_id: int, records: Sequence[bytes], revision: int = 0
+    folder: Path,
+    first_id: int,
+    records: Sequence[bytes],
+    revision: int = 0,
+    like: Path | None = None,
 ) -> SegmentEntry:
+    """Write a segment's file, with the mode of the file ``like`` if there is one."""
     sentences = [record[: record.index(_SEPARATOR)] for record in records]
     postings = kernel.build_postings(b"\n".join([*sentences, b""]))
     table = np.empty(len(records), _ROW)
@@ -76,7 +81,7 @@ def write_segment(
     head, body = postings + table.tobytes(), b"".join(records)
     size, checksum, removed = len(head) + len(body), zlib.crc32(head), records.count(REMOVED)
     entry = SegmentEntry(first_id, len(records), len(postings), size, checksum, removed, revision)
-    with atomic_file(folder / entry.name) as file:
+    with atomic_file(folder / entry.name, like=like) as file:
         file.writelines((head, body))
     return entry
 

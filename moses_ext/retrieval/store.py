@@ -209,7 +209,7 @@ def write_segments(
         end += len(batch)
         if not new:
             _absorb(batch, old)
-        new.append(write_segment(folder, end - len(batch), batch))
+        new.append(write_segment(folder, end - len(batch), batch, like=folder / NAME))
     return (*(segment.entry for segment in old), *new)
 
 
@@ -223,7 +223,9 @@ def rewrite_segments(
         ids = range(entry.first_id, entry.first_id + entry.examples)
         if any(example in ids for example in changes):
             records = list(map(changes.get, ids, segment.records()))
-            entry = write_segment(folder, entry.first_id, records, entry.revision + 1)
+            entry = write_segment(
+                folder, entry.first_id, records, entry.revision + 1, like=folder / NAME
+            )
         entries.append(entry)
     return tuple(entries)
 

@@ -7,7 +7,11 @@ import sys
 
 import pytest
 
+from moses_ext.errors import MosesExtError
+from moses_ext.wrappers.cli.main import run_command
+from moses_ext.wrappers.cluster import workers
 from tests.pruning.helpers import dev_flags, prune, prune_arguments, refused_prune
+from tests.safety.helpers import wait_until
 from tests.support import BIN, run, script
 
 distributed = pytest.importorskip("distributed")
@@ -161,3 +165,19 @@ def test_workers_hold_the_embedded_decoder_for_a_budget_and_then_let_go(cluster,
     with distributed.Client(cluster) as client:
         held = client.run(lambda: len(sys.modules["moses_ext.decoding.embedded"]._residents))
     assert set(held.values()) == {0}
+
+
+def test_workers_that_pause_for_memory_fail_the_run(cluster, model, tmp_path, monkeypatch):
+    def pause_at(share, dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = share
+
+    monkeypatch.setattr(workers, "_SECONDS_BETWEEN_CHECKS", 0.05)
+    _, *flags = [*prune_arguments(model, tmp_path), *scheduler_flags(cluster, tmp_path)]
+    with distributed.Client(cluster) as client:
+        client.run(pause_at, 1e-9)
+        try:
+            wait_until(lambda: all(client.run(workers._is_stalled).values()))
+            with pytest.raises(MosesExtError, match=r"paused for lack of memory.* --job-memory"):
+                run_command("prune", list(map(str, flags)))
+        finally:
+            client.run(pause_at, 0.8)

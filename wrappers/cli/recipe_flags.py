@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import logging
 from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
     from moses_ext.text.recipe import Given
+
+log = logging.getLogger(__name__)
 
 _VALUES = {
     "source_language": ("L", "its code, such as fr"),
@@ -37,6 +40,13 @@ def add_recipe(
     for flag, text in switches.items():
         group.add_argument(flag, action="store_true", default=None, help=text)
     return group
+
+
+def warn_if_unused(args: argparse.Namespace) -> None:
+    """Warn of recipe flags beside --pretokenised, in a command that stores no recipe."""
+    for name, value in given(args).items() if args.pretokenised else ():
+        if value:
+            log.warning(f"--{name.replace('_', '-')} has no effect, as --pretokenised is given.")
 
 
 def given(args: argparse.Namespace) -> Given:

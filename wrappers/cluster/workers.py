@@ -34,8 +34,11 @@ PLACEMENT_FLAGS = {
     "job_memory",
     "shared_scratch",
 }
+_JOB_MEMORY = "8GB"
 _CONNECT_SECONDS = 5
 _POLL_SECONDS = 0.2
+#: A paused worker may free memory and go on, so all must be found paused this often in a row.
+_PAUSED_CHECKS, _SECONDS_BETWEEN_CHECKS = 4, 3.0
 
 
 def add_arguments(parser: argparse.ArgumentParser, *, memory: bool = False) -> None:
@@ -54,7 +57,10 @@ def add_arguments(parser: argparse.ArgumentParser, *, memory: bool = False) -> N
         "--queue-flags", metavar="FLAGS", help="with --jobs: options for sbatch or qsub"
     )
     group.add_argument(
-        "--job-memory", default="8GB", metavar="SIZE", help="with --jobs (default: %(default)s)"
+        "--job-memory",
+        default=_JOB_MEMORY,
+        metavar="SIZE",
+        help="with --jobs (default: %(default)s)",
     )
     group.add_argument(
         "--shared-scratch",
@@ -66,6 +72,11 @@ def add_arguments(parser: argparse.ArgumentParser, *, memory: bool = False) -> N
 
 def _worker_view(folder: Path) -> tuple[str, bool]:
     return __version__, folder.is_dir()
+
+
+def _is_stalled(dask_worker: Any) -> bool:
+    """Whether a worker has paused for lack of memory, with no task running that could free some."""
+    return bool(dask_worker.status.name == "paused" and not dask_worker.state.executing_count)
 
 
 class _Box:
@@ -106,9 +117,24 @@ class ClusterWorkers(Workers):
             executor.shutdown(wait=False)
 
     def _take_result(self, pending: deque[Future[Result]]) -> Result:
-        while self._jobs and not wait([pending[0]], _POLL_SECONDS).done:
-            self._jobs.require_some()
+        stalled = 0
+        while not wait([pending[0]], _SECONDS_BETWEEN_CHECKS).done:
+            if self._jobs:
+                self._jobs.require_some()
+            stalled = stalled + 1 if self._all_stalled() else 0
+            if stalled == _PAUSED_CHECKS:
+                raise MosesExtError(
+                    "every worker has paused for lack of memory, and takes no more tasks. Raise "
+                    "--job-memory, or the --memory-limit of workers that you start yourself."
+                )
         return super()._take_result(pending)
+
+    def _all_stalled(self) -> bool:
+        """Dask pauses a worker at 80% of its memory limit, but restarts it only at 95%."""
+        with suppress(OSError, RuntimeError):  # The task itself reports a cluster that is gone.
+            answers = self._client.run(_is_stalled, on_error="return").values()
+            return bool(answers) and all(answer is True for answer in answers)
+        return False
 
     def on_each(self, task: Callable[[], None]) -> None:
         with suppress(OSError, RuntimeError):  # A cluster that is gone holds nothing of ours.
@@ -180,20 +206,31 @@ def _cluster_workers(args: argparse.Namespace) -> Iterator[Workers]:
             raise gone from None
 
 
+def _mention_unused(args: argparse.Namespace) -> None:
+    """They are not refused, since EMS gives --queue-flags to every step, even with one job."""
+    submits = args.jobs and not args.scheduler
+    unused = {
+        "--queue-flags": args.queue_flags and not submits,
+        "--job-memory": args.job_memory != _JOB_MEMORY and not submits,
+        "--shared-scratch": args.shared_scratch and not (args.jobs or args.scheduler),
+    }
+    why = "With --scheduler no job is started"
+    why = why if args.scheduler else "Without --jobs the work stays on this machine"
+    for flag in filter(unused.get, unused):
+        log.info(f"{why}, so {flag} has no effect")
+
+
 @contextmanager
 def open_workers(args: argparse.Namespace) -> Iterator[Workers]:
     """The workers that the flags of ``add_arguments`` ask for."""
     from moses_ext.memory import budget
 
+    _mention_unused(args)
     with budget(getattr(args, "memory", None)):
         if args.scheduler or args.jobs:
             with _cluster_workers(args) as workers:
                 yield workers
         else:
-            if args.queue_flags:  # EMS gives them to every step on a cluster, even with one job.
-                log.info(
-                    "Without --jobs the work stays on this machine, and --queue-flags go unused"
-                )
             yield Workers(args.threads)
 
 

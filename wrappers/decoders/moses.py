@@ -18,7 +18,7 @@ from moses_ext.model.moses.driver_switches import DriverSwitches
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.moses.syntax import can_stand_in_ini
 from moses_ext.model.nbest import NBestList, read_nbest
-from moses_ext.model.paths import moses_can_read
+from moses_ext.model.paths import moses_can_read, spelt_like
 from moses_ext.model.protocol import Weights
 from moses_ext.progress import Advance, ignore
 from moses_ext.wrappers.decoders.processes import find_program, running
@@ -112,7 +112,7 @@ def _for_lists(ini: MosesIni) -> MosesIni:
 
 
 def _readable_by_moses(ini: MosesIni, folder: Path) -> MosesIni:
-    """With links for awkward paths."""
+    """The same model, with links in ``folder`` for the paths that Moses cannot read."""
 
     def plain(path: Path, name: str) -> Path:
         if moses_can_read(path):
@@ -124,12 +124,17 @@ def _readable_by_moses(ini: MosesIni, folder: Path) -> MosesIni:
             return link
         return path
 
-    paths = {f.name: plain(f.path, f"link{i}") for i, f in enumerate(ini.features) if f.path}
+    features = tuple(
+        f.with_arguments({"path": spelt_like(f.arguments["path"], plain(f.path, f"link{i}"))})
+        if f.path
+        else f
+        for i, f in enumerate(ini.features)
+    )
     # What an ini cannot hold came from a flag, which is on the command line.
     sections = {name: v for name, v in ini.sections.items() if all(map(can_stand_in_ini, v))}
     for name in ini.sections.keys() & {"weight-file", "unknown-lhs"}:
         sections[name] = (str(plain(Path(ini.setting(name)), name)),)
-    return replace(ini, sections=sections).with_tables(paths)
+    return replace(ini, sections=sections, features=features)
 
 
 def _parse_shown_weights(lines: Iterable[str]) -> Weights:

@@ -185,6 +185,7 @@ def main(argv: Sequence[str]) -> None:
 
     from moses_ext.extraction.rules import GLUE_GRAMMAR
     from moses_ext.io.outputs import (
+        destination,
         is_stream,
         protect_inputs,
         require_distinct,
@@ -200,7 +201,7 @@ def main(argv: Sequence[str]) -> None:
     # Callers ignore our exit status, so an earlier run's rules must not outlive a failure.
     for path in outputs:
         if path.is_file() and not is_stream(path):
-            path.unlink()
+            destination(path).unlink()
     for path in written:
         require_writable(path)
     try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -19,6 +20,8 @@ from moses_ext.tuning.settings import (
 )
 from moses_ext.values import number, some_of, whole_number
 from moses_ext.wrappers.dropins import mert_arguments
+
+log = logging.getLogger(__name__)
 
 _PROMIX = "It trains a mixture of tables, which is no tuning of weights. Use mert-moses.pl."
 _REFUSED = {
@@ -243,6 +246,26 @@ def _method(args: argparse.Namespace) -> Method:
     return Method.PLAIN if as_in_moses and not args.ensemble else Method.BAGGED
 
 
+def _warn_of_unused(args: argparse.Namespace, chosen: Settings) -> None:
+    """They are not refused, since scripts that were written for mert-moses.pl pass them."""
+    used = {chosen.algorithm, *[Algorithm.PRO] * chosen.pro_start}
+    if "optimisers" in chosen.varieties:
+        return
+    for_mert = {
+        "--random-restarts": chosen.restarts != _DEFAULTS.restarts,
+        "--range": args.range,
+        "--random-directions": args.random_directions,
+        "--number-of-random-directions": args.number_of_random_directions,
+    }
+    for algorithm, switch, given in (
+        (Algorithm.MERT, "--no-ensemble", for_mert),
+        (Algorithm.MIRA, "--batch-mira", {"--batch-mira-args": chosen.mira != _DEFAULTS.mira}),
+        (Algorithm.PRO, "--pairwise-ranked", {"--proargs": chosen.smooth_brevity}),
+    ):
+        for flag in filter(given.get, given) if algorithm not in used else ():
+            log.warning(f"{flag} has no effect, as it is for {algorithm.value} ({switch}).")
+
+
 def settings(args: argparse.Namespace) -> Settings:
     ranges: dict[str, tuple[tuple[float, float], ...]] = {}
     for name, low, high in args.range:
@@ -257,7 +280,7 @@ def settings(args: argparse.Namespace) -> Settings:
     passed = {name: value for given in strings if given for name, value in given.items()}
     lengths = [length for length in ReferenceLength if getattr(args, length.value)]
     algorithm = Algorithm.PRO if args.pairwise_ranked else None
-    return Settings(
+    chosen = Settings(
         method=_method(args),
         ensemble=args.ensemble,
         optimiser=Algorithm.MIRA if args.batch_mira else algorithm,
@@ -287,3 +310,5 @@ def settings(args: argparse.Namespace) -> Settings:
         else ReferenceLength(passed.get("reflen", "closest")),
         lowercase=args.nocase or passed.get("case") == "false",
     )
+    _warn_of_unused(args, chosen)
+    return chosen

@@ -11,9 +11,11 @@ from pathlib import Path
 from moses_ext.errors import UsageError
 from moses_ext.io.outputs import (
     claimed_file,
+    destination,
     is_stream,
     output_folder,
     protect_inputs,
+    replace_file,
     require_distinct,
     scratch_folder,
 )
@@ -74,9 +76,10 @@ class TableJob:
         with ExitStack() as stack:
             staged = {}
             for final in outputs:
-                parent = stack.enter_context(output_folder(final.parent))
+                stack.enter_context(output_folder(final.parent))
                 stack.enter_context(claimed_file(final))
-                staged[final] = stack.enter_context(scratch_folder(parent)) / final.name
+                beside = stack.enter_context(scratch_folder(destination(final).parent))
+                staged[final] = beside / final.name
             for table in tables:
                 paths = {stand_in.TABLE: staged[places[table.path]]}
                 if self.reordering_out:
@@ -84,7 +87,7 @@ class TableJob:
                 with scratch_folder(workers.scratch) as folder:
                     summary += self._prune(self._evidence(table, corpus, folder, workers), paths)
             for final, path in staged.items():
-                path.replace(final)
+                replace_file(path, destination(final))
         return [*summary, *(f"Wrote {path}" for path in outputs)]
 
     def _check(self, tables: list[Path], outputs: list[Path]) -> None:

@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from moses_ext.errors import InputError
-from moses_ext.io.inputs import read_chunks, read_lines
+from moses_ext.io.inputs import file_version, read_chunks, read_lines
 from moses_ext.model.tables.blocks import Block, Field, read_blocks
 from moses_ext.model.tables.table import Syntax, Table
 
@@ -49,10 +49,7 @@ def with_score_names(blocks: Iterable[Block]) -> Iterator[Block]:
 
 def score_names(path: Path, weighted: tuple[str, ...]) -> tuple[str, ...]:
     """A grammar's columns: its ``leading_names``, then the ``weighted`` ones of any other rule."""
-    if not path.is_file():
-        return ()
-    status = path.stat()
-    return _scanned_names(path, weighted, (status.st_ino, status.st_size, status.st_mtime_ns))
+    return _scanned_names(path, weighted, file_version(path)) if path.is_file() else ()
 
 
 @lru_cache

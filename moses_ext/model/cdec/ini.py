@@ -207,8 +207,9 @@ class CdecIni:
         write_text(weights_beside(path), "\n".join([*lines, ""]))
         lines = [f"# {line}" for line in comment.splitlines()]
         lines += [TUNED_BY + self.metric] * bool(self.metric)
-        glue = (Path(value) for key, value in self.settings if key in MODEL_FILES)
-        lines += record([*self.grammars.values(), *glue, weights], path, folder)
+        files = [*self.grammars.values(), *self.language_models().values(), weights]
+        files += (Path(value) for key, value in self.settings if key in MODEL_FILES)
+        lines += record(files, path, folder)
         write_text(path, "\n".join([*lines, *map("=".join, entries), ""]))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import re
 import shlex
 from collections.abc import Sequence
@@ -31,6 +32,13 @@ def is_binarised(feature: Feature) -> bool:
     if feature.kind != REORDERING or not (path := feature.path):
         return feature.kind in BINARY_TABLES
     return exists_as_moses_sees_it(path) and not (path.exists() or Path(f"{path}.gz").exists())
+
+
+def binarised_files(path: Path) -> list[Path]:
+    """The files of a binarised table, which an ini names by their stem or their folder."""
+    found = path.iterdir() if path.is_dir() else path.parent.glob(f"{glob.escape(path.name)}*")
+    own = re.compile(rf"{re.escape(path.name)}(\.min(phr|lexr)|\.bin(phr|lexr)\..+)?")
+    return sorted(f for f in found if f.is_file() and (path.is_dir() or own.fullmatch(f.name)))
 
 
 def text_table_remedy(binarised: Path, reordering: bool = False) -> str:

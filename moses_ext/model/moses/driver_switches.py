@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -9,7 +10,10 @@ from dataclasses import replace
 from moses_ext.errors import UsageError
 from moses_ext.io.inputs import content_digest
 from moses_ext.model.moses.config import Config
-from moses_ext.model.moses.switches import FOLDED, LONG_NAMES, grouped, parse_switches
+from moses_ext.model.moses.switches import FOLDED, LONG_NAMES, ON_OR_OFF, grouped, parse_switches
+from moses_ext.model.moses.syntax import truth
+
+log = logging.getLogger(__name__)
 
 #: Switches that a driver gives itself, or that would spoil the n-best lists that it reads.
 _RESERVED = {
@@ -31,6 +35,24 @@ class DriverSwitches:
         self.values = parse_switches(flags)
         for name in sorted(_RESERVED & self.values.keys()):
             raise UsageError(f"-{name} cannot be one of the decoder flags. Leave it out.")
+
+    def _for_output(self) -> list[str]:
+        """The flags that ask for more output. Only a decoder that runs as a program writes it."""
+        return [
+            f"-{name}"
+            for name, values in self.values.items()
+            if _FOR_OUTPUT.fullmatch(name)
+            and name != "labeled-n-best-list"
+            and (name not in ON_OR_OFF or truth(f"-{name}", next(iter(values), "1")))
+        ]
+
+    def warn_of_output(self) -> None:
+        for flag in self._for_output():
+            log.warning(f"{flag} has no effect here. Only moses-ext-decode and Moses write that.")
+
+    def refuse_output(self) -> None:
+        for flag in self._for_output():
+            raise UsageError(f"{flag} cannot be one of the decoder flags. Run moses-ext-decode.")
 
     def fingerprint(self) -> str:
         values = {k: v for k, v in self.values.items() if k not in {"threads", "verbose"}}

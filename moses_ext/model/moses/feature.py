@@ -11,7 +11,7 @@ from pathlib import Path
 from moses_ext.errors import InputError
 from moses_ext.model.moses.kinds import KINDS
 from moses_ext.model.moses.syntax import IniLine, parse_feature
-from moses_ext.model.paths import resolve_path
+from moses_ext.model.paths import resolve_path, spelt_like
 
 LANGUAGE_MODELS = {"KENLM", "SRILM", "IRSTLM"}
 #: The features whose ``path`` is an n-gram model, of words or of operations.
@@ -87,10 +87,10 @@ def _absolute(kind: str, key: str, value: str, ini: Path) -> str:
         if all(part.exists() for part in parts):
             return ",".join(map(str, parts))
     if key != "path":
-        return str(path) if value and path.exists() else value
+        return spelt_like(value, path) if value and path.exists() else value
     # EMS names a table by its stem, and leaves it to the filter script to add the suffix.
     is_stem = kind in TEXT_TABLES and not path.exists() and Path(f"{path}.gz").exists()
-    return f"{path}.gz" if is_stem else str(path)
+    return f"{path}.gz" if is_stem else spelt_like(value, path)
 
 
 def parse_features(

@@ -10,6 +10,7 @@ from pathlib import Path
 from moses_ext.errors import InputError, UsageError
 from moses_ext.io.inputs import StrPath
 from moses_ext.model.magic import only_translates
+from moses_ext.model.moses.binarised import binarised_files, is_binarised
 from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.moses.feature import BINARY_TABLES, LANGUAGE_MODELS, TEXT_TABLES, Feature
 from moses_ext.model.moses.kinds import REORDERING
@@ -48,6 +49,12 @@ class MosesIni(MosesConfig):
 
     def language_models(self) -> dict[str, Path]:
         return {f.name: f.path for f in self.features if f.kind in LANGUAGE_MODELS and f.path}
+
+    def files(self) -> list[Path]:
+        stems = [f.path for f in self.features if f.path and is_binarised(f)]
+        texts = {Path(f"{stem}.gz") for stem in stems}  # They lie there, but are not read.
+        files = [path for path in super().files() if path not in texts]
+        return [*dict.fromkeys([*files, *(f for stem in stems for f in binarised_files(stem))])]
 
     def with_tables(self, paths: Mapping[str, Path]) -> MosesIni:
         features = tuple(

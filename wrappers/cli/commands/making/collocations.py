@@ -43,13 +43,13 @@ def _function_words(arguments: argparse.Namespace) -> set[bytes] | None:
 def run(arguments: argparse.Namespace) -> None:
     from moses_ext.extraction.collocation_file import write_collocations
     from moses_ext.extraction.collocations import find_collocations
-    from moses_ext.io.outputs import protect_inputs, require_writable
+    from moses_ext.io.outputs import protect_inputs, reserved_file
 
     inputs = [arguments.source, arguments.stop_words, arguments.tagged]
     protect_inputs([arguments.out], filter(None, inputs))
-    require_writable(arguments.out)
-    found = find_collocations(arguments.source, _function_words(arguments))
-    write_collocations(arguments.out, found)
+    with reserved_file(arguments.out):
+        found = find_collocations(arguments.source, _function_words(arguments))
+        write_collocations(arguments.out, found)
     print(
         f"{sum(map(len, found.rounds)):,} collocation pairs, {len(found.stop_words)} stop words "
         f"and {len(found.backbone_words)} backbone words: {arguments.out}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cli.arguments import add_decoder_flags
 from moses_ext.wrappers.cluster import workers as cluster
 from moses_ext.wrappers.dropins import mert_flags
+
+log = logging.getLogger(__name__)
 
 _PATHS = {
     "input": "the dev set's source side",
@@ -71,6 +74,8 @@ def run(args: argparse.Namespace) -> None:
     from moses_ext.wrappers.dropins.mert_job import TuningJob
 
     source, references, decoder, config = _paths(args)
+    if args.filterfile and not args.filter_phrase_table:
+        log.warning("--filterfile has no effect, as --no-filter-phrase-table is given.")
     job = TuningJob(
         source=source,
         references=references,

@@ -5,13 +5,13 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from moses_ext.wrappers.cli.arguments import add_threads
+from moses_ext.values import whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="what 'moses-ext pack' wrote")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where it goes")
-    add_threads(parser)
+    parser.add_argument("--threads", type=whole_number(1), metavar="N", help="has no effect")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from moses_ext.wrappers.api.tasks import evaluate
 
+    recipe_flags.warn_if_unused(args)
     args.ref = [Path(name) for name in args.ref]
     with cluster.open_workers(args) as workers:
         flags = cluster.keywords(args, workers)

@@ -56,6 +56,7 @@ def run(args: argparse.Namespace) -> None:
     is_document = args.format not in (None, "text")
     if is_document and args.json:
         raise UsageError(f"--json is for lines of text. Omit it, or --format {args.format}.")
+    recipe_flags.warn_if_unused(args)
     translator = Translator(
         args.model,
         pretokenised=bool(args.pretokenised),
