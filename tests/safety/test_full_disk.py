@@ -69,4 +69,4 @@ def test_a_working_file_is_placed(tmp_path, size):
     assert f"error: {tmp_path}/m" in message
     assert "cannot be written (File too large)" in message
     assert size == 1000 or ".moses-ext-" not in message
-    assert not (tmp_path / "m").exists()
+    assert [path.name for path in tmp_path.glob("m/*")] == [".resume"] * (size > 1000)
