@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from tests import warm
+
 ROOT = Path(__file__).parent.parent
 FIXTURES = ROOT / "tests" / "fixtures"
 BIN = Path(sys.executable).parent
@@ -17,7 +19,8 @@ BIN = Path(sys.executable).parent
 def run(program, *arguments, stdin=b"", cwd=None, check=True, **options):
     """Run one of our programs, or any other by its absolute path."""
     command = [BIN / program, *map(str, arguments)]
-    result = subprocess.run(command, input=stdin, capture_output=True, cwd=cwd, **options)
+    result = None if options else warm.run(command, stdin, cwd)
+    result = result or subprocess.run(command, input=stdin, capture_output=True, cwd=cwd, **options)
     if check:
         assert result.returncode == 0, result.stderr.decode(errors="replace")
     return result
