@@ -19,7 +19,7 @@ LENGTH = 20
 TRUTH = np.array([1, 0.5, -0.5, 0, 0.25, 0])
 
 
-def problem(start, sentences=300, rows=50, mix=BLEU, scales=1, seed=0):
+def problem(start, sentences=800, rows=20, mix=BLEU, scales=1, seed=0):
     """The last weight is a word penalty's, and a hypothesis may lack words or have more."""
     random, size = np.random.default_rng(seed), sentences * rows
     lengths = LENGTH + random.integers(-3, 4, size)
@@ -75,14 +75,16 @@ def test_the_gradient_is_that_of_the_loss(monkeypatch):
 
     monkeypatch.setattr(scipy.optimize, "minimize", recording)
     optimum(problem(np.ones(6), sentences=30))
-    ((loss, at),) = losses
-    slopes = [(loss(at + step)[0] - loss(at - step)[0]) / 0.02 for step in 0.01 * np.eye(len(at))]
-    assert loss(at)[1] == pytest.approx(slopes, abs=0.01)
+    assert losses
+    for loss, at in losses:
+        steps = 0.01 * np.eye(len(at))
+        slopes = [(loss(at + step)[0] - loss(at - step)[0]) / 0.02 for step in steps]
+        assert loss(at)[1] == pytest.approx(slopes, abs=0.01)
 
 
 def test_a_small_dev_set_keeps_good_weights_and_improves_bad_ones():
     def mean_cosine(start):
-        return np.mean([cosine(optimum(problem(start, 30, seed=seed))) for seed in range(5)])
+        return np.mean([cosine(optimum(problem(start, 30, 50, seed=seed))) for seed in range(5)])
 
     assert mean_cosine(TRUTH) > 0.99
     assert mean_cosine(np.ones(6)) > cosine(np.ones(6)) + 0.2

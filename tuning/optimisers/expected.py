@@ -20,14 +20,14 @@ from moses_ext.tuning.space import WeightSpace
 Singles = NDArray[np.float32]
 
 #: The scale of the weights is held where a list has a share of the most entropy that it can have.
-#: Flat lists say little about the best, and sharp ones fit the dev set's luck. So the share falls
-#: as the sentences for each weight grow.
-_SENTENCES, _FLATNESS = (60, 120), (0.85, 0.3)
+#: Flat lists say little about the best, and sharp ones fit the dev set's luck. Which is the lesser
+#: evil differs from text to text, and the mean of the two results is about as good as the better.
+_FLATNESS = (0.85, 0.5)
 #: Rows beyond this many are mostly what earlier, worse weights found.
 _USEFUL_ROWS = 100
 #: The pull of the initial weights, which is divided by the number of sentences. It fades with
 #: distance, so that it holds good weights on a small dev set, and lets go of bad ones.
-_PRIOR = 15.0
+_PRIOR = 20.0
 #: Fewer count as this many, so that any dev set can move the weights.
 _FEWEST_SENTENCES = 30
 #: The metric is averaged over this many halves of the dev set, which rounds off the corner of
@@ -101,28 +101,45 @@ def _totals(rows: Singles, odds: Singles) -> Floats:
 
 
 class Expected:
-    """An ``Optimiser``, for starts near ``current``.
+    """An ``Optimiser``, for starts near ``current``."""
+
+    def __init__(self, problem: Problem, current: Floats) -> None:
+        pool, space = problem.pool, problem.space
+        free = np.eye(space.width, len(current))[space.free[: space.width]]
+        axes = np.vstack([free, current * ~free.any(axis=0)])
+        sizes, slopes = np.diff(pool.offsets), np.empty((len(axes), len(pool)), np.float32)
+        for row, scores in enumerate(map(pool.scores, axes)):
+            first = np.repeat(scores[pool.offsets[:-1]], sizes)
+            slopes[row] = np.clip(scores - first, -_STEEPEST, _STEEPEST)
+        statistics = pool.statistics.T.astype(np.float32, "C")
+        self._climbs = [
+            _Climb(problem, current, axes, _Lists(sizes, slopes, statistics, flatness))
+            for flatness in _FLATNESS
+        ]
+
+    def optimise(
+        self, space: WeightSpace, start: Floats, chosen: Mask, random: np.random.Generator
+    ) -> Floats:
+        found = [space.scale(climb.summit(space, start, chosen)) for climb in self._climbs]
+        return np.asarray(np.mean(found, axis=0))
+
+
+class _Climb:
+    """Finds the best weights for lists of one flatness.
 
     A point has the free dense weights, and then a factor for all the others, sparse or held.
     """
 
-    def __init__(self, problem: Problem, current: Floats) -> None:
-        pool, space = problem.pool, problem.space
-        self._problem, self._columns = problem, np.flatnonzero(space.free[: space.width])
-        axes = np.eye(space.width, len(current))[self._columns]
-        self._axes = np.vstack([axes, current * ~axes.any(axis=0)])
-        sizes, slopes = np.diff(pool.offsets), np.empty((len(self._axes), len(pool)), np.float32)
-        for row, scores in enumerate(map(pool.scores, self._axes)):
-            first = np.repeat(scores[pool.offsets[:-1]], sizes)
-            slopes[row] = np.clip(scores - first, -_STEEPEST, _STEEPEST)
-        statistics = pool.statistics.T.astype(np.float32, "C")
-        flatness = float(np.interp(len(sizes) / max(len(axes), 1), _SENTENCES, _FLATNESS))
-        self._lists = lists = _Lists(sizes, slopes, statistics, flatness)
-
+    def __init__(self, problem: Problem, current: Floats, axes: Floats, lists: _Lists) -> None:
+        space, sizes, slopes = problem.space, lists.sizes, lists.slopes
+        self._problem, self._axes, self._lists = problem, axes, lists
+        self._columns = np.flatnonzero(space.free[: space.width])
         point = lists.tempered(self._point(current))
         odds, _ = lists.odds(_mixed(point, slopes))
         # How the probabilities change along the axes: the measure of distance between points.
-        fisher = np.array([_totals(slopes, odds * lists.centred(row, odds)) for row in slopes])
+        # With both factors centred, rounding cannot make a distance negative.
+        centred = np.array([lists.centred(row, odds) for row in slopes])
+        fisher = np.array([_totals(centred, odds * row) for row in centred])
         self._fisher = (fisher + fisher.T) / (2 * len(sizes))
         self._fisher += np.diag(_NEGLIGIBLE * (1 + self._fisher.diagonal()))
         self._initial = lists.tempered(self._point(space.initial))
@@ -136,9 +153,7 @@ class Expected:
         factor = (weights * others).sum() / (others**2).sum() if others.any() else 1
         return np.append(weights[self._columns], factor)
 
-    def optimise(
-        self, space: WeightSpace, start: Floats, chosen: Mask, random: np.random.Generator
-    ) -> Floats:
+    def summit(self, space: WeightSpace, start: Floats, chosen: Mask) -> Floats:
         from scipy.optimize import minimize
 
         lists, pool, count = self._lists.only(chosen), self._problem.pool, int(chosen.sum())
