@@ -31,7 +31,7 @@ class _Worded(str):
 
 
 def worded(template: str, *values: object) -> str:
-    """``template.format(*values)``, for a message that names parameters in backticks.
+    """Format a message that names parameters in backticks.
 
     The command line shows those as flags. A user's text belongs in ``values``, and stays as it is.
     A value may be worded too, but an f-string makes plain text of it.
@@ -42,7 +42,7 @@ def worded(template: str, *values: object) -> str:
 
 
 def respelt(message: object, spell: Callable[[str], str]) -> str:
-    """The text of a message or a fault, with each parameter that it names as ``spell`` has it."""
+    """The text of a message or a fault, with each parameter in it respelt by ``spell``."""
 
     def walk(part: object) -> object:
         if isinstance(part, MosesExtError):

@@ -61,7 +61,7 @@ class Workers:
             pool.shutdown(wait=False)
 
     def _take_result(self, pending: deque[Future[Result]]) -> Result:
-        """The oldest task's result. It stays in ``pending`` for as long as it runs."""
+        """Wait for the oldest task's result. It stays in ``pending`` for as long as it runs."""
         result = pending[0].result()
         pending.popleft()
         return result
@@ -103,7 +103,7 @@ class Workers:
 
 
 def ahead(items: Iterator[Result]) -> Iterator[Result]:
-    """The same items, made a few in advance by a thread of their own.
+    """Yield the same items, which another thread makes a few in advance.
 
     Not for reading a pipe, where that thread could wait for ever.
     """

@@ -23,7 +23,7 @@ from moses_ext.errors import InputError, quoted, worded
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.io.sentences import MAX_SENTENCE_WORDS, split_words
 from moses_ext.model.cdec.grammar import COUNT
-from moses_ext.model.cdec.ini import LN_10, CdecIni, LanguageModel
+from moses_ext.model.cdec.ini import LN_10, CdecIni, KLanguageModel
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.plan.settings import DEFAULT_CHART_SPAN
 from moses_ext.model.protocol import weights_beside
@@ -91,7 +91,7 @@ def _check(ini: MosesIni) -> None:
 
 
 def _check_language_models(ini: MosesIni) -> None:
-    """cdec reads each through KenLM, which unlike SRILM and IRSTLM uses all of its n-grams."""
+    """Refuse an order below the file's own, since cdec's KenLM would use all of its n-grams."""
     paths = ini.language_models()
     for feature in (feature for feature in ini.features if feature.name in paths):
         order, used = language_model_order(paths[feature.name]), feature.arguments.get("order", "")
@@ -101,7 +101,7 @@ def _check_language_models(ini: MosesIni) -> None:
 
 
 def _check_tables(ini: MosesIni) -> None:
-    """cdec takes its rules from all of its grammars alike."""
+    """Refuse tables that are not plain alternatives, since cdec treats all its grammars alike."""
     for feature in ini.dictionaries():
         require_readable(ini.table(feature).path)
         if (limit := feature.arguments.get("table-limit", "0")) != "0":
@@ -229,7 +229,7 @@ def convert_to_cdec(ini: MosesIni, folder: StrPath, workers: Workers | None = No
     weights |= _decoder_weights(ini, tables)
     for number, (feature, file) in enumerate(ini.language_models().items()):
         name = numbered("LanguageModel", number, "")
-        models.append(LanguageModel(file, ("-n", name) if number else ()))
+        models.append(KLanguageModel(file, ("-n", name) if number else ()))
         # With oov-feature=1, a second weight is for the count of unknown words.
         weight, *unknown = ini.weights.get(feature, (1.0,))
         weights |= {name: LN_10 * weight, **{f"{name}_OOV": value for value in unknown}}

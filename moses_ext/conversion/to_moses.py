@@ -25,10 +25,10 @@ from moses_ext.errors import InputError
 from moses_ext.extraction.rules import GLUE_GRAMMAR
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.model.cdec.grammar import DIRECT, score_names
-from moses_ext.model.cdec.ini import LN_10, CdecIni, LanguageModel
+from moses_ext.model.cdec.ini import LN_10, CdecIni, KLanguageModel
 from moses_ext.model.moses.feature import Feature
 from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.paths import moses_can_read
+from moses_ext.model.paths import warn_unless_moses_can_read
 from moses_ext.model.tables.blocks import Block, read_blocks
 from moses_ext.model.tables.scores import joint_counts
 from moses_ext.model.tables.table import Table
@@ -121,7 +121,7 @@ def _dictionary(number: int, path: Path, weights: Sequence[float]) -> _Weighted:
     return Feature("PhraseDictionaryMemory", name, arguments), weights
 
 
-def _language_model(ini: CdecIni, number: int, model: LanguageModel) -> _Weighted:
+def _language_model(ini: CdecIni, number: int, model: KLanguageModel) -> _Weighted:
     arguments = {"name": f"LM{number}", "factor": "0", "path": str(model.path)}
     weights = [ini.weight(model.name) / LN_10]
     if order := language_model_order(model.path):
@@ -160,9 +160,7 @@ def convert_to_moses(ini: CdecIni, folder: StrPath, workers: Workers | None = No
     """Write ``moses.ini``, ``rule-table.gz`` and ``glue-grammar``. Returns the ini's path."""
     path, tables = Path(folder, INI).absolute(), ini.translation_tables()
     _check(ini, tables)
-    for named in (path.parent, *ini.language_models().values()):
-        if not moses_can_read(named):
-            log.warning(f"Moses cannot read a path with a space or # in it, as {named} has.")
+    warn_unless_moses_can_read(path.parent, *ini.language_models().values())
     # Rules may add to the decoder's own features too, such as Glue.
     tables = [replace(t, score_names=score_names(t.path, tuple(ini.weights))) for t in tables]
     ranges = list(map(_ranges, tables))

@@ -36,7 +36,7 @@ class Rewrite(NamedTuple):
 
 
 def numbered(name: str, number: int, joint: str) -> str:
-    """The first table's names are the plain ones."""
+    """The name with a number after it, unless that is 0."""
     return f"{name}{joint}{number}" if number else name
 
 

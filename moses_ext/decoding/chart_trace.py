@@ -24,7 +24,7 @@ class _Use:
 
 
 def _tree(lines: Iterator[bytes]) -> _Use:
-    """The kernel lists a rule after those in its gaps."""
+    """Build a derivation from the kernel's list, which has each rule after those in its gaps."""
     waiting: list[_Use] = []
     for line in lines:
         numbers, links, (*target, label) = map(split_words, line.split(b"|||", 2))

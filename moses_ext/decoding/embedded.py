@@ -46,8 +46,8 @@ _loading = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
-class _Source:
-    """What to load. Any process that needs the model loads it once, and holds it until released."""
+class _ModelToHold:
+    """A model that any process which needs it loads once, and holds until it is released."""
 
     ini: MosesIni | PackedModel
     sentences: Sequence[bytes]
@@ -68,7 +68,7 @@ def _release(key: str) -> None:
 
 
 def _worth_holding(resident: ResidentModel) -> list[LanguageModel]:
-    """A large one would crowd out whatever comes next."""
+    """The language models that are small enough to keep loaded for the next model."""
     models = resident.language_models
     return [model for model in models if (file_size(model.path) or 0) < allowance(1 / 20)]
 
@@ -77,7 +77,7 @@ class _RemoteSearch:
     """A task for a cluster, which each worker prepares for itself."""
 
     def __init__(
-        self, source: _Source, ini: MosesIni | PackedModel, kept: Mask, rows_only: bool
+        self, source: _ModelToHold, ini: MosesIni | PackedModel, kept: Mask, rows_only: bool
     ) -> None:
         self._arguments = source, ini, kept, rows_only
 
@@ -97,9 +97,9 @@ class _RemoteSearch:
 
 @dataclass(frozen=True, eq=False)
 class _Loaded:
-    """A ``LoadedModel``."""
+    """The embedded decoder's ``LoadedModel``."""
 
-    source: _Source
+    source: _ModelToHold
     switches: DriverSwitches
     workers: Workers
     kept: Mask
@@ -164,7 +164,7 @@ class EmbeddedDecoder:
         self._switches, self.flags = embedded_switches(flags), tuple(flags)
         self._switches.warn_of_output()
         self._workers = workers or Workers()
-        #: The latest, since the next model usually has the same.
+        #: Those of the latest model stay loaded, since the next one usually has the same.
         self._language_models: list[LanguageModel] = []
 
     def fingerprint(self) -> str:
@@ -200,7 +200,7 @@ class EmbeddedDecoder:
         ini, workers = by_model_score(self._ini(model)), self._workers
         if "threads" in self._switches.values and not workers.remote:
             workers = Workers(read_settings(ini).threads)
-        source, paths = _Source(ini, sentences, rows, fixed), ini.files()
+        source, paths = _ModelToHold(ini, sentences, rows, fixed), ini.files()
         self._language_models = [held for held in self._language_models if held.path in paths]
         try:
             if not workers.remote:

@@ -30,7 +30,7 @@ class Search(Enum):
     ROUGH = 20  #: For decoding it many times over, whatever the flags for Moses say.
 
     def switches(self, hierarchical: bool, users: Mapping[str, object]) -> dict[str, list[str]]:
-        """What to tell Moses, after the ``users`` switches."""
+        """The switches that make Moses search this hard, given the ``users`` own."""
         if self is Search.CONFIGURED:
             return {}
         own = {"cube-pruning-pop-limit": [str(self.value)]}
@@ -68,12 +68,15 @@ def flags_of(decoder: Decoder | None) -> Sequence[str]:
 
 
 def as_run(model: _Model, decoder: Decoder | None) -> _Model:
-    """Moses' flags can change the tables, and how the input is read. cdec's only add to a model."""
+    """The model as the decoder runs it.
+
+    Moses' flags can change the tables, and how the input is read. cdec's only add to a model.
+    """
     return model.with_flags(flags_of(decoder)) if isinstance(model, MosesConfig) else model
 
 
 def by_model_score(ini: Config) -> Config:
-    """A ``Decoder`` ranks its lists by score, whatever the ini would choose by."""
+    """Turn off decoding by consensus, with a warning: a ``Decoder`` ranks its lists by score."""
     for name in filter(ini.is_on, _BY_CONSENSUS):
         log.warning(f"{name} is on, but we score the translation with the best model score.")
         ini = ini.with_sections({name: ["0"]})
@@ -81,7 +84,7 @@ def by_model_score(ini: Config) -> Config:
 
 
 class Trace(NamedTuple):
-    """The surface words of each best translation, and the place of each use of a row, in order."""
+    """The best translations' surface words, and the table rows that the translations used."""
 
     best: list[bytes]
     sentences: Ints
@@ -94,7 +97,7 @@ class LoadedModel(Protocol):
     """A model that a decoder holds ready for some sentences; see ``decoding.load.loaded``."""
 
     def only(self, kept: Mask) -> LoadedModel:
-        """The same with fewer rows. It lasts until the next call."""
+        """The same model with only the ``kept`` rows. It is valid until the next call."""
 
     def translate(
         self,
@@ -105,7 +108,7 @@ class LoadedModel(Protocol):
         search: Search = Search.CONFIGURED,
         advance: Advance = ignore,
     ) -> NBestList:
-        """As ``Decoder.translate``."""
+        """Translate with this model, as ``Decoder.translate`` does."""
 
     def trace(
         self, sentences: Sequence[bytes], search: Search, nbest: int = 1, advance: Advance = ignore

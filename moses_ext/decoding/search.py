@@ -104,7 +104,7 @@ class Searcher:
 
     @contextmanager
     def _naming_damage(self) -> Iterator[None]:
-        """A packed file's lines are checked as they are decoded."""
+        """Name the packed file if a line proves damaged, which shows only as it is decoded."""
         try:
             yield
         except decoder.FaultError as fault:
@@ -194,7 +194,7 @@ class Searcher:
         *,
         texts_only: bool,
     ) -> Generator[list[Translation], None, None]:
-        """As ``translations``. With ``texts_only``, they have no links or spans."""
+        """Yield the translations of each raw text. With ``texts_only``, they have no links."""
 
         def task(stop: decoder.Stop, batch: Batch) -> list[list[Translation]]:
             with self._naming_damage():

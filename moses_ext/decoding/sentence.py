@@ -17,7 +17,7 @@ MAX_MARKED_WORDS = 1000
 
 
 def _entities(markup: Markup, settings: Settings) -> list[tuple[int, bytes]]:
-    """From tags, or from a factor of the words."""
+    """What each placeholder stands for, by its position, as a tag or a factor gives it."""
     text, factor = settings.text, settings.placeholder_factor
     if factor is None:
         return []
@@ -30,6 +30,7 @@ def _entities(markup: Markup, settings: Settings) -> list[tuple[int, bytes]]:
 def read_sentence(
     line: bytes, number: int, settings: Settings
 ) -> tuple[bytes, decoder.Markup | None]:
+    """Split line ``number`` into its words and its markup, and warn of markup that we ignore."""
     text = settings.text
     if not (text.xml or settings.placeholder_factor):
         return text.input(line), None

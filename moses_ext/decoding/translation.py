@@ -13,7 +13,7 @@ _WORD = re.compile(r"[^ \t\r\n]+")
 
 
 class Link(NamedTuple):
-    """``source[source_start:source_end]`` and ``text[target_start:target_end]``."""
+    """A part of the input and the part of its translation that answers to it, in characters."""
 
     source_start: int
     source_end: int
@@ -43,7 +43,7 @@ class Translation:
         spans: list[tuple[int, int, int, int]],
         unknown: list[bytes],
     ) -> Translation:
-        """From the runtime's, whose places are bytes."""
+        """Convert a translation from the runtime, which counts places in bytes."""
         both = links + spans
         fs, es = (_characters_before(own) if both else [] for own in (source, text))
         placed = [Link(fs[a], fs[b], es[c], es[d]) for a, b, c, d in both]
@@ -52,7 +52,7 @@ class Translation:
 
 
 def _characters_before(text: bytes) -> list[int]:
-    """For each byte, and for the end."""
+    """How many characters come before each byte of UTF-8, and before its end."""
     return [0, *np.cumsum(np.frombuffer(text, np.uint8) >> 6 != 0b10).tolist()]
 
 
@@ -66,7 +66,7 @@ class Found(NamedTuple):
     unknown: list[int]
 
     def placed(self, words: Sequence[bytes], source: bytes) -> Translation:
-        """``words`` are the model's for the ``source``."""
+        """Convert this to a ``Translation`` of ``source``, which the model read as ``words``."""
         line, text = as_str(source), as_str(b" ".join(self.words))
         sources = _places([*map(as_str, words)], line)
         targets = _places([*map(as_str, self.words)], text)
@@ -87,7 +87,7 @@ class Found(NamedTuple):
 
 
 def as_str(text: bytes) -> str:
-    """Tokenised text may be in any encoding, and comes back in it."""
+    """Decode tokenised text of any encoding, so that it can be encoded to the same bytes."""
     return text.decode("utf-8", "surrogateescape")
 
 

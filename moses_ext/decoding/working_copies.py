@@ -23,7 +23,10 @@ from moses_ext.progress import Advance, ignore
 
 
 def _traceable(ini: MosesIni) -> MosesIni:
-    """Lists hide the sparse features of an untuneable table. Training text is never a lattice."""
+    """The model changed so that its n-best lists show which rows were used.
+
+    Lists hide the sparse features of an untuneable table, and training text is never a lattice.
+    """
     shown = {"tuneable": "true"}
     features = (f.with_arguments(shown) if f.is_dictionary else f for f in ini.features)
     ini = replace(ini, features=tuple(features))
@@ -44,7 +47,10 @@ class WorkingCopy:
     workers: Workers
 
     def usable_by(self, sentences: Sequence[bytes], tagged: bool, advance: Advance) -> WorkingCopy:
-        """The first copy, from the whole tables. Tracing needs rows ``tagged`` with numbers."""
+        """Copy the rows that ``sentences`` can use.
+
+        For tracing, they are ``tagged`` with numbers.
+        """
         model = self.model
         if tagged and isinstance(model, MosesIni):
             model = _traceable(model)
@@ -86,7 +92,7 @@ class WorkingCopy:
         return Trace(best, lists.sentences[hypotheses], lists.ranks[hypotheses], rows)
 
     def _tagged_uses(self, lists: NBestList) -> tuple[Ints, Ints]:
-        """Reads the sparse features ``TABLE_rROW`` that ``Block.select_tagged`` adds."""
+        """The hypothesis and the row of each use, from the tags of ``Block.select_tagged``."""
         places = {name.encode(): place for name, place in self.rows.places.items()}
         hypotheses, rows = list[int](), list[int]()
         for hypothesis, features in enumerate(lists.sparse):

@@ -35,7 +35,7 @@ class Document:
 
     @cached_property
     def encoding(self) -> str:
-        """What the bytes show, or else what the file declares, or else UTF-8."""
+        """The encoding that the bytes show, or else the declared one, or else UTF-8."""
         if marked := marked_encoding(self.data[:4096]):
             order = "-le" if self.data.startswith(b"\xff") else "-be"
             return marked + order if marked in ("utf-16", "utf-32") else marked
@@ -73,7 +73,7 @@ class Document:
         return first[0] if first else "\n"
 
     def encoded(self, text: str) -> bytes:
-        """New content in the file's own encoding, after its byte-order mark."""
+        """Encode new content as the file is encoded, with its byte-order mark if it has one."""
         mark = "\ufeff" if self._whole.startswith("\ufeff") else ""
         return (mark + text).encode(self.encoding, "xmlcharrefreplace")
 
@@ -84,7 +84,7 @@ class Document:
         raise InputError(self.name, cause, remedy, line) from None
 
     def translations(self, texts: Iterable[str]) -> dict[str, str]:
-        """The translation of each text, from one call. One without a letter is its own."""
+        """Translate all the texts in one call. A text without a letter stays as it is."""
         found = {text: text for text in texts}
         if wanted := [text for text in found if any(map(str.isalpha, text))]:
             pairs = zip(wanted, self.translate(wanted), strict=True)

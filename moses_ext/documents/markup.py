@@ -16,7 +16,7 @@ from moses_ext.documents.document import Document
 
 #: Text; the start and the end of a span; a code that takes no room, and one that stands for a
 #: word; and what no sentence goes past.
-Kind = Literal["text", "start", "end", "mark", "word", "break"]
+PieceKind = Literal["text", "start", "end", "mark", "word", "break"]
 
 SPACE = " \t\r\n\f"
 _CODE = re.compile(r"(</?g\d+>|<x\d+/>|\[X\d+X\])")
@@ -29,7 +29,7 @@ _ATTRIBUTE = re.compile(
 
 
 class Piece(NamedTuple):
-    kind: Kind
+    kind: PieceKind
     #: As the file has it.
     raw: str
     #: What text reads as; or the name that the start and the end of a span share.
@@ -112,7 +112,7 @@ def _partners(pieces: Sequence[Piece]) -> dict[int, int]:
 
 
 def _core(pieces: Sequence[Piece], partners: dict[int, int]) -> slice:
-    """All but the space and the codes that stand round the whole."""
+    """The pieces to translate: all but the space and the codes that stand round the whole."""
     first, last = 0, len(pieces) - 1
     while first <= last:
         if _is_blank(pieces[first]):
@@ -175,7 +175,7 @@ class _Run:
         return sorted(codes) == sorted(self._codes) and fixed[0] == fixed[1]
 
     def _spellings(self) -> dict[int, str]:
-        """A character that the source writes as a reference, such as ``&nbsp;``, stays one."""
+        """How the source writes its special characters, so that ``&nbsp;`` stays a reference."""
         spelt = {ord("\n"): self._newline}
         for piece in self._all:
             for reference in _REFERENCE.findall(piece.raw) if piece.kind == "text" else ():
@@ -196,7 +196,7 @@ class _Run:
         return self._before + "".join(raws) + self._after
 
     def parts(self) -> Iterator[_Run | str]:
-        """Each text as a run of its own, between the codes."""
+        """Split the run at its codes, into a run for each text."""
         return (_Run([p], self._newline) if p.kind == "text" else p.raw for p in self._all)
 
 
@@ -210,7 +210,7 @@ def _written(document: Document, passages: Sequence[Sequence[_Run | str]]) -> li
 
 
 def translated(document: Document, passages: Sequence[Sequence[Piece]]) -> list[str]:
-    """Each passage as it goes into the file.
+    """Translate the passages, and return each as it goes into the file.
 
     Where a translation loses a code or misplaces it, the texts between the codes are translated
     one by one instead, so the markup is always sound.

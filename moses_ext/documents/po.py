@@ -1,4 +1,4 @@
-"""gettext catalogues and templates."""
+"""Filling the empty entries of gettext catalogues and templates with translations."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from babel.messages.plurals import DEFAULT_PLURAL, PLURALS
 
+from moses_ext.documents.directives import directives
 from moses_ext.documents.document import Document
 from moses_ext.io.encoding import marked_encoding
 from moses_ext.io.inputs import shown_name
@@ -49,21 +50,8 @@ _BLANKS = {
 }
 _UTF_8 = "text/plain; charset=UTF-8"
 
-_PRINTF = r"%(?:\([^()]*\)|<\w+>|\{\w+\}|\d+\$)?[-+ #'\d.*$]*(?:<PRI\w+>|[hlLqjzt]*.?)"
-_BRACES = r"\{\{|\}\}|\{[^{}]*\}|[{}]"
-#: What a program reads as a directive in each kind of format string, if it is not like printf.
-_DIRECTIVES = {
-    **dict.fromkeys(("python-brace", "perl-brace", "csharp", "c++", "rust"), _BRACES),
-    **dict.fromkeys(("qt", "qt-plural", "kde", "kde-kuit", "ycp", "smalltalk"), r"%L?(?:\d+|n)"),
-    **dict.fromkeys(("lisp", "scheme"), r"~[-+\d,:@#]*.?"),
-    "java": rf"{_BRACES}|(?<!')'(?!')",
-    "sh": r"\$(?:\{[^{}]*\}|\w*)",
-}
-#: Directives that may change their order, since they name their argument or take none.
-_MOVABLE = re.compile(r"%[%({]|%<\w|%L?\d+(?:\$|$)|\{[^:!}]|\}|\$")
 
-
-class _Entry(NamedTuple):
+class _WrittenEntry(NamedTuple):
     found: re.Match[str]
     context: str | None
     #: The msgid and any plural.
@@ -87,7 +75,7 @@ def _own_comments(comments: str) -> int:
     return max((found.end() for found in re.finditer(r"(?m)^[ \t]*#~.*\n", comments)), default=0)
 
 
-def _entries(document: Document) -> Iterator[_Entry]:
+def _entries(document: Document) -> Iterator[_WrittenEntry]:
     if document.newline == "\r":
         document.refuse(1, "the lines end in CR alone", "Convert them to LF or CRLF.")
     # This names most faults, and by their own line.
@@ -103,7 +91,9 @@ def _entries(document: Document) -> Iterator[_Entry]:
             flags = [flag.strip() for line in lines for flag in line.split(",")]
             cause = "an earlier entry has the same msgid" if (context, sources[0]) in seen else ""
             seen.add((context, sources[0]))
-            yield _Entry(found, context, sources, [_value(document, f) for f in forms], flags)
+            yield _WrittenEntry(
+                found, context, sources, [_value(document, f) for f in forms], flags
+            )
         if cause and (found["singular"] or found["other"]):
             document.refuse(document.line_at(found.end("comments")), cause, REMEDY)
 
@@ -126,7 +116,7 @@ class _Plurals(NamedTuple):
 
 
 def _plurals(rule: str | None) -> _Plurals | None:
-    """``None`` for no rule, a template's or a faulty one."""
+    """Parse a Plural-Forms rule; ``None`` if there is none, or it is a template's or faulty."""
     if not (found := re.search(r"nplurals=\s*(\d\d?)\s*;\s*plural=([^;]+)", rule or "")):
         return None
     try:
@@ -137,7 +127,9 @@ def _plurals(rule: str | None) -> _Plurals | None:
     return _Plurals(str(rule), int(found[1]), forms[1], forms[1] in forms[2:]) if is_sound else None
 
 
-def _header_fields(document: Document, entries: list[_Entry]) -> tuple[dict[str, str], _Plurals]:
+def _header_fields(
+    document: Document, entries: list[_WrittenEntry]
+) -> tuple[dict[str, str], _Plurals]:
     """The fields that the header must be given, and the rule for plurals that it then has."""
     entry = next(filter(_is_header, entries), None)
     header = entry.targets[0] if entry else ""
@@ -177,7 +169,7 @@ def _header_fields(document: Document, entries: list[_Entry]) -> tuple[dict[str,
     return fields, plurals
 
 
-def _is_header(entry: _Entry) -> bool:
+def _is_header(entry: _WrittenEntry) -> bool:
     return entry.context is None and entry.sources == [""]
 
 
@@ -202,20 +194,13 @@ def _header(document: Document, forms: str, fields: dict[str, str]) -> str:
     return newline.join([forms, *_literals(added)])
 
 
-def _directives(text: str, kind: str) -> tuple[list[str], list[str]]:
-    """Those that must keep their order, and the others."""
-    found = re.findall(_DIRECTIVES.get(kind, _PRINTF), text)
-    movable = sorted(filter(_MOVABLE.match, found))
-    return [directive for directive in found if not _MOVABLE.match(directive)], movable
-
-
-def _kinds(entry: _Entry) -> list[str]:
+def _kinds(entry: _WrittenEntry) -> list[str]:
     """The kinds of format string that msgfmt takes the entry for."""
     flags = (re.fullmatch(r"(?:possible-)?(?!no-)(.+)-format", flag) for flag in entry.flags)
     return [flag[1] for flag in flags if flag]
 
 
-def _sources(entry: _Entry, plurals: _Plurals) -> list[str]:
+def _sources(entry: _WrittenEntry, plurals: _Plurals) -> list[str]:
     """The text that each form translates."""
     if len(entry.sources) == 1:
         return entry.sources
@@ -223,7 +208,7 @@ def _sources(entry: _Entry, plurals: _Plurals) -> list[str]:
     fits = plurals.forms > 1
     # "One file" may stand for "%d files" only where the number is known, and no argument shifts.
     for kind in _kinds(entry) or ["c", "python-brace"]:
-        (fixed, named), (all_fixed, all_named) = _directives(one, kind), _directives(many, kind)
+        (fixed, named), (all_fixed, all_named) = directives(one, kind), directives(many, kind)
         if (fixed, named) != (all_fixed, all_named):
             fits &= not plurals.shared
             if _kinds(entry):
@@ -237,13 +222,15 @@ def _ends(text: str) -> tuple[bool, bool]:
     return text.startswith("\n"), text.endswith("\n")
 
 
-def _msgstr(entry: _Entry, sources: list[str], found: dict[str, str], newline: str) -> str | None:
+def _msgstr(
+    entry: _WrittenEntry, sources: list[str], found: dict[str, str], newline: str
+) -> str | None:
     """The entry's new forms, or ``None`` if msgfmt would refuse them."""
     lines = []
     for form, source in enumerate(sources):
         inner = source.strip("\n")
         target = source.replace(inner, found[inner].strip("\n"), 1)
-        if any(_directives(target, kind) != _directives(source, kind) for kind in _kinds(entry)):
+        if any(directives(target, kind) != directives(source, kind) for kind in _kinds(entry)):
             return None
         literals = _literals(target)
         keyword = f"msgstr[{form}] " if entry.sources[1:] else "msgstr "
@@ -252,7 +239,7 @@ def _msgstr(entry: _Entry, sources: list[str], found: dict[str, str], newline: s
 
 
 def _fuzzy(comments: str, newline: str) -> str:
-    """The comments with the flag, in the place where gettext's programs have it."""
+    """Add the flag "fuzzy" to an entry's comments, in the place where gettext's programs put it."""
     start = _own_comments(comments)
     if flags := [*_FLAGS.finditer(comments, start)]:
         return f"{comments[: flags[-1].start(1)]} fuzzy,{comments[flags[-1].start(1) :]}"
@@ -262,9 +249,12 @@ def _fuzzy(comments: str, newline: str) -> str:
 
 
 def _written(
-    document: Document, entries: list[_Entry], fields: dict[str, str], msgstrs: dict[int, str]
+    document: Document,
+    entries: list[_WrittenEntry],
+    fields: dict[str, str],
+    msgstrs: dict[int, str],
 ) -> str:
-    """The catalogue with these fields in its header, and these forms in the entries so placed."""
+    """The catalogue with these ``fields`` in its header, and new ``msgstrs`` in its entries."""
     parts, newline = [], document.newline
     if not any(map(_is_header, entries)):
         parts.append(_header(document, f'msgid ""{newline}msgstr ""', fields) + newline * 2)

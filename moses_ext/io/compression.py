@@ -109,7 +109,10 @@ class ByteStream:
 
 @contextmanager
 def decompressed(file: io.RawIOBase, path: str, advance: Advance) -> Iterator[ByteStream]:
-    """``path`` names the file in messages, and ``advance`` counts its bytes as stored."""
+    """Open the decompressed bytes of a file.
+
+    ``path`` names it in messages, and ``advance`` counts its bytes as stored.
+    """
     source = _Peekable(file, advance)
     kinds = (kind for kind, marks in _SIGNATURES.items() if source.head.startswith(marks))
     compression = next(kinds, None)

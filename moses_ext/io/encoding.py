@@ -18,6 +18,7 @@ _BYTE_ORDER_MARKS = {
 
 
 def marked_encoding(head: bytes) -> str | None:
+    """The Unicode encoding that a file's first bytes show, if they show one."""
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -61,7 +62,11 @@ def undecodable(path: str, encoding: str, line: int) -> InputError:
 
 
 def as_utf_8(pieces: Iterator[bytes], encoding: str | None, path: str) -> Iterator[bytes]:
-    """What the first piece shows overrules ``encoding``. With neither, bytes pass unchecked."""
+    """Convert a file's pieces to UTF-8.
+
+    An encoding that the first piece shows overrules ``encoding``. With neither, bytes pass
+    unchecked.
+    """
     head = next(pieces, b"")
     encoding = marked_encoding(head) or encoding
     decoder = _transcoder(encoding)

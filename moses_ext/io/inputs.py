@@ -52,7 +52,7 @@ def _open_raw(path: StrPath) -> io.FileIO:
 
 
 def read_raw(path: StrPath) -> bytes:
-    """A binary file's bytes, which are not to be taken for a compression's signature."""
+    """Read a binary file as it is, even if it starts like a compressed one."""
     with _open_raw(path) as file:
         return file.readall()
 
@@ -65,7 +65,7 @@ def open_bytes(path: StrPath, advance: Advance = ignore) -> Iterator[ByteStream]
 
 
 def read_whole(path: StrPath) -> bytes:
-    """A file's bytes, decompressed and nothing more."""
+    """Read all of a file's bytes, decompressed but otherwise unchanged."""
     with open_bytes(path) as stream:
         return b"".join(iter(lambda: stream.read(CHUNK_BYTES), b""))
 
@@ -89,7 +89,7 @@ def read_pieces(
     advance: Advance = ignore,
     interactive: bool = False,
 ) -> Iterator[bytes]:
-    """Like ``read_chunks``, for formats without lines: pieces end anywhere, and CRs stay."""
+    """Yield a file's text in pieces that may end anywhere, with its line ends unchanged."""
     with open_bytes(path, advance) as stream:
         yield from as_utf_8(_pieces(stream, size, interactive), encoding, os.fspath(path))
 
@@ -159,7 +159,7 @@ def read_text_lines(
     advance: Advance = ignore,
     interactive: bool = False,
 ) -> Iterator[str]:
-    """Like ``read_lines``, for readers that must understand the characters."""
+    """Yield every line as ``str``, for readers that must understand the characters."""
     chunks = read_chunks(path, encoding=encoding, advance=advance, interactive=interactive)
     for line, chunk in chunks:
         try:

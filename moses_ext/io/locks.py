@@ -39,7 +39,7 @@ def _host() -> str:
 
 class Temporary(NamedTuple):
     path: Path
-    #: The one that holds the lock. On SMB, no other can write to the file.
+    #: It holds the lock. On SMB, no other descriptor can write to the file.
     descriptor: int
 
 
@@ -96,7 +96,7 @@ def _remove(path: Path) -> None:
 
 @contextmanager
 def temporary(parent: Path, file_name: str | None = None) -> Iterator[Temporary]:
-    """A new scratch folder, or a file that is to become ``file_name``.
+    """Make a scratch folder, or a file that is to become ``file_name``, and lock it.
 
     It goes when the work ends, or after ``kill -9`` by the next ``sweep``.
     """
@@ -123,6 +123,7 @@ def temporary(parent: Path, file_name: str | None = None) -> Iterator[Temporary]
 
 
 def in_scratch(path: Path) -> bool:
+    """Whether a path lies in one of our scratch folders, which no other run knows."""
     return any(map(_SCRATCH.fullmatch, path.parts))
 
 

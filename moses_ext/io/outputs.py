@@ -154,7 +154,7 @@ def make_folder(path: StrPath) -> Path:
 
 @contextmanager
 def output_folder(path: StrPath) -> Iterator[Path]:
-    """Like ``make_folder``, but if the work fails, the folders made for it go again if empty."""
+    """Create a folder for some work. If that fails, the new folders go again if they are empty."""
     final = Path(path).absolute()
     with naming_failed_write(path):
         new = [folder for folder in (final, *final.parents) if not folder.exists()]
@@ -171,7 +171,7 @@ def output_folder(path: StrPath) -> Iterator[Path]:
 
 @contextmanager
 def claimed_folder(path: StrPath) -> Iterator[Path]:
-    """An ``output_folder`` that other runs are refused, cleared of what dead runs left."""
+    """Create a folder that other runs are refused, and clear away what dead runs left in it."""
     with ExitStack() as lock, output_folder(path) as final:
         with naming_failed_write(path):
             lock.enter_context(locks.claimed(final))

@@ -61,7 +61,10 @@ def in_chunks(lines: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def _normalised(chunk: bytes, path: StrPath, first: int) -> bytes:
-    """Most text is normal already, which numpy sees much sooner than a loop over its lines."""
+    """Normalise a run of sentences.
+
+    Most text is normal already, which numpy sees much sooner than a loop over its lines.
+    """
     text = np.frombuffer(b"\n" + chunk, np.uint8)
     spaces, ends = text == ord(" "), text == ord("\n")
     breaks = spaces | ends
@@ -87,7 +90,7 @@ class Sentences(Sequence[bytes]):
 
     @classmethod
     def read(cls, path: StrPath) -> Sentences:
-        """As ``read_sentences``."""
+        """Read a file's sentences, normalised, with blank lines in their places."""
         return cls._of_chunks(_normalised(chunk, path, line) for line, chunk in read_chunks(path))
 
     @classmethod
@@ -120,7 +123,7 @@ class Sentences(Sequence[bytes]):
         return isinstance(other, Sentences | list) and list(self) == list(other)
 
     def chunks(self) -> Iterator[bytes]:
-        """As ``in_chunks``."""
+        """Yield runs of the lines, each line with its newline."""
         for start, end in pairwise([*self.starts[:-1:_CHUNK_LINES], len(self.text)]):
             yield self.text[start:end].tobytes()
 
@@ -129,7 +132,7 @@ class Sentences(Sequence[bytes]):
 
 
 def as_text(line: object) -> str:
-    """A caller's ``str``, or ``bytes`` in UTF-8."""
+    """Take a caller's ``str``, or decode ``bytes`` as UTF-8."""
     if not isinstance(line, str | bytes):
         raise BadValueError(f"text must be str or bytes, not {type(line).__name__}.")
     try:
@@ -146,7 +149,7 @@ def as_sentences(lines: Iterable[str | bytes], what: str = "sentences") -> list[
 def as_lines(
     lines: Iterable[str | bytes], what: str = "sentences", *, several: bool = False
 ) -> list[bytes]:
-    """A caller's lines, which may be text and may end with a newline.
+    """Check a caller's lines, and return them as bytes without their line ends.
 
     An item with ``several`` lines stays whole, with its last newline too.
     """
@@ -166,7 +169,11 @@ def as_lines(
 
 
 def reference_texts(references: Text | Sequence[Text]) -> dict[str, Text]:
-    """One text or several. A flat list is of files if its first item names one, else of lines."""
+    """The references that a caller gave, by their names in messages.
+
+    A flat list is taken for files if its first item names one, and otherwise for the lines of one
+    text.
+    """
     items = [references] if isinstance(references, str | os.PathLike) else list(references)
     lines = [item for item in items if isinstance(item, str | bytes)]
     spoken = len(items) > 1 or any(re.search(rb"\s", os.fsencode(line)) for line in lines)
@@ -177,7 +184,7 @@ def reference_texts(references: Text | Sequence[Text]) -> dict[str, Text]:
 
 
 def parallel_texts(texts: Mapping[str, Text]) -> tuple[list[StrPath], list[list[bytes]]]:
-    """Names for messages, and sentences, of files or lines that must match line by line."""
+    """Read files or lists that must match line by line. Return their names and sentences."""
     names: list[StrPath] = []
     sides = []
     for what, text in texts.items():
@@ -194,7 +201,7 @@ def parallel_texts(texts: Mapping[str, Text]) -> tuple[list[StrPath], list[list[
 
 
 def common_length(paths: Sequence[StrPath], sides: Sequence[Iterable[object]]) -> int:
-    """How many lines the sides share. Any more must be blank, which is to say false."""
+    """How many lines the sides share. A side may have more only if those are blank."""
     return _common_length(paths, [_extent(side) for side in sides])
 
 
@@ -228,14 +235,14 @@ def read_parallel(paths: Sequence[StrPath]) -> list[list[bytes]]:
 
 
 def stream_parallel(paths: Sequence[StrPath]) -> Iterator[tuple[bytes, ...]]:
-    """The raw lines of several files side by side. Surplus text fails at the end."""
+    """Yield the lines of several files side by side, and fail at the end if one has more."""
     return side_by_side(paths, [read_lines(path) for path in paths])
 
 
 def side_by_side(
     paths: Sequence[StrPath], readers: Sequence[Iterator[_Line]]
 ) -> Iterator[tuple[_Line, ...]]:
-    """Like ``stream_parallel``, with any reader of lines for each path."""
+    """Do as ``stream_parallel`` does, with the caller's own reader of lines for each path."""
     for done, lines in enumerate(zip_longest(*readers)):
         if None in lines:
             rests = (

@@ -1,4 +1,4 @@
-"""Open files whose failed writes name them. Light, since every program loads it for stdout."""
+"""Open files whose failed writes name them. Every program loads this, so it imports little."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def naming_failed_write(path: StrPath) -> Iterator[None]:
 
 
 class _NamedFile(io.FileIO):
-    """A handler further out could not tell which of several open files was full."""
+    """A file whose faults name it. A handler further out could not tell which one was full."""
 
     def __init__(self, file: StrPath | int, mode: str, shown: StrPath) -> None:
         self._shown = shown
@@ -41,7 +41,7 @@ class _NamedFile(io.FileIO):
 
 
 def open_output(path: StrPath, mode: str = "wb", descriptor: int | None = None) -> BinaryIO:
-    """Like ``open``. Given a ``descriptor``, which stays open, ``path`` is only for messages."""
+    """Open a file to write. Given a ``descriptor``, which stays open, ``path`` only names it."""
     with naming_failed_write(path):
         file = os.fspath(path) if descriptor is None else descriptor
         return io.BufferedWriter(_NamedFile(file, mode, path))

@@ -40,7 +40,7 @@ class _Dialect:
 
     @lazy
     def _cell(self) -> re.Pattern[str]:
-        """With blanks after its quotes, or in a CSV with a backslash before its own; or plain."""
+        """The pattern of a cell: quoted, perhaps with blanks or backslashes, or else plain."""
         q, end = self.quote, re.escape(self.separator)
         tabs = self.separator == "\t"
         escaped = "(?!)" if tabs else rf"[^{q}\\]*(?:\\.[^{q}\\]*)*"
@@ -49,7 +49,7 @@ class _Dialect:
         return re.compile(rf"(?:\A|(?<={end}))(?:{cell})(?={end}|\Z)", re.DOTALL)
 
     def loose_cells(self, text: str) -> list[str]:
-        """For what ``csv`` refuses. It would otherwise drop quotes that are part of a sentence."""
+        """Split a row that ``csv`` refuses, and keep the quotes that are part of a sentence."""
         q = self.quote
         return [
             plain or doubled.replace(2 * q, q) or re.sub(rf"\\([\\{q}])", r"\1", escaped)
@@ -60,7 +60,7 @@ class _Dialect:
         return self.quote + cell.replace(self.quote, 2 * self.quote) + self.quote in text
 
     def records(self, lines: _Lines) -> Iterator[tuple[int, list[str], str]]:
-        """Rows, each with its text. A quoted cell may span lines."""
+        """Yield each row's line number, cells and text. A quoted cell may span lines."""
         # The limit is the process's, so it is only ever raised.
         csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
         lines = iter(lines)
@@ -120,7 +120,10 @@ class _Dialect:
 
 
 def _with_quote(path: StrPath, separator: str, sample: _Lines) -> _Dialect:
-    """Apostrophes are quotes only if they stand round every cell, or mend the rows' widths."""
+    """The dialect of this separator, with the quote that the sample shows.
+
+    Apostrophes are quotes only if they stand round every cell, or mend the rows' widths.
+    """
     double, single = _Dialect(path, separator), _Dialect(path, separator, "'")
     with suppress(InputError):
         rows = single.records(sample)
@@ -132,7 +135,7 @@ def _with_quote(path: StrPath, separator: str, sample: _Lines) -> _Dialect:
 
 
 def _dialect(path: StrPath, sample: Sequence[tuple[int, str]], named_csv: bool) -> _Dialect:
-    """Tabs if they fit; else the one that shows a header; else the one that makes pairs."""
+    """Choose tabs if they fit, else a separator that shows a header, else one that gives pairs."""
     tabs, *others = dialects = [_with_quote(path, separator, sample) for separator in _SEPARATORS]
     tabbed = any("\t" in line.strip(" \t") for _, line in sample)
     unquoted = _Dialect(path, "\t", quote="\n")  # Which no line has.
@@ -197,7 +200,7 @@ def _quotes_are_markup(dialect: _Dialect, sample: _Lines, read: Callable[[], _Li
 
 
 def _literal_rows(tabs: _Dialect, lines: _Lines) -> Iterator[Row]:
-    """Quotes are text, but where doubled ones in a cell prove that they are not."""
+    """Split a TSV whose quotes are text, except in a cell where doubled ones show otherwise."""
     for number, line in lines:
         cells = line.removeprefix(_MARK).split("\t")
         yield number, [tabs.loose_cells(cell)[0] if '""' in cell else cell for cell in cells]

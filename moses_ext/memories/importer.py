@@ -43,7 +43,7 @@ _BLANK, _FOREIGN = "for want of a source or a translation", "for having other la
 
 
 def trimmed(text: object) -> str:
-    """As it is stored, and looked up. Blank text of any kind comes out empty."""
+    """A text as it is stored and looked up. Blank text of any kind comes out empty."""
     stripped = as_text(text).strip(" \t\r\n")
     return "" if stripped.isspace() else stripped
 
@@ -54,7 +54,7 @@ def _total_size(paths: Sequence[StrPath]) -> int | None:
 
 
 class Importer:
-    """Serves one add. Each method yields pairs whose sides are trimmed and not blank."""
+    """Reads the pairs for one addition. Each method yields them trimmed, with no blank side."""
 
     def __init__(
         self,

@@ -27,7 +27,7 @@ class Languages(NamedTuple):
 
 
 def languages_by_suffix(source: StrPath, target: StrPath) -> Languages:
-    """Those of parallel text with names like ``train.fr`` and ``train.en``."""
+    """The languages of parallel text with names like ``train.fr`` and ``train.en``."""
     first, second = (coded_language(shortened(suffix(path))) for path in (source, target))
     return Languages(first, second) if first and second and first != second else Languages()
 
@@ -38,7 +38,7 @@ def related(first: str | None, second: str | None) -> bool:
 
 
 def _variety(tag: str) -> tuple[str | None, str | None, set[str]]:
-    """The script, the region and any variants."""
+    """A language tag's script, its region and any variants."""
     language, *rest = subtags(tag)
     script = next(filter(is_script, rest), None)
     region = next((subtag for subtag in rest if len(subtag) < 4), None)
@@ -49,7 +49,10 @@ def _variety(tag: str) -> tuple[str | None, str | None, set[str]]:
 
 
 def differ(first: str, second: str) -> bool:
-    """In language, script, region or variant. ``zh-Hant`` and ``zh-TW`` do not."""
+    """Whether two tags differ in language, script, region or variant.
+
+    ``zh-Hant`` and ``zh-TW`` do not.
+    """
     (script, region, variants), (other_script, other_region, others) = map(
         _variety, (first, second)
     )
@@ -58,7 +61,7 @@ def differ(first: str, second: str) -> bool:
 
 
 def covers(broad: str | None, tag: str) -> bool:
-    """As ``zh`` covers ``zh-TW``, and ``zh-Hant`` does."""
+    """Whether ``broad`` includes ``tag``, as both ``zh`` and ``zh-Hant`` include ``zh-TW``."""
     if not broad or not related(broad, tag):
         return False
     script, region, variants = _variety(tag)
@@ -125,7 +128,7 @@ def _own_source(sample: Sequence[Unit], seen: Tags, target: str | None) -> str |
 
 
 def choose_languages(sample: Sequence[Unit], asked: Languages, usual: Languages) -> Languages:
-    """The user's choice comes first, then the index's ``usual`` languages, then the file's own."""
+    """Choose by what the user ``asked``, then the index's ``usual`` languages, then the file's."""
     wanted = asked.filled_from(usual)
     if not (named := [unit for unit in sample if all(unit_languages(unit, asked))]):
         # A lone language keeps its side, unless it is wanted on the other.

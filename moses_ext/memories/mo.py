@@ -67,7 +67,7 @@ def _messages(path: StrPath, data: bytes, encoding: str | None) -> Iterator[Mess
 def read_mo(
     path: StrPath, encoding: str | None = None, advance: Advance = ignore
 ) -> Iterator[Unit]:
-    """Like ``read_po``. The units have no line."""
+    """Yield the units of a compiled catalogue, as ``read_po`` does, but with no line numbers."""
     with open_bytes(path, advance) as stream:
         data = stream.read(_MAX_BYTES)
     try:

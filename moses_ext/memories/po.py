@@ -81,7 +81,7 @@ def unescape(literal: str, encoding: str) -> str:
         raise ValueError(f"{quoted(literal)} has a bad escape") from None
 
 
-class _Parser:
+class _PoParser:
     def __init__(self, encoding: str) -> None:
         self.entry: _Entry | None = None
         self._encoding = encoding
@@ -140,7 +140,7 @@ class _Parser:
 
 
 def _spliced(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
-    """Numbered lines. One that ends in a backslash goes on in the next, as in C."""
+    """Yield numbered lines, joining one that ends in a backslash to the next, as C does."""
     parts: list[str] = []
     for number, line in enumerate(chain(lines, [""]), 1):
         if line.endswith("\\") and not line.startswith("#") and len(parts) < _MAX_SPLICED:
@@ -151,7 +151,7 @@ def _spliced(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
 
 
 def read_messages(path: StrPath, lines: Iterable[str], encoding: str) -> Iterator[Message]:
-    parser = _Parser(encoding)
+    parser = _PoParser(encoding)
     for number, line in _spliced(lines):
         try:
             ended = list(parser.take(number, line))

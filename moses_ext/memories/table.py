@@ -38,12 +38,15 @@ _UNGUARDED, _GUARDED = (re.compile(_RISK.format(guard, guard)) for guard in ("",
 
 
 def guarded(cell: str) -> str:
-    """With an apostrophe, which keeps a formula as text. Reading an export takes it away again."""
+    """The cell with an apostrophe before any formula, which a spreadsheet then keeps as text.
+
+    Reading an export takes the apostrophe away again.
+    """
     return _UNGUARDED.sub("'", cell)
 
 
 def width(cells: Sequence[str]) -> int:
-    """Without the blank cells at the end."""
+    """How many cells a row has, without the blank ones at its end."""
     return next((n for n in range(len(cells), 0, -1) if cells[n - 1].strip(" \t")), 0)
 
 
@@ -55,7 +58,7 @@ class _Column(NamedTuple):
 
 
 def _column(place: int, title: str) -> _Column:
-    """With the role "source" and the language "en" for "source (en)" or "source: english"."""
+    """Read a column's role and language from a title like "source (en)" or "source: english"."""
     parts = _ROLE.fullmatch(title)
     role, name = parts.groups() if parts else (None, title)
     if name in _DOUBTFUL and title.endswith((f" {name}", f"_{name}", f"-{name}")):
@@ -65,13 +68,13 @@ def _column(place: int, title: str) -> _Column:
 
 
 def _with_role(columns: Sequence[_Column], roles: Sequence[str]) -> list[_Column]:
-    """A plain "Target" comes before "Target (MT)"."""
+    """The columns that have one of these roles. A plain "Target" comes before "Target (MT)"."""
     found = [column for role in roles for column in columns if column.role == role]
     return sorted(found, key=lambda column: bool(column.language))
 
 
 def _are_distinct(columns: Sequence[_Column]) -> bool:
-    """The names of two languages are. "German" and "Deutsch" are not, but make a pair."""
+    """Whether the columns are of two languages. "German" and "Deutsch" are words, not titles."""
     codes = {coded_language(column.title) for column in columns} - {None}
     kinds = {primary_language(column.language or "") for column in columns}
     return len(codes) > 1 or len(kinds) > 1

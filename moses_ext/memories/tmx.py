@@ -7,7 +7,8 @@ from xml.etree.ElementTree import Element
 
 from moses_ext.errors import InputError
 from moses_ext.io.inputs import StrPath
-from moses_ext.memories.markup import LINE, plain_text
+from moses_ext.memories.codes import plain_text
+from moses_ext.memories.markup import LINE
 from moses_ext.memories.units import Unit, Version
 from moses_ext.text.languages import language_tag
 
@@ -16,7 +17,7 @@ UNNAMED = "x-source", "x-target"
 
 
 class Tmx:
-    """Gives each ``<tu>``, with its text in every language."""
+    """Reads each ``<tu>`` as a unit, with its text in every language."""
 
     unit_tags = frozenset({"header", "tu"})
 

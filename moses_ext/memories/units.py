@@ -42,7 +42,7 @@ class Unit(NamedTuple):
 
 
 def suffix(path: StrPath) -> str:
-    """In lower case, without its dot, and under any suffix of compression."""
+    """A file's suffix in lower case, without its dot, and ignoring one of compression."""
     return Path(re.sub(r"\.(gz|bz2|xz|zst)$", "", str(path))).suffix[1:].lower()
 
 
@@ -79,7 +79,7 @@ def trusted_encoding(path: StrPath, name: str, text: bytes) -> str | None:
 
 
 def declared_encoding(path: StrPath, declaration: re.Pattern[bytes]) -> str | None:
-    """What a regular file with no byte-order mark names near its start, in the first group."""
+    """The encoding that a file without a byte-order mark declares, in the pattern's first group."""
     with open_bytes(path) as stream:
         head = stream.read(_HEAD_BYTES)
     found = not marked_encoding(head) and declaration.search(head)

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element
 
 from moses_ext.io.inputs import StrPath
-from moses_ext.memories.markup import LINE, plain_text
+from moses_ext.memories.codes import plain_text
+from moses_ext.memories.markup import LINE
 from moses_ext.memories.units import Unit, Version
 from moses_ext.text.languages import language_tag
 
@@ -22,7 +23,10 @@ def _child(element: Element, tag: str) -> Element:
 
 
 def _sentences(segment: Element) -> list[tuple[Element, Element]]:
-    """Version 1.2 may split a unit by marks on both sides. Marks without ids pair off in order."""
+    """Pair a unit's sources with its targets, as version 1.2 may split both by marks.
+
+    Marks without ids pair off in order.
+    """
     source, target = _child(segment, "source"), _child(segment, "target")
     sources, targets = (
         [mark for mark in text.iter("mrk") if mark.get("mtype") == "seg"]
@@ -39,13 +43,13 @@ def _sentences(segment: Element) -> list[tuple[Element, Element]]:
 
 
 def _is_draft(qualifier: str, state: str | None, *, approved: bool) -> bool:
-    """A program's guess that nobody has approved, like gettext's fuzzy entries, or a reject."""
+    """Whether a target is rejected, or is a program's guess that nobody has approved."""
     pending = not approved and (state or "new").startswith(_PENDING)
     return qualifier.startswith("rejected-") or (pending and qualifier in _GUESSES)
 
 
 class Xliff:
-    """Gives each segment. One that is marked as untranslated has a blank translation."""
+    """Reads each segment as a unit. One that is marked as untranslated has a blank translation."""
 
     unit_tags = frozenset({"trans-unit", "unit"})
 

@@ -53,7 +53,7 @@ def _unescaped(text: str) -> str:
 
 
 def _string(item: Element) -> str:
-    """Plain or in runs, without phonetic hints."""
+    """The text of a string, plain or in runs, without its phonetic hints."""
     parts = [*item.findall("{*}t"), *item.findall("{*}r/{*}t")]
     return "".join(_unescaped(part.text or "") for part in parts)
 
@@ -107,7 +107,10 @@ class _Workbook:
         }
 
     def _text(self, cell: Element) -> str:
-        """A formula gives the value that was saved with it. A fault, such as #N/A, is no text."""
+        """A cell's text.
+
+        A formula gives its saved value, and a fault such as #N/A gives nothing.
+        """
         kind, value = cell.get("t", "n"), cell.findtext("{*}v")
         if kind == "inlineStr":
             return "".join(map(_string, cell.findall("{*}is")))
@@ -131,7 +134,10 @@ class _Workbook:
         return f"{number * 100:.15g}%" if "%" in code else f"{number:.15g}"
 
     def rows(self, title: str, lost: list[int]) -> Iterator[Row]:
-        """Those with text. ``lost`` gets the numbers of others that have a formula or a fault."""
+        """Yield a sheet's rows that have text.
+
+        ``lost`` gets the numbers of the others that have a formula or a fault.
+        """
         number = 0
         with _naming_damage(self._path):
             for row in self._elements(self.sheets[title], "row"):
@@ -155,7 +161,7 @@ class _Workbook:
 def read_xlsx(
     path: StrPath, encoding: str | None = None, advance: Advance = ignore
 ) -> Iterator[Unit]:
-    """Where some sheets have a header, those without one are taken for notes."""
+    """Yield the units of each sheet. If some have a header, the others are taken for notes."""
     with open_bytes(path, advance) as stream:
         book = _Workbook(path, stream.read(_MAX_BYTES))
     starts = {sheet: [*islice(book.rows(sheet, []), HEADER_ROWS)] for sheet in book.sheets}

@@ -26,7 +26,7 @@ def lower(text: bytes) -> bytes:
 
 
 class References:
-    """One or more reference translations of a text: a sequence of sentences for each."""
+    """BLEU's view of one or more reference translations, each a sequence of sentences."""
 
     def __init__(
         self,

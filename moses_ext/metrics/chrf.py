@@ -15,14 +15,17 @@ _ORDERS = 6
 
 
 class ChrfReferences:
-    """A row has, for each order, the matches; then the n-grams; then the reference's n-grams."""
+    """chrF's view of the references.
+
+    A row of statistics has the matches of each order, then its n-grams, then the reference's.
+    """
 
     def __init__(self, translations: Sequence[Sequence[bytes]], lowercase: bool) -> None:
         self._lowercase = lowercase
         self._translations = [self._characters(text) for text in translations]
 
     def statistics(self, hypotheses: Sequence[bytes], sentences: Ints) -> Ints:
-        """Each hypothesis is compared with the reference that suits it best."""
+        """A row for each hypothesis, against the reference that suits it best."""
         found = self._characters(hypotheses)
         rows = np.array([_against(found, sentences, text) for text in self._translations])
         chrf = Formula(0, 1, 0, 0)

@@ -33,7 +33,7 @@ class Counts(Protocol):
 
 
 class Metric:
-    """A mix, for one or more reference translations of a text."""
+    """Scores translations by a mix of metrics, against one or more references."""
 
     def __init__(
         self,
@@ -77,7 +77,7 @@ class Metric:
         return self.formula.scores(rows).reshape(sums.shape[:-1])
 
     def as_reported(self, sums: Ints) -> Floats:
-        """The same, but TER or WER alone is the error rate that people know."""
+        """The scores as people know them: TER or WER alone is an error rate, not 100 less it."""
         return 100 - self.scores(sums) if 1 in (self.mix.ter, self.mix.wer) else self.scores(sums)
 
     def score(self, statistics: Ints | SmallInts) -> float:

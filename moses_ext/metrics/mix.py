@@ -27,7 +27,7 @@ class Mix(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Mix:
-        """``chrf``, ``bleu,ter`` or ``bleu:2,ter:1``."""
+        """Read a mix that is written like ``chrf``, ``bleu,ter`` or ``bleu:2,ter:1``."""
         names, _, weights = zip(*(p.partition(":") for p in text.lower().split(",")), strict=True)
         numbers = (number(0, 1e6)(weight or "1") for weight in weights)
         return cls.of(dict(zip(some_of(TITLES)(",".join(names)), numbers, strict=True)))
@@ -38,11 +38,11 @@ class Mix(NamedTuple):
 
     @property
     def flag(self) -> str:
-        """What ``parse`` takes for it."""
+        """The mix as ``--metric`` and ``parse`` take it."""
         return ",".join(name + f":{share}" * (share != 1) for name, share in self.parts.items())
 
     def __repr__(self) -> str:
-        """Stored tuning runs have this in their fingerprint, and some are older than WER."""
+        """Leave out a WER of 0, so that the fingerprints of stored tuning runs stay the same."""
         wer = f", wer={self.wer}" if self.wer else ""
         return f"Mix(bleu={self.bleu}, chrf={self.chrf}, ter={self.ter}{wer})"
 

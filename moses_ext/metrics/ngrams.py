@@ -16,7 +16,7 @@ MATCHES, NGRAMS, LENGTH = slice(0, ORDERS), slice(ORDERS, 2 * ORDERS), ORDERS
 def count_ngrams(
     hypotheses: Phrases, sentences: Ints, references: Phrases, each: int = 1, orders: int = ORDERS
 ) -> Ints:
-    """For each hypothesis, the n-grams of each order that match, and then all that it has.
+    """Count each hypothesis' matching n-grams of each order, and then all of its n-grams.
 
     Hypothesis i translates ``sentences[i]``. Every sentence has ``each`` references in a row.
     """

@@ -12,9 +12,10 @@ from moses_ext.model.tables.phrases import Phrases
 
 
 class TerReferences:
-    """A row has the fewest edits to any reference, and the references' mean length.
+    """TER's view of the references.
 
-    Both are multiplied by the number of references, so that they are whole.
+    A row of statistics has the fewest edits to any reference, and the references' mean length. Both
+    are multiplied by the number of references, so that they are whole.
     """
 
     def __init__(self, translations: Sequence[Sequence[bytes]]) -> None:

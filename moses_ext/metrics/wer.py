@@ -13,7 +13,10 @@ from moses_ext.model.tables.phrases import Phrases
 
 
 class WerReferences:
-    """A row has the edits and the length of the reference that gives the lowest rate."""
+    """WER's view of the references.
+
+    A row of statistics has the edits and the length of the reference that gives the lowest rate.
+    """
 
     def __init__(self, translations: Sequence[Sequence[bytes]], lowercase: bool) -> None:
         self._lowercase = lowercase

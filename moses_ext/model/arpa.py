@@ -38,7 +38,7 @@ def _next_mark(chunk: bytes, start: int) -> int:
 
 
 def _pieces(path: StrPath) -> Iterator[tuple[int, bytes]]:
-    """Each line such as ``\\2-grams:`` by itself, and the runs of lines between them."""
+    """Yield each heading by itself and the runs of lines between, each with its line number."""
     for line, chunk in read_chunks(path):
         start = 0
         while start < len(chunk):
@@ -108,7 +108,7 @@ def read_arpa(path: StrPath, flaw: _Flaw = lambda _: None) -> Iterator[NGrams]:
 
 
 def _line_flaws(ngrams: NGrams) -> Iterator[str]:
-    """One program wrote all the lines, so the first speaks for them."""
+    """What KenLM would refuse in these lines. One program wrote all, so the first is enough."""
     first = re.search(rb"\S.*", ngrams.text)
     line = first[0] if first else b""
     backoff = line.split()[ngrams.length + 1 :]
@@ -128,7 +128,7 @@ def _check_marks(path: StrPath, marks: set[bytes], flaw: _Flaw) -> None:
 
 
 def read_checked_arpa(path: StrPath) -> Iterator[NGrams]:
-    """``read_arpa``, with warnings of what we can read but the real decoders cannot."""
+    """Stream the n-grams, and warn of what we can read but Moses and cdec cannot."""
     flaws, marks = set[str](), set[bytes]()
 
     def flaw(what: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from moses_ext._kernels.decoder import Sieve
 from moses_ext.arrays import Mask
-from moses_ext.model.cdec.segments import Segment
+from moses_ext.model.cdec.segments import CdecSegment
 from moses_ext.model.protocol import Model
 from moses_ext.model.subsets import all_tables, working_copy
 from moses_ext.model.tables.blocks import Block, Field
@@ -32,7 +32,7 @@ class UsableRows:
         self._finders = {}
         for syntax, factors in set(map(_view, all_tables(model))):
             if syntax is Syntax.CDEC:
-                text = [Segment.parse(line).safe_text for line in sentences]
+                text = [CdecSegment.parse(line).safe_text for line in sentences]
             else:
                 text = [model.text.input(line, factors) for line in sentences]
                 # Moses leaves the tags in a line whose attributes it does not like.
@@ -57,7 +57,7 @@ class UsableRows:
 
 
 def usable_rows(model: Model, sentences: Sequence[bytes], rows: Rows, workers: Workers) -> Mask:
-    """Those of ``rows`` that ``sentences`` can use."""
+    """A mask of those of ``rows`` that ``sentences`` can use."""
     choose, usable = UsableRows(model, sentences, rows), np.zeros_like(rows.mask)
     for table in (table for table in model.translation_tables() if table.name in rows.places):
         parts = [usable[:0], *map_blocks(choose, table, workers.local())]

@@ -16,12 +16,12 @@ from moses_ext.model.protocol import Model
 
 #: What can be run and tuned. Only a ``Model`` has tables to prune, filter or convert.
 AnyModel: TypeAlias = Model | PackedModel
-#: For a function that gives back what it was given.
+#: A function with this type returns the same kind of model as it takes.
 SameModel = TypeVar("SameModel", bound=AnyModel)
 
 
 def _is_cdec_ini(path: StrPath) -> bool:
-    """A cdec.ini starts with ``key=value``, and a moses.ini with ``[section]``."""
+    """Whether the file starts with ``key=value``, where a moses.ini has ``[section]``."""
     lines = (line.partition(b"#")[0].strip() for line in read_lines(path))
     return bool(re.match(rb"\w+[ \t]*=", next(filter(None, lines), b"")))
 
@@ -42,7 +42,7 @@ def load_model(path: StrPath, weights: StrPath | None = None) -> AnyModel:
 
 
 def any_model(model: AnyModel | StrPath, weights: StrPath | None = None) -> AnyModel:
-    """For the public functions, which take an ini or what ``load_model`` made of one."""
+    """Load a model from its path, or take one that the caller has loaded."""
     if isinstance(model, str | os.PathLike):
         return load_model(model, weights)
     if not isinstance(model, MosesIni | CdecIni | PackedModel) or weights is not None:
@@ -51,13 +51,13 @@ def any_model(model: AnyModel | StrPath, weights: StrPath | None = None) -> AnyM
 
 
 def as_model(model: AnyModel | StrPath, weights: StrPath | None = None) -> Model:
-    """As ``any_model``, for those that need its tables as text."""
+    """Load or take a model whose tables are text, and refuse a packed one."""
     if isinstance(found := any_model(model, weights), PackedModel):
         raise only_translates(found.path)
     return found
 
 
 def runnable(model: AnyModel | StrPath, user: str = "this decoder") -> MosesIni | PackedModel:
-    """As ``any_model``, for the embedded decoder."""
+    """Load or take a model that the embedded decoder can run, and refuse cdec's."""
     found = any_model(model)
     return found if isinstance(found, PackedModel) else require_moses_ini(found, user)

@@ -13,7 +13,7 @@ _ONLY_TRANSLATES = "this is a packed model, which only the embedded decoder can 
 
 
 def is_packed(path: StrPath) -> bool:
-    """Also if its start is cut short, or its line ends were changed."""
+    """Whether a file is a packed model, even one that is cut short or has changed line ends."""
     require_readable(path)
     if not file_size(path):
         return False
@@ -22,11 +22,12 @@ def is_packed(path: StrPath) -> bool:
 
 
 def only_translates(path: StrPath, cause: str = _ONLY_TRANSLATES) -> InputError:
+    """The fault of giving a packed model to something that needs text tables."""
     return InputError(path, cause, "For anything else, run 'moses-ext unpack' first.")
 
 
 def refuse_packed(path: StrPath, first_line: bytes) -> None:
-    """For readers of text, which also see through pipes and compression."""
+    """Fail if a reader of text has got a packed model, even through a pipe or compression."""
     if first_line == MAGIC.rstrip():
         cause = "a packed model cannot be compressed or piped"
         raise (

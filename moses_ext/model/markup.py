@@ -97,7 +97,7 @@ def _elements(line: bytes, left: bytes, right: bytes) -> tuple[list[bytes], list
 
 
 def without_tags(line: bytes) -> bytes:
-    """For a parse tree, whose attributes mean nothing to us."""
+    """The words of a line without its tags, such as those of a parse tree."""
     try:
         return b" ".join(_elements(line, b"<", b">")[0])
     except ValueError:
@@ -105,7 +105,7 @@ def without_tags(line: bytes) -> bytes:
 
 
 def read_markup(line: bytes, left: bytes, right: bytes) -> Markup:
-    """``left`` and ``right`` open and close a tag."""
+    """Parse a line's markup, in which ``left`` and ``right`` open and close a tag."""
     try:
         words, elements = _elements(line, left, right)
         markup = Markup(b" ".join(words))

@@ -122,7 +122,7 @@ def read_nbest(path: StrPath, dense: Collection[str] = ()) -> NBestList:
 
 
 def parse_nbest(lines: Iterable[bytes], path: StrPath, names: Collection[str] = ()) -> NBestList:
-    """A list in Moses' format, whose dense features have these ``names``.
+    """Parse a list in Moses' format, whose dense features have these ``names``.
 
     If none are given, then as in Moses a label with ``_`` in it is sparse.
     """

@@ -38,6 +38,12 @@ def moses_can_read(path: Path) -> bool:
     return not re.search(r"[ \t\r\n#]", str(path.absolute()))
 
 
+def warn_unless_moses_can_read(*paths: Path) -> None:
+    for path in paths:
+        if not moses_can_read(path):
+            log.warning(f"Moses cannot read a path with a space or # in it, as {path} has.")
+
+
 def _locate(written: str, ini: Path) -> Path:
     return Path(written) if exists_as_moses_sees_it(Path(written)) else ini.parent / written
 
@@ -60,6 +66,7 @@ def _text(ini: Path) -> str:
 
 
 def _is_copy(near: Path, path: Path, ini: Path) -> bool:
+    """Whether ``near`` is a copy of the file that the ini names as ``path``."""
     if not near.is_file():
         return False
     size = near.stat().st_size
@@ -141,7 +148,7 @@ def spelt_like(written: str, path: Path) -> str:
 
 @contextmanager
 def noting_paths() -> Iterator[dict[str, Path]]:
-    """Where each path that is resolved meanwhile leads."""
+    """Collect where each path that is resolved meanwhile leads, by its written form."""
     token = _noted.set({})
     try:
         yield _noted.get()

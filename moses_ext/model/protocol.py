@@ -28,7 +28,7 @@ def check_weight(weight: float, path: StrPath, line: int | None) -> float:
 
 
 def as_weights(weights: Weights) -> Weights:
-    """A caller's weights as tuples. A feature with one weight may have a bare number."""
+    """Check a caller's weights, and make them tuples. One weight may be a bare number."""
     try:
         values = {name: np.atleast_1d(np.asarray(w, float)) for name, w in weights.items()}
         if all(own.ndim == 1 and np.isfinite(own).all() for own in values.values()):
@@ -44,7 +44,7 @@ def weights_beside(ini: Path) -> Path:
 
 
 class OtherWeights(NamedTuple):
-    """The weights of the features other than tables: what the model's score gains."""
+    """What the features other than tables add to the model's score."""
 
     #: For each target word.
     word: float
@@ -101,7 +101,7 @@ class Model(Protocol):
         """The same model with these weights replaced."""
 
     def with_metric(self, metric: str) -> Model:
-        """The same model, known to be tuned by this."""
+        """The same model, with a note that its weights were tuned by this metric."""
 
     def with_flags(self, flags: Sequence[str], *, effort: bool = True) -> Model:
         """The model that its decoder runs when it is given these flags.

@@ -52,7 +52,10 @@ def _with_present_size(record: re.Match[str]) -> str:
 
 
 def repoint(paths: Iterable[Path]) -> dict[Path, bool]:
-    """Whether each ini changed. All are read first, as one may tell where another's files are."""
+    """Rewrite the inis at these paths, and return whether each one changed.
+
+    All are read first, because one may tell where another's files are.
+    """
     texts = {ini: _repointed(ini) for path in paths for ini in _inis(path)}
     changed = {ini: text != os.fsdecode(ini.read_bytes()) for ini, text in texts.items()}
     for ini in filter(changed.get, texts):

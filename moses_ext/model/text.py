@@ -34,7 +34,7 @@ class TextFormat:
     sentences: bool = True
 
     def may_change(self, text: bytes) -> bool:
-        """False if these lines have neither markup nor factors, and so are read as they stand."""
+        """Whether these lines may have markup or factors. If not, they are read as they stand."""
         marks = b"<", self.delimiter, self.xml[0] if self.xml else b""
         return any(mark and mark in text for mark in marks)
 
@@ -60,14 +60,17 @@ class TextFormat:
         return self.project(line, (0,), self.output_factors)
 
     def source(self, line: bytes, factors: Sequence[int] = (0,)) -> bytes:
-        """As ``input``, for training text, which may be parsed even if the input is not."""
+        """The words of a training sentence, which may be parsed even if the input is not."""
         return self.input(_TREE_TAG.sub(b" ", line) if b"<" in line else line, factors)
 
     def target(self, line: bytes, factors: Sequence[int] = (0,)) -> bytes:
         return self.project(_TREE_TAG.sub(b" ", line) if b"<" in line else line, factors)
 
     def project(self, text: bytes, factors: Sequence[int], order: Sequence[int] = ()) -> bytes:
-        """Keep some factors, which words have in ``order``. A word with too few stays whole."""
+        """Keep only some ``factors`` of each word, which has them in ``order``.
+
+        A word with too few stays whole.
+        """
         delimiter = self.delimiter
         if not delimiter or delimiter not in text:
             return text

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -18,7 +17,7 @@ from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.io.outputs import protect_inputs, staged_folder
 from moses_ext.memory import computed
 from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.paths import moses_can_read
+from moses_ext.model.paths import warn_unless_moses_can_read
 from moses_ext.model.protocol import Model, Weights, weights_beside
 from moses_ext.model.subsets import Written, all_tables, write_rows, write_subset
 from moses_ext.model.tables.blocks import Block
@@ -26,8 +25,6 @@ from moses_ext.model.tables.passes import table_stage
 from moses_ext.model.tables.table import Syntax
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.words import word_rescue
-
-log = logging.getLogger(__name__)
 
 _STEMS = {Syntax.PHRASES: "phrase-table", Syntax.RULES: "rule-table", Syntax.CDEC: "grammar"}
 
@@ -69,9 +66,7 @@ def check_destination(model: Model, folder: StrPath, *, with_lm: bool = False) -
 def check_nameable(folder: StrPath, *others: Path) -> None:
     if "\n" in str(Path(folder).absolute()):
         raise UsageError(f"an ini cannot name {str(folder)!r}. Choose a name without a line break.")
-    for path in (Path(folder), *others):
-        if not moses_can_read(path):
-            log.warning("Moses cannot read a path with a space or # in it, as %s has.", path)
+    warn_unless_moses_can_read(Path(folder), *others)
 
 
 def write_tables(

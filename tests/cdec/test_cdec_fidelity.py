@@ -4,7 +4,7 @@ import pytest
 
 from moses_ext.conversion import convert_to_cdec, convert_to_moses
 from moses_ext.errors import InputError, UsageError
-from moses_ext.model.cdec.segments import Segment
+from moses_ext.model.cdec.segments import CdecSegment
 from moses_ext.model.load import load_model
 from moses_ext.wrappers.decoders import open_decoder
 from tests.cdec.models import FOLDER, INI, copy_model, real_cdec, unzipped
@@ -82,8 +82,8 @@ def test_flags_and_attributes_reach_cdec_as_typed(tmp_path):
 
 
 def test_markup_is_what_starts_with_seg():
-    assert Segment.parse(b'<segment n="1">a b</seg> c').words == (b"a", b"b")
-    assert Segment.parse(b"a <seg> b").words == (b"a", b"<seg>", b"b")
+    assert CdecSegment.parse(b'<segment n="1">a b</seg> c').words == (b"a", b"b")
+    assert CdecSegment.parse(b"a <seg> b").words == (b"a", b"<seg>", b"b")
 
 
 def test_what_cdec_would_take_otherwise_is_refused(tmp_path):

@@ -23,7 +23,7 @@ from moses_ext.memories.languages import Languages
 from moses_ext.model.arpa import read_arpa
 from moses_ext.model.cdec.grammar import with_score_names
 from moses_ext.model.cdec.ini import read_weights
-from moses_ext.model.cdec.segments import Segment
+from moses_ext.model.cdec.segments import CdecSegment
 from moses_ext.model.load import load_model
 from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.model.moses.syntax import read_weight_file
@@ -81,7 +81,7 @@ def indexed_text(path):
 
 
 def segments(path):
-    return list(map(Segment.parse, read_lines(path)))
+    return list(map(CdecSegment.parse, read_lines(path)))
 
 
 def memory(name):

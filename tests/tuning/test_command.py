@@ -14,7 +14,7 @@ from moses_ext.model.moses.ini import read_moses_ini
 from moses_ext.tuning.settings import Method, ReferenceLength, Settings
 from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
 from moses_ext.wrappers.cli.main import command_parser, run_command
-from moses_ext.wrappers.dropins import mert_flags
+from moses_ext.wrappers.dropins import mert_flags, mert_syntax
 from moses_ext.wrappers.dropins.mert_job import reference_files
 from tests.support import BIN, heed_ctrl_c, moses_root, refusal, run
 
@@ -27,7 +27,7 @@ def arguments(task, decoder="moses-ext-decode"):
 
 def parse(*argv):
     parser = command_parser("tune")
-    return parser.parse_args(mert_flags.standard_syntax(parser, argv))
+    return parser.parse_args(mert_syntax.standard_syntax(parser, argv))
 
 
 def decoded_bleu(decoder, ini, task):

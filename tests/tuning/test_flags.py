@@ -14,14 +14,14 @@ from moses_ext.metrics.reference_length import ReferenceLength
 from moses_ext.tuning.settings import Algorithm, Method, MiraSettings, Settings
 from moses_ext.wrappers.cli.main import command_parser
 from moses_ext.wrappers.cluster.workers import open_workers
-from moses_ext.wrappers.dropins import mert_flags
+from moses_ext.wrappers.dropins import mert_flags, mert_syntax
 from tests.support import moses_root
 
 PARSER = command_parser("tune")
 
 
 def parse(line):
-    return PARSER.parse_args(mert_flags.standard_syntax(PARSER, shlex.split(line)))
+    return PARSER.parse_args(mert_syntax.standard_syntax(PARSER, shlex.split(line)))
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_every_flag_of_mert_moses_is_taken_or_refused_with_a_reason():
     refused = {}
     for name in names:
         try:
-            mert_flags.standard_syntax(PARSER, [f"--{name}", "1"])
+            mert_syntax.standard_syntax(PARSER, [f"--{name}", "1"])
         except UsageError as fault:
             refused[name] = str(fault)
     assert len(names) > 50

@@ -72,7 +72,7 @@ def _name_stdout() -> None:
 
 
 def _settle_stdout() -> None:
-    """Python flushes stdout once more as it exits, and would complain of a failure again."""
+    """Flush stdout or give it up, so that Python does not report its failure again on exit."""
     try:
         if sys.stdout:
             sys.stdout.flush()
@@ -81,7 +81,7 @@ def _settle_stdout() -> None:
 
 
 def _run(program: str, module: str) -> int:
-    """Return the exit status."""
+    """Run a program's ``main``, turn any fault into a message, and return the exit status."""
     try:
         with _stopping_on_signals():
             console.attach()

@@ -27,7 +27,11 @@ def add_recipe(
     pretokenised: bool = True,
     protect: bool = False,
 ) -> argparse._ArgumentGroup:
-    """All default to ``None``, which a pipeline's state takes a flag for that is newer than it."""
+    """Add the flags for raw text.
+
+    All default to ``None``, so that a pipeline's older state, which lacks them, still counts as up
+    to date.
+    """
     group = parser.add_argument_group("raw text", about)
     for name, (metavar, text) in _VALUES.items():
         group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)

@@ -43,7 +43,7 @@ _QUEUES = {
 
 
 async def _submit_jobs(cluster: Any, count: int) -> set[str]:
-    """Unless it is awaited, a job that the queue refuses is only logged, and waited for forever."""
+    """Submit the jobs and return their ids. Only awaiting them shows a refusal."""
     cluster.scale(count)
     try:
         await cluster
@@ -69,7 +69,7 @@ class Jobs:
         self._pause, self._asked = 1, time.monotonic()
 
     def require_some(self) -> None:
-        """Dask would wait forever for workers whose jobs have all failed or run out of time."""
+        """Fail if all of the jobs have ended, where Dask would wait forever for their workers."""
         due = time.monotonic() >= self._asked + self._pause
         if self._scheduler.workers or not (self._listed and due):
             return

@@ -130,7 +130,10 @@ class ClusterWorkers(Workers):
         return super()._take_result(pending)
 
     def _all_stalled(self) -> bool:
-        """Dask pauses a worker at 80% of its memory limit, but restarts it only at 95%."""
+        """Whether no worker can go on.
+
+        Dask pauses one at 80% of its memory, and restarts it at 95%.
+        """
         with suppress(OSError, RuntimeError):  # The task itself reports a cluster that is gone.
             answers = self._client.run(_is_stalled, on_error="return").values()
             return bool(answers) and all(answer is True for answer in answers)
@@ -168,7 +171,7 @@ def _await_first_worker(client: Any, jobs: Jobs | None) -> None:
 
 
 def _hush_dask() -> None:
-    """Its remarks on lost workers and large tasks would read to EMS as a crash."""
+    """Silence Dask, whose remarks on lost workers and large tasks would read to EMS as a crash."""
     for library in ("distributed", "distributed.client", "tornado.application"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", module="distributed")
@@ -207,7 +210,10 @@ def _cluster_workers(args: argparse.Namespace) -> Iterator[Workers]:
 
 
 def _mention_unused(args: argparse.Namespace) -> None:
-    """They are not refused, since EMS gives --queue-flags to every step, even with one job."""
+    """Name the flags that have no effect.
+
+    They are not refused, since EMS gives --queue-flags to every step, even with one job.
+    """
     submits = args.jobs and not args.scheduler
     unused = {
         "--queue-flags": args.queue_flags and not submits,

@@ -18,7 +18,7 @@ from moses_ext.io.outputs import make_folder, scratch_folder
 from moses_ext.io.sentences import as_sentences
 from moses_ext.model.cdec.ini import POP_LIMIT, CdecIni
 from moses_ext.model.cdec.options import LATER_WEIGHTS, parse_flags
-from moses_ext.model.cdec.segments import Segment
+from moses_ext.model.cdec.segments import CdecSegment
 from moses_ext.model.filtering import filter_model
 from moses_ext.model.load import AnyModel
 from moses_ext.model.nbest import NBestList
@@ -26,7 +26,7 @@ from moses_ext.model.protocol import Weights, weights_beside
 from moses_ext.parallel import Workers
 from moses_ext.progress import Advance, ignore
 from moses_ext.wrappers.decoders.cdec_output import KBestReader
-from moses_ext.wrappers.decoders.processes import find_program, running
+from moses_ext.wrappers.decoders.processes import find_program, program_version, running
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ _POLL_SECONDS = 0.01
 
 
 class CdecDriver:
-    """A ``Decoder``. Each process loads only the rules that its sentences can use."""
+    """The ``Decoder`` for cdec. Each process loads only the rules that its sentences can use."""
 
     def __init__(self, program: str | None, flags: Sequence[str], processes: int) -> None:
         self._found = find_program(program) if program else None
@@ -55,7 +55,7 @@ class CdecDriver:
 
     @property
     def _program(self) -> Path:
-        """Missed only when it is needed, since most criteria do not decode."""
+        """The path of cdec. Its absence is a fault only now, since most criteria do not decode."""
         if self._found is None:
             raise UsageError(
                 "decoding with a cdec.ini needs cdec, which is not on PATH. Name it as the "
@@ -64,8 +64,7 @@ class CdecDriver:
         return self._found
 
     def fingerprint(self) -> str:
-        status = self._program.stat()
-        return f"{self._program} {status.st_size} {status.st_mtime_ns} {self.flags}"
+        return f"{program_version(self._program)} {self.flags}"
 
     def tuneable_weights(self, model: AnyModel) -> Weights:
         ini, _ = _cdec_ini(model), self._program  # Callers check their setup with this.
@@ -108,7 +107,7 @@ class CdecDriver:
         return reader.lists().with_blanks(range(len(sentences)), len(sentences))
 
     def _usable(self, ini: CdecIni, sentences: Sequence[bytes], folder: Path) -> CdecIni:
-        """Besides being small, the copies are free of the blank lines and CRs that trip cdec."""
+        """Copy the rules that ``sentences`` can use, less the blanks and CRs that trip cdec."""
         # Weights would only have the grammars searched for their features.
         bare, workers = replace(ini, weights={}), Workers(self._processes)
         usable = _cdec_ini(filter_model(bare, sentences, folder, workers))
@@ -120,7 +119,7 @@ class CdecDriver:
         return replace(usable, models=tuple(models), weights=ini.weights)
 
     def _command(
-        self, ini: CdecIni, segments: dict[int, Segment], nbest: int, folder: Path
+        self, ini: CdecIni, segments: dict[int, CdecSegment], nbest: int, folder: Path
     ) -> list[str]:
         config, source = folder / ini.file_name, folder / "input"
         ini.save(config)
@@ -131,7 +130,7 @@ class CdecDriver:
     def _run(
         self, command: Sequence[str], reader: KBestReader, advance: Advance
     ) -> Generator[bool, None, None]:
-        """Reads one process' output, and yields while it waits so that others can be read."""
+        """Read one process' output, and yield while waiting so that the others can be read."""
         with running(f"the decoder {self._program}", command) as output:
             unfinished = b""
             while True:
@@ -158,11 +157,12 @@ def _cdec_ini(model: AnyModel) -> CdecIni:
 
 
 def _held(ini: CdecIni) -> list[str]:
+    """The features whose weights are not tuned."""
     return ["PassThrough"] * (ini.weight("PassThrough") <= _FORBIDDING)
 
 
 def _for_search(ini: CdecIni, search: Search) -> CdecIni:
-    """The pop limit goes into the ini, so that the user's flags overrule it."""
+    """Put the search's pop limit into the ini, where the user's flags can overrule it."""
     pops = ini.integer(POP_LIMIT, 200)
     pops = min(pops, search.value or pops)
     # A frozen set of features has no room for the tags that trace rules.
@@ -171,9 +171,9 @@ def _for_search(ini: CdecIni, search: Search) -> CdecIni:
     return replace(ini, settings=(*kept, (POP_LIMIT, str(pops))))
 
 
-def _segments(sentences: Sequence[bytes]) -> dict[int, Segment]:
+def _segments(sentences: Sequence[bytes]) -> dict[int, CdecSegment]:
     """The sentences that have words, by their numbers."""
-    parsed = enumerate(map(Segment.parse, sentences))
+    parsed = enumerate(map(CdecSegment.parse, sentences))
     segments = {number: segment for number, segment in parsed if segment.words}
     if len(segments) > 1 and all(b"|||" in segment.words for segment in segments.values()):
         raise UsageError(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from moses_ext.errors import DecoderError, quoted
-from moses_ext.model.cdec.segments import Segment
+from moses_ext.model.cdec.segments import CdecSegment
 from moses_ext.model.nbest import NBestList
 
 
@@ -28,7 +28,7 @@ class KBestReader:
     """
 
     def __init__(
-        self, names: Sequence[str], hidden: Sequence[str], segments: Mapping[int, Segment]
+        self, names: Sequence[str], hidden: Sequence[str], segments: Mapping[int, CdecSegment]
     ) -> None:
         self._layout = tuple((name, 1) for name in names)
         self._names = list(map(os.fsencode, names))

@@ -21,7 +21,7 @@ from moses_ext.model.nbest import NBestList, read_nbest
 from moses_ext.model.paths import moses_can_read, spelt_like
 from moses_ext.model.protocol import Weights
 from moses_ext.progress import Advance, ignore
-from moses_ext.wrappers.decoders.processes import find_program, running
+from moses_ext.wrappers.decoders.processes import find_program, program_version, running
 
 _HIDDEN = "UNTUNEABLECOMPONENT"
 _UNUSABLE_INPUT = {"1": "confusion networks", "5": "tab-separated columns", "6": "forests"}
@@ -30,7 +30,7 @@ _IN_THE_INI = ("inputtype", "output-factors", "report-all-factors", "weight-file
 
 
 class MosesDriver:
-    """A ``Decoder``. Each call is one run of the program, with its files in a scratch folder."""
+    """The ``Decoder`` for Moses. Each call runs the program once, in a scratch folder."""
 
     def __init__(self, program: str, flags: Sequence[str], threads: int) -> None:
         self._program = find_program(program)
@@ -38,9 +38,7 @@ class MosesDriver:
         self._threads = threads
 
     def fingerprint(self) -> str:
-        status = self._program.stat()
-        version = f"{self._program} {status.st_size} {status.st_mtime_ns}"
-        return f"{version} {self._switches.fingerprint()}"
+        return f"{program_version(self._program)} {self._switches.fingerprint()}"
 
     def tuneable_weights(self, model: AnyModel) -> Weights:
         with self._running(require_moses_ini(model), {"show-weights": []}) as output:
@@ -101,7 +99,7 @@ class MosesDriver:
 
 
 def _for_lists(ini: MosesIni) -> MosesIni:
-    """Without what keeps Moses from making a distinct list of its best translations."""
+    """The model without the settings that keep Moses from making a distinct n-best list."""
     ini = by_model_score(ini)
     if not ini.is_on("report-all-factors"):
         return ini

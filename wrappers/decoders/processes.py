@@ -22,13 +22,19 @@ _FULL_BYTES = 1 << 16
 
 
 def find_program(name: str) -> Path:
-    """An executable file, by its path or on ``PATH``."""
+    """Find an executable file, by its path or on ``PATH``."""
     found = Path(name) if Path(name).is_file() or os.sep in name else Path(which(name) or name)
     if not found.is_file():
         raise InputError(name, "there is no such program", "Give the path of the executable.")
     if not os.access(found, os.X_OK):
         raise InputError(name, "the file is not executable", "Name a program, or run chmod +x.")
     return found.absolute()
+
+
+def program_version(program: Path) -> str:
+    """A text that changes when the program is built again, for the keys of cached results."""
+    status = program.stat()
+    return f"{program} {status.st_size} {status.st_mtime_ns}"
 
 
 def _ending(status: int) -> str:
@@ -46,7 +52,7 @@ def _tail(log: IO[bytes]) -> str:
 
 
 def _lack_of_room() -> str:
-    """Moses does not notice that it cannot write its lists."""
+    """A remark if the temporary folder is full, which Moses itself does not notice."""
     folder = tempfile.gettempdir()
     if disk_usage(folder).free >= _FULL_BYTES:
         return ""
@@ -55,7 +61,7 @@ def _lack_of_room() -> str:
 
 @contextmanager
 def _watchdog() -> Iterator[IO[bytes]]:
-    """A pipe that takes the ids of the sessions to end if we are killed."""
+    """Start the watchdog, and yield a pipe for the ids of the sessions to end if we are killed."""
     command = [sys.executable, "-I", "-S", watchdog.__file__]
     # In a session of its own, since a shell or a queue may kill our whole group.
     with subprocess.Popen(

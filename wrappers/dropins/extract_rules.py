@@ -149,7 +149,10 @@ def _extract(arguments: argparse.Namespace, outputs: list[Path]) -> None:
 
 
 def _extract_slice(arguments: argparse.Namespace, outputs: list[Path]) -> None:
-    """As extract-parallel.perl asks. To see what is repeated, the first slice takes all of them."""
+    """Extract the rules of one slice for extract-parallel.perl.
+
+    To see which rules are repeated, the first slice takes the text of all the others.
+    """
     from moses_ext.io.outputs import write_text
     from moses_ext.wrappers.dropins.slices import all_slices, joined
 

@@ -12,11 +12,11 @@ from moses_ext.metrics.mix import TITLES, Mix
 from moses_ext.metrics.reference_length import ReferenceLength
 from moses_ext.values import number, one_of, some_of, whole_number
 
-Parser = Callable[[str], Any]
+ValueParser = Callable[[str], Any]
 #: For each flag: our name for it, if it matters here; and its parser, or the value that it means.
-Flags = Mapping[str, tuple[str, Parser | bool]]
+Flags = Mapping[str, tuple[str, ValueParser | bool]]
 
-_SCORER_SETTINGS: Mapping[str, Parser] = {
+_SCORER_SETTINGS: Mapping[str, ValueParser] = {
     "case": one_of(["true", "false"]),
     "reflen": one_of([length.value for length in ReferenceLength]),
     "regtype": one_of(["none"]),
@@ -58,7 +58,7 @@ _PRO: Flags = {"--smooth-brevity-penalty -b": ("smooth_brevity", True), "--rando
 
 
 def _words(text: str) -> Iterator[str]:
-    """``--iters=9`` and ``-J9`` are two words each."""
+    """Split arguments into words, of which ``--iters=9`` and ``-J9`` make two each."""
     for word in text.split():
         joined = re.fullmatch(r"(--[\w-]+)=(.*)|(-(?!binary)[A-Za-z])(.+)", word)
         yield from filter(None, joined.groups()) if joined else [word]

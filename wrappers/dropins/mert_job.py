@@ -46,7 +46,7 @@ def _numbered_files(stem: str) -> list[str]:
 
 
 def reference_files(stem: str) -> list[str]:
-    """``stem`` itself, else ``stem0``, ``stem1``, ..., else ``stem.ref0``, ..."""
+    """The files of references: ``stem``, or else ``stem0`` and on, or else ``stem.ref0`` and on."""
     if stem == "-" or (Path(stem).exists() and not Path(stem).is_dir()):
         return [stem]
     if found := _numbered_files(stem):
@@ -90,7 +90,7 @@ class TuningJob:
     given: Given = field(default_factory=Given)
 
     def run(self, workers: Workers) -> tuple[Tuned, Path]:
-        """Returns the result, and the path of the tuned model."""
+        """Tune, and return the result with the path of the tuned model."""
         self._check_order()
         model = load_model(self.config, self.weights)
         texts = [self.source, *reference_files(self.references)]

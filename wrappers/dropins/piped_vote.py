@@ -6,10 +6,11 @@ import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
-from moses_ext.errors import InputError, UsageError
-from moses_ext.io.inputs import rereadable
+from moses_ext.errors import UsageError
 from moses_ext.io.outputs import scratch_folder
+from moses_ext.io.pipes import regular_file
 from moses_ext.io.sentences import common_length, split_words
 from moses_ext.model.cdec.grammar import score_names
 from moses_ext.model.load import as_model
@@ -57,14 +58,9 @@ def _evidence(table: Table, args: argparse.Namespace, workers: Workers) -> Evide
 def voted_table(piped: Table, args: argparse.Namespace, workers: Workers) -> Iterator[Table]:
     """The lines of ``piped`` that the criteria of ``--by`` keep, as a table of their own."""
     request = Request(vote_of(args))
-    with scratch_folder() as folder:
-        table = replace(piped, path=rereadable(piped.path, folder / "table"))
-        try:
-            evidence = _evidence(table, args, workers)
-            pruned = prune(evidence, request, {evidence.tables[0].name: folder / "kept"})
-        except InputError as fault:
-            if fault.path != str(table.path):
-                raise
-            raise InputError(piped.path, fault.cause, fault.remedy, fault.line) from None
+    with regular_file(piped.path) as copy, scratch_folder() as folder:
+        table = replace(piped, path=Path(copy))
+        evidence = _evidence(table, args, workers)
+        pruned = prune(evidence, request, {evidence.tables[0].name: folder / "kept"})
         say("\n".join(describe_vote(vote_report(evidence, pruned.decision) | pruned.measures)))
         yield replace(table, path=folder / "kept")

@@ -16,7 +16,7 @@ _SUFFIX = "." + "[0-9]" * 7
 
 
 def all_slices(one: Path) -> list[Path]:
-    """Those of the same file, in order."""
+    """All the slices of the file that ``one`` is a slice of, in order."""
     found = sorted(one.parent.glob(glob.escape(one.stem) + _SUFFIX))
     expected = [one.with_name(f"{one.stem}.{number:07}") for number in range(len(found) or 1)]
     if found != expected or not fnmatch(one.suffix, _SUFFIX):
@@ -27,7 +27,7 @@ def all_slices(one: Path) -> list[Path]:
 
 @contextmanager
 def joined(files: Sequence[Sequence[Path]], beside: Path) -> Iterator[list[Path]]:
-    """A whole copy of each file. Faults in the copies name the slices."""
+    """Join each file's slices into a scratch copy. Faults in the copies name the slices."""
     with scratch_folder(beside) as folder:
         copies = {folder / f"{n}.{slices[0].stem}": slices for n, slices in enumerate(files)}
         for copy, slices in copies.items():

@@ -44,14 +44,14 @@ class Experiment:
         return _pairs(self._note("parameter"), " = ")
 
     def _extraction_flag(self, name: bytes) -> str | None:
-        """What train-model.perl was given to extract phrases, in this run or one that it reuses."""
+        """A flag's value in the step that extracted phrases, in this run or a reused one."""
         run = _pairs(self._note("re-use"), " ").get("TRAINING:extract-phrases")
         script = self._note("TRAINING_extract-phrases", run)
         flag = script.is_file() and re.search(rb" -%s (\S+)" % name, script.read_bytes())
         return os.fsdecode(flag[1]) if flag else None
 
     def reordering_factors(self) -> str | None:
-        """As in a table's name: ``0-0``."""
+        """The reordering table's factors, written as in its name: ``0-0``."""
         return self._extraction_flag(b"reordering-factors")
 
     def leaves_reordering_whole(self) -> bool:

@@ -85,7 +85,7 @@ def _reordering_arguments(path: Path, table: Table) -> tuple[int, dict[str, str]
 def stand_in_model(
     table: Table, lm: Path | None, reordering: Path | None, folder: Path
 ) -> MosesIni:
-    """For ``projected_corpus``. The model's own small files go into ``folder``."""
+    """Make a model of the table, for its ``projected_corpus``, with small files in ``folder``."""
     hierarchical = table.syntax is Syntax.RULES
     ini = initial_ini(folder, hierarchical, (lm or folder).absolute(), None)
     if hierarchical:

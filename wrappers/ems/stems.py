@@ -46,7 +46,7 @@ def named_factors(path: Path) -> tuple[tuple[int, ...], tuple[int, ...]]:
 
 
 def _is_rule(line: bytes) -> bool:
-    """Both sides of a rule end with a label, such as ``[X]``."""
+    """Whether both sides of a line end with a label such as ``[X]``, as a rule's do."""
     ends = (side.split()[-1:] for side in line.split(b"|||", 2)[:2])
     return all(end and end[0].startswith(b"[") and end[0].endswith(b"]") for end in ends)
 

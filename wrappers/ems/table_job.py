@@ -66,7 +66,7 @@ class TableJob:
         return job
 
     def run(self, workers: Workers) -> list[str]:
-        """Returns a summary. No output appears until all are complete."""
+        """Prune the tables and return a summary. No output appears until all are complete."""
         places = table_files(self.table, self.out)
         outputs = [*places.values(), *filter(None, [self.reordering_out])]
         self._check(list(places), outputs)

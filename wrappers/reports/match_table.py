@@ -20,7 +20,7 @@ _UNSEEN_WIDTH = 240
 
 
 def _printable(text: str) -> str:
-    """A memory is someone else's text, and must not steer the terminal."""
+    """The text without control codes, since someone else's memory must not steer the terminal."""
     return _CONTROLS.sub(" ", text)
 
 
@@ -59,7 +59,7 @@ class MatchTable:
         return table
 
     def _marked(self, text: str, other: str) -> Text:
-        """Brackets as well as colour, so that the marks survive a pipe or a paste."""
+        """Mark the words that ``other`` lacks, by brackets too so that they survive a pipe."""
         marked, done = Text(), 0
         for start, end in self._index.differences(text, other):
             marked.append(_printable(text[done:start]))

@@ -72,7 +72,7 @@ def headlines(*figures: Headline) -> Html:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> Html:
-    """The columns after the first ``text_columns`` are aligned as numbers."""
+    """An HTML table, whose columns after the first ``text_columns`` are aligned as numbers."""
 
     def row(kind: str, cells: Sequence[object]) -> Html:
         styles = ["" if column < text_columns else "number" for column in range(len(cells))]

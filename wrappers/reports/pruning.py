@@ -49,7 +49,7 @@ def _rows(rows: list[list[str]], text_columns: int = 1) -> Html:
 
 
 def _headlines(report: Report) -> Iterator[Headline]:
-    """Of all the tables that were voted on; reordering tables only follow them."""
+    """The main figures, which are of the tables that were voted on, not of reordering tables."""
     before, after = report["bytes"], report["kept_bytes"]
     sizes = f"{format_bytes(before)} → {format_bytes(after)}, uncompressed"
     yield Headline("Bytes kept", summary.share(after, before), sizes)

@@ -9,7 +9,7 @@ from moses_ext.values import format_bytes
 
 
 def share(part: float, whole: float) -> str:
-    """Rounding never makes some into none, or most into all."""
+    """A share as a percentage, which rounding never turns from some to none or from most to all."""
     shown = f"{part / whole:.1%}" if whole else "-"
     return {"0.0%": "<0.1%", "100.0%": ">99.9%"}.get(shown, shown) if 0 < part < whole else shown
 

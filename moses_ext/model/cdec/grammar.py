@@ -40,7 +40,7 @@ def leading_names(block: Block) -> tuple[str, ...]:
 
 
 def with_score_names(blocks: Iterable[Block]) -> Iterator[Block]:
-    """For a grammar that has no weights, and can be read only once."""
+    """Name the scores of a piped grammar's blocks by its first rules."""
     table = None
     for block in blocks:
         block.table = table = table or replace(block.table, score_names=leading_names(block))

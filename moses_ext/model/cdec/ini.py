@@ -43,7 +43,9 @@ _LANGUAGE_MODEL = re.compile(r"KLanguageModel((?:\s+-x|\s+-[nm]\s+\S+)*)\s+(.+?)
 _ARGUMENT = re.compile(r"(?<=\s)(-[nNUBT45Sop]\s+|--name[\s=]+)?(--\w+=|-v(?=\S))?(\S+)")
 
 
-class LanguageModel(NamedTuple):
+class KLanguageModel(NamedTuple):
+    """The feature function that scores with a language model, as a cdec.ini names it."""
+
     path: Path
     options: tuple[str, ...] = ()
 
@@ -57,7 +59,7 @@ class LanguageModel(NamedTuple):
 
 @dataclass(frozen=True)
 class CdecIni:
-    """A cdec configuration with its weights; a ``Model``. Its grammars are ``Grammar0``, ..."""
+    """A ``Model`` for cdec, with its weights. Its grammars are named ``Grammar0`` and so on."""
 
     path: Path
     #: Every key but ``grammar``, ``feature_function`` and ``weights``.
@@ -65,7 +67,7 @@ class CdecIni:
     grammars: Mapping[str, Path]
     #: The feature functions that are not among ``models``.
     functions: tuple[str, ...]
-    models: tuple[LanguageModel, ...]
+    models: tuple[KLanguageModel, ...]
     weights: Weights
     weights_path: Path
     metric: str = ""
@@ -175,7 +177,7 @@ class CdecIni:
                 settings.append((key, value))
             elif model := _LANGUAGE_MODEL.fullmatch(value):
                 options = tuple(_with_absolute_paths(model[1] + model[3], self.path).split())
-                models.append(LanguageModel(resolve_path(model[2], self.path), options))
+                models.append(KLanguageModel(resolve_path(model[2], self.path), options))
             else:
                 functions.append(_with_absolute_paths(value, self.path))
         return replace(
@@ -187,7 +189,7 @@ class CdecIni:
         )
 
     def save(self, path: StrPath, comment: str = "", folder: Path | None = None) -> None:
-        """``folder`` is where the ini and its weights will be moved, if they are staged."""
+        """Write the ini and its weights. ``folder`` is where they will be moved, if staged."""
         path = Path(path)
         weights = weights_beside((folder or path.parent).absolute() / path.name)
         entries = [*self.settings, *(("grammar", str(file)) for file in self.grammars.values())]
@@ -214,7 +216,10 @@ class CdecIni:
 
 
 def _with_absolute_paths(function: str, ini: Path) -> str:
-    """Each feature function parses its own arguments, so a path is one that names a file."""
+    """Make the paths among a feature function's arguments absolute.
+
+    Each function parses its own arguments, so any word that names a file is taken for a path.
+    """
 
     def absolute(argument: re.Match[str]) -> str:
         named, option, word = argument.groups("")
@@ -230,7 +235,7 @@ def _with_absolute_paths(function: str, ini: Path) -> str:
 
 
 def read_weights(path: StrPath) -> Weights:
-    """cdec reads a weight that is no number as 0. We refuse it."""
+    """Read a file of weights. One that is no number is refused, where cdec would read 0."""
     weights = {}
     for number, raw in enumerate(read_lines(path), 1):
         text = re.sub(r"\s#.*", "", os.fsdecode(raw))
@@ -270,7 +275,7 @@ def _entries(ini: Path, lines: Sequence[bytes]) -> Iterator[tuple[str, str]]:
 
 
 def read_cdec_ini(path: StrPath, weights: StrPath | None = None) -> CdecIni:
-    """Without ``weights``, they are the file that the ini names or the obvious one beside it."""
+    """Read a cdec.ini. Its ``weights`` default to the file that it names, or one beside it."""
     ini = Path(path)
     entries = list(_entries(ini, lines := list(read_lines(ini))))  # A pipe is read only once.
     if dict(entries).get("formalism", "").lower() != "scfg":

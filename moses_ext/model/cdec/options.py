@@ -61,7 +61,7 @@ RUN_FILES = ("input", "show_target_graph", "extract_rules", "show_derivations", 
 
 
 def _long_key(name: str) -> str | None:
-    """Any start of a name will do, if no other has it."""
+    """The option that a name stands for. Any start of one will do, if no other shares it."""
     keys = [key for key in (*_VALUED, *_SWITCHES) if key.startswith(name)]
     return name if name in keys else keys[0] if len(keys) == 1 else None
 

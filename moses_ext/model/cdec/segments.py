@@ -30,14 +30,14 @@ def _grammar_key(number: int) -> bytes:
 
 
 @dataclass(frozen=True)
-class Segment:
+class CdecSegment:
     words: tuple[bytes, ...]
     grammars: tuple[Path, ...] = ()
-    #: All but the id. Feature functions read some, such as ``src_tree``.
+    #: All of them but the id. Feature functions read some, such as ``src_tree``.
     attributes: tuple[tuple[bytes, bytes], ...] = ()
 
     @classmethod
-    def parse(cls, line: bytes) -> Segment:
+    def parse(cls, line: bytes) -> CdecSegment:
         marked = _SEGMENT.fullmatch(line)
         if marked is None:
             return cls(tuple(split_words(line)))

@@ -42,7 +42,7 @@ def binarised_files(path: Path) -> list[Path]:
 
 
 def text_table_remedy(binarised: Path, reordering: bool = False) -> str:
-    """Says which table to give in place of a binarised one: by its path, if it lies beside it."""
+    """Advise which text table to give for a binarised one, by its path if it lies beside it."""
     stem = re.sub(r"\.(min(phr|lexr)|bin(phr|lexr)\.idx|bin|ondisk|probing)$", "", str(binarised))
     beside = [text for text in (f"{stem}.gz", stem) if Path(text).is_file()]
     usual = "model/reordering-table*.gz" if reordering else "model/phrase-table*.gz"
@@ -50,7 +50,7 @@ def text_table_remedy(binarised: Path, reordering: bool = False) -> str:
 
 
 def with_text_tables(ini: Config, texts: Sequence[str]) -> Config:
-    """``texts`` are ``NAME=FILE``, for the features that read binarised tables."""
+    """The model with text tables in place of binarised ones. ``texts`` are ``NAME=FILE``."""
     features = {feature.name: feature for feature in ini.features}
     names = [name for name, feature in features.items() if is_binarised(feature)]
     for name, _, file in (text.partition("=") for text in texts):

@@ -61,7 +61,7 @@ class DriverSwitches:
         return str(values)
 
     def typed(self, without: Collection[str]) -> list[str]:
-        """For the command line. Those that change features and weights are in the ini by now."""
+        """The flags as the user typed them, less those that the ini holds by now."""
         groups = grouped(self.flags)
         return [w for name, words in groups if name not in {*without, *FOLDED} for w in words]
 

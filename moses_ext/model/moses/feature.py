@@ -32,7 +32,7 @@ _FILE_KEY = re.compile(
 
 @dataclass(frozen=True)
 class Feature:
-    """``name`` is the one written on the line, or the one that Moses would give."""
+    """A feature of a model. Its ``name`` is the written one, or the one that Moses would give."""
 
     kind: str
     name: str
@@ -51,7 +51,7 @@ class Feature:
 
     @property
     def lists(self) -> list[str]:
-        """The arguments that it has for lists of words."""
+        """The names of its arguments that give lists of words."""
         keys = KINDS[self.kind].lists.split() if self.kind in KINDS else ()
         return [key for key in keys if key in self.arguments]
 

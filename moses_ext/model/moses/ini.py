@@ -29,7 +29,7 @@ from moses_ext.model.tables.table import Table
 
 @dataclass(frozen=True)
 class MosesIni(MosesConfig):
-    """A Moses configuration whose tables are files of their own; a ``Model``."""
+    """A ``Model`` for Moses, whose tables are files of their own."""
 
     @property
     def file_name(self) -> str:

@@ -40,7 +40,7 @@ _OLD_SECTIONS = re.compile(
 
 
 class _Conversion:
-    """Takes the old sections out of ``sections``, and adds to its two new ones."""
+    """Turns the old sections, one kind at a time, into ``[feature]`` and ``[weight]``."""
 
     def __init__(self, path: StrPath, sections: dict[str, list[IniLine]]) -> None:
         self._path = path

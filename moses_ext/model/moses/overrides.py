@@ -69,6 +69,7 @@ def _weights(sections: Mapping[str, list[IniLine]], ini: Path) -> Weights:
 
 
 def resolve(sections: Mapping[str, list[IniLine]], ini: Path) -> Resolved:
+    """Fold the amending sections into the features and weights, and make all paths absolute."""
     others = {
         name: with_absolute_paths(name, [line.text for line in lines], ini)
         for name, lines in sections.items()

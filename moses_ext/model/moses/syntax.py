@@ -63,7 +63,7 @@ def read_sections(path: StrPath) -> dict[str, list[IniLine]]:
 
 
 def _split_feature(text: str, ini: Path) -> list[str]:
-    """Splitting only before ``key=`` lets a value hold spaces."""
+    """Split a feature's line before each ``key=``, which lets a value hold spaces."""
     before_key = re.compile(r"(?<![ \t])[ \t]+(?=[\w-]+=)")
     if not (before := _PATH_START.match(text)):
         return before_key.split(text)
@@ -98,7 +98,7 @@ def parse_weights(lines: Iterable[IniLine], ini: Path) -> Weights:
 
 
 def format_weights(weights: Weights) -> list[str]:
-    """``Name= w1 w2`` for each feature, with enough digits to read back the same numbers."""
+    """Write ``Name= w1 w2`` for each feature, with enough digits to read back the same."""
     return [
         " ".join([f"{name}=", *(repr(float(value)).removesuffix(".0") for value in values)])
         for name, values in weights.items()
@@ -125,7 +125,7 @@ def write_weight_file(path: StrPath, weights: Weights) -> None:
 
 
 def can_stand_in_ini(value: str) -> bool:
-    """Moses would read other values as comments or headings."""
+    """Whether Moses would read this line as a value, and not as a comment or a heading."""
     return not re.search(r"^\[|#|\n|^$", value)
 
 

@@ -55,7 +55,7 @@ def table_of(ini: MosesConfig, feature: Feature) -> Table:
 
 
 def is_glue(table: Table) -> bool:
-    """Glue rules have no source word but the sentence marks, whatever their file is called."""
+    """Whether a table has only glue rules, whose only source words are the sentence marks."""
     if table.syntax is not Syntax.RULES or not table.path.is_file():
         return False
     for line in read_lines(table.path):

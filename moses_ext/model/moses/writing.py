@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def _with_weight_file(ini: MosesConfig, file: Path, folder: Path | None) -> MosesConfig:
-    """New sparse weights go into a file: an ini cannot hold names with "#" in them."""
+    """Move any new sparse weights into a file, as an ini cannot hold names with "#" in them."""
     sparse, lines = ini.sparse_among(ini.weights), (ini.written or {}).get("weight", ())
     if sparse.keys() <= {line.text.rpartition("=")[0].strip() for line in lines}:
         return ini

@@ -67,7 +67,7 @@ def usual_reading(table: Table, width: int) -> Reading | None:
 
 
 def glue_rows(block: Block) -> Mask:
-    """Rules without a source word but the sentence marks, which only join others."""
+    """A mask of the glue rules, whose only source words are the sentence marks."""
     if block.table.syntax is Syntax.PHRASES:
         return np.zeros(len(block), np.bool_)
     source, marks = block.source, Phrases.of([b"<s> </s>"]).ids
@@ -84,7 +84,7 @@ def are_probabilities(values: Floats) -> bool:
 
 
 def _joint_place(block: Block) -> int:
-    """Moses writes c(e) c(f) c(f,e), and ``filter-pt -c`` the reverse."""
+    """Which count is c(f,e). Moses writes c(e) c(f) c(f,e), and ``filter-pt -c`` the reverse."""
     first, _, last = block.counts.T
     _, leaders, targets = np.unique(block.target.keys(), return_index=True, return_inverse=True)
     follows = [np.array_equal(counts, counts[leaders][targets]) for counts in (first, last)]
@@ -116,7 +116,7 @@ class _Sample:
         return self.has_counts and _mostly((0.99 * least <= left) & (left <= _ABOUT_ONE * joint))
 
     def steadiest(self, candidates: dict[Reading, Floats]) -> list[Reading]:
-        """A discount depends on the count, so equal counts leave about the same."""
+        """The readings under which lines with equal counts have the most similar discounts."""
         _, alike, sizes = np.unique(self._joint, return_inverse=True, return_counts=True)
         spreads = {}
         for reading, p in candidates.items():
@@ -128,7 +128,7 @@ class _Sample:
         return _mostly(self._sums(p) <= _ABOUT_ONE)
 
     def sums_to_one(self, p: Floats) -> bool:
-        """As it does until the table is smoothed or pruned."""
+        """Whether most sources' values add up to 1, as until a table is smoothed or pruned."""
         whole = np.abs(self._sums(p) - 1) < 0.01
         return bool(2 * whole.sum() > len(whole) and np.ptp(p) > 0) and self.at_most_one(p)
 
@@ -146,6 +146,7 @@ def _candidates(block: Block, usual: Reading) -> dict[Reading, Floats]:
 
 
 def _direct(block: Block, usual: Reading, counts: Floats) -> tuple[Reading | None, str]:
+    """Which score is p(e|f), and anything that speaks against it."""
     sample, candidates = _Sample(block, counts), _candidates(block, usual)
     width, is_cdec = block.scores.shape[1], block.table.syntax is Syntax.CDEC
     possible = usual in candidates and sample.at_most_one(candidates[usual])
@@ -179,7 +180,7 @@ def _direct(block: Block, usual: Reading, counts: Floats) -> tuple[Reading | Non
 
 
 def find_layout(table: Table) -> Layout:
-    """For a table in a file, which is read for it just once."""
+    """Find the layout of a table in a file, which is read for this only once."""
     status = table.path.stat()
     return _layout(table, (status.st_ino, status.st_size, status.st_ctime_ns))
 

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from typing import TypeVar
 
 from moses_ext.io.inputs import CHUNK_BYTES, file_size
 from moses_ext.model.tables.blocks import Block, read_blocks
 from moses_ext.model.tables.table import Table
-from moses_ext.parallel import Workers
+from moses_ext.parallel import Result, Workers
 from moses_ext.progress import Advance, ignore, stage
-
-Result = TypeVar("Result")
 
 #: A cluster's scheduler spends about a millisecond on a task, so its blocks are larger.
 _REMOTE_BLOCK_BYTES = 8 << 20

@@ -13,7 +13,7 @@ from moses_ext.arrays import Ints, Keys, Mask
 
 @dataclass(frozen=True, eq=False)
 class Phrases:
-    """Phrase ``i`` is ``ids[offsets[i]:offsets[i + 1]]``.
+    """Many phrases, of which phrase ``i`` is ``ids[offsets[i]:offsets[i + 1]]``.
 
     A word's id is a 64-bit hash of its bytes, so ids agree everywhere without a vocabulary. The
     ids from 1 to ``tables.MAX_GAPS`` are a rule's gaps, numbered in source order on both sides.
@@ -28,7 +28,7 @@ class Phrases:
 
     @classmethod
     def of_text(cls, text: bytes) -> Phrases:
-        """A phrase for each line; the last must end with a newline too."""
+        """Make a phrase of each line. The last one must end with a newline too."""
         return cls(*tables.parse_sentences(text))
 
     @classmethod
@@ -42,12 +42,12 @@ class Phrases:
 
     @property
     def lengths(self) -> Ints:
-        """Symbols in each phrase, gaps included."""
+        """How many symbols each phrase has, gaps included."""
         return np.diff(self.offsets)
 
     @property
     def gaps(self) -> Ints:
-        """Gaps in each phrase."""
+        """How many gaps each phrase has."""
         before = np.concatenate([[0], np.cumsum(self.ids <= tables.MAX_GAPS, dtype=np.int64)])
         return np.diff(before[self.offsets])
 

@@ -18,7 +18,7 @@ class Rows:
     #: Each table's part of the mask, by feature name.
     places: Mapping[str, slice]
     mask: Mask
-    #: Is shown each block that is asked about.
+    #: Called with each block whose rows are chosen.
     watch: Callable[[Block], None] | None = None
 
     def __call__(self, block: Block) -> Mask:
@@ -29,7 +29,7 @@ class Rows:
         return self.mask[place][block.rows] if place else np.ones(len(block), np.bool_)
 
     def numbers(self, block: Block) -> Ints:
-        """Its rows' places in the mask, or past its end."""
+        """The place in the mask of each of a block's rows; past its end for another table."""
         place = self.places.get(block.table.name)
         first = block.start + (place.start if place else len(self.mask))
         return np.arange(first, first + len(block))

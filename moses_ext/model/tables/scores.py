@@ -22,7 +22,7 @@ _REMEDY = worded("Say with `score_column` which score is p(e|f), counting from 0
 
 
 def assumed_reading(table: Table, width: int, chosen: int | None) -> Reading:
-    """Without a look at the lines, for a table that streams past. ``chosen`` is the user's word."""
+    """How to read p(e|f) without a look at the lines: as the user has ``chosen``, or as usual."""
     if chosen is not None:
         if chosen >= width:
             cause = f"its lines have {width} scores, so there is no score {chosen}"
@@ -41,7 +41,7 @@ def assumed_reading(table: Table, width: int, chosen: int | None) -> Reading:
 
 
 def direct_reading(table: Table, width: int, chosen: int | None) -> Reading:
-    """What the lines show, unless the user chose another score. See ``check_usual_column``."""
+    """How to read p(e|f): as the table's lines show, unless the user has ``chosen`` otherwise."""
     found = find_layout(table).direct
     if found and chosen in (None, found.column):
         return found
@@ -66,7 +66,7 @@ def direct_probabilities(block: Block, chosen: int | None) -> Floats:
 
 
 def check_usual_column(block: Block) -> None:
-    """Before relying on a p(e|f) that the user did not choose: refuse a guess, or warn of it."""
+    """Refuse a table that does not show which score is p(e|f), or warn if that is doubtful."""
     table, (direct, doubt, _) = block.table, find_layout(block.table)
     if direct is None:
         cause = "neither its counts nor the sums of its scores show which score is p(e|f)"
@@ -78,7 +78,7 @@ def check_usual_column(block: Block) -> None:
 
 
 def unusual_layouts(tables: Iterable[Table]) -> list[object]:
-    """For cache keys, which a standard table adds nothing to."""
+    """What the tables' layouts add to a cache key. A standard table adds nothing."""
     found = []
     for table in tables:
         block, (direct, _, joint) = next(read_blocks(table), None), find_layout(table)
@@ -88,7 +88,7 @@ def unusual_layouts(tables: Iterable[Table]) -> list[object]:
 
 
 def joint_counts(block: Block, place: int = 2) -> Floats:
-    """c(f,e), or NaN where the table does not say."""
+    """Each row's c(f,e), or NaN where the table does not say."""
     if COUNT in block.table.score_names:
         stored = block.scores[:, block.table.score_names.index(COUNT)]
         counts = np.where(stored > 0, 10.0 ** np.minimum(stored, 30) - 1, np.nan)

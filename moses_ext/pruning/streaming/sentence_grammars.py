@@ -8,7 +8,7 @@ from moses_ext.errors import InputError, UsageError
 from moses_ext.io.inputs import StrPath, read_lines, require_readable
 from moses_ext.io.outputs import atomic_file, protect_inputs, staged_folder
 from moses_ext.model.cdec.grammar import with_score_names
-from moses_ext.model.cdec.segments import Segment, with_grammars_moved
+from moses_ext.model.cdec.segments import CdecSegment, with_grammars_moved
 from moses_ext.model.tables.blocks import read_blocks
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.parallel import Workers
@@ -21,7 +21,7 @@ def filter_sentence_grammars(
 ) -> tuple[bytes, LineCounts]:
     """Write what stays of each grammar to ``folder``. Returns ``source`` naming the new files."""
     lines = list(read_lines(source))
-    old = dict.fromkeys(path for line in lines for path in Segment.parse(line).grammars)
+    old = dict.fromkeys(path for line in lines for path in CdecSegment.parse(line).grammars)
     if not old:
         cause = 'it has no line like <seg grammar="...">'
         raise InputError(source, cause, "Give the text that cdec's extractor printed.")

@@ -11,7 +11,7 @@ from moses_ext.errors import UsageError
 from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cli.arguments import add_decoder_flags
 from moses_ext.wrappers.cluster import workers as cluster
-from moses_ext.wrappers.dropins import mert_flags
+from moses_ext.wrappers.dropins import mert_flags, mert_syntax
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def prepare(parser: argparse.ArgumentParser, argv: Sequence[str]) -> list[str]:
-    return mert_flags.standard_syntax(parser, argv)
+    return mert_syntax.standard_syntax(parser, argv)
 
 
 def _paths(args: argparse.Namespace) -> list[str]:

@@ -63,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--keep-weights",
         action="store_true",
-        default=None,  # What a pipeline's state takes a flag for that is newer than it.
+        default=None,  # So that a pipeline's older state, which lacks it, stays up to date.
         help="do not correct the word penalty to keep the output's length",
     )
     group.add_argument(

@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _installed(program: str) -> Path:
-    """Prefer this installation's program to another's on ``PATH``."""
+    """Find one of our programs, in this installation rather than another on ``PATH``."""
     folders = [Path(sys.argv[0]).resolve().parent, Path(sys.executable).parent, *os.get_exec_path()]
     found = shutil.which(program, path=os.pathsep.join(map(str, folders)))
     if found is None:
