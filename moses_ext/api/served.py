@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
@@ -41,6 +42,8 @@ def _letters(text: str) -> int:
 
 
 class ServedModel(Translator):
+    """It gets its examples and its glossary after loading, once its languages are known."""
+
     def __init__(
         self,
         model: AnyModel | StrPath,
@@ -135,7 +138,8 @@ class ServedModel(Translator):
             written = self._searcher.kernel.write(format, 0, [(words, markup)], decoder.Stop())
         except decoder.FaultError as fault:
             raise InputError(self.config.path, *fault.args) from None
-        entries = [*map(read_entry, written[1].split(b"\n")[:-1])] or [Entry([], 0, "", [], [])]
+        read = partial(read_entry, length=length, hierarchical=self._ini.hierarchical)
+        entries = [*map(read, written[1].split(b"\n")[:-1])] or [Entry([], 0, "", [], [])]
         if exact:
             known = [*map(as_str, split_words(self._target_tokens([exact])[0]))]
             if all(entry.words != known for entry in entries):

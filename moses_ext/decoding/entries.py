@@ -42,10 +42,15 @@ def entries_format(
     )
 
 
-def read_entry(line: bytes) -> Entry:
-    """From a line in ``entries_format``. It is read from the right, since a word may be "|||"."""
+def read_entry(line: bytes, length: int, *, hierarchical: bool) -> Entry:
+    """From a line in ``entries_format``, for a sentence of ``length`` words."""
+    # From the right, since a word may be "|||".
     text, features, score, segmentation, links = as_str(line).partition("|||")[2].rsplit("|||", 4)
     words = [word for word in text.split(" ") if word]
+    pairs = [(int(f), int(e)) for f, e in _PAIR.findall(links)]
+    if hierarchical:  # A chart counts and links <s> and </s>, and has no phrases.
+        inner = [(f - 1, e - 1) for f, e in pairs if 0 < f <= length and 0 < e <= len(words)]
+        return Entry(words, float(score), features.rstrip(), [], inner)
     phrases = _SPAN.findall(segmentation)
     # An empty phrase is written like one of a word, so only the next one's start shows its end.
     ends = [*(int(start) for *_, start in phrases[1:]), len(words)]
@@ -53,7 +58,6 @@ def read_entry(line: bytes) -> Entry:
         (int(first), int(last or first) + 1, int(start), end)
         for (first, last, start), end in zip(phrases, ends, strict=False)
     ]
-    pairs = [(int(f), int(e)) for f, e in _PAIR.findall(links)]
     return Entry(words, float(score), features.rstrip(), spans, pairs)
 
 

@@ -24,6 +24,7 @@ def test_libretranslatepy_works_with_a_key(packs):
         ]
         assert client.translate(FRENCH, "fr", "en") == ENGLISH
         assert client.translate(ENGLISH, "auto", "fr") == FRENCH
+        assert client.translate(FRENCH, "auto", "fr") == FRENCH
         for text, languages in ((FRENCH, ["fr", "en"]), (ENGLISH, ["en", "fr"])):
             first, second = client.detect(text)
             assert [first["language"], second["language"]] == languages

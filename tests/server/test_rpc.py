@@ -5,8 +5,9 @@ from xmlrpc.client import Fault
 
 import pytest
 
+import moses_ext
 from moses_ext.wrappers.dropins import decode
-from tests.server.serving import running, started
+from tests.server.serving import models_of, running, started
 from tests.support import moses_root, run
 
 TEXT = "le chat noir voit un chien inconnu"
@@ -58,6 +59,15 @@ def test_lists_may_be_distinct_and_spans_may_stay_out_of_the_text(plain):
     repeating, distinct = ({entry["hyp"] for entry in own["nbest"]} for own in lists)
     assert len(repeating) < len(distinct)
     assert lists[0]["text"] == "the black cat sees a dog inconnu "
+
+
+def test_a_charts_links_do_not_count_its_sentence_marks(packs, tmp_path):
+    f, e, links = (packs[0].with_name(f"train.{suffix}") for suffix in ("fr", "en", "align"))
+    ini = moses_ext.train(tmp_path, source=f, target=e, alignment=links, hierarchical=True).ini
+    with running(models_of([ini])) as server:
+        reply = server.rpc().translate({"text": "le chat noir", "align": "1", "word-align": "1"})
+    pairs = [{"source-word": f, "target-word": e} for f, e in ((0, 0), (1, 2), (2, 1))]
+    assert reply == {"text": "the black cat ", "word-align": pairs}
 
 
 def test_an_update_counts_from_the_next_request_in_both_protocols(server):

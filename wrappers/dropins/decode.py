@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 from moses_ext import __version__
-from moses_ext.errors import UsageError, import_extra
+from moses_ext.errors import UsageError
 from moses_ext.model.moses.switches import LONG_NAMES, parse_switches
 from moses_ext.values import whole_number
 
@@ -112,8 +112,6 @@ def _serve(ini: MosesIni | PackedModel, switches: dict[str, list[str]]) -> None:
     from moses_ext.api.served import ServedModel
     from moses_ext.model.plan.settings import read_settings
     from moses_ext.wrappers.server.models import Models
-
-    import_extra("uvicorn", "serve", "--server")
     from moses_ext.wrappers.server.running import serve
 
     threads = read_settings(ini).threads if "threads" in ini.sections else None

@@ -138,9 +138,12 @@ class LibreTranslate:
             raise refusal(f"{quoted(format)} format is not supported")
         count, auto = 1 + fields.count("alternatives"), _code(fields, "source") == "auto"
 
+        # A model from the target language shows which texts are in that already. Those stay.
+        judges = models + [own for own in self._models.current if own.source == models[0].target]
+
         def work() -> object:
-            detected = [_ranked(models, text)[0] if auto else (models[0], {}) for text in texts]
-            found: dict[str, list[str]] = {}
+            detected = [_ranked(judges, text)[0] if auto else (models[0], {}) for text in texts]
+            found = {text: [text] for text in texts}
             for model in models:
                 own = [text for text, (by, _) in zip(texts, detected, strict=True) if by is model]
                 found.update(
@@ -171,8 +174,8 @@ class LibreTranslate:
         source, target, model = fields.text("q"), fields.text("s"), self._model(fields)
         if model.index is None:
             raise refusal("Suggestions are disabled for this language pair.", 403)
-        self._queues.for_texts([source, target])
-        await self._queues.learning.run(lambda: model.learn(source, target))
+        queue = self._queues.for_correction(source, target)
+        await queue.run(lambda: model.learn(source, target))
         return {"success": True}
 
     async def _translate_file(self, request: Request) -> Response:

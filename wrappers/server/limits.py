@@ -40,6 +40,18 @@ def refusal(message: str, status: int = 400) -> HTTPException:
     return HTTPException(status, message, {"Retry-After": "1"} if status == 429 else None)
 
 
+def _require_within_limits(texts: Sequence[str], count: int) -> None:
+    size = sum(map(len, texts))
+    for asked, limit, what in (
+        (len(texts), TEXTS, "texts"),
+        (size, CHARACTERS, "characters"),
+        (count, TRANSLATIONS, "translations of a text"),
+        (size * count, LISTED_CHARACTERS, "characters times translations"),
+    ):
+        if asked > limit:
+            raise refusal(f"The request exceeds the limit of {limit:,} {what}.")
+
+
 class Queue:
     """Threads, and a bounded number of requests that wait for them."""
 
@@ -70,17 +82,14 @@ class Queues:
 
     def __init__(self, threads: int | None) -> None:
         threads = threads or available_cores()
-        self.short, self.long, self.learning = Queue(threads), Queue(max(threads, 4)), Queue(1)
+        self._short, self.long, self._learning = Queue(threads), Queue(max(threads, 4)), Queue(1)
 
     def for_texts(self, texts: Sequence[str], count: int = 1) -> Queue:
         """The queue for ``count`` translations of each text, unless that is past a limit."""
-        size = sum(map(len, texts))
-        for asked, limit, what in (
-            (len(texts), TEXTS, "texts"),
-            (size, CHARACTERS, "characters"),
-            (count, TRANSLATIONS, "translations of a text"),
-            (size * count, LISTED_CHARACTERS, "characters times translations"),
-        ):
-            if asked > limit:
-                raise refusal(f"The request exceeds the limit of {limit:,} {what}.")
-        return self.short if size <= _SHORT_CHARACTERS and count <= _SHORT_LIST else self.long
+        _require_within_limits(texts, count)
+        short = sum(map(len, texts)) <= _SHORT_CHARACTERS and count <= _SHORT_LIST
+        return self._short if short else self.long
+
+    def for_correction(self, source: str, target: str) -> Queue:
+        _require_within_limits([source, target], 1)
+        return self._learning

@@ -48,7 +48,7 @@ class Models:
                     new.use_glossary(self._glossaries[pair])
                 if old.index is not None:
                     new.use_examples(old.index)
-            except (MosesExtError, OSError, MemoryError) as fault:
+            except Exception as fault:  # Whatever it is, the server must go on.
                 log.error(worded("The earlier {} stays in use: {}", old.config.path, fault))
             else:
                 self.current = [*self.current[:place], new, *self.current[place + 1 :]]

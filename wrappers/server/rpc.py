@@ -170,6 +170,6 @@ class Rpc:
         _member(members, "alignment", "alignment")  # Examples are aligned when they are used.
         if not self._models.learns or model.index is None:
             raise Fault(_REFUSED, "updater needs a server with --examples and --learn")
-        self._queues.for_texts([source, target])
-        await self._queues.learning.run(lambda: model.learn(source, target, tokenised=True))
+        queue = self._queues.for_correction(source, target)
+        await queue.run(lambda: model.learn(source, target, tokenised=True))
         return _message("Phrase table updated")

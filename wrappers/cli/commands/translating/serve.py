@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from functools import partial
 
-from moses_ext.errors import InputError, UsageError, import_extra
+from moses_ext.errors import InputError, UsageError
 from moses_ext.values import whole_number
 from moses_ext.wrappers.cli import recipe_flags
 from moses_ext.wrappers.cli.arguments import add_decoder_flags, add_threads
@@ -46,7 +46,6 @@ def _key(path: str) -> str:
 
 
 def run(args: argparse.Namespace) -> None:
-    import_extra("uvicorn", "serve", "serve")
     from moses_ext.api.served import ServedModel
     from moses_ext.wrappers.server.guard import Access
     from moses_ext.wrappers.server.models import Models
