@@ -3,7 +3,7 @@ BIN := .venv/bin
 BUILD_INPUTS := setup.cfg setup.py $(shell find moses_ext/_kernels moses_ext/runtime -name "*.cc" -o -name "*.h*")
 CORES := $(shell getconf _NPROCESSORS_ONLN)
 
-.PHONY: demo runtime sanitised test lint bench
+.PHONY: demo runtime web sanitised test lint bench
 
 demo: .venv/installed-demo
 	@$(BIN)/moses-ext demo
@@ -12,6 +12,12 @@ demo: .venv/installed-demo
 runtime:
 	cmake -S moses_ext/runtime -B build/runtime
 	cmake --build build/runtime --parallel $(CORES)
+
+web:
+	emcmake cmake -S moses_ext/runtime -B build/wasm
+	cmake --build build/wasm
+	mkdir -p build/web
+	cp build/wasm/moses_ext.wasm moses_ext/runtime/programs/web/* build/web
 
 # For tests/runtime, with Clang's sanitisers and fuzzer. Those tests are skipped without it.
 sanitised:

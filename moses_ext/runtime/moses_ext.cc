@@ -13,10 +13,7 @@ namespace {
 
 constexpr size_t kMaxCount = 10000;
 
-struct Free {
-  void operator()(char *bytes) const { std::free(bytes); }
-};
-using Bytes = std::unique_ptr<char, Free>;
+using Bytes = std::unique_ptr<char, void (*)(void *)>;
 
 thread_local char message[4608];  // Reporting must not need memory.
 
@@ -61,7 +58,7 @@ Bytes read_file(const char *path, size_t &size) {
     std::fseek(file.get(), kHeaderBytes, SEEK_SET);
   }
   if (most > PTRDIFF_MAX) throw std::bad_alloc();
-  Bytes bytes(HugePageAllocator<char>().allocate(most + 1));
+  Bytes bytes(HugePageAllocator<char>().allocate(most + 1), std::free);
   size =
       kHeaderBytes + read(std::copy_n(header, kHeaderBytes, bytes.get()), most + 1 - kHeaderBytes);
   return bytes;
@@ -156,6 +153,7 @@ struct moses_ext_model {
   Translator translator;
   std::mutex mutex;
   std::optional<Recipe> read;
+  std::unique_ptr<Glossary> glossary;
 };
 
 struct moses_ext_result {
@@ -180,11 +178,24 @@ moses_ext_status moses_ext_open_bytes(const void *bytes, size_t size, moses_ext_
   return guarded(nullptr, [&] {
     if (model) *model = nullptr;
     require_argument((bytes || !size) && model);
-    *model = new moses_ext_model(nullptr, {static_cast<const char *>(bytes), size});
+    *model = new moses_ext_model({nullptr, std::free}, {static_cast<const char *>(bytes), size});
   });
 }
 
 void moses_ext_close(moses_ext_model *model) { delete model; }
+
+moses_ext_status moses_ext_add_term(moses_ext_model *model, const char *source,
+                                    const char *target) {
+  return guarded(nullptr, [&] {
+    require_argument(model && source && target);
+    const Recipe *recipe = model->recipe();
+    if (!recipe)
+      throw Fault(MOSES_EXT_BAD_INPUT, "a glossary is for raw text, and the model has no recipe",
+                  "Give a model that was trained on raw text.");
+    if (!model->glossary) model->glossary = std::make_unique<Glossary>(*recipe);
+    model->glossary->add(source, target);
+  });
+}
 
 moses_ext_status moses_ext_translate(moses_ext_model *model, const char *text, size_t size,
                                      unsigned flags, size_t count, moses_ext_result **result) {
@@ -193,8 +204,11 @@ moses_ext_status moses_ext_translate(moses_ext_model *model, const char *text, s
     require_argument(model && (text || !size) && flags <= MOSES_EXT_PRETOKENISED && count &&
                      count <= kMaxCount && result);
     const Recipe *recipe = flags & MOSES_EXT_PRETOKENISED ? nullptr : model->recipe();
+    const Glossary *glossary = model->glossary.get();
+    if (glossary && !recipe)
+      throw Fault(MOSES_EXT_BAD_INPUT, "a glossary is for raw text", "Do not tokenise the text.");
     auto made = std::make_unique<moses_ext_result>();
-    made->held = recipe ? translate_raw(model->translator, *recipe, {text, size}, count)
+    made->held = recipe ? translate_raw(model->translator, *recipe, {text, size}, count, glossary)
                         : translate_tokens(model->translator, {text, size}, count);
     for (const Written &own : made->held)
       made->shown.push_back({own.text.c_str(), own.text.size(), own.score, own.links.data(),

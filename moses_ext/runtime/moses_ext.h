@@ -1,5 +1,10 @@
 /* Translating with a file that `moses-ext pack` wrote.
  *
+ * Compatibility: later releases keep all that is declared here, in source and in binary form.
+ *
+ * Ownership: the caller closes each model and frees each result. Arguments are borrowed only for
+ * the call, except by moses_ext_open_bytes().
+ *
  * Errors: a function that can fail returns a status, and moses_ext_message() then says why. None
  * aborts, throws or prints. After a failure, the result is NULL and the model can still be used.
  *
@@ -11,7 +16,9 @@
 
 #include <stddef.h>
 
-#if defined(__GNUC__)
+#if defined(_WIN32) && defined(MOSES_EXT_EXPORTS)
+#define MOSES_EXT_API __declspec(dllexport)
+#elif defined(__GNUC__) && !defined(_WIN32)
 #define MOSES_EXT_API __attribute__((visibility("default")))
 #else
 #define MOSES_EXT_API
@@ -43,6 +50,12 @@ MOSES_EXT_API moses_ext_status moses_ext_open_bytes(const void *bytes, size_t si
                                                     moses_ext_model **model);
 /* No thread may be using the model. NULL is ignored. */
 MOSES_EXT_API void moses_ext_close(moses_ext_model *model);
+
+/* Adds a term to the model's glossary: wherever raw text has `source`, its translation has
+ * `target`. Both are UTF-8 and end in a zero. Of two terms with one source, the later counts. No
+ * other thread may be using the model. A model with terms refuses tokenised text. */
+MOSES_EXT_API moses_ext_status moses_ext_add_term(moses_ext_model *model, const char *source,
+                                                  const char *target);
 
 /* The bytes of a text from `start` up to `end`. */
 typedef struct moses_ext_range {

@@ -10,6 +10,6 @@ add_subdirectory(../../moses_ext/runtime runtime EXCLUDE_FROM_ALL)
 
 add_executable(describe describe.c)
 add_executable(fuzz fuzz.c)
-target_link_libraries(describe PRIVATE objects)
-target_link_libraries(fuzz PRIVATE objects -fsanitize=fuzzer)
+target_link_libraries(describe PRIVATE moses_ext_objects)
+target_link_libraries(fuzz PRIVATE moses_ext_objects -fsanitize=fuzzer)
 add_dependencies(describe moses-ext-run)

@@ -51,6 +51,7 @@ template <class Value> class FlatMap {
     limit_ = slots_.size() / 2;
   }
 
+  // The order differs between 32 and 64 bits, so no translation may depend on it.
   template <class Visit> void for_each(Visit &&visit) {
     for (Slot &slot : slots_)
       if (slot.key) visit(slot.value);
@@ -62,7 +63,13 @@ template <class Value> class FlatMap {
     Value value;
   };
 
-  size_t home(uint64_t key) const { return (__uint128_t(key | 1) * slots_.size()) >> 64; }
+  size_t home(uint64_t key) const {
+#if SIZE_MAX > UINT32_MAX
+    return (__uint128_t(key | 1) * slots_.size()) >> 64;
+#else
+    return (key >> 32) * slots_.size() >> 32;
+#endif
+  }
 
   size_t place(uint64_t key) const {
     size_t at = home(key);

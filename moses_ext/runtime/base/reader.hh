@@ -1,6 +1,7 @@
 // Reading the values that a packed file holds one after another, as docs/format.md names them.
 #pragma once
 
+#include <cfloat>
 #include <cmath>
 #include <cstdint>
 #include <cstring>
@@ -10,6 +11,7 @@
 
 namespace moses_ext {
 
+static_assert(FLT_EVAL_METHOD != 2, "wider registers would change scores: give -mfpmath=sse");
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "numbers are read where they lie");
 
 template <class Number> Number load(const void *place) {

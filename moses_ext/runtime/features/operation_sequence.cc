@@ -152,7 +152,7 @@ class OperationSequence : public Feature {
   std::array<Word, Coverage::kWindow / 2 + 1> back_;  // By how many open gaps back.
 };
 
-const Registered<OperationSequence> registered("OpSequenceModel");
+const Registered<OperationSequence> kOperationSequence("OpSequenceModel");
 
 }  // namespace
 }  // namespace moses_ext

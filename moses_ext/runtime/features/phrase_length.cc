@@ -15,7 +15,7 @@ struct PhraseLength : Feature {
   }
 };
 
-const Registered<PhraseLength> registered("PhraseLengthFeature");
+const Registered<PhraseLength> kPhraseLength("PhraseLengthFeature");
 
 }  // namespace
 }  // namespace moses_ext

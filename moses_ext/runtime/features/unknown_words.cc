@@ -20,7 +20,7 @@ class UnknownWords : public Feature {
 };
 
 // The second score of a language model with oov-feature.
-const Registered<UnknownWords> registered("KENLM");
+const Registered<UnknownWords> kUnknownWords("KENLM");
 
 }  // namespace
 }  // namespace moses_ext

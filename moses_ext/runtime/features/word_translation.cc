@@ -30,7 +30,7 @@ class WordTranslation : public Feature {
   const std::string_view ignored_;  // A word that starts with one of these bytes has no pairs.
 };
 
-const Registered<WordTranslation> registered("WordTranslationFeature");
+const Registered<WordTranslation> kWordTranslation("WordTranslationFeature");
 
 }  // namespace
 }  // namespace moses_ext

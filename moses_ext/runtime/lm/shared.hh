@@ -58,8 +58,7 @@ class SharedMap {
     current_ = &larger;
     // A reader may still be there. So a large table keeps its addresses, and returns only its
     // pages.
-    const size_t bytes = old.size() * sizeof(Slot);
-    if (bytes >= 1 << 21) madvise(old.data(), bytes, MADV_DONTNEED);
+    release_pages(old.data(), old.size() * sizeof(Slot));
   }
 
   std::deque<Slots> tables_;

@@ -19,7 +19,7 @@ std::string_view bad_sparse_feature(std::string_view features) {
   return {};
 }
 
-Line &Line::append(Storage &storage, size_t row, const Word *words, size_t length,
+Line &Line::append(Storage &storage, uint64_t row, const Word *words, size_t length,
                    const std::array<std::string_view, kTexts> &texts, size_t scores) {
   Line head{phrase_key(words, words + length), row, length, {}, 0};
   for (uint32_t i = 0, end = 0; i < kTexts; ++i) head.text_ends[i] = end += texts[i].size();

@@ -16,9 +16,10 @@ constexpr uint32_t kNone = ~uint32_t(0);
 constexpr uint64_t kAnyTarget = 0;
 constexpr uint64_t kNoRow = (uint64_t(1) << 40) - 1;  // Of a line that is made for one sentence.
 
+// The logarithm is taken as a double, since libraries differ in the last bit of a float's.
 inline float floored_log(double probability) {
-  return probability > 0 ? std::max(std::log(float(std::min(probability, 1e38))), kLogZero)
-                         : kLogZero;
+  const double rounded = float(std::min(probability, 1e38));
+  return rounded > 0 ? std::max(float(std::log(rounded)), kLogZero) : kLogZero;
 }
 
 using Storage = std::vector<uint64_t>;
@@ -35,7 +36,7 @@ struct Line {
   uint32_t size;  // With all that follows it, in elements of a Storage.
 
   // Adds a line whose scores are 0. It moves when the storage grows.
-  static Line &append(Storage &storage, size_t row, const Word *words, size_t length,
+  static Line &append(Storage &storage, uint64_t row, const Word *words, size_t length,
                       const std::array<std::string_view, kTexts> &texts, size_t scores);
 
   const Word *words() const { return reinterpret_cast<const Word *>(this + 1); }

@@ -29,7 +29,7 @@ template <class Hypothesis> class Beam {
     }
   }
 
-  // The survivors, in no particular order.
+  // The survivors, unsorted.
   std::vector<Hypothesis> &finish() {
     if (kept_.size() > size_) prune();
     return kept_;
@@ -41,24 +41,28 @@ template <class Hypothesis> class Beam {
     floor_ = -kInfinity;
   }
 
-  static bool before(const Hypothesis &a, const Hypothesis &b) {
-    return a.rank != b.rank ? a.rank > b.rank : a.node < b.node;
-  }
-
  private:
+  // The survivors keep their order, which decides ties: nth_element's differs between libraries.
   void prune() {
-    std::nth_element(kept_.begin(), kept_.begin() + (size_ - 1), kept_.end(),
-                     [](const Hypothesis &a, const Hypothesis &b) { return before(a, b); });
-    kept_.resize(size_);
-    floor_ = std::max(floor_, kept_.back().rank);
-    const auto outside = [&](const Hypothesis &hypothesis) { return hypothesis.rank < floor_; };
-    kept_.erase(std::remove_if(kept_.begin(), kept_.end(), outside), kept_.end());
+    order_.clear();
+    for (const Hypothesis &one : kept_) order_.push_back(pack(one.rank, one.node));
+    std::nth_element(order_.begin(), order_.begin() + (size_ - 1), order_.end(), std::greater<>());
+    const uint64_t last = std::max(order_[size_ - 1], pack(floor_, kNone));
+    size_t count = 0;
+    for (const Hypothesis &one : kept_) {
+      const uint64_t own = pack(one.rank, one.node);
+      if (own == last) floor_ = one.rank;
+      kept_[count] = one;
+      count += own >= last;
+    }
+    kept_.resize(count);
   }
 
   const size_t size_;
   const float width_;
   float floor_ = -kInfinity;
   std::vector<Hypothesis> kept_;
+  std::vector<uint64_t> order_;
   FlatMap<uint32_t> places_;
 };
 

@@ -3,6 +3,7 @@
 #include "runtime/search/beam.hh"
 
 namespace moses_ext {
+namespace chart {
 namespace {
 
 // The first words of a translation, as far as words to their left can change their scores. If more
@@ -276,9 +277,10 @@ class ChartSearch : public Search {
 };
 
 }  // namespace
+}  // namespace chart
 
 std::unique_ptr<Search> make_chart_search(const Model &model, const Limits &limits) {
-  return std::make_unique<ChartSearch>(model, limits);
+  return std::make_unique<chart::ChartSearch>(model, limits);
 }
 
 }  // namespace moses_ext

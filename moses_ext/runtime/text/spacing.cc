@@ -5,7 +5,7 @@
 namespace moses_ext {
 namespace {
 
-constexpr uint32_t kDigit = '0', kLetter = 'a', kUnspacedLetter = 'u';
+constexpr uint32_t kDigitShape = '0', kLetterShape = 'a', kUnspacedShape = 'u';
 constexpr size_t kMaxOpen = 16;
 
 bool is_apostrophe(char32_t code) { return code == '\'' || code == U'’'; }
@@ -73,7 +73,9 @@ Gaps::Gaps(const Recipe &recipe, std::vector<TextView> tokens)
          (tokens[i][0] >= 128 && tokens[i][0] != U'°' && !(shape.left_classes & kPictograph)));
     const auto edge = [&](char32_t code, uint32_t classes) {
       if (classes & kWordPart)
-        return classes & kUnspaced ? kUnspacedLetter : classes & kNumber ? kDigit : kLetter;
+        return classes & kUnspaced ? kUnspacedShape
+               : classes & kNumber ? kDigitShape
+                                   : kLetterShape;
       return uint32_t(code | shape.role << 24 | (tokens[i].size() > 1) << 26 | shape.is_word << 27 |
                       (quote && paired[i] == kNowhere) << 28);
     };
@@ -86,8 +88,8 @@ uint8_t Gaps::usual(size_t place) const {
   const Shape &a = shapes_[place], &b = shapes_[place + 1];
   if (a.role == kOpens || b.role == kCloses || a.role == kJoins || b.role == kJoins) return 0;
   if (recipe_.target.unspaced && (a.right_classes | b.left_classes) & (kUnspaced | kWide)) return 0;
-  if (!a.is_word && a.right_classes & kCurrency && b.left == kDigit &&
-      shapes_[place - 1].right != kDigit)
+  if (!a.is_word && a.right_classes & kCurrency && b.left == kDigitShape &&
+      shapes_[place - 1].right != kDigitShape)
     return 0;
   const auto elides = [](const Shape &own, uint32_t edge) {
     return own.is_word && is_apostrophe(edge & 0xffffff);
