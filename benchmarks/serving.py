@@ -74,8 +74,9 @@ def throughput(pack: Path, server: psutil.Popen, port: int, lines: list[str]) ->
 
 
 def endurance(pack: Path, server: psutil.Popen, port: int, lines: list[str]) -> None:
+    short = [line for line in lines if len(line.split()) <= 20]
     # A number makes each request new, as a cache or a leak would need.
-    texts = (f"{line} {number}" for number, line in enumerate(cycle(lines)))
+    texts = (f"{line} {number}" for number, line in enumerate(cycle(short)))
     for done in range(step := _REQUESTS // 10, _REQUESTS + 1, step):
         _, waits = _load(port, islice(texts, step))
         print(f"After {done:,}: {server.memory_info().rss / 1e6:.1f} MB. {waits}", flush=True)

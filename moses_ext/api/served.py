@@ -13,7 +13,7 @@ from moses_ext.decoding.entries import Entry, TokenisedTerms, entries_format, re
 from moses_ext.decoding.glossary import read_glossary
 from moses_ext.decoding.sentence import read_sentence
 from moses_ext.decoding.translation import Translation, as_str
-from moses_ext.errors import BadValueError, InputError
+from moses_ext.errors import BadValueError
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import split_words
 from moses_ext.lazy import lazy
@@ -84,6 +84,8 @@ class ServedModel(Translator):
 
     def alternatives(self, texts: Sequence[str], count: int) -> list[list[str]]:
         """Up to ``count`` translations of each text. Line breaks stay, even in tokenised text."""
+        if count == len(texts) == 1 and not self._memory and texts[0].isprintable():
+            return [[self._best(texts[0].encode())]]
         bare = [text.rstrip("\r\n") for text in texts]
         split = [[text] if self._recipe else text.split("\n") for text in bare]
         lines = [*chain.from_iterable(split)]
@@ -97,6 +99,19 @@ class ServedModel(Translator):
             ["\n".join(rank) + text[len(start) :] for rank in own]
             for text, start, own in zip(texts, bare, ranks, strict=True)
         ]
+
+    def _best(self, line: bytes) -> str:
+        """What ``translate`` gives. Its layers would add a tenth to the cost of a lone sentence."""
+        kernel, stop = self._searcher.kernel, decoder.Stop()
+        with self._searcher.naming_damage():
+            if self._recipe:
+                asked = self._recipe.kernel, self._glossary, 1, [line], stop, True, None
+                return decoder.translate_raw(kernel, *asked)[0][0][0].decode()
+            ((best,),) = kernel.translations(1, [self._read(line)], stop)
+        return as_str(b" ".join(best[0]))
+
+    def _read(self, line: bytes) -> tuple[bytes, decoder.Markup | None]:
+        return read_sentence(self._sentences([line], REQUEST, 1)[0], 1, self._searcher.settings)
 
     def linked(self, text: str, count: int) -> list[Translation]:
         """As ``translations``. Several tokenised lines are one sentence."""
@@ -122,8 +137,7 @@ class ServedModel(Translator):
 
     def entries(self, sentence: str, size: int, *, distinct: bool) -> list[Entry]:
         """The n-best list of a tokenised sentence, even if the model takes raw text."""
-        (line,) = self._sentences([sentence.replace("\n", " ").encode()], REQUEST, 1)
-        words, markup = read_sentence(line, 1, self._searcher.settings)
+        words, markup = self._read(sentence.replace("\n", " ").encode())
         if self._terms and not markup:
             markup = self._terms.markup(words)
         length, exact = len(split_words(words)), None
@@ -134,10 +148,8 @@ class ServedModel(Translator):
                 plain = decoder.Markup(length, [], [], [], [], False, False)
                 markup = help.added_to(markup or plain)
         format = entries_format(size, distinct, self._shown)
-        try:
+        with self._searcher.naming_damage():
             written = self._searcher.kernel.write(format, 0, [(words, markup)], decoder.Stop())
-        except decoder.FaultError as fault:
-            raise InputError(self.config.path, *fault.args) from None
         read = partial(read_entry, length=length, hierarchical=self._ini.hierarchical)
         entries = [*map(read, written[1].split(b"\n")[:-1])] or [Entry([], 0, "", [], [])]
         if exact:

@@ -86,7 +86,7 @@ class Searcher:
         self._path, plan = ini.path, plan_of(ini, links=resident.links)
         #: Pruning leaves lines out on purpose, and counts the sentences that lose their parse.
         self._is_trial = rows_only or bool(len(kept))
-        with self._naming_damage():
+        with self.naming_damage():
             self.kernel = decoder.Translator(resident.kernel, plan, kept)
         #: Gives the help for a sentence, as ``decoder.translate_raw`` asks for it.
         self.helper: Callable[[bytes, bytes, bool], decoder.Help | None] | None = None
@@ -103,7 +103,7 @@ class Searcher:
         )
 
     @contextmanager
-    def _naming_damage(self) -> Iterator[None]:
+    def naming_damage(self) -> Iterator[None]:
         """Name the packed file if a line proves damaged, which shows only as it is decoded."""
         try:
             yield
@@ -116,7 +116,7 @@ class Searcher:
         lines = enumerate(batch.sentences, first)
         sentences = [read_sentence(line, number, self.settings) for number, line in lines]
         for place, (words, markup) in enumerate(sentences if self.helper else ()):
-            with self._naming_damage():
+            with self.naming_damage():
                 if self.helper and (found := self.helper(words, words, False)):
                     markup = markup or decoder.Markup(
                         len(split_words(words)), [], [], [], [], False, False
@@ -127,7 +127,7 @@ class Searcher:
     def translate_batch(self, stop: decoder.Stop, batch: Batch) -> Output:
         first, sentences = self._read(batch)
         words = [text for text, _ in sentences]
-        with self._naming_damage():
+        with self.naming_damage():
             written = self.kernel.write(self._format, batch.first_id, sentences, stop)
         best, nbest, rules, links, unknown_words, uses = written
         self._warn_of_empty(first, sentences, best.split(b"\n"))
@@ -176,7 +176,7 @@ class Searcher:
 
         def task(stop: decoder.Stop, batch: Batch) -> list[list[Found]]:
             first, read = self._read(batch)
-            with self._naming_damage():
+            with self.naming_damage():
                 lists = self.kernel.translations(count, read, stop)
             self._warn_of_empty(first, read, [own and own[0][0] for own in lists])
             return [[Found(*found) for found in own] for own in lists]
@@ -197,7 +197,7 @@ class Searcher:
         """Yield the translations of each raw text. With ``texts_only``, they have no links."""
 
         def task(stop: decoder.Stop, batch: Batch) -> list[list[Translation]]:
-            with self._naming_damage():
+            with self.naming_damage():
                 lists = decoder.translate_raw(
                     self.kernel,
                     recipe,

@@ -7,6 +7,7 @@ import pytest
 from libretranslatepy import LibreTranslateAPI
 
 import moses_ext
+from moses_ext.api.served import ServedModel
 from moses_ext.errors import MosesExtError
 from moses_ext.retrieval import ExampleIndex
 from tests.server.serving import FORM, FR_EN, JSON, models_of, running
@@ -83,6 +84,13 @@ def test_alternatives_are_the_translators(plain, packs):
     assert len(others) == 2
     assert one == {"translatedText": best, "alternatives": others, "detectedLanguage": french}
     assert both == {key: [value] * 2 for key, value in one.items()}
+
+
+@pytest.mark.parametrize("pretokenised", [False, True])
+def test_a_text_alone_gets_what_it_gets_in_an_array(packs, pretokenised):
+    model = ServedModel(packs[0], pretokenised=pretokenised, flags=["-mark-unknown"])
+    texts = [*packs[0].with_name("train.fr").read_text().splitlines()[:30], "", " le  x|y <b>é "]
+    assert [model.alternatives([text], 1)[0] for text in texts] == model.alternatives(texts, 1)
 
 
 def test_html_keeps_its_markup_whatever_encoding_it_declares(server):

@@ -13,7 +13,7 @@ import pytest
 
 from moses_ext.errors import MosesExtError
 from moses_ext.wrappers.cli import main as cli
-from moses_ext.wrappers.server import guard, limits
+from moses_ext.wrappers.server import guard, limits, queues
 from tests.server.serving import FORM, FR_EN, JSON, models_of, multipart, running
 
 
@@ -104,7 +104,7 @@ def test_long_texts_fill_their_own_queue_and_hold_up_no_short_one(plain, monkeyp
         return translate(texts, count) if texts != [long] else released.wait(60) and [["done"]]
 
     monkeypatch.setattr(model, "alternatives", held)
-    monkeypatch.setattr(limits, "WAITING", 2)
+    monkeypatch.setattr(queues, "WAITING", 2)
     with running(plain) as server, ThreadPoolExecutor(7) as pool:
         calls = [pool.submit(server.post, "/translate", q=long) for _ in range(7)]
         (refused,), waiting = wait(calls, return_when=FIRST_COMPLETED)
@@ -114,6 +114,14 @@ def test_long_texts_fill_their_own_queue_and_hold_up_no_short_one(plain, monkeyp
         released.set()
         assert [call.result().status for call in waiting] == [200] * 6
         assert server.translate(long) == "done"
+
+
+def test_many_clients_at_once_each_get_their_own_answer(plain):
+    with running(plain) as server, ThreadPoolExecutor(16) as pool:
+        answers = list(pool.map(server.translate, (f"le nom{n % 10} {n}" for n in range(100))))
+    assert [set(own.split()) for own in answers] == [
+        {"the", f"noun{n % 10}", str(n)} for n in range(100)
+    ]
 
 
 _PIECES = [

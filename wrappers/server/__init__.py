@@ -2,5 +2,5 @@
 
 from moses_ext.errors import import_extra
 
-for _package in ("uvicorn", "starlette", "anyio", "httptools", "python_multipart"):
+for _package in ("uvicorn", "starlette", "httptools", "uvloop", "python_multipart"):
     import_extra(_package, "serve", "the server")

@@ -16,15 +16,12 @@ from moses_ext.wrappers.server.limits import HEAD_BYTES
 def listen(host: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server((host, port), family=family)
+        return socket.create_server((host, port), family=family)
     except (OSError, TypeError) as fault:
         cause = str(getattr(fault, "strerror", fault)).partition(" (")[0]
         raise UsageError(
             f"cannot listen on {host}, port {port}: {cause}. Choose another."
         ) from None
-    # Connections inherit it. Without it, the body of each reply would wait 40 ms for its head.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener
 
 
 class _Protocol(HttpToolsProtocol):

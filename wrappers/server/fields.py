@@ -50,7 +50,7 @@ def _form(content: bytes) -> list[tuple[str, str]]:
 
 
 def query_fields(request: Request) -> Fields:
-    return Fields(_form(request.scope["query_string"]))
+    return Fields(_form(query) if (query := request.scope["query_string"]) else ())
 
 
 async def read_fields(request: Request) -> Fields:
@@ -63,9 +63,9 @@ async def read_fields(request: Request) -> Fields:
     elif kind.partition(";")[0].strip().endswith("json"):
         try:
             # Only an object has items.
-            fields.update(json.loads(await request.body()).items())
+            fields.update(json.loads(request.scope["body"]).items())
         except (ValueError, RecursionError, AttributeError):
             raise refusal("Invalid JSON format: the body must be an object, in UTF-8.") from None
     else:
-        fields.update(_form(await request.body()))
+        fields.update(_form(request.scope["body"]))
     return fields

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import base64
 import hmac
 import json
@@ -12,10 +13,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from ipaddress import IPv4Address, IPv6Address, ip_address
 
-import anyio
-from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -24,6 +23,7 @@ from moses_ext.wrappers.server.limits import BODY_BYTES, BODY_SECONDS, refusal
 
 log = logging.getLogger(__name__)
 
+_JSON = json.JSONEncoder(ensure_ascii=False)
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::\d+)?")
 _ORIGIN = re.compile(r"[a-z][a-z+.-]*://[^/?#@*\s]+")
 _POLICY = "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'"
@@ -67,13 +67,12 @@ class Access:
         for origin in (origin for origin in self.origins if not _ORIGIN.fullmatch(origin)):
             raise UsageError(f"{quoted(origin)} is not an origin such as https://example.org.")
 
-    def check(self, headers: Headers) -> None:
+    def check(self, host: str, origin: str | None) -> None:
         """Keep other sites out. One can call any address, or point a name of its own at it."""
-        found = _HOST.fullmatch(host := headers.get("host", "").lower())
+        found = _HOST.fullmatch(host := host.lower())
         name = (found[1] or found[2]) if found else ""
         if not (name in self._names or _is_loopback(name) or (self._public and _address(name))):
             raise refusal("The server does not answer to this name. See its --allow-host.", 403)
-        origin = headers.get("origin")
         if origin not in (None, f"http://{host}", f"https://{host}", *self.origins):
             raise refusal("Pages of this origin are not allowed. See --allow-origin.", 403)
 
@@ -99,37 +98,43 @@ def json_response(
     content: object, status: int = 200, headers: Mapping[str, str] | None = None
 ) -> Response:
     # A tokenised model's words need not be UTF-8.
-    body = json.dumps(content, ensure_ascii=False).encode(errors="replace")
+    body = _JSON.encode(content).encode(errors="replace")
     return Response(body, status, headers, "application/json")
 
 
-async def _body(request: Request) -> bytes:
-    body, declared = bytearray(), int(request.headers.get("content-length", 0))
-    if declared <= BODY_BYTES:
-        with anyio.move_on_after(BODY_SECONDS):
-            async for chunk in request.stream():
-                body += chunk
-                if len(body) > BODY_BYTES:
-                    break
-            else:
-                return bytes(body)
-    if max(declared, len(body)) > BODY_BYTES:
+def _require_small(size: int) -> None:
+    if size > BODY_BYTES:
         raise refusal(f"The request exceeds the limit of {BODY_BYTES:,} bytes.", 413)
-    raise refusal(f"The request took over {BODY_SECONDS} seconds to arrive.", 408)
+
+
+async def _body(receive: Receive) -> bytes:
+    body, task = bytearray(), asyncio.current_task()
+    assert task
+    timer = task.get_loop().call_later(BODY_SECONDS, task.cancel)
+    try:
+        while (message := await receive())["type"] == "http.request":
+            body += message["body"]
+            _require_small(len(body))
+            if not message["more_body"]:
+                return bytes(body)
+    except asyncio.CancelledError:
+        pass
+    finally:
+        timer.cancel()
+    raise refusal(f"The request did not arrive whole within {BODY_SECONDS} seconds.", 408)
 
 
 class Guard:
-    """Passes on only requests that are allowed, with their whole body at hand, and words faults."""
+    """Passes on only allowed requests, each with its whole ``scope["body"]``, and words faults."""
 
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._access = app, access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        request = Request(scope, receive)
         scope["app"] = self  # This has Starlette raise its own refusals, and not answer them.
 
         async def receive_whole() -> Message:
-            return {"type": "http.request", "body": body}
+            return {"type": "http.request", "body": scope["body"]}
 
         async def send_guarded(message: Message) -> None:
             if "headers" in message:
@@ -137,14 +142,14 @@ class Guard:
             await send(message)
 
         try:
-            self._access.check(request.headers)
-            body = await _body(request)
+            headers = {name: value.decode("latin-1") for name, value in scope["headers"]}
+            self._access.check(headers.get(b"host", ""), headers.get(b"origin"))
+            _require_small(int(headers.get(b"content-length", 0)))
+            scope["body"] = await _body(receive)
             await self._app(scope, receive_whole, send_guarded)
         except HTTPException as fault:
             reply = json_response({"error": fault.detail}, fault.status_code, fault.headers)
             await reply(scope, receive, send_guarded)
-        except ClientDisconnect:
-            pass
         except Exception as fault:
             # Its message may quote a client's text.
             place = "".join(traceback.format_tb(fault.__traceback__))

@@ -19,8 +19,9 @@ from moses_ext.errors import quoted
 from moses_ext.text.languages import language_name
 from moses_ext.wrappers.server.fields import Fields, checked_text, read_fields
 from moses_ext.wrappers.server.guard import Access, json_response
-from moses_ext.wrappers.server.limits import CHARACTERS, Queues, refusal
+from moses_ext.wrappers.server.limits import CHARACTERS, refusal
 from moses_ext.wrappers.server.models import Models
+from moses_ext.wrappers.server.queues import Queues
 
 _SUFFIXES = [f".{suffix}" for suffix in ("txt", *SUFFIXES)]
 #: The latest translated files wait in memory to be fetched.
@@ -35,7 +36,7 @@ def _language(code: str) -> dict[str, object]:
 
 def _code(fields: Fields, name: str) -> str:
     """A model serves every variety of its languages, such as pt-BR and zh-Hans."""
-    return re.split("[-_]", fields.text(name).lower())[0]
+    return fields.text(name).lower().replace("_", "-").partition("-")[0]
 
 
 def _ranked(

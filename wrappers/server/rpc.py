@@ -17,8 +17,9 @@ from moses_ext.decoding.entries import Entry
 from moses_ext.errors import quoted
 from moses_ext.wrappers.server.fields import Fields, checked_text, query_fields
 from moses_ext.wrappers.server.guard import Access
-from moses_ext.wrappers.server.limits import Queues, refusal
+from moses_ext.wrappers.server.limits import refusal
 from moses_ext.wrappers.server.models import Models, pair_of
+from moses_ext.wrappers.server.queues import Queues
 
 #: The codes of xmlrpc-c, which Moses uses.
 _TYPE, _PARSE, _NO_SUCH_METHOD, _REFUSED = -501, -503, -506, -507
@@ -137,7 +138,7 @@ class Rpc:
         if not models:
             raise refusal("There is no model for this pair. See /languages.", 404)
         try:
-            message = await self._dispatch(models[0], *_call(await request.body()))
+            message = await self._dispatch(models[0], *_call(request.scope["body"]))
         except Fault as fault:
             message = _message(fault)
         except HTTPException as refused:

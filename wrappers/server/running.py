@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import uvloop
 from starlette.middleware.cors import CORSMiddleware
 from starlette.responses import Response
 from starlette.routing import Route, Router
@@ -17,8 +18,8 @@ from starlette.types import ASGIApp
 from moses_ext.wrappers.server.connections import http_server, listen
 from moses_ext.wrappers.server.guard import Access, Guard
 from moses_ext.wrappers.server.libretranslate import LibreTranslate
-from moses_ext.wrappers.server.limits import Queues, may_be_logged
 from moses_ext.wrappers.server.models import Models, pair_of
+from moses_ext.wrappers.server.queues import Queues, may_be_logged
 from moses_ext.wrappers.server.rpc import Rpc
 
 _PAGE = {
@@ -78,4 +79,4 @@ def serve(
             print(f"Serving {', '.join(map(pair_of, models.current))} at {address}", flush=True)
             await server.serve([listener])
 
-        asyncio.run(run())
+        uvloop.run(run())
