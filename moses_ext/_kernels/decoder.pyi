@@ -53,7 +53,9 @@ class KenlmModel(LanguageModel):
         """The word's number in the file, where 0 is unknown."""
 
 class Sieve:
-    def __init__(self, ids: Keys, offsets: Ints, /) -> None: ...
+    def __init__(self, ids: Keys, offsets: Ints, any_word: bool, /) -> None:
+        """With ``any_word``, every row of a single word passes too."""
+
     def passing(self, text: bytes, rows: NDArray[np.uint32], hierarchical: bool, /) -> Mask:
         """True for every table row that can apply to one of the sentences, and for a few more."""
 

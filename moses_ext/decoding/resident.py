@@ -33,7 +33,8 @@ class ResidentModel:
     """Of text tables, it holds ``rows``; given the ``sentences``, only those that they can use.
 
     If it is ``fixed``, it is right only under the ini's own weights and with no mask. With
-    ``links``, it keeps word links even if the ini has no use for them.
+    ``links``, it keeps word links even if the ini has no use for them. With ``any_word``, it
+    also keeps the lines of all single words, from which unknown ones are guessed.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class ResidentModel:
         *,
         fixed: bool = False,
         links: bool = False,
+        any_word: bool = False,
         advance: Advance = ignore,
     ) -> None:
         self.links, plan, settings = links, plan_of(ini, links=links), read_settings(ini)
@@ -67,7 +69,7 @@ class ResidentModel:
         sieve = None
         if sentences is not None and len(sentences) < _SIFTED_SENTENCES:
             words = Phrases.of([b"<s> %s </s>" % line for line in settings.words_of(sentences)])
-            sieve = decoder.Sieve(words.ids, words.offsets)
+            sieve = decoder.Sieve(words.ids, words.offsets, any_word)
         add = partial(_add, lines, decoder.Model(lines, plan) if fixed else None, rows, sieve)
         for index, feature in enumerate(ini.dictionaries()):
             if feature in mapped:

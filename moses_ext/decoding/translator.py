@@ -69,10 +69,12 @@ class Translator:
         self._glossary: decoder.Glossary | None = None
         if glossary is not None:
             self._glossary = read_glossary(glossary, self._recipe)
-        sentences = None
+        sentences, guesses = None, bool(self._recipe and self._recipe.word_forms)
         if only is not None and self._recipe:
             sentences = self._recipe.tokenised(only, masked=True)
-        resident = ResidentModel(ini, self._workers, sentences, fixed=True, links=True)
+        resident = ResidentModel(
+            ini, self._workers, sentences, fixed=True, links=True, any_word=guesses
+        )
         self._searcher = Searcher(resident, ini)
         self._check = None if pretokenised or self._recipe else InputCheck(ini, "the input")
 

@@ -41,7 +41,7 @@ class UsableRows:
             if syntax is not Syntax.PHRASES:  # Rules may match the chart's sentence marks.
                 text = [b"<s> %s </s>" % line for line in text]
             index = CorpusIndex.of(text)
-            sieve = Sieve(index.sentences.ids, index.sentences.offsets)
+            sieve = Sieve(index.sentences.ids, index.sentences.offsets, False)
             self._finders[syntax, factors] = sieve, index
 
     def __call__(self, block: Block) -> Mask:

@@ -92,7 +92,8 @@ void Translator::search(Input input, const std::function<void(Derivations &)> &r
     own = make_helped_search(model, plan.limits, helped.get());
   }
   session->derivations.start(
-      (own ? own : session->search)->translate(input.words, markup, input.stop), markup);
+      (own ? own : session->search)->translate(input.words, markup, input.guesses, input.stop),
+      markup);
   if (input.stop && *input.stop) throw std::runtime_error("the translator was stopped");
   read(session->derivations);
   give_back(std::move(session));

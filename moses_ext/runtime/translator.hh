@@ -28,6 +28,7 @@ struct Input {
   std::vector<std::string_view> words;
   std::optional<Markup> markup;
   const std::atomic<bool> *stop = nullptr;  // Once it is set, the search throws.
+  std::vector<Guess> guesses = {};
 };
 
 // Text models and packed files differ only in where lines come from.

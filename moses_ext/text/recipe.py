@@ -125,6 +125,8 @@ class Recipe:
     lowercased: bool = False
     #: The user's own patterns for what is copied.
     protect: tuple[str, ...] = ()
+    #: How the source's words change, in its stored form. Without it, unknown words are only copied.
+    word_forms: bytes = field(default=b"", repr=False)
 
     @lazy
     def content(self) -> bytes:
@@ -137,7 +139,7 @@ class Recipe:
         body = _HEADING % FORMAT_VERSION
         body += encoded(self.lowercased, characters, pattern_data(languages, self.protect), _PAIRS)
         body += self.source.encoded(target=False) + self.target.encoded(target=True)
-        body += encoded([*self.protect])
+        body += encoded([*self.protect], self.word_forms or ())
         return body + zlib.crc32(body).to_bytes(4, "little")
 
     @lazy
@@ -189,11 +191,12 @@ class Recipe:
                 return _with_usual_spacing(_version1(stored[heading.end() :]))
             if heading and zlib.crc32(stored[:-4]).to_bytes(4, "little") == stored[-4:]:
                 kernel = decoder.Recipe(stored + _SPARE_BYTES, cut_by_jieba)
-                source = decoder.PartReader(stored[heading.end() :] + _SPARE_BYTES)
+                # The last value may be left out, and then reads as empty.
+                source = decoder.PartReader(stored[heading.end() : -4] + b"\0" + _SPARE_BYTES)
                 lowercased, *_ = source.number(), source.text(), source.text(), source.text()
                 sides = Side.read(source), Side.read(source)
                 protect = tuple(source.text().decode() for _ in range(source.number()))
-                recipe = cls(*sides, bool(lowercased), protect)
+                recipe = cls(*sides, bool(lowercased), protect, source.text())
                 vars(recipe).update(content=stored, kernel=kernel)
                 return recipe
         raise InputError(name, "the recipe for raw text is cut short or damaged", "Copy it again.")
@@ -247,6 +250,7 @@ def amended(recipe: Recipe | None, **given: Unpack[Given]) -> Recipe | None:
         side(target, given.get("target_language"), given.get("target_truecaser")),
         lowercased,
         tuple(dict.fromkeys(protect)),
+        recipe.word_forms if recipe else b"",
     )
     result = recipe if recipe and changed == recipe else _with_usual_spacing(changed)
     _ = result.kernel  # Now, so that a wrong pattern is named before any long work.

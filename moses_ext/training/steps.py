@@ -38,6 +38,7 @@ from moses_ext.model.paths import moses_can_read
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import check_language_model
 from moses_ext.text.recipe import Recipe, with_recipe
+from moses_ext.text.word_forms import learn_word_forms
 from moses_ext.text.words import SAMPLE_LINES, sample
 from moses_ext.training import configuration
 from moses_ext.training.aligner import align, import_aligner
@@ -138,6 +139,7 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
             cause = "no phrase pair is consistent with the word alignment"
             raise InputError(settings.alignment or settings.source, cause, "Give more text.")
         lm = settings.lm.absolute() if settings.lm else out / _LANGUAGE_MODEL
+        recipe = recipe and replace(recipe, word_forms=learn_word_forms(staging / "lex.f2e"))
         ini = with_recipe(configuration.initial_ini(out, extractor.hierarchical, lm, order), recipe)
         ini.save(
             staging / INI, f"A model trained by moses-ext {__version__}", out if recipe else None

@@ -57,21 +57,15 @@ nb::list glosses(Translator &translator, const nb::bytes &text, size_t count) {
   std::vector<std::vector<std::string>> found(words.size());
   without_gil([&] {
     translator.consult(words, [&](const Model &model) {
-      for (size_t i = 0; i < words.size(); ++i)
-        for (size_t table = 0; table < model.lines.tables.size(); ++table) {
-          const uint32_t *group =
-              model.lines.tables[table].groups.find(extend_key(kEmptyPhrase, word_id(words[i])));
-          const std::vector<Rule> *rules = group ? model.rules(table, *group) : nullptr;
-          std::vector<const Rule *> single;
-          for (size_t k = 0; rules && k < rules->size(); ++k)
-            if ((*rules)[k].length == 1) single.push_back(&(*rules)[k]);
-          std::stable_sort(single.begin(), single.end(),
-                           [](const Rule *a, const Rule *b) { return a->score > b->score; });
-          for (const Rule *rule : single)
-            if (std::string_view target = rule->line().text(Line::kTargetText);
-                found[i].size() < count)
-              found[i].emplace_back(next_token(target));
-        }
+      for (size_t i = 0; i < words.size(); ++i) {
+        std::vector<const Rule *> rules = word_rules(model, words[i]);
+        std::stable_sort(rules.begin(), rules.end(),
+                         [](const Rule *a, const Rule *b) { return a->score > b->score; });
+        for (const Rule *rule : rules)
+          if (std::string_view target = rule->line().text(Line::kTargetText);
+              rule->length == 1 && found[i].size() < count)
+            found[i].emplace_back(next_token(target));
+      }
     });
   });
   nb::list all;

@@ -7,11 +7,12 @@ namespace moses_ext {
 namespace {
 
 // Each slot has a bit for the sentences, modulo 64, that hold a short n-gram which hashes to it.
-// A source side passes if one bit is common to all its short n-grams.
+// A source side passes if one bit is common to all its short n-grams. With `any_word`, so does any
+// single word.
 class Sieve {
  public:
-  Sieve(In<uint64_t> ids, In<int64_t> offsets)
-      : slots_(std::clamp<size_t>(4 * kLongest * ids.size(), 64, kMaxSlots)) {
+  Sieve(In<uint64_t> ids, In<int64_t> offsets, bool any_word)
+      : slots_(std::clamp<size_t>(4 * kLongest * ids.size(), 64, kMaxSlots)), any_word_(any_word) {
     const PhraseList sentences(ids, offsets);
     for (size_t i = 0; i < sentences.size; ++i) {
       Window window;
@@ -62,6 +63,9 @@ class Sieve {
   size_t slot(uint64_t key) const { return (__uint128_t(key) * slots_.size()) >> 64; }
 
   bool passes(std::string_view source, bool hierarchical) const {
+    std::string_view rest = source;
+    for (int left = 1 + hierarchical; any_word_ && left--;) next_token(rest);
+    if (any_word_ && next_token(rest).empty()) return true;
     uint64_t sentences = ~uint64_t(0);
     Window window;
     for (std::string_view token; sentences && !(token = next_token(source)).empty();) {
@@ -76,6 +80,7 @@ class Sieve {
   }
 
   LargeVector<uint64_t> slots_;
+  const bool any_word_;
 };
 
 nb::object has_sources(const Lines &lines, In<uint64_t> sources) {
@@ -96,7 +101,7 @@ nb::object has_sources(const Lines &lines, In<uint64_t> sources) {
 void bind_sieve(nb::module_ &module) {
   module.def("has_sources", has_sources);
   nb::class_<Sieve>(module, "Sieve")
-      .def(nb::init<In<uint64_t>, In<int64_t>>())
+      .def(nb::init<In<uint64_t>, In<int64_t>, bool>())
       .def("passing", &Sieve::passing);
 }
 

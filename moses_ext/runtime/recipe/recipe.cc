@@ -101,10 +101,23 @@ Side::Side(Reader &in, const Characters &characters)
       abbreviations.insert(id_of(from_utf8(in.text())), prefix);
 }
 
+WordForms::WordForms(Reader in) : capitals_mark_names(in.flag()) {
+  constexpr float kStepsPerNat = 16;
+  for (Changes *changes : {&endings, &joints})
+    for (size_t left = in.length(); left--;) {
+      std::vector<Change> &own = *changes->insert(id_of(from_utf8(in.text()))).first;
+      for (size_t count = in.length(); count--;)
+        own.push_back({from_utf8(in.text()), in.number(255) / kStepsPerNat});
+    }
+}
+
 Reader Recipe::body(std::string_view bytes) {
   if (bytes.substr(0, kRecipeHeading.size()) != kRecipeHeading)
     throw Fault(MOSES_EXT_BAD_MODEL, "its recipe for raw text is of another version",
                 "Upgrade moses-ext, and convert it with 'moses-ext pack OLD --out NEW'.");
+  constexpr size_t kChecksumBytes = 4;
+  check(bytes.size() >= kRecipeHeading.size() + kChecksumBytes);
+  bytes.remove_suffix(kChecksumBytes);
   return Reader(bytes.substr(kRecipeHeading.size()));
 }
 
@@ -116,6 +129,8 @@ Recipe::Recipe(Reader in)
       source(in, characters),
       target(in, characters) {
   check(pairs.size() % 2 == 0);
+  for (size_t left = in.length(); left--;) in.text();  // The user's patterns, as they were written.
+  if (!in.done()) forms.emplace(Reader(in.text()));
 }
 
 }  // namespace moses_ext

@@ -81,6 +81,21 @@ struct Side {
   FlatMap<uint8_t> spacing;
 };
 
+// How the source language's words change, as text/word_forms.py learned it.
+struct WordForms {
+  struct Change {
+    Text ending;
+    float cost;  // -ln p that the word means the same with this ending in place of its own.
+  };
+  using Changes = FlatMap<std::vector<Change>>;  // By the word's own ending.
+
+  explicit WordForms(Reader in);
+
+  const bool capitals_mark_names;  // In German, they mark any noun.
+  Changes endings;                 // Of a word,
+  Changes joints;                  // and of a compound's parts before the last.
+};
+
 // The bytes must stay as they are for as long as it lasts, and eight more must follow them.
 struct Recipe {
   explicit Recipe(std::string_view bytes) : Recipe(body(bytes)) {}
@@ -97,6 +112,7 @@ struct Recipe {
   const Text
       pairs;  // Of quotation marks and of brackets: an opening one, and then one that closes it.
   Side source, target;
+  std::optional<WordForms> forms;
 
  private:
   static Reader body(std::string_view bytes);

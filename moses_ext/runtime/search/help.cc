@@ -12,8 +12,67 @@ constexpr size_t kOrder = 4;
 // little.
 constexpr float kOwnWords = 100;
 constexpr size_t kPhrasesPerSpan = 10;
+constexpr std::array<float, 6> kInOrder{0, -2, -2, 0, -2, -2};
+
+// The weight of a phrase's score.
+float unit_of(const Model &model) {
+  const Table &table = model.lines.tables.at(0);
+  float sum = 0;
+  for (size_t i = 0; i < std::min<size_t>(table.width, 4); ++i)
+    sum += std::max(model.weights[table.column + i], 0.f);
+  return sum;
+}
+
+Rule rule_of(const Model &model, std::string_view source, const Help::Phrase &phrase,
+             Storage &storage) {
+  std::vector<Word> ids;
+  for (std::string_view rest = phrase.target, word; !(word = next_token(rest)).empty();)
+    ids.push_back(word_id(word));
+  const size_t width = model.lines.tables[0].width;
+  const std::string pair = phrase.links + '\n' + std::string(source);
+  Line &line = Line::append(storage, kNoRow, ids.data(), ids.size(), {phrase.target, pair, ""},
+                            width + model.lines.reordering_width);
+  for (const Reordering &reordering : model.lines.reorderings)
+    for (int way = 0; way < 2 * kOrientations; ++way)
+      if (const int column = reordering.columns[way]; column >= 0)
+        line.scores()[width + reordering.offset + column] =
+            phrase.ways[way / kOrientations * 3 + std::min(way % kOrientations, 2)];
+  Rule rule = model.own_rule(line);
+  for (float *sum : {&rule.score, &rule.estimate, &rule.ceiling})
+    *sum += unit_of(model) * phrase.score;
+  return rule;
+}
 
 }  // namespace
+
+std::vector<const Rule *> word_rules(const Model &model, std::string_view word) {
+  std::vector<const Rule *> found;
+  for (size_t table = 0; table < model.lines.tables.size(); ++table) {
+    const uint32_t *group =
+        model.lines.tables[table].groups.find(extend_key(kEmptyPhrase, word_id(word)));
+    if (const std::vector<Rule> *rules = group ? model.rules(table, *group) : nullptr)
+      for (const Rule &rule : *rules) found.push_back(&rule);
+  }
+  return found;
+}
+
+float phrase_score(const Model &model, const Rule &rule) {
+  const Table &table = model.lines.tables[rule.table];
+  float sum = 0;
+  for (size_t i = 0; i < table.width; ++i)
+    sum += model.weights[table.column + i] * rule.line().scores()[i];
+  return sum / std::max(unit_of(model), 1e-6f);
+}
+
+Rule guessed_rule(const Model &model, const Guess &guess, Storage &storage) {
+  std::string links;
+  for (int i = 0, last = std::count(guess.target.begin(), guess.target.end(), ' '); i <= last; ++i)
+    links += "0-" + std::to_string(i) + ' ';
+  Rule rule =
+      rule_of(model, guess.word, {0, 1, guess.target, links, guess.score, kInOrder}, storage);
+  if (model.hierarchical) rule.label = label_of("[X]");
+  return rule;
+}
 
 Helped::Helped(const Model &model, const Markup &markup, const std::vector<std::string_view> &words)
     : LanguageModel(std::max(kOrder, model.language_model->order)),
@@ -26,9 +85,6 @@ Helped::Helped(const Model &model, const Markup &markup, const std::vector<std::
     scale_ = 0;
     for (size_t i = 0; i < models; ++i) scale_ += model.weights[kFirstLanguageModel + i];
   }
-  const Table &table = model.lines.tables.at(0);
-  for (size_t i = 0; i < std::min<size_t>(table.width, 4); ++i)
-    unit_ += std::max(model.weights[table.column + i], 0.f);
   for (const Help::Phrase &phrase : markup.help->phrases) {
     require(0 <= phrase.start && phrase.start < phrase.end && size_t(phrase.end) <= words.size(),
             "a phrase must lie in the sentence");
@@ -117,24 +173,6 @@ std::string_view Helped::source(int start, int end) const {
   return {words_[start].data(), size_t(words_[end - 1].end() - words_[start].begin())};
 }
 
-Rule Helped::rule_of(const Help::Phrase &phrase) {
-  std::vector<Word> ids;
-  for (std::string_view rest = phrase.target, word; !(word = next_token(rest)).empty();)
-    ids.push_back(word_id(word));
-  const size_t width = model_.lines.tables[0].width;
-  const std::string pair = phrase.links + '\n' + std::string(source(phrase.start, phrase.end));
-  Line &line = Line::append(storage_.emplace_back(), kNoRow, ids.data(), ids.size(),
-                            {phrase.target, pair, ""}, width + model_.lines.reordering_width);
-  for (const Reordering &reordering : model_.lines.reorderings)
-    for (int way = 0; way < 2 * kOrientations; ++way)
-      if (const int column = reordering.columns[way]; column >= 0)
-        line.scores()[width + reordering.offset + column] =
-            phrase.ways[way / kOrientations * 3 + std::min(way % kOrientations, 2)];
-  Rule rule = model_.own_rule(line);
-  rule.score += unit_ * phrase.score;
-  return rule;
-}
-
 std::vector<Rule> Helped::rules(const std::vector<Rule> *listed, int start, int end) {
   std::vector<Rule> kept;
   const bool whole = !inside_[start] && !inside_[end];
@@ -147,7 +185,8 @@ std::vector<Rule> Helped::rules(const std::vector<Rule> *listed, int start, int 
   if (!whole) return kept;
   const auto offer = [&](const Help::Phrase &phrase) {
     if (facts_of(phrase.target) != facts) return;
-    if (const Rule rule = rule_of(phrase); markup_.admits(rule, start, end)) kept.push_back(rule);
+    const Rule rule = rule_of(model_, source(start, end), phrase, storage_.emplace_back());
+    if (markup_.admits(rule, start, end)) kept.push_back(rule);
   };
   const std::vector<Help::Phrase> &all = markup_.help->phrases;
   auto phrase = std::partition_point(all.begin(), all.end(), [&](const Help::Phrase &own) {
@@ -163,7 +202,7 @@ std::vector<Rule> Helped::rules(const std::vector<Rule> *listed, int start, int 
     std::string links;
     for (int i = 0; i < end - start; ++i)
       links += std::to_string(i) + '-' + std::to_string(i) + ' ';
-    offer({start, end, std::string(source(start, end)), links, 0, {0, -2, -2, 0, -2, -2}});
+    offer({start, end, std::string(source(start, end)), links, 0, kInOrder});
   }
   return kept;
 }

@@ -1,5 +1,5 @@
-// What past translations offer the search for one sentence: phrase pairs, and text for a language
-// model.
+// What is offered to the search for one sentence: guesses at unknown words, and from past
+// translations, phrase pairs and text for a language model.
 #pragma once
 
 #include <optional>
@@ -24,6 +24,19 @@ struct Help {
       exact;  // The translation as it is to be written, so that there is no search.
   FlatMap<std::string> spellings;  // For words whose case the model's form of them lacks.
 };
+
+// A translation for a word that the model lacks.
+struct Guess {
+  std::string_view word;  // The input's own view of it, so that it means one place.
+  std::string target;
+  float score;  // As a phrase of the help has it.
+};
+
+// The tables' rules for a single word.
+std::vector<const Rule *> word_rules(const Model &model, std::string_view word);
+// What a phrase of the help must score to be as good as a table's rule.
+float phrase_score(const Model &model, const Rule &rule);
+Rule guessed_rule(const Model &model, const Guess &guess, Storage &storage);
 
 // One sentence's rules, and its language model: the model's own, mixed with one of the help's text.
 class Helped : public LanguageModel {
@@ -59,14 +72,12 @@ class Helped : public LanguageModel {
   void smooth();
   float mixed(float score, float seen, float carried) const;
   std::string_view source(int start, int end) const;
-  Rule rule_of(const Help::Phrase &phrase);
 
   const Model &model_;
   const Markup &markup_;
   const std::vector<std::string_view> &words_;
   const LanguageModel &own_;
   float scale_ = 1;  // Of the model's own scores, which for several models are a weighted sum.
-  float unit_ = 0;   // The weight of a phrase's score.
   int longest_ = 1;
   std::vector<bool> inside_;  // For each gap between words, whether it is inside a number.
   std::vector<Gram> grams_{{0, 0, 0}};

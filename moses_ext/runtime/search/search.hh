@@ -67,9 +67,10 @@ class Search {
 
   // The result is valid until the next call. It has no goal if no derivation covers the sentence.
   const Forest &translate(const std::vector<std::string_view> &words, const Markup *markup,
-                          const std::atomic<bool> *stop) {
+                          const std::vector<Guess> &guesses, const std::atomic<bool> *stop) {
     stop_ = stop;
     markup_ = markup;
+    guesses_ = &guesses;
     forest_.clear();
     own_rules_.clear();
     own_storage_.clear();
@@ -83,9 +84,15 @@ class Search {
   bool stopped() const { return stop_ && *stop_; }
 
   const std::vector<Rule> &unknown_word_rules(std::string_view word) {
+    std::vector<Rule> &rules = own_rules_.emplace_back();
+    for (const Guess &guess : *guesses_)
+      if (guess.word.data() == word.data())
+        rules.push_back(guessed_rule(model_, guess, own_storage_.emplace_back()));
+    std::stable_sort(rules.begin(), rules.end(), better);
+    if (!rules.empty()) return rules;
     forest_.unknown_words.push_back(word);
-    return own_rules_.emplace_back(
-        1, model_.unknown_word_rule(word, limits_.drop_unknown, own_storage_.emplace_back()));
+    return rules = {
+               model_.unknown_word_rule(word, limits_.drop_unknown, own_storage_.emplace_back())};
   }
 
   const Model &model_;
@@ -94,6 +101,7 @@ class Search {
   const LanguageModel &automaton_;
   CachedModel language_model_;
   const Markup *markup_ = nullptr;  // If the sentence has any.
+  const std::vector<Guess> *guesses_ = nullptr;
   const std::atomic<bool> *stop_ = nullptr;
   Forest forest_;
   std::deque<std::vector<Rule>> own_rules_;  // Made for this sentence.

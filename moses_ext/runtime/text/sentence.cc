@@ -1,6 +1,7 @@
 #include "runtime/text/sentence.hh"
 
 #include "runtime/base/tokens.hh"
+#include "runtime/text/second_chance.hh"
 
 namespace moses_ext {
 namespace {
@@ -83,6 +84,12 @@ Sentence::Sentence(const Analysis &source, uint32_t stretch, const std::vector<u
              !source.accelerator && std::none_of(source.tags.begin(), source.tags.end(), inside));
 }
 
+const Glossary::Use *Sentence::term_at(uint32_t token) const {
+  for (const Glossary::Use &use : terms_)
+    if (use.first <= token && token < use.last) return &use;
+  return nullptr;
+}
+
 Markup Sentence::markup() const {
   const uint32_t first = tokens_.front();
   const int length = tokens_.size() - 1;
@@ -125,10 +132,7 @@ Markup Sentence::markup() const {
     least.push_back(Counts(least.back()));
     most.push_back(Counts(most.back()));
     const Kept *kind = kinds.find(word_id(next_token(rest)));
-    const bool in_term = std::any_of(terms_.begin(), terms_.end(), [&](const Glossary::Use &use) {
-      return use.first <= first + i && first + i < use.last;
-    });
-    if (!kind || in_term) continue;
+    if (!kind || term_at(first + i)) continue;
     const Kept counted = *kind == kApostrophe ? kQuote : *kind;
     ++most.back()[counted];
     least.back()[counted] += *kind == kMask || paired_[first + i] != kNowhere;
@@ -155,6 +159,10 @@ std::vector<Translation> Sentence::translate(Translator &translator, size_t coun
   for (std::string_view rest = words_, word; !(word = next_token(rest)).empty();)
     input.words.push_back(word);
   check(input.words.size() + 1 == tokens_.size());
+  SecondChance second_chance(translator, source_.recipe, source_.stretches[stretch_].manner);
+  for (size_t i = 0; source_.recipe.forms && i < input.words.size(); ++i)
+    if (!term_at(tokens_[i]))
+      second_chance.add_guesses(source_.tokens[tokens_[i]], input.words[i], input.guesses);
   if (plan_.hierarchical) return translator.translate(input, count);
   input.markup = markup();
   std::vector<Translation> found = translator.translate(input, count);
@@ -226,15 +234,10 @@ void Sentence::add_terms(const Translation &translation, std::vector<Piece> &pie
 // Each mask takes the token that it is linked to, or else the first that is left. One too many
 // goes, and a token that is left over comes after the translation of the word before it.
 void Sentence::add_copies(std::vector<Piece> &pieces) const {
-  const auto term_at = [&](uint32_t token) {
-    return std::find_if(terms_.begin(), terms_.end(), [&](const Glossary::Use &use) {
-      return use.first <= token && token < use.last;
-    });
-  };
   std::vector<uint32_t> left;
   for (size_t i = 0; i + 1 < tokens_.size(); ++i)
-    if (term_at(tokens_[i]) == terms_.end() ? source_.tokens[tokens_[i]].kind == Token::kCopied
-                                            : plan_.hierarchical)
+    if (term_at(tokens_[i]) ? plan_.hierarchical
+                            : source_.tokens[tokens_[i]].kind == Token::kCopied)
       left.push_back(tokens_[i]);
   for (Piece &piece : pieces) {
     const auto linked =
@@ -266,9 +269,9 @@ void Sentence::add_copies(std::vector<Piece> &pieces) const {
       while (!source_.tokens[next].ordered) ++next;
       piece.sources = {next++};
     }
-    const auto term = term_at(piece.sources[0]);
-    piece.text = term == terms_.end() ? source_.tokens[piece.sources[0]].text : term->term->target;
-    if (term == terms_.end()) continue;
+    const Glossary::Use *term = term_at(piece.sources[0]);
+    piece.text = term ? term->term->target : source_.tokens[piece.sources[0]].text;
+    if (!term) continue;
     for (uint32_t f = term->first + 1; f < term->last; ++f) piece.sources.push_back(f);
     piece.verbatim = false, piece.term = true;
   }

@@ -21,6 +21,8 @@ class Sentence {
   uint32_t token_of(size_t word) const { return tokens_[word]; }
 
  private:
+  // Null if the token is in none.
+  const Glossary::Use *term_at(uint32_t token) const;
   Markup markup() const;
   void add_terms(const Translation &translation, std::vector<Piece> &pieces) const;
   void add_copies(std::vector<Piece> &pieces) const;
