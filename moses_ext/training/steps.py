@@ -141,9 +141,7 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
         lm = settings.lm.absolute() if settings.lm else out / _LANGUAGE_MODEL
         recipe = recipe and replace(recipe, word_forms=learn_word_forms(staging / "lex.f2e"))
         ini = with_recipe(configuration.initial_ini(out, extractor.hierarchical, lm, order), recipe)
-        ini.save(
-            staging / INI, f"A model trained by moses-ext {__version__}", out if recipe else None
-        )
+        ini.save(staging / INI, f"A model trained by moses-ext {__version__}", out)
     return Trained(out / INI, out / _tables(extractor.hierarchical)[0], pairs, lines)
 
 

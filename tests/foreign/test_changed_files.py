@@ -11,6 +11,7 @@ from moses_ext import load_model
 from moses_ext.errors import DecoderError, InputError
 from moses_ext.model.repointing import repoint
 from tests.foreign import small
+from tests.toy import write_text
 
 COUNT = {"by": "count", "keep_weights": True}
 
@@ -100,3 +101,15 @@ def test_the_size_before_is_that_of_the_binarised_files(tmp_path, kind, files):
     report = moses_ext.prune(tmp_path / "moses.ini", tmp_path / "P", text_table=texts, **COUNT)
     read = [*files, "moses.ini", "lm.arpa"]
     assert report["stored_bytes"]["before"] == sum((tmp_path / n).stat().st_size for n in read)
+
+
+def test_training_again_changes_the_pruned_model_but_not_its_own(tmp_path, caplog):
+    names = {"source": "a.fr", "target": "a.en", "alignment": "a.align"}
+    texts = {key: tmp_path / name for key, name in names.items()}
+    write_text(tmp_path, "a", 20, seed=1)
+    moses_ext.prune(moses_ext.train(tmp_path / "m", **texts).ini, tmp_path / "P", **COUNT)
+    write_text(tmp_path, "a", 40, seed=2)
+    load_model(moses_ext.train(tmp_path / "m", **texts).ini)
+    assert "has changed" not in caplog.text
+    load_model(tmp_path / "P/moses.ini")
+    assert f"{tmp_path}/m/lm.arpa.gz has changed" in caplog.text
