@@ -162,6 +162,14 @@ def _require_order(path: Path, order: int) -> None:
         raise InputError(path, cause, "Use a model of a lower order.")
 
 
+def require_orders(model: MosesIni | PackedModel) -> None:
+    """Refuse an ini that declares a language model of too high an order. It reads no file."""
+    if isinstance(model, MosesIni):
+        for feature in model.features:
+            if feature.kind in NGRAM_MODELS and feature.path:
+                _require_order(feature.path, model.integers(feature, "order", "0")[0])
+
+
 def parsed_ngrams(path: Path, order: int | None) -> Iterator[tuple[NGrams, decoder.NGrams]]:
     for ngrams in read_checked_arpa(path):
         if order and ngrams.length > order:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import sys
 from collections.abc import Iterable
 from typing import Any, NoReturn
@@ -10,13 +11,19 @@ from typing import Any, NoReturn
 from moses_ext.errors import BadValueError, UsageError
 from moses_ext.values import shell_words, whole_number
 
+log = logging.getLogger(__name__)
+
 
 class Parser(argparse.ArgumentParser):
-    """Reports a mistake in one line. Takes no abbreviations, which a new flag could break."""
+    """Reports a mistake in one line. Takes no abbreviations, which a new flag could break.
+
+    A flag that holds one value keeps its last, which scripts rely on, but says so.
+    """
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         kwargs.setdefault("allow_abbrev", False)
         super().__init__(*args, **kwargs)
+        self._given: dict[argparse.Action, list[str]] = {}
 
     def parse_known_args(  # type: ignore[override]
         self, args: Iterable[str] | None = None, namespace: Any = None
@@ -28,7 +35,16 @@ class Parser(argparse.ArgumentParser):
                 joined[-1] += f"={word}"
             else:
                 joined.append(word)
+        self._given.clear()
         return super().parse_known_args(joined, namespace)
+
+    def _get_values(self, action: argparse.Action, arg_strings: list[str]) -> Any:
+        """argparse calls this for each use of a flag."""
+        earlier = self._given.setdefault(action, [*arg_strings])
+        if isinstance(action, argparse._StoreAction) and earlier != arg_strings:
+            flag = "/".join(action.option_strings)
+            log.warning(f"{flag} is given more than once, and only its last value counts.")
+        return super()._get_values(action, arg_strings)
 
     def _get_value(self, action: argparse.Action, arg_string: str) -> Any:
         """Say why a value was refused, where argparse would only call it invalid."""

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import logging
 import os
+import shlex
 import stat
 import sys
 from collections.abc import Iterator, Sequence
@@ -13,12 +15,14 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from moses_ext import __version__
 from moses_ext.errors import UsageError
-from moses_ext.model.moses.switches import LONG_NAMES, parse_switches
+from moses_ext.model.moses.switches import LONG_NAMES, grouped, parse_switches
 from moses_ext.values import whole_number
 
 if TYPE_CHECKING:
     from moses_ext.model.moses.ini import MosesIni
     from moses_ext.model.packed.model import PackedModel
+
+log = logging.getLogger(__name__)
 
 _HELP = """\
 usage: moses-ext-decode -f INI [switches] < INPUT > OUTPUT
@@ -75,6 +79,11 @@ serving
 
 def main(argv: Sequence[str]) -> None:
     switches = parse_switches(argv)
+    for name, (switch, *values) in grouped(argv):
+        if name and values != switches[name]:
+            log.warning(
+                f"-{name} is given more than once, so {switch} {shlex.join(values)} is overruled."
+            )
     if switches.keys() & {"h", "help"}:
         print(_HELP, end="")
     elif "version" in switches:
@@ -95,12 +104,14 @@ def _model(switches: dict[str, list[str]]) -> MosesIni | PackedModel:
 
 
 def _run(switches: dict[str, list[str]]) -> None:
+    from moses_ext.decoding.language_model import require_orders
     from moses_ext.model.plan.features import read_features, require_support
     from moses_ext.model.plan.settings import read_settings
 
     require_support(ini := _model(switches))
     read_settings(ini)  # Refuses bad values.
     if "show-weights" in ini.sections:
+        require_orders(ini)
         print(*read_features(ini), sep="\n")
     elif ini.is_on("server"):
         _serve(ini, switches)
