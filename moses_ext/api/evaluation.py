@@ -5,8 +5,16 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
+from typing import TYPE_CHECKING
 
-from moses_ext.api.keywords import OpenDecoder, as_decoder, as_path, as_workers, is_file
+from moses_ext.api.keywords import (
+    OpenDecoder,
+    as_decoder,
+    as_path,
+    as_workers,
+    is_file,
+    refuse_unknown,
+)
 from moses_ext.api.scoring import Scores, as_mix, scored
 from moses_ext.decoding.embedded import EmbeddedDecoder
 from moses_ext.decoding.protocol import Decoder, as_run, flags_of
@@ -23,6 +31,9 @@ from moses_ext.pruning.evaluation import DevSet
 from moses_ext.pruning.raw_text import prepared_dev_set
 from moses_ext.text.for_model import to_be_scored
 from moses_ext.text.recipe import Given, Recipe, recipe_of, with_recipe
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 _TRANSLATION, _SCORE = "translation.txt", "bleu.json"
 _FORMAT_VERSION = 1
@@ -41,23 +52,13 @@ def evaluate(
     decoder: Decoder | StrPath | None = None,
     decoder_flags: str | Sequence[str] = (),
     pretokenised: bool | None = False,
-    source_language: str | None = None,
-    target_language: str | None = None,
-    source_truecaser: StrPath | None = None,
-    target_truecaser: StrPath | None = None,
-    lowercased: bool | None = False,
     threads: int | Workers | None = None,
+    **given: Unpack[Given],
 ) -> Scores:
     """Do what ``moses-ext evaluate`` does with the same flags: translate ``source``, and score."""
+    refuse_unknown(given)
     mix, out, workers = as_mix(metric), as_path("out", out), as_workers(threads)
     model = any_model(model, weights)
-    given = Given(
-        source_language=source_language,
-        target_language=target_language,
-        source_truecaser=source_truecaser,
-        target_truecaser=target_truecaser,
-        lowercased=lowercased,
-    )
     recipe = None if pretokenised else recipe_of(model, **given)
     written = DevSet.read(source, ref)
     test = prepared_dev_set(written, recipe)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
@@ -15,13 +15,14 @@ if TYPE_CHECKING:
     from moses_ext.decoding.protocol import Decoder
     from moses_ext.io.inputs import StrPath
     from moses_ext.model.load import AnyModel
+    from moses_ext.text.recipe import Given
 
 #: ``open_decoder``. It may start other programs, so the wrappers pass it in.
 OpenDecoder: TypeAlias = "Callable[[AnyModel, StrPath | None, Sequence[str], Workers], Decoder]"
 
 #: The numbers whose ranges a command's parser and its function both check.
 RANGES = {
-    "lm_order": whole_number(2, 6),
+    "lm_order": whole_number(2, 10),
     "max_phrase_length": whole_number(1, 20),
     "max_sentence_length": whole_number(1, 1000),
     "samples": whole_number(1, 1_000_000),
@@ -35,6 +36,18 @@ def parsed(name: str, value: object, parse: Callable[[str], Any] | None = None) 
         return None if value is None else (parse or RANGES[name])(text)
     except BadValueError as fault:
         raise BadValueError(worded(f"`{name}`: {{}}.", fault)) from None
+
+
+def refuse_unknown(given: Mapping[str, object]) -> None:
+    """A function's remaining keywords must be those that give a recipe."""
+    from moses_ext.text.recipe import Given  # Not before a command's --help.
+
+    for name in given.keys() - Given.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {name!r}")
+
+
+def truecasers(given: Given) -> list[StrPath]:
+    return [*filter(None, (given.get("source_truecaser"), given.get("target_truecaser")))]
 
 
 def is_file(value: object) -> bool:

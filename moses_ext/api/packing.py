@@ -5,8 +5,9 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from moses_ext.api.keywords import as_path, as_workers, is_file, parsed
+from moses_ext.api.keywords import as_path, as_workers, is_file, parsed, refuse_unknown, truecasers
 from moses_ext.api.retuning import retuning
 from moses_ext.decoding.embedded import EmbeddedDecoder
 from moses_ext.errors import BadValueError, UsageError, worded
@@ -41,6 +42,9 @@ from moses_ext.pruning.report import Report
 from moses_ext.text.recipe import Given, recipe_of, with_recipe
 from moses_ext.values import byte_size, shell_words, some_of, whole_number
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 _FOR_SIZE = (
     *("source", "target", "dev_source", "dev_ref"),
     *("by", "score_column", "keep_weights", "seed", "metric", "cache"),
@@ -65,32 +69,20 @@ def pack(
     metric: str | Sequence[str] | Mix | None = None,
     cache: StrPath | None = None,
     pretokenised: bool | None = False,
-    source_language: str | None = None,
-    target_language: str | None = None,
-    source_truecaser: StrPath | None = None,
-    target_truecaser: StrPath | None = None,
-    lowercased: bool | None = False,
-    protect: str | Sequence[str] | None = None,
     threads: int | Workers | None = None,
     memory: str | int | None = None,
+    **given: Unpack[Given],
 ) -> Report:
     """Do what ``moses-ext pack`` does with the same flags, and return the file's figures."""
+    refuse_unknown(given)
     limit, file = parsed("size", size, byte_size), as_path("out", out)
     if os.fspath(out).endswith("/") or is_stream(out):
         raise BadValueError(f"{out} cannot be a packed model, which is one ordinary file.")
     check_keywords(locals())
-    given = Given(
-        source_language=source_language,
-        target_language=target_language,
-        source_truecaser=source_truecaser,
-        target_truecaser=target_truecaser,
-        lowercased=lowercased,
-        protect=protect,
-    )
     (switches := embedded_switches(shell_words(decoder_flags))).warn_of_output()
     config = switches.applied_to(runnable(model, "pack"))
     recipe, workers = recipe_of(config, **given), as_workers(threads)
-    texts = [source, target, dev_source, source_truecaser, target_truecaser]
+    texts = [source, target, dev_source, *truecasers(given)]
     texts += reference_texts(() if dev_ref is None else dev_ref).values()
     protect_inputs([file], [*config.files(), *(str(text) for text in texts if is_file(text))])
     require_writable(file)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from moses_ext.api.keywords import as_path, as_workers, parsed
+from moses_ext.api.keywords import as_path, as_workers, parsed, refuse_unknown
 from moses_ext.errors import UsageError, worded
 from moses_ext.io.inputs import StrPath
 from moses_ext.memory import budget
@@ -15,6 +16,9 @@ from moses_ext.training import steps
 from moses_ext.training.raw_text import MEMORY_TEXT, RawText
 from moses_ext.training.steps import CONSTRAINED, PAPER, Grammar, Trained, TrainSettings
 from moses_ext.values import byte_size
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 #: Keywords that mean nothing without another, and why.
 _NEEDS = {
@@ -36,7 +40,7 @@ def check_keywords(given: Mapping[str, object]) -> None:
             worded("`encoding` is for memories. Convert parallel text to UTF-8 with iconv.")
         )
     for name, (needed, reason) in _NEEDS.items():
-        if given[name] and not given[needed]:
+        if given.get(name) and not given[needed]:
             raise UsageError(worded(f"`{name}` {reason}. Add `{needed}`."))
 
 
@@ -53,31 +57,19 @@ def train(
     raw: bool | None = False,
     translation_memory: StrPath | Sequence[StrPath] | None = None,
     encoding: str | None = None,
-    source_language: str | None = None,
-    target_language: str | None = None,
-    source_truecaser: StrPath | None = None,
-    target_truecaser: StrPath | None = None,
-    lowercased: bool | None = False,
-    protect: str | Sequence[str] | None = None,
     hierarchical: bool = False,
     constrained: bool = False,
     paper: bool = False,
     collocations: StrPath | None = None,
     threads: int | Workers | None = None,
     memory: str | int | None = None,
+    **given: Unpack[Given],
 ) -> Trained:
     """Do what ``moses-ext train`` does with the same flags, and say where the model is."""
-    check_keywords(locals())
+    refuse_unknown(given)
+    check_keywords({**locals(), **given})
     out, files = as_path("out", out), translation_memory or ()
     memories = files if isinstance(files, Iterable) and not isinstance(files, str) else [files]
-    given = Given(
-        source_language=source_language,
-        target_language=target_language,
-        source_truecaser=source_truecaser,
-        target_truecaser=target_truecaser,
-        lowercased=lowercased,
-        protect=protect,
-    )
     text = RawText(given, tuple(as_path("translation_memory", m) for m in memories), encoding)
     grammar = PAPER if paper else CONSTRAINED if constrained else Grammar()
     if length := parsed("max_phrase_length", max_phrase_length):

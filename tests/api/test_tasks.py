@@ -5,6 +5,7 @@ import json
 import math
 import pickle
 import shutil
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -12,6 +13,7 @@ import pytest
 import moses_ext
 from moses_ext import MosesExtError, pruning
 from moses_ext.retrieval import ExampleIndex
+from moses_ext.text.recipe import Given
 from moses_ext.wrappers.cli.main import command_parser
 from moses_ext.wrappers.cluster.workers import PLACEMENT_FLAGS
 from tests.support import run
@@ -46,7 +48,9 @@ def test_keywords_are_the_flags_with_their_defaults(name):
     actions = {action.dest: action for action in command_parser(name)._actions}
     unlike = {"help", "ini", "json", *(PLACEMENT_FLAGS - {"threads", "memory"})}
     criteria = pruning.criteria.known_options().keys() if name == "prune" else set()
-    assert parameters.keys() - {"model", "settings"} == actions.keys() - unlike - criteria
+    recipe = Given.__annotations__.keys() if "given" in parameters else set()
+    named = parameters.keys() - {"model", "settings", "given"}
+    assert named == actions.keys() - unlike - criteria - recipe
     for key in parameters.keys() & actions.keys():
         if parameters[key].default is not inspect.Parameter.empty:
             assert (parameters[key].default or None) == (actions[key].default or None), key
@@ -100,7 +104,7 @@ def test_train(work, flags, keywords, capfd):
         ({"paper": True}, "`paper` chooses the published constraints. Add `constrained`."),
         ({"lowercased": True}, "`lowercased` is for raw text. Add `raw`."),
         ({"target": None}, "give `source` and `target`, or else"),
-        ({"lm_order": 9}, "`lm_order`: '9' is not a whole number from 2 to 6."),
+        ({"lm_order": 11}, "`lm_order`: '11' is not a whole number from 2 to 10."),
         ({"memory": "lots"}, "`memory`: 'lots' is not a size"),
         ({"source": ["le chat"]}, "`source` must be a path, not a list."),
         ({"source": "absent"}, "absent: the file does not exist"),
@@ -110,6 +114,16 @@ def test_train_refuses_bad_keywords_and_leaves_nothing(work, keywords, message):
     with pytest.raises(MosesExtError, match=message):
         moses_ext.train("model", **TEXT | keywords)
     assert not Path("model").exists()
+
+
+def test_a_misspelt_keyword_is_refused_before_any_work():
+    for call in (
+        partial(moses_ext.train, "model", **TEXT),
+        partial(moses_ext.pack, "moses.ini", "model.pack"),
+        partial(moses_ext.evaluate, "moses.ini", **DEV, pretokenised=True),
+    ):
+        with pytest.raises(TypeError, match="lowercase"):
+            call(lowercase=True)
 
 
 @pytest.mark.parametrize("kind", ["tokenised", "raw", "packed"])
