@@ -85,9 +85,9 @@ def _mapped(file: IO[bytes], dtype: DTypeLike) -> NDArray[Any]:
         return np.frombuffer(map_file(file), dtype)
 
 
-def zeros(length: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+def zeros(length: int, dtype: DTypeLike = np.float64, share: float = _ARRAY_SHARE) -> NDArray[Any]:
     size = length * np.dtype(dtype).itemsize
-    if size <= allowance(_ARRAY_SHARE):
+    if size <= allowance(share):
         return np.zeros(length, dtype)
     with _naming_full_disk() as folder:
         file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115

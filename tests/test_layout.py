@@ -30,8 +30,7 @@ FLOOR_OF = {name: floor for floor, names in enumerate(FLOORS) for name in names}
 }
 #: It names the public API, which draws on every floor.
 FACADE = ROOT / "moses_ext/__init__.py"
-#: Not multiprocessing: the word aligner forks our own process, which is no other program.
-PROCESS_MODULES = {"argparse", "subprocess", "distributed"}
+PROCESS_MODULES = {"argparse", "subprocess", "multiprocessing", "distributed"}
 PROCESS_CALLS = ("exit", "sys.exit", "os._exit", "os.system", "os.exec", "os.spawn", "os.fork")
 
 
@@ -187,6 +186,6 @@ def test_help_loads_no_heavy_package():
     )
     result = run(sys.executable, "-c", code)
     assert result.stdout.count(b"usage: moses-ext") == len(COMMANDS)
-    heavy = {b"distributed", b"matplotlib", b"rich", b"sacremoses", b"scipy", b"thot"}
+    heavy = {b"distributed", b"matplotlib", b"rich", b"sacremoses", b"scipy"}
     heavy |= {b"babel", b"langcodes", b"language_data", b"tinyhtml5"}
     assert not heavy & set(result.stderr.split())

@@ -11,7 +11,6 @@ import pytest
 
 from moses_ext import progress
 from moses_ext.parallel import Workers
-from moses_ext.training.aligner import _Report
 from moses_ext.training.steps import TrainSettings, train
 from moses_ext.wrappers.cli.console import EMS_CRASH_WORDS
 from tests.extraction.corpora import fixture_pairs, write_corpus
@@ -52,7 +51,6 @@ def test_a_blocked_stage_speaks_again_and_again(terminal, total, line):
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_each_stage_of_training_adds_up_to_its_total(tmp_path, monkeypatch, threads):
-    pytest.importorskip("thot")
     shares = {}
 
     @contextmanager
@@ -66,8 +64,3 @@ def test_each_stage_of_training_adds_up_to_its_total(tmp_path, monkeypatch, thre
     source, target, _ = write_corpus(tmp_path, [("", "", ""), *fixture_pairs()])
     train(TrainSettings(source, target, tmp_path / "model"), Workers(threads))
     assert list(shares.values()) == pytest.approx([1] * 7), shares
-
-
-def test_a_silent_pass_goes_at_the_speed_of_the_work_before_it():
-    report = _Report(started=100, done=2, spent=20, under_way=1)
-    assert [report.estimate(now) for now in (120, 125, 999)] == [2, 2.5, 3]

@@ -20,7 +20,7 @@ from moses_ext.io.outputs import atomic_file, claimed_folder, make_folder
 log = logging.getLogger(__name__)
 
 _FOLDER = ".resume"
-#: Raise it when the same text and settings would give another alignment or language model.
+#: Raise it when a file that an earlier release kept would no longer do.
 _VERSION = 1
 _DIGITS = 24
 

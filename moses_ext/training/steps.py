@@ -41,7 +41,7 @@ from moses_ext.text.recipe import Recipe, with_recipe
 from moses_ext.text.word_forms import learn_word_forms
 from moses_ext.text.words import SAMPLE_LINES, sample
 from moses_ext.training import configuration
-from moses_ext.training.aligner import align, import_aligner
+from moses_ext.training.aligner import align
 from moses_ext.training.checkpoints import checkpoints, kept_files
 from moses_ext.training.configuration import GLUE, INI, PHRASE_TABLE, REORDERING_TABLE, RULE_TABLE
 from moses_ext.training.kneser_ney import write_language_model
@@ -124,9 +124,7 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
             check_language_model(settings.lm, given.paths, sides)
         if not settings.alignment:
             links = staging / _ALIGNMENT
-            kept.provide(
-                links, partial(align, corpus, pairs, links, workers.local().count), corpus.paths
-            )
+            kept.provide(links, partial(align, corpus, links, workers.local()), corpus.paths)
             corpus = replace(corpus, alignment=links)
         if not settings.lm:
             arpa, text = staging / _LANGUAGE_MODEL, Path(corpus.target)
@@ -180,8 +178,6 @@ def _check(settings: TrainSettings) -> None:
     for path in filter(None, [settings.out, settings.lm]):
         if not moses_can_read(path):
             log.warning(f"Moses cannot read a path with a space or # in it, as {path} has.")
-    if not settings.alignment:
-        import_aligner()
 
 
 def _check_room(settings: TrainSettings, corpus: Corpus, pairs: int, sorting: Path) -> None:

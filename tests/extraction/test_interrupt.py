@@ -34,9 +34,8 @@ def interrupt(command, out, under_way):
 
 
 def test_while_aligning(corpus, tmp_path):
-    pytest.importorskip("thot")
     command = [*train_arguments(tmp_path / "out", corpus[:2]), "--threads", 2]
-    interrupt(command, tmp_path / "out", lambda job: len(job.children()) == 2)
+    interrupt(command, tmp_path / "out", lambda job: any(tmp_path.glob("out/.*/.alignment*")))
 
 
 def test_a_failed_run_leaves_no_folder_that_it_made(corpus, tmp_path):

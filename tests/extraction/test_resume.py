@@ -18,7 +18,6 @@ from tests.support import FIXTURES
 @pytest.fixture
 def made(monkeypatch):
     """The slow steps that have run."""
-    pytest.importorskip("thot")
     names = []
 
     def watch(name, real):

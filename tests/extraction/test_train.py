@@ -164,7 +164,6 @@ def test_an_input_is_never_replaced(tmp_path):
 
 
 def test_text_alone_is_aligned_reproducibly(tmp_path):
-    pytest.importorskip("thot")
     # The target is the source in capitals, with its first two words swapped.
     words = [f"w{n}" for n in range(20)]
     sources = [pair[0].split() for pair in random_pairs(300, seed=2, words=words)]

@@ -18,7 +18,6 @@ from moses_ext.tuning.settings import Settings
 from moses_ext.wrappers.decoders.processes import running
 from tests.safety.helpers import is_running, tree, wait_until
 from tests.support import BIN, refusal, script
-from tests.toy import write_text as write_corpus
 
 needs_proc = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 HOLDER = """
@@ -143,29 +142,4 @@ def test_a_wrapper_that_fails_leaves_no_child(tmp_path):
     wrapper = script(tmp_path / "wrapper", "sleep 99 > /dev/null &\necho $!\nexit 3")
     with pytest.raises(DecoderError, match="status 3"), running("it", [str(wrapper)]) as output:
         child = int(output.readline())
-    wait_until(lambda: not is_running(child))
-
-
-STUCK_ALIGNER = """
-import os, time
-from moses_ext.training import aligner
-from moses_ext.wrappers.cli import programs
-
-def stuck(corpus):
-    os.write(1, b"%d\\n" % os.getpid())
-    time.sleep(99)
-
-aligner._numbered_pairs = stuck
-programs.main()
-"""
-
-
-@needs_proc
-def test_a_killed_run_takes_its_aligner(tmp_path):
-    pytest.importorskip("thot")
-    write_corpus(tmp_path, "a", 20, seed=1)
-    command = sys.executable, "-c", STUCK_ALIGNER, "train", "--source=a.fr", "--target=a.en"
-    with started(*command, "--out=m", "--threads=1", cwd=tmp_path, stdout=subprocess.PIPE) as run:
-        child = int(run.stdout.readline())
-        assert is_running(child)
     wait_until(lambda: not is_running(child))

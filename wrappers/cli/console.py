@@ -34,11 +34,8 @@ _FLAGS = {
     "max_span": "--MaxSpan",
     "max_gaps": "--MaxNonTerm",
 }
-#: Keeps the lines of threads apart, and a forked child from inheriting stderr in mid-write.
+#: Keeps the lines of threads apart.
 _speaking = threading.RLock()
-os.register_at_fork(
-    before=_speaking.acquire, after_in_parent=_speaking.release, after_in_child=_speaking.release
-)
 
 
 def say(message: str) -> None:

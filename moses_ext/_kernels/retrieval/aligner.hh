@@ -1,11 +1,9 @@
-// Aligning a few hundred pairs on the spot. Both directions are trained to agree (Liang, Taskar and
-// Klein 2006): as Model 1 with a preference for the diagonal, and then as an HMM with fixed jumps
-// (Vogel, Ney and Tillmann 1996).
+// Aligning a few hundred pairs on the spot, with priors for what so little text cannot show.
 #pragma once
 
-#include <array>
 #include <vector>
 
+#include "common/link_grid.hh"
 #include "runtime/base/facts.hh"
 #include "runtime/base/fault.hh"
 #include "runtime/base/flat_map.hh"
@@ -76,10 +74,9 @@ class Aligner {
   static constexpr float kUnseenUses = 1, kFloor = 0.001f, kNull = 0.002f;
   // In place of a prior: a number or a placeholder is linked only to another.
   static constexpr float kNever = -1;
-  static constexpr int kPad = 4;
-  // What a jump from -3 to 4 adds to the 1 that any has. With so few pairs, steeper ones would
-  // overrule the words.
-  static constexpr float kJumps[] = {1.1f, 1.25f, 1.5f, 1.65f, 2.3f, 1.7f, 1.4f, 1.1f};
+  // With so few pairs, steeper ones would overrule the words.
+  static constexpr LinkGrid::Jumps kJumps = {1.1f, 1.25f, 1.5f, 1.65f, 2.3f, 1.7f, 1.4f, 1.1f};
+  static constexpr float kSure = 0.2f, kLikely = 0.75f;
 
   struct Stem {
     uint64_t key, start, facts;
@@ -178,95 +175,27 @@ class Aligner {
     }
   }
 
-  // Each row is a word, with its chance of coming from each word of the other side. They become
-  // posteriors.
-  static void by_diagonal(std::vector<float> &cells, int rows, int width) {
-    for (int row = 0; row < rows; ++row) {
-      float *own = &cells[row * width], sum = kNull * width;
-      const float middle = (row + 0.5f) / rows, step = 1.f / width;
-      for (int i = 0; i < width; ++i) own[i] /= 0.3f + 3 * std::abs((i + 0.5f) * step - middle);
-      for (int i = 0; i < width; ++i) sum += own[i];
-      for (int i = 0; i < width; ++i) own[i] *= 1 / sum;
-    }
-  }
-
-  void by_jumps(std::vector<float> &cells, int rows, int width) {
-    const int stride = width + 2 * kPad;
-    const auto normalise = [width](float *own) {
-      float sum = 0;
-      for (int i = 0; i < width; ++i) sum += own[i];
-      for (int i = 0; i < width; ++i) own[i] *= 1 / sum;
-    };
-    work_.assign((rows + 3) * stride, 0);
-    const auto line = [&](int row) { return &work_[row * stride + kPad]; };
-    line(0)[-1] = 1;
-    for (int row = 0; row < rows; ++row) {
-      const float *__restrict before = line(row), *__restrict own = &cells[row * width];
-      float *__restrict now = line(row + 1);
-      for (int i = 0; i < width; ++i) {
-        float sum = 1;
-        for (int k = 0; k < 8; ++k) sum += kJumps[k] * before[i + 3 - k];
-        now[i] = sum * (own[i] + kNull);
-      }
-      normalise(now);
-    }
-    float *after = line(rows + 1), *now = line(rows + 2);
-    after[width] = 1;
-    for (int row = rows; row-- > 0; after[width] = 0, std::swap(after, now)) {
-      float *__restrict own = &cells[row * width], *__restrict both = line(row + 1);
-      for (int i = 0; i < width; ++i) {
-        float sum = 1;
-        for (int k = 0; k < 8; ++k) sum += kJumps[k] * after[i - 3 + k];
-        both[i] *= sum;
-        now[i] = sum * (own[i] + kNull);
-      }
-      normalise(both), normalise(now);
-      for (int i = 0; i < width; ++i) own[i] *= both[i] / (own[i] + kNull);
-    }
-  }
-
   void expect(const AlignedPair &pair, bool markov) {
     const int sources = pair.source.size(), targets = pair.target.size();
-    forward_.resize(pair.entries.size()), backward_.resize(pair.entries.size());
+    grid_.fill(sources, targets,
+               [&](int f, int e) { return chances_[pair.entries[f * targets + e]]; });
+    markov ? grid_.by_jumps(kJumps, kNull) : grid_.by_diagonal(kNull);
     for (int f = 0, cell = 0; f < sources; ++f)
       for (int e = 0; e < targets; ++e, ++cell)
-        std::tie(forward_[e * sources + f], backward_[cell]) = chances_[pair.entries[cell]];
-    if (markov) by_jumps(forward_, targets, sources), by_jumps(backward_, sources, targets);
-    else by_diagonal(forward_, targets, sources), by_diagonal(backward_, sources, targets);
-    for (int f = 0, cell = 0; f < sources; ++f)
-      for (int e = 0; e < targets; ++e, ++cell)
-        entries_[pair.entries[cell]].count +=
-            std::sqrt(forward_[e * sources + f] * backward_[cell]);
+        entries_[pair.entries[cell]].count += std::sqrt(grid_.agreement(f, e));
   }
 
-  // The links that both directions like, and then their neighbours that one likes, as in
-  // grow-diag-final-and.
   void link(AlignedPair &pair) {
     const int sources = pair.source.size(), targets = pair.target.size();
-    pair.links.assign(pair.entries.size(), 0);
-    pair.source.reach.assign(sources, {targets, 0}),
-        pair.target.reach.assign(targets, {sources, 0});
+    pair.links = grid_.links(kSure, kLikely);
+    pair.source.reach.assign(sources, {targets, 0});
+    pair.target.reach.assign(targets, {sources, 0});
     const auto widen = [](std::pair<int, int> &reach, int word) {
       reach = {std::min(reach.first, word), std::max(reach.second, word + 1)};
     };
-    const auto add = [&](int f, int e) {
-      pair.links[f * targets + e] = 1, widen(pair.source.reach[f], e),
-                               widen(pair.target.reach[e], f);
-    };
-    std::vector<std::pair<int, int>> likely;
-    for (int f = 0, cell = 0; f < sources; ++f)
-      for (int e = 0; e < targets; ++e, ++cell) {
-        const float one = forward_[e * sources + f], other = backward_[cell];
-        if (one * other > 0.2f) add(f, e);
-        else if (one + other > 0.75f) likely.emplace_back(f, e);
-      }
-    for (int pass = 0; pass < 3; ++pass)
-      for (const auto &[f, e] : likely) {
-        bool beside = false;
-        for (int k = 0; k < 9; ++k) beside |= pair.linked(f + k / 3 - 1, e + k % 3 - 1);
-        if (!pair.source.is_linked(f) + !pair.target.is_linked(e) + (pass < 2 ? beside * 2 : 1) > 2)
-          add(f, e);
-      }
+    for (int f = 0; f < sources; ++f)
+      for (int e = 0; e < targets; ++e)
+        if (pair.linked(f, e)) widen(pair.source.reach[f], e), widen(pair.target.reach[e], f);
     for (int f = 0; f < sources; ++f)
       sources_.stems[pair.source.stems[f]].unlinked += !pair.source.is_linked(f);
     for (int e = 0; e < targets; ++e)
@@ -295,7 +224,7 @@ class Aligner {
   std::vector<Entry> entries_;
   std::vector<std::pair<float, float>>
       chances_;  // Of each entry's target given its source, and the reverse.
-  std::vector<float> forward_, backward_, work_;
+  LinkGrid grid_;
 };
 
 }  // namespace moses_ext

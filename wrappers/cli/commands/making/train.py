@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--alignment",
         type=Path,
         metavar="A",
-        help="source-target links for each pair (default: align the text, with the [train] extra)",
+        help="source-target links for each pair (default: align the text)",
     )
     add(
         "--lm",
