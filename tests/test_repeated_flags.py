@@ -26,9 +26,9 @@ def test_each_flag_of_each_command_keeps_both_values_or_warns(command, caplog):
             flag, kept = action.option_strings[0], argparse.Namespace()
             caplog.clear()
             with contextlib.suppress(UsageError):  # Other arguments are missing.
-                parser.parse_known_args([flag, "one", flag, "two"], kept)
+                parser.parse_known_args([flag, "1", flag, "2"], kept)
             warned = flag in caplog.text and "only its last value counts" in caplog.text
-            assert warned != (getattr(kept, action.dest) == ["one", "two"]), flag
+            assert warned != (getattr(kept, action.dest) == ["1", "2"]), flag
 
 
 def test_the_same_value_twice_needs_no_word(caplog):
