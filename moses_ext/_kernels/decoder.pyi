@@ -134,9 +134,12 @@ def pack_segment(
     """``codes`` is [rows, scores]. A score has its levels, and the two shifts of its context."""
 
 class SegmentText:
-    """Its length is that of the segment's trie, in nodes."""
+    """Its length is that of the segment's trie, in nodes.
 
-    def __init__(self, pack: Pack, table: bytes, segment: int, /) -> None: ...
+    In reordering tables, target words end before the ``delimiter``, unless that is empty.
+    """
+
+    def __init__(self, pack: Pack, table: bytes, segment: int, delimiter: bytes, /) -> None: ...
     def __len__(self) -> int: ...
     def read(self, start: int, end: int, tables: Sequence[tuple[int, bool]], /) -> list[bytes]:
         """Those nodes' lines: of the table, and of each reordering table.

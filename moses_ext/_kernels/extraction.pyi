@@ -10,10 +10,20 @@ from numpy.typing import NDArray
 
 from moses_ext.arrays import Floats, Ints, Keys, SmallInts
 from moses_ext.extraction.rules import RuleLimits
+from moses_ext.extraction.smoothing import Smoothing
 
-def extract_phrases(sources: bytes, targets: bytes, alignments: bytes, max_length: int, /) -> bytes:
+def extract_phrases(
+    sources: bytes, targets: bytes, alignments: bytes, max_length: int, by_blocks: bool, /
+) -> bytes:
     """An occurrence for each initial phrase, and in a fifth field two digits: its orientation to
-    the previous phrase and to the next (0 monotone, 1 swapped, 2 other)."""
+    the previous phrase and to the next (0 monotone, 1 swapped, 2 other).
+
+    ``by_blocks``, any larger phrase may be the neighbour, 2 is a jump to the left and 3 one to the
+    right.
+    """
+
+def operation_sequences(sources: bytes, targets: bytes, alignments: bytes, /) -> bytes:
+    """A line for each sentence pair, with the operations that generate it."""
 
 def extract_rules(
     sources: bytes,
@@ -50,16 +60,31 @@ def repeated_rules(occurrences: bytes, /) -> bytes:
 def lexicon_keys(lines: bytes, /) -> Keys:
     """The key of each line that starts with a source word and a target word."""
 
-def score_pairs(occurrences: bytes, keys: Keys, probabilities: Floats, rules: bool, /) -> bytes:
+def score_pairs(
+    occurrences: bytes, keys: Keys, probabilities: Floats, orientations: int, /
+) -> tuple[bytes, Ints]:
     """A half-scored line for each distinct pair, given all the occurrences of its target side.
 
     ``keys`` are sorted ``lexicon_keys``, and ``probabilities`` has w(e|f) and w(f|e) for each.
-    The fields are f, e, links, p(f|e) with lex(f|e), lex(e|f), c(e), c(f,e) and, unless these are
-    ``rules``, the six reordering probabilities.
+    The fields are f, e, links, p(f|e) with lex(f|e), lex(e|f), c(e), c(f,e), the number of sources
+    that e has, and the probabilities of the ``orientations`` in each direction. Rules have none.
+    The array counts the pairs by their counts, rounded up, from 0 to 5 or more.
     """
 
-def finish_table(half_scored: bytes, /) -> tuple[bytes, bytes]:
+def finish_table(half_scored: bytes, smoothing: Smoothing | None, /) -> tuple[bytes, bytes]:
     """Sorted lines of the table and the reordering table, given all the pairs of each source."""
+
+def exchange_words(
+    bigrams: SmallInts, counts: Ints, classes: SmallInts, words: SmallInts, choices: int, /
+) -> int:
+    """Move each of ``words`` in turn to the class that makes the text likeliest; count the moves.
+
+    ``bigrams`` has a distinct pair of words in each row, and ``classes`` each word's class. Only
+    the classes below ``choices`` can be left or joined.
+    """
+
+def with_classes(table: bytes, classes: bytes, /) -> bytes:
+    """A phrase table with targets of ``word|class``, given a word and its class on each line."""
 
 def deal(piles: SmallInts, tops: Ints, /) -> Ints:
     """The step of a counting sort: each item's place is its pile's top, which then rises by one."""

@@ -39,9 +39,12 @@ def tag_rows(
     """The given rows, each with ``before``, its number and ``after`` at the end of a field."""
 
 def parse_sides(
-    text: bytes, fields: NDArray[np.uint32], syntax: int, /
+    text: bytes, fields: NDArray[np.uint32], syntax: int, delimiter: bytes = b"", /
 ) -> tuple[tuple[Keys, Ints], tuple[Keys, Ints]]:
-    """Ids and offsets of the source sides and of the target sides, without left-hand sides."""
+    """Ids and offsets of the source sides and of the target sides, without left-hand sides.
+
+    With a ``delimiter``, the target words of Moses' tables count by their first factor.
+    """
 
 def parse_sentences(text: bytes, /) -> tuple[Keys, Ints]:
     """Ids and offsets of the words of every line, blank ones included."""

@@ -101,7 +101,8 @@ def _add(
     chosen = rows(whole).copy()
     chosen[chosen] = _sifted(whole.part(chosen), sieve)
     block, numbers = whole.part(chosen), rows.numbers(whole)[chosen]
-    columns = numbers, block.target.ids, block.target.offsets, block.scores
+    target = block.factors(Field.TARGET, (0,))
+    columns = numbers, target.ids, target.offsets, block.scores
     with block.naming_bad_rows():
         lines.add_block(table, block.text, block.fields, *columns, only_model)
 

@@ -62,6 +62,7 @@ class RuleExtractor:
     limits: RuleLimits = field(default_factory=RuleLimits)
     constraints: Constraints = field(default_factory=Constraints)
     hierarchical: ClassVar[bool] = True
+    orientations: ClassVar[int] = 0
 
     @property
     def repeated(self) -> bool:

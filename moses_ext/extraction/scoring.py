@@ -11,8 +11,11 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from moses_ext import progress
 from moses_ext._kernels import extraction as kernels
+from moses_ext.arrays import Ints
 from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.lexicon import Lexicon, LinkCounts
 from moses_ext.extraction.occurrences import (
@@ -23,6 +26,7 @@ from moses_ext.extraction.occurrences import (
     map_occurrences,
     sorters,
 )
+from moses_ext.extraction.smoothing import Smoothing
 from moses_ext.extraction.sorting import Range, Run, Sorter
 from moses_ext.io.inputs import file_size
 from moses_ext.io.outputs import scratch_folder
@@ -31,14 +35,15 @@ from moses_ext.parallel import Workers
 Block = TypeVar("Block")
 
 
-def _score(lexicon: Lexicon, rules: bool, by_source: Sorter, lines: bytes) -> Run:
-    return by_source.write_run(
-        kernels.score_pairs(lines, lexicon.keys, lexicon.probabilities, rules)
-    )
+def _score(lexicon: Lexicon, ways: int, by_source: Sorter, lines: bytes) -> tuple[Run, Ints]:
+    pairs, by_count = kernels.score_pairs(lines, lexicon.keys, lexicon.probabilities, ways)
+    return by_source.write_run(pairs), by_count
 
 
-def _finish(encode: Callable[[bytes, bytes], Block], pairs: Range) -> Block:
-    return encode(*kernels.finish_table(pairs.read()))
+def _finish(
+    encode: Callable[[bytes, bytes], Block], smoothing: Smoothing | None, pairs: Range
+) -> Block:
+    return encode(*kernels.finish_table(pairs.read(), smoothing))
 
 
 def scored_blocks(
@@ -47,6 +52,8 @@ def scored_blocks(
     encode: Callable[[bytes, bytes], Block],
     folder: Path,
     workers: Workers,
+    *,
+    smoothed: bool = False,
 ) -> Generator[Block, None, None]:
     """Yield the table in order, and leave the lexical tables in ``folder``.
 
@@ -63,7 +70,8 @@ def scored_blocks(
     with scratch_folder(scratch) as pair_folder:
         with scratch_folder(scratch) as occurrence_folder:
             by_target, by_source = sorters(sample, extractor, [occurrence_folder, pair_folder])
-            score = partial(_score, lexicon, extractor.hierarchical, by_source)
+            score = partial(_score, lexicon, extractor.orientations, by_source)
             scoring = "Scoring", score, corpus, sample.pairs, extractor, by_target, workers
-            runs = list(map_occurrences(*scoring))
-        yield from each_range("Writing", partial(_finish, encode), by_source, runs, workers)
+            runs, by_count = zip(*map_occurrences(*scoring), strict=True)
+        finish = partial(_finish, encode, Smoothing.of(np.sum(by_count, axis=0)) if smoothed else None)
+        yield from each_range("Writing", finish, by_source, list(runs), workers)

@@ -17,7 +17,6 @@ from moses_ext.model.protocol import Model
 from moses_ext.model.tables.blocks import Block, Field
 from moses_ext.model.tables.indexes import ScoreIndex
 from moses_ext.model.tables.passes import map_blocks
-from moses_ext.model.tables.phrases import pair_keys
 from moses_ext.model.tables.rows import Rows
 from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
@@ -65,14 +64,6 @@ def _holds_factors_of(table: Table, reordering: Table) -> bool:
     )
 
 
-def _keys_in(reordering: Table, block: Block) -> Keys:
-    """The keys by which ``reordering`` knows a block's rows."""
-    source = block.factors(Field.SOURCE, reordering.source_factors)
-    if reordering.source_only:
-        return source.keys()
-    return pair_keys(source, block.factors(Field.TARGET, reordering.target_factors))
-
-
 def _copies(block: Block) -> Mask:
     """The reordering entries that an unknown word would get, as it is copied to the output."""
     words = block.source.lengths == 1
@@ -107,14 +98,14 @@ class _Remaining:
 
     def note(self, block: Block, mask: Mask, kept: Block) -> None:
         if self.table.other_pairs and isinstance(self._choose, Rows):
-            self._dropped.add(_keys_in(self.table, block.part(~mask)))
+            self._dropped.add(block.part(~mask).keys_in(self.table))
         self._sources.add(kept.factors(Field.SOURCE, self.table.source_factors).keys())
-        self._pairs.add(_keys_in(self.table, kept))
+        self._pairs.add(kept.keys_in(self.table))
 
     def __call__(self, block: Block) -> Mask:
         mask = self._choose(block)
         if self.table.other_pairs:  # Any entry may be wanted, unless its own pair was pruned.
-            keys = _keys_in(self.table, block.part(mask))
+            keys = block.part(mask).keys_in(self.table)
             mask[mask] = self._pairs.index.contains(keys) | ~self._dropped.index.contains(keys)
             return mask
         # Most lines are ruled out by their source side, with no more of them parsed.
@@ -123,7 +114,7 @@ class _Remaining:
         likely = block.part(mask)
         copied = _copies(likely)
         copied[copied] = ~self._words.index.contains(likely.source.keys()[copied])
-        mask[mask] = copied | self._pairs.index.contains(_keys_in(self.table, likely))
+        mask[mask] = copied | self._pairs.index.contains(likely.keys_in(self.table))
         _ = block.part(mask).scores  # Refuses a malformed line, as the decoder would.
         return mask
 

@@ -43,12 +43,8 @@ def _logs(probabilities: Floats) -> NDArray[np.float32]:
     return np.log(np.clip(probabilities, np.exp(_LOG_ZERO), 1e38)).astype(np.float32)
 
 
-def _keys(table: Table, block: Block) -> Keys:
-    return block.source.keys() if table.source_only else block.pair_keys
-
-
 def _keyed_logs(block: Block) -> tuple[Keys, NDArray[np.float32]]:
-    return _keys(block.table, block), _logs(block.scores)
+    return block.keys_in(block.table), _logs(block.scores)
 
 
 class _Orientations:
@@ -66,7 +62,7 @@ class _Orientations:
         self._index = RowIndex(keys.finish()[::-1])
 
     def __call__(self, block: Block) -> NDArray[np.float32]:
-        from_end = self._index.look_up(_keys(self._table, block))
+        from_end = self._index.look_up(block.keys_in(self._table))
         return self._logs[len(self._logs) - 2 - from_end]
 
 

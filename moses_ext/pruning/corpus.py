@@ -16,7 +16,7 @@ from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import Sentences, Text, as_sentences, common_length
 from moses_ext.lazy import lazy
 from moses_ext.memory import release_freed_memory
-from moses_ext.model.tables.blocks import read_blocks
+from moses_ext.model.tables.blocks import Field, read_blocks
 from moses_ext.model.tables.indexes import CorpusIndex, ParallelIndex
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.model.tables.table import Table
@@ -95,9 +95,14 @@ class Corpus:
         factors = table.source_factors, table.target_factors
         if factors not in self._indexes:
             self.need_target("counting pairs")
-            index = ParallelIndex(*self._side_indexes(table, workers))
+            index = ParallelIndex(*self._side_indexes(table, workers), bare=self._is_bare(table))
             self._indexes[factors] = index if workers.remote else index.build(workers)
         return self._indexes[factors]
+
+    def _is_bare(self, table: Table) -> bool:
+        """Whether the target text lacks the further factors of a table, as it does word classes."""
+        first = next(filter(None, self.target or ()), b"")
+        return table.target_factors[0] == 0 and table.text.delimiter not in first
 
     def _side_indexes(
         self, table: Table, workers: Workers, wanted: Phrases | None = None
@@ -128,15 +133,17 @@ class Corpus:
             return
         remedy = "Give the text that the model was trained on, tokenised and cased as it was then."
         with stage("Checking the corpus"):
-            wanted = Phrases.join([block.source, block.target])
+            bare = self._is_bare(table)
+            words = block.factors(Field.TARGET, (0,)) if bare else block.target
+            wanted = Phrases.join([block.source, words])
             source, *target = self._side_indexes(table, workers, wanted)
-            index = ParallelIndex(source, *target).build(workers) if target else None
+            index = ParallelIndex(source, *target, bare=bare).build(workers) if target else None
         if index is None:
             found = source.occurs(block.source)
         else:
-            counts = index.counts(block.source, block.target)
+            counts = index.counts_of(block)
             found = counts[:, 0] > 0
-            if np.sum(index.counts(block.target, block.source)[:, 0] > 0) > found.sum():
+            if np.sum(index.counts(words, block.source)[:, 0] > 0) > found.sum():
                 cause = f"this is the target side of {table.path}, not its source side"
                 raise InputError(self.source_path, cause, worded("Swap `source` and `target`."))
             if found.sum() < _ALIGNED_ABOVE * np.sum(counts[:, 1:].min(axis=1) > 0):

@@ -48,7 +48,7 @@ Need: TypeAlias = Literal[
 
 
 def _corpus_counts(index: ParallelIndex, block: Block) -> Floats:
-    return index.counts(block.source, block.target)[:, 0].astype(np.float64)
+    return index.counts_of(block)[:, 0].astype(np.float64)
 
 
 def _refuse_rules_as_phrases(block: Block) -> None:

@@ -88,7 +88,7 @@ class Vocabulary:
         for table in as_model(self._model).translation_tables():
             factors = table.source_factors, table.target_factors
             # Reading a pipe would take it from the decoder.
-            if factors[self._side] == (0,) and file_size(table.path):
+            if factors[self._side][0] == 0 and file_size(table.path):
                 for block in read_blocks(table):
                     self._learn(block)
                     if cleared(self._words):
@@ -96,7 +96,8 @@ class Vocabulary:
         return False
 
     def _learn(self, block: Block) -> None:
-        self._words.ids.update(np.unique((block.source, block.target)[self._side].ids).tolist())
+        self._words.ids.update(np.unique(block.factors(self._side, (0,)).ids).tolist())
         rows = range(0, len(block), len(block) // _ROWS_FOR_CASE + 1)
         text = _LABEL.sub(b"", b" ".join(block.field(row, self._side) for row in rows))
+        text = block.table.text.project(text, (0,))
         self._words.has_capitals |= (words := text.decode(errors="replace")) != words.lower()

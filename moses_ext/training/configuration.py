@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from moses_ext.errors import InputError
+from moses_ext.extraction.smoothing import COUNT_BINS
 from moses_ext.io.inputs import file_size, open_bytes, require_readable
 from moses_ext.model.arpa import read_checked_arpa
 from moses_ext.model.moses.feature import Feature
 from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.moses.kinds import LANGUAGE_MODEL, OPERATION_MODEL, REORDERING
+from moses_ext.training import strong
 
 INI = "moses.ini"
 PHRASE_TABLE = "phrase-table.gz"
@@ -21,6 +25,10 @@ _PENALTIES = [
     (Feature("WordPenalty", "WordPenalty0", {}), (-1.0,)),
     (Feature("PhrasePenalty", "PhrasePenalty0", {}), (0.2,)),
 ]
+#: Those of a strong model's further scores.
+_BIN_WEIGHTS = (0.0,) * len(COUNT_BINS)
+_ORIENTATION_WEIGHTS = (0.3,) * 8
+_CLASS_WEIGHTS, _OPERATION_WEIGHTS = (0.25,), (0.2, -0.02, 0.0, 0.0, 0.0)
 _PHRASE_SECTIONS = {"input-factors": ("0",), "mapping": ("0 T 0",), "distortion-limit": ("6",)}
 _CHART_SECTIONS = {
     "input-factors": ("0",),
@@ -81,3 +89,29 @@ def initial_ini(folder: Path, hierarchical: bool, lm: Path, lm_order: int | None
         tuple(feature for feature, _ in weighted),
         {feature.name: weights for feature, weights in weighted},
     )
+
+
+def strong_ini(plain: MosesIni, folder: Path) -> MosesIni:
+    """The ini of a model that was trained with ``strong``, from the one that it would have had."""
+    features, weights = [], dict(plain.weights)
+    for feature in plain.features:
+        changes = {}
+        if feature.is_dictionary and feature.path != folder / GLUE:
+            weights[feature.name] += _BIN_WEIGHTS
+            changes = {} if plain.hierarchical else {"output-factor": "0,1"}
+        elif feature.kind == REORDERING:
+            weights[feature.name] = _ORIENTATION_WEIGHTS
+            changes = {"type": "hier-mslr-bidirectional-fe-allff"}
+        if "num-features" in feature.arguments:
+            changes["num-features"] = str(len(weights[feature.name]))
+        features.append(feature.with_arguments(changes))
+    if not plain.hierarchical:
+        classes = {"factor": "1", "path": str(folder / strong.CLASS_MODEL)}
+        operations = {"num-features": "5", "path": str(folder / strong.OPERATION_MODEL)}
+        for kind, name, arguments, own in (
+            (LANGUAGE_MODEL, "ClassLM0", classes, _CLASS_WEIGHTS),
+            (OPERATION_MODEL, "OpSequenceModel0", operations, _OPERATION_WEIGHTS),
+        ):
+            features.append(Feature(kind, name, {"name": name, **arguments}))
+            weights[name] = own
+    return replace(plain, features=tuple(features), weights=weights)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,19 +16,20 @@ import numpy as np
 from moses_ext import memory, progress
 from moses_ext._kernels import extraction as kernels
 from moses_ext.arrays import Floats, SmallInts
-from moses_ext.io.inputs import file_size
+from moses_ext.extraction.smoothing import FALLBACK_DISCOUNTS, estimate_discounts
+from moses_ext.io.inputs import file_size, read_chunks
 from moses_ext.io.outputs import atomic_file
 from moses_ext.parallel import interruptible
-from moses_ext.training.ngrams import START, Indexes, Ngrams, count_ngrams, read_text
+from moses_ext.training.ngrams import START, Indexes, Ngrams, count_ngrams, encode_text
 
 log = logging.getLogger(__name__)
 
-#: For counts of 0, 1, 2 and more; those of ``lmplz --discount_fallback``.
-_FALLBACK_DISCOUNTS = np.array([0, 0.5, 1, 1.5])
+#: A pruned model keeps all the n-grams up to this length.
+_NEVER_PRUNED = 2
 #: Not by the budget, since a compressor's bytes may depend on the sizes of the writes.
 _LINES_PER_WRITE = 50_000
-#: Shares of the time. The last has the estimating too.
-_READING, _COUNTING, _WRITING = 0.15, 0.25, 0.6
+#: Shares of the time: of the whole, and of what follows the reading.
+_READING, _COUNTING = 0.15, 0.3
 
 
 def _adjusted_counts(ngrams: Ngrams, longer: Ngrams | None) -> Indexes:
@@ -46,49 +48,59 @@ def _discounts(counts: Indexes, length: int, warn: bool) -> Floats:
     seen = np.zeros(4, np.int64)
     for part in memory.parts(len(counts)):
         seen += np.bincount(np.minimum(counts[part], 5), minlength=6)[1:5]
-    if seen[:3].all():
-        times = np.arange(1, 4)
-        discounts = times - (times + 1) * seen[0] / (seen[0] + 2 * seen[1]) * seen[1:] / seen[:3]
-        if (discounts > 0).all():
-            return np.concatenate([[0], discounts])
-    if warn:
+    discounts = estimate_discounts(seen)
+    if warn and not discounts:
         log.warning(
             f"the target text is too small or too repetitive to estimate discounts for "
             f"{length}-grams, so the language model uses 0.5, 1 and 1.5"
         )
-    return _FALLBACK_DISCOUNTS
+    return np.array([0, *(discounts or FALLBACK_DISCOUNTS)])
+
+
+def _least_count(length: int, pruned: bool) -> int:
+    return 2 if pruned and length > _NEVER_PRUNED else 0
 
 
 @interruptible
-def _estimate(orders: list[Ngrams], length: int, lower: Floats, warn: bool) -> list[Floats]:
+def _estimate(
+    orders: list[Ngrams], length: int, lower: Floats, warn: bool, pruned: bool
+) -> list[Floats]:
     """From the probabilities of the order below: this one's, and that one's back-off weights."""
     ngrams = orders[length - 1]
     counts = _adjusted_counts(ngrams, orders[length] if length < len(orders) else None)
     if length == 1:
         counts[START] = 0
     discounts = _discounts(counts, length, warn)
+    least = _least_count(length, pruned)
+
+    def given_up(count: Indexes, occurrences: Indexes) -> Floats:
+        return np.where(occurrences < least, count, discounts[np.minimum(count, 3)])
+
     totals, backoff = memory.zeros(len(lower)), memory.zeros(len(lower))
     for part in memory.parts(len(counts)):
         np.add.at(totals, ngrams.context[part], counts[part].astype(np.float64))
-        np.add.at(backoff, ngrams.context[part], discounts[np.minimum(counts[part], 3)])
+        np.add.at(backoff, ngrams.context[part], given_up(counts[part], ngrams.count[part]))
     for part in memory.parts(len(lower)):
         freed, total = backoff[part], totals[part]
         backoff[part] = np.divide(freed, total, out=np.ones(len(total)), where=total > 0)
 
-    def probability(count: Indexes, context: Indexes, suffix: Indexes) -> Floats:
-        own: Floats = (count - discounts[np.minimum(count, 3)]) / totals[context]
+    def probability(
+        count: Indexes, occurrences: Indexes, context: Indexes, suffix: Indexes
+    ) -> Floats:
+        own: Floats = (count - given_up(count, occurrences)) / totals[context]
         inherited: Floats = backoff[context] * lower[suffix]
         return own + inherited
 
-    return [memory.computed(probability, counts, ngrams.context, ngrams.suffix), backoff]
+    columns = counts, ngrams.count, ngrams.context, ngrams.suffix
+    return [memory.computed(probability, *columns), backoff]
 
 
-def _numbers(orders: list[Ngrams], warn: bool) -> Iterator[list[Floats]]:
+def _numbers(orders: list[Ngrams], warn: bool, pruned: bool) -> Iterator[list[Floats]]:
     """Each order's probabilities and, but for the highest, its back-off weights."""
     uniform = np.array([1 / (len(orders[0].count) - 1)])  # Over all words but <s>.
-    lower, _ = _estimate(orders, 1, uniform, warn)
+    lower, _ = _estimate(orders, 1, uniform, warn, pruned)
     for length in range(2, len(orders) + 1):
-        probabilities, backoff = _estimate(orders, length, lower, warn)
+        probabilities, backoff = _estimate(orders, length, lower, warn, pruned)
         if length == 2:
             lower[START] = 1
         yield [lower, backoff]
@@ -102,23 +114,49 @@ def _ids(text: SmallInts, places: Indexes, length: int) -> SmallInts:
     return np.lib.stride_tricks.sliding_window_view(text, length)[places]
 
 
-def write_language_model(sentences: Path, arpa: Path, order: int, *, warn: bool = True) -> None:
-    """Estimate a model of the lines that are not blank, and write it in ARPA format."""
-    with progress.stage("Estimating the language model", 1) as advance, atomic_file(arpa) as file:
-        size = file_size(sentences)
-        text, words = read_text(sentences, progress.scaled(advance, _READING / size if size else 0))
-        orders = count_ngrams(text, len(words), order, progress.scaled(advance, _COUNTING))
-        spellings, offsets = b"".join(words), np.cumsum([0, *map(len, words)])
-        line_share = _WRITING / sum(len(ngrams.count) for ngrams in orders)
+def write_ngram_model(
+    text: SmallInts,
+    words: list[bytes],
+    arpa: Path,
+    order: int,
+    advance: progress.Advance,
+    *,
+    warn: bool = False,
+    pruned: bool = False,
+) -> None:
+    """Estimate a model of what ``encode_text`` gave, and write it in ARPA format. Advances by 1.
+
+    A ``pruned`` one lacks the longer n-grams that occur once, as with ``lmplz --prune 0 0 1``.
+    """
+    orders = count_ngrams(text, len(words), order, progress.scaled(advance, _COUNTING))
+    kept = (
+        memory.total(partial(np.less_equal, _least_count(length, pruned)), ngrams.count)
+        for length, ngrams in enumerate(orders, 1)
+    )
+    sizes = list(filter(None, kept))
+    del orders[len(sizes) :]
+    spellings, offsets = b"".join(words), np.cumsum([0, *map(len, words)])
+    line_share = (1 - _COUNTING) / sum(sizes)
+    with atomic_file(arpa) as file:
         file.write(b"\\data\\\n")
-        file.writelines(b"ngram %d=%d\n" % (n, len(o.count)) for n, o in enumerate(orders, 1))
-        for length, columns in enumerate(_numbers(orders, warn), 1):
+        file.writelines(b"ngram %d=%d\n" % size for size in enumerate(sizes, 1))
+        for length, columns in enumerate(_numbers(orders, warn, pruned), 1):
             file.write(b"\n\\%d-grams:\n" % length)
-            places = orders[length - 1].place
-            for start in range(0, len(places), _LINES_PER_WRITE):
-                rows = slice(start, start + _LINES_PER_WRITE)
-                ids = _ids(text, places[rows], length)
+            ngrams, least = orders[length - 1], _least_count(length, pruned)
+            for start in range(0, len(ngrams.count), _LINES_PER_WRITE):
+                rows = start + np.flatnonzero(ngrams.count[start:][:_LINES_PER_WRITE] >= least)
+                ids = _ids(text, ngrams.place[rows], length)
                 logs = np.log10([column[rows] for column in columns])
                 file.write(kernels.arpa_lines(ids, spellings, offsets, logs))
                 advance(len(ids) * line_share)
         file.write(b"\n\\end\\\n")
+
+
+def write_language_model(sentences: Path, arpa: Path, order: int, *, warn: bool = True) -> None:
+    """Estimate a model of the lines that are not blank, and write it in ARPA format."""
+    with progress.stage("Estimating the language model", 1) as advance:
+        size = file_size(sentences)
+        reading = progress.scaled(advance, _READING / size if size else 0)
+        text, words = encode_text(chunk for _, chunk in read_chunks(sentences, advance=reading))
+        rest = progress.scaled(advance, 1 - _READING)
+        write_ngram_model(text, words, arpa, order, rest, warn=warn)

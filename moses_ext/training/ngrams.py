@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,10 +17,11 @@ from moses_ext import memory
 from moses_ext._kernels import extraction as kernels
 from moses_ext.arrays import Ints, SmallInts
 from moses_ext.extraction.lexicon import Vocabulary
-from moses_ext.io.inputs import read_chunks
 from moses_ext.parallel import interruptible
 from moses_ext.progress import Advance
 
+#: The first words of every vocabulary.
+MARKS = b"<unk>", b"<s>", b"</s>"
 START, END = 1, 2
 #: Of 32 bits, unless the text is too long for that.
 Indexes: TypeAlias = NDArray[np.signedinteger[Any]]
@@ -39,11 +39,11 @@ class Ngrams:
     count: Indexes
 
 
-def read_text(path: Path, advance: Advance) -> tuple[SmallInts, list[bytes]]:
+def encode_text(chunks: Iterable[bytes]) -> tuple[SmallInts, list[bytes]]:
     """The ids of the words, with marks around each line that is not blank; and the vocabulary."""
-    vocabulary = Vocabulary({b"<unk>": 0, b"<s>": START, b"</s>": END})
+    vocabulary = Vocabulary({mark: number for number, mark in enumerate(MARKS)})
     text = memory.Column(np.int32)
-    for _, chunk in read_chunks(path, advance=advance):
+    for chunk in chunks:
         # An ARPA file cannot hold a CR, so it separates words here, as it does for lmplz.
         lines = chunk.replace(b"\r", b" ").split(b"\n")
         text.extend(vocabulary.encode(b"<s> %s </s>" % line for line in lines if line))

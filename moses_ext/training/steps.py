@@ -10,6 +10,7 @@ from itertools import accumulate, islice
 from pathlib import Path
 
 from moses_ext import __version__, memory
+from moses_ext._kernels.extraction import with_classes
 from moses_ext.errors import InputError, UsageError, worded
 from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.cleaning import clean_copy
@@ -46,6 +47,7 @@ from moses_ext.training.checkpoints import checkpoints, kept_files
 from moses_ext.training.configuration import GLUE, INI, PHRASE_TABLE, REORDERING_TABLE, RULE_TABLE
 from moses_ext.training.kneser_ney import write_language_model
 from moses_ext.training.raw_text import MAX_RATIO, MEMORY_TEXT, RawText, prepared_corpus
+from moses_ext.training.strong import STRONG_FILES, write_strong_models
 
 log = logging.getLogger(__name__)
 
@@ -93,6 +95,8 @@ class TrainSettings:
     max_sentence_length: int = 100
     #: How to prepare the text, if it is not tokenised.
     raw: RawText | None = None
+    #: Whether to smooth the table and, unless it is a grammar, add the models of ``strong.py``.
+    strong: bool = False
 
 
 @dataclass(frozen=True)
@@ -132,13 +136,14 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
             kept.provide(arpa, estimate, [text], settings.lm_order)
             order = configuration.language_model_order(arpa)
         extractor = _extractor(settings, corpus, statistics, staging)
-        lines = _write_tables(corpus, extractor, staging, workers)
+        lines = _write_tables(corpus, extractor, staging, workers, settings.strong)
         if not lines:
             cause = "no phrase pair is consistent with the word alignment"
             raise InputError(settings.alignment or settings.source, cause, "Give more text.")
         lm = settings.lm.absolute() if settings.lm else out / _LANGUAGE_MODEL
         recipe = recipe and replace(recipe, word_forms=learn_word_forms(staging / "lex.f2e"))
         ini = with_recipe(configuration.initial_ini(out, extractor.hierarchical, lm, order), recipe)
+        ini = configuration.strong_ini(ini, out) if settings.strong else ini
         ini.save(staging / INI, f"A model trained by moses-ext {__version__}", out)
     return Trained(out / INI, out / _tables(extractor.hierarchical)[0], pairs, lines)
 
@@ -171,6 +176,7 @@ def _check(settings: TrainSettings) -> None:
     }
     made = [name for name, given in reusable.items() if not given]
     made += [INI, GLUE, "lex.f2e", "lex.e2f", *_tables(grammar is not None)]
+    made += STRONG_FILES if settings.strong else ()
     memories = settings.raw.memories if settings.raw else ()
     made += MEMORY_TEXT if memories else ()
     inputs = [*(memories or (settings.source, settings.target)), *filter(None, reusable.values())]
@@ -203,7 +209,7 @@ def _extractor(
 ) -> Extractor:
     grammar = settings.grammar
     if grammar is None:
-        return PhraseExtractor(settings.max_phrase_length)
+        return PhraseExtractor(settings.max_phrase_length, by_blocks=settings.strong)
     if statistics is None and grammar.constraints & NEED_STATISTICS:
         statistics = find_collocations(corpus.source, cleaned=True)
         write_collocations(staging / _COLLOCATIONS, statistics)
@@ -215,19 +221,25 @@ def _extractor(
     return RuleExtractor(settings.source, grammar.limits, constraints)
 
 
-def _compress(table: bytes, reordering: bytes) -> tuple[int, list[bytes]]:
+def _compress(classes: bytes, table: bytes, reordering: bytes) -> tuple[int, list[bytes]]:
+    table = with_classes(table, classes) if classes else table
     return count_lines(table), [gzip_member(table), gzip_member(reordering)]
 
 
-def _write_tables(corpus: Corpus, extractor: Extractor, folder: Path, workers: Workers) -> int:
+def _write_tables(
+    corpus: Corpus, extractor: Extractor, folder: Path, workers: Workers, strong: bool
+) -> int:
     """Return the number of lines in the translation table."""
     total = 0
+    classes = write_strong_models(corpus, folder) if strong and not extractor.hierarchical else b""
     if extractor.hierarchical:
         write_text(folder / GLUE, GLUE_GRAMMAR)
     with ExitStack() as stack:
         paths = [folder / name for name in _tables(extractor.hierarchical)]
         files = [stack.enter_context(atomic_file(path, compress=False)) for path in paths]
-        blocks = scored_blocks(corpus, extractor, _compress, folder, workers)
+        blocks = scored_blocks(
+            corpus, extractor, partial(_compress, classes), folder, workers, smoothed=strong
+        )
         for lines, members in stack.enter_context(closing(blocks)):
             total += lines
             for file, member in zip(files, members, strict=False):

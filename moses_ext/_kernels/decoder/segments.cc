@@ -9,6 +9,7 @@
 #include "common/block.hh"
 #include "decoder/kernels.hh"
 #include "decoder/part_writer.hh"
+#include "runtime/base/factors.hh"
 #include "runtime/base/tokens.hh"
 #include "runtime/pack/pack.hh"
 
@@ -208,13 +209,16 @@ nb::bytes pack_segment(const nb::bytes &text, In<uint32_t> fields, bool hierarch
 // A segment's lines as text.
 class SegmentText {
  public:
-  SegmentText(const Pack &pack, const nb::bytes &table, size_t number)
+  SegmentText(const Pack &pack, const nb::bytes &table, size_t number, const nb::bytes &delimiter)
       : segment_(pack.tables.at(std::string(view(table))).at(number)),
         parents_(segment_.children.size()) {
     for (uint32_t i = 0; i < segment_.source.size(); ++i)
       source_.push_back(segment_.source.word(i) + ' ');
-    for (uint32_t i = 0; i < segment_.target.size(); ++i)
-      target_.push_back(segment_.target.word(i) + ' ');
+    for (uint32_t i = 0; i < segment_.target.size(); ++i) {
+      const std::string word = segment_.target.word(i);
+      target_.push_back(word + ' ');
+      surface_.push_back(std::string(first_factor(word, view(delimiter))) + ' ');
+    }
     for (uint32_t node = 0; node < parents_.size(); ++node) {
       const auto [first, count] = segment_.children[node];
       check(!count || first >= node);
@@ -272,7 +276,7 @@ class SegmentText {
       if (segment_.code.hierarchical) out += target_.at(line.source_label);
       if (!by_source) out += "||| ";
       for (size_t i = 0; !by_source && i < line.target.size(); ++i)
-        out += target_.at(line.target[i]);
+        out += (table ? surface_ : target_).at(line.target[i]);
       out += "||| ";
       for (const size_t end = column + width; column < end; ++column)
         out += scores_[column][line.scores[column]];
@@ -288,7 +292,7 @@ class SegmentText {
 
   const Segment &segment_;
   Numbers parents_;
-  std::vector<std::string> source_, target_;
+  std::vector<std::string> source_, target_, surface_;
   std::vector<std::vector<std::string>> scores_;
 };
 
@@ -298,7 +302,8 @@ void bind_segments(nb::module_ &module) {
   module.attr("MAX_TOKENS") = kMaxTokens;
   module.def("pack_segment", pack_segment);
   nb::class_<SegmentText>(module, "SegmentText")
-      .def(nb::init<const Pack &, const nb::bytes &, size_t>(), nb::keep_alive<1, 2>())
+      .def(nb::init<const Pack &, const nb::bytes &, size_t, const nb::bytes &>(),
+           nb::keep_alive<1, 2>())
       .def("__len__", &SegmentText::nodes)
       .def("read", &SegmentText::read);
 }

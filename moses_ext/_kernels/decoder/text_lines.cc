@@ -31,7 +31,7 @@ void add_block(Lines &lines, size_t table, const nb::bytes &text, In<uint32_t> f
           "each row needs a number, a target and scores");
   const nb::gil_scoped_release released;
   Storage storage;
-  std::string pair_text;
+  std::string target_text, pair_text;
   Lines::Sources sources;
   for (size_t row = 0; row < block.rows;) {
     const std::string_view source = block.field(row, kSource);
@@ -44,6 +44,11 @@ void add_block(Lines &lines, size_t table, const nb::bytes &text, In<uint32_t> f
       target.remove_prefix(std::min(target.find_first_not_of(" \t"), target.size()));
       std::string_view links = lines.keeps_links ? block.field(row, kLinks) : "";
       if (!lines.features.empty()) links = pair_text.assign(links).append("\n").append(source);
+      if (lines.further_factors) {
+        lines.split_factors(target_text.assign(target), pair_text);
+        target = target_text;
+        if (!lines.features.empty()) links = pair_text;
+      }
       if (std::all_of(sparse.begin(), sparse.end(), is_blank)) sparse = {};
       Line &line = Line::append(storage, rows.data()[row], targets.begin(row), targets.length(row),
                                 {target, links, sparse}, width + lines.reordering_width);

@@ -95,7 +95,8 @@ void Writer::add_up_features() {
                           previous ? previous->start : -1,
                           previous ? previous->end : 0,
                           edge.start,
-                          edge.end};
+                          edge.end,
+                          &use == &found_.uses.back()};
     scorers_->extend(added, previous ? states - scorers_->size() : nullptr, states, values);
     states += scorers_->size();
     coverage = coverage.with(edge.start, edge.end);

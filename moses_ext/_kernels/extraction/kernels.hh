@@ -11,5 +11,7 @@ void bind_ranges(nb::module_ &module);
 void bind_pairs(nb::module_ &module);
 void bind_table(nb::module_ &module);
 void bind_ngrams(nb::module_ &module);
+void bind_operations(nb::module_ &module);
+void bind_classes(nb::module_ &module);
 
 }  // namespace moses_ext

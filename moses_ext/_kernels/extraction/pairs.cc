@@ -15,6 +15,7 @@ using Link = std::array<uint32_t, 2>;
 using Symbols = std::array<std::vector<uint64_t>, 2>;
 
 constexpr uint64_t kGap = 1;
+constexpr int kCommonCount = 5;
 constexpr double kSmoothing = 0.5;  // Added to the count of each orientation.
 
 double total_count(const Record *first, const Record *last) {
@@ -97,11 +98,14 @@ std::vector<uint32_t> tie_order(const Variant &variant, size_t length, int side)
 
 class Scorer {
  public:
-  Scorer(const Lexicon &lexicon, bool rules) : lexicon_(lexicon), rules_(rules) {}
+  Scorer(const Lexicon &lexicon, int orientations)
+      : lexicon_(lexicon), orientations_(orientations), rules_(!orientations) {}
 
   // Scores all the occurrences of one target side.
   void score_target(const Record *first, const Record *last) {
     target_count_ = total_count(first, last);
+    sources_ = 0;
+    for_each_run(first, last, kSource, [&](const Record *, const Record *) { ++sources_; });
     read_symbols((*first)[kTarget], symbols_[kTarget]);
     for_each_run(first, last, kSource, [&](const Record *begin, const Record *end) {
       read_symbols((*begin)[kSource], symbols_[kSource]);
@@ -119,6 +123,7 @@ class Scorer {
   }
 
   Text out;
+  std::vector<int64_t> pairs_by_count = std::vector<int64_t>(kCommonCount + 1);
 
  private:
   void add_variant(const Record *first, const Record *last) {
@@ -163,7 +168,9 @@ class Scorer {
     write_links(links);
     out << kBar << count / target_count_ << ' '
         << lexicon_.weight(symbols_, commonest_links(gaps, kSource), kSource) << kBar
-        << lexicon_.weight(symbols_, links, kTarget) << kBar << target_count_ << kBar << count;
+        << lexicon_.weight(symbols_, links, kTarget) << kBar << target_count_ << kBar << count
+        << kBar << sources_;
+    ++pairs_by_count[std::clamp<double>(std::ceil(float(count)), 1, kCommonCount)];
   }
 
   // Moses lists a phrase's links by target position, and a rule's in the order of their text.
@@ -178,34 +185,36 @@ class Scorer {
   void write_orientations(const Record *first, const Record *last) {
     out << " |||";
     for (size_t direction = 0; direction < 2; ++direction)
-      for (char orientation : {'0', '1', '2'}) {
+      for (char orientation = '0'; orientation < '0' + orientations_; ++orientation) {
         const auto seen = std::count_if(first, last, [&](const Record &record) {
           return record[kOrientation].at(direction) == orientation;
         });
-        out << ' ' << (seen + kSmoothing) / (last - first + 3 * kSmoothing);
+        out << ' ' << (seen + kSmoothing) / (last - first + orientations_ * kSmoothing);
       }
   }
 
   const Lexicon &lexicon_;
+  const int orientations_;
   const bool rules_;
   double target_count_ = 0;
+  int sources_ = 0;  // How many the target side has.
   Symbols symbols_;
   std::vector<Variant> variants_;
   std::vector<std::string> written_;
 };
 
-nb::bytes score_pairs(const nb::bytes &bytes, In<uint64_t> keys, In<double> probabilities,
-                      bool rules) {
+nb::tuple score_pairs(const nb::bytes &bytes, In<uint64_t> keys, In<double> probabilities,
+                      int orientations) {
   const std::string_view text = view(bytes);
   const Lexicon lexicon(keys, probabilities);
-  Scorer scorer(lexicon, rules);
+  Scorer scorer(lexicon, orientations);
   without_gil([&] {
     const auto records = sorted_records<kFields>(text);
     for_each_run(
         records.data(), records.data() + records.size(), kTarget,
         [&](const Record *first, const Record *last) { scorer.score_target(first, last); });
   });
-  return scorer.out.to_bytes();
+  return nb::make_tuple(scorer.out.to_bytes(), to_numpy(std::move(scorer.pairs_by_count)));
 }
 
 nb::object lexicon_keys(const nb::bytes &bytes) {

@@ -22,6 +22,7 @@ class Words {
     for (std::string_view word; !(word = next_token(line)).empty();) words_.push_back(word);
   }
   int size() const { return words_.size(); }
+  const std::vector<std::string_view> &all() const { return words_; }
   std::string_view text(Span span) const {
     const std::string_view first = words_[span.begin], last = words_[span.end - 1];
     return {first.data(), size_t(last.data() + last.size() - first.data())};

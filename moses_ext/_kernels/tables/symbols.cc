@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "common/block.hh"
+#include "runtime/base/factors.hh"
 #include "runtime/base/keys.hh"
 #include "runtime/base/tokens.hh"
 #include "tables/kernels.hh"
@@ -10,14 +11,18 @@ namespace moses_ext {
 namespace {
 
 struct Symbols {
+  std::string_view delimiter;  // If there is one, only a word's first factor counts.
   std::vector<uint64_t> ids;
   std::vector<int64_t> offsets{0};
 
   size_t open_length() const { return ids.size() - offsets.back(); }
   uint64_t &open_at(size_t position) { return ids[offsets.back() + position]; }
   void close() { offsets.push_back(ids.size()); }
+  void add_word(std::string_view word) {
+    ids.push_back(word_id(delimiter.empty() ? word : first_factor(word, delimiter)));
+  }
   void add_words(std::string_view text) {
-    for (std::string_view word; !(word = next_token(text)).empty();) ids.push_back(word_id(word));
+    for (std::string_view word; !(word = next_token(text)).empty();) add_word(word);
   }
   nb::tuple release() {
     return nb::make_tuple(to_numpy(std::move(ids)), to_numpy(std::move(offsets)));
@@ -32,7 +37,7 @@ uint64_t add_moses_side(std::string_view text, size_t row, bool number_gaps, Sym
   std::string_view token = next_token(text);
   for (std::string_view next; !(next = next_token(text)).empty(); token = next) {
     if (!is_bracketed(token)) {
-      side.ids.push_back(word_id(token));
+      side.add_word(token);
     } else if (++gaps > kMaxGaps) {
       throw BadRow{row, "gaps", std::string(token)};
     } else {
@@ -90,9 +95,11 @@ void add_cdec_rule(const BlockText &block, size_t row, Symbols &source, Symbols 
   check_gaps(target, gaps, row, block.field(row, kTarget));
 }
 
-nb::tuple parse_sides(const nb::bytes &text, In<uint32_t> fields, int syntax) {
+nb::tuple parse_sides(const nb::bytes &text, In<uint32_t> fields, int syntax,
+                      const nb::bytes &delimiter) {
   const BlockText block(text, fields);
   Symbols source, target;
+  target.delimiter = view(delimiter);
   without_gil([&] {
     for (Symbols *side : {&source, &target}) {
       side->ids.reserve(block.rows * 6);
@@ -148,7 +155,8 @@ nb::object pair_keys(In<uint64_t> source, In<uint64_t> target) {
 
 void bind_symbols(nb::module_ &module) {
   module.attr("MAX_GAPS") = kMaxGaps;
-  module.def("parse_sides", parse_sides);
+  module.def("parse_sides", parse_sides, nb::arg(), nb::arg(), nb::arg(),
+             nb::arg() = nb::bytes(""));
   module.def("parse_sentences", parse_sentences);
   module.def("phrase_keys", phrase_keys);
   module.def("pair_keys", pair_keys);

@@ -11,6 +11,9 @@ from dataclasses import dataclass, field
 #: The features with one value, in the order of the runtime's first columns.
 COUNTERS = ("WordPenalty", "PhrasePenalty", "UnknownWordPenalty", "Distortion")
 LANGUAGE_MODEL, TABLE, REORDERING = "KENLM", "PhraseDictionaryMemory", "LexicalReordering"
+OPERATION_MODEL = "OpSequenceModel"
+#: An ini writes it as any other language model, but the runtime has a feature of its own for it.
+FACTOR_MODEL = f"{LANGUAGE_MODEL} of a further factor"
 
 
 @dataclass(frozen=True)
@@ -51,11 +54,14 @@ KINDS = {
     LANGUAGE_MODEL: Kind(
         1, "path factor order lazyken load oov-feature", ngrams=True, stateful=True
     ),
+    FACTOR_MODEL: Kind(
+        1, "path factor order lazyken load", ngrams=True, stateful=True, phrase_based=True
+    ),
     TABLE: Kind(arguments=f"path {_FACTORS} filterable table-limit"),
     REORDERING: Kind(
         arguments=f"path {_FACTORS} filterable type", stateful=True, phrase_based=True
     ),
-    "OpSequenceModel": Kind(
+    OPERATION_MODEL: Kind(
         lambda arguments: 1 if arguments.get("support-features") == "no" else 5,
         f"path {_FACTORS} support-features load",
         ngrams=True,

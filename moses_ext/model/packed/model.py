@@ -35,7 +35,7 @@ from moses_ext.model.packed.container import (
     whole_size,
 )
 from moses_ext.model.plan.encoding import plan_of
-from moses_ext.model.plan.features import reordering_columns, reordering_type
+from moses_ext.model.plan.features import reordering_columns, reordering_type, target_factors
 from moses_ext.model.protocol import as_weights
 
 if TYPE_CHECKING:
@@ -152,9 +152,12 @@ class PackedModel(MosesConfig):
         forms = {table.name: (self.integers(table, "num-features", "")[0], False)}
         for f in (f for f in self.features if f.kind == REORDERING):
             forms[f.name] = max(reordering_columns(f), default=-1) + 1, "f" in reordering_type(f)
+        delimiter = self.text.delimiter if target_factors(self)[1:] else b""
         with reading(self.path):
             for number in range(len(self.container.parts.get(table.name, ()))):
-                text = decoder.SegmentText(self.container.kernel, os.fsencode(table.name), number)
+                text = decoder.SegmentText(
+                    self.container.kernel, os.fsencode(table.name), number, delimiter
+                )
                 for start in range(0, len(text), _NODES_AT_ONCE):
                     end = min(start + _NODES_AT_ONCE, len(text))
                     yield dict(zip(forms, text.read(start, end, [*forms.values()]), strict=True))

@@ -10,7 +10,14 @@ from moses_ext._kernels import decoder
 from moses_ext.io.inputs import read_lines
 from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.moses.kinds import COUNTERS, KINDS, LANGUAGE_MODEL, REORDERING, TABLE
+from moses_ext.model.moses.kinds import (
+    COUNTERS,
+    FACTOR_MODEL,
+    KINDS,
+    LANGUAGE_MODEL,
+    REORDERING,
+    TABLE,
+)
 from moses_ext.model.plan.features import (
     WeightedFeature,
     is_set,
@@ -18,6 +25,7 @@ from moses_ext.model.plan.features import (
     read_features,
     reordering_columns,
     reordering_type,
+    target_factors,
 )
 from moses_ext.model.plan.settings import DEFAULT_CHART_SPAN, UNLIMITED, Settings, read_settings
 
@@ -121,15 +129,18 @@ def _reordering(own: WeightedFeature) -> tuple[object, ...]:
     return len(own.weights), tuple(column + 1 for column in columns), "hier" in parts, "f" in parts
 
 
-def _feature(own: WeightedFeature) -> tuple[object, ...]:
+def _feature(own: WeightedFeature, further: list[str]) -> tuple[object, ...]:
     switches = KINDS[own.kind].switches.split()
     arguments = [(key, str(int(is_set(own.feature, key)))) for key in switches]
+    if own.kind == FACTOR_MODEL:
+        arguments.append(("place", str(further.index(own.feature.arguments["factor"]))))
     return own.kind, own.feature.name, len(own.weights) - (own.kind == LANGUAGE_MODEL), arguments
 
 
 def plan_of(config: MosesConfig, *, links: bool = False) -> bytes:
     """With ``links``, lines keep their word links even if the ini has no use for them."""
     features, s = read_features(config), read_settings(config)
+    further = target_factors(config)[1:]
     return encoded(
         (s.hierarchical, config.is_on("early-distortion-cost"), s.walls_at_punctuation),
         (links or s.needs_links, s.marks_phrases),
@@ -140,7 +151,8 @@ def plan_of(config: MosesConfig, *, links: bool = False) -> bytes:
         [own.feature.name for own in of_kind(features, LANGUAGE_MODEL)],
         _tables(config, s, features),
         [*map(_reordering, of_kind(features, REORDERING))],
-        [*map(_feature, _added(features))],
+        [_feature(own, further) for own in _added(features)],
         [*map(float, lay_out(features)[0])],
         tuple([*sorted(own.sparse_weights.items())] for own in _owners(features)),
+        (len(further),) if further else (),
     )

@@ -12,7 +12,14 @@ from moses_ext.model.moses.binarised import is_binarised
 from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.moses.feature import LANGUAGE_MODELS, Feature
 from moses_ext.model.moses.ini import MosesIni
-from moses_ext.model.moses.kinds import COUNTERS, KINDS, LANGUAGE_MODEL, REORDERING, TABLE
+from moses_ext.model.moses.kinds import (
+    COUNTERS,
+    FACTOR_MODEL,
+    KINDS,
+    LANGUAGE_MODEL,
+    REORDERING,
+    TABLE,
+)
 from moses_ext.model.moses.syntax import truth
 from moses_ext.model.plan.settings import missing_switches, unsupported
 from moses_ext.model.tables.table import Table
@@ -28,6 +35,7 @@ _ORIENTATIONS = {
     "monotonicity": (0, 1, 1, 1),
     "leftright": (0, 1, 1, 0),
 }
+_ALL_FACTORS = "report-all-factors", "report-all-factors-in-n-best"
 _DIRECTIONS = {"backward", "unidirectional", "forward", "bidirectional"}
 
 
@@ -83,6 +91,22 @@ def mapped_tables(ini: MosesConfig) -> list[Feature]:
     return [table for (table,) in ini.decoding_paths()]
 
 
+def target_factors(ini: MosesConfig) -> list[str]:
+    """The factors of the tables' target words, in order. Glue rules need have only the first."""
+    written = (f.arguments.get("output-factor", "0").split(",") for f in ini.dictionaries())
+    return max(written, key=len, default=["0"])
+
+
+def _has_factors(ini: MosesConfig, feature: Feature, key: str) -> bool:
+    """Only tables write further factors, after the surface, and only language models read them."""
+    given, factors = feature.arguments[key].split(","), target_factors(ini)
+    if feature.kind == FACTOR_MODEL:
+        return len(given) == 1 and given[0] in factors
+    if feature.kind == TABLE and key == "output-factor" and given == factors:
+        return given[0] == "0" and bool(ini.text.delimiter or not given[1:])
+    return given == ["0"]
+
+
 def _missing(ini: MosesConfig, feature: Feature) -> Iterator[str]:
     kind, name = feature.kind, feature.name
     if kind not in KINDS:
@@ -99,7 +123,7 @@ def _missing(ini: MosesConfig, feature: Feature) -> Iterator[str]:
     for key, value in feature.arguments.items():
         if not KINDS[kind].accepts(key):
             yield f"{key}= for {kind} ({name})"
-        elif key.endswith("factor") and value != "0":
+        elif key.endswith("factor") and not _has_factors(ini, feature, key):
             yield f"factored models ({key}={value} of {name})"
         elif key in KINDS[kind].only and is_set(feature, key) != KINDS[kind].only[key]:
             yield f"{key}={value} for {kind} ({name})"
@@ -107,8 +131,12 @@ def _missing(ini: MosesConfig, feature: Feature) -> Iterator[str]:
 
 def _with_our_kinds(ini: MosesConfig) -> MosesConfig:
     """Old models name SRILM or IRSTLM for an ARPA file, which we can read too."""
+
+    def kind(model: Feature) -> str:
+        return LANGUAGE_MODEL if model.arguments.get("factor", "0") == "0" else FACTOR_MODEL
+
     own = (
-        replace(f, kind=LANGUAGE_MODEL) if f.kind in LANGUAGE_MODELS and f.path else f
+        replace(f, kind=kind(f)) if f.kind in LANGUAGE_MODELS and f.path else f
         for f in ini.features
     )
     return replace(ini, features=tuple(own))
@@ -120,6 +148,8 @@ def require_support(ini: MosesConfig) -> None:
     missing = [what for feature in ini.features for what in _missing(ini, feature)]
     chains = (", then ".join(f.name for f in path) for path in ini.decoding_paths() if path[1:])
     missing += (f"factored decoding steps ({steps})" for steps in chains)
+    if target_factors(ini)[1:]:
+        missing += (f"-{name}" for name in _ALL_FACTORS if ini.is_on(name))
     if missing := [*missing, *missing_switches(ini)]:
         raise unsupported(*missing)
 

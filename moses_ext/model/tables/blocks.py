@@ -101,11 +101,26 @@ class Block:
         with self.naming_bad_rows():
             return tables.first_fields(self.text, self.bounds)
 
+    @lazy
+    def _first_target_factor(self) -> Phrases:
+        form = self.table.syntax, self.table.text.delimiter
+        with self.naming_bad_rows():
+            return Phrases(*tables.parse_sides(self.text, self.fields, *form)[1])
+
+    def keys_in(self, reordering: Table) -> Keys:
+        """The keys by which a reordering table knows these rows."""
+        source = self.factors(Field.SOURCE, reordering.source_factors)
+        if reordering.source_only:
+            return source.keys()
+        return pair_keys(source, self.factors(Field.TARGET, reordering.target_factors))
+
     def factors(self, side: Field, wanted: tuple[int, ...]) -> Phrases:
         """``source`` or ``target`` with only some of the factors that it has."""
         has = self.table.source_factors if side is Field.SOURCE else self.table.target_factors
         if has == wanted:
             return self._sides[side]
+        if side is Field.TARGET and wanted == has[:1]:
+            return self._first_target_factor
         texts = (self.field(row, side) for row in range(len(self)))
         return Phrases.of([self.table.text.project(text, wanted, has) for text in texts])
 

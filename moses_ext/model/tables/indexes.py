@@ -14,6 +14,7 @@ from moses_ext._kernels import pruning
 from moses_ext.arrays import Floats, Ints, Keys, Mask, SmallInts
 from moses_ext.io.sentences import in_chunks
 from moses_ext.lazy import lazy
+from moses_ext.model.tables.blocks import Block, Field
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.parallel import Workers
 
@@ -62,9 +63,11 @@ class CorpusIndex:
 class ParallelIndex:
     """Counts the sentence pairs that contain phrase pairs."""
 
-    def __init__(self, source: CorpusIndex, target: CorpusIndex) -> None:
+    def __init__(self, source: CorpusIndex, target: CorpusIndex, *, bare: bool = False) -> None:
         self.source = source
         self.target = target
+        #: Whether the target text has only the words, where a table may have further factors too.
+        self.bare = bare
 
     def __len__(self) -> int:
         return len(self.source.sentences)
@@ -80,6 +83,11 @@ class ParallelIndex:
             *(self.source.kernel, source.ids, source.offsets),
             *(self.target.kernel, target.ids, target.offsets),
         )
+
+    def counts_of(self, block: Block) -> Ints:
+        """The same for a table's rows."""
+        target = block.factors(Field.TARGET, (0,)) if self.bare else block.target
+        return self.counts(block.source, target)
 
     @lazy
     def _log_factorials(self) -> Floats:

@@ -47,8 +47,7 @@ _KINDS = 2 * 256
 def _found_rows(usable: UsableRows, text: ParallelIndex, block: Block) -> Ints:
     """The rows that occur in the text, over the number of its sentences that have each."""
     rows = np.flatnonzero(mask := usable(block))
-    part = block.part(mask)
-    together = text.counts(part.source, part.target)[:, 0]
+    together = text.counts_of(block.part(mask))[:, 0]
     return np.stack([block.start + rows, together])[:, together > 0]
 
 

@@ -14,7 +14,7 @@ from moses_ext.pruning.selection.shares import Selection, top_percent
 
 
 def _score_block(index: ParallelIndex, block: Block) -> Floats:
-    return index.significance(index.counts(block.source, block.target))
+    return index.significance(index.counts_of(block))
 
 
 @dataclass(frozen=True)

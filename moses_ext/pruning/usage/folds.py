@@ -14,7 +14,7 @@ from moses_ext.model.protocol import Model
 from moses_ext.model.tables.blocks import Block
 from moses_ext.model.tables.indexes import ParallelIndex
 from moses_ext.pruning.evidence import Evidence
-from moses_ext.pruning.usage.counting import evenly_spaced, held_out_rows
+from moses_ext.pruning.usage.counting import evenly_spaced, for_training_text, held_out_rows
 
 _USER = "cross-validation"
 _LM_ORDER = 4
@@ -24,7 +24,7 @@ _LM_TEXT_BYTES = 16 << 20
 
 def _learnt_elsewhere(fold: ParallelIndex, block: Block) -> Floats:
     """1 for the pairs that a fold can use but cannot have produced."""
-    together, with_source, _ = fold.counts(block.source, block.target).T
+    together, with_source, _ = fold.counts_of(block).T
     return np.where((with_source > 0) & (together == 0), 1.0, 0.0)
 
 
@@ -66,7 +66,7 @@ class Fold:
 
         target = self.evidence.need_corpus(_USER).need_target(_USER)
         others = [n for n in np.delete(np.arange(len(target)), self.numbers).tolist() if target[n]]
-        # OtherWeights name the models of words. Those of other factors stay as they are.
+        model = for_training_text(model)
         names = model.other_weights().language_models
         if not (others and names):
             return model

@@ -4,7 +4,11 @@
 
 namespace moses_ext {
 
-Pair::Pair(const Line &line, bool copied, bool hierarchical, bool placed) : copied(copied) {
+constexpr size_t kUsualWords = 8;
+
+Pair::Pair(const Line &line, bool copied, bool hierarchical, bool placed)
+    : line(line), copied(copied) {
+  source.reserve(kUsualWords), target.reserve(kUsualWords), links.reserve(kUsualWords);
   const auto spell = [&](std::string_view text, std::vector<std::string_view> &words) {
     for (std::string_view word; !(word = next_token(text)).empty();)
       words.push_back(hierarchical && !copied && is_bracketed(word) ? "" : word);

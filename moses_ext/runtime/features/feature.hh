@@ -55,6 +55,7 @@ struct Pair {
   // Moses scores a marked phrase as if it had no source side, until the search places it.
   Pair(const Line &line, bool copied, bool hierarchical, bool placed = false);
 
+  const Line &line;
   std::vector<std::string_view> source, target;
   std::vector<std::pair<uint32_t, uint32_t>> links;  // In order.
   const bool copied;                                 // An unknown word.
@@ -66,6 +67,7 @@ struct Extension {
   Coverage coverage;                 // Without the phrase.
   int previous_start, previous_end;  // Before the first phrase, -1 and 0.
   int start, end;
+  bool last;  // Whether it completes the translation.
 };
 
 // Room for what a scorer remembers of a partial translation. It stays in place until the next

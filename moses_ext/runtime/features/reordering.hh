@@ -20,7 +20,7 @@ class LexicalReordering : public Scorer {
       : model_(model), reordering_(reordering) {}
 
   uint64_t extend(const Extension &added, const void *from, void *to, Values &values) override {
-    const auto &[rule, previous, coverage, previous_start, previous_end, start, end] = added;
+    const auto &[rule, previous, coverage, previous_start, previous_end, start, end, last] = added;
     Orientation backward = orientation(previous_start, previous_end, start, end),
                 forward = backward;
     const Block *top = static_cast<const Block *>(from);

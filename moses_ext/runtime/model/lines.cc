@@ -2,6 +2,7 @@
 
 #include <numeric>
 
+#include "runtime/base/factors.hh"
 #include "runtime/base/tokens.hh"
 #include "runtime/features/feature.hh"
 
@@ -36,6 +37,8 @@ Lines::Lines(const Plan &plan, const Resources &resources)
     : hierarchical(plan.hierarchical),
       keeps_links(plan.keeps_links),
       any_pair(plan.any_pair),
+      further_factors(plan.further_factors),
+      factor_delimiter(plan.factor_delimiter),
       columns(kFirstLanguageModel + plan.language_models.size()) {
   const auto place = [&](size_t width) { return std::exchange(columns, columns + width); };
   for (const std::string &name : plan.language_models)
@@ -50,6 +53,21 @@ Lines::Lines(const Plan &plan, const Resources &resources)
   for (const Plan::Feature &own : plan.features)
     features.push_back(
         {make_feature({own, resources}), place(own.width), tables.size() + features.size()});
+}
+
+void Lines::split_factors(std::string &target, std::string &pair) const {
+  thread_local std::string whole;
+  whole.swap(target);
+  target.clear();
+  for (size_t place = 0; place <= (features.empty() ? 0 : further_factors); ++place) {
+    std::string &out = place ? pair += '\n' : target;
+    for (std::string_view rest = whole, word; !(word = next_token(rest)).empty();) {
+      for (size_t left = place; left && !word.empty(); --left)
+        word.remove_prefix(std::min(
+            first_factor(word, factor_delimiter).size() + factor_delimiter.size(), word.size()));
+      out.append(word.empty() ? kUnknownFactor : first_factor(word, factor_delimiter)) += ' ';
+    }
+  }
 }
 
 void Lines::add(size_t index, Storage storage, const Sources &sources) {

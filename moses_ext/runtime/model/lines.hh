@@ -15,6 +15,7 @@ constexpr float kLogZero = -100;
 constexpr uint32_t kNone = ~uint32_t(0);
 constexpr uint64_t kAnyTarget = 0;
 constexpr uint64_t kNoRow = (uint64_t(1) << 40) - 1;  // Of a line that is made for one sentence.
+constexpr std::string_view kUnknownFactor = "UNK";    // What Moses gives a word that has none.
 
 // The logarithm is taken as a double, since libraries differ in the last bit of a float's.
 inline float floored_log(double probability) {
@@ -27,7 +28,8 @@ using Storage = std::vector<uint64_t>;
 // A line of a table. Its target words follow it in memory, then its texts, then the logarithms of
 // its own scores and of its reordering scores.
 struct Line {
-  // The second has the links and, where a feature needs it, a newline and the source side.
+  // The second has the links. Where a feature needs them, the source side and then each further
+  // factor of the target words follow, each after a newline.
   enum Text { kTargetText, kPairText, kSparseText, kTexts };
 
   uint64_t key;  // The phrase_key of its words.
@@ -44,13 +46,22 @@ struct Line {
     const uint32_t start = text ? text_ends[text - 1] : 0;
     return {reinterpret_cast<const char *>(words() + length) + start, text_ends[text] - start};
   }
-  std::string_view links() const { return text(kPairText).substr(0, text(kPairText).find('\n')); }
-  std::string_view source() const { return text(kPairText).substr(text(kPairText).find('\n') + 1); }
+  std::string_view links() const { return pair_line(0); }
+  std::string_view source() const { return pair_line(1); }
+  std::string_view factor(size_t place) const { return pair_line(2 + place); }
   const float *scores() const {
     return reinterpret_cast<const float *>(words() + length) + (text_ends[kSparseText] + 3) / 4;
   }
   float *scores() { return const_cast<float *>(std::as_const(*this).scores()); }
   Line *next() { return reinterpret_cast<Line *>(reinterpret_cast<uint64_t *>(this) + size); }
+
+ private:
+  std::string_view pair_line(size_t number) const {
+    std::string_view rest = text(kPairText);
+    for (; number && !rest.empty(); --number)
+      rest.remove_prefix(std::min(rest.find('\n'), rest.size() - 1) + 1);
+    return rest.substr(0, rest.find('\n'));
+  }
 };
 
 struct Table : Plan::Table {
@@ -121,8 +132,12 @@ class Lines {
                         const float *logs);
   // Copies a pair's reordering scores. Unless `any_pair`, they are known only for unknown words.
   void find_orientations(uint64_t source, uint64_t target, float *scores) const;
+  // Takes the further factors off a target side's words. Features find them in the pair's text.
+  void split_factors(std::string &target, std::string &pair) const;
 
   const bool hierarchical, keeps_links, any_pair;
+  const size_t further_factors;
+  const std::string factor_delimiter;
   LanguageModels language_models;
   std::deque<Table> tables;
   std::vector<Reordering> reorderings;

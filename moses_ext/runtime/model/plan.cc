@@ -8,7 +8,7 @@
 namespace moses_ext {
 namespace {
 
-constexpr uint32_t kMaxWidth = 1 << 20, kMaxTables = 255;
+constexpr uint32_t kMaxWidth = 1 << 20, kMaxTables = 255, kMaxFactors = 255;
 
 Limits read_limits(Reader &in) {
   Limits limits;
@@ -66,6 +66,7 @@ Plan::Plan(std::string_view bytes) {
       const uint64_t name = word_id(in.text());
       own.insert(name, in.real(kMaxWeight));
     }
+  if (!in.done()) further_factors = in.number(kMaxFactors);
   check(in.done());
 }
 

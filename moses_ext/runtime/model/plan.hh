@@ -56,6 +56,7 @@ struct Plan {
 
   std::string factor_delimiter;
   size_t surface_factor;
+  size_t further_factors = 0;  // Of the tables' target words, after the surface.
   std::vector<std::string>
       markup_signs;  // A line with one of these has markup, which Python reads.
 

@@ -1,5 +1,6 @@
 #include "runtime/pack/line_cache.hh"
 
+#include "runtime/base/factors.hh"
 #include "runtime/base/tokens.hh"
 
 namespace moses_ext {
@@ -116,6 +117,7 @@ void LineCache::add_line(const Found &found, uint64_t row, Storage &storage) {
   if (lines_.hierarchical) number_gaps(found.text);
   if (lines_.keeps_links) write_links(line_, pair);
   if (!lines_.features.empty()) pair.append("\n").append(found.text);
+  if (lines_.further_factors) lines_.split_factors(target, pair);
   const LineCode &code = found.source->segment.code;
   for (size_t i = 0; code.has_sparse && i < line_.sparse.size(); ++i)
     spell(*found.source, line_.sparse[i], sparse);
@@ -152,7 +154,9 @@ Word LineCache::spell(Source &source, uint32_t number, std::string &out) {
   const auto [known, is_new] = source.words.insert(salted(0, number + 1));
   if (is_new) {
     const std::string word = source.segment.target.word(number);
-    *known = {word_id(word), uint32_t(spellings_.size()), uint32_t(word.size() + 1)};
+    const std::string_view delimiter = lines_.factor_delimiter;
+    *known = {word_id(lines_.further_factors ? first_factor(word, delimiter) : word),
+              uint32_t(spellings_.size()), uint32_t(word.size() + 1)};
     spellings_.append(word) += ' ';
     bytes_ += 72 + word.size();
   }

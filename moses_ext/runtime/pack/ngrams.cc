@@ -63,10 +63,15 @@ class PackedNGrams : public LanguageModel {
   bool knows(Word word) const override { return number(word) != unknown_; }
 
   void spell(std::string_view text) const override {
-    for (std::string_view word; !(word = next_token(text)).empty();)
-      if (const Word id = word_id(word); !numbers_.find(id))
-        if (const uint32_t number = words_.number(word); number != Vocabulary::kAbsent)
-          numbers_.find_or_add(id, [&] { return number + 1; });
+    for (std::string_view word; !(word = next_token(text)).empty();) {
+      const Word id = word_id(word);
+      if (numbers_.find(id)) continue;
+      const uint64_t tag = salted(id, serial_);
+      uint64_t &absent = recent().absent[tag >> (64 - Recent::kAbsentBits)];
+      if (absent == tag) continue;
+      if (const uint32_t number = words_.number(word); number == Vocabulary::kAbsent) absent = tag;
+      else numbers_.find_or_add(id, [&] { return number + 1; });
+    }
   }
 
  private:
@@ -87,12 +92,13 @@ class PackedNGrams : public LanguageModel {
 
   // One thread's memory, for all models.
   struct Recent {
-    static constexpr int kContextBits = 11, kMatchBits = 13;
+    static constexpr int kContextBits = 11, kMatchBits = 13, kAbsentBits = 14;
     Context contexts[1 << kContextBits];
     struct {
       uint64_t tag;
       Match match;
     } matches[1 << kMatchBits];
+    uint64_t absent[1 << kAbsentBits];  // Words that a model lacks, as it does most operations.
   };
 
   static Recent &recent() {

@@ -291,8 +291,8 @@ template <bool kPlain> class PhraseSearch : public Search {
                                                    const Rule &rule, ScorerState *states) {
     const Hypothesis &from = hypotheses_[hypothesis];
     const Extension added{
-        rule,    forest_.edges[from.node].rule, cube.before, from.start, from.end, cube.start,
-        cube.end};
+        rule,     forest_.edges[from.node].rule, cube.before, from.start, from.end, cube.start,
+        cube.end, cube.coverage.gap == length_};
     Values values = model_.weigher();
     const uint64_t key = scorers_.extend(added, states_[hypothesis], states, values);
     return {values.score, key};

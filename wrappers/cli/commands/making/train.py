@@ -50,6 +50,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="skip pairs with more words than this on a side (default: %(default)s)",
     )
+    add(
+        "--strong",
+        action="store_true",
+        help="translate better: smooth the scores, and add models of word classes, operations "
+        "and the order of blocks",
+    )
     cluster.add_arguments(parser, memory=True)
     add = recipe_flags.add_recipe(parser, _RAW, pretokenised=False, protect=True).add_argument
     add(
