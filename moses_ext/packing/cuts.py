@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -15,6 +15,7 @@ from moses_ext.lazy import lazy
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.packed.container import Parts, size_of
 from moses_ext.model.packed.model import file_size_of
+from moses_ext.model.plan.features import target_factors
 from moses_ext.model.tables.blocks import Block
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.packing.language_models import pack_language_models
@@ -66,6 +67,15 @@ class Cuts:
         copy = require_moses_ini(self._best.model)
         self._packer = TablePacker(copy, evidence.workers.local(), STEP)
         self._best_lines = cache(self._pack_lines)
+        #: As last found. With a good guess, a search for a size mostly ends at its first attempt.
+        self._line_bytes, self._ngram_bytes = _USUAL_LINE_BYTES, _USUAL_NGRAM_BYTES
+
+    def drop(self, names: Collection[str]) -> None:
+        """Leave these reordering or n-gram models out from now on."""
+        self.ini, self._ngrams = self.ini.without(names), self._ngrams.without(names)
+        self._packer = replace(self._packer, ini=self._packer.ini.without(names))
+        self._best_lines = cache(self._pack_lines)
+        del self.least
 
     def _pack_lines(self, count: int) -> Parts:
         return self._packer(self._best.only(self._ranking.within(count, lines=True)))
@@ -76,10 +86,12 @@ class Cuts:
 
         def packed(more: int) -> tuple[Parts, int]:
             parts = self._best_lines(least + more)
-            return parts, size_of(parts) - size_of(self._best_lines(least))
+            size = size_of(parts) - size_of(self._best_lines(least))
+            self._line_bytes = size / more if size > 0 < more else self._line_bytes
+            return parts, size
 
         bounds = 0, len(self._best.numbers) - least
-        return largest_within(max(0, int(spare)), packed, *bounds, _USUAL_LINE_BYTES, tolerance)[0]
+        return largest_within(max(0, int(spare)), packed, *bounds, self._line_bytes, tolerance)[0]
 
     def language_models(self, size: float, tables: Parts, tolerance: float) -> Parts:
         """For these ``tables``. ``size`` is what they may add to the file."""
@@ -87,10 +99,12 @@ class Cuts:
 
         def packed(count: int) -> tuple[Parts, int]:
             parts = pack_language_models(ngrams.best(count).fitted(), STEP)
-            return parts, self.file_size(tables | parts) - before
+            found = self.file_size(tables | parts) - before
+            self._ngram_bytes = found / count if count > ngrams.least else self._ngram_bytes
+            return parts, found
 
         bounds = ngrams.least, len(ngrams)
-        return largest_within(int(size), packed, *bounds, _USUAL_NGRAM_BYTES, tolerance)[0]
+        return largest_within(int(size), packed, *bounds, self._ngram_bytes, tolerance)[0]
 
     def _words(self, tables: Parts) -> Keys | None:
         """Those that the tables can write. Markup can bring in any word."""
@@ -98,6 +112,8 @@ class Cuts:
         for source in (part.reader() for own in tables.values() for part in own):
             source.number(), source.vocabulary()
             words += source.vocabulary()
+        if target_factors(self.ini)[1:]:
+            words = [self.ini.text.project(word, (0,)) for word in words]
         return None if self.ini.text.xml else np.unique(Phrases.of(words).ids)
 
     def file_size(self, parts: Parts) -> int:

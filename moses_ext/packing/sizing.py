@@ -157,8 +157,13 @@ def _by_trials(trials: Trials, request: Request) -> Sized:
         with trials.loaded(parts) as model:
             cuts.ini = cuts.ini.with_weights(evaluator.retuned(model, request.tuning))
         cuts.ini = cuts.ini.with_metric(request.tuning.remembered_metric)
-        if cuts.file_size(parts) > size:  # The new weights are longer.
-            parts = _fitted(cuts, size, share)
+    if idle := trials.idle_parts(parts):
+        log.info(
+            f"The dev set does as well without {' and '.join(idle)}, so the rest get its bytes"
+        )
+        cuts.drop(idle)
+    if idle or cuts.file_size(parts) > size:  # The new weights may be longer.
+        parts = _fitted(cuts, size, share)
     with trials.loaded(parts) as model:
         bleu = bleu_report(evaluator.before, evaluator.statistics(model, {}))
     bleu["retuned"] = bool(request.tuning)

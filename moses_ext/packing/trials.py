@@ -27,6 +27,8 @@ _PROBES = (1 / 16, 1 / 8, 1 / 4, 1 / 2)
 _CURVE = (1 / 4, 1 / 2, 1, 3 / 2)
 #: How much of its size a trial may leave unused.
 _TOLERANCE = 0.1
+#: In BLEU. A part's bytes buy about this much elsewhere.
+_NEGLIGIBLE = 0.05
 
 
 def best_share(tables: Sequence[float], language_models: Sequence[float]) -> float:
@@ -73,6 +75,29 @@ class Trials:
             points = [self._point(parts, advance) for parts in self._probed(size)]
         scores = [point["bleu"] for point in points]
         return best_share(scores[: len(_PROBES)], scores[::-1][: len(_PROBES)]), points
+
+    def idle_parts(self, parts: Parts) -> list[str]:
+        """The reordering and n-gram models that the dev set can do without, all at once.
+
+        The first language model is never among them.
+        """
+        ini, idle = self.cuts.ini, list[str]()
+        names = [*ngram_files(ini), *(table.name for table in ini.reordering_tables())]
+        needed = [*ini.other_weights().language_models][:1]
+        names = [name for name in names if name not in needed and name in ini.weights]
+        if not names:
+            return []
+        with stage("Trying without each part", len(names)) as advance, self.loaded(parts) as model:
+
+            def bleu(*unweighted: str) -> float:
+                zeros = {name: (0.0,) * len(ini.weights[name]) for name in unweighted}
+                return corpus_bleu(self.evaluator.statistics(model, zeros, Search.QUICK)).score
+
+            enough = bleu() - _NEGLIGIBLE
+            for name in names:
+                idle += [name] * (bleu(*idle, name) >= enough)
+                advance(1)
+        return idle
 
     def curve(self, size: int, share: float, chosen: Parts) -> list[Report]:
         points = {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -171,6 +171,18 @@ class MosesConfig:
             return values
         tuned, old = iter(values), self.weights.get(name, (1.0,) * len(shown))
         return tuple(next(tuned) if on else kept for on, kept in zip(shown, old, strict=False))
+
+    def without(self, names: Collection[str]) -> Self:
+        """The model without these features, none of which may be a translation table."""
+        kinds = {feature.kind for feature in self.features if feature.name in names}
+        # Moses numbers the unnamed features of a kind, so those that stay need their names.
+        features = tuple(
+            feature.with_arguments({"name": feature.name}) if feature.kind in kinds else feature
+            for feature in self.features
+            if feature.name not in names
+        )
+        weights = {name: own for name, own in self.weights.items() if name not in names}
+        return replace(self, features=features, weights=weights)
 
     def with_metric(self, metric: str) -> Self:
         return replace(self, metric=metric)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -23,9 +23,12 @@ from moses_ext.pruning.ngrams.ranking import NGramRanking
 from moses_ext.pruning.ngrams.reading import read_backoff_model
 from moses_ext.pruning.report import Report
 from moses_ext.pruning.selection.budget import Budget, largest_within
+from moses_ext.pruning.selection.sorting import kth_largest
 from moses_ext.values import size_flag
 
 _USUAL_LINE_BYTES = 35
+#: A model without weight still has its n-grams in order.
+_LEAST_SQUARE = 1e-12
 
 
 #: By feature name: an n-gram model's path, and the order that it is cut to.
@@ -58,19 +61,18 @@ def target_words(model: Model) -> Keys | None:
         return None
     for block in (block for table in tables for block in read_blocks(table)):
         table = block.table
-        if (
-            table.other_pairs
-            or table.target_factors != (0,)
-            or block.has_more_factors(Field.TARGET)
-        ):
+        if table.other_pairs or table.target_factors[0] or block.has_more_factors(Field.TARGET):
             return None
-        words.append(np.unique(block.target.ids))
+        words.append(np.unique(block.factors(Field.TARGET, (0,)).ids))
     return np.unique(np.concatenate(words))
 
 
 @dataclass(frozen=True)
 class LanguageModels:
-    """Each has a share of the n-grams in proportion to its size."""
+    """They share the n-grams by merit, which counts by the square of each model's weight.
+
+    A lost n-gram adds an error to a translation's score, whose variance grows with that square.
+    """
 
     rankings: Mapping[str, NGramRanking]
     #: Those that score the tables' words, and not their tags or classes.
@@ -82,9 +84,18 @@ class LanguageModels:
             if len(own.orders) < 2 or not {BEGIN, END} <= {*own.words}:
                 cause = f"{name} lacks 2-grams, <s> or </s>, so it cannot be pruned"
                 raise InputError(model.path, cause, "Build it with lmplz.")
+        words, weights = model.language_models(), model.other_weights().language_models
+        squares = {
+            name: weights.get(name, model.weights.get(name, (1.0,))[0]) ** 2 + _LEAST_SQUARE
+            for name in whole
+        }
         with stage("Ranking n-grams"):
-            rankings = {name: NGramRanking.of(own) for name, own in whole.items()}
-        return cls(rankings, frozenset(model.other_weights().language_models))
+            rankings = {
+                # Most operations are rare pairs of words, and cost more to spell than they buy.
+                name: NGramRanking.of(own, squares[name] / max(squares.values()), name not in words)
+                for name, own in whole.items()
+            }
+        return cls(rankings, frozenset(weights))
 
     def __len__(self) -> int:
         return sum(len(ranking.model) for ranking in self.rankings.values())
@@ -102,12 +113,23 @@ class LanguageModels:
         }
         return LanguageModels(rankings, self.of_surface)
 
+    def without(self, names: Collection[str]) -> LanguageModels:
+        rankings = {name: own for name, own in self.rankings.items() if name not in names}
+        return LanguageModels(rankings, self.of_surface)
+
     def best(self, count: int) -> LanguageModels:
-        spare, most = max(0, count - self.least), max(1, len(self) - self.least)
-        rankings = {
-            name: own.best(own.least + (len(own.model) - own.least) * spare // most)
-            for name, own in self.rankings.items()
+        if count >= len(self):
+            return self
+        merits = {name: own.merits for name, own in self.rankings.items()}
+        cut = kth_largest(np.concatenate([*merits.values()]), max(1, count))
+        above = {
+            name: max(self.rankings[name].least, int((own > cut).sum()))
+            for name, own in merits.items()
         }
+        rankings, left = {}, max(0, count - sum(above.values()))
+        for name, own in self.rankings.items():
+            tied = min(left, int((own.merits == cut).sum()))
+            rankings[name], left = own.best(above[name] + tied), left - tied
         return LanguageModels(rankings, self.of_surface)
 
     def fitted(self) -> dict[str, BackoffModel]:

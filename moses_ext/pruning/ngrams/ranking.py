@@ -15,7 +15,7 @@ import numpy as np
 from moses_ext.arrays import Floats, Keys, Mask
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.parallel import interruptible
-from moses_ext.pruning.ngrams.backoff import MARKS, BackoffModel, Order
+from moses_ext.pruning.ngrams.backoff import MARKS, UNKNOWN, BackoffModel, Order
 from moses_ext.pruning.ngrams.flows import flows, gathered, probabilities, stationary
 from moses_ext.pruning.selection.sorting import best_first
 
@@ -25,6 +25,9 @@ _TINY = 1e-30
 _FITTING_STEPS = 2
 #: A step scales a probability by no more than this.
 _LARGEST_FACTOR = 10
+#: What the text loses at each use of a word that has become <unk>, in nats. It is set low, as a
+#: word's spelling takes the bytes of several n-grams.
+_UNKNOWN_LOSS = 0.5
 
 
 def _left(order: Order, values: Floats, contexts: int) -> Floats:
@@ -57,12 +60,15 @@ def _with_longer(orders: Sequence[Order], values: Sequence[Floats]) -> list[Floa
     return sums[::-1]
 
 
-def _losses(model: BackoffModel, visits: list[Floats], used: list[Floats]) -> Iterator[Floats]:
+def _losses(
+    model: BackoffModel, visits: list[Floats], used: list[Floats], open_vocabulary: bool
+) -> Iterator[Floats]:
     """What the text would lose if each n-gram alone were gone, and all longer ones."""
     contexts = _with_longer(model.orders[:-1], visits)
     shares = _with_longer(model.orders, used)
     lower = shares[0] + _TINY
-    yield np.full(len(lower), np.inf, np.float32)
+    staying = [not open_vocabulary or word in MARKS for word in model.words]
+    yield np.where(staying, np.inf, _UNKNOWN_LOSS * lower).astype(np.float32)
     for order, share, context in zip(model.orders[1:], shares[1:], contexts[1:], strict=True):
         p, backed_off = share / (context[order.context] + _TINY) + _TINY, lower[order.suffix]
         left, room = (_left(order, own, len(lower))[order.context] for own in (p, backed_off))
@@ -84,9 +90,14 @@ class NGramRanking:
 
     @classmethod
     @interruptible
-    def of(cls, model: BackoffModel) -> NGramRanking:
+    def of(
+        cls, model: BackoffModel, scale: float = 1, open_vocabulary: bool = False
+    ) -> NGramRanking:
+        """Merits are multiplied by ``scale``. Only an ``open_vocabulary`` can lose words."""
         visits, used = stationary(model)
-        merits = list(_losses(model, visits, used))
+        merits = [own * np.float32(scale) for own in _losses(model, visits, used, open_vocabulary)]
+        if open_vocabulary and len(merits[1]):  # See ``least``.
+            merits[1][merits[1].argmax()] = np.inf
         for n, order in reversed(list(enumerate(model.orders))[1:]):
             np.maximum.at(merits[n - 1], order.context, merits[n])
             np.maximum.at(merits[n - 1], order.suffix, merits[n])
@@ -109,12 +120,22 @@ class NGramRanking:
             return self
         kept = np.zeros(len(self.merits), np.bool_)
         kept[best_first([self.merits], max(count, self.least))] = True
-        return self._subset(kept)
+        best, gone = self._subset(kept), ~kept[: len(self.model.words)]
+        if (shares := self.used[0][gone]).any():
+            # <unk> now stands for any one of those words, so it gets their usual score.
+            scores, unknown = best.model.orders[0].score, best.model.words.index(UNKNOWN)
+            usual = np.average(self.model.orders[0].score[gone], weights=shares)
+            scores[unknown] = usual
+            best.used[0][unknown] = (
+                shares / 10 ** self.model.orders[0].score[gone]
+            ).mean() * 10**usual
+        return best
 
     @property
     def least(self) -> int:
-        """Every word stays, and KenLM needs a 2-gram."""
-        return min(len(self.merits), len(self.model.words) + 1)
+        """The words that must stay, and a 2-gram, which KenLM needs."""
+        words = int(np.isinf(self.merits[: len(self.model.words)]).sum())
+        return min(len(self.merits), words + 1)
 
     def _backing_off(self, used: Sequence[Floats]) -> list[Floats]:
         """How often each context is left for its suffix."""

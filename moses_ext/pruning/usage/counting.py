@@ -17,8 +17,9 @@ from moses_ext.errors import DecoderError
 from moses_ext.io.sentences import Sentences
 from moses_ext.model.filtering import usable_rows
 from moses_ext.model.kenlm_binary import is_binary
-from moses_ext.model.moses.feature import LANGUAGE_MODELS, Feature
+from moses_ext.model.moses.feature import LANGUAGE_MODELS, NGRAM_MODELS, Feature
 from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.moses.kinds import OPERATION_MODEL
 from moses_ext.model.moses.switches import parse_switches
 from moses_ext.model.protocol import Model
 from moses_ext.progress import stage
@@ -47,6 +48,7 @@ _ORDERS_LEFT_OUT, _LEAST_ORDER = 2, 3
 #: Rules are cut from phrases of up to 10 words, and Moses lets them span 20. That takes twice the
 #: time, and finds hardly more of the useful rules. A table with a longer span may be the glue.
 BRIEF_SPAN, _USUAL_SPAN = 10, 20
+_OPERATIONS_AS_WORDS = 0.5
 _REMEDY = "Check that the corpus is the model's, and that [mapping] uses the table."
 
 
@@ -58,6 +60,29 @@ def count_words(sentences: Sequence[bytes]) -> int:
 
 def is_large(sentences: Sequence[bytes]) -> bool:
     return count_words(sentences) > _LARGE_CORPUS
+
+
+def for_training_text(model: Model) -> Model:
+    """The model without those of operations and of further factors, which have seen that text.
+
+    They would lead the decoder to the training alignment, and cannot be estimated again without
+    its links and factors. The language model of words stands in, and takes some of their weight.
+    """
+    words = model.other_weights().language_models
+    if not (isinstance(model, MosesIni) and words):
+        return model
+    # An operation stands for a source word too, so only part of its score is a language model's.
+    shares = {
+        f.name: _OPERATIONS_AS_WORDS if f.kind == OPERATION_MODEL else 1
+        for f in model.features
+        if f.kind in NGRAM_MODELS and f.name not in words
+    }
+    if not shares:
+        return model
+    more = sum(share * model.weights.get(name, (1.0,))[0] for name, share in shares.items())
+    first = next(iter(words))
+    own = (words[first] + more, *model.weights.get(first, ())[1:])
+    return model.without(shares).with_weights({first: own})
 
 
 def for_brief_search(model: Model, jump: int = _BRIEF_JUMP) -> Model:
@@ -130,7 +155,7 @@ def count_uses(
 
     workers, checkpoint = evidence.workers, Checkpoint(evidence, key, len(sentences))
     model, most = evidence.need_model("decoding"), max(1, memory.allowance(1 / _BYTES_PER_ROW))
-    embedded = isinstance(evidence.decoder, EmbeddedDecoder)
+    model, embedded = for_training_text(model), isinstance(evidence.decoder, EmbeddedDecoder)
     if search in (Search.BRIEF, Search.GLANCE):
         model = for_brief_search(model, _GLANCE_JUMP if search is Search.GLANCE else _BRIEF_JUMP)
     if search is Search.GLANCE and embedded and isinstance(model, MosesIni):
