@@ -73,5 +73,7 @@ def scored_blocks(
             score = partial(_score, lexicon, extractor.orientations, by_source)
             scoring = "Scoring", score, corpus, sample.pairs, extractor, by_target, workers
             runs, by_count = zip(*map_occurrences(*scoring), strict=True)
-        finish = partial(_finish, encode, Smoothing.of(np.sum(by_count, axis=0)) if smoothed else None)
+        finish = partial(
+            _finish, encode, Smoothing.of(np.sum(by_count, axis=0)) if smoothed else None
+        )
         yield from each_range("Writing", finish, by_source, list(runs), workers)

@@ -286,16 +286,21 @@ template <bool kPlain> class PhraseSearch : public Search {
     return unpack(best);
   }
 
-  // The weighted score and the key of the features that have states.
-  [[gnu::noinline]] std::pair<float, uint64_t> ask(const Cube &cube, uint32_t hypothesis,
-                                                   const Rule &rule, ScorerState *states) {
+  // The weighted score of the features that have states. Their answer stays at a place for `offer`.
+  [[gnu::noinline]] float ask(const Cube &cube, uint32_t hypothesis, const Rule &rule,
+                              size_t place) {
     const Hypothesis &from = hypotheses_[hypothesis];
     const Extension added{
         rule,     forest_.edges[from.node].rule, cube.before, from.start, from.end, cube.start,
         cube.end, cube.coverage.gap == length_};
+    if (place >= answer_keys_.size()) {
+      answer_keys_.resize(2 * place + 1);
+      answer_states_.resize(answer_keys_.size() * scorers_.size());
+    }
     Values values = model_.weigher();
-    const uint64_t key = scorers_.extend(added, states_[hypothesis], states, values);
-    return {values.score, key};
+    answer_keys_[place] = scorers_.extend(added, states_[hypothesis],
+                                          &answer_states_[place * scorers_.size()], values);
+    return values.score;
   }
 
   Row row_of(const Cube &cube, uint32_t index) const {
@@ -310,7 +315,7 @@ template <bool kPlain> class PhraseSearch : public Search {
   }
 
   // Gives a candidate its rank and state.
-  [[gnu::always_inline]] void score(Candidate &candidate, const Cube &cube) {
+  [[gnu::always_inline]] void score(Candidate &candidate, const Cube &cube, size_t place) {
     const Row &from = candidate.from;
     const Rule &rule = cube.options.rules[candidate.column];
     auto [head, state] = language_model_.score_head(from.state, rule.key, rule.words, rule.length);
@@ -325,7 +330,7 @@ template <bool kPlain> class PhraseSearch : public Search {
     float added = rule.score + rule.reordering[from.way] + from.forward;
     added -= from.jump_cost;
     added += language_model_weight_ * (rule.inner + head * kLn10);
-    if (asks()) added += ask(cube, from.hypothesis, rule, spare_states_.data()).first;
+    if (asks()) added += ask(cube, from.hypothesis, rule, place);
     candidate.rank = added + cube.future + from.score;
     candidate.state = state;
   }
@@ -334,16 +339,15 @@ template <bool kPlain> class PhraseSearch : public Search {
     return mix(cube.coverage.key() + (orients_ ? cube.start << 16 : 0) + cube.end);
   }
 
-  [[gnu::always_inline]] void offer(const Candidate &candidate, const Cube &cube) {
+  [[gnu::always_inline]] void offer(const Candidate &candidate, const Cube &cube, size_t place) {
     const float rank = candidate.rank, score = rank - cube.future;
     if (rank < beam_.floor()) return;
     const Rule &rule = cube.options.rules[candidate.column];
     uint64_t key = salted(cube.key + rule.forward_key, candidate.state);
     if (asks()) {
-      offered_states_.resize(offered_states_.size() + scorers_.size());
-      key ^=
-          ask(cube, candidate.from.hypothesis, rule, &offered_states_.back() + 1 - scorers_.size())
-              .second;
+      const ScorerState *states = &answer_states_[place * scorers_.size()];
+      offered_states_.insert(offered_states_.end(), states, states + scorers_.size());
+      key ^= answer_keys_[place];
     }
     const uint32_t node = forest_.add(&rule, score, cube.start, cube.end,
                                       &hypotheses_[candidate.from.hypothesis].node, 1);
@@ -369,11 +373,11 @@ template <bool kPlain> class PhraseSearch : public Search {
         if (!asks() && base + bonus[from.way] < beam_.floor()) continue;
         for (uint32_t column = 0; column < cube.options.count; ++column) {
           float best = base + rules[column].ceiling + rules[column].reordering[from.way];
-          if (asks()) best += ask(cube, i, rules[column], spare_states_.data()).first;
+          if (asks()) best += ask(cube, i, rules[column], 0);
           if (!(best >= beam_.floor())) continue;
           Candidate candidate{from, index, 0, column, 0, 0};
-          score(candidate, cube);
-          offer(candidate, cube);
+          score(candidate, cube, 0);
+          offer(candidate, cube, 0);
         }
       }
     }
@@ -401,7 +405,7 @@ template <bool kPlain> class PhraseSearch : public Search {
     for (size_t pops = limits_.pop_limit; pops > 0; --pops) {
       for (; scored < made; ++scored) {
         Candidate &candidate = candidates_[scored];
-        score(candidate, cubes_[candidate.cube]);
+        score(candidate, cubes_[candidate.cube], scored);
         agenda_.push(candidate.rank, scored);
       }
       if (agenda_.empty()) break;
@@ -416,7 +420,7 @@ template <bool kPlain> class PhraseSearch : public Search {
         make(row_of(cube, hypothesis_in_row(cube, best.row + 1)), cube, best.cube, best.row + 1,
              best.column);
       agenda_.pop();
-      offer(best, cube);
+      offer(best, cube, &best - candidates_.data());
     }
   }
 
@@ -487,7 +491,8 @@ template <bool kPlain> class PhraseSearch : public Search {
   std::vector<Cube> cubes_;
   size_t first_node_ = 0;
   std::vector<ScorerState> offered_states_;  // For each node from the first.
-  std::vector<ScorerState> spare_states_{scorers_.size()};
+  std::vector<ScorerState> answer_states_;   // For each candidate, as are the keys.
+  std::vector<uint64_t> answer_keys_;
   Beam<Hypothesis> beam_{limits_};
   Agenda agenda_;
   std::vector<Candidate> candidates_;
