@@ -17,6 +17,7 @@ web:
 	emcmake cmake -S moses_ext/runtime -B build/wasm
 	cmake --build build/wasm
 	mkdir -p build/web
+	cp $(addprefix wrappers/server/page/,index.html page.css ui.js) build/web
 	cp build/wasm/moses_ext.wasm moses_ext/runtime/programs/web/* build/web
 
 # For tests/runtime, with Clang's sanitisers and fuzzer. Those tests are skipped without it.

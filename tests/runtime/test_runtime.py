@@ -5,32 +5,15 @@ import json
 import os
 import re
 import subprocess
-from pathlib import Path
 
 import pytest
 
 import moses_ext
 from tests import toy
-from tests.decoding.toy import SENTENCES, TOY
+from tests.runtime.builds import LINES, MODELS, built
 from tests.support import FIXTURES
 
-BUILD = Path(__file__).parents[2] / "build"
 FROZEN = FIXTURES / "packed"
-LINES = [*SENTENCES, " le  chat|N\tdort ", "le thé , été", ""]
-MODELS = {
-    "stacks": ("mixed.ini", ""),
-    "cubes": ("phrases.ini", "-search-algorithm 1 -cbp 9 -mp -du"),
-    "risk": ("phrases.ini", "-mbr -mbr-size 10 -mbr-scale 0.1 -mu"),
-    "features": ("features.ini", "-edc -s 20"),
-    "chart": ("rules.ini", ""),
-    "chart-features": ("rule-features.ini", "-mu -max-chart-span 4"),
-}
-
-
-def built(name):
-    if not (path := BUILD / name).exists():
-        pytest.skip(f"run 'make {Path(name).parts[0]}'")
-    return path
 
 
 @pytest.fixture(params=["runtime/moses-ext-run", "sanitised/runtime/moses-ext-run"])
@@ -39,15 +22,6 @@ def run(request):
     return lambda *arguments, stdin=b"": subprocess.run(
         [program, *arguments], input=stdin, capture_output=True, check=False
     )
-
-
-@pytest.fixture(scope="module")
-def packs(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("packs")
-    for name, (ini, flags) in MODELS.items():
-        moses_ext.pack(TOY / ini, folder / name, decoder_flags=flags)
-    moses_ext.pack(FIXTURES / "text/frozen/moses.ini", folder / "raw")
-    return folder
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -142,6 +116,9 @@ def test_the_library_refuses_wrong_arguments_and_goes_on():
     wrong = translate(None), translate(b"le", 0), translate(b"le", 1, 64), translate(b"", own=None)
     assert (wrong, result.value) == ((3,) * 4, None)
     assert b"NULL or out of range" in library.moses_ext_message()
+    assert library.moses_ext_add_term(model, b"chat", None) == 3
+    assert library.moses_ext_add_term(model, b"chat", b"tiger") == 3
+    assert b"no recipe" in library.moses_ext_message()
     assert translate(b"le chat") == 0
     library.moses_ext_free(result)
     library.moses_ext_close(model)

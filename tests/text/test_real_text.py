@@ -15,7 +15,7 @@ import moses_ext
 from moses_ext import MosesExtError, Translator
 from moses_ext.text.recipe import Recipe, Side
 from tests.decoding.toy import TOY
-from tests.runtime.test_runtime import built
+from tests.runtime.builds import built
 from tests.support import BIN, FIXTURES, refusal, run
 
 RAW = {"source_language": "fr", "target_language": "en", "lowercased": True}

@@ -60,12 +60,8 @@ class Translator {
     else self.#bytes(start).set(new Uint8Array(file.buffer ?? file, file.byteOffset, size));
     self.#model = self.#check(c.moses_ext_open_bytes(start, size, self.#out));
 
-    for (const [source, target] of Symbol.iterator in glossary ? glossary : Object.entries(glossary))
-      self.#lend(encode(source), (from) =>
-        self.#lend(encode(target), (into) =>
-          self.#check(c.moses_ext_add_term(self.#model, from, into)),
-        ),
-      );
+    for (const term of Symbol.iterator in glossary ? glossary : Object.entries(glossary))
+      self.#addTerm(term);
     return self;
   }
 
@@ -99,6 +95,15 @@ class Translator {
         unknown: rows(unknown, unknownCount, [source, source]).map((own) => text.slice(...own)),
       };
     });
+  }
+
+  #addTerm(term) {
+    if (!Array.isArray(term) || term.length !== 2)
+      throw new TypeError("each term of a glossary must be a pair of strings.");
+    const [source, target] = term.map(encode);
+    this.#lend(source, (from) =>
+      this.#lend(target, (into) => this.#check(this.#c.moses_ext_add_term(this.#model, from, into))),
+    );
   }
 
   #translate(text, count, read) {
