@@ -20,15 +20,23 @@ NANOBIND_LIBRARY = {
 }
 
 
+def as_one(name: str, sources: list[Path]) -> str:
+    """A source that includes these. Most of a compiler's time goes on the headers that they share."""
+    unit = Path("build/units", f"{name}.cc")
+    unit.parent.mkdir(parents=True, exist_ok=True)
+    included = (path.relative_to(RUNTIME.parent).as_posix() for path in sorted(sources))
+    unit.write_text("".join(f'#include "{path}"\n' for path in included))
+    return str(unit)
+
+
 def extension(folder: Path) -> Extension:
-    sources = [*folder.rglob("*.cc")]
+    units = [as_one(folder.name, [*folder.rglob("*.cc")])]
     if folder.name == "decoder":  # It binds the runtime, and needs no C interface.
-        sources += (path for path in RUNTIME.rglob("*.cc") if path.name != "moses_ext.cc")
-    headers = [*folder.rglob("*.hh"), *KERNELS.glob("common/*.hh"), *RUNTIME.rglob("*.h*")]
+        own = [path for path in RUNTIME.rglob("*.cc") if path.name != "moses_ext.cc"]
+        units.append(as_one("runtime", own))
     return Extension(
         f"moses_ext._kernels.{folder.name}",
-        sources=sorted(map(str, sources)),
-        depends=sorted(map(str, headers)),
+        sources=units,
         include_dirs=INCLUDE,
         extra_compile_args=FLAGS,
         language="c++",

@@ -34,7 +34,7 @@ if(EMSCRIPTEN)
   set_target_properties(moses_ext PROPERTIES SUFFIX .wasm)
   target_link_libraries(moses_ext PRIVATE moses_ext_objects)
   target_link_options(moses_ext PRIVATE -fwasm-exceptions --no-entry -sALLOW_MEMORY_GROWTH
-    -sTOTAL_STACK=5MB -sEXPORTED_FUNCTIONS=_malloc,_free,${exports})
+    -sTOTAL_STACK=1MB -sEXPORTED_FUNCTIONS=_malloc,_free,${exports})
   return()
 endif()
 

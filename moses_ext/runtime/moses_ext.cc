@@ -126,6 +126,11 @@ std::vector<Written> translate_tokens(Translator &translator, std::string_view t
     input.words.push_back(surface(translator.plan, word));
     places.push_back({size_t(word.data() - text.data()), size_t(rest.data() - text.data())});
   }
+#ifdef __EMSCRIPTEN__
+  // Reading a derivation recurses, and a browser's stack is small. Raw text comes in short pieces.
+  if (input.words.size() > 1000)
+    throw Fault(MOSES_EXT_BAD_INPUT, "the sentence has over 1,000 words", "Give one at a time.");
+#endif
   std::vector<Written> found;
   for (const Translation &one : translator.translate(std::move(input), count))
     found.push_back(written(one, places));

@@ -117,12 +117,14 @@ def test_a_file_and_a_glossary_may_come_in_any_usual_form(packs):
     assert in_node(body, pack=packs / "raw") == ["A <b>lynx</b> sleeps."] * 3
 
 
-@pytest.mark.parametrize("name", ["stacks", "chart"])
-def test_the_longest_sentence_fits_the_stack(packs, name):
-    line = "chat " * (10_000 if name == "stacks" else 300)
-    body = "return (await load(read(given.pack))).translate(given.line);"
-    expected = moses_ext.Translator(packs / name).translate(line)
-    assert in_node(body, pack=packs / name, line=line) == expected
+def test_the_longest_sentence_fits_a_workers_stack(page, packs):
+    page.set_input_files("#file", packs / "cubes")
+    expect(page.locator("#opened")).to_have_text("cubes")
+    page.fill("#source", line := "chat " * 1000)
+    expected = moses_ext.Translator(packs / "cubes").translate(line)
+    expect(page.locator("#target")).to_have_value(expected, timeout=30_000)
+    page.fill("#source", f"{line} dort")
+    expect(page.locator("#message")).to_contain_text("over 1,000 words")
 
 
 def test_a_fault_is_an_exception_with_a_message(packs):

@@ -27,8 +27,8 @@ uint64_t murmur(std::string_view word) {
 }
 
 // One field of a run of records, which need not start on bytes.
-struct Column {
-  Column(const In<uint8_t> &file, const Place &place)
+struct BitField {
+  BitField(const In<uint8_t> &file, const Place &place)
       : bytes(file.data()),
         start(place[0]),
         stride(place[1]),
@@ -56,7 +56,7 @@ struct Column {
 
 // The n-grams of one length, or the words.
 struct Level {
-  Column keys, scores, backoffs, pointers, steps;
+  BitField keys, scores, backoffs, pointers, steps;
 
   // Compressed pointers keep only their low bits. `steps` has the rows where the high bits go up.
   std::pair<uint64_t, uint64_t> children(uint64_t row) const {
@@ -222,7 +222,7 @@ class KenlmModel : public LanguageModel {
   }
 
   uint64_t probe(const Level &level, uint64_t key) const {
-    const Column &keys = level.keys;
+    const BitField &keys = level.keys;
     for (uint64_t row = key % keys.size, left = keys.size; left > 0; --left) {
       const uint64_t found = load<uint64_t>(keys.address(row));
       if (found == key) return row;

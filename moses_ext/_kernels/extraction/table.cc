@@ -5,7 +5,7 @@
 #include "extraction/records.hh"
 
 namespace moses_ext {
-namespace {
+namespace finishing {
 
 enum Field {
   kSource,
@@ -72,7 +72,9 @@ nb::tuple finish_table(const nb::bytes &bytes, nb::handle given) {
   return nb::make_tuple(table.to_bytes(), reordering.to_bytes());
 }
 
-}  // namespace
+}  // namespace finishing
+
+using finishing::finish_table;
 
 void bind_table(nb::module_ &module) {
   module.def("finish_table", finish_table, nb::arg(), nb::arg().none());
