@@ -21,7 +21,7 @@ NANOBIND_LIBRARY = {
 
 
 def as_one(name: str, sources: list[Path]) -> str:
-    """A source that includes these. Most of a compiler's time goes on the headers that they share."""
+    """A source that includes these, so that the headers which they share are compiled once."""
     unit = Path("build/units", f"{name}.cc")
     unit.parent.mkdir(parents=True, exist_ok=True)
     included = (path.relative_to(RUNTIME.parent).as_posix() for path in sorted(sources))

@@ -42,9 +42,10 @@ def static_host(folder: Path) -> Iterator[str]:
 
 
 def _usage(process: psutil.Process) -> tuple[float, float]:
-    """The processor seconds of all its threads so far, and its peak in megabytes."""
-    peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
-    return sum(process.cpu_times()[:2]), int(peak[1]) * 1024 / 1e6
+    """The processor seconds of all its threads so far, and its peak MB without mapped files."""
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    peak, mapped = (int(re.search(rf"{name}:\s*(\d+)", status)[1]) for name in ("VmHWM", "RssFile"))
+    return sum(process.cpu_times()[:2]), (peak - mapped) * 1024 / 1e6
 
 
 def _in_chromium(pack: Path, lines: list[str]) -> tuple[list[str], Cost]:

@@ -3,6 +3,7 @@
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 const PRETOKENISED = 1;
+const PIECE_BYTES = 1 << 20;
 
 async function compile(url) {
   if (url.protocol === "file:") {
@@ -134,9 +135,11 @@ class Translator {
 
   /** A piece at a time, so that the file is never in memory twice. */
   async #stream(blob, start) {
-    const reader = blob.stream().getReader();
-    for (let piece; (piece = (await reader.read()).value); start += piece.length)
-      this.#bytes(start).set(piece);
+    for (let at = 0; at < blob.size; at += PIECE_BYTES) {
+      const piece = await blob.slice(at, at + PIECE_BYTES).arrayBuffer();
+      this.#bytes(start + at).set(new Uint8Array(piece));
+      piece.transfer?.(0); // Frees it now, and not at some later collection.
+    }
   }
 
   #lend(bytes, use) {
