@@ -3,7 +3,7 @@ BIN := .venv/bin
 BUILD_INPUTS := setup.cfg setup.py $(shell find moses_ext/_kernels moses_ext/runtime -name "*.cc" -o -name "*.h*")
 CORES := $(shell getconf _NPROCESSORS_ONLN)
 
-.PHONY: demo runtime web sanitised test lint bench
+.PHONY: demo runtime web wheel sanitised test lint bench
 
 demo: .venv/installed-demo
 	@$(BIN)/moses-ext demo
@@ -14,11 +14,19 @@ runtime:
 	cmake --build build/runtime --parallel $(CORES)
 
 web:
-	emcmake cmake -S moses_ext/runtime -B build/wasm
+	emcmake cmake -S moses_ext/runtime -B build/wasm -DCMAKE_BUILD_TYPE=MinSizeRel
 	cmake --build build/wasm
 	mkdir -p build/web
 	cp $(addprefix wrappers/server/page/,index.html page.css ui.js) build/web
 	cp build/wasm/moses_ext.wasm moses_ext/runtime/programs/web/* build/web
+
+# It is built from a source distribution, so nothing stale gets in.
+wheel:
+	rm -rf build/wheel
+	$(PYTHON) -m venv build/wheel
+	build/wheel/bin/pip install --quiet --disable-pip-version-check auditwheel build patchelf
+	build/wheel/bin/python -m build --outdir build/wheel/dist
+	. build/wheel/bin/activate && auditwheel repair --strip --wheel-dir dist build/wheel/dist/*.whl
 
 # For tests/runtime, with Clang's sanitisers and fuzzer. Those tests are skipped without it.
 sanitised:

@@ -26,6 +26,7 @@ TOY_RUNS = {
     "retrieval.search": ("examples=50", 4),
     "retrieval.fuzzy": ("examples=50", 3),
     "speed.beside_moses": ("", 13),
+    "web.beside_native": (f"pack={TOY.parent}/packed/mixed-v2.pack text={TOY}/input rounds=1", 3),
 }
 
 

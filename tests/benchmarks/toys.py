@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 import moses_ext
-from benchmarks.harness import Cost
+from benchmarks.harness import Cost, _sampled
 from tests.support import BIN, script
 from tests.toy import write_text
 
@@ -100,6 +100,8 @@ _STAND_INS = {
 
 def run_here(command, stdin, stdout, cwd):
     """Stands in for the part of ``measure`` that starts a program."""
+    if Path(command[0]).name == "moses-ext-run":  # It is quick, and has no twin in Python.
+        return _sampled(command, stdin, stdout, cwd)
     skipped = {"perl": 1, sys.executable: 2}.get(command[0], 0)
     name, argv = Path(command[skipped]).name, command[skipped + 1 :]
     program = _STAND_INS.get(name) or importlib.import_module(_MODULES[name]).main

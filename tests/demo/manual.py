@@ -63,5 +63,5 @@ def blocks(page):
     for found in FENCE.finditer(text):
         line = text.count("\n", 0, found.start()) + 1
         block = Block(f"{page.relative_to(ROOT)}:{line}", found[2], textwrap.dedent(found[3]))
-        if block.language not in ("text", "c") and not re.fullmatch(r"(make .*\n)+", block.code):
+        if block.language not in ("text", "js") and not re.fullmatch(r"(make .*\n)+", block.code):
             yield block

@@ -12,9 +12,12 @@ from moses_ext.parallel import Workers
 from moses_ext.wrappers.demo.text import installed_pairs, write_split
 from moses_ext.wrappers.demo.tour import Tour
 from tests.browser import PHONE, expect, fits, open_page
+from tests.demo.manual import FENCE
 from tests.runtime.builds import LINES, MODELS, built
-from tests.support import FIXTURES
+from tests.support import FIXTURES, ROOT
 
+pytestmark = pytest.mark.skipif(not shutil.which("node"), reason="put node on the path")
+MANUAL = ROOT / "docs/runtime.md"
 #: It runs the body of a function that has ``load``, ``read`` and the values in ``given``.
 NODE = """
 import { readFileSync as read } from "node:fs";
@@ -25,8 +28,6 @@ console.log(JSON.stringify(await (async () => { %s })()));
 
 
 def in_node(body, **given):
-    if not shutil.which("node"):
-        pytest.skip("put node on the path")
     code = NODE % (json.dumps(built("web/moses_ext.mjs").as_uri()), body)
     command = ["node", "--input-type=module", "--eval", code]
     stdin = json.dumps(given, default=str).encode()
@@ -77,6 +78,14 @@ def test_node_and_chromium_give_the_native_translations_of_the_demo(demo, page):
     given = {"pack": pack.read_bytes().decode("latin-1"), "lines": lines}
     content = "Uint8Array.from(given.pack, (byte) => byte.charCodeAt())"
     assert worker.evaluate(function % (body % content), given) == native
+
+
+def test_the_manuals_program_runs(demo):
+    (code,) = [own[3] for own in FENCE.finditer(MANUAL.read_text()) if own[2] == "js"]
+    folder = shutil.copytree(built("web"), demo[0].parent, dirs_exist_ok=True)
+    command = ["node", "--input-type=module", "--eval", code]
+    first, *others = subprocess.check_output(command, cwd=folder, text=True).splitlines()
+    assert ("<b>document</b>" in first, len(others)) == (True, 3)
 
 
 def test_every_kind_of_model_gives_all_that_python_gets(packs):
