@@ -1,6 +1,6 @@
 """The server on ``europarl``'s test set: beside ``translate``, over a long run, and overloaded.
 
-    python -m benchmarks.serving PACK [--only throughput endurance overload]
+    python -m benchmarks.serving PACK [--only throughput endurance overload fairness]
 
 All traffic goes to a server that this starts on loopback. The clients share its cores.
 """
@@ -15,6 +15,7 @@ import subprocess
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle, islice, takewhile
 from pathlib import Path
 
@@ -26,7 +27,7 @@ from benchmarks.harness import BIN, THREADS, named_folder
 from moses_ext.wrappers.server.limits import WAITING
 
 CLIENTS = 8
-_ROUNDS, _REQUESTS, _OVERLOAD_SECONDS = 3, 100_000, 5
+_ROUNDS, _REQUESTS, _OVERLOAD_SECONDS = 5, 100_000, 5
 _HEAD = b"POST /translate HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"
 
 
@@ -88,8 +89,16 @@ def overload(pack: Path, server: psutil.Popen, port: int, lines: list[str]) -> N
     print(f"{clients} clients: {waits}\nThen {CLIENTS}: {_load(port, lines[:500])[1]}")
 
 
+def fairness(pack: Path, server: psutil.Popen, port: int, lines: list[str]) -> None:
+    """One client sends sentences while the others send texts of 200 lines."""
+    with ThreadPoolExecutor(1) as pool:
+        long = pool.submit(_load, port, ["\n".join(lines[:200])] * 2 * CLIENTS, CLIENTS - 1)
+        _, short = _load(port, takewhile(lambda _: not long.done(), cycle(lines)), 1)
+    print(f"Long texts: {long.result()[1]}\nSentences meanwhile: {short}")
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (throughput, endurance, overload)}
+    parts = {part.__name__: part for part in (throughput, endurance, overload, fairness)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.serving", description=__doc__)
     parser.add_argument("pack", type=Path)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
