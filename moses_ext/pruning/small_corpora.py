@@ -18,6 +18,8 @@ from numpy.typing import NDArray
 from moses_ext import memory
 from moses_ext.arrays import Floats, Ints, Keys, Mask
 from moses_ext.io.sentences import Sentences
+from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.moses.kinds import OPERATION_MODEL
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.pruning.criteria.entropy import Entropy
 from moses_ext.pruning.criteria.relevance import Relevance
@@ -28,6 +30,9 @@ from moses_ext.pruning.usage.counting import count_words
 
 #: The share of the bytes that the sparsest corpus keeps.
 _LARGEST_SHARE = 0.65
+#: An operation sequence model tells the good pairs among those seen once, so it misses them even
+#: where the text repeats itself.
+_SHARE_WITH_OPERATIONS = 0.1
 #: Of the pairs of adjacent words in new text, the shares that the corpus lacks: up to which the
 #: vote alone is safe, and from which the largest share is needed.
 _NOVELTY = 0.2, 0.34
@@ -58,7 +63,9 @@ class DefaultVote(Vote):
 
     def count(self, evidence: Evidence, voters: list[Voter]) -> Decision:
         decision, sizes = super().count(evidence, voters), evidence.columns.sizes
-        limit = share_needed(evidence.need_corpus("the vote").source) * int(sizes.sum())
+        features = evidence.model.features if isinstance(evidence.model, MosesIni) else ()
+        least = _SHARE_WITH_OPERATIONS * any(f.kind == OPERATION_MODEL for f in features)
+        limit = share_needed(evidence.need_corpus("the vote").source, least) * int(sizes.sum())
         if limit <= memory.total(np.multiply, sizes, decision.kept):
             return decision
         kept = _filled(evidence, decision.kept, limit)
@@ -66,7 +73,7 @@ class DefaultVote(Vote):
         return ToppedUp(voters, decision.quorum, kept, decision.rescued, added)
 
 
-def share_needed(sentences: Sequence[bytes]) -> float:
+def share_needed(sentences: Sequence[bytes], least: float = 0) -> float:
     """New text has unseen pairs of words as often as the text has ones seen once (Good 1953)."""
     pairs: Keys = np.zeros(0, np.uint64)
     counts: NDArray[Any] = np.zeros(0)
@@ -80,7 +87,7 @@ def share_needed(sentences: Sequence[bytes]) -> float:
             return 0
     novelty = np.count_nonzero(counts == 1) / max(1, counts.sum())
     need, worth = np.interp(novelty, _NOVELTY, (0, 1)), np.interp(len(pairs), _VARIETY, (1, 0))
-    return float(_LARGEST_SHARE * need**1.5 * worth)
+    return float(max(least, _LARGEST_SHARE * need**1.5) * worth)
 
 
 def _costs(kept: Mask, lengths: Ints, divergences: Floats, sizes: Ints) -> Ints:

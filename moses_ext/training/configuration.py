@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import starmap
 from pathlib import Path
+from typing import TypeAlias
 
 from moses_ext.errors import InputError
 from moses_ext.extraction.smoothing import COUNT_BINS
@@ -12,7 +14,7 @@ from moses_ext.model.arpa import read_checked_arpa
 from moses_ext.model.moses.feature import Feature
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.moses.kinds import LANGUAGE_MODEL, OPERATION_MODEL, REORDERING
-from moses_ext.training import strong
+from moses_ext.training.strong import CLASS_NGRAMS, OPERATION_NGRAMS
 
 INI = "moses.ini"
 PHRASE_TABLE = "phrase-table.gz"
@@ -20,15 +22,23 @@ REORDERING_TABLE = "reordering-table.gz"
 RULE_TABLE = "rule-table.gz"
 GLUE = "glue-grammar"
 
+_Weighted: TypeAlias = tuple[Feature, tuple[float, ...]]
+
 _PENALTIES = [
     (Feature("UnknownWordPenalty", "UnknownWordPenalty0", {}), (1.0,)),
     (Feature("WordPenalty", "WordPenalty0", {}), (-1.0,)),
     (Feature("PhrasePenalty", "PhrasePenalty0", {}), (0.2,)),
 ]
-#: Those of a strong model's further scores.
-_BIN_WEIGHTS = (0.0,) * len(COUNT_BINS)
-_ORIENTATION_WEIGHTS = (0.3,) * 8
-_CLASS_WEIGHTS, _OPERATION_WEIGHTS = (0.25,), (0.2, -0.02, 0.0, 0.0, 0.0)
+#: Where a strong phrase-based model starts, by kind: about what tuning gave on two corpora.
+_STRONG_WEIGHTS = {
+    "WordPenalty": (-0.6,),
+    "Distortion": (0.1,),
+    REORDERING: (0.7, 0.1, 0.35, 0.35, 0.1, 0.45, 0.55, 0.1),
+}
+_BIN_WEIGHTS = -0.3, -0.2, -0.1
+_CLASS_WEIGHTS, _OPERATION_WEIGHTS = (0.2,), (0.35, -0.15, 0.35, 0.4, 0.1)
+#: The models of words keep this much of their weight beside that of classes.
+_WORDS_BESIDE_CLASSES = 0.6
 _PHRASE_SECTIONS = {"input-factors": ("0",), "mapping": ("0 T 0",), "distortion-limit": ("6",)}
 _CHART_SECTIONS = {
     "input-factors": ("0",),
@@ -59,9 +69,7 @@ def language_model_order(path: Path) -> int | None:
     return order
 
 
-def _table(
-    kind: str, name: str, path: Path, weights: tuple[float, ...], **extra: str
-) -> tuple[Feature, tuple[float, ...]]:
+def _table(kind: str, name: str, path: Path, weights: tuple[float, ...], **extra: str) -> _Weighted:
     arguments = {"name": name, "num-features": str(len(weights)), "path": str(path)}
     factors = {"input-factor": "0", "output-factor": "0"}
     return Feature(kind, name, arguments | factors | extra), weights
@@ -91,27 +99,39 @@ def initial_ini(folder: Path, hierarchical: bool, lm: Path, lm_order: int | None
     )
 
 
+def _strong_feature(feature: Feature, weights: tuple[float, ...]) -> _Weighted:
+    """A plain phrase-based model's feature, as a strong one has it."""
+    weights = _STRONG_WEIGHTS.get(feature.kind, weights)
+    if feature.kind == LANGUAGE_MODEL:
+        return feature, tuple(round(_WORDS_BESIDE_CLASSES * weight, 6) for weight in weights)
+    if feature.kind == REORDERING:
+        return _widened(feature, weights, type="hier-mslr-bidirectional-fe-allff")
+    if feature.is_dictionary:
+        return _widened(feature, weights + _BIN_WEIGHTS, **{"output-factor": "0,1"})
+    return feature, weights
+
+
+def _widened(table: Feature, weights: tuple[float, ...], **changes: str) -> _Weighted:
+    return table.with_arguments({"num-features": str(len(weights)), **changes}), weights
+
+
 def strong_ini(plain: MosesIni, folder: Path) -> MosesIni:
     """The ini of a model that was trained with ``strong``, from the one that it would have had."""
-    features, weights = [], dict(plain.weights)
-    for feature in plain.features:
-        changes = {}
-        if feature.is_dictionary and feature.path != folder / GLUE:
-            weights[feature.name] += _BIN_WEIGHTS
-            changes = {} if plain.hierarchical else {"output-factor": "0,1"}
-        elif feature.kind == REORDERING:
-            weights[feature.name] = _ORIENTATION_WEIGHTS
-            changes = {"type": "hier-mslr-bidirectional-fe-allff"}
-        if "num-features" in feature.arguments:
-            changes["num-features"] = str(len(weights[feature.name]))
-        features.append(feature.with_arguments(changes))
-    if not plain.hierarchical:
-        classes = {"factor": "1", "path": str(folder / strong.CLASS_MODEL)}
-        operations = {"num-features": "5", "path": str(folder / strong.OPERATION_MODEL)}
-        for kind, name, arguments, own in (
-            (LANGUAGE_MODEL, "ClassLM0", classes, _CLASS_WEIGHTS),
-            (OPERATION_MODEL, "OpSequenceModel0", operations, _OPERATION_WEIGHTS),
-        ):
-            features.append(Feature(kind, name, {"name": name, **arguments}))
-            weights[name] = own
-    return replace(plain, features=tuple(features), weights=weights)
+    weighted = [(feature, plain.weights[feature.name]) for feature in plain.features]
+    if plain.hierarchical:
+        weighted = [
+            _widened(f, own + (0.0,) * len(COUNT_BINS))
+            if f.path == folder / RULE_TABLE
+            else (f, own)
+            for f, own in weighted
+        ]
+    else:
+        classes = {"name": "ClassLM0", "factor": "1", "path": str(folder / CLASS_NGRAMS)}
+        operations = {"name": "OpSequenceModel0", "path": str(folder / OPERATION_NGRAMS)}
+        weighted = [
+            *starmap(_strong_feature, weighted),
+            (Feature(LANGUAGE_MODEL, classes["name"], classes), _CLASS_WEIGHTS),
+            _widened(Feature(OPERATION_MODEL, operations["name"], operations), _OPERATION_WEIGHTS),
+        ]
+    weights = {feature.name: own for feature, own in weighted}
+    return replace(plain, features=tuple(feature for feature, _ in weighted), weights=weights)

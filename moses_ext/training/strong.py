@@ -15,8 +15,8 @@ from moses_ext.training.classes import NAMES, find_classes
 from moses_ext.training.kneser_ney import write_ngram_model
 from moses_ext.training.ngrams import MARKS, encode_text
 
-CLASSES, CLASS_MODEL, OPERATION_MODEL = "classes", "classes.arpa.gz", "operations.arpa.gz"
-STRONG_FILES = CLASSES, CLASS_MODEL, OPERATION_MODEL
+CLASSES, CLASS_NGRAMS, OPERATION_NGRAMS = "classes", "classes.arpa.gz", "operations.arpa.gz"
+STRONG_FILES = CLASSES, CLASS_NGRAMS, OPERATION_NGRAMS
 _CLASS_ORDER, _OPERATION_ORDER = 6, 5
 
 
@@ -27,7 +27,7 @@ def _write_class_model(sentences: StrPath, folder: Path) -> bytes:
         classes = find_classes(text, len(words), advance)
         names = [*MARKS, *NAMES][: classes.max() + 1]
         text = memory.computed(classes.take, text)
-        write_ngram_model(text, names, folder / CLASS_MODEL, _CLASS_ORDER, advance, pruned=True)
+        write_ngram_model(text, names, folder / CLASS_NGRAMS, _CLASS_ORDER, advance, pruned=True)
     pairs = list(zip(words, classes.tolist(), strict=True))[len(MARKS) :]
     listed = join_lines(b"%s %s" % (word, names[own]) for word, own in sorted(pairs))
     with atomic_file(folder / CLASSES) as file:
@@ -40,7 +40,7 @@ def _write_operation_model(corpus: Corpus, folder: Path) -> None:
     with stage("Estimating the operation sequence model", 2) as advance:
         shards = corpus.shards(SHARD_BYTES, scaled(advance, 1 / (file_size(corpus.source) or 1)))
         text, names = encode_text(kernels.operation_sequences(*own.texts()) for own in shards)
-        arpa = folder / OPERATION_MODEL
+        arpa = folder / OPERATION_NGRAMS
         write_ngram_model(text, names, arpa, _OPERATION_ORDER, advance, pruned=True)
 
 
