@@ -45,7 +45,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed-bench
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks speed retrieval.search
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

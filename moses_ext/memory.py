@@ -48,6 +48,7 @@ def budget(size: int | None, folder: Path | None = None) -> Iterator[None]:
 
 
 def allowance(share: float = 1) -> int:
+    """So large a share of the present budget, in bytes."""
     return int(_budget.get()[0] * share)
 
 
@@ -64,7 +65,7 @@ def _naming_full_disk() -> Iterator[Path]:
 
 
 def map_file(file: IO[bytes], access: int = mmap.ACCESS_WRITE) -> mmap.mmap:
-    """Its pages are ours only while they are worked on."""
+    """Map a file, whose pages then count as our memory only while they are worked on."""
     content = mmap.mmap(file.fileno(), 0, access=access)
     with _maps_lock:
         _maps.add(content)
@@ -72,7 +73,7 @@ def map_file(file: IO[bytes], access: int = mmap.ACCESS_WRITE) -> mmap.mmap:
 
 
 def _release_pages() -> None:
-    """The maps are shared with their files, so nothing that was written is lost."""
+    """Leave the mapped files' pages to the system's cache. Nothing that was written is lost."""
     with _maps_lock:
         maps = list(_maps)
     for content in maps:
@@ -80,7 +81,7 @@ def _release_pages() -> None:
 
 
 def _mapped(file: IO[bytes], dtype: DTypeLike) -> NDArray[Any]:
-    """The file has no name, so it goes with the array, or with the process."""
+    """An array over a file without a name, which goes with the array or with the process."""
     with file:
         return np.frombuffer(map_file(file), dtype)
 
@@ -129,7 +130,7 @@ def part_length() -> int:
 
 
 def parts(length: int) -> Iterator[slice]:
-    """At least one, if only an empty one."""
+    """Cut a length into slices that fit the budget. There is at least one, if only an empty one."""
     step = part_length()
     for start in range(0, length or 1, step):
         yield slice(start, stop := min(start + step, length))
@@ -138,7 +139,7 @@ def parts(length: int) -> Iterator[slice]:
 
 
 def computed(function: Callable[..., Any], *columns: NDArray[Any]) -> NDArray[Any]:
-    """``function(*columns)``, for a function that treats each row by itself, or drops it."""
+    """Compute ``function(*columns)`` a part at a time. It must treat each row by itself."""
     results = (function(*(column[part] for column in columns)) for part in parts(len(columns[0])))
     first = next(results)
     whole = Column(first.dtype)
@@ -149,7 +150,7 @@ def computed(function: Callable[..., Any], *columns: NDArray[Any]) -> NDArray[An
 
 
 def total(function: Callable[..., Any], *columns: NDArray[Any]) -> int:
-    """The sum of ``function(*columns)``, which are whole numbers or truth values."""
+    """Sum ``function(*columns)``, which gives whole numbers or truth values, a part at a time."""
     return sum(
         int(np.sum(function(*(c[part] for c in columns)))) for part in parts(len(columns[0]))
     )

@@ -27,7 +27,7 @@ def mean_distance(distances: Floats) -> float:
 
 
 def outliers(distances: Floats, threshold: float) -> Mask:
-    """The members with more than half of their distances above the threshold, unless all are."""
+    """The members with over half of their distances above the threshold, unless all have."""
     far: Mask = 2 * (distances > threshold).sum(axis=1) > len(distances) - 1
     return far & ~far.all()
 
@@ -46,7 +46,7 @@ class Ensemble:
 
     @property
     def distances(self) -> Floats:
-        """Euclidean, between the weights as the optimiser scaled them."""
+        """The Euclidean distances between the members' weights, as the optimiser scaled them."""
         vectors = self.vectors
         return np.array([np.linalg.norm(vectors - vector, axis=1) for vector in vectors])
 
@@ -66,7 +66,7 @@ class Ensemble:
 
 
 def draw_halves(sentence_count: int, count: int, random: np.random.Generator) -> list[Mask]:
-    """Random halves of the sentences, each followed by the other half.
+    """Draw random halves of the sentences, each followed by the other half.
 
     Every sentence then counts equally in the average, so much of the luck of the draw cancels.
     """

@@ -59,7 +59,7 @@ _START_AFRESH = worded("Leave out `resume` to start afresh, or choose another wo
 
 
 def _round_files(folder: Path) -> list[Path]:
-    """Those that say which rounds are finished come last."""
+    """The rounds' files, of which those that say how many rounds are finished come last."""
     rounds = sorted(path for path in folder.glob("run*") if _ROUND_FILE.fullmatch(path.name))
     return [*rounds, *filter(Path.exists, (folder / _FINISHED, folder / _STATE))]
 
@@ -94,6 +94,7 @@ def run_folder(path: StrPath, resume: bool) -> Iterator[Path]:
 
 
 def _promote(rerun: Path, folder: Path) -> None:
+    """Move a finished rerun's files up into the working directory, over the earlier run's."""
     filtered = sorted(rerun.glob(f"{FILTERED}/*"), key=lambda file: file.suffix == ".ini")
     rounds = _round_files(rerun)
     for ini in (file for file in (*filtered, *rounds) if file.suffix == ".ini"):
@@ -112,7 +113,10 @@ def _promote(rerun: Path, folder: Path) -> None:
 
 
 class Journal:
-    """``fingerprint`` stands for everything that the rounds' results depend on."""
+    """Reads and writes a run's rounds.
+
+    ``fingerprint`` stands for all that their results depend on.
+    """
 
     def __init__(self, folder: Path, fingerprint: str, settings: Settings) -> None:
         self._folder = folder
@@ -172,7 +176,7 @@ class Journal:
             raise InputError(path, "the file is missing or damaged", _START_AFRESH) from None
 
     def read_sparse_weights(self, number: int) -> Weights:
-        """Those that a finished round made for round ``number``."""
+        """Read the sparse weights that the round before made for round ``number``."""
         path = self._path(number, "sparse-weights")
         count = self.rounds[number - 2].sparse_count
         weights = read_weight_file(path) if count and path.exists() else {}
@@ -188,7 +192,10 @@ class Journal:
             np.savez(file, **_arrays(pool))
 
     def finish(self, done: Round, decoded: AnyModel, tuned_sparse: Weights) -> None:
-        """``decoded`` has the weights that went into the round."""
+        """Record a round as finished.
+
+        ``decoded`` is the model with the weights that went into it.
+        """
         number = done.number
         comment = f"The weights going into round {number}\nBLEU {done.dev_bleu / 100:.6f} on dev"
         if not isinstance(decoded, PackedModel):  # That would be a copy of the whole model.
@@ -248,7 +255,7 @@ def _parse_sparse(arrays: Any) -> SparseFeatures:
 
 
 def _entry(done: Round) -> dict[str, Any]:
-    """As in version 1, with more keys only where they say more."""
+    """A round as it is stored: with version 1's keys, and others only where they add something."""
     entry = {**asdict(done), "method": done.method.value}
     entry["pool_bleu"] = entry.pop("pool_score")
     if done.dev_score == done.dev_bleu:

@@ -91,6 +91,7 @@ def tune(
 
 @contextmanager
 def _naming_failure(step: str, journal: Journal, folder: Path) -> Iterator[None]:
+    """Say which step failed, and how to go on from the last finished round if that can help."""
     done, advice = len(journal.rounds), ""
     if done and not in_scratch(folder):
         advice = worded(
@@ -121,7 +122,7 @@ def _weight_space(weights: Weights, settings: Settings) -> WeightSpace:
 def _fingerprint(
     model: AnyModel, texts: Sequence[Sequence[bytes]], space: WeightSpace, settings: Settings
 ) -> str:
-    """What a resumed run must share with the first. The decoder may have had to be repaired."""
+    """A digest of what a resumed run must share with the first, which leaves out the decoder."""
     sizes = sorted(path.stat().st_size for path in model.files() if path != model.path)
     fixed = replace(
         settings, maximum_rounds=Settings.maximum_rounds, return_best=False, ensemble=None

@@ -27,7 +27,7 @@ class Optimum(NamedTuple):
     score: float
 
 
-class Run(NamedTuple):
+class OptimiserRun(NamedTuple):
     optimiser: Optimiser
     space: WeightSpace
     start: Floats
@@ -42,14 +42,15 @@ class Members:
         self._space, self._algorithm = problem.space, problem.settings.algorithm
         self._all = np.ones(problem.pool.sentence_count, bool)
         if problem.settings.pro_start:
-            (found,) = self._run([Run(Pro(problem), self._space, starts[0], self._all)])
+            (found,) = self._run([OptimiserRun(Pro(problem), self._space, starts[0], self._all)])
             self._starts.append(found.weights)
 
     def plain(self) -> Optimum:
+        """Run the optimiser from each start, and return the best optimum."""
         return self._plain(self._prepare(self._algorithm, self._starts), self._space)
 
     def paper(self, columns: Sequence[int]) -> tuple[Floats, Ensemble]:
-        """Each member is a plain run with the weight of one of ``columns`` held at 0."""
+        """Average as the paper does: each member is a plain run with one of ``columns`` at 0."""
         optimiser = self._prepare(self._algorithm, self._starts)
         spaces = [*map(self._space.without, columns), self._space]
         *optima, whole = (self._plain(optimiser, space) for space in spaces)
@@ -58,7 +59,7 @@ class Members:
     def mixed(
         self, halves: Sequence[Mask], columns: Sequence[int], all_optimisers: bool, initial: bool
     ) -> tuple[Floats, Ensemble]:
-        """Members that see one of ``halves``, lack one of ``columns``, or use another optimiser.
+        """Average members that differ in ``halves``, in a lack of ``columns``, or in optimiser.
 
         All start from a plain run's weights, and so have little way to go. The ``initial``
         weights can be a member too.
@@ -66,14 +67,20 @@ class Members:
         whole = self.plain()
         start, space = whole.weights, self._space
         own = self._prepare(self._algorithm, [start])
-        runs = {f"half {n}": Run(own, space, start, half) for n, half in enumerate(halves, 1)}
+        runs = {
+            f"half {n}": OptimiserRun(own, space, start, half) for n, half in enumerate(halves, 1)
+        }
         for algorithm in Algorithm if all_optimisers else ():
-            runs[algorithm.value] = Run(self._prepare(algorithm, [start]), space, start, self._all)
+            runs[algorithm.value] = OptimiserRun(
+                self._prepare(algorithm, [start]), space, start, self._all
+            )
         optima = dict(zip(runs, self._run(runs.values()), strict=True))
         if initial:
             first = space.finish(space.initial)
             optima["initial weights"] = Optimum(first, self._problem.score(first))
-        found = self._run(Run(own, space.without(column), start, self._all) for column in columns)
+        found = self._run(
+            OptimiserRun(own, space.without(column), start, self._all) for column in columns
+        )
         lacking, costs = self._lacking(columns, found, whole)
         return self._average(optima | lacking, costs, _TOLERANCE)
 
@@ -85,16 +92,18 @@ class Members:
         return Mira(self._problem) if algorithm is Algorithm.MIRA else Pro(self._problem)
 
     def _restarts(self, space: WeightSpace) -> list[Floats]:
-        """Only MERT stops at local optima."""
+        """Random points to start from. Only MERT gets any, as only it stops at local optima."""
         count = self._problem.settings.restarts * (self._algorithm is Algorithm.MERT)
         return [space.random_point(self._problem.random) for _ in range(count)]
 
     def _plain(self, optimiser: Optimiser, space: WeightSpace) -> Optimum:
         starts = [*self._starts, *self._restarts(space)]
-        return _best_of(space, self._run(Run(optimiser, space, s, self._all) for s in starts))
+        return _best_of(
+            space, self._run(OptimiserRun(optimiser, space, s, self._all) for s in starts)
+        )
 
-    def _run(self, runs: Iterable[Run]) -> list[Optimum]:
-        def one(task: tuple[Run, np.random.Generator]) -> Optimum:
+    def _run(self, runs: Iterable[OptimiserRun]) -> list[Optimum]:
+        def one(task: tuple[OptimiserRun, np.random.Generator]) -> Optimum:
             (optimiser, space, start, chosen), random = task
             weights = space.finish(optimiser.optimise(space, space.confine(start), chosen, random))
             return Optimum(weights, problem.score(weights, chosen))
@@ -105,7 +114,7 @@ class Members:
     def _lacking(
         self, columns: Sequence[int], optima: Sequence[Optimum], whole: Optimum
     ) -> tuple[dict[str, Optimum], dict[str, float]]:
-        """The members without ``columns`` by their names, and how far they fall short."""
+        """Name the members that lack ``columns``, and say how far each falls short of ``whole``."""
         found = dict(zip((self._space.labels[c] for c in columns), optima, strict=True))
         costs = {label: whole.score - optimum.score for label, optimum in found.items()}
         return {f"without {label}": optimum for label, optimum in found.items()}, costs

@@ -25,7 +25,10 @@ _SPREAD = 0.15
 
 
 def _by_column(weights: Weights, layout: Layout) -> Floats:
-    """A list takes a feature with ``_`` in its name for sparse, so such weights stay unmoved."""
+    """The weights in the order of a list's columns.
+
+    A list takes a feature with ``_`` in its name for sparse, so its weights are left out.
+    """
     padded = ([*weights.get(name, ()), *[0.0] * count][:count] for name, count in layout)
     return np.array([weight for values in padded for weight in values])
 

@@ -50,7 +50,7 @@ class Pool:
     @classmethod
     @interruptible
     def merge(cls, pools: Sequence[Pool]) -> Pool:
-        """Of hypotheses with equal features and statistics, only the earliest stays."""
+        """Join pools. Of hypotheses with equal features and statistics, only the earliest stays."""
         _, rows = np.unique(np.concatenate([pool._keys for pool in pools]), return_index=True)
         sentences = np.concatenate([pool.sentences for pool in pools])
         rows = rows[np.lexsort((rows, sentences[rows]))]
@@ -73,7 +73,7 @@ class Pool:
 
     @lazy
     def twins(self) -> Ints:
-        """For each hypothesis, the first of its sentence that has the same statistics."""
+        """For each hypothesis, the first row of its sentence that has the same statistics."""
         keys = _row_keys([self.sentences, *self.statistics.T])
         _, first, kinds = np.unique(keys, return_index=True, return_inverse=True)
         return first[kinds]

@@ -20,7 +20,7 @@ _LEAST_GROWTH = 0.1
 
 @dataclass(frozen=True)
 class Round:
-    """Decoding with ``weights``, then optimising them into ``tuned`` on the grown pool.
+    """A finished round, which decoded with ``weights`` and optimised them into ``tuned``.
 
     These are the dense weights. Scores are those of the metric that is tuned.
     """

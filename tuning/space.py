@@ -21,7 +21,7 @@ _ZERO = (0.0,)
 
 @dataclass(frozen=True, eq=False)
 class WeightSpace:
-    """A vector has the dense weights of ``layout``, and then the ``sparse`` ones."""
+    """The weights that may be tried. A vector has the dense ones, and then the ``sparse`` ones."""
 
     layout: Layout
     #: The weights that tuning began with.
@@ -34,7 +34,7 @@ class WeightSpace:
 
     @classmethod
     def around(cls, weights: Weights) -> WeightSpace:
-        """All weights are free, and random ones lie between 0 and 1, as in Moses."""
+        """The space in which all weights are free, and random ones lie from 0 to 1, as in Moses."""
         layout = tuple((name, len(values)) for name, values in weights.items())
         initial = np.array([value for values in weights.values() for value in values], float)
         size = len(initial)
@@ -61,7 +61,7 @@ class WeightSpace:
         )
 
     def with_active(self, names: Iterable[str]) -> WeightSpace:
-        """Only these features or weights may change."""
+        """The space in which only these features or weights may change."""
         columns = [column for name in names for column in self.columns(name)]
         return replace(self, free=np.isin(np.arange(len(self.free)), columns))
 
@@ -79,7 +79,10 @@ class WeightSpace:
         return replace(self, ranges=bounds)
 
     def with_sparse(self, names: Iterable[str], weights: Weights) -> WeightSpace:
-        """Add these sparse weights, then the rest of ``weights``. They are held if any dense is."""
+        """Add these sparse weights, and then the rest of ``weights``.
+
+        They may change only if all of the dense ones may.
+        """
         sparse = tuple(dict.fromkeys([*names, *weights]))
         initial = np.append(self.initial, [weights.get(name, _ZERO)[0] for name in sparse])
         free = np.append(self.free, np.full(len(sparse), self.free.all()))
@@ -91,12 +94,12 @@ class WeightSpace:
         return replace(self, initial=self.initial * others, free=self.free & others)
 
     def named(self, vector: Floats) -> dict[str, tuple[float, ...]]:
-        """The dense weights."""
+        """A vector's dense weights, by their features' names."""
         values = iter(vector.tolist())
         return {name: tuple(islice(values, count)) for name, count in self.layout}
 
     def named_sparse(self, vector: Floats) -> dict[str, tuple[float, ...]]:
-        """The sparse weights that are not 0."""
+        """A vector's sparse weights that are not 0, by name."""
         pairs = zip(self.sparse, vector[self.width :].tolist(), strict=True)
         return {name: (weight,) for name, weight in sorted(pairs) if weight}
 
@@ -105,11 +108,11 @@ class WeightSpace:
         return np.array([*dense, *(weights.get(name, _ZERO)[0] for name in self.sparse)], float)
 
     def size(self, vector: Floats) -> float:
-        """Σ|w|, of the dense weights alone as in Moses."""
+        """The sum of the dense weights' absolute values, by which Moses scales too."""
         return float(np.abs(vector[: self.width]).sum())
 
     def confine(self, vector: Floats) -> Floats:
-        """Put the held weights in their place."""
+        """The vector with each held weight set back to its initial value."""
         return np.where(self.free, vector, self.initial)
 
     def scale(self, vector: Floats) -> Floats:

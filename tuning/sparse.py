@@ -16,7 +16,7 @@ from moses_ext.arrays import Ints, SmallInts
 
 @dataclass(frozen=True, eq=False)
 class SparseFeatures:
-    """Compressed rows. Plain arrays, so that tuning without such features never loads scipy."""
+    """A matrix of compressed rows, in plain arrays so that dense tuning need not load scipy."""
 
     names: tuple[str, ...]
     #: Row i has the entries from ``starts[i]``.

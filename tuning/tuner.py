@@ -41,6 +41,8 @@ _FIRST_INTERPOLATED = 4
 
 @dataclass(frozen=True)
 class Tuned:
+    """The result of a tuning run."""
+
     #: The dense weights, and any sparse ones.
     weights: Weights
     #: Of the decoder's translations of the dev set with these very weights.
@@ -58,7 +60,10 @@ class Tuned:
 
 @dataclass
 class Tuner:
-    """What it knows of earlier rounds is in the ``journal``, so any run can be continued."""
+    """Runs the rounds.
+
+    All that it knows of earlier ones is in the ``journal``, so it can resume.
+    """
 
     model: AnyModel
     ready: LoadedModel
@@ -107,7 +112,7 @@ class Tuner:
         log.info("%s, %.1f s", done.summary(self.settings), time.monotonic() - started)
 
     def result(self) -> Tuned:
-        """The last weights, or the best. The pool only predicts their score, so we decode."""
+        """Choose the last weights or the best. They are decoded with, as the pool only predicts."""
         rounds, settings = tuple(self.journal.rounds), self.settings
         scores = [(done.dev_bleu, done.dev_score) for done in rounds]
 
@@ -160,13 +165,16 @@ class Tuner:
         return self.model.tuneable_sparse_weights()
 
     def _overriding(self, dense: Weights, sparse: Weights) -> Weights:
-        """What replaces the model's weights, of which some sparse ones may have become 0."""
+        """All the weights to give the decoder, with a 0 for each sparse one that has vanished."""
         return {**dense, **dict.fromkeys(self._initial_sparse, (0.0,)), **sparse}
 
     def _gather(
         self, number: int, weights: Weights, skip_decoder: bool
     ) -> tuple[Pool, tuple[float, float]]:
-        """A round's hypotheses, and the scores of its best translations."""
+        """Decode or read a round's list.
+
+        Return its hypotheses, and its best translations' scores.
+        """
         if skip_decoder:
             nbest = self.journal.read_nbest(number, self.space.layout)
         else:
@@ -200,7 +208,7 @@ class Tuner:
         return [t.replace(b"@@ ", b"") for t in texts] if self.settings.join_subwords else texts
 
     def _scores(self, nbest: NBestList) -> tuple[float, float]:
-        """BLEU, and the metric that is tuned."""
+        """The best translations' BLEU, and their score by the metric that is tuned."""
         best = self._scored(nbest.best(len(self.sentences)))
         bleu, score = (m.score(m.statistics(best)) for m in (self.bleu, self.metric))
         return bleu, score
@@ -238,7 +246,7 @@ class Tuner:
         return members.plain().weights, None
 
     def _dispensable(self) -> list[int]:
-        """The paper leaves out every weight but the language models' and the word penalty's."""
+        """The weights that a member may lack: all but the language models' and the word penalty."""
         essential = ("WordPenalty", *self.model.other_weights().language_models)
         return [
             column

@@ -15,7 +15,7 @@ _SPAN = re.compile(r"(\d+)(?:-(\d+))?=(\d+)")
 
 
 class Entry(NamedTuple):
-    """Places are those of words."""
+    """A translation of tokenised text, whose places count words."""
 
     words: list[str]
     score: float
@@ -43,7 +43,7 @@ def entries_format(
 
 
 def read_entry(line: bytes, length: int, *, hierarchical: bool) -> Entry:
-    """From a line in ``entries_format``, for a sentence of ``length`` words."""
+    """Parse a line in ``entries_format``, for a sentence of ``length`` words."""
     # From the right, since a word may be "|||".
     text, features, score, segmentation, links = as_str(line).partition("|||")[2].rsplit("|||", 4)
     words = [word for word in text.split(" ") if word]

@@ -48,7 +48,7 @@ class LanguageModel:
     longest: int | None = None
 
     def score(self, phrases: Phrases) -> Floats:
-        """ln p of each phrase alone: without ``<s>`` or ``</s>``, and afresh after each gap."""
+        """The ln p of each phrase alone: without ``<s>`` or ``</s>``, and afresh after each gap."""
         return self.kernel.score_phrases(phrases.ids, phrases.offsets)
 
     def bigrams(self) -> tuple[Keys, Keys] | None:
@@ -67,7 +67,7 @@ class LanguageModel:
 
 
 def language_model_files(model: Model) -> dict[str, tuple[Path, int | None]]:
-    """SRILM and IRSTLM use no more of a file than the ini's ``order``. KenLM uses it all."""
+    """Each language model's file, and its ``order`` if it heeds one, as SRILM and IRSTLM do."""
     orders = {}
     if isinstance(model, MosesIni):
         limited = (f for f in model.features if f.kind in ("SRILM", "IRSTLM"))

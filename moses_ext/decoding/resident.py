@@ -30,7 +30,7 @@ _SIFTED_SENTENCES = 200_000
 
 
 class ResidentModel:
-    """Of text tables, it holds ``rows``; given the ``sentences``, only those that they can use.
+    """A loaded model. Of text tables it holds only the ``rows`` that ``sentences`` can use.
 
     If it is ``fixed``, it is right only under the ini's own weights and with no mask. With
     ``links``, it keeps word links even if the ini has no use for them. With ``any_word``, it
@@ -84,7 +84,7 @@ class ResidentModel:
 
 
 def refuse_factors(block: Block) -> None:
-    """A table's first block speaks for it."""
+    """Refuse a table whose first block has words with factors."""
     if block.start == 0 and any(map(block.has_more_factors, (Field.SOURCE, Field.TARGET))):
         raise unsupported(f"factored models ({block.table.path} has words with factors)")
 
@@ -108,7 +108,7 @@ def _add(
 
 
 def _sifted(block: Block, sieve: decoder.Sieve | None) -> Mask:
-    """Rules out most rows that cannot apply, before any of the block's columns is parsed."""
+    """A mask that rules out most rows that cannot apply, before any column is parsed."""
     if sieve is None:
         return np.ones(len(block), np.bool_)
     return sieve.passing(block.text, block.bounds, block.table.syntax is Syntax.RULES)

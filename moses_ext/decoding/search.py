@@ -20,7 +20,7 @@ from moses_ext.io.sentences import split_words
 from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.plan.encoding import lay_out, plan_of
 from moses_ext.model.plan.features import read_features
-from moses_ext.model.plan.settings import DEFAULT_CHART_SPAN, Settings, read_settings
+from moses_ext.model.plan.settings import DEFAULT_CHART_SPAN, DecoderSettings, read_settings
 from moses_ext.model.tables.rows import ALL_ROWS
 from moses_ext.parallel import Result, Workers
 
@@ -52,14 +52,14 @@ class Output(NamedTuple):
     uses: Ints
 
 
-def _effort(sentence: bytes, settings: Settings) -> int:
+def _effort(sentence: bytes, settings: DecoderSettings) -> int:
     per_beam = settings.pop_limit if settings.cube_pruning else 20 * settings.stack_size
     per_word = per_beam * (10 if settings.hierarchical else 1) + settings.nbest_size
     return (sentence.count(b" ") + 1) * per_word
 
 
 def batches(
-    sentences: Sequence[bytes], settings: Settings, workers: Workers, first_id: int = 0
+    sentences: Sequence[bytes], settings: DecoderSettings, workers: Workers, first_id: int = 0
 ) -> Iterator[Batch]:
     enough = _BATCH_EFFORT * (_REMOTE_FACTOR if workers.remote else 1)
     most = 1 + len(sentences) // (4 * workers.count)

@@ -8,7 +8,7 @@ from moses_ext._kernels import decoder
 from moses_ext.errors import UsageError
 from moses_ext.io.sentences import split_words
 from moses_ext.model.markup import Markup
-from moses_ext.model.plan.settings import Settings
+from moses_ext.model.plan.settings import DecoderSettings
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 MAX_MARKED_WORDS = 1000
 
 
-def _entities(markup: Markup, settings: Settings) -> list[tuple[int, bytes]]:
+def _entities(markup: Markup, settings: DecoderSettings) -> list[tuple[int, bytes]]:
     """What each placeholder stands for, by its position, as a tag or a factor gives it."""
     text, factor = settings.text, settings.placeholder_factor
     if factor is None:
@@ -28,7 +28,7 @@ def _entities(markup: Markup, settings: Settings) -> list[tuple[int, bytes]]:
 
 
 def read_sentence(
-    line: bytes, number: int, settings: Settings
+    line: bytes, number: int, settings: DecoderSettings
 ) -> tuple[bytes, decoder.Markup | None]:
     """Split line ``number`` into its words and its markup, and warn of markup that we ignore."""
     text = settings.text

@@ -40,7 +40,7 @@ _ROWS_AT_ONCE = 1 << 18
 _IMPOSSIBLE = -99
 
 
-class Column(NamedTuple):
+class BitField(NamedTuple):
     """One field of a run of records. The first three numbers count bits."""
 
     start: int = 0
@@ -55,13 +55,13 @@ class Level(NamedTuple):
     """The n-grams of one length, or the words."""
 
     #: Hashes; or in a trie's n-grams, the number of the first word.
-    keys: Column = Column()
-    scores: Column = Column()
-    backoffs: Column = Column()
+    keys: BitField = BitField()
+    scores: BitField = BitField()
+    backoffs: BitField = BitField()
     #: In a trie, the first row that is longer by a word to the left. Of hashed words, the number.
-    pointers: Column = Column()
+    pointers: BitField = BitField()
     #: If the pointers are compressed, the first row that has each value of their high bits.
-    steps: Column = Column()
+    steps: BitField = BitField()
 
 
 def is_binary(path: Path) -> bool:
@@ -182,13 +182,13 @@ class KenlmBinary:
             self.refuse()
         return starts
 
-    def _values(self, column: Column, rows: Ints) -> Ints:
+    def _values(self, column: BitField, rows: Ints) -> Ints:
         at_each_byte = np.ndarray(len(self.data) - 7, np.int64, self.data, strides=(1,))
         bits = column.start + column.stride * rows
         values: Ints = at_each_byte[bits // 8] >> bits % 8 & 2 ** min(column.width, 63) - 1
         return values
 
-    def _floats(self, column: Column, rows: Ints) -> NDArray[np.float32]:
+    def _floats(self, column: BitField, rows: Ints) -> NDArray[np.float32]:
         values = self._values(column, rows)
         if column.bins:
             return np.frombuffer(self._map, np.float32, 2**column.width, column.bins)[values]
@@ -213,11 +213,11 @@ class KenlmBinary:
         if self._read(f"{len(_START)}s") != (_START,):
             self.refuse("is damaged, or is from another kind of processor")
 
-    def _records(self, size: int, *widths: int, spare: int = 0) -> list[Column]:
+    def _records(self, size: int, *widths: int, spare: int = 0) -> list[BitField]:
         """The columns of the records that come next. Some ``spare`` records may follow them."""
         stride = sum(widths)
         start = 8 * self._skip(((size + spare) * stride + 7) // 8)
-        return [Column(start + sum(widths[:i]), stride, w, size) for i, w in enumerate(widths)]
+        return [BitField(start + sum(widths[:i]), stride, w, size) for i, w in enumerate(widths)]
 
     def _hash_tables(self, counts: tuple[int, ...], spread: float, weights: int) -> list[Level]:
         # In single precision, as KenLM reckons it.
@@ -230,7 +230,7 @@ class KenlmBinary:
         unigrams = self._records(word_count, *fields, spare=counts[0] + 1 - word_count)
         return [
             Level(hashes, pointers=numbers),
-            Level(Column(), *unigrams[:2]),
+            Level(BitField(), *unigrams[:2]),
             *(Level(*self._records(size, 64, *fields)[:3]) for size in slots[1:-1]),
             Level(*self._records(slots[-1], 64, 32)),
         ]
@@ -248,10 +248,10 @@ class KenlmBinary:
             bins = [self._skip(4 << (score_bits, backoff_bits)[i % 2]) for i in range(len(bins))]
         spare = counts[0] + 1 - hashed
         scores, backoffs, pointers = self._records(hashed + 1, 32, 32, 64, spare=spare)
-        levels.append(Level(Column(), scores, backoffs, pointers._replace(size=hashed + 2)))
+        levels.append(Level(BitField(), scores, backoffs, pointers._replace(size=hashed + 2)))
         word_bits = counts[0].bit_length()
         for i, (size, longer) in enumerate(pairwise(counts[1:])):
-            steps, low = Column(), longer.bit_length()
+            steps, low = BitField(), longer.bit_length()
             if compressed:
                 steps, low = self._steps(size, longer)
             weights = (backoff_bits, score_bits) if quantised else (score_bits, backoff_bits)
@@ -269,7 +269,7 @@ class KenlmBinary:
         self._skip(8)
         return [*levels, Level(words, scores._replace(bins=bins[-1]))]
 
-    def _steps(self, size: int, longer: int) -> tuple[Column, int]:
+    def _steps(self, size: int, longer: int) -> tuple[BitField, int]:
         """With how many low bits stay in the records: the number that makes the file smallest."""
         padding = -self._at % 8
         version, most = self._read("2B6x")

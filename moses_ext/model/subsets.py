@@ -58,7 +58,8 @@ def write_rows(
     return Written(path, kept.finish(), read, written)
 
 
-def _holds_factors_of(table: Table, reordering: Table) -> bool:
+def holds_factors_of(table: Table, reordering: Table) -> bool:
+    """Whether a table's lines have all the factors that a reordering table is keyed on."""
     return set(reordering.source_factors) <= set(table.source_factors) and (
         reordering.source_only or set(reordering.target_factors) <= set(table.target_factors)
     )
@@ -73,7 +74,7 @@ def _copies(block: Block) -> Mask:
 
 
 class _KeySet:
-    """Any thread may add keys, until the first question."""
+    """A set of keys, to which any thread may add until its ``index`` is first used."""
 
     def __init__(self) -> None:
         self._keys, self._lock = Column(np.uint64), threading.Lock()
@@ -142,7 +143,7 @@ def write_subset(
     reorderings = [
         _Remaining(reordering, words, choose)
         for reordering in model.reordering_tables()
-        if reordering.name in paths and all(_holds_factors_of(t, reordering) for t in tables)
+        if reordering.name in paths and all(holds_factors_of(t, reordering) for t in tables)
     ]
 
     def choose_and_note(block: Block) -> Mask:
@@ -183,7 +184,7 @@ def working_copy(
     *,
     tagged: bool = False,
 ) -> tuple[Model, dict[str, Written]]:
-    """The model with the chosen rows, in ``folder``: uncompressed, as it is read again at once."""
+    """Write the chosen rows to ``folder``, uncompressed, and return the model that reads them."""
     folder.mkdir(parents=True, exist_ok=True)
     paths = {table.name: folder / f"table.{i}" for i, table in enumerate(all_tables(model))}
     written = write_subset(model, choose, paths, workers, advance, tagged=tagged)

@@ -20,7 +20,7 @@ from moses_ext.lazy import lazy
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.moses.kinds import REORDERING
 from moses_ext.model.packed.container import Part, Parts
-from moses_ext.model.packed.segments import Scores, segment
+from moses_ext.model.packed.segments import CodedScores, segment
 from moses_ext.model.plan.features import reordering_table
 from moses_ext.model.tables.blocks import Block, Field
 from moses_ext.model.tables.indexes import RowIndex
@@ -66,9 +66,9 @@ class _Orientations:
         return self._logs[len(self._logs) - 2 - from_end]
 
 
-def _scores(logs: NDArray[np.float32], step: float) -> Scores:
+def _scores(logs: NDArray[np.float32], step: float) -> CodedScores:
     levels, codes = quantise(logs, step)
-    return Scores(np.exp(levels), codes)
+    return CodedScores(np.exp(levels), codes)
 
 
 def _phrases(block: Block, field: Field) -> Phrases:

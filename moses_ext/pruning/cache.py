@@ -44,7 +44,7 @@ def _read_header(stream: Any) -> tuple[tuple[int, ...], np.dtype[Any]]:
 
 
 class ScoreCache:
-    """Arrays as gzipped ``.npy`` files in ``folder``; without a folder, nothing is stored.
+    """Keeps arrays as ``.npy`` files in ``folder``. Without a folder, nothing is stored.
 
     Only the ``files`` that were used last stay, and all that this run has used.
     """
@@ -74,7 +74,7 @@ class ScoreCache:
         return None
 
     def map(self, name: str, key: object) -> list[NDArray[Any]] | None:
-        """What ``store_unpacked`` was given, read-only and without reading it."""
+        """Map the arrays that ``store_unpacked`` was given; ``None`` if they are missing."""
         if path := self._path(name, key, _UNPACKED):
             with suppress(OSError, *_DAMAGE), path.open("rb") as file:
                 content, arrays = memory.map_file(file, mmap.ACCESS_READ), list[NDArray[Any]]()
@@ -112,7 +112,10 @@ class ScoreCache:
                 path.unlink()
 
     def _note_use(self, path: Path) -> None:
-        """The cache may be read-only, and another run may remove any file at any moment."""
+        """Mark a file as just used, and remove those that were used longest ago.
+
+        Faults are ignored, since the cache may be read-only and another run may remove any file.
+        """
         self._used.add(path)
         with suppress(OSError):
             os.utime(path)

@@ -57,7 +57,7 @@ class Columns:
 
     @lazy
     def groups(self) -> Keys:
-        """Equal for the rows of one table that share their source side, adjacent or not."""
+        """A key for each row, which one table's rows share if they have the same source side."""
         if len(self.rows) == 1:
             return self.source_keys
         groups = memory.computed(np.copy, self.source_keys)
@@ -67,19 +67,19 @@ class Columns:
 
     @lazy
     def one_word(self) -> Mask:
-        """The rows that keep a source word from being unknown."""
+        """A mask of the rows whose source is a single word, and which so keep that word known."""
         return memory.computed(lambda n, gaps: (n == 1) & ~gaps, self.source_lengths, self.has_gaps)
 
     @lazy
     def word_entries(self) -> dict[Table, Ints]:
-        """The numbers of those rows, in each table."""
+        """The numbers of each table's rows whose source is a single word."""
         rows = memory.rows_where(np.asarray, self.one_word)
         return {
             t: rows[slice(*rows.searchsorted([at.start, at.stop]))] for t, at in self.rows.items()
         }
 
     def arrays(self) -> list[NDArray[Any]]:
-        """For storing: where each table ends, and then the columns."""
+        """The arrays to store: where each table ends, and then the columns."""
         ends = np.array([rows.stop for rows in self.rows.values()])
         return [ends, *(getattr(self, column.name) for column in fields(self)[1:])]
 
@@ -90,7 +90,7 @@ class Columns:
 
 
 def own_weights(table: Table, weights: Weights) -> list[object]:
-    """Those that ``model_scores`` depend on."""
+    """The weights that a table's ``model_scores`` depend on, for a cache key."""
     return [bool(weights), *map(weights.get, table.score_names or [table.name])]
 
 

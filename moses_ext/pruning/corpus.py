@@ -91,7 +91,7 @@ class Corpus:
         return Corpus(self.source_path, source, self.target_path, target)
 
     def index(self, table: Table, workers: Workers) -> ParallelIndex:
-        """Both sides, indexed with the factors that ``table`` has."""
+        """An index of both sides, with the factors that ``table`` has."""
         factors = table.source_factors, table.target_factors
         if factors not in self._indexes:
             self.need_target("counting pairs")
@@ -122,7 +122,7 @@ class Corpus:
         return workers.local().map(index, sides)
 
     def forget_indexes(self) -> None:
-        """They take several times the text's memory, and are built again if they are needed."""
+        """Free the indexes, which take several times the text's memory, until they are needed."""
         self._indexes.clear()
         release_freed_memory()
 

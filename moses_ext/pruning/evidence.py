@@ -52,7 +52,7 @@ def _corpus_counts(index: ParallelIndex, block: Block) -> Floats:
 
 
 def _refuse_rules_as_phrases(block: Block) -> None:
-    """Labels would count as words, so that neither glue nor a word's last rule would be safe."""
+    """Refuse rules in a table that is read as phrases, where their labels would count as words."""
     rows, sides = (0, len(block) // 2, len(block) - 1), (Field.SOURCE, Field.TARGET)
     texts = (block.field(row, side) for row in rows for side in sides)
     if block.table.syntax is Syntax.PHRASES and all(re.search(rb" \[[A-Z]+]$", t) for t in texts):
@@ -110,13 +110,13 @@ class Evidence:
         threads: int | None = None,
         cache: StrPath | None = None,
     ) -> Evidence:
-        """For pruning all of a model's tables, given its training text."""
+        """Gather the evidence for pruning all of a model's tables, given its training text."""
         model, corpus = as_model(model), Corpus.read(source, target) if source else None
         scores = ScoreCache(Path(cache) if cache else None)
         return cls(model.translation_tables(), model, corpus, decoder, Workers(threads), scores)
 
     def measure(self, function: Callable[[Block], Floats]) -> Floats:
-        """One number for each row, from a function that gives them for a block."""
+        """Give each row a number, by a function that computes them for a block."""
         return self.score_blocks("Scoring", lambda _: function)
 
     @lazy
@@ -140,7 +140,7 @@ class Evidence:
 
     @lazy
     def counts(self) -> Floats:
-        """c(f,e) of each row: the table's own, or the corpus' where the table has none."""
+        """Each row's c(f,e): the table's own, or the corpus' where the table has none."""
         own = self.columns.counts
         if not memory.total(np.isnan, own):
             return own
@@ -149,7 +149,7 @@ class Evidence:
 
     @lazy
     def corpus_counts(self) -> Floats:
-        """The sentence pairs that contain each row's two sides."""
+        """How many sentence pairs contain each row's two sides."""
         corpus = self.need_corpus("counting pairs")
         return self.score_blocks(
             "Counting pairs", lambda t: partial(_corpus_counts, corpus.index(t, self.workers))
@@ -157,7 +157,7 @@ class Evidence:
 
     @lazy
     def probabilities(self) -> Floats:
-        """p(e|f) of each row. Refuses to guess at a column that evidently holds something else."""
+        """Each row's p(e|f). A column that evidently holds something else is refused."""
         for table in self.tables if self.score_column is None else ():
             if first := next(read_blocks(table), None):
                 check_usual_column(first)
@@ -187,7 +187,10 @@ class Evidence:
     def loaded(
         self, sentences: Sequence[bytes], allowed: Mask, model: AnyModel | None = None, **uses: bool
     ) -> AbstractContextManager[LoadedModel]:
-        """The decoder, ready for ``sentences``. Another ``model`` must have the same tables."""
+        """Load the ``allowed`` rows for decoding ``sentences``.
+
+        Another ``model`` needs these tables.
+        """
         from moses_ext.decoding.load import loaded  # Late, as every --help imports the criteria.
 
         decoder, model = self.need_decoder("decoding"), model or self.need_model("decoding")
@@ -232,7 +235,7 @@ class Evidence:
 
     @lazy
     def table_key(self) -> object:
-        """For cache keys: changes with the tables' content or meaning, but not their place."""
+        """A cache key that changes with the tables' content or meaning, but not their place."""
         tables = [(content_digest(t.path), replace(t, path=Path())) for t in self.tables]
         key, first = (tables, self.score_column, *unusual_layouts(self.tables)), self.tables[0]
         usual = first.text.delimiter == b"|" and not first.text.input_factors
@@ -241,7 +244,7 @@ class Evidence:
 
     @lazy
     def model_key(self) -> object:
-        """For cache keys: changes with anything that the decoder reads."""
+        """A cache key that changes with anything that the decoder reads."""
         model = self.need_model("decoding")
         pruned = {table.path for table in self.tables}
         files = [
@@ -253,6 +256,6 @@ class Evidence:
 
     @property
     def decoding_key(self) -> object:
-        """For cache keys: changes with the model, the corpus or the decoder."""
+        """A cache key that changes with the model, the corpus or the decoder."""
         corpus, decoder = self.need_corpus("decoding"), self.need_decoder("decoding")
         return self.model_key, corpus.digest, decoder.fingerprint()

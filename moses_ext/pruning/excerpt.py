@@ -58,9 +58,9 @@ class Excerpt:
         return cls.of(evidence, rescore(evidence, written) if rescored else written)
 
     def only(self, kept: Mask) -> Rows:
-        """``kept`` is a mask over the whole."""
+        """Choose those of the copy's rows that ``kept``, a mask over the whole tables, keeps."""
         return Rows(self.places, memory.computed(kept.take, self.numbers))
 
     def without(self, rows: Ints) -> Rows:
-        """``rows`` are numbers in the whole."""
+        """Choose all of the copy's rows but these, which are numbered as in the whole tables."""
         return Rows(self.places, memory.computed(lambda own: ~np.isin(own, rows), self.numbers))

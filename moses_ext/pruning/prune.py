@@ -136,7 +136,7 @@ def _write(
     invented: InventedText | None,
     measures: Report,
 ) -> tuple[Decision, dict[str, Written]]:
-    """New scores are usually shorter. If they break a budget, it is filled again with less."""
+    """Write the tables. If rescoring makes them break their budget, fill it again with less."""
     samples = Samples(evidence, decision)
 
     def watch(block: Block) -> None:
@@ -159,7 +159,10 @@ def _write(
 
 
 def _invented_text(evidence: Evidence, request: Request) -> InventedText | None:
-    """Held-out text is better, but has a stand-in for the language model."""
+    """Invented text to measure the output's length on, where held-out text will not do.
+
+    Held-out text is better, but is translated with a stand-in for the language model.
+    """
     # These change the length only slightly, and by what the real one says.
     by_context = all("language models" in criterion.needs for criterion in request.vote.criteria)
     if by_context or request.keep_lm or not HeldOut.shows_lengths(evidence):
@@ -168,7 +171,7 @@ def _invented_text(evidence: Evidence, request: Request) -> InventedText | None:
 
 
 def _penalty(evidence: Evidence, request: Request) -> WordPenalty | None:
-    """The one to correct, if any."""
+    """The word penalty that is to be corrected, if there is one."""
     if not request.with_ini or request.keep_weights or request.retune:
         return None
     if any(criterion.measures_bleu(evidence) for criterion in request.vote.criteria):
@@ -180,7 +183,7 @@ def _penalty(evidence: Evidence, request: Request) -> WordPenalty | None:
 
 @contextmanager
 def _if_the_decoder_can(request: Request) -> Iterator[None]:
-    """Some criteria need no decoder, and so prune models that it cannot run."""
+    """Only warn of a decoder's failure, unless a criterion needs that decoder."""
     try:
         yield
     except MosesExtError as fault:
@@ -210,7 +213,7 @@ def _on_dev_set(
 
 @dataclass(eq=False)
 class _Checks:
-    """Without a dev set: correcting the ``penalty``, and estimating the loss."""
+    """Corrects the word ``penalty`` and estimates the loss, where there is no dev set."""
 
     evidence: Evidence
     request: Request
@@ -222,7 +225,7 @@ class _Checks:
 
     @property
     def _estimated(self) -> bool:
-        """A budget's size is the user's choice, and so is a method that is named."""
+        """Whether to estimate the loss, which we do if the user chose neither size nor method."""
         return self.request.vote.unnamed and not self.request.budgeted
 
     @lazy
@@ -239,7 +242,10 @@ class _Checks:
         return Excerpt.copy(self.evidence, rows, self.folder, "Setting lines aside for the checks")
 
     def run(self, kept: Mask, written: Excerpt, small: Model) -> Weights:
-        """``small`` has the ``written`` tables, and the pruned language models if there are any."""
+        """Return the weights that change, and note the measures.
+
+        ``small`` has the ``written`` tables, and the pruned language models if there are any.
+        """
         weights: Weights = {}
         if self.penalty and self.invented:
             weights, _, self.measures["word_penalty"] = match_invented_length(

@@ -18,7 +18,7 @@ _RULE_PERCENT = 20.0
 
 
 def refuse_unused(names: Sequence[str], settings: Mapping[str, object]) -> None:
-    """A setting that no criterion in ``names`` takes is a mistake, never to be ignored."""
+    """Refuse a setting that none of the criteria in ``names`` takes."""
     criteria = known_criteria()
     for flag in settings:
         owners = [name for name, criterion in criteria.items() if flag in options_of(criterion)]
@@ -53,7 +53,10 @@ def choose_vote(
     allow_unknown_words: bool = False,
     budgeted: bool = False,
 ) -> Vote:
-    """``settings`` go by their flags' names, to the criteria that ``by`` gives by name."""
+    """Make the vote that the user asked for, or the default.
+
+    ``settings`` are named like their flags, and go to the criteria that ``by`` gives by name.
+    """
     given = {k: v for k, v in (settings or {}).items() if k in known_options() and v is not None}
     if budgeted and "percent" in given:
         raise UsageError(worded("a budget chooses the share, so leave out `percent`."))

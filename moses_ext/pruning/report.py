@@ -78,7 +78,7 @@ def _criterion(voter: Voter, evidence: Evidence) -> Report:
 
 
 def _patterns(decision: Decision) -> NDArray[np.uint16]:
-    """For each row, a bit for each criterion that keeps it."""
+    """A number for each row, with a bit for each criterion that keeps it."""
 
     def pattern(*masks: Mask) -> NDArray[np.uint16]:
         bits = [mask.astype(np.uint16) << bit for bit, mask in enumerate(masks)]
@@ -142,7 +142,7 @@ def _is_of(pattern: int, wanted: bool, patterns: NDArray[np.uint16], kept: Mask)
 
 
 class Samples:
-    """A few rows to show. They are picked up as the tables are written, which saves a pass."""
+    """Picks up a few rows for the report while the tables are written, which saves a pass."""
 
     def __init__(self, evidence: Evidence, decision: Decision) -> None:
         patterns = _patterns(decision)

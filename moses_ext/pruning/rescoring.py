@@ -63,7 +63,7 @@ def check_rescoring(evidence: Evidence) -> None:
 
 
 def _smoothed(block: Block) -> Floats:
-    """NaN leaves a score as it is."""
+    """A block's four scores after smoothing, with NaN for those that stay as they are."""
     scores, counts = block.scores[:, :4].copy(), block.counts.clip(0)
     joint = counts[:, 2:] - _DISCOUNT * np.minimum(counts[:, 2:], 1)
     drawn = joint + _LEXICAL_WEIGHT * scores[:, [1, 3]]
@@ -72,8 +72,8 @@ def _smoothed(block: Block) -> Floats:
     return scores
 
 
-class _Orientations:
-    """For a table with three orientations in each direction. Other lines stay as they are."""
+class _OrientationSmoother:
+    """Smooths a reordering table that has three orientations in each direction."""
 
     def __init__(self, table: Table, counts: ScoreIndex, workers: Workers) -> None:
         self._counts = counts
@@ -87,7 +87,10 @@ class _Orientations:
         self._usual = totals / totals.sum(axis=1, keepdims=True)
 
     def _read(self, block: Block) -> tuple[Ints, Floats, Floats]:
-        """The edge words' slots, [direction, row, orientation] unsmoothed, and [row, 1] counts."""
+        """A block's edge words as slots, its unsmoothed orientations, and its pairs' counts.
+
+        The orientations are [direction, row, orientation], and the counts [row, 1].
+        """
         edges = np.zeros((2, 2, len(block)), np.int64)
         for side, phrases in enumerate((block.source, block.target)):
             ids = np.append(phrases.ids, np.uint64(0))  # A side may be empty.
@@ -134,7 +137,10 @@ def _changes(
             keys.extend(found[0])
             counts.extend(found[1])
         table = replace(table, score_count=6)
-        yield table, _Orientations(table, ScoreIndex(keys.finish(), counts.finish()), workers)
+        yield (
+            table,
+            _OrientationSmoother(table, ScoreIndex(keys.finish(), counts.finish()), workers),
+        )
 
 
 def rescore(evidence: Evidence, written: Mapping[str, Written]) -> dict[str, Written]:

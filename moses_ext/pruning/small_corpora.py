@@ -74,7 +74,10 @@ class DefaultVote(Vote):
 
 
 def share_needed(sentences: Sequence[bytes], least: float = 0) -> float:
-    """New text has unseen pairs of words as often as the text has ones seen once (Good 1953)."""
+    """The share of a table's bytes to keep, by how much of new text its corpus would lack.
+
+    New text has unseen pairs of words as often as the corpus has ones seen once (Good 1953).
+    """
     pairs: Keys = np.zeros(0, np.uint64)
     counts: NDArray[Any] = np.zeros(0)
     for text in map(Phrases.of_text, Sentences.of(sentences).chunks()):
@@ -91,13 +94,13 @@ def share_needed(sentences: Sequence[bytes], least: float = 0) -> float:
 
 
 def _costs(kept: Mask, lengths: Ints, divergences: Floats, sizes: Ints) -> Ints:
-    """Roughly -ln of the chance that new text contains a pair's source, and cannot do without."""
+    """Each row's cost: roughly -ln of the chance that new text has its source and needs it."""
     need = irreplaceability(divergences)
     return np.where(kept, -1, _WORD_COST * (lengths + 1.0 - np.log(need)) + sizes).astype(np.int32)
 
 
 def _filled(evidence: Evidence, kept: Mask, limit: float) -> Mask:
-    """``kept``, and the cheapest other rows that fit into ``limit`` bytes."""
+    """The ``kept`` rows, joined by the cheapest others that fit into ``limit`` bytes."""
     lengths, sizes = evidence.columns.source_lengths, evidence.columns.sizes
     costs = memory.computed(_costs, kept, lengths, Entropy().divergences(evidence), sizes)
 

@@ -30,7 +30,7 @@ _STEMS = {Syntax.PHRASES: "phrase-table", Syntax.RULES: "rule-table", Syntax.CDE
 
 
 def table_paths(model: Model, folder: StrPath) -> dict[str, Path]:
-    """``phrase-table.gz`` and the like, by feature name; further tables of a kind are numbered."""
+    """Where each table goes, by feature name: ``phrase-table.gz`` and the like, numbered."""
     stems = {table.name: _STEMS[table.syntax] for table in model.translation_tables()}
     stems |= {table.name: "reordering-table" for table in model.reordering_tables()}
     return numbered_paths(stems, folder, ".gz")
@@ -98,7 +98,7 @@ def save_ini(
     tuned: bool = False,
     with_lm: bool = False,
 ) -> None:
-    """An ini that names the tables where they will be once they leave ``staging``.
+    """Write an ini that names the tables where they will be once they leave ``staging``.
 
     It has the decoder's flags. Those that only save time stay out, unless the ``weights`` were
     ``tuned`` under them.

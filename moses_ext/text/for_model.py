@@ -18,12 +18,12 @@ from moses_ext.model.tables.blocks import Field
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.text.raw import warned_of_raw_text
 from moses_ext.text.sides import check_sides
-from moses_ext.text.words import SAMPLE_LINES, Sample, Vocabulary, Words, id_counts, sample
+from moses_ext.text.words import SAMPLE_LINES, Sample, TableWords, Words, id_counts, sample
 
 log = logging.getLogger(__name__)
 
 
-def swapped(vocabulary: Vocabulary, source: Sample, reference: Sample) -> bool:
+def swapped(vocabulary: TableWords, source: Sample, reference: Sample) -> bool:
     """Whether the reference is evidently in the model's source language, and the source not."""
     counts = id_counts(source)
     known = vocabulary.unless(lambda known: known.share_of(counts) >= 0.9)
@@ -65,7 +65,7 @@ def check_test_set(
     """Check a source text and its references. Swapped ones are refused, with ``remedy``."""
     source = sample(texts[0], model.text.input)
     references = [sample(text, model.text.target) for text in texts[1:]]
-    sources, targets = Vocabulary(model), Vocabulary(model, Field.TARGET)
+    sources, targets = TableWords(model), TableWords(model, Field.TARGET)
     if swapped(sources, source, references[0]):
         cause = f"this is in the model's source language, and {shown_name(names[0])} is not"
         raise InputError(names[1], cause, remedy)
@@ -92,7 +92,7 @@ class InputCheck:
 
     def __init__(self, model: AnyModel, name: StrPath) -> None:
         self._name, self._read = name, model.text.input
-        self._vocabulary: Vocabulary | None = Vocabulary(model)
+        self._vocabulary: TableWords | None = TableWords(model)
         self._lines: Sample = []
         self._judged = 0
         self._lock = threading.Lock()

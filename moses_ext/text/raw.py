@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from moses_ext.errors import quoted
 from moses_ext.io.inputs import StrPath, shown_name
-from moses_ext.text.words import Sample, Vocabulary, Words, sample, word_ids
+from moses_ext.text.words import Sample, TableWords, Words, sample, word_ids
 
 log = logging.getLogger(__name__)
 
@@ -96,7 +96,7 @@ class _Suspects:
 
 
 def warned_of_raw_text(
-    name: StrPath, lines: Sample, vocabulary: Vocabulary, *, ignore_case: bool = False
+    name: StrPath, lines: Sample, vocabulary: TableWords, *, ignore_case: bool = False
 ) -> bool:
     """Warn if a model lacks many of the words only for their capitals or punctuation."""
     suspects = _Suspects(lines, ignore_case=ignore_case)

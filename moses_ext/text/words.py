@@ -61,7 +61,7 @@ class Words:
         return sum(n for word, n in counts.items() if word in self.ids) / max(counts.total(), 1)
 
 
-class Vocabulary:
+class TableWords:
     """The words on one side of a model's tables, which are read no further than a question needs.
 
     Common words turn up within a few blocks, so text that suits the model is soon cleared.

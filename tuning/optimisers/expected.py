@@ -84,7 +84,7 @@ class _Lists:
         return odds, float((np.log(totals) - wanted).mean() - (odds * scores).sum() / len(totals))
 
     def tempered(self, point: Floats) -> Floats:
-        """``point`` at about the scale that gives the wanted entropy."""
+        """Scale ``point`` so that the lists have about the wanted entropy."""
         scores = _mixed(point, self.slopes)
         scale = 4 / (float(scores.std()) or 1)
         for step in 16 ** (1 / 2 ** np.arange(7)):
@@ -101,7 +101,7 @@ def _totals(rows: Singles, odds: Singles) -> Floats:
 
 
 class Expected:
-    """An ``Optimiser``, for starts near ``current``."""
+    """The ``Optimiser`` of the expected score, for starts near ``current``."""
 
     def __init__(self, problem: Problem, current: Floats) -> None:
         pool, space = problem.pool, problem.space
@@ -198,7 +198,7 @@ class _Climb:
         return self._as_long(space, (point / point[-1]) @ self._axes, chosen, odds)
 
     def _as_long(self, space: WeightSpace, weights: Floats, chosen: Mask, odds: Singles) -> Floats:
-        """With the word penalty that makes the best hypotheses as long as ``odds`` expect."""
+        """Set the word penalty so that the best hypotheses are as long as ``odds`` expect."""
         pool, labels = self._problem.pool, enumerate(space.labels)
         column = next((c for c, label in labels if label.startswith("WordPenalty")), None)
         if column is not None and space.free[column]:

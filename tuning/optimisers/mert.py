@@ -43,7 +43,10 @@ def random_directions(space: WeightSpace, count: int, random: np.random.Generato
 
 
 class Mert:
-    """An ``Optimiser``. Sparse weights are too many to search one by one, so they move together."""
+    """The MERT ``Optimiser``.
+
+    Sparse weights are too many to search singly, so they move together.
+    """
 
     def __init__(self, problem: Problem, starts: Sequence[Floats]) -> None:
         pool, space, settings = problem.pool, problem.space, problem.settings

@@ -16,7 +16,7 @@ from moses_ext.tuning.space import WeightSpace
 
 
 class Mira:
-    """An ``Optimiser``. As in kbmira, the result is the best of the epochs' running averages."""
+    """The batch MIRA ``Optimiser``. As in kbmira, it gives the best of the epochs' averages."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem

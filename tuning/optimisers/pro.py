@@ -20,7 +20,7 @@ _MOST_ITERATIONS = 100
 
 
 def sample_pairs(scores: Floats, offsets: Ints, random: np.random.Generator) -> Ints:
-    """[2, pairs]: the rows of a better hypothesis and of a worse one."""
+    """Draw pairs of hypotheses, as [2, pairs]: the row of the better, and of the worse."""
     pairs, scores = [], scores.astype(np.float32)
     for first in range(0, len(offsets) - 1, _SENTENCES_AT_ONCE):
         bounds = offsets[first : first + _SENTENCES_AT_ONCE + 1, None]
@@ -39,7 +39,10 @@ def sample_pairs(scores: Floats, offsets: Ints, random: np.random.Generator) -> 
 
 
 class Pro:
-    """An ``Optimiser``. It has the prior of mert-moses.pl's classifier, and ignores its start."""
+    """The PRO ``Optimiser``.
+
+    It has the prior of mert-moses.pl's classifier, and ignores its start.
+    """
 
     def __init__(self, problem: Problem) -> None:
         from scipy.sparse import csr_array

@@ -17,7 +17,7 @@ from moses_ext.tuning.space import WeightSpace
 
 @dataclass(frozen=True)
 class Problem:
-    """One round's optimisation."""
+    """All that an optimiser needs for one round."""
 
     pool: Pool
     metric: Metric
@@ -33,12 +33,12 @@ class Problem:
 
 
 class Optimiser(Protocol):
-    """Prepared for one problem, and then good for any number of runs, on any threads."""
+    """An optimiser is prepared for one problem, and can then run many times, on any threads."""
 
     def optimise(
         self, space: WeightSpace, start: Floats, chosen: Mask, random: np.random.Generator
     ) -> Floats:
-        """Good weights for the ``chosen`` sentences, at any scale.
+        """Find good weights for the ``chosen`` sentences, at any scale.
 
         ``space`` is the problem's, or holds more weights. ``start`` lies in it.
         """

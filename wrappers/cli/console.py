@@ -105,7 +105,7 @@ class _Stage:
 
 @contextmanager
 def _plain_stage(name: str, total: float | None) -> Iterator[progress.Advance]:
-    """A thread does the talking, since the work may not advance, or return, for minutes."""
+    """Report a stage in lines of text, from a thread, since the work may not return for minutes."""
     stage, ended = _Stage(name, total), threading.Event()
 
     def talk() -> None:
@@ -126,11 +126,11 @@ def _plain_stage(name: str, total: float | None) -> Iterator[progress.Advance]:
 
 
 class _LiveDisplay:
-    """Bars for the stages under way; one inside another gets a bar below it."""
+    """Shows a bar for each stage under way. One inside another gets a bar below it."""
 
     @lazy
     def _bars(self) -> Progress:
-        """Made for the first stage, so that a command with none starts without rich."""
+        """The display, made for the first stage so that a command with none starts without rich."""
         from rich.console import Console
         from rich.progress import BarColumn, Progress
 

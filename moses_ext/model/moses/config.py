@@ -123,12 +123,12 @@ class MosesConfig:
 
     @property
     def dense_names(self) -> list[str]:
-        """For reading n-best lists, if a ``_`` in some feature's name would make it look sparse."""
+        """The features' names, if a ``_`` in one would make an n-best list take it for sparse."""
         names = [feature.name for feature in self.features]
         return names if "_" in "".join(names) else []
 
     def sparse_weights(self) -> Weights:
-        """``[weight]`` overrules ``[weight-file]``."""
+        """The weights of sparse features, where ``[weight]`` overrules ``[weight-file]``."""
         path = self.setting("weight-file")
         # A file may hold the weights of features that this model lacks.
         return self.sparse_among({**(read_weight_file(path) if path else {}), **self.weights})
@@ -163,7 +163,7 @@ class MosesConfig:
         return replace(self, weights={**self.weights, **whole})
 
     def _with_hidden(self, name: str, values: tuple[float, ...]) -> tuple[float, ...]:
-        """Tuners do not see the scores that ``tuneable-components`` hides; those weights stay."""
+        """Complete tuned weights with the old ones that ``tuneable-components`` hides."""
         arguments = next((f.arguments for f in self.features if f.name == name), {})
         flags = arguments.get("tuneable-components", "").lower().split(",")
         shown = [flag in TRUE for flag in flags]
@@ -195,7 +195,7 @@ class MosesConfig:
         return replace(self, sections={**self.sections, **changed})
 
     def with_switches(self, switches: Mapping[str, Sequence[str]]) -> Self:
-        """As in Moses, a switch's values replace its section's one by one, and the rest stay."""
+        """Apply switches. As in Moses, their values replace a section's one by one."""
         for name in filter(is_old_style, switches):
             raise UsageError(
                 f"-{name} is of the old style. Give -weight-overwrite, or edit the ini."
@@ -217,7 +217,10 @@ class MosesConfig:
         return replace(self, **resolve(texts, self.path)._asdict())
 
     def with_flags(self, flags: Sequence[str], *, effort: bool = True) -> Self:
-        """Flags that Moses does not have are for a wrapper script, and leave no trace."""
+        """Apply a command line.
+
+        Flags that Moses lacks are for a wrapper script, and are ignored.
+        """
         if tuple(flags) == self.flags or not flags:
             return self
         switches = {

@@ -18,7 +18,7 @@ FACTOR_MODEL = f"{LANGUAGE_MODEL} of a further factor"
 
 @dataclass(frozen=True)
 class Kind:
-    """Each list of arguments is their names, with spaces between."""
+    """What a kind of feature takes and needs. Arguments are listed by name, with spaces between."""
 
     #: How many dense scores it has, perhaps by its arguments. Tables say that in their own way.
     width: int | Callable[[Mapping[str, str]], int] = 0

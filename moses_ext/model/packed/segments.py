@@ -21,20 +21,20 @@ _SAMPLE_LINES, _MOST_CELLS = 50_000, 1 << 18
 _CELL_BITS = 9
 
 
-class Scores(NamedTuple):
+class CodedScores(NamedTuple):
     """One score of many lines."""
 
     #: Probabilities. The file keeps four digits of each.
     levels: Floats
     codes: NDArray[Any]
 
-    def descending(self) -> Scores:
+    def descending(self) -> CodedScores:
         """Close codes then stand for close scores, and can share a context."""
         order = np.argsort(-self.levels, kind="stable")
-        return Scores(self.levels[order], np.argsort(order).astype(np.uint32)[self.codes])
+        return CodedScores(self.levels[order], np.argsort(order).astype(np.uint32)[self.codes])
 
 
-def _shifts(own: Scores, last: Scores, before: Scores) -> tuple[int, int]:
+def _shifts(own: CodedScores, last: CodedScores, before: CodedScores) -> tuple[int, int]:
     """How many bits to drop from the two scores before one, to make its best context."""
     stride = len(own.codes) // _SAMPLE_LINES + 1
     codes, near, far = (scores.codes[::stride].astype(np.int32) for scores in (own, last, before))
@@ -58,10 +58,10 @@ def _shifts(own: Scores, last: Scores, before: Scores) -> tuple[int, int]:
     return a, b
 
 
-def segment(block: Block, columns: Sequence[Scores]) -> Part:
+def segment(block: Block, columns: Sequence[CodedScores]) -> Part:
     """``columns`` are the table's scores, and then those of the reordering models."""
     columns = [column.descending() for column in columns]
-    nothing = Scores(np.zeros(0), np.zeros(len(block), np.uint32))
+    nothing = CodedScores(np.zeros(0), np.zeros(len(block), np.uint32))
     contexts = zip(columns, [nothing, *columns], [nothing, nothing, *columns], strict=False)
     coded = [(own.levels, *_shifts(own, last, before)) for own, last, before in contexts]
     codes = np.stack([column.codes for column in columns], axis=1)

@@ -24,7 +24,7 @@ from moses_ext.model.moses.config import MosesConfig
 from moses_ext.model.moses.kinds import REORDERING
 from moses_ext.model.packed.container import RECIPE, Holds, Part, Parts
 from moses_ext.model.packed.ngrams import Quantised, Trie
-from moses_ext.model.packed.segments import Scores, segment
+from moses_ext.model.packed.segments import CodedScores, segment
 from moses_ext.model.plan.features import reordering_columns, reordering_type
 from moses_ext.model.tables.blocks import Block
 from moses_ext.model.tables.table import Syntax, Table
@@ -131,7 +131,7 @@ def converted(config: MosesConfig, contents: Mapping[str, list[Arrays]]) -> Part
             for arrays in contents.get(name, ())
         ]
         for block, scores in zip(blocks, _scores(config, blocks), strict=True):
-            columns = [Scores(*np.unique(column, return_inverse=True)) for column in scores.T]
+            columns = [CodedScores(*np.unique(column, return_inverse=True)) for column in scores.T]
             parts[block.table.name].append(segment(block, columns))
     except InputError as fault:  # Its line is none that the user could look at.
         raise ValueError(fault) from None

@@ -27,7 +27,12 @@ from moses_ext.model.plan.features import (
     reordering_type,
     target_factors,
 )
-from moses_ext.model.plan.settings import DEFAULT_CHART_SPAN, UNLIMITED, Settings, read_settings
+from moses_ext.model.plan.settings import (
+    DEFAULT_CHART_SPAN,
+    UNLIMITED,
+    DecoderSettings,
+    read_settings,
+)
 
 
 def of_kind(features: Sequence[WeightedFeature], kind: str) -> list[WeightedFeature]:
@@ -102,7 +107,7 @@ def encoded(*values: object) -> bytes:
     return out.written()
 
 
-def _input(settings: Settings) -> tuple[object, ...]:
+def _input(settings: DecoderSettings) -> tuple[object, ...]:
     """How to find a word's surface, and the signs of markup, which only Python reads."""
     text = settings.text
     signs = [b"<seg", b"<dlt", *(text.xml or ())[:1]]
@@ -112,7 +117,7 @@ def _input(settings: Settings) -> tuple[object, ...]:
 
 
 def _tables(
-    config: MosesConfig, settings: Settings, features: Sequence[WeightedFeature]
+    config: MosesConfig, settings: DecoderSettings, features: Sequence[WeightedFeature]
 ) -> list[object]:
     mapped = [feature.name for feature in mapped_tables(config)]
     spans = dict(zip(mapped, settings.max_chart_spans, strict=False))

@@ -111,7 +111,7 @@ def unsupported(*missing: str) -> UsageError:
 
 
 @dataclass(frozen=True)
-class Settings:
+class DecoderSettings:
     """How to search and what to write. The names and defaults are Moses'."""
 
     hierarchical: bool
@@ -254,7 +254,7 @@ def embedded_switches(flags: Sequence[str]) -> DriverSwitches:
     return switches
 
 
-def read_settings(ini: MosesConfig) -> Settings:
+def read_settings(ini: MosesConfig) -> DecoderSettings:
     """It overlooks what we lack; ``features.require_support`` refuses that."""
 
     def number(name: str, default: int, minimum: int = 0) -> int:
@@ -265,7 +265,7 @@ def read_settings(ini: MosesConfig) -> Settings:
     phrases, threshold = not ini.hierarchical, _number(ini, "beam-threshold", "0.00001", 1)
     # Lists are ranked by score, and on standard output they replace the chosen translations.
     mbr = ini.is_on("minimum-bayes-risk") and nbest_path != "-"
-    return Settings(
+    return DecoderSettings(
         hierarchical=ini.hierarchical,
         cube_pruning=ini.setting("search-algorithm", "0") != "0",
         stack_size=number("stack", 200) or UNLIMITED,

@@ -72,12 +72,12 @@ class Block:
 
     @property
     def sizes(self) -> Ints:
-        """Bytes in each row, with its newline."""
+        """How many bytes each row has, with its newline."""
         return (self.bounds[:, 1] - self.bounds[:, 0]).astype(np.int64) + 1
 
     @lazy
     def fields(self) -> NDArray[np.uint32]:
-        """[rows, Field, 2]: where each field starts and ends in ``text``."""
+        """Where each field starts and ends in ``text``, as [rows, Field, 2]."""
         with self.naming_bad_rows():
             skipped = int(self.table.syntax is Syntax.CDEC)
             return tables.find_fields(self.text, self.bounds, skipped, 2)
@@ -97,7 +97,7 @@ class Block:
         return self._sides[1]
 
     def first_fields(self) -> tuple[Keys, NDArray[np.uint32]]:
-        """A phrase table's ``source.keys()`` and ``source.lengths``, for much less work."""
+        """A phrase table's ``source.keys()`` and ``source.lengths``, without parsing the rest."""
         with self.naming_bad_rows():
             return tables.first_fields(self.text, self.bounds)
 
@@ -115,7 +115,7 @@ class Block:
         return pair_keys(source, self.factors(Field.TARGET, reordering.target_factors))
 
     def factors(self, side: Field, wanted: tuple[int, ...]) -> Phrases:
-        """``source`` or ``target`` with only some of the factors that it has."""
+        """One side's phrases, with only the ``wanted`` ones of the factors that it has."""
         has = self.table.source_factors if side is Field.SOURCE else self.table.target_factors
         if has == wanted:
             return self._sides[side]
@@ -147,7 +147,7 @@ class Block:
 
     @lazy
     def scores(self) -> Floats:
-        """[rows, scores], as written: probabilities for Moses, feature values for cdec."""
+        """The [rows, scores] as written: Moses' probabilities, or cdec's feature values."""
         with self.naming_bad_rows():
             if self.table.syntax is Syntax.CDEC:
                 values = tables.parse_named(self.text, self.fields, self.table.score_names)
@@ -164,7 +164,7 @@ class Block:
 
     @lazy
     def counts(self) -> Floats:
-        """[rows, 3]: c(e), c(f) and c(f,e), or NaN where the table does not give them."""
+        """Each row's c(e), c(f) and c(f,e), or NaN where the table does not give them."""
         if self.table.syntax is Syntax.CDEC:
             return np.full((len(self), 3), np.nan)
         with self.naming_bad_rows():
@@ -172,7 +172,7 @@ class Block:
         return self._within_limit(counts)
 
     def _within_limit(self, values: Floats) -> Floats:
-        """For numbers that are summed as they stand. Moses' scores count by their logarithms."""
+        """Refuse a number so large that sums of it would overflow."""
         extreme = np.abs(values) > LARGEST_NUMBER
         if extreme.any():
             row, column = np.argwhere(extreme)[0]
@@ -202,7 +202,10 @@ class Block:
         return self.first_line + self.text.count(b"\n", 0, int(self.bounds[row, 0]))
 
     def part(self, mask: Mask) -> Block:
-        """The chosen rows, to parse only those. Their ``rows`` have no meaning."""
+        """A block of the chosen rows, so that only those are parsed.
+
+        Its ``rows`` have no meaning.
+        """
         if mask.all():
             return self
         part = Block(self.table, b"", self.first_line)

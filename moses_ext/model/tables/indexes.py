@@ -27,7 +27,7 @@ class CorpusIndex:
     """Finds phrases in sentences. A rule's side is found where all its runs of words are."""
 
     def __init__(self, sentences: Phrases, wanted: Phrases | None = None) -> None:
-        """An index for only some ``wanted`` phrases takes just one scan of the sentences."""
+        """Index the sentences, which takes just one scan if only some phrases are ``wanted``."""
         self.sentences = sentences
         self._wanted = wanted
 
@@ -37,7 +37,7 @@ class CorpusIndex:
 
     @classmethod
     def of_chunks(cls, chunks: Iterable[bytes], wanted: Phrases | None = None) -> CorpusIndex:
-        """From runs of whole lines."""
+        """Index a text that comes as runs of whole lines."""
         ids, offsets, words = memory.Column(np.uint64), memory.Column(np.int64), 0
         offsets.extend(np.zeros(1))
         for part in map(Phrases.of_text, chunks):
@@ -78,7 +78,7 @@ class ParallelIndex:
         return self
 
     def counts(self, source: Phrases, target: Phrases) -> Ints:
-        """[pairs, 3]: c(f,e), c(f) and c(e), in sentences."""
+        """Each pair's c(f,e), c(f) and c(e), in sentences."""
         return pruning.cooccurrences(
             *(self.source.kernel, source.ids, source.offsets),
             *(self.target.kernel, target.ids, target.offsets),
@@ -94,14 +94,14 @@ class ParallelIndex:
         return np.fromiter(map(math.lgamma, range(1, len(self) + 2)), np.float64)
 
     def significance(self, counts: Ints) -> Floats:
-        """-ln of Fisher's one-sided p-value for each row of ``counts``."""
+        """Compute -ln of Fisher's one-sided p-value for each row of ``counts``."""
         scores = pruning.fisher_scores(counts, self._log_factorials)
         # filter-pt compares 32-bit floats. Rounding also makes equal p-values tie exactly.
         return scores.astype(np.float32).astype(np.float64)
 
 
 def _zeroed(shapes: Iterable[tuple[int, type[np.generic]]]) -> Iterator[NDArray[Any]]:
-    """Arrays that are read at random, the busiest first. Those that fit stay in memory."""
+    """Make arrays that will be read at random, the busiest first. Those that fit stay in memory."""
     room = memory.allowance(_RESIDENT_SHARE)
     for length, dtype in shapes:
         room -= length * np.dtype(dtype).itemsize
@@ -110,14 +110,14 @@ def _zeroed(shapes: Iterable[tuple[int, type[np.generic]]]) -> Iterator[NDArray[
 
 
 def _steps(array: NDArray[Any], keys: int) -> Iterator[tuple[slice, int, int]]:
-    """A pass over the keys for each partition of a file: writing all over it would thrash."""
+    """The steps of filling an array. One in a file gets a pass over the keys for each partition."""
     size = max(memory.allowance(_PARTITION_SHARE), array.nbytes // _MOST_PARTITIONS, 1)
     count = 1 if array.flags.owndata else array.nbytes // size + 1
     return ((rows, number, count) for number in range(count) for rows in memory.parts(keys))
 
 
 class ScoreIndex:
-    """A 32-bit value for each key; the greatest, where a key is repeated.
+    """Finds a 32-bit value by its key: the greatest one, where a key is repeated.
 
     If the keys are of pairs, the keys of their ``sources`` make ``best_compositions`` faster.
     """
@@ -150,7 +150,7 @@ class ScoreIndex:
         return index
 
     def look_up(self, keys: Keys) -> Floats:
-        """NaN for an absent key."""
+        """The value of each key, or NaN if it is absent."""
         return self.kernel.look_up(keys)
 
     def contains(self, keys: Keys) -> Mask:
@@ -168,7 +168,7 @@ class ScoreIndex:
 
 
 class RowIndex:
-    """The first row that has each key."""
+    """Finds the first row that has a key."""
 
     #: Rows count down from here, as the bits of floats, which are in the same order.
     _TOP = 0x7F000000
@@ -180,6 +180,6 @@ class RowIndex:
         self._index = ScoreIndex(keys, values.view(np.float32))
 
     def look_up(self, keys: Keys) -> SmallInts:
-        """-1 for an absent key."""
+        """The row of each key, or -1 if it is absent."""
         found = self._index.look_up(keys).astype(np.float32)
         return np.where(np.isnan(found), np.int32(-1), self._TOP - found.view(np.int32))

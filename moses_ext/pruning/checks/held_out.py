@@ -45,7 +45,7 @@ _KINDS = 2 * 256
 
 
 def _found_rows(usable: UsableRows, text: ParallelIndex, block: Block) -> Ints:
-    """The rows that occur in the text, over the number of its sentences that have each."""
+    """Two arrays: the rows that occur in the text, and how many of its sentences have each."""
     rows = np.flatnonzero(mask := usable(block))
     together = text.counts_of(block.part(mask))[:, 0]
     return np.stack([block.start + rows, together])[:, together > 0]
@@ -65,13 +65,16 @@ class HeldOut:
 
     @staticmethod
     def shows_lengths(evidence: Evidence) -> bool:
-        """Under a much weaker language model than its own, a pruned model's output grows."""
+        """Whether the stand-in language model is about as strong as the real one.
+
+        Under a much weaker one, a pruned model's output grows.
+        """
         target = evidence.corpus.target if evidence.corpus else None
         return target is not None and sum(map(len, target)) <= 2 * _LM_TEXT_BYTES
 
     @staticmethod
     def text(evidence: Evidence) -> Fold | None:
-        """``None`` if the corpus is too small to spare any."""
+        """Choose the sentences to hold out; ``None`` if the corpus is too small to spare any."""
         corpus = evidence.need_corpus(_USER)
         source, target = corpus.source, corpus.need_target(_USER)
         count = min(_MOST_SENTENCES, int(_SHARE * len(source)))
@@ -111,7 +114,7 @@ class HeldOut:
 
     @lazy
     def _learnt(self) -> Ints:
-        """The rows that owe some of their count to the text, over the count that is left."""
+        """Two arrays: the rows that owe some of their count to the text, and what is left of it."""
         evidence = self._evidence
         if (cached := evidence.cache.load("held-out-rows", self._key)) is not None:
             return cached.astype(np.int64)
@@ -147,7 +150,7 @@ class HeldOut:
 
     @contextmanager
     def pruned(self, kept: Mask, written: Excerpt) -> Iterator[Callable[[Weights], Ints]]:
-        """The pruned model's, under any changes to its weights."""
+        """Yield a function that gives the pruned model's BLEU statistics under changed weights."""
         with self._loaded(written, self._undeserved(kept), fixed=False) as ready:
             yield partial(self._statistics, ready, when="after")
 

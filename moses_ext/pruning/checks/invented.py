@@ -31,13 +31,13 @@ _FINAL = 10
 
 
 def _counts(counts: Floats, lengths: Ints, has_gaps: Mask, glue: Mask) -> Ints:
-    """In hundredths, so that no sum depends on where the parts are cut."""
+    """The counts of phrases of several words, in whole hundredths so that sums are exact."""
     own = 100 * np.nan_to_num(counts, nan=1).clip(0, 1e9)
     return np.asarray(own.astype(np.int64) * ((lengths > 1) & ~has_gaps & ~glue))
 
 
 def _sampled_rows(columns: Columns, place: slice, count: int) -> Ints:
-    """Rows of several words, each about as often as new text would have it."""
+    """Draw rows of several words, each about as often as new text would have it."""
     own = columns.counts, columns.source_lengths, columns.has_gaps, columns.glue
     counts = memory.computed(_counts, *(column[place] for column in own))
     lengths = columns.source_lengths[place]
@@ -55,7 +55,7 @@ def _sampled_rows(columns: Columns, place: slice, count: int) -> Ints:
 
 
 class InventedText:
-    """Its phrases are picked up as the tables are written, which saves a pass."""
+    """Makes the text from phrases that it picks up while the tables are written."""
 
     def __init__(self, evidence: Evidence, *, fine: bool = False) -> None:
         """A ``fine`` text is longer and is searched harder, unless a chart makes that too slow."""
@@ -85,7 +85,7 @@ class InventedText:
 
     @lazy
     def sentences(self) -> list[bytes]:
-        """Each phrase starts with the last word so far, if any does."""
+        """Chain the phrases, so that each starts with the last word so far if any does."""
         phrases = [self._phrases[row] for row in self._rows.tolist()]
         # A word with a bracket could be taken for markup, or for a sentence mark.
         phrases = [own for own in phrases if not any(b"<" in word for word in own)]

@@ -107,7 +107,10 @@ def match_invented_length(
     full: Callable[[], AnyModel],
     pruned: AnyModel,
 ) -> Correction:
-    """The same on text that has no references. Only the statistics' lengths are filled in."""
+    """Match the full model's length on invented text, which has no references.
+
+    Of the statistics, only the lengths are filled in.
+    """
     decoder, workers = evidence.need_decoder("a word penalty"), evidence.workers
     text, search = invented.sentences, invented.search
 

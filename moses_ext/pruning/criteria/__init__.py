@@ -23,7 +23,7 @@ def known_criteria() -> dict[str, type[Criterion]]:
 
 
 def options_of(criterion: type[Criterion]) -> dict[str, tuple[Field[Any], Option]]:
-    """By its flag, each setting that has one."""
+    """A criterion's settings that have flags, by the flag's name."""
     settings: tuple[Field[Any], ...] = fields(criterion) if is_dataclass(criterion) else ()
     return {
         setting.metadata["flag"]: (setting, setting.metadata["option"])

@@ -28,7 +28,7 @@ _RULE_SLACK = 4 / 3
 
 
 def _corpus_bigrams(evidence: Evidence, path: Path) -> tuple[Keys, Keys]:
-    """A probing binary cannot list its bigrams, so those of the text stand in for them."""
+    """The corpus' bigrams, which stand in for those that a probing binary cannot list."""
     if evidence.corpus is None or evidence.corpus.target is None:
         raise UsageError(
             worded(
@@ -66,7 +66,7 @@ class _Neighbours:
         self._right = ScoreIndex(first, gains), ScoreIndex(first, -gains)
 
     def score_gain_loss(self, target: Phrases) -> Floats:
-        """[3, phrases]: the score alone, and its greatest rise and fall over all boundaries."""
+        """Each phrase's score alone, and its greatest rise and fall, as [3, phrases]."""
         owners = np.repeat(np.arange(len(target)), target.lengths)
         words = target.ids > MAX_GAPS
         joined = words[:-1] & words[1:] & (owners[:-1] == owners[1:])
@@ -111,7 +111,7 @@ class BoundScorer:
                 log.warning(f"{model.path} has no weights for {name}, which {_USER} judges by.")
 
     def bounds(self, block: Block) -> Floats:
-        """[3, rows]: the score alone, in the best context and in the worst."""
+        """Each row's score alone, in its best context and in its worst, as [3, rows]."""
         values = feature_values(block)
         score = (values * score_weights(block.table, values.shape[1], self._weights)).sum(axis=1)
         target = (

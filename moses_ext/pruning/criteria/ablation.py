@@ -20,7 +20,7 @@ from moses_ext.pruning.selection.sorting import best_first
 from moses_ext.pruning.selection.words import best_entries, put_first
 from moses_ext.pruning.usage.counting import evenly_spaced, is_large
 from moses_ext.pruning.usage.folds import split_corpus
-from moses_ext.pruning.usage.trials import Trials
+from moses_ext.pruning.usage.trials import AblationTrials
 from moses_ext.values import whole_number
 
 log = logging.getLogger(__name__)
@@ -90,7 +90,7 @@ class Ablation(Criterion):
             return utility
         # Each word's best entry is in every trial, as it is in every pruned model.
         fallbacks = best_entries(columns, utility)
-        trials, effects = Trials(_chances(utility, columns, fallbacks), self.trials), []
+        trials, effects = AblationTrials(_chances(utility, columns, fallbacks), self.trials), []
         for fold in split_corpus(evidence, _FOLDS, self.sample):
             key = [evidence.decoding_key, self.sample, self.trials, fold.index]
             effects.append(self._cached(evidence, key, partial(trials.effects, fold, key)))

@@ -71,7 +71,7 @@ class Criterion(ABC):
         evidence.require(self.needs, self.name)
 
     def measures_bleu(self, evidence: Evidence) -> bool:
-        """If so, its rows suit the weights as they are, and correcting the length costs BLEU."""
+        """Whether it chose rows by BLEU under these weights, which are then best left alone."""
         return False
 
     @abstractmethod
@@ -81,7 +81,10 @@ class Criterion(ABC):
     def select(self, scores: Floats) -> Selection: ...
 
     def _cached(self, evidence: Evidence, key: object, compute: Callable[[], Floats]) -> Floats:
-        """``key`` must cover all that the scores depend on, and nothing that only selects."""
+        """Load scores, or compute and store them.
+
+        ``key`` must cover all that the scores depend on, and nothing that only selects.
+        """
         scores = evidence.cache.load(self.name, key)
         if scores is not None:
             log.info("Reusing the cached %s scores", self.name)

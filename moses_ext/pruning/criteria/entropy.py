@@ -48,7 +48,7 @@ class Entropy(Criterion):
         return scores.finish()
 
     def divergences(self, evidence: Evidence) -> Floats:
-        """ln p(e|f) - ln p'(e|f)"""
+        """Each row's ln p(e|f) - ln p'(e|f)."""
         return self._cached(evidence, evidence.table_key, lambda: self._compute(evidence))
 
     def _compute(self, evidence: Evidence) -> Floats:

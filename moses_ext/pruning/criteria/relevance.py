@@ -46,7 +46,7 @@ class Relevance(Criterion):
         return self.uses(evidence, glance=True)
 
     def uses(self, evidence: Evidence, *, glance: bool) -> Floats:
-        """A ``glance`` at a large corpus tells which rows are used, but less well how often."""
+        """How often each row is used. A ``glance`` at a large corpus is quicker but rougher."""
         sentences = evenly_spaced(evidence.need_corpus(self.name).source, self.sample)
         brief = self.held_out and self.nbest == 1 and is_large(sentences)
         rules = evidence.columns.has_gaps.any()

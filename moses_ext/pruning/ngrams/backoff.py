@@ -48,7 +48,7 @@ class BackoffModel:
             yield (words := words[order.suffix])
 
     def subset(self, kept: Mask) -> BackoffModel:
-        """``kept`` must hold its n-grams' contexts and suffixes. No number changes."""
+        """The model with only the ``kept`` n-grams, which must include contexts and suffixes."""
         masks, orders, places = self.split(kept), [], np.zeros(1, np.int32)
         for order, mask in zip(self.orders, masks, strict=True):
             context, suffix, *numbers = (column[mask] for column in order)
@@ -74,6 +74,6 @@ class BackoffModel:
         yield b"\n\\end\\\n"
 
     def save(self, path: Path) -> int:
-        """Returns the uncompressed size."""
+        """Write an ARPA file, and return its uncompressed size."""
         with atomic_file(path) as file:
             return sum(map(file.write, self.arpa()))

@@ -69,7 +69,7 @@ def target_words(model: Model) -> Keys | None:
 
 @dataclass(frozen=True)
 class LanguageModels:
-    """They share the n-grams by merit, which counts by the square of each model's weight.
+    """Ranked language models that share a number of n-grams in proportion to their sizes.
 
     A lost n-gram adds an error to a translation's score, whose variance grows with that square.
     """
@@ -139,7 +139,10 @@ class LanguageModels:
 def prune_language_models(
     model: Model, budget: Budget, paths: Mapping[str, Path]
 ) -> tuple[Model, list[Report]]:
-    """Write them for a model whose tables are pruned already. Returns it with them, and sizes."""
+    """Prune and write the language models of a model whose tables are pruned already.
+
+    Returns the model that names them, and their sizes for the report.
+    """
     inputs, whole = model.language_models(), read_language_models(language_model_files(model))
     sizes = {name: _text_bytes(path, whole[name]) for name, path in inputs.items()}
     limit, by_lines = budget.limit(sum(sizes.values())), budget.unit == "lines"
@@ -174,7 +177,7 @@ def prune_language_models(
 
 
 def _text_bytes(path: Path, model: BackoffModel) -> int:
-    """A trie counts as its ARPA file, since that is the form that is written."""
+    """A model's size as ARPA text, which is the form that is written, even for a trie."""
     texts = model.arpa() if is_binary(path) else (text for _, text in read_chunks(path))
     return sum(map(len, texts))
 

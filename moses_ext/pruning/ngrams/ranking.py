@@ -31,7 +31,7 @@ _UNKNOWN_LOSS = 0.5
 
 
 def _left(order: Order, values: Floats, contexts: int) -> Floats:
-    """For each context, 1 less its n-grams' ``values``."""
+    """The probability that each context leaves over: 1 less its n-grams' ``values``."""
     return np.maximum(1 - np.bincount(order.context, values, contexts), _LEAST_LEFT)
 
 
@@ -93,7 +93,10 @@ class NGramRanking:
     def of(
         cls, model: BackoffModel, scale: float = 1, open_vocabulary: bool = False
     ) -> NGramRanking:
-        """Merits are multiplied by ``scale``. Only an ``open_vocabulary`` can lose words."""
+        """Rank the n-grams, with merits times ``scale``.
+
+        Only an ``open_vocabulary`` loses words.
+        """
         visits, used = stationary(model)
         merits = [own * np.float32(scale) for own in _losses(model, visits, used, open_vocabulary)]
         if open_vocabulary and len(merits[1]):  # See ``least``.
@@ -109,7 +112,7 @@ class NGramRanking:
         return NGramRanking(self.model.subset(kept), self.merits[kept], visits, used)
 
     def of_words(self, words: Keys) -> NGramRanking:
-        """Without the n-grams that have any other word."""
+        """The ranking of only those n-grams that consist of these words."""
         masks = [np.isin(Phrases.of(self.model.words).ids, np.append(words, Phrases.of(MARKS).ids))]
         for order in self.model.orders[1:]:
             masks.append(masks[-1][order.context] & masks[-1][order.suffix])
@@ -133,7 +136,7 @@ class NGramRanking:
 
     @property
     def least(self) -> int:
-        """The words that must stay, and a 2-gram, which KenLM needs."""
+        """The fewest n-grams that can stay: the words that must, and the 2-gram that KenLM needs."""
         words = int(np.isinf(self.merits[: len(self.model.words)]).sum())
         return min(len(self.merits), words + 1)
 
@@ -152,7 +155,7 @@ class NGramRanking:
 
     @interruptible
     def fitted(self) -> BackoffModel:
-        """Iterative scaling: an n-gram should be used as often as all that it stands for were."""
+        """Scale the scores until each n-gram is used as often as all that it stands for were."""
         model, wanted = self.model, self._backing_off(self.used)
         p = [own.astype(np.float64) for own in probabilities(model)]
         for _ in range(_FITTING_STEPS):

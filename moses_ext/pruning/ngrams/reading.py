@@ -108,7 +108,7 @@ def _keys(ids: SmallInts) -> Keys:
 
 
 def _distinct(listed: _Listed) -> tuple[_Listed, RowIndex]:
-    """Of repeated n-grams the first counts."""
+    """The n-grams without repeats, of which the first counts."""
     index = RowIndex(keys := _keys(listed.ids))
     first = memory.computed(index.look_up, keys) == np.arange(len(keys), dtype=np.int32)
     if first.all():
@@ -131,7 +131,7 @@ def _linked(longer: _Listed, shorter: _Listed) -> tuple[_Listed, list[SmallInts]
 
 @interruptible
 def read_backoff_model(path: Path, order: int | None = None) -> BackoffModel:
-    """With an ``order``, longer n-grams are left out."""
+    """Read a language model into arrays. With an ``order``, longer n-grams are left out."""
     words, listed = (_read_trie if is_binary(path) else _read_arpa)(path, order)
     longer, orders = _distinct(listed.pop())[0], []
     longer.numbers[:, 1] = 0

@@ -18,7 +18,7 @@ _MOST_ATTEMPTS = 8
 
 @dataclass(frozen=True)
 class Budget:
-    """So many lines, so many uncompressed bytes, or a share of the bytes."""
+    """A size: so many lines, so many uncompressed bytes, or a share of the bytes."""
 
     amount: Fraction
     #: ``lines``, ``bytes`` or ``share``.
@@ -42,7 +42,7 @@ class Budget:
         )
 
     def limit(self, total_bytes: int) -> int:
-        """In lines or in bytes, as ``unit`` says."""
+        """The size in lines if that is its ``unit``, and otherwise in bytes."""
         return int(self.amount * total_bytes if self.unit == "share" else self.amount)
 
 
@@ -54,7 +54,9 @@ def largest_within(
     each: float,
     tolerance: float = 0.003,
 ) -> tuple[Made, int]:
-    """What ``make`` gives for the most lines that fit, or for the ``least``; and its size.
+    """Find the most lines that fit ``limit``, and return what ``make`` gives with its size.
+
+    If nothing fits, that is for the ``least`` lines.
 
     A size is known only once the thing is made, so this is a secant search, from a guess at the
     size of ``each`` line. It leaves up to ``tolerance`` of the limit unused.

@@ -29,7 +29,7 @@ _FIRST_DEPTH = 1 << 21
 
 
 def _places(order: Ints, length: int) -> Ints:
-    """The rows that are not in ``order`` share the place after it."""
+    """Each row's place in ``order``. The rows that are not in it share the place after it."""
     places = memory.zeros(length, np.int64)
     places.fill(len(order))
     for part in memory.parts(len(order)):
@@ -40,7 +40,7 @@ def _places(order: Ints, length: int) -> Ints:
 def _elect(
     voters: Sequence[Voter], quorum: int, columns: Columns, depth: int
 ) -> tuple[list[Ints], Ints, Ints]:
-    """Each voter's rank for each row; the rank at which it has its quorum; the rows by that.
+    """Return each voter's ranks, the rank at which each row has its quorum, and the rows by that.
 
     Only each voter's first ``depth`` rows are told apart, and only rows elected by then are listed.
     """
@@ -90,7 +90,7 @@ def check_budget(budget: Budget, columns: Columns, keep_words: bool) -> None:
 
 
 class Ranking:
-    """One criterion's ranking, or the order in which rows win a vote as its share grows."""
+    """Orders the rows by one criterion, or by when they win a vote as its share grows."""
 
     def __init__(self, vote: Vote, evidence: Evidence, voters: Sequence[Voter]) -> None:
         self._voters = voters

@@ -39,7 +39,7 @@ def _partition_count(length: int) -> int:
 
 
 def kth_largest(values: NDArray[Any], k: int) -> Any:
-    """``k`` counts from 1."""
+    """The k-th largest value, counting from 1."""
     if len(values) > memory.part_length():
         # Find the two sampled values that it lies between, and look only there.
         marks = np.unique(_sample(values, 4096))
@@ -90,14 +90,14 @@ def best_first(keys: Sequence[NDArray[Any]], depth: int) -> Ints:
 
 
 def whole_groups(groups: Keys) -> list[Ints]:
-    """All rows, in partitions that part no rows with equal keys."""
+    """Split the rows into partitions, each of which has all the rows of its keys."""
     count = _partition_count(len(groups))
     buckets = memory.computed(lambda keys: (keys % np.uint64(count)).astype(np.uint16), groups)
     return _partitions(buckets, count)
 
 
 def _sorted_groups(groups: Keys, scores: Floats | Ints) -> Iterator[tuple[Ints, Ints]]:
-    """Rows by group and best first, each with the place there of its group's best."""
+    """Yield rows by group and best first, with the place at which each one's group starts."""
     for rows in whole_groups(groups):
         rows = rows[np.lexsort((-scores[rows], groups[rows]))]
         keys, starts = groups[rows], np.arange(len(rows))
@@ -114,7 +114,7 @@ def ranks_in_groups(groups: Keys, scores: Floats | Ints) -> Ints:
 
 
 def best_in_groups(groups: Keys, scores: Floats) -> Ints:
-    """For each row, the row with its key that scores highest."""
+    """For each row, the highest-scoring row that has the same key."""
     leaders = memory.zeros(len(groups), np.int64)
     for rows, starts in _sorted_groups(groups, scores):
         leaders[rows] = rows[starts]

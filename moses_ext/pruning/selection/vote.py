@@ -78,7 +78,7 @@ class Vote:
         return voters
 
     def count(self, evidence: Evidence, voters: list[Voter]) -> Decision:
-        """Refuses to keep nothing, and explains keeping everything."""
+        """Count the votes. Keeping nothing is refused, and keeping everything gets a warning."""
         for voter in voters:
             _warn_of_ties(voter)
         quorum = resolve_quorum(len(voters), self.quorum)

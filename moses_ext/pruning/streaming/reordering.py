@@ -4,28 +4,21 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 
 import numpy as np
 
-from moses_ext.arrays import Keys
 from moses_ext.memory import Column
-from moses_ext.model.tables.blocks import Block, Field, read_blocks
+from moses_ext.model.subsets import holds_factors_of
+from moses_ext.model.tables.blocks import Block, read_blocks
 from moses_ext.model.tables.indexes import ScoreIndex
 from moses_ext.model.tables.passes import map_blocks
-from moses_ext.model.tables.phrases import pair_keys
 from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
 
 log = logging.getLogger(__name__)
-
-
-def _keys(reordering: Table, by_pair: bool, block: Block) -> Keys:
-    source = block.factors(Field.SOURCE, reordering.source_factors)
-    if not by_pair:
-        return source.keys()
-    return pair_keys(source, block.factors(Field.TARGET, reordering.target_factors))
 
 
 def keep_pairs_of(
@@ -35,14 +28,10 @@ def keep_pairs_of(
     blocks = read_blocks(reordering)
     if (first := next(blocks, None)) is None:
         return 0, 0
-    by_pair = first.line(0).count(b"|||") > 1  # Otherwise it is conditioned on the source alone.
-    lacking = [
-        table.path
-        for table in tables
-        if set(reordering.source_factors) - set(table.source_factors)
-        or (by_pair and set(reordering.target_factors) - set(table.target_factors))
-    ]
-    keys, wanted = partial(_keys, reordering, by_pair), None
+    # A table that is conditioned on the source alone has no field for the target.
+    reordering = replace(reordering, source_only=first.line(0).count(b"|||") < 2)
+    lacking = [table.path for table in tables if not holds_factors_of(table, reordering)]
+    keys, wanted = partial(Block.keys_in, reordering=reordering), None
     if lacking:
         log.warning(f"the reordering table stays whole, since {lacking[0]} lacks its factors")
     else:

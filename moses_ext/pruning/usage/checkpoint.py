@@ -13,7 +13,7 @@ BATCH_SENTENCES = 100_000
 
 
 class Checkpoint:
-    """A sum for each row. The same ``key`` resumes after the last finished batch."""
+    """Holds a sum for each row, and with the same ``key`` resumes after the last whole batch."""
 
     def __init__(self, evidence: Evidence, key: object, sentences: int) -> None:
         self._cache = evidence.cache
@@ -29,7 +29,10 @@ class Checkpoint:
         return self._sentences - int(self._state[-1])
 
     def batches(self, size: int) -> Iterator[slice]:
-        """Add each batch to ``sums`` before asking for the next."""
+        """Yield the batches that are left.
+
+        The caller adds each to ``sums`` before taking the next.
+        """
         for start in range(int(self._state[-1]), self._sentences, size):
             yield slice(start, start + size)
             self._state[-1] = min(start + size, self._sentences)

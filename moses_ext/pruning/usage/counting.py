@@ -63,7 +63,7 @@ def is_large(sentences: Sequence[bytes]) -> bool:
 
 
 def for_training_text(model: Model) -> Model:
-    """The model without those of operations and of further factors, which have seen that text.
+    """The model without its n-gram models of operations and factors, which have seen the text.
 
     They would lead the decoder to the training alignment, and cannot be estimated again without
     its links and factors. The language model of words stands in, and takes some of their weight.
@@ -86,6 +86,7 @@ def for_training_text(model: Model) -> Model:
 
 
 def for_brief_search(model: Model, jump: int = _BRIEF_JUMP) -> Model:
+    """The model with shorter jumps or spans, unless the user's flags set those."""
     if not isinstance(model, MosesIni):
         return model
     users = parse_switches(model.flags)
@@ -103,7 +104,10 @@ def for_brief_search(model: Model, jump: int = _BRIEF_JUMP) -> Model:
 
 
 def _with_shorter_ngrams(feature: Feature) -> Feature:
-    """For the embedded decoder, in which SRILM is a model that heeds its ``order``."""
+    """A language model without its longest n-grams.
+
+    It is called SRILM, since the embedded decoder then heeds its ``order``.
+    """
     order = feature.arguments.get("order", "")
     if feature.kind not in LANGUAGE_MODELS or not order.isdecimal() or int(order) <= _LEAST_ORDER:
         return feature
@@ -145,7 +149,9 @@ def count_uses(
     power: int = 1,
     search: Search = Search.QUICK,
 ) -> Floats:
-    """Decode with the ``allowed`` rows. A use in the i-th best translation counts 1 / i ** power.
+    """Count each row's uses when decoding with the ``allowed`` ones.
+
+    A use in the i-th best translation counts 1 / i ** power.
 
     After an interruption, the same ``key`` resumes.
     """
@@ -192,7 +198,7 @@ def count_uses(
 
 
 def _shared_in_mixtures(columns: Columns, uses: Floats) -> Floats:
-    """A mixture scores a pair by all its components' lines, but a trace shows only the first."""
+    """Credit a pair's uses to all the components of its mixture; a trace shows only the first."""
     for mixture in {table.mixture for table in columns.rows} - {""}:
         rows = np.r_[tuple(rows for t, rows in columns.rows.items() if t.mixture == mixture)]
         _, pairs = np.unique(columns.pair_keys[rows], return_inverse=True)

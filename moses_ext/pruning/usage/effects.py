@@ -19,7 +19,7 @@ _CHUNK_CELLS = 512_000
 
 
 def bleu_shares(counts: SmallInts) -> Floats:
-    """[sentences, trials]: each translation's part in BLEU times words, to first order.
+    """Each translation's part in BLEU times words, to first order, as [sentences, trials].
 
     ``counts`` is [sentences, trials, n-gram counts]. Only differences between trials have meaning.
     """
@@ -62,7 +62,7 @@ def _distinct_pairs(sentences: SmallInts, rows: SmallInts, chunk: slice, row_cou
 
 
 def _ridge(sentences: Ints, offered: Mask, variances: Floats, quality: Floats) -> Floats:
-    """One regression for each sentence, solved in the dual, where all have the same size."""
+    """Solve a ridge regression for each sentence, in the dual, where all have the same size."""
     trials = quality.shape[1]
     inputs = offered - offered.mean(axis=1, keepdims=True)
     weighted = inputs * variances[:, None]

@@ -23,7 +23,7 @@ _LM_TEXT_BYTES = 16 << 20
 
 
 def _learnt_elsewhere(fold: ParallelIndex, block: Block) -> Floats:
-    """1 for the pairs that a fold can use but cannot have produced."""
+    """Mark with 1 the pairs that a fold can use but cannot have produced."""
     together, with_source, _ = fold.counts_of(block).T
     return np.where((with_source > 0) & (together == 0), 1.0, 0.0)
 
@@ -46,7 +46,7 @@ class Fold:
         return self._surface(self.numbers)
 
     def allowed_rows(self) -> Mask:
-        """All but the longer pairs that were seen once, and in this fold."""
+        """A mask of all rows but the longer pairs that were seen only once, in this fold."""
         evidence = self.evidence
         corpus, repeated = evidence.need_corpus(_USER), held_out_rows(evidence)
         corpus.forget_indexes()
@@ -58,7 +58,7 @@ class Fold:
         return np.logical_or(repeated, elsewhere, out=repeated)
 
     def with_held_out_lm(self, model: Model, folder: Path) -> Model:
-        """``model`` with a language model of the other folds in place of its own.
+        """The model with a language model of the other folds in place of its own.
 
         Its own has usually seen the fold, and would lead the decoder to the reference.
         """

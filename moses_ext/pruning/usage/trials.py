@@ -30,13 +30,13 @@ _AGREEMENT_WEIGHT = 0.25
 
 
 def draw_offers(chances: Floats, trials: int, random: np.random.Generator) -> Mask:
-    """[rows, trials]. Each row is offered in its share of the trials, as nearly as can be."""
+    """Draw [rows, trials], offering each row in its share of the trials as nearly as can be."""
     times = np.floor(chances * trials + random.random(len(chances)))
     return random.permuted(np.arange(trials) < times[:, None], axis=1)
 
 
-class Trials:
-    """``count`` trials, in each of which a row is offered with its own chance."""
+class AblationTrials:
+    """Runs ``count`` trials, in each of which a row is offered with its own chance."""
 
     def __init__(self, chances: Floats, count: int) -> None:
         self._chances = chances
