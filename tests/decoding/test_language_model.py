@@ -110,7 +110,7 @@ def test_any_form_of_the_file_reads_alike(form, tmp_path):
         ("\tc a", "\tc", "line 18: expected a logarithm, 2 words"),
         ("\tc a", "\tc d", "line 18: .* not among the 1-grams"),
         ("\ta b c", "\tb b c", "line 25: .* without its last word"),
-        ("3=2\n", "3=2\n" + "".join(f"ngram {n}=0\n" for n in range(4, 10)), "order is 9"),
+        ("3=2\n", "3=2\n" + "".join(f"ngram {n}=0\n" for n in range(4, 12)), "order is 11"),
     ],
 )
 def test_a_damaged_arpa_file_is_refused(old, new, message, tmp_path):

@@ -15,16 +15,16 @@ using Word = uint64_t;
 using State = uint32_t;
 
 constexpr State kNoContext = 0;
-constexpr size_t kMaxStates = size_t(1) << 29, kMaxOrder = 8;
+constexpr size_t kMaxStates = size_t(1) << 28, kMaxOrder = 10;
 constexpr float kLn10 = 2.30258509299405f;
 constexpr float kInfinity = std::numeric_limits<float>::infinity();
 inline const Word kBegin = word_id("<s>"), kEnd = word_id("</s>");
 
 struct Step {
   float score;
-  State next : 29;
+  State next : 28;
   // The length of the n-gram that matched, if a word further left could make a longer one; else 0.
-  uint32_t open_length : 3;
+  uint32_t open_length : 4;
 };
 
 // A phrase scored without context.

@@ -86,7 +86,7 @@ class PackedNGrams : public LanguageModel {
   struct Match {
     float score;
     uint32_t key;  // Its place among its context's followers; kNone if it is not all of the words.
-    State next : 29;
+    State next : 28;
     uint32_t length : 4;
   };
 
