@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 import filecmp
+import shutil
+import time
+from itertools import islice
 from pathlib import Path
 
-from benchmarks.harness import BIN, THREADS, Rows, comparison, measure, named_folder
+from benchmarks.harness import BIN, THREADS, Cost, Rows, comparison, measure, named_folder
+from moses_ext.extraction.alignment import Corpus, join_lines
 from moses_ext.io.inputs import read_lines
+from moses_ext.parallel import Workers
+from moses_ext.training.aligner import align
 
 
 def _pairs(table: Path) -> list[list[bytes]]:
@@ -43,7 +49,26 @@ def compare_extraction(work: Path, data: Path, moses: Path) -> list[object]:
     return comparison("Rule extraction, `zh-en`", "`extract-rules`", ours, theirs)
 
 
+def compare_alignment(work: Path, data: Path, pairs: int = 100_000) -> list[object]:
+    """In processor time. fast_align and atools must be on the PATH."""
+    sides = [[*islice(read_lines(data / f"train.{side}.xz"), pairs)] for side in ("fr", "en")]
+    joined = map(b" ||| ".join, zip(*sides, strict=True))
+    for name, lines in zip(("f", "e", "both"), [*sides, joined], strict=True):
+        (work / name).write_bytes(join_lines(lines))
+    started = time.process_time()
+    align(Corpus(work / "f", work / "e"), work / "links", Workers(THREADS))
+    ours, command = time.process_time() - started, ["fast_align", "-i", "both", "-d", "-o", "-v"]
+    join = "atools", "-i", "direct", "-j", "inverse", "-c", "grow-diag-final-and"
+    runs = {"direct": command, "inverse": [*command, "-r"], "joined": join}
+    theirs = sum(
+        measure(run, stdout=work / out, cwd=work).busy_seconds for out, run in runs.items()
+    )
+    return comparison(f"Aligning {pairs:,} pairs", "`fast_align`", Cost(ours), Cost(theirs))
+
+
 def compare(work: Path) -> Rows:
     data, moses = named_folder("MOSES_EXT_DATA"), named_folder("MOSES_ROOT")
     yield compare_training(work, data / "fr-en", moses)
     yield compare_extraction(work, data / "zh-en", moses)
+    if shutil.which("fast_align"):
+        yield compare_alignment(work, data / "europarl")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
@@ -62,6 +62,13 @@ def as_path(name: str, value: StrPath | None) -> Path | None:
     if value is not None and not is_file(value):
         raise BadValueError(worded(f"`{name}` must be a path, not a {{}}.", type(value).__name__))
     return None if value is None else Path(value)
+
+
+def as_paths(name: str, value: object) -> list[Path]:
+    """The files of a flag that may be repeated."""
+    several = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    values: Any = value if several else [] if value is None else [value]
+    return [as_path(name, own) for own in values]
 
 
 def as_workers(threads: int | Workers | None) -> Workers:

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from moses_ext.api.keywords import as_path, as_workers, parsed, refuse_unknown
+from moses_ext.api.keywords import as_path, as_paths, as_workers, parsed, refuse_unknown
 from moses_ext.errors import UsageError, worded
 from moses_ext.io.inputs import StrPath
 from moses_ext.memory import budget
 from moses_ext.parallel import Workers
 from moses_ext.text.recipe import Given
 from moses_ext.training import steps
-from moses_ext.training.raw_text import MEMORY_TEXT, RawText
 from moses_ext.training.steps import CONSTRAINED, PAPER, Grammar, Trained, TrainSettings
+from moses_ext.training.texts import Inputs, Paths
 from moses_ext.values import byte_size
 
 if TYPE_CHECKING:
@@ -28,35 +28,59 @@ _NEEDS = {
 }
 
 
-def check_keywords(given: Mapping[str, object]) -> None:
-    """Refuse keywords of ``train`` that do not go together. It reads no file."""
-    memories = given["translation_memory"]
-    if [given["source"], given["target"]].count(None) != (2 if memories else 0):
-        raise UsageError(
-            worded("give `source` and `target`, or else `raw` and `translation_memory`.")
-        )
-    if given["encoding"] and not memories:
+def as_inputs(given: Mapping[str, Any]) -> Inputs:
+    """The text that the keywords of ``train`` or ``build`` name. It reads no file."""
+    names = "source", "target", "translation_memory", "lm_text", "dictionary"
+    sources, targets, memories, lm_texts, dictionaries = (as_paths(n, given[n]) for n in names)
+    if bool(sources) != bool(targets) or not (sources or memories):
+        raise UsageError(worded("give `source` and `target`, or else `translation_memory`."))
+    if len(sources) != len(targets):
+        raise UsageError(worded("give one `target` for each `source`, in the same order."))
+    if given["encoding"] and not (memories or dictionaries):
         raise UsageError(
             worded("`encoding` is for memories. Convert parallel text to UTF-8 with iconv.")
         )
+    return Inputs(
+        sources,
+        targets,
+        memories=memories,
+        lm_texts=lm_texts,
+        dictionaries=dictionaries,
+        encoding=given["encoding"],
+    )
+
+
+def check_keywords(given: Mapping[str, Any]) -> Inputs:
+    """Refuse keywords of ``train`` that do not go together. It reads no file."""
+    inputs = as_inputs(given)
+    if len(as_paths("alignment", given["alignment"])) not in (0, inputs.corpus_count):
+        raise UsageError(
+            worded("give one `alignment` for each `source`, and a last one for any memories.")
+        )
+    if given["monotone"] and given["hierarchical"]:
+        raise UsageError(worded("rules with gaps reorder words, so leave out `monotone`."))
     for name, (needed, reason) in _NEEDS.items():
         if given.get(name) and not given[needed]:
             raise UsageError(worded(f"`{name}` {reason}. Add `{needed}`."))
+    return inputs
 
 
 def train(
     out: StrPath,
     *,
-    source: StrPath | None = None,
-    target: StrPath | None = None,
-    alignment: StrPath | None = None,
-    lm: StrPath | None = None,
+    source: Paths = None,
+    target: Paths = None,
+    alignment: Paths = None,
+    lm: Paths = None,
+    lm_text: Paths = None,
+    dictionary: Paths = None,
     lm_order: int = TrainSettings.lm_order,
     max_phrase_length: int | None = None,
     max_sentence_length: int = TrainSettings.max_sentence_length,
-    strong: bool = False,
+    strong: bool | None = False,
+    monotone: bool | None = False,
     raw: bool | None = False,
-    translation_memory: StrPath | Sequence[StrPath] | None = None,
+    translation_memory: Paths = None,
     encoding: str | None = None,
     hierarchical: bool = False,
     constrained: bool = False,
@@ -68,21 +92,18 @@ def train(
 ) -> Trained:
     """Do what ``moses-ext train`` does with the same flags, and say where the model is."""
     refuse_unknown(given)
-    check_keywords({**locals(), **given})
-    out, files = as_path("out", out), translation_memory or ()
-    memories = files if isinstance(files, Iterable) and not isinstance(files, str) else [files]
-    text = RawText(given, tuple(as_path("translation_memory", m) for m in memories), encoding)
+    inputs = check_keywords({**locals(), **given})
     grammar = PAPER if paper else CONSTRAINED if constrained else Grammar()
     if length := parsed("max_phrase_length", max_phrase_length):
         grammar = replace(grammar, limits=replace(grammar.limits, max_span=length))
     settings = TrainSettings(
-        raw=text if raw else None,
-        source=as_path("source", source) or out / MEMORY_TEXT[0],
-        target=as_path("target", target) or out / MEMORY_TEXT[1],
-        out=out,
-        strong=strong,
-        alignment=as_path("alignment", alignment),
-        lm=as_path("lm", lm),
+        **vars(inputs),
+        raw=given if raw else None,
+        out=as_path("out", out),
+        strong=bool(strong),
+        monotone=bool(monotone),
+        alignment=as_paths("alignment", alignment),
+        lm=as_paths("lm", lm),
         grammar=grammar if hierarchical else None,
         collocations=as_path("collocations", collocations),
         lm_order=parsed("lm_order", lm_order) or TrainSettings.lm_order,

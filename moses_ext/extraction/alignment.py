@@ -24,6 +24,7 @@ _LINKS = re.compile(rb"[ \t]*(?:%s(?:[ \t]+|\Z))*" % _LINK.pattern)
 #: Tokens that would be read as a field separator, a non-terminal or a sentence mark.
 _RESERVED = re.compile(rb"\||.*\|\|\|.*|\[.*\]|</?s>", re.DOTALL)
 _RESERVED_WITHOUT_FACTORS = re.compile(rb".*\|.*|\[.*\]|</?s>", re.DOTALL)
+_FACTORED = re.compile(rb"[^|]+(?:\|[^|]+)+")
 _MAY_BE_RESERVED = re.compile(rb"[|\[<]")
 
 
@@ -88,8 +89,8 @@ class Corpus:
         rows = side_by_side(self.paths, readers)
         try:
             for shard in self._cut(self._with_warnings(rows) if self.doubted else rows, size):
-                self._check_words(self.source, shard.sources, shard.first_line)
-                self._check_words(self.target, shard.targets, shard.first_line)
+                check_words(self.source, shard.sources, shard.first_line, self.factored)
+                check_words(self.target, shard.targets, shard.first_line, self.factored)
                 if self.alignment:
                     _check_links(self.alignment, shard)
                 yield shard
@@ -118,17 +119,19 @@ class Corpus:
         if shard:
             yield shard
 
-    def _check_words(self, path: StrPath, sentences: list[bytes], first_line: int) -> None:
-        reserved = _RESERVED if self.factored else _RESERVED_WITHOUT_FACTORS
-        for number, sentence in enumerate(sentences, first_line):
-            if _MAY_BE_RESERVED.search(sentence):
-                for word in filter(reserved.fullmatch, sentence.split(b" ")):
-                    raise InputError(
-                        path,
-                        f"the token {quoted(word)} has a special meaning in Moses' tables",
-                        "Escape the text, with Moses' escape-special-chars.perl or its tokeniser.",
-                        number,
-                    )
+
+def check_words(path: StrPath, sentences: list[bytes], first_line: int, factored: bool) -> None:
+    """Refuse the tokens that a table could not hold."""
+    reserved = _RESERVED if factored else _RESERVED_WITHOUT_FACTORS
+    for number, sentence in enumerate(sentences, first_line):
+        if _MAY_BE_RESERVED.search(sentence):
+            for word in filter(reserved.fullmatch, sentence.split(b" ")):
+                cause = f"the token {quoted(word)} has a special meaning in Moses' tables"
+                remedy = "Escape the text, with Moses' escape-special-chars.perl or its tokeniser."
+                if all(map(_FACTORED.fullmatch, b" ".join(sentences).split())):
+                    cause = f"the text has factors, as in {quoted(word)}, and our training has none"
+                    remedy = "Strip them, or train with Moses' train-model.perl."
+                raise InputError(path, cause, remedy, number)
 
 
 def _check_link_syntax(path: StrPath, shard: Shard) -> None:

@@ -10,18 +10,38 @@ import numpy as np
 
 from moses_ext import progress
 from moses_ext.errors import InputError
-from moses_ext.extraction.alignment import Corpus, sentence_lengths
-from moses_ext.io.inputs import CHUNK_BYTES, StrPath, file_size
+from moses_ext.extraction.alignment import Corpus, check_words, join_lines, sentence_lengths
+from moses_ext.io.inputs import CHUNK_BYTES, StrPath, file_size, read_chunks
+from moses_ext.io.sentences import normalise_sentence
 from moses_ext.io.streams import open_output
+from moses_ext.text.raw import check_tokenised
 
 log = logging.getLogger(__name__)
 
 
-def _refuse_zero_bytes(path: StrPath, text: bytes, first_line: int) -> None:
+def refuse_zero_bytes(path: StrPath, text: bytes, first_line: int) -> None:
     if (place := text.find(b"\0")) >= 0:
         cause = "the sentence has a zero byte, which a model's files cannot hold"
         remedy = "Remove it, and check that the file has one encoding throughout."
         raise InputError(path, cause, remedy, first_line + text.count(b"\n", 0, place))
+
+
+def clean_text(text: StrPath, copy: Path, doubted: bool) -> Path:
+    """Check and copy a text that has no translation."""
+    has_words = False
+    with open_output(copy) as file:
+        for first, chunk in read_chunks(text):
+            refuse_zero_bytes(text, chunk, first)
+            numbered = enumerate(chunk.split(b"\n")[:-1], first)
+            lines = [normalise_sentence(line, text, number) for number, line in numbered]
+            check_words(text, lines, first, factored=False)
+            if doubted and first == 1:
+                check_tokenised(text, lines)
+            has_words |= any(lines)
+            file.write(join_lines(lines))
+    if not has_words:
+        raise InputError(text, "it has no sentences", "Give text, with a sentence on each line.")
+    return copy
 
 
 def clean_copy(
@@ -51,7 +71,7 @@ def clean_copy(
             empty += int(is_empty.sum())
             links += sum(line.count(b"-") for line in shard.alignments)
             for file, given, text in zip(files, corpus.paths, shard.texts(), strict=False):
-                _refuse_zero_bytes(given, text, shard.first_line)
+                refuse_zero_bytes(given, text, shard.first_line)
                 # Without the space, a last word's CR would be read back as part of the line's end.
                 file.write(text.replace(b"\r\n", b"\r \n"))
     skips = f"{empty:,} with an empty side and {overlong:,} with more than {max_words:,} words"

@@ -36,9 +36,12 @@ _STEM_LETTERS = 5
 _SMOOTHING, _DISCOUNT, _NULL = 0.3, 0.5, 0.1
 #: Steeper ones lose BLEU: they overrule the words where the languages differ in order.
 _JUMPS = 2, 3, 5, 5, 14, 6, 3, 2
+#: For text that keeps its order, where a word may still be dropped or doubled.
+_MONOTONE_JUMPS = 0, 0, 0, 200, 1000, 200, 40, 10
 _LEAST_COUNT, _SURE, _LIKELY = 0.02, 0.2, 0.5
 #: Of the memory budget, for each of the two tables that a round has. A larger one is a mapped file.
 _TABLE_SHARE = 1 / 4
+#: The share of the time that reading takes.
 _READING = 0.2
 
 
@@ -56,16 +59,15 @@ class _Stems(Vocabulary):
         return self[word]
 
 
-def _read(corpus: Corpus, advance: progress.Advance) -> tuple[list[Batch], int]:
-    """The corpus, and its number of distinct stems."""
-    ids, column, ends = _Stems(), memory.Column(np.int32), [0]
+def _read(corpus: Corpus, ids: _Stems, advance: progress.Advance) -> list[Batch]:
+    column, ends = memory.Column(np.int32), [0]
     for shard in corpus.shards(_BATCH_BYTES, advance):
         for side in (shard.sources, shard.targets):
             column.extend(words := ids.encode(line + b" |" for line in side))
             ends.append(ends[-1] + len(words))
     text = column.finish()
     sides = [text[start:end] for start, end in pairwise(ends)]
-    return list(zip(sides[::2], sides[1::2], strict=True)), len(ids.stems)
+    return list(zip(sides[::2], sides[1::2], strict=True))
 
 
 class _Table:
@@ -92,25 +94,35 @@ def _count(
     return table.slots
 
 
-def align(corpus: Corpus, output: Path, workers: Workers) -> None:
-    """Write a line of links for each line of a cleaned corpus."""
+def align(
+    corpus: Corpus,
+    output: Path,
+    workers: Workers,
+    terms: Corpus | None = None,
+    monotone: bool = False,
+) -> None:
+    """Write a line of links for each line of a cleaned corpus. ``terms`` are only learnt from."""
     with progress.stage("Aligning words", 1) as advance, atomic_file(output) as file:
-        size = file_size(corpus.source)
-        batches, words = _read(corpus, progress.scaled(advance, _READING / size if size else 0))
+        ids, size = _Stems(), file_size(corpus.source)
+        batches = _read(corpus, ids, progress.scaled(advance, _READING / size if size else 0))
+        known = _read(terms, ids, progress.ignore) if terms else []
         sample = batches[:: -(-len(batches) // _SAMPLE_BATCHES)]
-        rounds = [(sample, None)] * _DIAGONAL_ROUNDS + [(batches, _JUMPS)] * _HMM_ROUNDS
+        hmm = _MONOTONE_JUMPS if monotone else _JUMPS
+        rounds = [(sample + known, None)] * _DIAGONAL_ROUNDS + [
+            (batches + known, hmm)
+        ] * _HMM_ROUNDS
         step = progress.scaled(
             advance, (1 - _READING) / (sum(len(some) for some, _ in rounds) + len(batches))
         )
 
         @interruptible
         def model(table: Keys, jumps: Sequence[float] | None) -> kernels.Model:
-            return kernels.Model(table, words, _SMOOTHING, _DISCOUNT, _NULL, jumps)
+            return kernels.Model(table, len(ids.stems), _SMOOTHING, _DISCOUNT, _NULL, jumps)
 
         table = _Table().slots
         for some, jumps in rounds:
             table = _count(model(table, jumps), some, workers, step)
-        last = model(table, _JUMPS)
+        last = model(table, hmm)
         for lines in workers.map(lambda batch: last.link(*batch, _SURE, _LIKELY), batches):
             file.write(lines)
             step(1)

@@ -50,7 +50,7 @@ class Checkpoints:
         self.used: list[Path] = []
 
     def provide(
-        self, file: Path, make: Callable[[], None], texts: Iterable[StrPath], *settings: int
+        self, file: Path, make: Callable[[], None], texts: Iterable[StrPath], *settings: object
     ) -> None:
         """Have ``make`` write ``file``, unless an earlier run made it from the same content."""
         key = " ".join([*map(content_digest, texts), *map(str, settings)])

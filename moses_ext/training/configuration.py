@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import starmap
 from pathlib import Path
 from typing import TypeAlias
+from typing import NamedTuple
 
 from moses_ext.errors import InputError
 from moses_ext.extraction.smoothing import COUNT_BINS
@@ -51,6 +53,13 @@ _CHART_SECTIONS = {
 }
 
 
+class LanguageModelFile(NamedTuple):
+    #: A relative one starts in the model's folder.
+    path: Path
+    order: int | None = None
+    weight: float = 0.5
+
+
 def language_model_order(path: Path) -> int | None:
     """The order that an ARPA file declares; ``None`` for a KenLM binary file, which needs none."""
     require_readable(path)
@@ -75,8 +84,8 @@ def _table(kind: str, name: str, path: Path, weights: tuple[float, ...], **extra
     return Feature(kind, name, arguments | factors | extra), weights
 
 
-def initial_ini(folder: Path, hierarchical: bool, lm: Path, lm_order: int | None) -> MosesIni:
-    """For the tables in ``folder``. Both paths must be absolute."""
+def initial_ini(folder: Path, hierarchical: bool, models: Sequence[LanguageModelFile]) -> MosesIni:
+    """For the tables in ``folder``, which must be absolute."""
     memory = "PhraseDictionaryMemory"
     table = folder / (RULE_TABLE if hierarchical else PHRASE_TABLE)
     weighted = [*_PENALTIES, _table(memory, "TranslationModel0", table, (0.2,) * 4)]
@@ -88,9 +97,10 @@ def initial_ini(folder: Path, hierarchical: bool, lm: Path, lm_order: int | None
             _table("LexicalReordering", "LexicalReordering0", path, (0.3,) * 6, type=model),
             (Feature("Distortion", "Distortion0", {}), (0.3,)),
         ]
-    order = {"order": str(lm_order)} if lm_order else {}
-    arguments = {"name": "LM0", "factor": "0", "path": str(lm), **order}
-    weighted += [(Feature("KENLM", "LM0", arguments), (0.5,))]
+    for number, (lm, order, weight) in enumerate(models):
+        arguments = {"name": f"LM{number}", "factor": "0", "path": str(folder / lm)}
+        arguments |= {"order": str(order)} if order else {}
+        weighted += [(Feature("KENLM", f"LM{number}", arguments), (weight,))]
     return MosesIni(
         folder / INI,
         _CHART_SECTIONS if hierarchical else _PHRASE_SECTIONS,
@@ -113,6 +123,10 @@ def _strong_feature(feature: Feature, weights: tuple[float, ...]) -> _Weighted:
 
 def _widened(table: Feature, weights: tuple[float, ...], **changes: str) -> _Weighted:
     return table.with_arguments({"num-features": str(len(weights)), **changes}), weights
+def monotone_ini(ini: MosesIni) -> MosesIni:
+    """The same without reordering, and so without the features that would score it."""
+    unordered = ini.without(["LexicalReordering0", "Distortion0"])
+    return unordered.with_sections({"distortion-limit": ["0"]})
 
 
 def strong_ini(plain: MosesIni, folder: Path) -> MosesIni:

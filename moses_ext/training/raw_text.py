@@ -1,70 +1,68 @@
-"""Tokenising and truecasing a raw corpus, from parallel text or from translation memories."""
+"""Tokenising and truecasing raw text for training."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
 from moses_ext import progress
 from moses_ext.errors import InputError, worded
-from moses_ext.extraction.alignment import Corpus
-from moses_ext.io.inputs import StrPath, file_size, read_lines, shown_name
+from moses_ext.extraction.cleaning import refuse_zero_bytes
+from moses_ext.io.inputs import StrPath, file_size, read_lines
 from moses_ext.io.sentences import MAX_SENTENCE_WORDS, normalise_sentence, side_by_side
 from moses_ext.io.streams import open_output
-from moses_ext.memories.importer import Importer
-from moses_ext.memories.languages import Languages, languages_by_suffix
 from moses_ext.parallel import Workers
 from moses_ext.text.chinese import CHINESE, word_list
-from moses_ext.text.languages import language_tag
-from moses_ext.text.recipe import Given, Recipe, amended, check_raw, require_utf8
+from moses_ext.text.recipe import Given, Recipe, check_raw, require_utf8
 from moses_ext.text.sides import watched
 from moses_ext.text.spacing import SPACING_LINES
 from moses_ext.text.truecaser import learn_truecaser
 from moses_ext.text.words import SAMPLE_LINES
+from moses_ext.training.texts import Inputs, Texts, listed
 
 #: As in clean-corpus-n.perl: a side with so many times the other's words is no translation of it.
 MAX_RATIO = 9
-#: Where a model's folder keeps the raw pairs that came from memories, for pruning.
-MEMORY_TEXT = "corpus.source", "corpus.target"
 _LINES_AT_ONCE = 2000
 
 
-@dataclass(frozen=True)
-class RawText:
-    given: Given = field(default_factory=Given)
-    #: In place of the source and the target, which are then made from these.
-    memories: tuple[Path, ...] = ()
-    encoding: str | None = None
+def require_languages(inputs: Inputs, texts: Texts, given: Given) -> Given:
+    """``given``, with the languages that the files name."""
+    source, target = texts.languages
+    if not (source and target):
+        first = [*inputs.memories, *listed(inputs.source)][0]
+        remedy = worded("Give `source_language` and `target_language`.")
+        raise InputError(first, "its languages are not named", remedy)
+    return given | Given(source_language=source, target_language=target)
 
 
-def _import_memories(raw: RawText, asked: Languages, paths: Sequence[StrPath]) -> Languages:
-    importer = Importer(asked, Languages(), raw.encoding)
-    with open_output(paths[0]) as source, open_output(paths[1]) as target:
-        for pair in importer.memories(raw.memories, "Reading the memories"):
-            sides = [text.encode().split() for text in pair]  # A unit may have several lines.
-            if max(map(len, sides)) <= MAX_SENTENCE_WORDS:
-                for file, words in zip((source, target), sides, strict=True):
-                    file.write(b" ".join(words) + b"\n")
-    return importer.languages
-
-
-def _copy(names: Sequence[StrPath], texts: Sequence[StrPath], copies: Sequence[Path]) -> None:
-    """The texts are read three times, and may be pipes. This reading finds their faults."""
+def _copy(
+    names: Sequence[StrPath], texts: Sequence[StrPath], copies: Sequence[StrPath], doubted: bool
+) -> None:
+    """Copy one text, or two that must match line by line."""
     with ExitStack() as stack, progress.stage("Reading the text", file_size(texts[0])) as advance:
         files = [stack.enter_context(open_output(path)) for path in copies]
-        rows = side_by_side(names, [read_lines(texts[0], advance=advance), read_lines(texts[1])])
-        for number, row in enumerate(watched(names, rows), 1):
+        readers = [read_lines(texts[0], advance=advance), *map(read_lines, texts[1:])]
+        rows = side_by_side(names, readers)
+        for number, row in enumerate(watched(names, rows) if doubted and texts[1:] else rows, 1):
             for name, line, file in zip(names, row, files, strict=True):
                 require_utf8(name, [normalise_sentence(line, name, number)], number)
+                refuse_zero_bytes(name, line, number)
                 file.write(line + b"\n")
-    for name, copy in zip(names, copies, strict=True):
-        head = [*islice(read_lines(copy), SAMPLE_LINES)]
-        check_raw(name, head, worded("If it is, leave out `raw`."))
+
+
+def raw_copies(texts: Texts, folder: Path, if_tokenised: str) -> Texts:
+    """The texts are read three times, and may be pipes. This reading finds their faults."""
+    copies = texts.copies(folder)
+    for (files, doubted), (own, _) in zip(texts.groups(), copies.groups(), strict=True):
+        _copy(names := [*map(texts.name, files)], files, own, doubted)
+        for name, copy in zip(names, own, strict=True) if doubted else ():
+            check_raw(name, [*islice(read_lines(copy), SAMPLE_LINES)], if_tokenised)
+    return copies
 
 
 def _batches(text: Path, advance: progress.Advance) -> Iterator[list[bytes]]:
@@ -72,7 +70,7 @@ def _batches(text: Path, advance: progress.Advance) -> Iterator[list[bytes]]:
     return iter(lambda: [*islice(lines, _LINES_AT_ONCE)], [])
 
 
-def _learned(recipe: Recipe, given: Given, texts: Sequence[Path], workers: Workers) -> Recipe:
+def learn_recipe(recipe: Recipe, given: Given, texts: Sequence[Path], workers: Workers) -> Recipe:
     """A side whose truecaser is given keeps the tokens of Moses' scripts, which that knows."""
     owns = not given.get("source_truecaser"), not given.get("target_truecaser")
     sides = [
@@ -100,47 +98,20 @@ def _learned(recipe: Recipe, given: Given, texts: Sequence[Path], workers: Worke
         return recipe.with_spacing_of([*islice(read_lines(texts[1]), SPACING_LINES)])
 
 
-def _tokenise(
-    recipe: Recipe, texts: Sequence[Path], copies: Sequence[Path], workers: Workers
-) -> None:
-    with progress.stage("Tokenising", sum(text.stat().st_size for text in texts)) as advance:
-        for target, (text, copy) in enumerate(zip(texts, copies, strict=True)):
-            task = partial(recipe.tokenised, target=bool(target), masked=True)
+def tokenised(texts: Texts, recipe: Recipe, folder: Path, workers: Workers) -> Texts:
+    """Make copies as the model will know them, line for line, and delete the raw copies."""
+    copies = texts.copies(folder)
+    jobs = [
+        (Path(text), copy, text == files[-1])
+        for (files, _), (own, _) in zip(texts.groups(), copies.groups(), strict=True)
+        for text, copy in zip(files, own, strict=True)
+    ]
+    with progress.stage("Tokenising", sum(text.stat().st_size for text, _, _ in jobs)) as advance:
+        for text, copy, is_target in jobs:
+            task = partial(recipe.tokenised, target=is_target, masked=True)
             with open_output(copy) as file:
                 for line in chain.from_iterable(workers.map(task, _batches(text, advance))):
                     # Segmenting may take a line past the limit. It will be skipped all the same.
                     file.write(b" ".join(line.split(b" ")[:MAX_SENTENCE_WORDS]) + b"\n")
             text.unlink()
-
-
-@contextmanager
-def prepared_corpus(
-    raw: RawText, corpus: Corpus, scratch: Path, staging: Path, workers: Workers
-) -> Iterator[tuple[Corpus, Recipe]]:
-    """The corpus as the model will know it, line for line. Faults in it name the user's files."""
-    tags = raw.given.get("source_language"), raw.given.get("target_language")
-    languages = Languages(*(tag and language_tag(tag) for tag in tags))
-    names = texts = corpus.paths[:2]
-    if raw.memories:
-        names = [f"the {side} side of {raw.memories[0]}" for side in Languages._fields]
-        texts = [staging / name for name in MEMORY_TEXT]
-        languages = _import_memories(raw, languages, texts)
-    else:
-        languages = languages.filled_from(languages_by_suffix(*texts))
-    if not all(languages):
-        remedy = worded("Give `source_language` and `target_language`.")
-        raise InputError([*raw.memories, corpus.source][0], "its languages are not named", remedy)
-    named = Given(source_language=languages.source, target_language=languages.target)
-    recipe = amended(None, **raw.given | named)
-    assert recipe is not None
-    copies, cased = ([scratch / f"{step}.{n}" for n in "01"] for step in ("raw", "cased"))
-    _copy(names, texts, copies)
-    recipe = _learned(recipe, raw.given, copies, workers.local())
-    _tokenise(recipe, copies, cased, workers.local())
-    try:
-        yield Corpus(cased[0], cased[1], corpus.alignment), recipe
-    except InputError as fault:
-        path, cause = fault.path, fault.cause
-        for copy, name in zip(map(str, cased), map(shown_name, names), strict=True):
-            path, cause = path.replace(copy, name), cause.replace(copy, name)
-        raise type(fault)(path, cause, fault.remedy, fault.line) from None
+    return copies

@@ -6,14 +6,14 @@ import logging
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import accumulate, islice
+from itertools import accumulate, chain, islice
 from pathlib import Path
 
 from moses_ext import __version__, memory
+from moses_ext._kernels.decoder import MAX_ORDER
 from moses_ext._kernels.extraction import with_classes
 from moses_ext.errors import InputError, UsageError, worded
 from moses_ext.extraction.alignment import Corpus
-from moses_ext.extraction.cleaning import clean_copy
 from moses_ext.extraction.collocation_file import (
     Collocations,
     read_collocations,
@@ -25,7 +25,7 @@ from moses_ext.extraction.occurrences import Extractor
 from moses_ext.extraction.phrases import PhraseExtractor
 from moses_ext.extraction.rules import CHIANG, GLUE_GRAMMAR, RuleExtractor, RuleLimits
 from moses_ext.extraction.scoring import scored_blocks
-from moses_ext.io.inputs import count_lines, read_lines
+from moses_ext.io.inputs import StrPath, count_lines, read_lines
 from moses_ext.io.outputs import (
     atomic_file,
     gzip_member,
@@ -38,21 +38,36 @@ from moses_ext.io.room import require_room
 from moses_ext.model.paths import moses_can_read
 from moses_ext.parallel import Workers
 from moses_ext.text.for_model import check_language_model
-from moses_ext.text.recipe import Recipe, with_recipe
+from moses_ext.text.recipe import Given, Recipe, amended, with_recipe
 from moses_ext.text.word_forms import learn_word_forms
 from moses_ext.text.words import SAMPLE_LINES, sample
-from moses_ext.training import configuration
+from moses_ext.training import configuration, language_models, raw_text
 from moses_ext.training.aligner import align
-from moses_ext.training.checkpoints import checkpoints, kept_files
-from moses_ext.training.configuration import GLUE, INI, PHRASE_TABLE, REORDERING_TABLE, RULE_TABLE
-from moses_ext.training.kneser_ney import write_language_model
-from moses_ext.training.raw_text import MAX_RATIO, MEMORY_TEXT, RawText, prepared_corpus
+from moses_ext.training.checkpoints import Checkpoints, checkpoints, kept_files
+from moses_ext.training.configuration import (
+    GLUE,
+    INI,
+    PHRASE_TABLE,
+    REORDERING_TABLE,
+    RULE_TABLE,
+    LanguageModelFile,
+)
 from moses_ext.training.strong import STRONG_FILES, write_strong_models
+from moses_ext.training.texts import (
+    JOINED_TEXT,
+    Inputs,
+    Paths,
+    Texts,
+    cleaned,
+    join_corpora,
+    join_files,
+    join_sides,
+    listed,
+)
 
 log = logging.getLogger(__name__)
 
 _ALIGNMENT = "alignment"
-_LANGUAGE_MODEL = "lm.arpa.gz"
 _COLLOCATIONS = "collocations.tsv"
 _BYTES_PER_WORD_PAIR = 11
 #: In fewer source words, too many good rules are found only once.
@@ -78,13 +93,12 @@ CONSTRAINED = Grammar(
 
 
 @dataclass(frozen=True)
-class TrainSettings:
-    source: Path
-    target: Path
+class TrainSettings(Inputs):
     out: Path
-    #: Made from the text if not given.
-    alignment: Path | None = None
-    lm: Path | None = None
+    #: One for each corpus. Made from the text if not given.
+    alignment: Paths = None
+    #: Without any, or with ``lm_texts``, language models are estimated.
+    lm: Paths = None
     #: ``Grammar()``, ``CONSTRAINED`` or ``PAPER`` for a hierarchical model; else phrase-based.
     grammar: Grammar | None = None
     #: A collocation file for the grammar's constraints; made from the source text if not given.
@@ -94,9 +108,21 @@ class TrainSettings:
     #: Pairs with more words on a side are skipped.
     max_sentence_length: int = 100
     #: How to prepare the text, if it is not tokenised.
-    raw: RawText | None = None
+    raw: Given | None = None
+    #: Whether the target keeps the source's order.
+    monotone: bool = False
     #: Whether to smooth the table and, unless it is a grammar, add the models of ``strong.py``.
     strong: bool = False
+
+    @property
+    def estimates_lm(self) -> bool:
+        return bool(self.lm_texts or not self.lm)
+
+    @property
+    def tables(self) -> list[str]:
+        if self.grammar:
+            return [RULE_TABLE]
+        return [PHRASE_TABLE] if self.monotone else [PHRASE_TABLE, REORDERING_TABLE]
 
 
 @dataclass(frozen=True)
@@ -111,7 +137,7 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
     """Leave a model in ``settings.out``, whole or not at all."""
     workers = workers or Workers()
     _check(settings)
-    order = configuration.language_model_order(settings.lm) if settings.lm else None
+    models = [_given_language_model(path) for path in listed(settings.lm)]
     statistics = read_collocations(settings.collocations) if settings.collocations else None
     out = settings.out.absolute()
     with (
@@ -120,45 +146,77 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
         scratch_folder(out) as scratch,
         memory.budget(None, scratch),
     ):
-        given = Corpus(settings.source, settings.target, settings.alignment, doubted=True)
-        corpus, pairs, recipe = _clean_copy(settings, given, scratch, staging, workers)
+        given = settings.read(settings.raw or {}, scratch, listed(settings.alignment))
+        texts, pairs, recipe = _prepared(settings, given, scratch, staging, workers.local())
+        corpus = join_corpora(texts.corpora, scratch / "sentences")
         _check_room(settings, corpus, pairs, workers.scratch or out)
-        if settings.lm and order:
+        names = [given.name(side) for side in given.corpora[0].paths[:2]]
+        for lm in (lm for lm in models if lm.order):
             sides = [sample([*islice(read_lines(path), SAMPLE_LINES)]) for path in corpus.paths[:2]]
-            check_language_model(settings.lm, given.paths, sides)
-        if not settings.alignment:
-            links = staging / _ALIGNMENT
-            kept.provide(links, partial(align, corpus, links, workers.local()), corpus.paths)
-            corpus = replace(corpus, alignment=links)
-        if not settings.lm:
-            arpa, text = staging / _LANGUAGE_MODEL, Path(corpus.target)
-            estimate = partial(write_language_model, text, arpa, settings.lm_order)
-            kept.provide(arpa, estimate, [text], settings.lm_order)
-            order = configuration.language_model_order(arpa)
-        extractor = _extractor(settings, corpus, statistics, staging)
-        lines = _write_tables(corpus, extractor, staging, workers, settings.strong)
+            check_language_model(lm.path, names, sides)
+        if not corpus.alignment:
+            corpus = _aligned(settings, corpus, texts.terms, kept, staging, workers.local())
+        if settings.estimates_lm:
+            estimate = language_models.estimate_language_models
+            models += estimate(texts, settings.lm_order, kept, scratch, staging)
+        corpus = join_corpora([corpus, *filter(None, [texts.terms])], scratch / "all")
+        classes = b""
+        if settings.strong and not settings.grammar:
+            target = join_files([corpus.target, *texts.lm_texts], scratch / "target")
+            classes = write_strong_models(corpus, target, staging)
+        extractor = _extractor(settings, corpus, names[0], statistics, staging)
+        lines = _write_tables(settings, corpus, extractor, classes, staging, workers)
         if not lines:
             cause = "no phrase pair is consistent with the word alignment"
-            raise InputError(settings.alignment or settings.source, cause, "Give more text.")
-        lm = settings.lm.absolute() if settings.lm else out / _LANGUAGE_MODEL
+            raise InputError([*listed(settings.alignment), names[0]][0], cause, "Give more text.")
         recipe = recipe and replace(recipe, word_forms=learn_word_forms(staging / "lex.f2e"))
-        ini = with_recipe(configuration.initial_ini(out, extractor.hierarchical, lm, order), recipe)
+        ini = with_recipe(configuration.initial_ini(out, extractor.hierarchical, models), recipe)
         ini = configuration.strong_ini(ini, out) if settings.strong else ini
+        ini = configuration.monotone_ini(ini) if settings.monotone else ini
         ini.save(staging / INI, f"A model trained by moses-ext {__version__}", out)
-    return Trained(out / INI, out / _tables(extractor.hierarchical)[0], pairs, lines)
+    return Trained(out / INI, out / settings.tables[0], pairs, lines)
 
 
-def _clean_copy(
-    settings: TrainSettings, given: Corpus, scratch: Path, staging: Path, workers: Workers
-) -> tuple[Corpus, int, Recipe | None]:
-    if not settings.raw:
-        return *clean_copy(given, scratch, settings.max_sentence_length), None
-    with prepared_corpus(settings.raw, given, scratch, staging, workers) as (corpus, recipe):
-        return *clean_copy(corpus, scratch, settings.max_sentence_length, MAX_RATIO), recipe
+def _given_language_model(path: Path) -> LanguageModelFile:
+    order = configuration.language_model_order(path)
+    if order and order > MAX_ORDER:
+        log.warning(f"{path} has order {order}, and our own decoder runs none above {MAX_ORDER}.")
+    return LanguageModelFile(path.absolute(), order)
 
 
-def _tables(hierarchical: bool) -> list[str]:
-    return [RULE_TABLE] if hierarchical else [PHRASE_TABLE, REORDERING_TABLE]
+def _prepared(
+    settings: TrainSettings, texts: Texts, scratch: Path, staging: Path, workers: Workers
+) -> tuple[Texts, int, Recipe | None]:
+    """Tokenised and checked copies, the number of usable sentence pairs, and the recipe."""
+    clean = partial(cleaned, folder=scratch / "clean", max_words=settings.max_sentence_length)
+    if settings.raw is None:
+        texts, pairs = clean(texts)
+        if settings.are_joined:
+            join_sides(texts, staging)
+        return texts, pairs, None
+    recipe = amended(None, **raw_text.require_languages(settings, texts, settings.raw))
+    assert recipe is not None
+    texts = raw_text.raw_copies(texts, scratch / "raw", worded("If it is, leave out `raw`."))
+    sides = (
+        join_sides(texts, staging) if settings.are_joined else listed(texts.corpora[0].paths[:2])
+    )
+    recipe = raw_text.learn_recipe(recipe, settings.raw, sides, workers)
+    texts = raw_text.tokenised(texts, recipe, scratch / "tokens", workers)
+    return *clean(texts, max_ratio=raw_text.MAX_RATIO), recipe
+
+
+def _aligned(
+    settings: TrainSettings,
+    corpus: Corpus,
+    terms: Corpus | None,
+    kept: Checkpoints,
+    staging: Path,
+    workers: Workers,
+) -> Corpus:
+    links, texts = staging / _ALIGNMENT, [*corpus.paths, *(terms.paths if terms else ())]
+    make = partial(align, corpus, links, workers, terms, settings.monotone)
+    kept.provide(links, make, texts, *["monotone"] * settings.monotone)
+    return replace(corpus, alignment=links)
 
 
 def _check(settings: TrainSettings) -> None:
@@ -169,19 +227,16 @@ def _check(settings: TrainSettings) -> None:
         log.warning(
             worded("without `paper`, only the frequent words of {} count.", settings.collocations)
         )
-    reusable = {
-        _ALIGNMENT: settings.alignment,
-        _LANGUAGE_MODEL: settings.lm,
-        _COLLOCATIONS: settings.collocations,
-    }
-    made = [name for name, given in reusable.items() if not given]
-    made += [INI, GLUE, "lex.f2e", "lex.e2f", *_tables(grammar is not None)]
+    made = [INI, GLUE, "lex.f2e", "lex.e2f", *settings.tables]
+    made += [_ALIGNMENT] * (not settings.alignment) + [_COLLOCATIONS] * (not settings.collocations)
+    texts = settings.corpus_count + len(settings.lm_texts)
+    made += language_models.file_names(texts) if settings.estimates_lm else ()
     made += STRONG_FILES if settings.strong else ()
-    memories = settings.raw.memories if settings.raw else ()
-    made += MEMORY_TEXT if memories else ()
-    inputs = [*(memories or (settings.source, settings.target)), *filter(None, reusable.values())]
+    made += JOINED_TEXT if settings.are_joined else ()
+    given = map(listed, (settings.alignment, settings.lm, settings.collocations))
+    inputs = [*settings.files, *chain(*given)]
     protect_inputs([settings.out / name for name in made] + kept_files(settings.out), inputs)
-    for path in filter(None, [settings.out, settings.lm]):
+    for path in [settings.out, *listed(settings.lm)]:
         if not moses_can_read(path):
             log.warning(f"Moses cannot read a path with a space or # in it, as {path} has.")
 
@@ -193,7 +248,7 @@ def _check_room(settings: TrainSettings, corpus: Corpus, pairs: int, sorting: Pa
     longest = grammar.limits.max_span if grammar else settings.max_phrase_length
     length = min(longest, text / pairs / _BYTES_PER_WORD_PAIR)  # No phrase outgrows its sentence.
     factor = (1.5 if grammar.constraints else 3.5) * length**2 if grammar else 8 * length
-    kept = 0 if settings.lm else 3
+    kept = 3 if settings.estimates_lm else 0
     require_room(sorting, text * (factor + kept), "training")
     # On a cluster the sorting is elsewhere, which leaves the model, and estimating its n-grams.
     require_room(settings.out, text * max(factor / 5 + kept, 3 * kept), "training")
@@ -205,7 +260,11 @@ def _is_small(corpus: Corpus) -> bool:
 
 
 def _extractor(
-    settings: TrainSettings, corpus: Corpus, statistics: Collocations | None, staging: Path
+    settings: TrainSettings,
+    corpus: Corpus,
+    name: StrPath,
+    statistics: Collocations | None,
+    staging: Path,
 ) -> Extractor:
     grammar = settings.grammar
     if grammar is None:
@@ -218,7 +277,7 @@ def _extractor(
         log.info("The corpus is small, so rules that are found only once stay")
         active &= ~Constraint.REPEATED
     constraints = Constraints(active, statistics or Collocations())
-    return RuleExtractor(settings.source, grammar.limits, constraints)
+    return RuleExtractor(name, grammar.limits, constraints)
 
 
 def _compress(classes: bytes, table: bytes, reordering: bytes) -> tuple[int, list[bytes]]:
@@ -227,18 +286,27 @@ def _compress(classes: bytes, table: bytes, reordering: bytes) -> tuple[int, lis
 
 
 def _write_tables(
-    corpus: Corpus, extractor: Extractor, folder: Path, workers: Workers, strong: bool
+    settings: TrainSettings,
+    corpus: Corpus,
+    extractor: Extractor,
+    classes: bytes,
+    folder: Path,
+    workers: Workers,
 ) -> int:
     """Return the number of lines in the translation table."""
     total = 0
-    classes = write_strong_models(corpus, folder) if strong and not extractor.hierarchical else b""
     if extractor.hierarchical:
         write_text(folder / GLUE, GLUE_GRAMMAR)
     with ExitStack() as stack:
-        paths = [folder / name for name in _tables(extractor.hierarchical)]
+        paths = [folder / name for name in settings.tables]
         files = [stack.enter_context(atomic_file(path, compress=False)) for path in paths]
         blocks = scored_blocks(
-            corpus, extractor, partial(_compress, classes), folder, workers, smoothed=strong
+            corpus,
+            extractor,
+            partial(_compress, classes),
+            folder,
+            workers,
+            smoothed=settings.strong,
         )
         for lines, members in stack.enter_context(closing(blocks)):
             total += lines

@@ -44,7 +44,7 @@ def _write_operation_model(corpus: Corpus, folder: Path) -> None:
         write_ngram_model(text, names, arpa, _OPERATION_ORDER, advance, pruned=True)
 
 
-def write_strong_models(corpus: Corpus, folder: Path) -> bytes:
+def write_strong_models(corpus: Corpus, target_text: StrPath, folder: Path) -> bytes:
     """Write the ``STRONG_FILES``, and return the first: a word and its class on each line."""
     _write_operation_model(corpus, folder)
-    return _write_class_model(corpus.target, folder)
+    return _write_class_model(target_text, folder)

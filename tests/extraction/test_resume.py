@@ -8,7 +8,7 @@ import pytest
 from moses_ext import memory
 from moses_ext.errors import InputError, UsageError, WriteError
 from moses_ext.io.room import require_room
-from moses_ext.training import checkpoints, steps
+from moses_ext.training import checkpoints, language_models, steps
 from moses_ext.training.steps import Grammar, TrainSettings, train
 from tests.extraction.corpora import ALIGNMENT, SOURCE, TARGET
 from tests.safety.helpers import tree
@@ -20,11 +20,12 @@ def made(monkeypatch):
     """The slow steps that have run."""
     names = []
 
-    def watch(name, real):
-        monkeypatch.setattr(steps, name, lambda *given: (names.append(name), real(*given)))
+    def watch(module, name):
+        real = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a, **k: (names.append(name), real(*a, **k)))
 
-    for name in ("align", "write_language_model"):
-        watch(name, getattr(steps, name))
+    watch(steps, "align")
+    watch(language_models, "write_language_model")
     return names
 
 

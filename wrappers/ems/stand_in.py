@@ -19,7 +19,7 @@ from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.model.text import TextFormat
 from moses_ext.pruning.corpus import Corpus
-from moses_ext.training.configuration import GLUE, initial_ini
+from moses_ext.training.configuration import GLUE, LanguageModelFile, initial_ini
 from moses_ext.training.kneser_ney import write_language_model
 from moses_ext.training.steps import TrainSettings
 from moses_ext.wrappers.ems.stems import named_factors
@@ -87,7 +87,7 @@ def stand_in_model(
 ) -> MosesIni:
     """Make a model of the table, for its ``projected_corpus``, with small files in ``folder``."""
     hierarchical = table.syntax is Syntax.RULES
-    ini = initial_ini(folder, hierarchical, (lm or folder).absolute(), None)
+    ini = initial_ini(folder, hierarchical, [LanguageModelFile((lm or folder).absolute())])
     if hierarchical:
         write_text(folder / GLUE, GLUE_GRAMMAR)
     source, target = (

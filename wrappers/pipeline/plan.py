@@ -15,7 +15,7 @@ from moses_ext.errors import UsageError
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.model.load import AnyModel, load_model
 from moses_ext.pruning.selection.budget import Budget
-from moses_ext.training.raw_text import MEMORY_TEXT
+from moses_ext.training.texts import JOINED_TEXT
 from moses_ext.wrappers.cli.console import with_flags
 from moses_ext.wrappers.cli.main import command_parser
 from moses_ext.wrappers.dropins.mert_job import reference_files
@@ -49,7 +49,17 @@ KINDS = {
         None,
         "out",
         (),
-        ("source", "target", "translation_memory", "alignment", "lm", "collocations", *_TRUECASERS),
+        (
+            "source",
+            "target",
+            "translation_memory",
+            "alignment",
+            "lm",
+            "lm_text",
+            "dictionary",
+            "collocations",
+            *_TRUECASERS,
+        ),
         check=lambda args: training.check_keywords(vars(args)),
     ),
     "prune": Kind(
@@ -165,8 +175,11 @@ def _inherited(command: str, node: yaml.Node, earlier: list[Step]) -> dict[str, 
     values = {key: str(last.out if KINDS[last.command].file else last.out / ini)}
     sized = isinstance(node, yaml.MappingNode) and any(k.value == "size" for k, _ in node.value)
     if first is None and (command == "prune" or sized):
-        for side, made in zip(("source", "target"), MEMORY_TEXT, strict=True):
-            values[side] = str(getattr(makers[0].args, side) or makers[0].out / made)
+        inputs = training.as_inputs(vars(makers[0].args))
+        joined = [makers[0].out / name for name in JOINED_TEXT]
+        values["source"], values["target"] = map(
+            str, joined if inputs.are_joined else inputs.files[:2]
+        )
     return values
 
 
@@ -184,7 +197,7 @@ def read_plan(document: Document, threads: int | None) -> tuple[Path, list[Step]
         defaults |= _inherited(command, top[command], steps)
         defaults |= {"threads": str(threads)} if threads else {}
         step = _step(document, command, top[command], defaults)
-        to_come = {earlier.folder / name for earlier in steps for name in MEMORY_TEXT}
+        to_come = {earlier.folder / name for earlier in steps for name in JOINED_TEXT}
         for path in (path for path in step.texts() if Path(path) not in to_come):
             require_readable(path)
         places = step.out.resolve(), step.folder.resolve()

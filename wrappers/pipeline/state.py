@@ -30,6 +30,9 @@ _NEUTRAL = {"cache", "cache_files", "resume", *PLACEMENT_FLAGS}
 
 def _record(step: Step, inputs: _Values, outputs: _Values) -> dict[str, _Values]:
     flags = {name: value for name, value in vars(step.args).items() if name not in _NEUTRAL}
+    # These once took a single file, and are still recorded so.
+    for name in ("source", "target", "alignment", "lm") if step.command == "train" else ():
+        flags[name] = flags[name][0] if len(flags[name] or ()) == 1 else flags[name]
     settings = {name.replace("_", "-"): str(value) for name, value in flags.items()}
     settings["the version of moses-ext"] = __version__
     return {"settings": settings, "inputs": inputs, "outputs": outputs}

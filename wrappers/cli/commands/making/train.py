@@ -7,6 +7,7 @@ from pathlib import Path
 
 from moses_ext.api.keywords import RANGES
 from moses_ext.wrappers.cli import recipe_flags
+from moses_ext.wrappers.cli.text_flags import add_files, add_texts
 from moses_ext.wrappers.cluster import workers as cluster
 
 _RAW = """Without --raw, the text must be tokenised. With it, the files' suffixes or the memories
@@ -15,21 +16,12 @@ name the languages, and truecasing models are learnt, unless these flags give th
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--source", type=Path, metavar="F", help="source text, a sentence a line")
-    add("--target", type=Path, metavar="E", help="its translation, line by line")
+    add_texts(parser)
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the model")
-    add(
-        "--alignment",
-        type=Path,
-        metavar="A",
-        help="source-target links for each pair (default: align the text)",
-    )
-    add(
-        "--lm",
-        type=Path,
-        metavar="ARPA",
-        help="an ARPA or KenLM binary language model (default: estimate one from the target text)",
-    )
+    text = "source-target links, a file for each corpus (default: align the text)"
+    add_files(parser, "--alignment", "A", text)
+    text = "ARPA or KenLM binary language models (default: estimate from the target text)"
+    add_files(parser, "--lm", "ARPA", text)
     add(
         "--lm-order",
         type=RANGES["lm_order"],
@@ -53,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--strong",
         action="store_true",
+        default=None,
         help="translate better: smooth the scores, and add models of word classes, operations "
         "and the order of blocks",
     )
@@ -64,15 +57,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=None,
         help="tokenise, truecase and clean the text, and have the model take raw text",
     )
-    add(
-        "--translation-memory",
-        type=Path,
-        nargs="+",
-        action="extend",
-        metavar="FILE",
-        help="in place of --source and --target: files that 'moses-ext examples add' reads",
-    )
-    add("--encoding", metavar="NAME", help="of memories that declare none (default: UTF-8)")
     add = parser.add_argument_group("hierarchical models").add_argument
     add("--hierarchical", action="store_true", help="extract rules with gaps, as Moses does")
     add("--constrained", action="store_true", help="extract far fewer rules with gaps")

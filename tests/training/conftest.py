@@ -1,0 +1,1 @@
+from tests.api.conftest import toy_folder, work  # noqa: F401
