@@ -14,6 +14,7 @@ __all__ = [
     "Translator",
     "TuningSettings",
     "bleu",
+    "build",
     "evaluate",
     "load_model",
     "open_decoder",
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
     from moses_ext.io.sentences import read_parallel
     from moses_ext.model.load import load_model
     from moses_ext.tuning.settings import Settings as TuningSettings
-    from moses_ext.wrappers.api.tasks import evaluate, prune
+    from moses_ext.wrappers.api.tasks import build, evaluate, prune
     from moses_ext.wrappers.api.tuning import tune
     from moses_ext.wrappers.decoders import open_decoder
 else:
@@ -46,6 +47,7 @@ else:
         "Translator": ("api.translator", "Translator"),
         "TuningSettings": ("tuning.settings", "Settings"),
         "bleu": ("api.scoring", "bleu"),
+        "build": ("wrappers.api.tasks", "build"),
         "evaluate": ("wrappers.api.tasks", "evaluate"),
         "load_model": ("model.load", "load_model"),
         "open_decoder": ("wrappers.decoders", "open_decoder"),

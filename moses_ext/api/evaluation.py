@@ -35,7 +35,7 @@ from moses_ext.text.recipe import Given, Recipe, recipe_of, with_recipe
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-_TRANSLATION, _SCORE = "translation.txt", "bleu.json"
+TRANSLATION, _SCORE = "translation.txt", "bleu.json"
 _FORMAT_VERSION = 1
 
 
@@ -65,7 +65,7 @@ def evaluate(
     if out:
         texts = zip(written.names, [source, *reference_texts(ref).values()], strict=True)
         files = [name for name, text in texts if is_file(text)]
-        protect_inputs([out / _TRANSLATION, out / _SCORE], files)
+        protect_inputs([out / TRANSLATION, out / _SCORE], files)
     count = len(test.sentences)
     # The folder is made first, so that a bad one does not cost a translation.
     with staged_folder(out, _SCORE) if out else nullcontext() as staging:
@@ -83,7 +83,7 @@ def evaluate(
         else:
             scores = scored([translations], test.translations, mix)
         if staging:
-            with atomic_file(staging / _TRANSLATION) as file:
+            with atomic_file(staging / TRANSLATION) as file:
                 file.writelines(line + b"\n" for line in translations)
             write_json(staging / _SCORE, {"version": _FORMAT_VERSION, **scores})
     return scores

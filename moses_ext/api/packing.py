@@ -75,9 +75,8 @@ def pack(
 ) -> Report:
     """Do what ``moses-ext pack`` does with the same flags, and return the file's figures."""
     refuse_unknown(given)
-    limit, file = parsed("size", size, byte_size), as_path("out", out)
-    if os.fspath(out).endswith("/") or is_stream(out):
-        raise BadValueError(f"{out} cannot be a packed model, which is one ordinary file.")
+    limit = size if size is sizing.LOSSLESS else parsed("size", size, byte_size)
+    file = as_packed_file(out)
     check_keywords(locals())
     (switches := embedded_switches(shell_words(decoder_flags))).warn_of_output()
     config = switches.applied_to(runnable(model, "pack"))
@@ -121,6 +120,13 @@ def pack(
         with unchanged(ini.files()):
             ini, parts, measures = sizing.pack_within(evidence, request, folder)
         return _written(ini, parts, file, stored) | measures
+
+
+def as_packed_file(out: StrPath) -> Path:
+    file = as_path("out", out)
+    if os.fspath(out).endswith("/") or is_stream(out):
+        raise BadValueError(f"{out} cannot be a packed model, which is one ordinary file.")
+    return file
 
 
 def check_keywords(keywords: Mapping[str, object]) -> None:

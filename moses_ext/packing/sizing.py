@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import logging
+import math
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,13 +17,14 @@ from moses_ext import memory
 from moses_ext.arrays import Floats
 from moses_ext.decoding.language_model import ngram_files
 from moses_ext.errors import UsageError, worded
+from moses_ext.metrics.bleu import corpus_bleu
 from moses_ext.model.moses.ini import MosesIni, require_moses_ini
 from moses_ext.model.packed.container import Parts
 from moses_ext.model.packed.model import PackedModel, file_size_of
 from moses_ext.packing.cuts import LEAST_LINE_BYTES, LEAST_NGRAM_BYTES, STEP, Cuts
 from moses_ext.packing.pack import FINE_STEP, whole_parts
 from moses_ext.packing.trials import USUAL_SHARE, Trials
-from moses_ext.progress import stage
+from moses_ext.progress import ignore, stage
 from moses_ext.pruning.checks.invented import InventedText
 from moses_ext.pruning.checks.length import WordPenalty, match_invented_length
 from moses_ext.pruning.criteria.base import Criterion
@@ -41,6 +44,8 @@ from moses_ext.values import size_flag
 
 log = logging.getLogger(__name__)
 
+#: As a size, it asks for the smallest that loses nothing on the dev set.
+LOSSLESS = sys.maxsize
 #: How much of the size may stay unused.
 _TOLERANCE = 0.003
 #: So many n-grams are candidates. Many may have words that the tables will not write.
@@ -170,14 +175,26 @@ def _by_trials(trials: Trials, request: Request) -> Sized:
     return Sized(cuts.ini, parts, {"probes": probes, "curve": curve, "bleu": bleu})
 
 
+def _largest_lossless(lines: int, ngrams: int) -> int:
+    """No larger file is tried. The larger a model is, the smaller the share of it that matters."""
+    whole = 3 * (LEAST_LINE_BYTES * lines + LEAST_NGRAM_BYTES * ngrams) + 100_000
+    return int(min(whole, 2000 * math.sqrt(whole)))
+
+
 def pack_within(evidence: Evidence, request: Request, folder: Path) -> Sized:
     """``folder`` is for working files."""
     ini = require_moses_ini(evidence.model)
+    full = None
     with ExitStack() as stack:  # The full model leaves memory before the rest begins.
         if evaluator := request.dev and Evaluator(evidence, request.dev, stack):
             evaluator.require_fit_to_steer()
+            if request.size == LOSSLESS:
+                full = corpus_bleu(evaluator.steadied_statistics(evidence.all_rows, ignore)).score
     whole = read_language_models(ngram_files(ini))
-    if parts := _packed_whole(evidence, whole, request):
+    if full is not None:
+        size = _largest_lossless(len(evidence.columns), sum(map(len, whole.values())))
+        request = replace(request, size=size)
+    elif parts := _packed_whole(evidence, whole, request):
         log.info("The whole model fits, so nothing is pruned or tuned")
         return Sized(ini, parts, {})
     ngrams = LanguageModels.of(ini, whole).best(_NGRAMS_PER_BYTE * request.size)
@@ -186,7 +203,10 @@ def pack_within(evidence: Evidence, request: Request, folder: Path) -> Sized:
     invented = InventedText(evidence) if penalty else None
     cuts = _cuts(evidence, request, ngrams, folder, invented)
     if evaluator:
-        return _by_trials(Trials(evaluator, cuts), request)
+        trials = Trials(evaluator, cuts)
+        if full is not None:
+            request = replace(request, size=trials.lossless_size(full, request.size))
+        return _by_trials(trials, request)
     parts, measures = _fitted(cuts, request.size, USUAL_SHARE), {}
     if penalty and invented and invented.sentences:
         packed = PackedModel.holding(ini, parts)

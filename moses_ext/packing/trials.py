@@ -15,9 +15,10 @@ from moses_ext.metrics.bleu import corpus_bleu
 from moses_ext.model.packed.container import Parts, size_of
 from moses_ext.model.packed.model import PackedModel
 from moses_ext.packing.cuts import Cuts
-from moses_ext.progress import Advance, stage
+from moses_ext.progress import Advance, ignore, stage
 from moses_ext.pruning.evaluation import Evaluator
 from moses_ext.pruning.report import Report
+from moses_ext.pruning.selection.curve import Curve
 
 #: Spare bytes are those that the smallest file leaves. This is the tables' share of them when
 #: nothing shows a better one, and its bounds.
@@ -29,6 +30,10 @@ _CURVE = (1 / 4, 1 / 2, 1, 3 / 2)
 _TOLERANCE = 0.1
 #: In BLEU. A part's bytes buy about this much elsewhere.
 _NEGLIGIBLE = 0.05
+#: Tuning again wins this much BLEU back.
+_NO_LOSS = 0.15
+#: In the search for a size, each trial is so many times as large as the one before.
+_GROWTH = 1.5
 
 
 def best_share(tables: Sequence[float], language_models: Sequence[float]) -> float:
@@ -68,6 +73,20 @@ class Trials:
         for own, other in [*zip([*smaller, most], repeat(most)), *zip(repeat(most), smaller[::-1])]:
             tables = cuts.tables(own, _TOLERANCE)
             yield tables | cuts.language_models(least.language_models + other, tables, _TOLERANCE)
+
+    def lossless_size(self, full: float, largest: int) -> int:
+        """The smallest size up to ``largest`` with the ``full`` model's steadied BLEU."""
+        sizes, scores = [self.cuts.least.file], list[float]()
+        with stage("Finding the size that loses nothing"):
+            while (size := int(_GROWTH * sizes[-1])) < largest:
+                with self.loaded(self.cuts.model(size, USUAL_SHARE, _TOLERANCE)) as model:
+                    scores.append(corpus_bleu(self.evaluator.steadied(model, ignore)).score)
+                sizes.append(size)
+                if sum(score >= full - _NO_LOSS for score in scores[-2:]) == 2:
+                    break
+        end = min(largest, int(_GROWTH * sizes[-1]))
+        curve = Curve([*sizes[1:], end], np.array([*scores, full])[:, None])
+        return curve.size_within(_NO_LOSS)
 
     def table_share(self, size: int) -> tuple[float, list[Report]]:
         """Also the trials that show it."""

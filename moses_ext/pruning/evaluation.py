@@ -24,7 +24,7 @@ from moses_ext.tuning.loop import tune
 from moses_ext.tuning.neighbourhood import NBEST, statistics_nearby
 from moses_ext.tuning.settings import Settings
 
-_LEAST_BLEU = 2.0
+LEAST_BLEU = 2.0
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Evaluator:
 
     def require_fit_to_steer(self) -> None:
         """With a BLEU near 0, any size looks free of loss, and tuning follows noise."""
-        if (bleu := corpus_bleu(self.before).score) < _LEAST_BLEU:
+        if (bleu := corpus_bleu(self.before).score) < LEAST_BLEU:
             raise UsageError(
                 worded(
                     "the full model scores {:.2f} BLEU on the dev set, too little to choose "
@@ -115,8 +115,11 @@ class Evaluator:
         return tuned.weights
 
     def steadied_statistics(self, kept: Mask, advance: Advance) -> Ints:
+        return self.steadied(self._full.only(kept), advance)
+
+    def steadied(self, model: LoadedModel, advance: Advance) -> Ints:
         """Statistics with the quick search, summed over weights near the model's own."""
-        lists = self._full.only(kept).translate(
+        lists = model.translate(
             self.dev.sentences, nbest=NBEST, search=Search.QUICK, advance=advance
         )
         return statistics_nearby(lists, self.dev.references, self._weights)

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import starmap
 from pathlib import Path
-from typing import TypeAlias
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from moses_ext.errors import InputError
 from moses_ext.extraction.smoothing import COUNT_BINS
@@ -123,6 +122,8 @@ def _strong_feature(feature: Feature, weights: tuple[float, ...]) -> _Weighted:
 
 def _widened(table: Feature, weights: tuple[float, ...], **changes: str) -> _Weighted:
     return table.with_arguments({"num-features": str(len(weights)), **changes}), weights
+
+
 def monotone_ini(ini: MosesIni) -> MosesIni:
     """The same without reordering, and so without the features that would score it."""
     unordered = ini.without(["LexicalReordering0", "Distortion0"])

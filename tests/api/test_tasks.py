@@ -41,7 +41,7 @@ def model(work):
     return moses_ext.train("model", **TEXT, alignment="train.align").ini
 
 
-@pytest.mark.parametrize("name", ["train", "prune", "pack", "evaluate", "bleu"])
+@pytest.mark.parametrize("name", ["train", "build", "prune", "pack", "evaluate", "bleu"])
 def test_keywords_are_the_flags_with_their_defaults(name):
     function = getattr(moses_ext, name)
     parameters = inspect.signature(function).parameters
@@ -106,7 +106,7 @@ def test_train(work, flags, keywords, capfd):
         ({"target": None}, "give `source` and `target`, or else"),
         ({"lm_order": 11}, "`lm_order`: '11' is not a whole number from 2 to 10."),
         ({"memory": "lots"}, "`memory`: 'lots' is not a size"),
-        ({"source": ["le chat"]}, "`source` must be a path, not a list."),
+        ({"source": [["le chat"]]}, "`source` must be a path, not a list."),
         ({"source": "absent"}, "absent: the file does not exist"),
     ],
 )

@@ -7,8 +7,9 @@ from collections.abc import Callable
 from functools import partial, wraps
 from typing import Concatenate, ParamSpec, TypeVar
 
-from moses_ext.api import evaluation, pruning
+from moses_ext.api import building, evaluation, pruning
 from moses_ext.wrappers.decoders import open_decoder
+from moses_ext.wrappers.reports.building import write_build_report
 from moses_ext.wrappers.reports.pruning import write_report
 
 First = TypeVar("First")
@@ -29,5 +30,6 @@ def _given(
     return run
 
 
+build = _given(_given(building.build, open_decoder), write_build_report)
 evaluate = _given(evaluation.evaluate, open_decoder)
 prune = _given(_given(pruning.prune, open_decoder), write_report)

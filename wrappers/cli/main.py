@@ -13,11 +13,12 @@ from moses_ext.wrappers.cli.arguments import Parser
 #: Each command's folder in ``commands``, and its summary.
 COMMANDS = {
     "demo": ("workflows", "see every method at work, in under a minute"),
+    "build": ("making", "go from raw text or memories to one small file that translates"),
     "prune": ("shrinking", "make a model many times smaller"),
     "prune-table": ("shrinking", "prune a table that has no moses.ini yet, as under EMS"),
     "pack": ("shrinking", "store a whole model in one small file"),
     "unpack": ("shrinking", "turn that file back into a Moses folder"),
-    "train": ("making", "build a model from parallel text"),
+    "train": ("making", "train a Moses model on parallel text"),
     "tune": ("making", "tune a model's weights on a dev set"),
     "collocations": ("making", "find a corpus' collocations, for constrained rule extraction"),
     "convert": ("making", "convert a hierarchical model between Moses and cdec"),

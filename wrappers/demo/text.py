@@ -49,6 +49,11 @@ class Part:
     source: Path
     target: Path
 
+    @property
+    def raw(self) -> list[Path]:
+        """The files that hold them as they were written."""
+        return [path.with_suffix(f".raw{path.suffix}") for path in (self.source, self.target)]
+
 
 class Split(NamedTuple):
     train: Part
@@ -88,8 +93,8 @@ def _write(pairs: Sequence[Pair], stem: Path) -> Part:
     tokenised = [pair.tokenised() for pair in pairs]
     write_text(part.source, "".join(f"{pair.french}\n" for pair in tokenised))
     write_text(part.target, "".join(f"{pair.english}\n" for pair in tokenised))
-    write_text(stem.with_suffix(".raw.fr"), "".join(f"{pair.french}\n" for pair in pairs))
-    write_text(stem.with_suffix(".raw.en"), "".join(f"{pair.english}\n" for pair in pairs))
+    write_text(part.raw[0], "".join(f"{pair.french}\n" for pair in pairs))
+    write_text(part.raw[1], "".join(f"{pair.english}\n" for pair in pairs))
     return part
 
 

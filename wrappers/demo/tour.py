@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from moses_ext.api.packing import pack
 from moses_ext.arrays import Ints
 from moses_ext.decoding.translator import Translator
 from moses_ext.io.sentences import read_sentences
@@ -21,10 +20,11 @@ from moses_ext.retrieval import ExampleIndex, SearchSettings
 from moses_ext.training.steps import CONSTRAINED, Grammar, Trained, TrainSettings, train
 from moses_ext.tuning.loop import tune
 from moses_ext.values import format_bytes
-from moses_ext.wrappers.api.tasks import prune
+from moses_ext.wrappers.api.tasks import build, prune
 from moses_ext.wrappers.decoders import open_decoder
 from moses_ext.wrappers.demo.footprint import measure_footprint
 from moses_ext.wrappers.demo.text import CREDIT, Split, add_training_files, readable
+from moses_ext.wrappers.reports.building import score_rows
 from moses_ext.wrappers.reports.summary import columns, share
 
 _SAMPLES = 3
@@ -61,7 +61,7 @@ class Tour:
             Step("3. Constrained rules", "train --hierarchical --constrained", self._rules),
             Step("4. Ensemble tuning", "tune", self._tuning),
             Step("5. Example retrieval", "examples", self._retrieval),
-            Step("One file to ship", "pack", self._packing),
+            Step("One file to ship", "build", self._building),
             Step("Where to go next", "--help", self._next),
         ]
 
@@ -176,19 +176,20 @@ class Tour:
             ]
         return lines
 
-    def _packing(self) -> list[str]:
-        pack(
-            self._tuned,
+    def _building(self) -> list[str]:
+        (source, target), (dev_source, dev_ref) = self.text.train.raw, self.text.dev.raw
+        report = build(
             self._packed,
-            source_language="fr",
-            target_language="en",
-            lowercased=True,
+            source=source,
+            target=target,
+            dev_source=dev_source,
+            dev_ref=dev_ref,
             threads=self.workers,
         )
         translator = Translator(self._packed, threads=self.workers.count)
         return [
-            "Tables, language model, weights and the way to tokenise fit in "
-            f"{format_bytes(self._packed.stat().st_size)}.",
+            "From raw text, it trains a stronger model, tunes, prunes, packs and tests.",
+            *columns(score_rows(report)),
             f"typed   {_TYPED}",
             f"English {translator.translate(_TYPED)}",
         ]

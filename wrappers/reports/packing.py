@@ -8,7 +8,7 @@ from moses_ext.values import format_bytes
 from moses_ext.wrappers.reports.summary import columns, describe_bleu, describe_word_penalty, share
 
 
-def _part_rows(parts: Report) -> list[list[str]]:
+def part_rows(parts: Report) -> list[list[str]]:
     rows = [["Part", "Lines or n-grams", "Size", "Bytes each"]]
     for name, part in sorted(parts.items(), key=lambda named: named[0] == RECIPE):
         count, size = part["entries"], part["bytes"]
@@ -18,7 +18,7 @@ def _part_rows(parts: Report) -> list[list[str]]:
     return rows
 
 
-def _points(title: str, points: list[Report]) -> list[str]:
+def point_rows(points: list[Report]) -> list[list[str]]:
     rows = [
         [
             *(format_bytes(p[key]) for key in ("bytes", "tables", "language_models")),
@@ -26,7 +26,11 @@ def _points(title: str, points: list[Report]) -> list[str]:
         ]
         for p in points
     ]
-    return [title, *columns([["File", "Tables", "Language model", "Dev BLEU"], *rows], 0), ""]
+    return [["File", "Tables", "Language model", "Dev BLEU"], *rows]
+
+
+def _points(title: str, points: list[Report]) -> list[str]:
+    return [title, *columns(point_rows(points), 0), ""]
 
 
 def describe_pack(measures: Report) -> str:
@@ -34,7 +38,7 @@ def describe_pack(measures: Report) -> str:
     if tried := "bleu" in measures:
         lines += _points("What each part buys, under the old weights:", measures["probes"])
         lines += _points("The curve, with the bytes shared as they are here:", measures["curve"])
-    lines += [*columns(_part_rows(measures["parts"])), ""]
+    lines += [*columns(part_rows(measures["parts"])), ""]
     part = share(size, before)
     lines.append(
         f"The file has {format_bytes(size)}, {part} of the model's {format_bytes(before)}."

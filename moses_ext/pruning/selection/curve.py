@@ -5,6 +5,7 @@ One dev score is too noisy to pick a size by, so the choice is read off a smooth
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -71,15 +72,20 @@ class Curve:
         smooth[-1] = 0
         return smooth
 
+    def size_within(self, max_loss: float) -> int:
+        """Where the smoothed loss on the dev set itself comes down to ``max_loss``."""
+        return round(
+            math.exp(_crossing(np.log(self.sizes), self.smoothed_losses()[:, 0], max_loss))
+        )
+
     def smallest_within(self, max_loss: float) -> Choice:
         places, curves = np.log(self.sizes), self.smoothed_losses().T
         chosen = [_crossing(places, losses, max_loss) for losses in curves]
         losses = [float(np.interp(chosen[0], places, losses)) for losses in curves]
         low, high = np.percentile(losses[1:], [2.5, 97.5]).tolist()
         small, large = np.exp(np.percentile(chosen[1:], [2.5, 97.5])).tolist()
-        return Choice(
-            round(np.exp(chosen[0])), losses[0], (low, high), (round(small), round(large))
-        )
+        size = self.size_within(max_loss)
+        return Choice(size, losses[0], (low, high), (round(small), round(large)))
 
 
 def _crossing(places: Floats, losses: Floats, limit: float) -> float:
