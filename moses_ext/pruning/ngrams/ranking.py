@@ -136,7 +136,7 @@ class NGramRanking:
 
     @property
     def least(self) -> int:
-        """The fewest n-grams that can stay: the words that must, and the 2-gram that KenLM needs."""
+        """The fewest n-grams that can stay: the words that must, and a 2-gram for KenLM."""
         words = int(np.isinf(self.merits[: len(self.model.words)]).sum())
         return min(len(self.merits), words + 1)
 
