@@ -33,7 +33,7 @@ from moses_ext.packing import unpack as unpacking
 from moses_ext.packing.pack import check_packable, whole_parts, with_chinese_words
 from moses_ext.parallel import Workers
 from moses_ext.pruning.cache import ScoreCache
-from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.corpus import TrainingText
 from moses_ext.pruning.criteria import known_criteria
 from moses_ext.pruning.evaluation import DevSet
 from moses_ext.pruning.evidence import Evidence
@@ -99,7 +99,7 @@ def pack(
         if not limit:
             return _written(ini, whole_parts(ini, workers), file, stored)
         raw = None if pretokenised else recipe
-        request = sizing.Request(
+        request = sizing.SizeRequest(
             limit,
             parsed("by", by, some_of(known_criteria())),
             None
@@ -111,7 +111,7 @@ def pack(
         evidence = Evidence(
             ini.translation_tables(),
             ini,
-            None if source is None else prepared_corpus(Corpus.read(source, target), raw),
+            None if source is None else prepared_corpus(TrainingText.read(source, target), raw),
             EmbeddedDecoder((), workers),
             workers,
             ScoreCache(as_path("cache", cache) or folder / "cache"),

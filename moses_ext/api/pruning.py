@@ -26,7 +26,7 @@ from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
 from moses_ext.progress import stage
 from moses_ext.pruning.cache import ScoreCache
-from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.corpus import TrainingText
 from moses_ext.pruning.criteria import known_criteria, known_options
 from moses_ext.pruning.criteria.base import Criterion
 from moses_ext.pruning.evaluation import DevSet
@@ -178,7 +178,7 @@ def prune(
     evidence = Evidence(
         _chosen_tables(ini, tables),
         ini,
-        None if source is None else prepared_corpus(Corpus.read(source, target), raw),
+        None if source is None else prepared_corpus(TrainingText.read(source, target), raw),
         decoder,
         workers,
         ScoreCache(Path(cache or Path(out, ".cache")), cache_files),

@@ -75,7 +75,7 @@ class _ByModel(Utility):
 
 
 @dataclass(frozen=True)
-class Request:
+class SizeRequest:
     size: int
     #: The criteria that rank the tables' lines, if not the default's.
     by: Sequence[str] | None = None
@@ -105,7 +105,7 @@ def _refuse_excess(size: int, found: int, margin: float) -> None:
 
 
 def _packed_whole(
-    evidence: Evidence, models: Mapping[str, BackoffModel], request: Request
+    evidence: Evidence, models: Mapping[str, BackoffModel], request: SizeRequest
 ) -> Parts | None:
     ngrams = sum(map(len, models.values()))
     if LEAST_LINE_BYTES * len(evidence.columns) + LEAST_NGRAM_BYTES * ngrams > request.size:
@@ -122,7 +122,7 @@ def _packed_whole(
 
 def _cuts(
     evidence: Evidence,
-    request: Request,
+    request: SizeRequest,
     ngrams: LanguageModels,
     folder: Path,
     invented: InventedText | None,
@@ -153,7 +153,7 @@ def _fitted(cuts: Cuts, size: int, share: float) -> Parts:
     return parts
 
 
-def _by_trials(trials: Trials, request: Request) -> Sized:
+def _by_trials(trials: Trials, request: SizeRequest) -> Sized:
     cuts, evaluator, size = trials.cuts, trials.evaluator, request.size
     share, probes = trials.table_share(size)
     parts = _fitted(cuts, size, share)
@@ -181,7 +181,7 @@ def _largest_lossless(lines: int, ngrams: int) -> int:
     return int(min(whole, 2000 * math.sqrt(whole)))
 
 
-def pack_within(evidence: Evidence, request: Request, folder: Path) -> Sized:
+def pack_within(evidence: Evidence, request: SizeRequest, folder: Path) -> Sized:
     """``folder`` is for working files."""
     ini = require_moses_ini(evidence.model)
     full = None

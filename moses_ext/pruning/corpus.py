@@ -42,7 +42,7 @@ def _read_side(named: tuple[str, Text]) -> tuple[StrPath, Sentences]:
 
 
 @dataclass(eq=False)
-class Corpus:
+class TrainingText:
     source_path: StrPath
     source: Sequence[bytes]
     target_path: StrPath | None = None
@@ -50,7 +50,7 @@ class Corpus:
     _indexes: dict[object, ParallelIndex] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, source: Text, target: Text | None = None) -> Corpus:
+    def read(cls, source: Text, target: Text | None = None) -> TrainingText:
         texts = {"source": source} | ({} if target is None else {"target": target})
         # Pipes and a caller's iterators may depend on each other, so only files are read at once.
         files = all(isinstance(t, str | os.PathLike) and os.path.isfile(t) for t in texts.values())  # noqa: PTH113
@@ -85,10 +85,10 @@ class Corpus:
             )
         return self.target
 
-    def part(self, numbers: Sequence[int]) -> Corpus:
+    def part(self, numbers: Sequence[int]) -> TrainingText:
         source = [self.source[number] for number in numbers]
         target = None if self.target is None else [self.target[number] for number in numbers]
-        return Corpus(self.source_path, source, self.target_path, target)
+        return TrainingText(self.source_path, source, self.target_path, target)
 
     def index(self, table: Table, workers: Workers) -> ParallelIndex:
         """An index of both sides, with the factors that ``table`` has."""

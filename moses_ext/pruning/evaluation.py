@@ -74,7 +74,7 @@ class Evaluator:
         return self.statistics(self._full, {}, when="before")
 
     def only(self, kept: Mask) -> LoadedModel:
-        """The model with these rows, until another is asked for."""
+        """The model with only these rows, which is valid until the next call."""
         return self._full.only(kept)
 
     def loaded(self, other: AnyModel) -> AbstractContextManager[LoadedModel]:
@@ -88,7 +88,7 @@ class Evaluator:
         search: Search = Search.CONFIGURED,
         when: str = "after",
     ) -> Ints:
-        """``weights`` are changes to the model's own."""
+        """Translate the dev set, with ``weights`` over the model's own, for BLEU's statistics."""
         sentences = self.dev.sentences
         with stage(f"Translating the dev set {when} pruning", len(sentences)) as advance:
             lists = model.translate(
@@ -97,7 +97,7 @@ class Evaluator:
         return self.dev.references.statistics(lists.best(len(sentences)))
 
     def require_fit_to_steer(self) -> None:
-        """With a BLEU near 0, any size looks free of loss, and tuning follows noise."""
+        """Refuse a dev set whose BLEU is near 0, on which any size looks free of loss."""
         if (bleu := corpus_bleu(self.before).score) < LEAST_BLEU:
             raise UsageError(
                 worded(
@@ -115,6 +115,7 @@ class Evaluator:
         return tuned.weights
 
     def steadied_statistics(self, kept: Mask, advance: Advance) -> Ints:
+        """BLEU's statistics for these rows, summed over weights near the model's own."""
         return self.steadied(self._full.only(kept), advance)
 
     def steadied(self, model: LoadedModel, advance: Advance) -> Ints:

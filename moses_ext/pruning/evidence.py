@@ -34,7 +34,7 @@ from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.parallel import Workers
 from moses_ext.pruning.cache import ScoreCache
 from moses_ext.pruning.columns import Columns, own_weights, read_columns
-from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.corpus import TrainingText
 
 log = logging.getLogger(__name__)
 
@@ -70,7 +70,7 @@ class Evidence:
 
     tables: Sequence[Table]
     model: Model | None = None
-    corpus: Corpus | None = None
+    corpus: TrainingText | None = None
     decoder: Decoder | None = None
     workers: Workers = field(default_factory=Workers)
     cache: ScoreCache = field(default_factory=ScoreCache)
@@ -111,7 +111,7 @@ class Evidence:
         cache: StrPath | None = None,
     ) -> Evidence:
         """Gather the evidence for pruning all of a model's tables, given its training text."""
-        model, corpus = as_model(model), Corpus.read(source, target) if source else None
+        model, corpus = as_model(model), TrainingText.read(source, target) if source else None
         scores = ScoreCache(Path(cache) if cache else None)
         return cls(model.translation_tables(), model, corpus, decoder, Workers(threads), scores)
 
@@ -209,7 +209,7 @@ class Evidence:
         for need in needs:
             checks[need]()
 
-    def need_corpus(self, user: str) -> Corpus:
+    def need_corpus(self, user: str) -> TrainingText:
         if self.corpus is None:
             raise UsageError(
                 worded("{} needs the training text. Give `source` and `target`.", user)

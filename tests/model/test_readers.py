@@ -30,7 +30,7 @@ from moses_ext.model.moses.syntax import read_weight_file
 from moses_ext.model.nbest import read_nbest
 from moses_ext.model.tables.blocks import Field, read_blocks
 from moses_ext.model.tables.table import Syntax, Table
-from moses_ext.pruning.corpus import Corpus as TrainingText
+from moses_ext.pruning.corpus import TrainingText
 from moses_ext.pruning.evaluation import DevSet
 from moses_ext.pruning.streaming.salm import read_indexed_text
 from moses_ext.wrappers.pipeline.document import Document

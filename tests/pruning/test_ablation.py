@@ -15,7 +15,7 @@ from moses_ext.model.nbest import NBestList
 from moses_ext.model.tables.phrases import Phrases
 from moses_ext.pruning import Ablation, Evidence, Relevance, Utility
 from moses_ext.pruning.cache import ScoreCache
-from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.corpus import TrainingText
 from moses_ext.pruning.selection.words import word_rescue
 from moses_ext.pruning.usage import counting, effects, trials
 from moses_ext.wrappers.decoders import open_decoder
@@ -28,7 +28,7 @@ ONE_FOLD = Ablation(trials=2, sample=1)
 
 def evidence_for(folder, **more):
     model = load_model(folder / "moses.ini")
-    corpus = Corpus.read(folder / "train.fr", folder / "train.en")
+    corpus = TrainingText.read(folder / "train.fr", folder / "train.en")
     return Evidence(model.translation_tables(), model, corpus, open_decoder(model), **more)
 
 

@@ -7,7 +7,7 @@ import pytest
 from moses_ext.errors import UsageError
 from moses_ext.model.load import load_model
 from moses_ext.pruning import Entropy, Evidence, Significance, Utility, top_percent, vote
-from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.corpus import TrainingText
 from moses_ext.pruning.selection.budget import Budget
 from moses_ext.pruning.selection.curve import Curve
 from moses_ext.pruning.selection.ranking import Ranking
@@ -35,7 +35,7 @@ def test_what_is_no_size(text):
 def evidence(model):
     ini, corpus = (
         load_model(model / "moses.ini"),
-        Corpus.read(model / "train.fr", model / "train.en"),
+        TrainingText.read(model / "train.fr", model / "train.en"),
     )
     return Evidence(ini.translation_tables(), ini, corpus)
 
@@ -121,7 +121,7 @@ def test_an_impossible_budget_names_a_possible_one(model, tmp_path):
 def test_a_pair_seen_once_earns_utility_only_in_other_sentences(model):
     ini, corpus = (
         load_model(model / "moses.ini"),
-        Corpus.read(model / "train.fr", model / "train.en"),
+        TrainingText.read(model / "train.fr", model / "train.en"),
     )
     decoder = open_decoder(ini, BIN / "moses-ext-decode")
     translate, offered = decoder.translate, []

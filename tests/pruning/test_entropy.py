@@ -11,7 +11,7 @@ from moses_ext.errors import UsageError
 from moses_ext.model.tables.indexes import ScoreIndex
 from moses_ext.model.tables.table import Syntax
 from moses_ext.pruning import Entropy
-from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.corpus import TrainingText
 from tests.pruning.helpers import table_evidence
 
 
@@ -98,7 +98,7 @@ def test_rules_are_built_by_substituting_or_joining(rule, composed, tmp_path):
 
 def test_a_table_without_counts_takes_them_from_the_corpus(tmp_path):
     lines = ["a ||| x ||| 1 1 1 1", "b ||| y ||| 1 1 1 1"]
-    corpus = Corpus("f", [b"a b", b"a", b"a"], "e", [b"x y", b"x", b"x"])
+    corpus = TrainingText("f", [b"a b", b"a", b"a"], "e", [b"x y", b"x", b"x"])
     assert Entropy().score(table_evidence(tmp_path, lines, corpus=corpus)).tolist() == [7.5, 2.5]
     with pytest.raises(UsageError, match="without counts needs the training text"):
         Entropy().score(table_evidence(tmp_path, lines))

@@ -6,7 +6,7 @@ import pytest
 from moses_ext.model.load import load_model
 from moses_ext.model.tables.blocks import read_blocks
 from moses_ext.pruning import Entropy, Evidence, Relevance, VirtualContext
-from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.corpus import TrainingText
 from moses_ext.wrappers.decoders import open_decoder
 from tests.support import reference_data
 from tests.toy import lines_of
@@ -20,7 +20,7 @@ def expected():
 @pytest.fixture(scope="module")
 def evidence(expected):
     model = load_model(expected.parent / "moses.ini")
-    corpus = Corpus.read(expected.parent / "train.fr", expected.parent / "train.en")
+    corpus = TrainingText.read(expected.parent / "train.fr", expected.parent / "train.en")
     return Evidence(model.translation_tables(), model, corpus, open_decoder(model))
 
 

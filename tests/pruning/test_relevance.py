@@ -8,7 +8,7 @@ from moses_ext.model.nbest import read_nbest
 from moses_ext.model.tables.table import Syntax
 from moses_ext.pruning import Evidence, Relevance
 from moses_ext.pruning.cache import ScoreCache
-from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.corpus import TrainingText
 from moses_ext.pruning.usage import counting as uses
 from moses_ext.wrappers.decoders import open_decoder
 from tests.pruning.helpers import spy_on_traces, table_evidence
@@ -54,7 +54,7 @@ def replayed(tmp_path):
     (tmp_path / "table").write_text(TABLE)
     (tmp_path / "moses.ini").write_text("[feature]\nPhraseDictionaryMemory name=T path=table\n")
     model = load_model(tmp_path / "moses.ini")
-    corpus = Corpus("f", [b"le chat noir", b"le le inconnu"])
+    corpus = TrainingText("f", [b"le chat noir", b"le le inconnu"])
     return Evidence(model.translation_tables(), model, corpus, Replay(tmp_path))
 
 
@@ -81,7 +81,7 @@ def test_held_out_decoding_lacks_only_longer_pairs_seen_once(replayed):
 
 def evidence_for(folder, program=None, **more):
     model = load_model(folder / "moses.ini")
-    corpus = Corpus.read(folder / "dev.fr")
+    corpus = TrainingText.read(folder / "dev.fr")
     return Evidence(model.translation_tables(), model, corpus, open_decoder(model, program), **more)
 
 
@@ -109,7 +109,7 @@ def test_a_table_gets_no_credit_for_a_pair_that_another_supplied(tmp_path):
         "[weight]\nUnknownWordPenalty0= 1\nA= 1\nB= 1\n"
     )
     model = load_model(tmp_path / "moses.ini")
-    corpus = Corpus("f", [b"le chat"])
+    corpus = TrainingText("f", [b"le chat"])
     evidence = Evidence(model.translation_tables()[:1], model, corpus, open_decoder(model))
     assert Relevance(nbest=1, held_out=False).score(evidence).tolist() == [0, 1]
 
@@ -137,6 +137,6 @@ def test_a_rule_is_held_out_by_its_sentences_not_its_fractional_count(tmp_path):
         "le [X][X] [X] ||| the [X][X] [X] ||| 1 ||| 1-1 ||| 1 1 0.5",
         "[X][X] noir [X] ||| black [X][X] [X] ||| 1 ||| 0-1 ||| 2 2 1.5",
     ]
-    corpus = Corpus("f", [b"le chat noir", b"le chien"], "e", [b"the black cat", b"the dog"])
+    corpus = TrainingText("f", [b"le chat noir", b"le chien"], "e", [b"the black cat", b"the dog"])
     evidence = table_evidence(tmp_path, lines, Syntax.RULES, corpus=corpus)
     assert uses.held_out_rows(evidence).tolist() == [True, False]

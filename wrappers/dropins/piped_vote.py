@@ -16,7 +16,7 @@ from moses_ext.model.cdec.grammar import score_names
 from moses_ext.model.load import as_model
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.parallel import Workers
-from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.corpus import TrainingText
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.prune import Request, prune
 from moses_ext.pruning.report import vote_report
@@ -27,7 +27,7 @@ from moses_ext.wrappers.decoders import open_decoder
 from moses_ext.wrappers.reports.summary import describe_vote
 
 
-def _corpus(source: str | None, target: str | None) -> Corpus | None:
+def _corpus(source: str | None, target: str | None) -> TrainingText | None:
     if source is None:
         return None
     stems = [stem for stem in (source, target) if stem]
@@ -35,7 +35,7 @@ def _corpus(source: str | None, target: str | None) -> Corpus | None:
     sides = [[b" ".join(split_words(line)) for line in lines] for lines in texts]
     count = common_length(stems, sides)
     sides = [side[:count] for side in sides]
-    return Corpus(source, sides[0], target, sides[1] if target else None)
+    return TrainingText(source, sides[0], target, sides[1] if target else None)
 
 
 def _evidence(table: Table, args: argparse.Namespace, workers: Workers) -> Evidence:

@@ -18,7 +18,7 @@ from moses_ext.io.sentences import split_words
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.model.text import TextFormat
-from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.corpus import TrainingText
 from moses_ext.training.configuration import GLUE, LanguageModelFile, initial_ini
 from moses_ext.training.kneser_ney import write_language_model
 from moses_ext.training.steps import TrainSettings
@@ -30,15 +30,15 @@ _REORDERING_TYPE = re.compile(
 )
 
 
-def projected_corpus(corpus: Corpus, table: Table) -> Corpus:
+def projected_corpus(corpus: TrainingText, table: Table) -> TrainingText:
     source = [table.text.source(line, table.source_factors) for line in corpus.source]
     target = corpus.target and [
         table.text.target(line, table.target_factors) for line in corpus.target
     ]
-    return Corpus(corpus.source_path, source, corpus.target_path, target)
+    return TrainingText(corpus.source_path, source, corpus.target_path, target)
 
 
-def estimate_language_model(corpus: Corpus | None, folder: Path) -> Path:
+def estimate_language_model(corpus: TrainingText | None, folder: Path) -> Path:
     """A model of the first factor of the corpus' target side."""
     if corpus is None or corpus.target is None:
         raise UsageError(

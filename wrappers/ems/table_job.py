@@ -22,7 +22,7 @@ from moses_ext.io.outputs import (
 from moses_ext.model.subsets import all_tables
 from moses_ext.model.tables.table import Table
 from moses_ext.parallel import Workers
-from moses_ext.pruning.corpus import Corpus
+from moses_ext.pruning.corpus import TrainingText
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.prune import Request, prune
 from moses_ext.pruning.report import vote_report
@@ -71,7 +71,7 @@ class TableJob:
         outputs = [*places.values(), *filter(None, [self.reordering_out])]
         self._check(list(places), outputs)
         tables = [inspect_table(path) for path in places]
-        corpus = Corpus.read(self.source, self.target) if self.source else None
+        corpus = TrainingText.read(self.source, self.target) if self.source else None
         summary: list[str] = []
         with ExitStack() as stack:
             staged = {}
@@ -100,7 +100,9 @@ class TableJob:
         if self.reordering and len(tables) > 1:
             raise UsageError("--reordering-table goes with one table. Use 'moses-ext prune'.")
 
-    def _language_model(self, table: Table, corpus: Corpus | None, folder: Path) -> Path | None:
+    def _language_model(
+        self, table: Table, corpus: TrainingText | None, folder: Path
+    ) -> Path | None:
         if not any({"decoder", "language models"} & {*c.needs} for c in self.request.vote.criteria):
             return None
         if self.lm and table.target_factors[0] == 0:
@@ -110,7 +112,7 @@ class TableJob:
         return stand_in.estimate_language_model(corpus, folder)
 
     def _evidence(
-        self, table: Table, corpus: Corpus | None, folder: Path, workers: Workers
+        self, table: Table, corpus: TrainingText | None, folder: Path, workers: Workers
     ) -> Evidence:
         corpus = corpus and stand_in.projected_corpus(corpus, table)
         lm = self._language_model(table, corpus, folder)

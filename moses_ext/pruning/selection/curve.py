@@ -26,7 +26,7 @@ _BANDWIDTH = 1.0
 
 
 def sizes_to_try(ranking: Ranking, count: int) -> list[int]:
-    """Sizes in bytes, below the whole; closer together at the small end, where the curve bends."""
+    """Sizes in bytes to measure, closer together at the small end where the curve bends."""
     total = ranking.total_bytes
     least = min(total, max(1.3 * ranking.least_bytes, _SMALLEST_SHARE * total))
     steps = np.linspace(0, 1, count, endpoint=False) ** 1.5
@@ -45,7 +45,7 @@ class Choice:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Rising sizes, the last of which is the full model's."""
+    """A model's scores at rising sizes, the last of which is the full model's."""
 
     sizes: Sequence[int]
     #: [sizes, 1 + resamples]
@@ -59,7 +59,7 @@ class Curve:
         return cls([*sizes, ranking.total_bytes], np.array([*scores, full]))
 
     def smoothed_losses(self) -> Floats:
-        """Like ``scores``: local straight lines through the losses, made never to rise."""
+        """The loss at each size, smoothed by local straight lines and made never to rise."""
         losses = self.scores[-1] - self.scores
         places = np.log(self.sizes)
         fitted = np.zeros_like(losses)
