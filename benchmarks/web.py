@@ -18,10 +18,10 @@ import psutil
 from benchmarks.harness import Cost, MissingError, Rows, measure
 
 BUILD = Path(__file__).parents[1] / "build"
-_TRANSLATE = """async (input, lines) => {
+_TRANSLATE = """async () => {
   const { load } = await import("./moses_ext.mjs");
-  const translator = await load(input.files[0]);
-  return lines.map((line) => translator.translate(line));
+  const translator = await load(document.querySelector("input").files[0]);
+  window.found = lines.map((line) => translator.translate(line));
 }"""
 
 
@@ -61,13 +61,14 @@ def _in_chromium(pack: Path, lines: list[str]) -> tuple[list[str], Cost]:
         page.goto(f"{address}/page.css")  # Any file of the same origin.
         page.evaluate("document.body.innerHTML = '<input type=file>'")
         page.set_input_files("input", pack)
+        page.evaluate("(given) => void (window.lines = given)", lines)
         listed = browser.new_browser_cdp_session().send("SystemInfo.getProcessInfo")["processInfo"]
         tabs = [psutil.Process(own["id"]) for own in listed if own["type"] == "renderer"]
         before = [*map(_usage, tabs)]
-        found = page.locator("input").evaluate(_TRANSLATE, lines)
+        page.evaluate(_TRANSLATE)
         pairs = zip(map(_usage, tabs), before, strict=True)
         busy, megabytes = max((now[0] - then[0], now[1] - then[1]) for now, then in pairs)
-    return found, Cost(busy, megabytes, busy)
+        return page.evaluate("found"), Cost(busy, megabytes, busy)
 
 
 def beside_native(work: Path, *, pack: Path, text: Path, rounds: int = 3) -> Rows:
