@@ -18,7 +18,8 @@ def known_criteria() -> dict[str, type[Criterion]]:
         found.name: found
         for module in map(importlib.import_module, modules)
         for found in vars(module).values()
-        if isinstance(found, type) and issubclass(found, Criterion) and hasattr(found, "name")
+        # Not issubclass: on Python 3.10, an alias such as list[int] passes for a type and fails it.
+        if Criterion in getattr(found, "__mro__", ()) and hasattr(found, "name")
     }
 
 
