@@ -1,6 +1,7 @@
 """Raw text as people write it: software's catalogues, tagged documents, and twelve languages.
 
     python -m benchmarks.real_text WORK catalogues OTHER_BIN FOLDER... [--part dev]
+    python -m benchmarks.real_text WORK unknown FOLDER... [--part dev]
     python -m benchmarks.real_text WORK markup MODEL
     python -m benchmarks.real_text WORK spacing
 
@@ -18,6 +19,7 @@ import time
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from statistics import mean
 
@@ -78,17 +80,61 @@ def _passes_msgfmt(translator: moses_ext.Translator, file: Path) -> tuple[bool, 
     return checked.returncode == 0, int(left[1]) if left else 0
 
 
+def _split(
+    folders: list[Path], language: str, part: str
+) -> tuple[list[Path], list[Path], dict[str, str]]:
+    """The catalogues for training, those held out, and the pairs that only the latter have.
+
+    Of every eight catalogues, one is for testing and one for development.
+    """
+    found = (f for own in folders for f in own.glob(f"**/{language}/LC_MESSAGES/*.mo"))
+    files = sorted(file for file in found if not file.name.startswith("iso_"))
+    held = files[3 if part == "dev" else 7 :: 8]
+    training = [file for number, file in enumerate(files) if number % 4 != 3]
+    seen = {source for file in training for source, _ in _pairs(file)}
+    return training, held, {f: e for file in held for f, e in _pairs(file) if f not in seen}
+
+
+def _single_lines(pairs: dict[str, str]) -> dict[str, str]:
+    return {f: e for f, e in pairs.items() if f.strip() and not re.search("[\n\r]", f + e)}
+
+
+def unknown(args: argparse.Namespace) -> Iterator[str]:
+    """Into English, with a packed model, and with the same less its word forms."""
+    for language in "de", "ru":
+        training, _, pairs = _split([*map(Path, args.inputs)], language, args.part)
+        references, sources = zip(*_single_lines(pairs).items(), strict=True)
+        if not (packed := args.work / f"{language}-en.pack").exists():
+            both = {"source_language": language, "target_language": "en"}
+            model = moses_ext.train(
+                packed.with_suffix(""), raw=True, translation_memory=training, **both
+            )
+            moses_ext.pack(model.ini, out=packed)
+        translator = moses_ext.Translator(packed, flags=_CUBES, threads=1)
+        learned = translator._recipe
+        for forms in b"", learned.word_forms:
+            translator._recipe, before = replace(learned, word_forms=forms), time.process_time()
+            found = [best for (best,) in translator.list_translations(sources, 1)]
+            busy, texts = time.process_time() - before, [best.text for best in found]
+            copied = Counter(
+                word in reference
+                for best, reference in zip(found, references, strict=True)
+                for word in best.unknown
+                if any(map(str.isalpha, word))
+            )
+            yield (
+                f"{language}, {len(sources):,} strings, {len(forms):,} bytes of forms: "
+                f"{copied[False]:,} words untranslated and {copied[True]:,} rightly copied, "
+                f"chrF {sacrebleu.corpus_chrf(texts, [references]).score:.2f}, "
+                f"BLEU {_bleu(texts, references)}, {1000 * busy / len(sources):.2f} ms a string"
+            )
+
+
 def catalogues(args: argparse.Namespace) -> Iterator[str]:
-    """Of every eight catalogues, one is for testing and one for development."""
     other, *folders = map(Path, args.inputs)
     for language in "de", "ru":
-        found = (f for own in folders for f in own.glob(f"**/{language}/LC_MESSAGES/*.mo"))
-        files = sorted(file for file in found if not file.name.startswith("iso_"))
-        held, work = files[3 if args.part == "dev" else 7 :: 8], args.work / language
-        training = [file for number, file in enumerate(files) if number % 4 != 3]
-        seen = {source for file in training for source, _ in _pairs(file)}
-        pairs = {f: e for file in held for f, e in _pairs(file) if f not in seen}
-        lines = {f: e for f, e in pairs.items() if f.strip() and not re.search("[\n\r]", f + e)}
+        training, held, pairs = _split(folders, language, args.part)
+        lines, work = _single_lines(pairs), args.work / language
         work.mkdir(exist_ok=True)
         texts = {"as written": [*lines]}
         texts["in capitals"] = [_recased(line, str.upper) for line in lines]
@@ -259,7 +305,7 @@ def spacing(args: argparse.Namespace) -> Iterator[str]:
 
 
 def main() -> None:
-    studies = {study.__name__: study for study in (catalogues, markup, spacing)}
+    studies = {study.__name__: study for study in (catalogues, unknown, markup, spacing)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.real_text", description=__doc__)
     parser.add_argument("work", type=Path)
     parser.add_argument("study", choices=studies)

@@ -100,8 +100,9 @@ def test_tokenised_text_is_translated_as_moses_would(ini):
     assert moses_ext.Translator(ini, pretokenised=True).translate("seva wirzlomu") == "see wirzlomu"
 
 
-def test_a_grammar_and_a_lower_cased_model_guess_too(tmp_path):
-    translator = moses_ext.Translator(train(tmp_path, hierarchical=True, lowercased=True))
+@pytest.mark.parametrize("kind", ["hierarchical", "lowercased", "strong"])
+def test_other_kinds_of_model_guess_too(tmp_path, kind):
+    translator = moses_ext.Translator(train(tmp_path, **{kind: True}))
     assert translator.translate("Mi seva wirzlezorbtomu.") == "We see mountain village."
 
 
