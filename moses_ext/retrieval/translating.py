@@ -47,10 +47,12 @@ _USUAL_SURPRISE = 5
 #: A smaller memory is more likely to be the user's own work, and less to be the training text.
 _USUAL_SIZE = 100_000
 #: How many links each of the model's best translations of a word counts as.
-_GLOSSES = 3.0, 1.0, 0.5
-_CACHED_EXAMPLES = 1 << 14
+_GLOSSES = 6.0, 3.0, 2.0, 1.0, 1.0
+_CACHED_EXAMPLES = _CACHED_WORDS = 1 << 14
 _BLANK_BREAKS = bytes.maketrans(b"\r\n", b"  ")
 _BREAKS = re.compile(rb"[\r\n]+")
+#: After a word, a comma or a closing mark, and perhaps after an opening one.
+_INNER_WORD = re.compile(r"""(?<=[\w,)«»“”"']) [(«»„“"']?([^\W\d][\w-]*)""")
 
 #: A word, one of its translations, and how many links that counts as.
 _Gloss = tuple[bytes, bytes, float]
@@ -63,8 +65,10 @@ class _Example(NamedTuple):
     target: bytes
     #: Whether both sides have the same numbers and placeholders.
     faithful: bool
-    #: The target's words whose case is their own, where the model's words may lack it.
+    #: The target's words whose case is their own, as they were written.
     spellings: Sequence[bytes]
+    #: The source's words in the model's case.
+    words: Words
 
 
 class _Lender(NamedTuple):
@@ -131,10 +135,9 @@ def _sigmoid(odds: float) -> float:
     return 1 / (1 + math.exp(-min(max(odds, -12), 12)))
 
 
-def _lowered(text: bytes, words: Words) -> list[bytes]:
-    """A text's capitalised words that are among the model's ``words`` only in lower case."""
-    found = (word.encode() for word in re.findall(r"[\w-]+", as_str(text)) if word.istitle())
-    return [word for word in found if word not in words and _lower(word) in words]
+def _inner_words(text: bytes) -> list[bytes]:
+    """The words that start no sentence and are not in capitals, so that their case is their own."""
+    return [word.encode() for word in _INNER_WORD.findall(as_str(text)) if not word.isupper()]
 
 
 def _example(recipe: Recipe | None, record: bytes) -> _Example | None:
@@ -146,19 +149,33 @@ def _example(recipe: Recipe | None, record: bytes) -> _Example | None:
         if recipe.lowercased:
             spellings = recipe.kernel.forms(True, [written])[0].split()
         elif recipe.target.language != "en":  # Elsewhere, a title's capitals are the words' own.
-            spellings = _lowered(written.partition(b" ")[2], target.split())
+            spellings = _inner_words(written)
     sides = [split_words(side.translate(_BLANK_BREAKS)) for side in (source, target)]
     if not all(0 < len(side) <= _MOST_WORDS for side in sides):
         return None
     source, target = map(b" ".join, sides)
     faithful = retrieval.facts(source) == retrieval.facts(target)
-    return _Example(_lower(source), target, faithful, spellings)
+    return _Example(_lower(source), target, faithful, spellings, sides[0])
 
 
 def _spellings(own: Words, lenders: Sequence[_Lender]) -> list[tuple[bytes, bytes]]:
-    """The first spelling of a word counts: the input's ``own``, or else the commonest."""
+    """Forms that the model may write, each with the spelling to put in its place.
+
+    The first counts: the input's ``own``, or else the examples' commonest, if they lack the form.
+    """
     uses = Counter(word for lender in lenders for word in lender.example.spellings)
-    return [(_lower(word), word) for word in [*own, *dict(uses.most_common())]]
+    return [(_lower(word), word) for word in own] + [
+        (form, word)
+        for word in dict(uses.most_common())
+        for form in _other_cases(word)
+        if form not in uses
+    ]
+
+
+@lru_cache(_CACHED_WORDS)
+def _other_cases(word: bytes) -> set[bytes]:
+    text = as_str(word)
+    return {form.encode() for form in (text.lower(), text.capitalize(), text.upper())} - {word}
 
 
 def _surest(links: Links, source: Words, target: Words, glosses: Sequence[_Gloss]) -> Links:
@@ -167,6 +184,11 @@ def _surest(links: Links, source: Words, target: Words, glosses: Sequence[_Gloss
     sure = {(f, e) for f, e in links if (source[f], _lower(target[e])) in known}
     settled = {f for f, _ in sure}
     return [(f, e) for f, e in links if (f, e) in sure or f not in settled]
+
+
+def _glosses_of(model: decoder.Translator, word: bytes) -> list[_Gloss]:
+    (targets,) = decoder.glosses(model, word, len(_GLOSSES))
+    return [(word, target, count) for target, count in zip(targets, _GLOSSES, strict=False)]
 
 
 class Memory:
@@ -192,6 +214,7 @@ class Memory:
         if self._least < 1 and hierarchical:
             log.warning("only exact matches are used: the others need a phrase-based model.")
             self._least = 1
+        self._glosses_of = lru_cache(_CACHED_WORDS)(partial(_glosses_of, model))
         self._example = lru_cache(_CACHED_EXAMPLES)(partial(_example, recipe))
         #: While weights are tuned, the evidence for each sentence stays here.
         self.kept: dict[tuple[bytes, bytes], _Evidence | None] | None = None
@@ -228,6 +251,7 @@ class Memory:
             return None
         pairs: list[tuple[bytes, bytes]] = []
         lenders: dict[int, _Lender] = {}
+        met = [*words]  # Knowing the translations of the examples' other words shows what is left.
         close, lower = [], _lower(b" ".join(words))
         # A long sentence spends its cells on few examples for each word, so it looks for no more.
         per_word = min(max(2 * _CELLS // len(words) ** 3, 4), _PER_WORD)
@@ -242,6 +266,8 @@ class Memory:
                 lenders[number] = _Lender(len(pairs), similarity, example)
                 close += [(fuzzy, number, record)] * (fuzzy >= self._least_repaired)
             pairs.append((example.source, example.target))
+            # A large index has enough examples of each word, and its sentences have less time.
+            met += example.words if query.examples < _USUAL_SIZE else ()
         if not lenders:
             return None
         match = lenders[max(close)[1]] if close else None
@@ -250,7 +276,7 @@ class Memory:
         if close and (other := self._query(split_record(max(close)[2])[1])):
             more = (self._example(own) for *_, own in other.covering(_PER_WORD // 4, _CELLS // 2))
             pairs += sorted({(own.source, own.target) for own in more if own}.difference(pairs))
-        sample, frame = retrieval.Sample(pairs, glosses := self._glosses([*words, *source])), None
+        sample, frame = retrieval.Sample(pairs, glosses := self._glosses([*met, *source])), None
         if match:
             target = split_words(match.example.target)
             links = _surest(sample.links(match.place), source, target, glosses)
@@ -258,18 +284,14 @@ class Memory:
         surprise = decoder.surprise(self._model, [target for _, target in pairs[:_TELLING]])
         newest_first = [lenders[number] for number in sorted(lenders, reverse=True)]
         # A word that the model lacks keeps its capital, as it does when the search copies it.
-        unknown = [*set(words).difference(word for word, *_ in glosses)]
-        own = _lowered(text.partition(b" ")[2], unknown) if self._recipe else []
+        unknown = {word for word in words if not self._glosses_of(word)}
+        inner = _inner_words(text) if self._recipe else []
+        own = [word for word in inner if word not in words and _lower(word) in unknown]
         spellings = _spellings(own, newest_first)
         return _Evidence(sample, newest_first, surprise, frame, query.examples, spellings)
 
     def _glosses(self, words: Words) -> list[_Gloss]:
-        found = decoder.glosses(self._model, b" ".join(words), len(_GLOSSES))
-        return [
-            (word, target, count)
-            for word, targets in dict(zip(words, found, strict=True)).items()
-            for target, count in zip(targets, _GLOSSES, strict=False)
-        ]
+        return [gloss for word in dict.fromkeys(words) for gloss in self._glosses_of(word)]
 
     def _help(self, evidence: _Evidence, words: Words, frame: Frame | None = None) -> decoder.Help:
         weights, lenders = self.weights, evidence.lenders

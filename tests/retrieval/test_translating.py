@@ -66,6 +66,13 @@ def test_the_model_shows_it_where_there_is_no_other_example():
     assert retrieval.Sample([pair], glosses).links(0) == [(0, 0), (1, 2), (2, 1), (3, 3)]
 
 
+def test_a_compound_is_linked_to_the_word_for_each_of_its_parts():
+    pair = b"state directory missing now", b"nun fehlt Statusverzeichnis"
+    glosses = [(b"state", b"Status", 6.0), (b"directory", b"Verzeichnis", 6.0)]
+    glosses += [(b"missing", b"fehlt", 6.0), (b"now", b"nun", 6.0)]
+    assert retrieval.Sample([pair], glosses).links(0) == [(0, 2), (1, 2), (2, 1), (3, 0)]
+
+
 def invented(generator, count):
     """Sentences of nouns and adjectives, which the other language has the other way round."""
     for _ in range(count):
@@ -234,6 +241,13 @@ def test_words_that_the_model_lacks_keep_their_capitals_in_a_title(tmp_path, ger
     assert (
         translator.translate("Old Table Row Picture Omega") == "Alte Tabelle Zeile Schaubild Omega"
     )
+
+
+def test_an_examples_second_sentence_lends_no_capital(tmp_path, german):
+    index = index_of(
+        tmp_path, ("Stop. The row is old.", "Halt. Die Zeile ist alt."), source_language="en"
+    )
+    assert Translator(german, examples=index).translate("into the row") == "in die Zeile"
 
 
 def test_an_accelerator_in_an_example_cuts_no_word(tmp_path, german):

@@ -45,12 +45,13 @@ class Aligner {
   }
 
   void add_gloss(std::string_view source, std::string_view target, float count) {
-    const uint32_t *f = sources_.numbers.find(stem_key(source, kStem)),
-                   *e = targets_.numbers.find(stem_key(target, kStem));
-    if (f && e && count > 0) sources_.stems[*f].glosses.emplace_back(*e, count);
+    if (const uint32_t *f = sources_.numbers.find(own_key(source)); f && count > 0)
+      add_gloss(sources_.stems[*f], stem_key(target, kStem), count);
   }
 
   void align() {
+    for (Stem &stem : sources_.stems)  // Any word may be its own translation.
+      if (!stem.facts) add_gloss(stem, stem.head, 1);
     list_entries();
     for (int round = 0; round < kDiagonalRounds + kMarkovRounds; ++round) {
       estimate(round ? kFloor : 0.05f);
@@ -69,9 +70,9 @@ class Aligner {
  private:
   static constexpr int kDiagonalRounds = 4, kMarkovRounds = 2;
   // A word is known by its first letters, so that its forms pool what little there is to count.
-  static constexpr size_t kStem = 5, kCognate = 4;
+  static constexpr size_t kStem = 5, kCognate = 4, kCompound = 11, kLongestCompound = 64;
   // Each stem has this many uses besides, which keeps rare ones from gathering links (Moore 2004).
-  static constexpr float kUnseenUses = 1, kFloor = 0.001f, kNull = 0.002f;
+  static constexpr float kUnseenUses = 2, kFloor = 0.001f, kNull = 0.002f;
   // In place of a prior: a number or a placeholder is linked only to another.
   static constexpr float kNever = -1;
   // With so few pairs, steeper ones would overrule the words.
@@ -79,7 +80,7 @@ class Aligner {
   static constexpr float kSure = 0.2f, kLikely = 0.75f;
 
   struct Stem {
-    uint64_t key, start, facts;
+    uint64_t key, head, start, facts;  // `head` is of kStem letters, and `start` of kCognate.
     float uses = 0, unlinked = 0, priors = 0;
     std::vector<std::pair<uint32_t, float>> glosses = {};
   };
@@ -89,10 +90,13 @@ class Aligner {
         const uint64_t id = word_id(word);
         const auto [known, is_new] = by_word.insert(id);
         if (is_new) {
-          const uint64_t key = stem_key(word, kStem);
+          const uint64_t key = own_key(word);
           *known = *numbers.insert(key, stems.size()).first;
-          if (*known == stems.size())
-            stems.push_back({key, stem_key(word, kCognate), facts_of(word)});
+          if (*known == stems.size()) {
+            stems.push_back({key, stem_key(word, kStem), stem_key(word, kCognate), facts_of(word)});
+            holders.insert(stems.back().head).first->push_back(*known);
+            if (is_compound(word)) list_parts(word, *known);
+          }
         }
         side.words.push_back(word), side.ids.push_back(id), side.stems.push_back(*known);
         ++stems[*known].uses;
@@ -100,8 +104,18 @@ class Aligner {
       require(side.size() > 0 && side.words.size() <= kMaxWords, "a sentence is empty or too long");
     }
 
+    // A part has a hyphen before it, or more letters than an ending has.
+    void list_parts(std::string_view word, uint32_t stem) {
+      while (!word.empty())
+        if (const bool hyphen = next_code(word) == '-'; hyphen || word.size() >= kCognate)
+          holders.insert(stem_key(word, kStem)).first->push_back(stem);
+    }
+
     FlatMap<uint32_t> numbers, by_word;
     std::vector<Stem> stems;
+    // For the first letters of any word, the stems that start with them or, as compounds, hold
+    // them.
+    FlatMap<std::vector<uint32_t>> holders;
   };
   // Two stems that meet in some pair.
   struct Entry {
@@ -122,6 +136,21 @@ class Aligner {
     return key;
   }
 
+  // A word with a hyphen or with many letters may hold several, so it is known by all of them.
+  static bool is_compound(std::string_view word) {
+    const size_t letters =
+        std::count_if(word.begin(), word.end(), [](char byte) { return (byte & 0xC0) != 0x80; });
+    return letters <= kLongestCompound && (letters >= kCompound || word.find('-', 1) != word.npos);
+  }
+  static uint64_t own_key(std::string_view word) {
+    return stem_key(word, is_compound(word) ? word.size() : kStem);
+  }
+
+  void add_gloss(Stem &source, uint64_t target, float count) {
+    if (const std::vector<uint32_t> *holders = targets_.holders.find(target))
+      for (uint32_t e : *holders) source.glosses.emplace_back(e, count);
+  }
+
   // Taking one source stem at a time needs no hashing.
   void list_entries() {
     std::vector<std::vector<std::pair<AlignedPair *, int>>> uses(sources_.stems.size());
@@ -138,7 +167,6 @@ class Aligner {
           if (latest[e] <= first) {
             const Stem &other = targets_.stems[e];
             const float prior = own.facts && other.facts   ? (own.facts == other.facts ? 3 : 0.2f)
-                                : own.key == other.key     ? 1
                                 : own.start == other.start ? 0.5f
                                                            : 0;
             entries_.push_back({f, e, !own.facts == !other.facts ? prior : kNever, 0});
