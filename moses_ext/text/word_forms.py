@@ -1,7 +1,7 @@
 """Learning how a language's words change, so that the runtime can guess at unknown ones.
 
 The evidence is bilingual, as in Koehn and Knight (2003): a change counts as often as the words that
-it joins have the same translation. ``runtime/text/second_chance.cc`` applies what is learned.
+it joins have the same translation. ``runtime/text/unknown/`` applies what is learned.
 """
 
 from __future__ import annotations

@@ -1,7 +1,7 @@
 #include "runtime/text/sentence.hh"
 
 #include "runtime/base/tokens.hh"
-#include "runtime/text/second_chance.hh"
+#include "runtime/text/unknown/second_chance.hh"
 
 namespace moses_ext {
 namespace {

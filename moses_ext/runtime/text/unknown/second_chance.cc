@@ -1,4 +1,4 @@
-#include "runtime/text/second_chance.hh"
+#include "runtime/text/unknown/second_chance.hh"
 
 #include "runtime/base/tokens.hh"
 
