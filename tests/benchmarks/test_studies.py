@@ -26,6 +26,9 @@ TOY_RUNS = {
     "retrieval.search": ("examples=50", 4),
     "retrieval.fuzzy": ("examples=50", 3),
     "speed.beside_moses": ("", 13),
+    "strong.gain": ("corpora=fr-en pairs=40 seeds=0", 1),
+    "strong.packed": ("pairs=40 sizes=1MB", 1),
+    "strong.beside_moses": ("pairs=40", 1),
     "web.beside_native": (f"pack={TOY.parent}/packed/mixed-v2.pack text={TOY}/input rounds=1", 3),
 }
 

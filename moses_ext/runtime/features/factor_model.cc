@@ -40,7 +40,7 @@ class FactorModel : public Feature {
 
     uint64_t extend(const Extension &added, const void *from, void *to, Values &values) override {
       const Line &line = added.rule.line();
-      const auto [phrase, is_new] = known_.insert(mix(reinterpret_cast<uintptr_t>(&line)));
+      const auto [phrase, is_new] = known_.insert(salted(0, reinterpret_cast<uintptr_t>(&line)));
       if (is_new) *phrase = feature_.read(line, added.rule.table == kCopied, model_, words_);
       const State context = from ? *static_cast<const State *>(from) : begin_;
       auto [score, state] =

@@ -50,7 +50,7 @@ class OperationSequence : public Feature {
 
     uint64_t extend(const Extension &added, const void *from, void *to, Values &values) override {
       const Line &line = added.rule.line();
-      const auto [run, is_new] = known_.insert(mix(reinterpret_cast<uintptr_t>(&line)));
+      const auto [run, is_new] = known_.insert(salted(0, reinterpret_cast<uintptr_t>(&line)));
       if (is_new)
         *run = feature_.add_operations(Pair(line, added.rule.table == kCopied, false, true),
                                        operations_);
@@ -103,8 +103,9 @@ class OperationSequence : public Feature {
         if (operation.kind != kContinue) sums[kGapWidth] += word - coverage.gap;
         sums[kDeletions] += operation.kind == kSourceOnly;
         coverage = coverage.with(word, at.next = word + 1);
-        sums[kOpenGaps] +=
-            coverage.gaps_after(-1) - (at.next < coverage.end() && !coverage.has(at.next));
+        if (coverage.bits)
+          sums[kOpenGaps] +=
+              coverage.gaps_after(-1) - (at.next < coverage.end() && !coverage.has(at.next));
       }
       take(operation.name);
     }

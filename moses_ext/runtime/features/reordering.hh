@@ -3,7 +3,6 @@
 #pragma once
 
 #include "runtime/model/model.hh"
-#include "runtime/search/agenda.hh"
 
 namespace moses_ext {
 
@@ -40,14 +39,8 @@ class LexicalReordering : public Scorer {
       block.start = std::min(block.start, top->start), block.end = std::max(block.end, top->end);
     block.key = extend_key(top ? top->key : 0, uint64_t(block.start) << 32 | block.end);
     new (to) Block(block);
-
-    uint64_t key = reordering_.columns[0] >= 0 ? block.key : start;
-    for (size_t way = kOrientations; way < 2 * kOrientations && reordering_.columns[way] >= 0;
-         ++way)
-      key = extend_key(
-          key, pack(model_.reordering_scores(rule)[reordering_.offset + reordering_.columns[way]],
-                    start));
-    return key;
+    // The search's key has the rule's forward scores.
+    return reordering_.columns[0] >= 0 ? salted(block.key, start) : start;
   }
 
  private:

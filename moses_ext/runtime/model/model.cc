@@ -1,6 +1,7 @@
 #include "runtime/model/model.hh"
 
 #include "runtime/base/tokens.hh"
+#include "runtime/search/agenda.hh"
 
 namespace moses_ext {
 
@@ -118,7 +119,12 @@ size_t Model::trim(size_t table, Storage &storage, size_t start, size_t count) c
 
 void Model::weigh_reordering(Rule &rule) const {
   if (hierarchical) return;
+  uint64_t by_blocks = 0;
   for (const Reordering &reordering : lines.reorderings) {
+    for (size_t way = kOrientations; reordering.hierarchical && way < 2 * kOrientations; ++way)
+      if (const int column = reordering.columns[way]; column >= 0)
+        by_blocks =
+            extend_key(by_blocks, pack(reordering_scores(rule)[reordering.offset + column], 0));
     if (reordering.hierarchical) continue;
     Values values = weigher();
     values.of(reordering.column);
@@ -129,7 +135,7 @@ void Model::weigh_reordering(Rule &rule) const {
   }
   uint64_t halves[2];
   std::memcpy(halves, rule.reordering + kOrientations, sizeof(halves));
-  rule.forward_key = mix(mix(halves[0]) + halves[1]);
+  rule.forward_key = mix(mix(halves[0]) + halves[1]) + by_blocks;
 }
 
 const std::vector<Rule> *Model::score_group(size_t table, uint32_t group) const {
