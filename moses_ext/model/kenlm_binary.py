@@ -282,3 +282,8 @@ class KenlmBinary:
         (steps,) = self._records((longer >> low) + 1, 64)
         self._skip(7 - padding)
         return steps, low
+
+
+def lists_ngrams(path: Path) -> bool:
+    """An ARPA file and a trie do, but a probing binary has only their hashes."""
+    return not is_binary(path) or bool(KenlmBinary(path).trie)

@@ -11,7 +11,6 @@ from itertools import groupby, islice
 from pathlib import Path
 
 from moses_ext import __version__, memory
-from moses_ext.decoding.language_model import ngram_files
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.outputs import atomic_file, protect_inputs, scratch_folder, staged_folder
 from moses_ext.io.streams import open_output
@@ -81,9 +80,7 @@ def unpack(packed: PackedModel, folder: StrPath) -> Path:
     stem = "rule-table" if packed.hierarchical else "phrase-table"
     stems = {feature.name: stem for feature in packed.dictionaries()}
     stems |= {f.name: "reordering-table" for f in packed.features if f.kind == REORDERING}
-    tables, words = numbered_paths(stems, final, ".gz"), language_model_paths(ini, final)
-    operations = {name: "operations" for name in ngram_files(ini) if name not in words}
-    models = words | numbered_paths(operations, final, ".arpa.gz")
+    tables, models = numbered_paths(stems, final, ".gz"), language_model_paths(ini, final)
     lists = {f"{f.name}#{key}": "words" for f in packed.features for key in f.lists}
     files = numbered_paths(lists, final, ".txt")
     protect_inputs([ini.path, *tables.values(), *models.values(), *files.values()], [path])
@@ -101,7 +98,7 @@ def unpack(packed: PackedModel, folder: StrPath) -> Path:
             f.with_arguments({key: str(files[f"{f.name}#{key}"]) for key in f.lists})
             for f in ini.features
         )
-        ini = replace(ini, features=features).with_tables(tables | models)
+        ini = replace(ini, features=features).with_tables(tables)
         comment = f"{Path(path).absolute()}, unpacked by moses-ext {__version__}"
-        ini.with_language_models(words).save(staging / ini.file_name, comment, final)
+        ini.with_language_models(models).save(staging / ini.file_name, comment, final)
     return Path(folder, ini.file_name)

@@ -20,6 +20,7 @@ from moses_ext.model.tables.blocks import Block, Field, read_blocks
 from moses_ext.model.tables.scores import describe_column
 from moses_ext.pruning.evidence import Evidence
 from moses_ext.pruning.selection.vote import Decision, Voter
+from moses_ext.pruning.writing import ngram_models
 
 Report: TypeAlias = dict[str, Any]
 
@@ -185,10 +186,10 @@ def stored_sizes(original: Model, model: Model, written: Mapping[str, Path]) -> 
 
     ``model`` has text tables where the original's are binarised.
     """
-    paths = {table.name: table.path for table in all_tables(model)} | model.language_models()
+    paths = {table.name: table.path for table in all_tables(model)} | ngram_models(model)
     kept = (path for path in model.files() if path not in map(paths.get, written))
     after = {path: path.stat().st_size for path in (*kept, *written.values())}
-    models = {written.get(name, path) for name, path in model.language_models().items()}
+    models = {written.get(name, path) for name, path in ngram_models(model).items()}
     return {
         "before": sum(path.stat().st_size for path in set(original.files())),
         "after": sum(after.values()),

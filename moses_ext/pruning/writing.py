@@ -16,7 +16,9 @@ from moses_ext.errors import UsageError
 from moses_ext.io.inputs import StrPath, require_readable
 from moses_ext.io.outputs import protect_inputs, staged_folder
 from moses_ext.memory import computed
+from moses_ext.model.kenlm_binary import lists_ngrams
 from moses_ext.model.moses.ini import MosesIni
+from moses_ext.model.moses.kinds import OPERATION_MODEL
 from moses_ext.model.paths import warn_unless_moses_can_read
 from moses_ext.model.protocol import Model, Weights, weights_beside
 from moses_ext.model.subsets import Written, all_tables, write_rows, write_subset
@@ -47,8 +49,19 @@ def numbered_paths(stems: Mapping[str, str], folder: StrPath, suffix: str) -> di
     return paths
 
 
+def ngram_models(model: Model) -> dict[str, Path]:
+    """The files of the language models, and of the operation sequence models that can be pruned."""
+    features = model.features if isinstance(model, MosesIni) else ()
+    operations = {f.name: f.path for f in features if f.kind == OPERATION_MODEL and f.path}
+    listed = {name: own for name, own in operations.items() if own.is_file() and lists_ngrams(own)}
+    return model.language_models() | listed
+
+
 def language_model_paths(model: Model, folder: StrPath) -> dict[str, Path]:
-    return numbered_paths(dict.fromkeys(model.language_models(), "lm"), folder, ".arpa.gz")
+    """``lm.arpa.gz`` and the like, for each of the ``ngram_models``."""
+    words = model.language_models()
+    stems = {name: "lm" if name in words else "operations" for name in ngram_models(model)}
+    return numbered_paths(stems, folder, ".arpa.gz")
 
 
 def check_destination(model: Model, folder: StrPath, *, with_lm: bool = False) -> None:

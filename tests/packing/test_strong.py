@@ -68,6 +68,9 @@ def test_it_is_pruned_with_its_text_which_has_no_classes(strong, tmp_path, optio
     bare = [re.sub(rb"\b\|\w+", b"", line).split(b"|||")[:2] for line in tables[0]]
     assert bare == [line.split(b"|||")[:2] for line in tables[1]]
     assert len(bare) < len(toy.lines_of(strong / "phrase-table.gz"))
+    operations = load_model(tmp_path / "small/moses.ini").features[-1].path
+    shrunk = len(toy.lines_of(operations)) < len(toy.lines_of(strong / "operations.arpa.gz"))
+    assert shrunk == bool(options)
     assert bleu(tmp_path / "small/moses.ini", strong) > bleu(strong / "moses.ini", strong) - 3
 
 

@@ -66,6 +66,8 @@ class MosesIni(MosesConfig):
     def with_language_models(self, paths: Mapping[str, Path]) -> MosesIni:
         def replaced(feature: Feature) -> Feature:
             path = str(paths[feature.name].absolute())
+            if feature.kind not in LANGUAGE_MODELS:
+                return feature.with_arguments({"path": path})
             # KENLM is the one kind that every Moses has. It refuses IRSTLM's dub.
             shared = {key: value for key, value in feature.arguments.items() if key != "dub"}
             kenlm = replace(feature, kind="KENLM", arguments=shared)

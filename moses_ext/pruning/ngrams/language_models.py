@@ -13,7 +13,7 @@ from moses_ext.arrays import Keys
 from moses_ext.decoding.language_model import language_model_files
 from moses_ext.errors import InputError, UsageError, worded
 from moses_ext.io.inputs import read_chunks, require_readable
-from moses_ext.model.kenlm_binary import KenlmBinary, is_binary
+from moses_ext.model.kenlm_binary import is_binary, lists_ngrams
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.protocol import Model
 from moses_ext.model.tables.blocks import Field, read_blocks
@@ -24,6 +24,7 @@ from moses_ext.pruning.ngrams.reading import read_backoff_model
 from moses_ext.pruning.report import Report
 from moses_ext.pruning.selection.budget import Budget, largest_within
 from moses_ext.pruning.selection.sorting import kth_largest
+from moses_ext.pruning.writing import ngram_models
 from moses_ext.values import size_flag
 
 _USUAL_LINE_BYTES = 35
@@ -38,7 +39,7 @@ Files: TypeAlias = Mapping[str, tuple[Path, int | None]]
 def require_listed_ngrams(files: Files) -> None:
     for name, (path, _) in files.items():
         require_readable(path)
-        if is_binary(path) and not KenlmBinary(path).trie:
+        if not lists_ngrams(path):
             cause = f"{name} is a probing KenLM binary, which does not list its n-grams"
             raise InputError(path, cause, "Name its ARPA file in the ini, or a trie of it.")
 
@@ -143,7 +144,9 @@ def prune_language_models(
 
     Returns the model that names them, and their sizes for the report.
     """
-    inputs, whole = model.language_models(), read_language_models(language_model_files(model))
+    inputs = ngram_models(model)
+    files: Files = {name: (path, None) for name, path in inputs.items()}
+    whole = read_language_models({**files, **language_model_files(model)})
     sizes = {name: _text_bytes(path, whole[name]) for name, path in inputs.items()}
     limit, by_lines = budget.limit(sum(sizes.values())), budget.unit == "lines"
     ranked = LanguageModels.of(model, whole).of_words(target_words(model))
