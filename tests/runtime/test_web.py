@@ -40,9 +40,8 @@ def demo(tmp_path_factory):
     program, folder = built("runtime/moses-ext-run"), tmp_path_factory.mktemp("demo")
     built("web")
     text = write_split(installed_pairs(), folder / "text")
-    for step in Tour(text, folder, Workers(1)).steps():
-        if step.command in ("train", "prune", "tune", "pack"):
-            step.run()
+    (step,) = (own for own in Tour(text, folder, Workers(1)).steps() if own.command == "build")
+    step.run()
     lines = [pair.french for part in reversed(text) for pair in part.pairs][:2000]
     stdin = "".join(f"{line}\n" for line in lines).encode()
     native = subprocess.check_output([program, folder / "fr-en.pack"], input=stdin)
