@@ -82,6 +82,12 @@ def tuned(out: Path, ini: Path, corpus: Path, seed: int = 0) -> Path:
     return out / "moses.ini"
 
 
+def europarl(work: Path) -> Path:
+    """A tuned model of all of ``europarl``, which the studies of several modules share."""
+    corpus, folder = corpus_folder("europarl"), work.with_name("europarl")
+    return tuned(folder / "tuned", trained(folder / "model", corpus, "--lm-order", 5), corpus)
+
+
 def bleu(model: Path, corpus: Path, part: str = "test", pops: int = 100) -> float:
     source, reference = text(corpus, part)
     flags = cube_pruning(model, pops)
@@ -94,6 +100,12 @@ def bleu(model: Path, corpus: Path, part: str = "test", pops: int = 100) -> floa
 def report_of(ini: Path) -> dict[str, Any]:
     """The report that ``prune`` wrote beside this ini."""
     return json.loads(ini.with_name("report.json").read_text())
+
+
+def kept_share(ini: Path) -> float:
+    """The share of the table's bytes that a pruned model has kept."""
+    report = report_of(ini)
+    return report["kept_bytes"] / report["bytes"]
 
 
 def matching_lines(ini: Path, corpus: Path) -> int:

@@ -46,11 +46,6 @@ class _Subject:
         return f"{mean(models.bleu(ini, self.corpus, pops=_TEST_POPS) for ini in inis):.2f}"
 
 
-def _share(ini: Path) -> float:
-    report = models.report_of(ini)
-    return report["kept_bytes"] / report["bytes"]
-
-
 def methods(work: Path, *, corpus: str = "fr-en") -> Rows:
     """Each method's share of the table's bytes, and BLEU under the full model's weights."""
     subject = _Subject.of(work, corpus)
@@ -61,7 +56,7 @@ def methods(work: Path, *, corpus: str = "fr-en") -> Rows:
     for flags in ["--keep-weights", *_PUBLISHED, *contexts]:
         ini = subject.pruned(flags)
         left = models.matching_lines(ini, subject.corpus) / matching
-        yield [f"`{flags}`", f"{_share(ini):.2%}", f"{left:.1%}", subject.bleu(ini)]
+        yield [f"`{flags}`", f"{models.kept_share(ini):.2%}", f"{left:.1%}", subject.bleu(ini)]
 
 
 def budgets(
@@ -91,7 +86,11 @@ def max_loss(work: Path, *, corpora: Sequence[str] = ("fr-en", "zh-en")) -> Rows
     for name in corpora:
         subject = _Subject.of(work, name)
         ini = subject.pruned("--max-loss 0.3")
-        yield [f"`{name}`", subject.bleu(subject.ini), f"{subject.bleu(ini)} at {_share(ini):.1%}"]
+        yield [
+            f"`{name}`",
+            subject.bleu(subject.ini),
+            f"{subject.bleu(ini)} at {models.kept_share(ini):.1%}",
+        ]
 
 
 def _small_model(work: Path, name: str) -> tuple[Path, Path]:
@@ -117,7 +116,7 @@ def small_corpora(
         scores = (f"{models.bleu(own, corpus):.2f}" for own in (ini, pruned))
         found = models.report_of(pruned)["estimate"]
         loss = found and "{:.2f} ({:.2f} to {:.2f})".format(found["loss"], *found["loss_interval"])
-        yield [name, f"{_share(pruned):.1%}", *scores, loss or ""]
+        yield [name, f"{models.kept_share(pruned):.1%}", *scores, loss or ""]
 
 
 STUDIES = [methods, budgets, max_loss, small_corpora]

@@ -1,134 +1,56 @@
-"""Pruning the whole of ``europarl``: its cost, and what it does to BLEU at cube 100.
+"""Pruning a model of all of ``europarl``: its cost, and what it does to BLEU with 100 pops.
 
-    python -m benchmarks.real_size WORK INI STUDY... [--other BIN]
-
-INI is a model of the whole corpus, tuned with cube 100. BIN holds another release's programs.
-Models, scores and costs stay in WORK, and are not made again.
+``ini`` is the model, tuned with 100 pops. Without it, one is trained and tuned first.
 """
 
 from __future__ import annotations
 
-import argparse
-import json
-from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.harness import BIN, THREADS, measure, named_folder
-from moses_ext.io.inputs import read_chunks
-from moses_ext.io.outputs import atomic_file, gzip_member
-from moses_ext.model.moses.ini import read_moses_ini
-from moses_ext.model.subsets import all_tables
+from benchmarks import models
+from benchmarks.harness import BIN, THREADS, Rows
 
-_CUBE = "-search-algorithm 1 -cube-pruning-pop-limit 100 -distortion-limit 6"
 #: Relevance as published decodes with the whole table, which would take hours with 100 pops.
 _BRIEF = "-cube-pruning-pop-limit 10 -distortion-limit 3"
-_TESTS = ("europarl/test", "news/2008", "news/2009", "news/2010")
-_COPIES = 4
+_TESTS = [("europarl", "test"), ("news", "2008"), ("news", "2009"), ("news", "2010")]
+_HEADER = ["Model", "Processor time; memory", "Bytes", "Test", "News 2008", "2009", "2010"]
 
 
-@dataclass(frozen=True)
-class Study:
-    work: Path
-    ini: Path
-    other: Path | None
-
-    def _bleu(self, ini: Path, test: str) -> str:
-        stem = named_folder("MOSES_EXT_DATA") / test
-        if not (out := self.work / f"{ini.parent.name}.{stem.name}/bleu.json").exists():
-            texts = ["--source", f"{stem}.fr", "--ref", f"{stem}.en", "--out", out.parent]
-            measure([BIN / "moses-ext", "evaluate", ini, *texts, "--decoder-flags", _CUBE])
-        return f"{json.loads(out.read_text())['bleu']:.2f}"
-
-    def bleu(self, ini: Path) -> str:
-        return " | ".join(self._bleu(ini, test) for test in _TESTS)
-
-    def prune(
-        self, name: str, cache: str, *flags: object, ini: Path | None = None, programs: Path = BIN
-    ) -> list[str]:
-        data, out = named_folder("MOSES_EXT_DATA") / "europarl", self.work / name
-        if not (noted := self.work / f"{name}.cost").exists():
-            text = ["--source", data / "train.fr.xz", "--target", data / "train.en.xz"]
-            places = ["--out", out, "--cache", self.work / f"{cache}.cache", "--threads", THREADS]
-            cost = measure(
-                [programs / "moses-ext", "prune", ini or self.ini, *text, *places, *flags]
-            )
-            noted.write_text(f"{cost} | {cost.busy_seconds:.0f} s")
-        table = json.loads((out / "report.json").read_text())["tables"][0]
-        share = table["after"]["bytes"] / table["before"]["bytes"]
-        return [
-            name,
-            noted.read_text(),
-            f"{share:.2%}",
-            "" if ini else self.bleu(out / "moses.ini"),
-        ]
+def _bleus(ini: Path) -> list[str]:
+    return [f"{models.bleu(ini, models.corpus_folder(name), part):.2f}" for name, part in _TESTS]
 
 
-def default(study: Study) -> Iterator[list[str]]:
-    yield ["full", "", "", "100%", study.bleu(study.ini)]
-    yield study.prune("default", "default")
-    if study.other:
-        yield study.prune("default-of-other", "other", programs=study.other)
+def _pruned(ini: Path, out: Path, *flags: object, programs: Path = BIN) -> list[str]:
+    """Prune by these flags, and return the cells that follow the row's name."""
+    flags += *models.text_flags(models.corpus_folder("europarl")), "--threads", THREADS
+    cost = models.cost_of("prune", out, ini, *flags, programs=programs)
+    return [cost, f"{models.kept_share(out / 'moses.ini'):.2%}", *_bleus(out / "moses.ini")]
 
 
-def budgets(study: Study) -> Iterator[list[str]]:
-    data = named_folder("MOSES_EXT_DATA") / "europarl"
-    dev = ["--dev-source", data / "dev.fr", "--dev-ref", data / "dev.en", "--no-curves"]
-    yield study.prune("keep-1", "budgets", "--keep", "1%")
-    yield study.prune(
-        "keep-0.5-retuned", "budgets", "--keep", "0.5%", "--rescore", "--retune", *dev
-    )
-    if not (ini := study.work / "full-retuned/moses.ini").exists():
-        command = [data / "dev.fr", data / "dev.en", "moses-ext-decode", study.ini]
-        measure([BIN / "moses-ext", "tune", *command, "--working-dir", ini.parent])
-    yield ["full-retuned", "", "", "100%", study.bleu(ini)]
+def default(work: Path, *, ini: Path | None = None, release: Path | None = None) -> Rows:
+    """The default vote, beside that of another `release`, which is the folder of its programs."""
+    ini = ini or models.europarl(work)
+    yield _HEADER
+    yield ["Full model", "", "100%", *_bleus(ini)]
+    yield ["The default", *_pruned(ini, work / "default")]
+    if release:
+        yield ["The other release's default", *_pruned(ini, work / "other", programs=release)]
 
 
-def published(study: Study) -> Iterator[list[str]]:
-    for by in ("significance", "entropy", "relevance", "relevance,significance,entropy"):
-        flags = ["--paper", "--by", by, "--decoder-flags", _BRIEF]
-        yield study.prune(f"paper-{'vote' if ',' in by else by}", "default", *flags)
-    flags = ["--paper", "--nbest", "20", "--decoder-flags", _BRIEF]
-    yield study.prune("paper-20-best", "default", *flags)
+def budget(work: Path, *, ini: Path | None = None, keep: str = "0.5%") -> Rows:
+    """A small budget, under the full model's weights."""
+    ini, flags = ini or models.europarl(work), ["--keep", keep, "--keep-weights"]
+    yield _HEADER
+    yield [f"`{' '.join(flags)}`", *_pruned(ini, work / f"keep-{keep}", *flags)]
 
 
-def longer_table(study: Study) -> Iterator[list[str]]:
-    """Each further copy of a line has a first source word of its own. The corpus stays."""
-    model, folder = read_moses_ini(study.ini), study.work / "longer"
-    paths = {table.name: folder / table.path.name for table in all_tables(model)}
-    if not (folder / "moses.ini").exists():
-        folder.mkdir(exist_ok=True)
-        for table in all_tables(model):
-            with atomic_file(paths[table.name], compress=False) as file:
-                for mark in [b"", *(b"%d_" % copy for copy in range(1, _COPIES))]:
-                    for _, text in read_chunks(table.path):
-                        file.write(
-                            gzip_member(mark + text[:-1].replace(b"\n", b"\n" + mark) + b"\n")
-                        )
-        model.with_tables(paths).save(folder / "moses.ini")
-    yield study.prune("default-longer-table", "longer", ini=folder / "moses.ini")
+def published(work: Path, *, ini: Path | None = None) -> Rows:
+    """The experiment of the vote's paper: each criterion as published, and their vote."""
+    ini = ini or models.europarl(work)
+    yield _HEADER
+    for by in "relevance", "significance", "entropy", "relevance,significance,entropy":
+        flags = "--paper", "--by", by, "--decoder-flags", _BRIEF, "--cache", work / "paper.cache"
+        yield [f"`--paper --by {by}`", *_pruned(ini, work / f"paper-{by}", *flags)]
 
 
-STUDIES = {
-    run.__name__.replace("_", "-"): run for run in (default, budgets, published, longer_table)
-}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.real_size", description=__doc__)
-    parser.add_argument("work", type=Path)
-    parser.add_argument("ini", type=Path)
-    parser.add_argument("studies", nargs="+", choices=STUDIES)
-    parser.add_argument("--other", type=Path, metavar="BIN")
-    args = parser.parse_args()
-    args.work.mkdir(parents=True, exist_ok=True)
-    study = Study(args.work.resolve(), args.ini.resolve(), args.other and args.other.resolve())
-    names = ["Run", "Time and memory", "Processor time", "Bytes", *_TESTS]
-    print("|", " | ".join(names), "|\n" + "|---" * len(names) + "|")
-    for name in args.studies:
-        for cells in STUDIES[name](study):
-            print("|", " | ".join(cells), "|", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+STUDIES = [default, budget, published]

@@ -1,24 +1,15 @@
-"""Raw text as people write it: software's catalogues, tagged documents, and twelve languages.
-
-    python -m benchmarks.real_text WORK catalogues OTHER_BIN FOLDER... [--part dev]
-    python -m benchmarks.real_text WORK unknown FOLDER... [--part dev]
-    python -m benchmarks.real_text WORK markup MODEL
-    python -m benchmarks.real_text WORK spacing
-
-``catalogues`` trains on the .mo files under the folders, with this code and with the release in
-OTHER_BIN. MODEL is a lower-cased one of ``europarl``. Models stay in WORK, and are not made again.
-"""
+"""Raw text as people write it: software's catalogues, tagged documents, and twelve languages."""
 
 from __future__ import annotations
 
-import argparse
 import json
 import re
+import shutil
 import subprocess
 import time
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from statistics import mean
@@ -26,10 +17,9 @@ from statistics import mean
 import sacrebleu
 
 import moses_ext
-from benchmarks.harness import BIN, measure, named_folder
+from benchmarks.catalogues import Catalogues, catalogue_pairs, is_one_line
+from benchmarks.harness import MissingError, Rows, named_folder
 from moses_ext.decoding.glossary import read_glossary
-from moses_ext.memories.importer import Importer
-from moses_ext.memories.languages import Languages
 from moses_ext.text.recipe import recipe_of
 
 #: Written apart from the product's patterns: printf, braces, dollars, tags and addresses.
@@ -50,13 +40,8 @@ def _lines(path: Path) -> list[str]:
     return path.read_text().split("\n")[:-1]
 
 
-def _pairs(file: Path) -> list[tuple[str, str]]:
-    languages = Languages("en", file.parts[-3])
-    return list(Importer(languages, Languages()).memories([file]))
-
-
 def _recased(text: str, change) -> str:
-    """As a writer would, who leaves placeholders, options and identifiers alone."""
+    """Change the case as a writer would, who leaves placeholders, options and names alone."""
     kept = rf"({_COPIED.pattern}|\S*[_/\\=.@$&<]\S+|(?<!\w)-\S+|\b[a-z]+[A-Z]\w*)"
     return "".join(part if n % 2 else change(part) for n, part in enumerate(re.split(kept, text)))
 
@@ -66,11 +51,11 @@ def _title(text: str) -> str:
 
 
 def _passes_msgfmt(translator: moses_ext.Translator, file: Path) -> tuple[bool, int]:
-    """Also gives how many of its messages were left untranslated."""
+    """Whether msgfmt accepts the translated catalogue, and how many entries are left empty."""
     kind = "python-format" if "django" in file.name else "c-format"
     entries = (
         f'#, {kind}\nmsgid {json.dumps(text, ensure_ascii=False)}\nmsgstr ""\n'
-        for text in dict(_pairs(file))
+        for text in dict(catalogue_pairs(file))
         if not re.search(r"[\0-\7\x0b\x0e-\x1f]", text)
     )
     done = translator.translate_document("\n".join(entries).encode(), "po")
@@ -80,110 +65,75 @@ def _passes_msgfmt(translator: moses_ext.Translator, file: Path) -> tuple[bool, 
     return checked.returncode == 0, int(left[1]) if left else 0
 
 
-def _split(
-    folders: list[Path], language: str, part: str
-) -> tuple[list[Path], list[Path], dict[str, str]]:
-    """The catalogues for training, those held out, and the pairs that only the latter have.
+def catalogues(
+    work: Path,
+    *,
+    folders: Sequence[Path],
+    languages: Sequence[str] = ("de", "ru"),
+    part: str = "test",
+) -> Rows:
+    """From English, on the held-out ones of the gettext catalogues under the `folders`."""
+    if not shutil.which("msgfmt"):
+        raise MissingError("msgfmt is not installed")
+    yield ["Into", "Strings", "Cased BLEU", "Uncased", "In capitals", "In Title Case"]
+    notes = []
+    for language in languages:
+        found = Catalogues.under(folders, language, part)
+        translator = moses_ext.Translator(found.model(work, "en", language), flags=_CUBES)
+        pairs = found.new_pairs()
+        sources, references = zip(*(p for p in pairs.items() if is_one_line(*p)), strict=True)
+        plain = translator.translate(sources)
+        recased = (
+            translator.translate([_recased(line, change) for line in sources])
+            for change in (str.upper, _title)
+        )
+        uncased = (_bleu(own, references, lowercase=True) for own in (plain, *recased))
+        yield [language, f"{len(sources):,}", _bleu(plain, references), *uncased]
+        wanted = [Counter(_COPIED.findall(source)) for source in pairs]
+        lost = sum(
+            any(out.count(text) < count for text, count in own.items())
+            for own, out in zip(wanted, translator.translate([*pairs]), strict=True)
+        )
+        passed, left = zip(*(_passes_msgfmt(translator, f) for f in found.held_out), strict=True)
+        notes.append(
+            f"{language}: {lost} of {len(pairs):,} strings lose any of their "
+            f"{sum(own.total() for own in wanted):,} placeholders, addresses and tags. "
+            f"{sum(passed)} of {len(passed)} PO files pass, with {sum(left)} entries left empty."
+        )
+    yield from notes
 
-    Of every eight catalogues, one is for testing and one for development.
-    """
-    found = (f for own in folders for f in own.glob(f"**/{language}/LC_MESSAGES/*.mo"))
-    files = sorted(file for file in found if not file.name.startswith("iso_"))
-    held = files[3 if part == "dev" else 7 :: 8]
-    training = [file for number, file in enumerate(files) if number % 4 != 3]
-    seen = {source for file in training for source, _ in _pairs(file)}
-    return training, held, {f: e for file in held for f, e in _pairs(file) if f not in seen}
 
-
-def _single_lines(pairs: dict[str, str]) -> dict[str, str]:
-    return {f: e for f, e in pairs.items() if f.strip() and not re.search("[\n\r]", f + e)}
-
-
-def unknown(args: argparse.Namespace) -> Iterator[str]:
-    """Into English, with a packed model, and with the same less its word forms."""
-    for language in "de", "ru":
-        training, _, pairs = _split([*map(Path, args.inputs)], language, args.part)
-        references, sources = zip(*_single_lines(pairs).items(), strict=True)
-        if not (packed := args.work / f"{language}-en.pack").exists():
-            both = {"source_language": language, "target_language": "en"}
-            model = moses_ext.train(
-                packed.with_suffix(""), raw=True, translation_memory=training, **both
-            )
-            moses_ext.pack(model.ini, out=packed)
+def unknown(
+    work: Path,
+    *,
+    folders: Sequence[Path],
+    languages: Sequence[str] = ("de", "ru"),
+    part: str = "test",
+) -> Rows:
+    """The same catalogues into English, by a packed model without its word forms and with them."""
+    yield ["From", "Bytes of forms", "Untranslated", "Rightly copied", "chrF", "BLEU", "A string"]
+    for language in languages:
+        found = Catalogues.under(folders, language, part)
+        pairs = (pair for pair in found.new_pairs().items() if is_one_line(*pair))
+        references, sources = zip(*pairs, strict=True)
+        if not (packed := work / f"{language}-en.pack").exists():
+            moses_ext.pack(found.model(work, language, "en"), out=packed)
         translator = moses_ext.Translator(packed, flags=_CUBES, threads=1)
         learned = translator._recipe
         for forms in b"", learned.word_forms:
             translator._recipe, before = replace(learned, word_forms=forms), time.process_time()
-            found = [best for (best,) in translator.list_translations(sources, 1)]
-            busy, texts = time.process_time() - before, [best.text for best in found]
+            bests = [best for (best,) in translator.list_translations(sources, 1)]
+            busy, texts = time.process_time() - before, [best.text for best in bests]
             copied = Counter(
                 word in reference
-                for best, reference in zip(found, references, strict=True)
+                for best, reference in zip(bests, references, strict=True)
                 for word in best.unknown
                 if any(map(str.isalpha, word))
             )
-            yield (
-                f"{language}, {len(sources):,} strings, {len(forms):,} bytes of forms: "
-                f"{copied[False]:,} words untranslated and {copied[True]:,} rightly copied, "
-                f"chrF {sacrebleu.corpus_chrf(texts, [references]).score:.2f}, "
-                f"BLEU {_bleu(texts, references)}, {1000 * busy / len(sources):.2f} ms a string"
-            )
-
-
-def catalogues(args: argparse.Namespace) -> Iterator[str]:
-    other, *folders = map(Path, args.inputs)
-    for language in "de", "ru":
-        training, held, pairs = _split(folders, language, args.part)
-        lines, work = _single_lines(pairs), args.work / language
-        work.mkdir(exist_ok=True)
-        texts = {"as written": [*lines]}
-        texts["in capitals"] = [_recased(line, str.upper) for line in lines]
-        texts["in Title Case"] = [_recased(line, _title) for line in lines]
-        for name, programs in ("this", BIN), ("other", other):
-            if not (ini := work / name / "moses.ini").exists():
-                flags = [
-                    "--source-language",
-                    "en",
-                    "--target-language",
-                    language,
-                    "--out",
-                    ini.parent,
-                ]
-                measure(
-                    [
-                        programs / "moses-ext",
-                        "train",
-                        "--raw",
-                        *flags,
-                        "--translation-memory",
-                        *training,
-                    ]
-                )
-            for manner, sources in texts.items():
-                (work / "input").write_text("".join(f"{line}\n" for line in sources))
-                command = [programs / "moses-ext", "translate", ini, "--decoder-flags", _CUBES]
-                out = work / f"{name} {args.part} {manner}"
-                if name == "this" or not out.exists():
-                    measure(command, stdin=work / "input", stdout=out)
-                scores = (
-                    _bleu(_lines(out), [*lines.values()], lowercase=on) for on in (False, True)
-                )
-                yield "{}, {} release, {:,} strings {}: BLEU {}, uncased {}".format(
-                    language, name, len(lines), manner, *scores
-                )
-        translator = moses_ext.Translator(work / "this/moses.ini", flags=_CUBES)
-        wanted = [Counter(_COPIED.findall(source)) for source in pairs]
-        outputs = translator.translate([*pairs])
-        lost = [
-            (source, out)
-            for source, own, out in zip(pairs, wanted, outputs, strict=True)
-            if any(out.count(text) < count for text, count in own.items())
-        ]
-        total = sum(own.total() for own in wanted)
-        yield f"{language}: {len(lost)} of {len(pairs):,} strings lose any of {total:,} things"
-        yield from map(repr, lost[:9])
-        passed, left = zip(*(_passes_msgfmt(translator, file) for file in held), strict=True)
-        yield f"{language}: {sum(passed)} of {len(held)} PO files pass, with {sum(left)} left empty"
+            counts = (f"{count:,}" for count in (len(forms), copied[False], copied[True]))
+            chrf = sacrebleu.corpus_chrf(texts, [references]).score
+            each = f"{1000 * busy / len(sources):.2f} ms"
+            yield [language, *counts, f"{chrf:.2f}", _bleu(texts, references), each]
 
 
 def _well_nested(line: str) -> bool:
@@ -194,13 +144,16 @@ def _well_nested(line: str) -> bool:
     return depth == 0
 
 
-def markup(args: argparse.Namespace) -> Iterator[str]:
-    data, (model,) = named_folder("MOSES_EXT_DATA") / "markup", args.inputs
-    translator = moses_ext.Translator(model, threads=1, **_LOWERCASED)
+def markup(work: Path, *, pack: Path) -> Rows:
+    """Tagged EU sentences, translated by `pack`, which is a lower-cased model of `europarl`."""
+    data = named_folder("MOSES_EXT_DATA") / "markup"
+    translator = moses_ext.Translator(pack, threads=1, **_LOWERCASED)
+    recipe = recipe_of(moses_ext.load_model(pack), **_LOWERCASED)
 
     def bare(lines: list[str]) -> list[str]:
         return [_TAG.sub("", line) for line in lines]
 
+    yield ["Lines", "With their tags", "BLEU without them", "Untagged", "Time spent on raw text"]
     for name in "dev-eurlex", "dev-glossary":
         sources, references = (_lines(data / f"{name}.{side}") for side in ("fr", "en"))
         before = time.process_time()
@@ -211,16 +164,12 @@ def markup(args: argparse.Namespace) -> Iterator[str]:
             for f, e in zip(sources, found, strict=True)
         )
         scores = (_bleu(own, bare(references)) for own in (bare(found), plain))
-        yield "{}: {:,} of {:,} lines have their tags. BLEU {} without them, {} untagged".format(
-            name, whole, len(sources), *scores
-        )
-        recipe = recipe_of(moses_ext.load_model(model), **_LOWERCASED)
         raw = [line.encode() for line in sources]
         before = time.process_time()
         for line in recipe.tokenised(raw, masked=True):
             recipe.kernel.detokenise(line, b"")
         share = (time.process_time() - before) / busy
-        yield f"{name}: tokenising and detokenising take {share:.1%} of translating"
+        yield [f"{len(sources):,}", f"{whole:,}", *scores, f"{share:.1%}"]
 
     def terms(line: str) -> dict[str, str]:
         return dict(re.findall(r'<g id="(\d+)">(.*?)</g>', line))
@@ -234,20 +183,18 @@ def markup(args: argparse.Namespace) -> Iterator[str]:
         for number, term in terms(reference).items()
         if has(_TAG.sub("", out), term)
     ]
-    yield f"The tag encloses just the term for {mean(exact):.1%} of the {len(exact)} that are there"
+    yield f"A tag holds just its term for {mean(exact):.1%} of the {len(exact)} that are there."
     helped, used = [], []
     for source, reference in zip(sources, references, strict=True):
         own = {terms(source)[number]: term for number, term in terms(reference).items()}
-        (file := args.work / "terms.tsv").write_text(
+        (file := work / "terms.tsv").write_text(
             "fr\ten\n" + "".join(f"{f}\t{e}\n" for f, e in own.items())
         )
-        translator._glossary = read_glossary(
-            file, recipe
-        )  # Each line's own, without loading the model again.
+        translator._glossary = read_glossary(file, recipe)  # Spares loading the model again.
         helped.append(translator.translate(_TAG.sub("", source)))
         used += (has(helped[-1], term) for term in own.values())
     score = _bleu(helped, bare(references))
-    yield f"As a glossary, {mean(used):.1%} of {len(used)} terms are used. BLEU {score}"
+    yield f"As a glossary, {mean(used):.1%} of {len(used)} terms are used. BLEU is {score}."
 
 
 def _normalised(line: str) -> str:
@@ -262,60 +209,32 @@ def _normalised(line: str) -> str:
     )
 
 
-def spacing(args: argparse.Namespace) -> Iterator[str]:
-    """The recipe is learned from 1,500 lines. With ``--part dev``, from 1,100, for the next 400."""
-    shares, (learned, end) = [], (1100, 1500) if args.part == "dev" else (1500, None)
+def spacing(work: Path, *, learned: int = 1500, end: int | None = None) -> Rows:
+    """The lines that come back from tokenising, by a recipe that has `learned` from earlier ones.
+
+    The rules were chosen with `learned=1100 end=1500`.
+    """
+    yield ["Language", "Come back", "With each kind of space"]
+    shares = []
     for file in sorted((named_folder("MOSES_EXT_DATA") / "languages").glob("news.*")):
-        lines, language, work = (
-            _lines(file),
-            file.suffix[1:],
-            args.work / f"{file.name}-{args.part}",
-        )
-        work.mkdir(exist_ok=True)
-        # Only the recipe is wanted, so each pair has one link.
-        texts = {
-            "source": _lines(file.with_suffix(".de" if language == "en" else ".en")),
-            "target": lines,
-            "alignment": ["0-0"] * learned,
-        }
+        lines, language = _lines(file), file.suffix[1:]
+        other = _lines(file.with_suffix(".de" if language == "en" else ".en"))
+        # Only the recipe is wanted, so each pair has one link and the model is the least possible.
+        texts = {"source": other, "target": lines, "alignment": ["0-0"] * learned}
         for name, text in texts.items():
             (work / name).write_text("".join(f"{line}\n" for line in text[:learned]))
-        languages = {"source_language": "en", "target_language": language}
+        settings = {"max_phrase_length": 2, "max_sentence_length": 1000, "lm_order": 2}
+        settings |= {"source_language": "en", "target_language": language}
         paths = {name: work / name for name in texts}
-        ini = moses_ext.train(
-            work / "model",
-            raw=True,
-            max_phrase_length=2,
-            max_sentence_length=1000,
-            lm_order=2,
-            **paths,
-            **languages,
-        ).ini
+        ini = moses_ext.train(work / "spacing", raw=True, **paths, **settings).ini
         recipe, held = recipe_of(moses_ext.load_model(ini)), lines[learned:end]
         tokens = recipe.tokenised([line.encode() for line in held], target=True)
         back = [recipe.restored(line.decode(), "") for line in tokens]
         pairs = [(_normalised(a), _normalised(b)) for a, b in zip(held, back, strict=True)]
-        shares.append(
-            [mean(a.split() == b.split() for a, b in pairs), mean(a == b for a, b in pairs)]
-        )
-        yield "{}: {:.1%} come back, and {:.1%} with each kind of space".format(
-            language, *shares[-1]
-        )
-    yield "On average, {:.1%} and {:.1%}".format(*map(mean, zip(*shares, strict=True)))
+        own = mean(a.split() == b.split() for a, b in pairs), mean(a == b for a, b in pairs)
+        shares.append(own)
+        yield [language, *(f"{share:.1%}" for share in own)]
+    yield ["Mean", *(f"{mean(own):.1%}" for own in zip(*shares, strict=True))]
 
 
-def main() -> None:
-    studies = {study.__name__: study for study in (catalogues, unknown, markup, spacing)}
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.real_text", description=__doc__)
-    parser.add_argument("work", type=Path)
-    parser.add_argument("study", choices=studies)
-    parser.add_argument("inputs", nargs="*")
-    parser.add_argument("--part", choices=["dev", "test"], default="test")
-    args = parser.parse_args()
-    args.work.mkdir(parents=True, exist_ok=True)
-    for line in studies[args.study](args):
-        print(line, flush=True)
-
-
-if __name__ == "__main__":
-    main()
+STUDIES = [catalogues, unknown, markup, spacing]

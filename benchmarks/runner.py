@@ -24,7 +24,6 @@ def all_studies() -> dict[str, Study]:
         f"{module}.{study.__name__}": study
         for module in modules
         for study in getattr(importlib.import_module(f"benchmarks.{module}"), "STUDIES", ())
-        if callable(study)
     }
 
 

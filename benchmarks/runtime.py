@@ -1,14 +1,10 @@
-"""The runtime on ``europarl``'s test set, beside another release and Moses2, on one thread.
+"""The runtime on ``europarl``'s test set, on one thread. Run ``make runtime`` first.
 
-    python -m benchmarks.runtime WORK OTHER_BIN OTHER_PACK PACK
-
-OTHER_BIN holds the other release's programs, and OTHER_PACK is its file of the same size as PACK.
-Run ``make runtime`` first. Moses2 comes from MOSES_ROOT, and its model stays in WORK.
+The programs take turns, so that a busy spell of the machine falls on all alike.
 """
 
 from __future__ import annotations
 
-import argparse
 import os
 import re
 import subprocess
@@ -19,16 +15,19 @@ from pathlib import Path
 from statistics import median
 
 import moses_ext
-from benchmarks.harness import named_folder
-from benchmarks.moses2 import moses2_model, moses_program, time_decoder
+from benchmarks import models
+from benchmarks.harness import MissingError, Rows, moses_program
+from benchmarks.moses2 import moses2_model, time_decoder
 from moses_ext.io.inputs import read_lines
 
 RUN = Path(__file__).parents[1] / "build/runtime/moses-ext-run"
-_ROUNDS = 5
+_OURS = "`moses-ext-run`"
+#: The system counts another process' time in steps of this many seconds.
+_TICK = 0.01
 
 
 def _in_turn(command: Sequence[object], lines: list[bytes]) -> tuple[float, float, float]:
-    """Waits for each answer before the next line. Gives seconds, processor seconds and peak MB."""
+    """Give a program a line at a time, and return its seconds, processor seconds and peak MB."""
     started, pipes = time.perf_counter(), dict.fromkeys(["stdin", "stdout"], subprocess.PIPE)
     with subprocess.Popen(list(map(str, command)), **pipes) as process:
         for line in lines:
@@ -47,53 +46,75 @@ def _busy(work: Callable[[], object]) -> float:
     return time.process_time() - before
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.runtime", description=__doc__)
-    for name in ("work", "other_bin", "other_pack", "pack"):
-        parser.add_argument(name, type=Path)
-    given, data = parser.parse_args(), named_folder("MOSES_EXT_DATA") / "europarl"
-    lines, one_thread = list(read_lines(source := data / "test.fr")), ["--threads", 1]
-    if not (ini := given.work / "unpacked/moses.ini").exists():
-        moses_ext.unpack(given.pack, ini.parent)
-    other = [given.other_bin / "moses-ext", "translate", given.other_pack, "--pretokenised"]
-    commands = {
-        "moses-ext-run": [RUN, given.pack, "--pretokenised"],
-        "The other release": [*other, *one_thread],
-        "Moses2": [moses_program("moses2"), "-f", moses2_model(ini, given.work), "-threads", 1],
-    }
-    # In turns, so that a busy spell of the machine falls on all alike.
-    firsts = [
-        [_in_turn(c, lines[:1]) for c in [*commands.values()][:2]] for _ in range(3 * _ROUNDS)
-    ]
-    for name, own in zip(commands, zip(*firsts, strict=True), strict=False):
-        seconds, busy, peak = map(median, zip(*own, strict=True))
-        print(f"{name}, first sentence: {seconds:.4f} s, {busy:.4f} processor s, {peak:.1f} MB")
+def _commands(pack: Path, release: Path | None, release_pack: Path | None) -> dict[str, list]:
+    if not RUN.exists():
+        raise MissingError("run 'make runtime' first")
+    commands = {_OURS: [RUN, pack, "--pretokenised"]}
+    if release:
+        flags = [release_pack or pack, "--pretokenised", "--threads", 1]
+        commands["The other release"] = [release / "moses-ext", "translate", *flags]
+    return commands
 
-    translator = moses_ext.Translator(given.pack, pretokenised=True, threads=1)
-    rounds, runs = [], {}
-    for _ in range(_ROUNDS):
+
+def start(
+    work: Path,
+    *,
+    pack: Path,
+    release: Path | None = None,
+    release_pack: Path | None = None,
+    rounds: int = 5,
+) -> Rows:
+    """The wait for a first translation, as the median of three times so many `rounds`.
+
+    `release` is the folder of another release's programs, and `release_pack` its own file.
+    """
+    commands = _commands(pack, release, release_pack)
+    first = next(read_lines(models.text(models.corpus_folder("europarl"), "test")[0]))
+    runs = [[_in_turn(c, [first]) for c in commands.values()] for _ in range(3 * rounds)]
+    yield ["Program", "Time", "Processor time", "Peak memory"]
+    for name, own in zip(commands, zip(*runs, strict=True), strict=True):
+        seconds, busy, peak = map(median, zip(*own, strict=True))
+        yield [name, f"{seconds * 1e3:.1f} ms", f"{busy * 1e3:.1f} ms", f"{peak:.1f} MB"]
+
+
+def search(
+    work: Path,
+    *,
+    pack: Path,
+    release: Path | None = None,
+    release_pack: Path | None = None,
+    rounds: int = 5,
+) -> Rows:
+    """The processor time for the whole test set, beside Moses2 on the same model, unpacked."""
+    commands = _commands(pack, release, release_pack)
+    source, reference = models.text(models.corpus_folder("europarl"), "test")
+    if not (ini := work / pack.stem / "moses.ini").exists():
+        moses_ext.unpack(pack, ini.parent)
+    theirs = moses2_model(ini, ini.with_name("moses2"))
+    commands["Moses2"] = [moses_program("moses2"), "-f", theirs, "-threads", 1]
+    lines = list(read_lines(source))
+    translator = moses_ext.Translator(pack, pretokenised=True, threads=1)
+    seconds = []
+    for _ in range(rounds):
         runs = {name: time_decoder(command, source) for name, command in commands.items()}
-        _, singly, peak = _in_turn(commands["moses-ext-run"], lines)
-        rounds.append(
+        _, singly, peak = _in_turn(commands[_OURS], lines)
+        seconds.append(
             {name: run.rest.busy_seconds for name, run in runs.items()}
             | {
-                "moses-ext-run, one by one": singly,
-                "Translator": _busy(partial(translator.translate, lines)),
-                "Translator, one by one": _busy(lambda: [*map(translator.translate, lines)]),
+                f"{_OURS}, line by line": singly,
+                "`Translator`": _busy(partial(translator.translate, lines)),
+                "`Translator`, line by line": _busy(lambda: [*map(translator.translate, lines)]),
             }
         )
-    for name in rounds[0]:
-        busy = median(own[name] for own in rounds)
-        ratio = median(own[name] / own["moses-ext-run"] for own in rounds)
-        bleu = f", BLEU {runs[name].bleu(data / 'test.en'):.2f}" if name in runs else ""
-        print(f"{name}, all sentences: {busy:.2f} processor s, {ratio:.2f} times ours{bleu}")
-    print(f"moses-ext-run's peak over all sentences: {peak:.1f} MB")
-    expected = [line.encode() for line in translator.translate(lines)]
-    print("It gives Translator's translations:", runs["moses-ext-run"].translations == expected)
-    old = moses_ext.Translator(given.other_pack, pretokenised=True).translate(lines)
-    same = [line.encode() for line in old] == runs["The other release"].translations
-    print("The other release's file gives its translations:", same)
+    if runs[_OURS].translations != [line.encode() for line in translator.translate(lines)]:
+        raise RuntimeError("moses-ext-run and Translator give different translations")
+    yield ["Program", "Processor time", "Times ours", "BLEU"]
+    for name in seconds[0]:
+        busy = median(own[name] for own in seconds)
+        ratio = median(own[name] / max(own[_OURS], _TICK) for own in seconds)
+        bleu = f"{runs[name].bleu(reference):.2f}" if name in runs else ""
+        yield [name, f"{busy:.2f} s", f"{ratio:.2f}", bleu]
+    yield f"{_OURS} peaks at {peak:.1f} MB."
 
 
-if __name__ == "__main__":
-    main()
+STUDIES = [start, search]

@@ -1,13 +1,10 @@
 """The server on ``europarl``'s test set: beside ``translate``, over a long run, and overloaded.
 
-    python -m benchmarks.serving PACK [--only throughput endurance overload fairness]
-
 All traffic goes to a server that this starts on loopback. The clients share its cores.
 """
 
 from __future__ import annotations
 
-import argparse
 import asyncio
 import json
 import re
@@ -16,6 +13,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import cycle, islice, takewhile
 from pathlib import Path
 
@@ -23,11 +21,10 @@ import numpy as np
 import psutil
 
 import moses_ext
-from benchmarks.harness import BIN, THREADS, named_folder
+from benchmarks.harness import BIN, THREADS, Rows, named_folder
 from moses_ext.wrappers.server.limits import WAITING
 
 CLIENTS = 8
-_ROUNDS, _REQUESTS, _OVERLOAD_SECONDS = 5, 100_000, 5
 _HEAD = b"POST /translate HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n"
 
 
@@ -62,58 +59,57 @@ def _load(port: int, texts: Iterable[str], clients: int = CLIENTS) -> tuple[floa
     )
 
 
-def throughput(pack: Path, server: psutil.Popen, port: int, lines: list[str]) -> None:
-    """Neither side's time includes loading."""
-    translator = moses_ext.Translator(pack, pretokenised=True, threads=THREADS)
-    for _ in range(_ROUNDS):
-        started = time.perf_counter()
-        translator.translate(lines)
-        direct = time.perf_counter() - started
-        served, waits = _load(port, lines)
-        rates = f"{len(lines) / served:.0f} a second against {len(lines) / direct:.0f}"
-        print(f"Throughput: {rates}, or {direct / served:.0%}. {waits}", flush=True)
-
-
-def endurance(pack: Path, server: psutil.Popen, port: int, lines: list[str]) -> None:
-    short = [line for line in lines if len(line.split()) <= 20]
-    # A number makes each request new, as a cache or a leak would need.
-    texts = (f"{line} {number}" for number, line in enumerate(cycle(short)))
-    for done in range(step := _REQUESTS // 10, _REQUESTS + 1, step):
-        _, waits = _load(port, islice(texts, step))
-        print(f"After {done:,}: {server.memory_info().rss / 1e6:.1f} MB. {waits}", flush=True)
-
-
-def overload(pack: Path, server: psutil.Popen, port: int, lines: list[str]) -> None:
-    clients, end = 10 * (THREADS + WAITING), time.perf_counter() + _OVERLOAD_SECONDS
-    _, waits = _load(port, takewhile(lambda _: time.perf_counter() < end, cycle(lines)), clients)
-    print(f"{clients} clients: {waits}\nThen {CLIENTS}: {_load(port, lines[:500])[1]}")
-
-
-def fairness(pack: Path, server: psutil.Popen, port: int, lines: list[str]) -> None:
-    """One client sends sentences while the others send texts of 200 lines."""
-    with ThreadPoolExecutor(1) as pool:
-        long = pool.submit(_load, port, ["\n".join(lines[:200])] * 2 * CLIENTS, CLIENTS - 1)
-        _, short = _load(port, takewhile(lambda _: not long.done(), cycle(lines)), 1)
-    print(f"Long texts: {long.result()[1]}\nSentences meanwhile: {short}")
-
-
-def main() -> None:
-    parts = {part.__name__: part for part in (throughput, endurance, overload, fairness)}
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.serving", description=__doc__)
-    parser.add_argument("pack", type=Path)
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    given = parser.parse_args()
+@contextmanager
+def _serving(pack: Path) -> Iterator[tuple[psutil.Popen, int, list[str]]]:
+    """Start a server, and yield it with its port and the test set's lines."""
     lines = (named_folder("MOSES_EXT_DATA") / "europarl/test.fr").read_text().splitlines()
     flags = ["--pretokenised", "--port", "0", "--threads", str(THREADS)]
-    command = [BIN / "moses-ext", "serve", given.pack, *flags]
-    with psutil.Popen(command, stdout=subprocess.PIPE) as server:
+    with psutil.Popen([BIN / "moses-ext", "serve", pack, *flags], stdout=subprocess.PIPE) as server:
         try:
-            port = int(server.stdout.readline().rpartition(b":")[2])
-            for name in given.only:
-                parts[name](given.pack, server, port, lines)
+            yield server, int(server.stdout.readline().rpartition(b":")[2]), lines
         finally:
             server.terminate()
 
 
-if __name__ == "__main__":
-    main()
+def throughput(work: Path, *, pack: Path, rounds: int = 5) -> Rows:
+    """Sentences a second through the server and through `Translator`, both without loading."""
+    translator = moses_ext.Translator(pack, pretokenised=True, threads=THREADS)
+    with _serving(pack) as (_, port, lines):
+        yield ["Served", "Direct", "Share", "Answers"]
+        for _ in range(rounds):
+            started = time.perf_counter()
+            translator.translate(lines)
+            direct = time.perf_counter() - started
+            served, waits = _load(port, lines)
+            rates = (f"{len(lines) / seconds:.0f}" for seconds in (served, direct))
+            yield [*rates, f"{direct / served:.0%}", waits]
+
+
+def endurance(work: Path, *, pack: Path, requests: int = 100_000) -> Rows:
+    """The server's memory and waits over many requests, each of a new short sentence."""
+    with _serving(pack) as (server, port, lines):
+        short = [line for line in lines if len(line.split()) <= 20]
+        # A number makes each request new, as a cache or a leak would need.
+        texts = (f"{line} {number}" for number, line in enumerate(cycle(short)))
+        yield ["Requests", "Memory", "Answers"]
+        for done in range(step := requests // 10, requests + 1, step):
+            _, waits = _load(port, islice(texts, step))
+            yield [f"{done:,}", f"{server.memory_info().rss / 1e6:.1f} MB", waits]
+
+
+def pressure(work: Path, *, pack: Path, seconds: float = 5, long_lines: int = 200) -> Rows:
+    """Ten times the clients that the server admits, and then sentences among long texts."""
+    with _serving(pack) as (_, port, lines), ThreadPoolExecutor(1) as pool:
+        yield ["Clients", "Answers"]
+        clients, end = 10 * (THREADS + WAITING), time.perf_counter() + seconds
+        flood = takewhile(lambda _: time.perf_counter() < end, cycle(lines))
+        yield [clients, _load(port, flood, clients)[1]]
+        yield [f"Then {CLIENTS}", _load(port, lines[:500])[1]]
+        texts = ["\n".join(lines[:long_lines])] * 2 * CLIENTS
+        long = pool.submit(_load, port, texts, CLIENTS - 1)
+        _, short = _load(port, takewhile(lambda _: not long.done(), cycle(lines)), 1)
+        yield [f"{CLIENTS - 1} with long texts", long.result()[1]]
+        yield ["1 with sentences, meanwhile", short]
+
+
+STUDIES = [throughput, endurance, pressure]

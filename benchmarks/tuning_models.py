@@ -1,15 +1,12 @@
 """The models on which tuners are compared, each with text that its training leaves out.
 
-    python -m benchmarks.tuning_models WORK [MODEL ...]
-
-WORK/MODEL gets a moses.ini with the initial weights, and pairs of files, NAME.source and
+A model's folder has a moses.ini with the initial weights, and pairs of files, NAME.source and
 NAME.target. Tuners tune on ``dev``. ``choice`` is for choosing among them, and ``held-out`` and
 ``test`` only for measuring. The tables hold only what these texts can use.
 """
 
 from __future__ import annotations
 
-import argparse
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -20,19 +17,16 @@ import numpy as np
 
 from benchmarks.harness import BIN, measure, named_folder
 from moses_ext import load_model, read_parallel
-from moses_ext.io.outputs import make_folder, scratch_folder
 from moses_ext.model.filtering import filter_model
 from moses_ext.parallel import Workers
 
-DEV, CHOICE, HELD_OUT = 1000, 2000, 3000
-
 
 @dataclass(frozen=True)
-class Recipe:
+class TuningModel:
     corpus: str
     language: str
     flags: tuple[str, ...] = ()
-    #: How many of the corpus' first pairs to take, those held out included.
+    #: How many of the corpus' first pairs to train on, beside those that are held out.
     pairs: int | None = None
     #: Further texts, by their stems in the data folder.
     others: dict[str, str] = field(default_factory=dict)
@@ -42,13 +36,13 @@ class Recipe:
 
 
 NEWS = {f"news-{year}": f"news/{year}" for year in (2008, 2009, 2010)}
-RECIPES = {
-    "fr-en": Recipe("fr-en", "fr"),
+MODELS = {
+    "fr-en": TuningModel("fr-en", "fr"),
     # Its dev references are 6% longer than their sources, and those of its test set 28%.
-    "zh-en": Recipe("zh-en", "zh", own_dev=True),
-    "europarl": Recipe("europarl", "fr", pairs=100_000 + CHOICE + HELD_OUT, others=NEWS),
-    "grammar": Recipe("fr-en", "fr", ("--hierarchical", "--constrained")),
-    "fr-en-30": Recipe("fr-en", "fr", more_features=True),
+    "zh-en": TuningModel("zh-en", "zh", own_dev=True),
+    "europarl": TuningModel("europarl", "fr", pairs=100_000, others=NEWS),
+    "grammar": TuningModel("fr-en", "fr", ("--hierarchical", "--constrained")),
+    "fr-en-30": TuningModel("fr-en", "fr", more_features=True),
 }
 
 
@@ -72,24 +66,27 @@ def _more_scores(fields: list[bytes]) -> Iterator[float]:
 
 
 def _add_features(ini: Path) -> None:
-    table = load_model(ini).translation_tables()[0].path
+    model = load_model(ini)
+    table = model.translation_tables()[0].path
     lines = [line.split(b" ||| ") for line in table.read_bytes().splitlines()]
     for fields in lines:
         fields[2] += b"".join(b" %.6g" % math.exp(score) for score in _more_scores(fields))
     _write(table, [b" ||| ".join(fields) for fields in lines])
-    model = load_model(ini)
     weights = {"TranslationModel0": (*model.weights["TranslationModel0"], *[0.0] * 16)}
     model.with_weights(weights).save(ini)
     ini.write_text(ini.read_text().replace("num-features=4", "num-features=20"))
 
 
-def build(recipe: Recipe, folder: Path, scratch: Path) -> None:
-    data, sides = named_folder("MOSES_EXT_DATA"), (recipe.language, "en", "align")
-    corpus = read_parallel([next((data / recipe.corpus).glob(f"train.{s}*")) for s in sides])
-    order = iter(np.random.default_rng(0).permutation(recipe.pairs or len(corpus[0])))
-    sizes = {"choice": CHOICE, "held-out": HELD_OUT, **({"dev": DEV} if recipe.own_dev else {})}
+def build(wanted: TuningModel, folder: Path, scratch: Path, held_out: int) -> None:
+    """Train a model without ``held_out`` sentences, and two thirds as many for ``choice``."""
+    data, sides = named_folder("MOSES_EXT_DATA"), (wanted.language, "en", "align")
+    corpus = read_parallel([next((data / wanted.corpus).glob(f"train.{s}*")) for s in sides])
+    sizes = {"choice": 2 * held_out // 3, "held-out": held_out}
+    sizes |= {"dev": held_out // 3} if wanted.own_dev else {}
+    taken = min(len(corpus[0]), (wanted.pairs or len(corpus[0])) + sum(sizes.values()))
+    order = iter(np.random.default_rng(0).permutation(taken))
     parts = {name: sorted(islice(order, size)) for name, size in {**sizes, "train": None}.items()}
-    stems = {name: f"{recipe.corpus}/{name}" for name in ("dev", "test")} | recipe.others
+    stems = {name: f"{wanted.corpus}/{name}" for name in ("dev", "test")} | wanted.others
     texts = {
         name: read_parallel([data / f"{stem}.{side}" for side in sides[:2]])
         for name, stem in stems.items()
@@ -100,26 +97,12 @@ def build(recipe: Recipe, folder: Path, scratch: Path) -> None:
     for flag, lines in zip(("source", "target", "alignment"), texts.pop("train"), strict=True):
         _write(scratch / flag, lines)
         command += [f"--{flag}", scratch / flag]
-    measure([*command, *recipe.flags])
+    measure([*command, *wanted.flags])
     for name, (source, target, *_) in texts.items():
         _write(folder / f"{name}.source", source)
         _write(folder / f"{name}.target", target)
     model = load_model(folder / "moses.ini")
     sentences = [sentence for source, *_ in texts.values() for sentence in source]
     filter_model(model, sentences, folder, Workers(1)).save(folder / "moses.ini")
-    if recipe.more_features:
+    if wanted.more_features:
         _add_features(folder / "moses.ini")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("work", type=Path)
-    parser.add_argument("models", nargs="*", default=list(RECIPES))
-    args = parser.parse_args()
-    for name in args.models:
-        with scratch_folder() as scratch:
-            build(RECIPES[name], make_folder(args.work.absolute() / name), scratch)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,5 +1,6 @@
 """Every study runs to its end on a toy. The figures mean nothing, but the tables must be whole."""
 
+import inspect
 import re
 import shutil
 import sys
@@ -14,21 +15,42 @@ from moses_ext.wrappers.reports.page import Html
 from tests.benchmarks import toys
 from tests.decoding.toy import TOY
 
+_INI, _PACK = "ini={data}/fr-en/moses.ini", "pack={data}/demo/fr-en.pack"
+_CATALOGUES = "folders={data}/locale"
 #: For each study: the settings that fit the toy, and how many rows or lines it must then print.
 TOY_RUNS = {
     "grammars.constraints": ("corpora=europarl pairs=40 seeds=1", 2),
     "grammars.shrinking": ("pairs=40 size=1MB", 4),
     "moses_suite.decoding": ("suite={data}/suite", 2),
+    "packing.curve": (f"{_INI} sizes=1MB", 1),
+    "packing.peers": (f"{_INI} pairs=60000", 1),
+    "packing.whole": ("pruned={data}/fr-en/moses.ini", 2),
     "pruning.methods": ("", 8),
     "pruning.budgets": ("sizes=30% seeds=1", 7),
     "pruning.max_loss": ("corpora=zh-en", 1),
     "pruning.small_corpora": ("corpora=100", 1),
+    "real_size.default": ("", 2),
+    "real_size.budget": (f"{_INI} keep=30%", 1),
+    "real_size.published": (_INI, 4),
+    "real_text.catalogues": (f"{_CATALOGUES} languages=de", 2),
+    "real_text.unknown": (f"{_CATALOGUES} languages=de", 2),
+    "real_text.markup": (_PACK, 4),
+    "real_text.spacing": ("learned=30", 3),
     "retrieval.search": ("examples=50", 4),
     "retrieval.fuzzy": ("examples=50", 3),
+    "runtime.start": (f"{_PACK} rounds=1", 1),
+    "runtime.search": (f"{_PACK} rounds=1", 6),
+    "serving.throughput": (f"{_PACK} rounds=1", 1),
+    "serving.endurance": (f"{_PACK} requests=20", 10),
+    "serving.pressure": (f"{_PACK} seconds=0.05 long_lines=2", 4),
     "speed.beside_moses": ("", 13),
     "strong.gain": ("corpora=fr-en pairs=40 seeds=0", 1),
     "strong.packed": ("pairs=40 sizes=1MB", 1),
     "strong.beside_moses": ("pairs=40", 1),
+    "translating_with_examples.memories": (f"{_PACK} demo={{data}}/demo", 4),
+    "translating_with_examples.adding": ("sizes=50", 1),
+    "translating_with_examples.growing": (_CATALOGUES, 1),
+    "tuning.tuners": ("models=fr-en-30 methods=default,mert seeds=1 rounds=1 held_out=12", 3),
     "web.beside_native": (f"pack={TOY.parent}/packed/mixed-v2.pack text={TOY}/input rounds=1", 3),
 }
 
@@ -72,9 +94,7 @@ def test_a_study_prints_its_table(name, data, work, capsys):
     if absent := re.search(r"\w+ is not installed|run 'make \w+' first", printed):
         pytest.skip(absent[0])
     assert "Not measured" not in printed
-    _, _, results = printed.partition(
-        runner.all_studies()[name].__doc__.split("\n")[-2:][0].strip()
-    )
+    _, _, results = printed.partition(inspect.getdoc(runner.all_studies()[name]))
     lines = [line for line in results.splitlines() if line and not line.startswith("|---")]
     assert len(lines) - results.count("|\n|---") == count, printed
     assert not re.search(r"\bnan\b|None|DIFFERS|CRASHES", results)

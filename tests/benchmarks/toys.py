@@ -7,17 +7,21 @@ Python a hundred times would cost more than all the work.
 import importlib
 import lzma
 import os
+import re
 import shutil
 import sys
 import time
 from pathlib import Path
 
 import pytest
+from babel.messages.catalog import Catalog
+from babel.messages.mofile import write_mo
 
 import moses_ext
 from benchmarks.harness import Cost, _sampled
+from moses_ext.training.kneser_ney import write_language_model
 from tests.support import BIN, script
-from tests.toy import write_text
+from tests.toy import sentence_pairs, write_text
 
 _OURS = "moses_ext.wrappers."
 #: The module whose ``main`` does each program's work.
@@ -53,7 +57,31 @@ def write_data(root):
     (root / "news").mkdir()
     for year in 2008, 2009, 2010:
         write_text(root / "news", year, 5, year)
+    (root / "demo").mkdir()
+    _corpus(root / "demo/text")
+    moses_ext.pack(french / "moses.ini", root / "demo/fr-en.pack")
+    _write_raw_text(root)
     return root
+
+
+def _write_raw_text(root):
+    (root / "markup").mkdir()
+    (root / "languages").mkdir()
+    french, english, _ = zip(*sentence_pairs(40, seed=4), strict=True)
+    for suffix, lines in ("fr", french), ("en", english):
+        tagged = (re.sub(r" (\w+)", r' <g id="1">\1</g>', line, count=1) for line in lines[:5])
+        text = "".join(f"{line}\n" for line in tagged)
+        for name in "dev-eurlex", "dev-glossary":
+            (root / f"markup/{name}.{suffix}").write_text(text)
+        path = root / f"languages/news.{suffix.replace('fr', 'de')}"
+        path.write_text("".join(f"{line.capitalize()}.\n" for line in lines))
+    (folder := root / "locale/de/LC_MESSAGES").mkdir(parents=True)
+    for number in range(8):
+        catalogue = Catalog("de")
+        for translation, message, _ in sentence_pairs(8, seed=number):
+            catalogue.add(f"{message.capitalize()}: %s", f"{translation.capitalize()}: %s")
+        with (folder / f"{number}.mo").open("wb") as file:
+            write_mo(file, catalogue)
 
 
 def write_moses(root):
@@ -83,6 +111,14 @@ def _tokenise(argv):
     print(sys.stdin.read().lower(), end="")
 
 
+def _lmplz(argv):
+    write_language_model(Path(_after(argv, "--text")), Path(_after(argv, "--arpa")), 2)
+
+
+def _compacting(suffix):
+    return lambda argv: Path(_after(argv, "-out") + suffix).touch()
+
+
 def _nothing(argv):
     pass
 
@@ -90,11 +126,15 @@ def _nothing(argv):
 _STAND_INS = {
     "train-model.perl": _train_model,
     "mert": _mert,
+    "lmplz": _lmplz,
+    "build_binary": lambda argv: Path(argv[-1]).touch(),
+    "processPhraseTableMin": _compacting(".minphr"),
+    "processLexicalTableMin": _compacting(".minlexr"),
     "train-truecaser.perl": lambda argv: Path(_after(argv, "--model")).write_text(
         "le (2/2)\nun (2/2)\n"
     ),
     **dict.fromkeys(["tokenizer.perl", "truecase.perl"], _tokenise),
-    **dict.fromkeys(["IndexSA.O64", "CreateProbingPT", "build_binary", "import numpy"], _nothing),
+    **dict.fromkeys(["IndexSA.O64", "CreateProbingPT", "import numpy"], _nothing),
 }
 
 

@@ -3,6 +3,7 @@
 Merit is relative entropy (Stolcke 1998). That harms a Kneser-Ney model (Chelba et al. 2010), whose
 short n-grams' scores hold only for what the long ones leave over. So all is reckoned from the text
 that the whole model would write, and the n-grams that stay are fitted to it (Roark et al. 2013).
+Favouring the n-grams of the decoder's own translations scored no better.
 """
 
 from __future__ import annotations
