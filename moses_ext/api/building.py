@@ -21,7 +21,6 @@ from moses_ext.api.keywords import (
 from moses_ext.api.resuming import Steps
 from moses_ext.api.training import as_inputs
 from moses_ext.decoding.load import loaded
-from moses_ext.decoding.protocol import Decoder
 from moses_ext.errors import UsageError, worded
 from moses_ext.io.inputs import StrPath, content_digest, read_lines, rereadable
 from moses_ext.io.outputs import (
@@ -42,7 +41,7 @@ from moses_ext.progress import stage
 from moses_ext.pruning.evaluation import LEAST_BLEU, DevSet
 from moses_ext.pruning.raw_text import prepared_dev_set
 from moses_ext.pruning.report import Report
-from moses_ext.text.recipe import Given, recipe_of
+from moses_ext.text.recipe import Given, recipe_of, require_utf8
 from moses_ext.training import steps as training
 from moses_ext.training.configuration import INI
 from moses_ext.training.raw_text import raw_copies, require_languages
@@ -58,7 +57,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-#: The file keeps this search, which is about ten times as fast as Moses' default and as good.
+#: The file keeps this search, which suits a small device, and makes each trial quick.
 _SEARCH = "-search-algorithm", "1", "-cube-pruning-pop-limit", "100"
 _PACK, _REPORT = "model.pack", "report.html"
 _SAMPLES = 3
@@ -77,9 +76,6 @@ class _Build:
     workers: Workers
     open_decoder: OpenDecoder
 
-    def _decoder(self, ini: Path, workers: Workers) -> Decoder:
-        return self.open_decoder(load_model(ini), None, (), workers)
-
     def train(self, folder: Path, _resumed: bool) -> Report:
         trained = training.train(replace(self.settings, out=folder), self.workers)
         return {"sentence_pairs": trained.sentence_pairs, "table_lines": trained.table_lines}
@@ -87,10 +83,10 @@ class _Build:
     def tune(self, folder: Path, resumed: bool) -> Report:
         for file in () if resumed else journal_files(folder):
             file.unlink()
-        model = load_model(ini := self.work / "model" / INI).with_flags(_SEARCH)
+        model = load_model(self.work / "model" / INI).with_flags(_SEARCH)
         dev = prepared_dev_set(self.dev, recipe_of(model))
         dev.check_against(model, worded("Swap `dev_source` and `dev_ref`."))
-        decoder, count = self._decoder(ini, self.workers), len(dev.sentences)
+        decoder, count = self.open_decoder(model, None, (), self.workers), len(dev.sentences)
         with loaded(decoder, model, dev.sentences, self.workers) as ready:
             with stage("Translating the dev set", count) as advance:
                 best = ready.translate(dev.sentences, advance=advance).best(count)
@@ -144,10 +140,10 @@ class _Build:
 
 
 def _prepare_text(
-    inputs: Inputs, raw: Given | None, dev: DevSet | None, monotone: bool, work: Path
+    inputs: Inputs, raw: Given | None, dev: DevSet | None, work: Path
 ) -> tuple[training.TrainSettings, dict[str, int]]:
     """Check and split the text. Returns how to train on the rest, and each part's size."""
-    folder = work / "text"
+    folder, sides = work / "text", [dev.sentences, *dev.translations] if dev else []
     with staged_folder(folder, "test.target") as staging, scratch_folder(work) as scratch:
         words = [
             rereadable(own, staging / f"words{n}") for n, own in enumerate(inputs.dictionaries)
@@ -157,8 +153,10 @@ def _prepare_text(
             texts, _ = cleaned(texts, scratch / "clean", training.TrainSettings.max_sentence_length)
         else:
             raw = require_languages(inputs, texts, raw)
+            for name, side in zip(dev.names, sides, strict=True) if dev else ():
+                require_utf8(name, side)
             texts = raw_copies(texts, scratch / "raw", worded("If it is, give `pretokenised`."))
-        left = split(texts, [dev.sentences, *dev.translations] if dev else None, staging)
+        left = split(texts, sides, staging)
     settings = training.TrainSettings(
         [folder / name for name in left.sources],
         [folder / name for name in left.targets],
@@ -169,7 +167,6 @@ def _prepare_text(
         doubted=False,
         raw=raw,
         strong=True,
-        monotone=monotone,
     )
     return settings, left.pairs
 
@@ -221,6 +218,7 @@ def build(
     size: str | int | None = None,
     dev_source: Text | None = None,
     dev_ref: Text | Sequence[Text] | None = None,
+    lm_order: int = training.TrainSettings.lm_order,
     monotone: bool | None = False,
     seed: int = 0,
     pretokenised: bool | None = False,
@@ -238,6 +236,7 @@ def build(
             raise UsageError(worded(f"`{name}` is for raw text. Leave out `pretokenised`."))
     file, workers = packing.as_packed_file(out), as_workers(threads)
     limit, seed = parsed("size", size, byte_size), parsed("seed", seed, whole_number(0)) or 0
+    order = parsed("lm_order", lm_order) or training.TrainSettings.lm_order
     work = file.absolute().with_name(f"{file.name}.work")
     others = [dev_source, *reference_texts(() if dev_ref is None else dev_ref).values()]
     read = [*inputs.files, *truecasers(given), *(str(text) for text in others if is_file(text))]
@@ -246,7 +245,8 @@ def build(
     dev = None if dev_source is None or dev_ref is None else DevSet.read(dev_source, dev_ref)
     with claimed_folder(work), budget(parsed("memory", memory, byte_size), work):
         raw = None if pretokenised else given
-        settings, pairs = _prepare_text(inputs, raw, dev, bool(monotone), work)
+        settings, pairs = _prepare_text(inputs, raw, dev, work)
+        settings = replace(settings, monotone=bool(monotone), lm_order=order)
         dev = dev or DevSet.read(*part_files(work / "text", "dev"))
         report = _run_steps(_Build(work, settings, dev, seed, workers, open_decoder), limit)
         report |= {"held_out": pairs, "samples": _samples(work), "report": str(work / _REPORT)}

@@ -198,6 +198,8 @@ class EmbeddedDecoder:
         self, model: AnyModel, sentences: Sequence[bytes], rows: Rows, *, fixed: bool
     ) -> Iterator[_Loaded]:
         ini, workers = by_model_score(self._ini(model)), self._workers
+        if isinstance(ini, PackedModel):  # It may be in no file that a cluster's workers can see.
+            workers = workers.local()
         if "threads" in self._switches.values and not workers.remote:
             workers = Workers(read_settings(ini).threads)
         source, paths = _ModelToHold(ini, sentences, rows, fixed), ini.files()

@@ -100,13 +100,13 @@ def _write(rows: Iterable[Sequence[bytes]], paths: Sequence[Path]) -> None:
             target.write(second + b"\n")
 
 
-def split(texts: Texts, dev: Sequence[Sequence[bytes]] | None, folder: Path) -> Split:
-    """Write the parts into ``folder``. The sides of the user's own ``dev`` set replace ours."""
+def split(texts: Texts, dev: Sequence[Sequence[bytes]], folder: Path) -> Split:
+    """Write the parts into ``folder``. ``dev`` has the sides of the user's own dev set, if any."""
     name: StrPath = texts.name(texts.corpora[0].source)
     with progress.stage("Holding out text"):
         keys, lengths = _measured(texts.corpora)
         rows = _best_first(keys, lengths)
-        held = set(map(_key, chain(*dev or ())))
+        held = set(map(_key, chain(*dev)))
         # A dictionary stays whole, so none of its entries can be held out.
         terms = set(map(_key, chain(*_pairs(texts.parallel[len(texts.corpora) :])))) - held
         distinct = min(len(np.setdiff1d(side, [*held, *terms])) for side in keys[rows].T)

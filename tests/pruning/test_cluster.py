@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+from moses_ext import load_model, pack
+from moses_ext.decoding.embedded import EmbeddedDecoder
 from moses_ext.errors import MosesExtError
 from moses_ext.wrappers.cli.main import run_command
 from moses_ext.wrappers.cluster import workers
@@ -45,6 +47,14 @@ def test_training_equals_a_local_run(cluster, model, tmp_path):
         cwd=model,
     )
     assert_same_files(model, tmp_path, ["phrase-table.gz", "reordering-table.gz"])
+
+
+def test_a_packed_model_is_searched_on_this_machine(cluster, model, tmp_path):
+    """``build`` tries packed models while it has a cluster."""
+    pack(model / "moses.ini", packed := tmp_path / "m.pack")
+    with distributed.Client(cluster) as client:
+        decoder = EmbeddedDecoder((), workers.ClusterWorkers(client, None, 2, tmp_path, 1))
+        assert decoder.translate(load_model(packed), [b"le chat"]).best(1) == [b"the cat"]
 
 
 def test_constrained_rules_equal_a_local_run(cluster, model, tmp_path):

@@ -27,7 +27,7 @@ def test_no_sentence_is_on_both_sides_of_the_cut(work):
         Path(f"again.{side}").write_text(Path(f"train.raw.{side}").read_text().upper())
     corpora = [Corpus("train.fr", "train.en"), Corpus("again.fr", "again.en")]
     dev = moses_ext.read_parallel(["dev.fr", "dev.en"])
-    for own, folder in (None, work / "a"), (dev, work / "b"):
+    for own, folder in ([], work / "a"), (dev, work / "b"):
         folder.mkdir()
         left = split(Texts(corpora, ["train.raw.en"]), own, folder)
         for side, language, more in ("source", "fr", []), ("target", "en", left.lm_texts):

@@ -156,3 +156,11 @@ def test_a_monotone_model_of_order_10_respells_and_can_be_pruned_and_packed(work
     ini.write_text(ini.read_text().replace("order=10", "order=11"))
     with pytest.raises(MosesExtError, match="its order is 11, and the limit is 10"):
         decode.main(["-f", str(ini), "-show-weights"])
+
+
+def test_a_pipeline_prunes_by_the_text_of_all_its_corpora(work):
+    sides = "source: [train.fr, dev.fr]", "target: [train.en, dev.en]"
+    write("p.yaml", "train:", *(f"  {side}" for side in sides), "prune:", "  by: significance")
+    main(["run", "p.yaml"])
+    assert len(lines_of(Path("p.out/train/corpus.target"))) == 330
+    assert '"source": "p.out/train/corpus.source"' in Path("p.out/prune/report.json").read_text()

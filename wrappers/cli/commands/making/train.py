@@ -23,13 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = "ARPA or KenLM binary language models (default: estimate from the target text)"
     add_files(parser, "--lm", "ARPA", text)
     add(
-        "--lm-order",
-        type=RANGES["lm_order"],
-        default=4,
-        metavar="N",
-        help="the order of the estimated language model (default: %(default)s)",
-    )
-    add(
         "--max-phrase-length",
         type=RANGES["max_phrase_length"],
         metavar="N",
