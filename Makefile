@@ -14,7 +14,7 @@ runtime:
 	cmake --build build/runtime --parallel $(CORES)
 
 web:
-	emcmake cmake -S moses_ext/runtime -B build/wasm -DCMAKE_BUILD_TYPE=MinSizeRel
+	emcmake cmake -S moses_ext/runtime -B build/wasm
 	cmake --build build/wasm
 	mkdir -p build/web
 	cp $(addprefix wrappers/server/page/,index.html page.css ui.js) build/web

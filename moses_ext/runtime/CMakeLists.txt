@@ -25,8 +25,9 @@ target_include_directories(moses_ext_objects PRIVATE .. PUBLIC .)
 target_compile_definitions(moses_ext_objects PRIVATE MOSES_EXT_EXPORTS)
 
 if(EMSCRIPTEN)
-  # Bare WebAssembly, which programs/web/moses_ext.mjs loads.
-  target_compile_options(moses_ext_objects PRIVATE -fwasm-exceptions -mbulk-memory -msign-ext)
+  # Bare WebAssembly, which programs/web/moses_ext.mjs loads. -Os would give a smaller file, but
+  # Node would take over twice as long with it.
+  target_compile_options(moses_ext_objects PRIVATE -O2 -fwasm-exceptions -mbulk-memory -msign-ext)
   set(exports message open_bytes add_term translate translation_at free)
   list(TRANSFORM exports PREPEND _moses_ext_)
   list(JOIN exports , exports)
