@@ -1,6 +1,9 @@
 """The collocation file: all that constrained extraction needs to know of a whole corpus.
 
-It is text with tab-separated fields; docs/rule-extraction.md describes it.
+It is text with tab-separated fields, in which blank lines and those that start with ``#`` mean
+nothing. The first line has the header and the version, and the last is ``end``. Between them,
+``backbone`` and ``stop`` lines have a word each, though stop words are only a record. A ``pair``
+line has its round, its log-likelihood ratio and its two parts.
 """
 
 from __future__ import annotations

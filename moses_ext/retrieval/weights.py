@@ -16,27 +16,41 @@ from moses_ext.io.inputs import StrPath, read_whole
 
 Weights = Mapping[str, float]
 
-#: Each weight's default, and the step by which tuning first moves it. See docs/examples.md.
+#: Each weight's default, and the step by which tuning first moves it.
+#: A phrase's weighted sum stands in for each of the first table's log scores, so the weights suit
+#: a model of any scale.
 _TABLE = {
+    # The log of a pair's share among the examples' uses of its source, and of its target.
     "direct": (0.42, 0.08),
     "inverse": (0.2, 0.08),
+    # The log probabilities of its words, given those that they are linked to.
     "lexical": (0.25, 0.06),
     "inverse_lexical": (0.3, 0.06),
+    # One over the number of its uses.
     "rarity": (-0.7, 0.2),
+    # How similar its best example is to the sentence, from 0 to 1.
     "similarity": (0.25, 0.3),
+    # Whether the newest example of its source gives it, and whether it is a whole example.
     "newest": (0.1, 0.1),
     "whole": (1.2, 0.3),
+    # A constant, and its two lengths.
     "phrase": (-0.65, 0.2),
     "source_words": (0.35, 0.15),
     "target_words": (-0.03, 0.12),
+    # These four make the log odds of trusting the examples: a constant, the model's surprise at
+    # them, the best similarity, and the log of how small the index is.
     "trust": (1.5, 0.7),
     "surprise": (4.0, 0.4),
     "closeness": (4.0, 1.0),
     "smallness": (0.9, 0.15),
+    # The log of that trust, for each source word of a phrase, or of a whole example.
     "doubt": (0.4, 0.08),
     "whole_doubt": (0.25, 0.08),
+    # The log odds of the examples' share in the language model, at full trust.
     "text": (1.8, 0.7),
+    # Similarity, in the log of how much an example counts.
     "focus": (4.7, 1.5),
+    # Each word that a repair translates anew.
     "repair": (-0.35, 0.5),
 }
 DEFAULT_WEIGHTS = {name: default for name, (default, _) in _TABLE.items()}

@@ -1,6 +1,6 @@
 """The finished slow steps of a training run, kept until it succeeds so that a rerun can resume.
 
-docs/training.md describes the folder.
+Each lies in ``.resume`` as ``vVERSION.DIGEST.NAME``, with a digest of its texts and settings.
 """
 
 from __future__ import annotations

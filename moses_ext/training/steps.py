@@ -242,7 +242,7 @@ def _check(settings: TrainSettings) -> None:
 
 
 def _check_room(settings: TrainSettings, corpus: Corpus, pairs: int, sorting: Path) -> None:
-    """The factors are measured on Europarl; docs/training.md has them."""
+    """Refuse a disk that is too small. The factors are Europarl's, and others differ by 30%."""
     text = sum(Path(side).stat().st_size for side in corpus.paths[:2])
     grammar = settings.grammar
     longest = grammar.limits.max_span if grammar else settings.max_phrase_length

@@ -1,4 +1,4 @@
-"""The README's tasks from Python, beside their commands."""
+"""The guides' tasks from Python, beside their commands."""
 
 import inspect
 import json

@@ -7,15 +7,14 @@ import subprocess
 import sys
 import tempfile
 import textwrap
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import pytest
 
 from tests.support import BIN, ROOT
 
-README = ROOT / "README.md"
-PAGES = [README, *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/*.md")]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("examples/*.md")]
 FENCE = re.compile(r"(?ms)^( *)```(\w*)\n(.*?)^\1```")
 on_request = pytest.mark.skipif(
     not os.environ.get("MOSES_EXT_MANUAL"), reason="it is slow; set MOSES_EXT_MANUAL to 1"
@@ -28,16 +27,20 @@ class Block(NamedTuple):
     language: str
     code: str
 
-    def run(self, folder, **variables):
-        """What it prints, and its messages. A YAML block is saved as its first line names it."""
-        if self.language == "yaml":
-            (folder / re.match(r"# (\S+)\n", self.code)[1]).write_text(self.code)
-            return "", ""
+
+@contextmanager
+def terminal(folder):
+    """Yield a function that runs a block and gives its output. Servers run until the end."""
+
+    def run(block, **variables):
+        if block.language == "yaml":  # Its first line names the file.
+            (folder / re.match(r"# (\S+)\n", block.code)[1]).write_text(block.code)
+            return ""
         variables["PATH"] = f"{BIN}{os.pathsep}{os.environ['PATH']}"
         # Not pipes, which a server that the block leaves running would keep open.
         with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as messages:
             process = subprocess.Popen(
-                [*_PROGRAMS[self.language], "-c", self.code],
+                [*_PROGRAMS[block.language], "-c", block.code],
                 cwd=folder,
                 env=os.environ | variables,
                 stdin=subprocess.DEVNULL,
@@ -45,20 +48,24 @@ class Block(NamedTuple):
                 stderr=messages,
                 start_new_session=True,
             )
-            try:
-                process.wait()
-            finally:
-                with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
+            groups.append(process.pid)
+            process.wait()
             output.seek(0)
             messages.seek(0)
-            printed = output.read(), messages.read()
-        assert process.returncode == 0, f"{self.place}\n{self.code}\n{printed[1][-3000:]}"
-        return printed
+            assert process.returncode == 0, f"{block.place}\n{messages.read()[-3000:]}"
+            return output.read()
+
+    groups = []
+    try:
+        yield run
+    finally:
+        for group in groups:
+            with suppress(ProcessLookupError):
+                os.killpg(group, signal.SIGKILL)
 
 
 def blocks(page):
-    """All but what is only shown, and the README's ``make``, which runs these tests."""
+    """All but what is only shown, and ``make``, which CI runs before and around these tests."""
     text = page.read_text()
     for found in FENCE.finditer(text):
         line = text.count("\n", 0, found.start()) + 1

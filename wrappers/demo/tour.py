@@ -201,7 +201,7 @@ class Tour:
             f"See the vote        {self._pruned.with_name('report.html')}",
             f"Search in English   moses-ext examples search {index}",
             f"Type French         moses-ext translate {packed}",
-            f"The README's tasks  cd {text}",
+            f"Follow the guides   cd {text}",
         ]
 
     @lazy
