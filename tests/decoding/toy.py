@@ -39,6 +39,8 @@ RECORDED = {
     "features": "-f features.ini -i marked -xi exclusive -n-best-list - 1",
     "far-jumps": "-f features.ini -i shuffled -s 1000 -n-best-list - 1",
     "narrow-features": "-f features.ini -search-algorithm 1 -cbp 3 -du -edc -n-best-list - 1",
+    "factors": "-f factors.ini -n-best-list - 3",
+    "narrow-factors": "-f factors.ini -search-algorithm 1 -cbp 3 -du -n-best-list - 1",
     "feature-weights": "-f features.ini -show-weights",
     "chart-features": "-f rule-features.ini -mu -n-best-list - 2",
     "early-distortion": "-f phrases.ini -edc -search-algorithm 1 -cbp 9 -n-best-list - 9",

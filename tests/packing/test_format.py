@@ -16,12 +16,13 @@ from tests.support import FIXTURES, refusal
 
 FROZEN = FIXTURES / "packed"
 OLD = (FROZEN / "mixed-v1.pack").read_bytes()
+FILES = [("mixed", 1), ("rules", 1), ("mixed", 2), ("rules", 2), ("factors", 2)]
 MIXED = (FROZEN / "mixed-v2.pack").read_bytes()
 
 
-@pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.parametrize(("name", "recorded"), [("mixed", "mixed"), ("rules", "chart")])
-def test_each_version_translates_as_moses_did(tmp_path, name, recorded, version):
+@pytest.mark.parametrize(("name", "version"), FILES)
+def test_each_version_translates_as_moses_did(tmp_path, name, version):
+    recorded = "chart" if name == "rules" else name
     entries = reversed(parse_nbest((TOY / "moses" / recorded).read_text()))
     best = {entry.sentence: entry.text for entry in entries}
     file = FROZEN / f"{name}-v{version}.pack"
@@ -114,8 +115,7 @@ def damaged_file(name, version, chance):
     return file_bytes(parts)
 
 
-@pytest.mark.parametrize("version", [1, 2])
-@pytest.mark.parametrize("name", ["mixed", "rules"])
+@pytest.mark.parametrize(("name", "version"), FILES)
 def test_wrong_parts_under_a_right_checksum_never_crash(tmp_path, name, version):
     seeds, file, translated = range(int(os.environ.get("FUZZ_SEEDS", 60))), tmp_path / "packed", 0
     for chance in map(random.Random, seeds):

@@ -29,7 +29,10 @@ from moses_ext.values import size_flag
 
 _USUAL_LINE_BYTES = 35
 #: A model without weight still has its n-grams in order.
-_LEAST_SQUARE = 1e-12
+_LEAST_WORTH = 1e-12
+#: Beside an n-gram of words, as held-out text showed. One of classes takes fewer bytes. One of
+#: operations takes more, and much of what it says is in the table too.
+_FACTOR_WORTH, _OPERATION_WORTH = 3, 1 / 3
 
 
 #: By feature name: an n-gram model's path, and the order that it is cut to.
@@ -86,14 +89,17 @@ class LanguageModels:
                 cause = f"{name} lacks 2-grams, <s> or </s>, so it cannot be pruned"
                 raise InputError(model.path, cause, "Build it with lmplz.")
         words, weights = model.language_models(), model.other_weights().language_models
-        squares = {
-            name: weights.get(name, model.weights.get(name, (1.0,))[0]) ** 2 + _LEAST_SQUARE
-            for name in whole
-        }
+
+        def worth(name: str) -> float:
+            weight = weights.get(name, model.weights.get(name, (1.0,))[0])
+            kind = 1 if name in weights else _FACTOR_WORTH if name in words else _OPERATION_WORTH
+            return kind * weight**2 + _LEAST_WORTH
+
+        most = max(map(worth, whole), default=1)
         with stage("Ranking n-grams"):
             rankings = {
                 # Most operations are rare pairs of words, and cost more to spell than they buy.
-                name: NGramRanking.of(own, squares[name] / max(squares.values()), name not in words)
+                name: NGramRanking.of(own, worth(name) / most, name not in words)
                 for name, own in whole.items()
             }
         return cls(rankings, frozenset(weights))

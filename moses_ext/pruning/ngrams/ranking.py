@@ -127,12 +127,9 @@ class NGramRanking:
         best, gone = self._subset(kept), ~kept[: len(self.model.words)]
         if (shares := self.used[0][gone]).any():
             # <unk> now stands for any one of those words, so it gets their usual score.
-            scores, unknown = best.model.orders[0].score, best.model.words.index(UNKNOWN)
-            usual = np.average(self.model.orders[0].score[gone], weights=shares)
-            scores[unknown] = usual
-            best.used[0][unknown] = (
-                shares / 10 ** self.model.orders[0].score[gone]
-            ).mean() * 10**usual
+            scores, unknown = self.model.orders[0].score[gone], best.model.words.index(UNKNOWN)
+            best.model.orders[0].score[unknown] = usual = np.average(scores, weights=shares)
+            best.used[0][unknown] = 10**usual * shares.sum() / (10**scores).sum()
         return best
 
     @property
