@@ -35,6 +35,8 @@ _USUAL_GROWTH = 0.015
 #: In typical weights. A length that needs more has causes that the penalty would only hide.
 _LARGEST_CHANGE = 5.0
 _TRIALS = 3
+#: A smaller share of the length is worth too little BLEU to change a user's weights for.
+_NEGLIGIBLE = 0.001
 
 
 class Correction(NamedTuple):
@@ -81,7 +83,7 @@ def match_length(
     # A difference within its own standard error may as well be reversed on other text.
     noise = np.std((statistics - full)[:, LENGTH]) * np.sqrt(len(full)) / wanted
     first, growth, change = excess(statistics), _USUAL_GROWTH, 0.0
-    for _ in range(_TRIALS):
+    for _ in range(_TRIALS if abs(first) > _NEGLIGIBLE else 0):
         last, change = change, float(np.clip(-first / growth, -_LARGEST_CHANGE, _LARGEST_CHANGE))
         if abs(excess(statistics)) <= noise or change == last:
             break
