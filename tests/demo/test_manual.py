@@ -113,9 +113,7 @@ def test_the_guide_to_serving(follow):
 )
 def test_a_reference_page(follow, folder, page):
     if "model/" in page.read_text():
-        files = {"source": "train.fr", "target": "train.en"}
-        files |= {"alignment": "train.align", "lm": "lm.arpa.gz"}
-        moses_ext.train(folder / "model", **{flag: folder / name for flag, name in files.items()})
+        moses_ext.train(folder / "model", source=folder / "train.fr", target=folder / "train.en")
     follow(page)
 
 
