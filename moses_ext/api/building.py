@@ -152,7 +152,7 @@ def _prepare_text(
         if raw is None:
             texts, _ = cleaned(texts, scratch / "clean", training.TrainSettings.max_sentence_length)
         else:
-            raw = require_languages(inputs, texts, raw)
+            require_languages(inputs, texts, raw)
             for name, side in zip(dev.names, sides, strict=True) if dev else ():
                 require_utf8(name, side)
             texts = raw_copies(texts, scratch / "raw", worded("If it is, give `pretokenised`."))
@@ -165,6 +165,7 @@ def _prepare_text(
         dictionaries=[folder / own.name if own.parent == staging else own for own in words],
         encoding=inputs.encoding,
         doubted=False,
+        languages=texts.languages,
         raw=raw,
         strong=True,
     )

@@ -106,6 +106,8 @@ class Inputs:
     encoding: str | None = None
     #: Whether to warn of likely mistakes, which is needless in text that we have checked.
     doubted: bool = True
+    #: Those of copies, whose names no longer show them. They decide a dictionary's direction.
+    languages: Languages = Languages()  # noqa: RUF009 - it is a tuple
 
     @property
     def files(self) -> list[Path]:
@@ -127,7 +129,8 @@ class Inputs:
         ``alignments`` has one for each corpus, or none.
         """
         tags = given.get("source_language"), given.get("target_language")
-        languages = asked = Languages(*(tag and language_tag(tag) for tag in tags))
+        asked = Languages(*(tag and language_tag(tag) for tag in tags))
+        languages = asked.filled_from(self.languages)
         sides: list[Sequence[StrPath]] = [
             *zip(listed(self.source), listed(self.target), strict=True)
         ]
@@ -194,7 +197,8 @@ def cleaned(
         terms = texts.terms and clean_copy(texts.terms, folder, max_words)[0]
     corpora, pairs = zip(*copies, strict=True)
     terms = terms and _linked_whole(terms, folder / "links")
-    return Texts(corpora, lm_texts, terms, texts.languages), sum(pairs)
+    names = {corpora[0].source: texts.name(texts.corpora[0].source)}
+    return Texts(corpora, lm_texts, terms, texts.languages, names), sum(pairs)
 
 
 def join_files(files: Sequence[StrPath], whole: Path) -> Path:

@@ -97,6 +97,18 @@ def test_text_too_poor_to_tune_on_still_gives_a_file(work, caplog):
     assert Translator("m.pack").translate("zèbre") == "zebra"
 
 
+@pytest.mark.parametrize(("header", "pretokenised"), [("en\tfr", True), ("en-GB\tfr-FR", False)])
+def test_a_dictionary_goes_the_way_of_the_corpus(work, header, pretokenised):
+    pairs = [(f"{a}{b}x", f"{a}{b}z") for a in "bcdfg" for b in "aeiouy"]
+    for name, side in zip(("a.fr", "a.en"), zip(*pairs, strict=True), strict=True):
+        Path(name).write_text("\n".join(side))
+    Path("a.tsv").write_text("\n".join(map("\t".join, [("fr-CA", "en-US"), *pairs])))
+    Path("c.tsv").write_text(f"{header}\nzebra\tzèbre\n")
+    text = {"source": "a.fr", "target": "a.en"} if pretokenised else {"translation_memory": "a.tsv"}
+    moses_ext.build("m.pack", **text, dictionary="c.tsv", pretokenised=pretokenised, threads=1)
+    assert Translator("m.pack").translate("zèbre") == "zebra"
+
+
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
@@ -104,6 +116,11 @@ def test_text_too_poor_to_tune_on_still_gives_a_file(work, caplog):
         ({"pretokenised": True, "lowercased": True}, "Leave out `pretokenised`"),
         ({"target": "dev.raw.en"}, "^dev.raw.en: it has 30 lines, but train.raw.fr has 300"),
         ({"dev_source": "train.raw.fr", "dev_ref": "train.raw.en"}, "only 0 distinct sentences"),
+        (
+            {"source": "dev.fr", "target": "dev.en", "pretokenised": True}
+            | {"dev_source": "dev.fr", "dev_ref": "dev.en"},
+            "^dev.fr: only 0 distinct sentences",
+        ),
         ({"lm_text": "old.pack"}, "would replace the input"),
     ],
 )
