@@ -236,6 +236,9 @@ def _check(settings: TrainSettings) -> None:
     given = map(listed, (settings.alignment, settings.lm, settings.collocations))
     inputs = [*settings.files, *chain(*given)]
     protect_inputs([settings.out / name for name in made] + kept_files(settings.out), inputs)
+    earlier, read = settings.out / JOINED_TEXT[0], [Path(own).resolve() for own in settings.files]
+    if not settings.are_joined and earlier.exists() and earlier.resolve() not in read:
+        log.warning(f"{earlier} is not this model's text. Give prune the files that you gave here.")
     for path in [settings.out, *listed(settings.lm)]:
         if not moses_can_read(path):
             log.warning(f"Moses cannot read a path with a space or # in it, as {path} has.")

@@ -44,6 +44,14 @@ def test_two_corpora_give_the_model_of_both_and_a_weight_for_the_smaller(work, f
     assert (model.weights["LM0"], model.weights["LM1"]) == ((0.5,), (0,))
 
 
+def test_the_joined_text_of_an_earlier_model_gets_a_warning(work, caplog):
+    moses_ext.train("model", source=halves("train.fr"), target=halves("train.en"))
+    moses_ext.train("model", source="model/corpus.source", target="model/corpus.target")
+    assert "is not this model's text" not in caplog.text
+    moses_ext.train("model", **TEXT)
+    assert "corpus.source is not this model's text" in caplog.text
+
+
 def test_tuning_prefers_the_corpus_that_is_like_the_dev_set(work):
     for name in ("train", "dev"):
         text = Path(f"{name}.en").read_text()
