@@ -10,7 +10,7 @@ import moses_ext
 from moses_ext.api.served import ServedModel
 from moses_ext.errors import MosesExtError
 from moses_ext.retrieval import ExampleIndex
-from tests.server.serving import FORM, FR_EN, JSON, models_of, running
+from tests.server.serving import FORM, FR_EN, JSON, models_of, multipart, running
 from tests.support import run
 
 FRENCH, ENGLISH = "Le chat noir voit un chien.", "The black cat sees a dog."
@@ -159,10 +159,19 @@ def test_the_settings_say_what_is_on(server, plain):
 
 def test_a_suggestion_counts_from_the_next_request(server):
     assert server.post("/suggest", q="Un arbre.", s=" ").status == 400
+    assert server.post("/suggest", q="Un arbre.", s="A tree.", source="auto").status == 400
     for better in ("One oak.", "One elm."):
         assert server.post("/suggest", q="Un arbre.", s=better).json == {"success": True}
         assert server.translate("Un arbre.") == better
     assert server.translate("<p>Un arbre.</p>", format="html") == "<p>One elm.</p>"
+
+
+def test_a_multipart_form_must_be_utf8(server):
+    body, headers = multipart("", b"Un caf\xe9")
+    body = body.replace(b'"file"; filename=""', b'"q"')
+    assert "Unicode" in server.send("/translate", body, headers).json["error"]
+    reply = server.send("/translate", body.replace(b"\xe9", "é".encode()), headers)
+    assert "café" in reply.json["translatedText"]
 
 
 def test_the_glossary_applies_in_both_directions(server):

@@ -2,6 +2,7 @@ import http.client
 import json
 import shutil
 import signal
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
@@ -10,6 +11,7 @@ from itertools import count
 import moses_ext
 from moses_ext.retrieval import ExampleIndex
 from tests.server.serving import FR_EN, started
+from tests.support import run
 
 
 def test_every_acknowledged_suggestion_survives_kill_9(packs, tmp_path):
@@ -34,6 +36,18 @@ def test_every_acknowledged_suggestion_survives_kill_9(packs, tmp_path):
     stored = (tmp_path / "all.tsv").read_text().splitlines()
     assert reached
     assert [pair for pair in acknowledged if not any(pair in line for line in stored)] == []
+
+
+def test_a_hangup_during_loading_loads_again(packs):
+    code = (
+        "import signal, sys; from moses_ext.wrappers.server.running import serve\n"
+        "class Models:\n"
+        "    current, learns = [ServedModel(sys.argv[1])], False\n"
+        "    def reload(self): print('again', flush=True); os.kill(os.getpid(), signal.SIGTERM)\n"
+        "serve(lambda: signal.raise_signal(signal.SIGHUP) or Models(), 0, 1)"
+    )
+    start = "import os; from moses_ext.api.served import ServedModel; "
+    assert b"again" in run(sys.executable, "-c", start + code, packs[0], timeout=60).stdout
 
 
 def test_reloading_and_stopping_lose_no_request_and_log_no_text(packs, tmp_path):

@@ -60,6 +60,8 @@ async def read_fields(request: Request) -> Fields:
         async with request.form(max_files=1, max_fields=_MOST_FIELDS) as form:
             for name, own in form.items():
                 fields[name] = own if isinstance(own, str) else (own.filename, await own.read())
+        if not any(isinstance(own, tuple) for own in fields.values()):
+            checked_text("a form", request.scope["body"])  # Starlette would guess at Latin-1.
     elif kind.partition(";")[0].strip().endswith("json"):
         try:
             # Only an object has items.

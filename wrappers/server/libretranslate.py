@@ -173,6 +173,8 @@ class LibreTranslate:
         if not self._models.learns:
             raise refusal("Suggestions are disabled on this server.", 403)
         source, target, model = fields.text("q"), fields.text("s"), self._model(fields)
+        if _code(fields, "source") == "auto" and model.source != UNKNOWN:
+            raise refusal("Invalid request: a suggestion's source must name a language")
         if model.index is None:
             raise refusal("Suggestions are disabled for this language pair.", 403)
         queue = self._queues.for_correction(source, target)

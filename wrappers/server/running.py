@@ -65,6 +65,8 @@ def serve(
     access = access or Access()
     # A port that is taken is refused before the models load, and early clients only have to wait.
     with listen(access.host, port) as listener, ThreadPoolExecutor(1) as reloader:
+        early: list[int] = []  # A SIGHUP during loading may be for a file that was read already.
+        signal.signal(signal.SIGHUP, lambda number, _: early.append(number))
         models = load()
         _keep_text_out_of_the_log()
         server = http_server(application(models, access, threads))
@@ -76,6 +78,8 @@ def serve(
         async def run() -> None:
             loop = asyncio.get_running_loop()
             loop.add_signal_handler(signal.SIGHUP, reloader.submit, models.reload)
+            if early:
+                reloader.submit(models.reload)
             print(f"Serving {', '.join(map(pair_of, models.current))} at {address}", flush=True)
             await server.serve([listener])
 

@@ -58,7 +58,7 @@ function languageName(code) {
 function changed() {
   ++changes;
   [source.lang, target.lang] = [pair().source, pair().target];
-  save.disabled = true;
+  save.disabled = target.readOnly = true; // The answer would replace a correction typed meanwhile.
   byId("others").inert = true;
   setLinks([]);
   clearTimeout(timer);
@@ -77,6 +77,7 @@ async function translate() {
   }
   busy = false;
   if (asked !== changes) return translate();
+  target.readOnly = false;
   say(message);
   const item = (own, rank) => {
     const onclick = () => choose(own, rank);
