@@ -5,8 +5,6 @@ from __future__ import annotations
 import asyncio
 import logging
 import threading
-import time
-from collections import deque
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from functools import partial
@@ -20,7 +18,7 @@ from moses_ext.wrappers.server.limits import WAITING, refusal, require_within_li
 
 log = logging.getLogger(__name__)
 
-_SHORT_CHARACTERS, _SHORT_LIST, _SHORT_PAUSE = 500, 10, 0.02
+_SHORT_CHARACTERS, _SHORT_LIST = 500, 10
 
 #: Set wherever a client's text is handled, since the library's warnings may quote it.
 _private = ContextVar("private", default=False)
@@ -31,17 +29,11 @@ def may_be_logged(record: logging.LogRecord) -> bool:
 
 
 class Queue:
-    """Threads, and a bounded number of requests that wait for them.
+    """Threads, and a bounded number of requests that wait for them."""
 
-    A search drives the HTTP code out of the processor's caches, so replies are much cheaper in
-    runs. While the threads have work enough, results are therefore gathered for ``pause`` seconds.
-    """
-
-    def __init__(self, threads: int, pause: float = 0) -> None:
-        self._threads, self._pause, self._room = threads, pause, threads + WAITING
+    def __init__(self, threads: int) -> None:
+        self._room = threads + WAITING
         self._jobs: SimpleQueue[tuple[Callable[[], Any], asyncio.Future[Any]]] = SimpleQueue()
-        self._results: deque[tuple[asyncio.Future[Any], Callable[[], None]]] = deque()
-        self._due = 0.0
         for _ in range(threads):
             threading.Thread(target=self._serve, daemon=True).start()
 
@@ -68,18 +60,10 @@ class Queue:
 
     def _do(self, work: Callable[[], Any], future: asyncio.Future[Any]) -> None:
         try:
-            self._results.append((future, partial(future.set_result, work())))
+            settle = partial(future.set_result, work())
         except Exception as fault:
-            self._results.append((future, partial(future.set_exception, fault)))
-        if (now := time.monotonic()) >= self._due or self._jobs.qsize() <= self._threads:
-            self._due = now + self._pause
-            future.get_loop().call_soon_threadsafe(self._hand_over)
-
-    def _hand_over(self) -> None:
-        while self._results:
-            future, settle = self._results.popleft()
-            if not future.cancelled():
-                settle()
+            settle = partial(future.set_exception, fault)
+        future.get_loop().call_soon_threadsafe(lambda: future.cancelled() or settle())
 
 
 class Queues:
@@ -90,7 +74,8 @@ class Queues:
 
     def __init__(self, threads: int | None) -> None:
         threads = threads or available_cores()
-        self._short = Queue(threads, _SHORT_PAUSE)
+        # One more keeps a core busy while its thread waits for the interpreter's lock.
+        self._short = Queue(threads + 1)
         self.long, self._learning = Queue(max(threads, 4)), Queue(1)
 
     def for_texts(self, texts: Sequence[str], count: int = 1) -> Queue:
