@@ -20,7 +20,7 @@ from moses_ext.extraction.alignment import Corpus
 from moses_ext.io.inputs import StrPath, read_lines
 from moses_ext.io.sentences import stream_parallel
 from moses_ext.io.streams import open_output
-from moses_ext.training.texts import Texts
+from moses_ext.training.texts import Texts, write_pairs
 
 log = logging.getLogger(__name__)
 
@@ -93,13 +93,6 @@ def _chosen(keys: Ints, rows: Ints, count: int, taken: set[int]) -> set[int]:
     return chosen
 
 
-def _write(rows: Iterable[Sequence[bytes]], paths: Sequence[Path]) -> None:
-    with open_output(paths[0]) as source, open_output(paths[1]) as target:
-        for first, second in rows:
-            source.write(first + b"\n")
-            target.write(second + b"\n")
-
-
 def split(texts: Texts, dev: Sequence[Sequence[bytes]], folder: Path) -> Split:
     """Write the parts into ``folder``. ``dev`` has the sides of the user's own dev set, if any."""
     name: StrPath = texts.name(texts.corpora[0].source)
@@ -118,7 +111,7 @@ def split(texts: Texts, dev: Sequence[Sequence[bytes]], folder: Path) -> Split:
         for part in (part for part in _SHARES if part not in counts):
             chosen = _chosen(keys, rows, min(_MOST_PAIRS, int(_SHARES[part] * distinct)), taken)
             found = (pair for row, pair in enumerate(_pairs(texts.corpora)) if row in chosen)
-            _write(found, part_files(folder, part))
+            write_pairs(found, part_files(folder, part))
             counts[part] = len(chosen)
         held = taken - terms - {0}
         kept = np.asarray(~np.isin(keys, [*held]).any(axis=1))
@@ -134,7 +127,7 @@ def _training_text(
     for number, corpus in enumerate(texts.corpora, 1):
         source, target = paths = part_files(folder, f"train{number}")
         pairs = compress(_pairs([corpus]), kept)
-        _write((pair for pair in pairs if all(map(bytes.strip, pair))), paths)
+        write_pairs((pair for pair in pairs if all(map(bytes.strip, pair))), paths)
         if source.stat().st_size:
             left.sources.append(source.name)
             left.targets.append(target.name)

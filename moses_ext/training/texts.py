@@ -146,7 +146,7 @@ class Inputs:
             nonlocal languages
             importer = Importer(asked, languages, self.encoding)
             paths = [folder / f"{kind}.{side}" for side in Languages._fields]
-            _write_pairs(importer.memories(files, f"Reading the {kind}"), paths)
+            write_pairs(_as_lines(importer.memories(files, f"Reading the {kind}")), paths)
             for side, path in zip(Languages._fields, paths, strict=True):
                 names[path] = f"the {side} side of {files[0]}"
             languages = importer.languages
@@ -162,13 +162,18 @@ class Inputs:
         return Texts(corpora, self.lm_texts, terms, languages, names)
 
 
-def _write_pairs(pairs: Iterable[tuple[str, str]], paths: Sequence[Path]) -> None:
+def write_pairs(pairs: Iterable[Sequence[bytes]], paths: Sequence[Path]) -> None:
     with open_output(paths[0]) as source, open_output(paths[1]) as target:
-        for pair in pairs:
-            sides = [text.encode().split() for text in pair]  # A unit may have several lines.
-            if max(map(len, sides)) <= MAX_SENTENCE_WORDS:
-                for file, words in zip((source, target), sides, strict=True):
-                    file.write(b" ".join(words) + b"\n")
+        for first, second in pairs:
+            source.write(first + b"\n")
+            target.write(second + b"\n")
+
+
+def _as_lines(units: Iterable[tuple[str, str]]) -> Iterator[list[bytes]]:
+    for unit in units:
+        sides = [text.encode().split() for text in unit]  # A unit may have several lines.
+        if max(map(len, sides)) <= MAX_SENTENCE_WORDS:
+            yield [b" ".join(words) for words in sides]
 
 
 def _linked_whole(terms: Corpus, links: Path) -> Corpus:
