@@ -162,7 +162,9 @@ def train(settings: TrainSettings, workers: Workers | None = None) -> Trained:
         corpus = join_corpora([corpus, *filter(None, [texts.terms])], scratch / "all")
         classes = b""
         if settings.strong and not settings.grammar:
-            target = join_files([corpus.target, *texts.lm_texts], scratch / "target")
+            target = corpus.target
+            if texts.lm_texts:
+                target = join_files([target, *texts.lm_texts], scratch / "target")
             classes = write_strong_models(corpus, target, staging)
         extractor = _extractor(settings, corpus, names[0], statistics, staging)
         lines = _write_tables(settings, corpus, extractor, classes, staging, workers)
