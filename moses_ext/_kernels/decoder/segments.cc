@@ -11,6 +11,7 @@
 #include "decoder/part_writer.hh"
 #include "runtime/base/factors.hh"
 #include "runtime/base/tokens.hh"
+#include "runtime/pack/line_reader.hh"
 #include "runtime/pack/pack.hh"
 
 namespace moses_ext {
@@ -185,7 +186,7 @@ nb::bytes pack_segment(const nb::bytes &text, In<uint32_t> fields, bool hierarch
     CodedLine line, given;
     out.blocks(
         block.rows, kBlockLines, code.contexts, [&](auto &encoder, uint32_t first, uint32_t end) {
-          for (line.forget(); first < end; ++first) {
+          for (line.follow(nullptr); first < end; ++first) {
             const auto [run, row] = rows[first];
             given.source_length = run->words.size();
             if (hierarchical)
@@ -199,7 +200,8 @@ nb::bytes pack_segment(const nb::bytes &text, In<uint32_t> fields, bool hierarch
                 given.links.push_back(e * given.source_length + f);
             given.scores.assign(codes.data() + row * scores.size(),
                                 codes.data() + (row + 1) * scores.size());
-            code.code(encoder, line, given);
+            code.code_pair(encoder, line, given);
+            for (size_t i = 0; i < scores.size(); ++i) code.code_score(encoder, i, line, given);
           }
         });
   });
@@ -245,9 +247,9 @@ class SegmentText {
       const auto [first, last] = std::pair(segment_.lines[node].first, segment_.lines[end - 1]);
       check(first <= last.first);
       std::string source;
-      CodedLine line;
       uint32_t left = 0;
-      segment_.for_each_line({first, last.first + last.count - first}, line, [&] {
+      const Ranges::Range rows{first, last.first + last.count - first};
+      LineReader().read(segment_, {rows}, [&](size_t, uint32_t, const CodedLine &line) {
         for (; !left; ++node)
           check(node < end), left = segment_.lines[node].count, source = left ? spelt(node) : "";
         --left;

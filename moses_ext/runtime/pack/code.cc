@@ -12,8 +12,8 @@ Code::Code(Reader &in, uint32_t contexts) : tables_(contexts) {
 const uint16_t *Code::table(uint32_t context) const {
   const std::lock_guard lock(mutex_);
   if (const uint16_t *made = tables_[context]) return made;
-  const auto found =
-      std::lower_bound(listed_.begin(), listed_.end(), std::pair(context, std::string_view()));
+  const auto found = std::partition_point(listed_.begin(), listed_.end(),
+                                          [&](const auto &own) { return own.first < context; });
   Reader in(found != listed_.end() && found->first == context ? found->second
                                                               : std::string_view("", 1));
   uint16_t symbols[kSymbols];

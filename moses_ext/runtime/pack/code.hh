@@ -38,10 +38,17 @@ class Code {
     return {arc[1], uint16_t(arc[0] + 1), uint16_t(arc[2] - arc[0] - 1) + 1u};
   }
 
+  // Starts fetching the first part of its table, which for most is all.
+  void expect(uint32_t context) const {
+    const uintptr_t table = uintptr_t(tables_[context].load(std::memory_order_relaxed));
+    for (size_t at = 0; at < 256; at += 64)
+      __builtin_prefetch(reinterpret_cast<char *>(table + at));
+  }
+
  private:
   // A table has a shift; a guide to the arcs at even steps through the range; and the arcs. An arc
   // is the last slot of the share before it, and its symbol.
-  const uint16_t *table(uint32_t context) const;
+  [[gnu::noinline]] const uint16_t *table(uint32_t context) const;
 
   std::vector<std::pair<uint32_t, std::string_view>>
       listed_;  // Any other context has only the symbol 0.
@@ -58,6 +65,8 @@ class Decoder {
       : code_(&code), at_(bytes.data()), end_(at_ + bytes.size()) {
     refill();
   }
+
+  void expect(uint32_t context) const { code_->expect(context); }
 
   template <class Given> uint32_t operator()(uint32_t context, Given &&) {
     refill();

@@ -63,6 +63,12 @@ class Column {
   uint32_t find(uint32_t first, uint32_t count, uint32_t key) const {
     uint32_t at = first, left = std::min(count, key + 1);  // None stands further on than its value.
     if (!left) return count;
+    // Three loads that do not wait for each other save a step.
+    for (; left > 2 * kRun; left -= left / 4 * 3) {
+      const uint32_t part = left / 4;
+      at += part * (((*this)[at + part] <= key) + ((*this)[at + 2 * part] <= key) +
+                    ((*this)[at + 3 * part] <= key));
+    }
     for (; left > 1; left -= left / 2) at += (*this)[at + left / 2] <= key ? left / 2 : 0;
     return (*this)[at] == key ? at - first : count;
   }

@@ -24,10 +24,11 @@ void LineCache::fetch(const std::vector<std::string_view> &words) {
   tokens_ = words;
   if (lines_.hierarchical) tokens_.insert(tokens_.begin(), "<s>"), tokens_.push_back("</s>");
   for (table_ = 0; table_ < tables_.size(); ++table_) {
-    found_.clear();
     const size_t reach =
         lines_.hierarchical ? std::min(lines_.tables[table_].max_span, tokens_.size()) : kMaxTokens;
     for (Source &source : tables_[table_]) {
+      found_.clear();
+      ranges_.clear();
       numbers_.clear();
       for (std::string_view token : tokens_) {
         const auto [number, is_new] = source.numbers.insert(word_id(token));
@@ -40,8 +41,8 @@ void LineCache::fetch(const std::vector<std::string_view> &words) {
         horizon_ = std::min(start + reach, tokens_.size());
         walk(source, 0, kEmptyPhrase, start);
       }
+      if (!found_.empty()) add_found(source);
     }
-    add_found();
   }
   lines_.index();
   model_.catch_up();
@@ -79,69 +80,76 @@ void LineCache::follow(Source &source, uint32_t node, uint64_t key, std::string_
   if (const uint32_t *group = lines_.tables[table_].groups.find(key); !group || *group == kNone)
     if (const Ranges::Range lines = source.segment.lines[node];
         lines.count && visited_.insert(mix(node)).second)
-      found_.push_back({key, &source, lines, lines_.hierarchical ? path_ + "[X]" : path_});
+      found_.push_back({key, lines_.hierarchical ? path_ + "[X]" : path_}),
+          ranges_.push_back(lines);
   walk(source, node, key, next);
   path_.resize(before);
 }
 
-void LineCache::add_found() {
-  if (found_.empty()) return;
+void LineCache::add_found(Source &source) {
   Storage storage;
   Lines::Sources sources;
-  for (const Found &found : found_) {
-    const size_t start = storage.size();
-    uint64_t row = found.source->first_row + found.lines.first;
-    found.source->segment.for_each_line(found.lines, line_,
-                                        [&] { add_line(found, row++, storage); });
-    const size_t width = lines_.tables[table_].width;
-    for (Reordering &own : lines_.reorderings)
-      if (own.by_source && lines_.any_pair)
-        lines_.add_orientations(
-            own, found.key, kAnyTarget,
-            reinterpret_cast<Line &>(storage[start]).scores() + width + own.offset);
-    // Markup can ask for the reordering scores of any line.
-    const size_t count = lines_.any_pair ? found.lines.count
-                                         : model_.trim(table_, storage, start, found.lines.count);
-    sources.emplace_back(found.text, count);
-    bytes_ += 128 + count * (sizeof(Rule) + sizeof(Line *));
-  }
+  size_t start = 0;
+  reader_.read(source.segment, ranges_, [&](size_t range, uint32_t row, const CodedLine &line) {
+    const auto &[key, text] = found_[range];
+    const auto [first, count] = ranges_[range];
+    add_line(source, text, row, line, storage);
+    if (row + 1 < first + count) return;
+    sources.emplace_back(text, finish_group(key, count, storage, start));
+    start = storage.size();
+  });
   bytes_ += storage.size() * sizeof(storage[0]);
   lines_.add(table_, std::move(storage), sources);
 }
 
-void LineCache::add_line(const Found &found, uint64_t row, Storage &storage) {
+// The `count` lines from `start` on have one source side. Returns how many of them stay.
+size_t LineCache::finish_group(uint64_t key, size_t count, Storage &storage, size_t start) {
+  if (lines_.any_pair) {  // Markup can ask for the reordering scores of any line.
+    const float *scores =
+        reinterpret_cast<Line &>(storage[start]).scores() + lines_.tables[table_].width;
+    for (Reordering &own : lines_.reorderings)
+      if (own.by_source) lines_.add_orientations(own, key, kAnyTarget, scores + own.offset);
+  } else {
+    count = model_.trim(table_, storage, start, count);
+  }
+  bytes_ += 128 + count * (sizeof(Rule) + sizeof(Line *));
+  return count;
+}
+
+void LineCache::add_line(Source &source, std::string_view text, uint32_t row, const CodedLine &line,
+                         Storage &storage) {
   auto &[target, pair, sparse] = texts_;
-  for (std::string &text : texts_) text.clear();
+  for (std::string &own : texts_) own.clear();
   target_.clear();
-  for (uint32_t number : line_.target) target_.push_back(spell(*found.source, number, target));
-  if (lines_.hierarchical) number_gaps(found.text);
-  if (lines_.keeps_links) write_links(line_, pair);
-  if (!lines_.features.empty()) pair.append("\n").append(found.text);
+  for (uint32_t number : line.target) target_.push_back(spell(source, number, target));
+  if (lines_.hierarchical) number_gaps(text, line);
+  if (lines_.keeps_links) write_links(line, pair);
+  if (!lines_.features.empty()) pair.append("\n").append(text);
   if (lines_.further_factors) lines_.split_factors(target, pair);
-  const LineCode &code = found.source->segment.code;
-  for (size_t i = 0; code.has_sparse && i < line_.sparse.size(); ++i)
-    spell(*found.source, line_.sparse[i], sparse);
+  const LineCode &code = source.segment.code;
+  for (size_t i = 0; code.has_sparse && i < line.sparse.size(); ++i)
+    spell(source, line.sparse[i], sparse);
   check(bad_sparse_feature(sparse).empty());
-  float *scores = Line::append(storage, row, target_.data(), target_.size(), {target, pair, sparse},
-                               code.width())
+  float *scores = Line::append(storage, source.first_row + row, target_.data(), target_.size(),
+                               {target, pair, sparse}, code.width())
                       .scores();
-  for (size_t i = 0; i < code.width(); ++i) scores[i] = code.levels(i)[line_.scores[i]];
+  for (size_t i = 0; i < code.width(); ++i) scores[i] = code.levels(i)[line.scores[i]];
 }
 
 // Takes the left-hand side off a rule's target, and pairs its gaps: by the links, or else in order.
-void LineCache::number_gaps(std::string_view source) {
+void LineCache::number_gaps(std::string_view source, const CodedLine &line) {
   check(!target_.empty());
   target_.pop_back();
   uint8_t numbers[kMaxTokens] = {};
   uint64_t gaps = 0, placed = 0, seen = 0;
-  for (uint32_t f = 0; f < line_.source_length; ++f)
+  for (uint32_t f = 0; f < line.source_length; ++f)
     if (is_bracketed(next_token(source))) check((numbers[f] = ++gaps) <= kMaxGaps);
   std::string_view text = texts_[Line::kTargetText];
   for (Word &symbol : target_)
     if (is_bracketed(next_token(text)))
-      check(++placed <= gaps), symbol = line_.links.empty() ? placed : 0;
-  for (uint32_t cell : line_.links)
-    if (const uint32_t f = cell % line_.source_length, e = cell / line_.source_length;
+      check(++placed <= gaps), symbol = line.links.empty() ? placed : 0;
+  for (uint32_t cell : line.links)
+    if (const uint32_t f = cell % line.source_length, e = cell / line.source_length;
         e < target_.size())
       if (numbers[f] && is_gap(target_[e])) target_[e] = numbers[f];
   for (Word symbol : target_) seen |= is_gap(symbol) ? uint64_t(1) << symbol : 0;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "runtime/model/model.hh"
+#include "runtime/pack/line_reader.hh"
 #include "runtime/pack/pack.hh"
 
 namespace moses_ext {
@@ -32,16 +33,16 @@ class LineCache {
   // A source side that matches, and whose lines are still to be decoded.
   struct Found {
     uint64_t key;
-    Source *source;
-    Ranges::Range lines;
     std::string text;
   };
 
   void walk(Source &source, uint32_t node, uint64_t key, size_t at);
   void follow(Source &source, uint32_t node, uint64_t key, std::string_view token, size_t next);
-  void add_found();
-  void add_line(const Found &found, uint64_t row, Storage &storage);
-  void number_gaps(std::string_view source);
+  void add_found(Source &source);
+  void add_line(Source &source, std::string_view text, uint32_t row, const CodedLine &line,
+                Storage &storage);
+  size_t finish_group(uint64_t key, size_t count, Storage &storage, size_t start);
+  void number_gaps(std::string_view source, const CodedLine &line);
   Word spell(Source &source, uint32_t number, std::string &out);
 
   Lines lines_;
@@ -50,16 +51,17 @@ class LineCache {
   std::string spellings_;
   size_t bytes_ = 0;
 
-  // For the sentence and the table under way.
+  // For the sentence and the segment under way.
   size_t table_ = 0, horizon_ = 0;
   std::vector<std::string_view> tokens_;
   std::vector<uint32_t> numbers_;
   std::string path_;
   FlatMap<bool> visited_;
   std::vector<Found> found_;
+  std::vector<Ranges::Range> ranges_;  // Their lines.
+  LineReader reader_;
 
   // For the line under way.
-  CodedLine line_;
   std::vector<Word> target_;
   std::string texts_[Line::kTexts];
 };

@@ -31,8 +31,11 @@ struct CodedLine {
   std::vector<uint32_t>
       scores;  // Their levels; the table's own, and then those of the reordering models.
 
-  // A block owes nothing to the line before it.
-  void forget() { source_length = 0, target.clear(); }
+  // Takes what its code depends on from the line before. The first of a block has none.
+  void follow(const CodedLine *before) {
+    source_length = before ? before->source_length : 0;
+    before ? void(target = before->target) : target.clear();
+  }
 };
 
 class LineCode {
@@ -64,8 +67,9 @@ class LineCode {
   const std::vector<uint32_t> &decimals(size_t column) const { return scores_[column].decimals; }
   const std::vector<float> &levels(size_t column) const { return scores_[column].levels; }
 
-  // Turns `line` into the next one, which for an encoder is `given`.
-  template <class Coder> void code(Coder &code, CodedLine &line, const CodedLine &given) const {
+  // Turns `line` into the next one, which for an encoder is `given`, but for its scores.
+  template <class Coder>
+  void code_pair(Coder &code, CodedLine &line, const CodedLine &given) const {
     line.source_length = code(kSourceLength + std::min(line.source_length, 15u),
                               [&] { return given.source_length; });
     check(line.source_length < kMaxTokens);
@@ -78,14 +82,21 @@ class LineCode {
         line.sparse[i] = code(kSparse + i % 2, [&] { return given.sparse[i]; });
     }
     line.scores.resize(scores_.size());
-    for (uint32_t i = 0, last = 0, before = 0; i < scores_.size(); ++i) {
-      const Score &own = scores_[i];
-      const uint32_t context =
-          own.first_context + (last >> own.shifts[0]) * own.stride + (before >> own.shifts[1]);
-      before = last;
-      check((last = line.scores[i] = code(context, [&] { return given.scores[i]; })) <
-            own.levels.size());
-    }
+  }
+
+  // They follow the pair, in order.
+  template <class Coder>
+  void code_score(Coder &code, size_t column, CodedLine &line, const CodedLine &given) const {
+    line.scores[column] = code(score_context(column, line), [&] { return given.scores[column]; });
+    check(line.scores[column] < scores_[column].levels.size());
+  }
+
+  uint32_t score_context(size_t column, const CodedLine &line) const {
+    const Score &own = scores_[column];
+    const auto back = [&](size_t steps) {
+      return column > steps ? line.scores[column - 1 - steps] >> own.shifts[steps] : 0;
+    };
+    return own.first_context + back(0) * own.stride + back(1);
   }
 
   const bool hierarchical, has_sparse;

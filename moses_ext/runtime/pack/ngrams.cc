@@ -155,8 +155,8 @@ class PackedNGrams : public LanguageModel {
     ++match.length;
     if (!(marks >> ngram % 32 & 1)) return;
     const State longer = marked_before_[ngram / 32] + count_bits(marks & ((1u << ngram % 32) - 1));
-    if (shorter_[longer].load(std::memory_order_relaxed) != match.next)
-      shorter_[longer].store(match.next, std::memory_order_relaxed);
+    // Storing it again is quicker than waiting to see whether it is there.
+    if (match.next != kNoContext) shorter_[longer].store(match.next, std::memory_order_relaxed);
     match.next = longer;
     followers_.prefetch(longer);
     backoffs_.prefetch(longer);

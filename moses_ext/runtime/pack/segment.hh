@@ -34,20 +34,6 @@ struct Segment {
     return place < count ? 1 + first + place : 0;
   }
 
-  // Calls `visit()` when `line` has become each of those in the range.
-  template <class Visit>
-  void for_each_line(Ranges::Range range, CodedLine &line, Visit &&visit) const {
-    const uint32_t end = range.first + range.count;
-    for (uint32_t at = range.first - range.first % kBlockLines; range.count && at < end;) {
-      Decoder decoder = blocks[at / kBlockLines];
-      line.forget();
-      do {
-        code.code(decoder, line, line);
-        if (at >= range.first) visit();
-      } while (++at < end && at % kBlockLines);
-    }
-  }
-
   const uint32_t size;
   const Vocabulary source, target;
   const uint32_t gaps;    // So many of the first source words are a rule's gaps.

@@ -3,6 +3,17 @@
 #include <numeric>
 
 namespace moses_ext {
+namespace {
+
+// Whether a block's first word sorts after `word`. It is decoded only until the two differ.
+bool starts_after(Decoder block, std::string_view word) {
+  uint8_t last = ' ';
+  for (const uint8_t wanted : word)
+    if ((last = block(last, nullptr)) != wanted) return last != ' ' && last > wanted;
+  return block(last, nullptr) != ' ';
+}
+
+}  // namespace
 
 const std::vector<uint32_t> &Vocabulary::order(bool by_place) const {
   Order &order = orders_[by_place];
@@ -26,13 +37,10 @@ const std::vector<uint32_t> &Vocabulary::order(bool by_place) const {
 
 uint32_t Vocabulary::number(std::string_view wanted) const {
   if (!size()) return kAbsent;
-  std::string word;
   uint32_t block = 0;
-  for (uint32_t left = spellings_.size(); left > 1; left -= left / 2, word.clear()) {
-    Decoder decoder = spellings_[block + left / 2];
-    code_word(decoder, word, {});
-    if (word <= wanted) block += left / 2;
-  }
+  for (uint32_t left = spellings_.size(); left > 1; left -= left / 2)
+    if (!starts_after(spellings_[block + left / 2], wanted)) block += left / 2;
+  std::string word;
   Decoder decoder = spellings_[block];
   for (uint32_t place = block * kBlockWords; place < std::min(size(), (block + 1) * kBlockWords);
        ++place) {
