@@ -1,6 +1,7 @@
 """The passes of the word aligner.
 
-A *text* is the ids of its words, with -1 after each sentence. Both sides share the ids.
+A *text* is the ids of its words, with -1 after each sentence. Both sides share the ids. A word may
+be given as several parts, with ``SAME_WORD`` added to the id of each but the first.
 *Counts* are pairs of numbers: a key for two words, and how often they are linked. A *table* is
 counts with free slots of zeros among them, a power of two in all, and must never be full.
 """
@@ -8,6 +9,8 @@ counts with free slots of zeros among them, a power of two in all, and must neve
 from collections.abc import Sequence
 
 from moses_ext.arrays import Keys, SmallInts
+
+SAME_WORD: int
 
 def add(table: Keys, counts: Keys, /) -> int:
     """Add counts, or those of another table, and return how many slots they newly took."""

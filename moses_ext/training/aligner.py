@@ -7,8 +7,8 @@ with the vocabulary rather than with the square of each sentence's length.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import TypeAlias
 
@@ -16,12 +16,13 @@ import numpy as np
 
 from moses_ext import memory, progress
 from moses_ext._kernels import alignment as kernels
-from moses_ext.arrays import Keys, SmallInts
+from moses_ext.arrays import Ints, Keys, SmallInts
 from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.lexicon import Vocabulary
 from moses_ext.io.inputs import file_size
 from moses_ext.io.outputs import atomic_file
 from moses_ext.parallel import Workers, interruptible
+from moses_ext.training.stems import Stems
 
 #: The source and the target text of some sentence pairs, as the kernel takes them.
 Batch: TypeAlias = tuple[SmallInts, SmallInts]
@@ -29,8 +30,6 @@ Batch: TypeAlias = tuple[SmallInts, SmallInts]
 _BATCH_BYTES = 100_000
 _SAMPLE_BATCHES = 150
 _DIAGONAL_ROUNDS, _HMM_ROUNDS = 4, 3
-#: A word is known by its first letters, so that its forms pool their counts.
-_STEM_LETTERS = 5
 #: See ``kernels.Model``. The discount keeps rare words from gathering links, as fast_align's
 #: variational Bayes does.
 _SMOOTHING, _DISCOUNT, _NULL = 0.3, 0.5, 0.1
@@ -45,29 +44,54 @@ _TABLE_SHARE = 1 / 4
 _READING = 0.2
 
 
-class _Stems(Vocabulary):
-    """Numbers words by their stems, and the end of a line as -1."""
-
-    def __init__(self) -> None:
-        super().__init__({b"|": -1})
-        self.stems = Vocabulary()
-
-    def __missing__(self, word: bytes) -> int:
-        text = word.decode(errors="replace")
-        stem = text.casefold()[:_STEM_LETTERS].encode() if text[:_STEM_LETTERS].isalpha() else word
-        self[word] = self.stems[stem]
-        return self[word]
-
-
-def _read(corpus: Corpus, ids: _Stems, advance: progress.Advance) -> list[Batch]:
+def _stored(sides: Iterable[Ints]) -> list[Batch]:
+    """Pair the texts, which come as a source and then its target."""
     column, ends = memory.Column(np.int32), [0]
-    for shard in corpus.shards(_BATCH_BYTES, advance):
-        for side in (shard.sources, shard.targets):
-            column.extend(words := ids.encode(line + b" |" for line in side))
-            ends.append(ends[-1] + len(words))
+    for side in sides:
+        column.extend(side)
+        ends.append(ends[-1] + len(side))
     text = column.finish()
-    sides = [text[start:end] for start, end in pairwise(ends)]
-    return list(zip(sides[::2], sides[1::2], strict=True))
+    views = [text[start:end] for start, end in pairwise(ends)]
+    return list(zip(views[::2], views[1::2], strict=True))
+
+
+def _read(corpus: Corpus, words: Vocabulary, advance: progress.Advance) -> list[Batch]:
+    return _stored(
+        words.encode(line + b" |" for line in side)
+        for shard in corpus.shards(_BATCH_BYTES, advance)
+        for side in (shard.sources, shard.targets)
+    )
+
+
+def _stem_table(
+    words: Sequence[str], texts: Iterable[SmallInts], ids: Vocabulary
+) -> tuple[Ints, Ints]:
+    """For one side: the ids of every word's stems, end to end, and where each word's start."""
+    counts = np.zeros(len(words), np.int64)
+    for text in texts:
+        np.add.at(counts, text, 1)
+    stems = Stems(zip(words, counts.tolist(), strict=True))
+    parts = [[-1]]  # For the end of a line.
+    for word, count in zip(words[1:], counts[1:], strict=True):
+        own = [ids[stem.encode()] for stem in stems(word)] if count else []
+        parts.append([*own[:1], *(number + kernels.SAME_WORD for number in own[1:])])
+    return np.fromiter(chain(*parts), np.int64), np.cumsum([0, *map(len, parts)])
+
+
+def _as_stems(batches: list[Batch], words: Vocabulary, ids: Vocabulary) -> list[Batch]:
+    spelt = [word.decode(errors="replace") for word in words]
+    tables = [_stem_table(spelt, side, ids) for side in zip(*batches, strict=True)]
+
+    def expanded(text: SmallInts, stems: Ints, starts: Ints) -> Ints:
+        sizes = starts[text + 1] - starts[text]
+        shifts = starts[text + 1] - np.cumsum(sizes)
+        return np.asarray(stems[np.repeat(shifts, sizes) + np.arange(sizes.sum())])
+
+    return _stored(
+        expanded(text, *table)
+        for batch in batches
+        for text, table in zip(batch, tables, strict=True)
+    )
 
 
 class _Table:
@@ -103,9 +127,11 @@ def align(
 ) -> None:
     """Write a line of links for each line of a cleaned corpus. ``terms`` are only learnt from."""
     with progress.stage("Aligning words", 1) as advance, atomic_file(output) as file:
-        ids, size = _Stems(), file_size(corpus.source)
-        batches = _read(corpus, ids, progress.scaled(advance, _READING / size if size else 0))
-        known = _read(terms, ids, progress.ignore) if terms else []
+        words, ids, size = Vocabulary({b"|": 0}), Vocabulary(), file_size(corpus.source)
+        batches = _read(corpus, words, progress.scaled(advance, _READING / size if size else 0))
+        known = _read(terms, words, progress.ignore) if terms else []
+        both = _as_stems(batches + known, words, ids)
+        batches, known = both[: len(batches)], both[len(batches) :]
         sample = batches[:: -(-len(batches) // _SAMPLE_BATCHES)]
         hmm = _MONOTONE_JUMPS if monotone else _JUMPS
         rounds = [(sample + known, None)] * _DIAGONAL_ROUNDS + [
@@ -117,7 +143,7 @@ def align(
 
         @interruptible
         def model(table: Keys, jumps: Sequence[float] | None) -> kernels.Model:
-            return kernels.Model(table, len(ids.stems), _SMOOTHING, _DISCOUNT, _NULL, jumps)
+            return kernels.Model(table, len(ids), _SMOOTHING, _DISCOUNT, _NULL, jumps)
 
         table = _Table().slots
         for some, jumps in rounds:

@@ -88,3 +88,24 @@ def test_threads_and_memory_change_no_link(aligned, tmp_path):
 def test_a_name_that_is_seen_once_is_linked_to_itself(aligned):
     pairs = [*invented_pairs(300), ("Oslo Lima Rome", "Rome Oslo Lima", "")]
     assert aligned(pairs)[-1] == "0-1 1-2 2-0"
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_compound_is_linked_to_the_translations_of_all_its_parts(aligned, turned):
+    nouns = {"zeile": "line", "nummer": "number", "farbe": "colour", "profil": "profile"}
+    nouns |= {"datei": "file", "system": "scheme", "quelle": "source", "muster": "pattern"}
+    pairs = [(f"{a} und {b}", f"{nouns[a]} and {nouns[b]}") for a, b in product(nouns, repeat=2)]
+    compounds = {
+        "Zeilennummer": "line number",
+        "farbprofil": "colour profile",
+        "quelldateisystem": "source file scheme",
+        "Dateisystem": "file scheme",
+        "dateisystem": "file scheme",
+        "datei-muster": "file pattern",
+    }
+    pairs += [(f"{word} und zeile", f"{words} and line") for word, words in compounds.items()]
+    found = aligned([(e, f, "") if turned else (f, e, "") for f, e in pairs])[-len(compounds) :]
+    for line, words in zip(found, compounds.values(), strict=True):
+        count = len(words.split())
+        true = [*((0, e) for e in range(count)), (1, count), (2, count + 1)]
+        assert line.split() == [f"{e}-{f}" if turned else f"{f}-{e}" for f, e in true]

@@ -20,6 +20,8 @@ struct Count {
 // Counts are whole numbers of these, so that their sums do not depend on any order.
 constexpr float kUnitsPerLink = 4096;
 
+constexpr int32_t kSameWord = 1 << 30;
+
 uint64_t key_of(int32_t f, int32_t e) { return uint64_t(f + 1u) << 32 | uint32_t(e); }
 
 // Open addressing, in an array that Python owns and keeps partly free.
@@ -98,7 +100,7 @@ class Model {
       for (int f = 0; f < source.size; ++f)
         for (int e = 0; e < target.size; ++e)
           if (const float both = grid.agreement(f, e); both > least * least) {
-            counts.push_back(key_of(source.words[f], target.words[e]));
+            counts.push_back(key_of(source[f], target[e]));
             counts.push_back(uint32_t(std::sqrt(both) * kUnitsPerLink));
           }
     });
@@ -110,11 +112,15 @@ class Model {
     std::string text;
     each_pair(sources, targets, [&](Sentence source, Sentence target, LinkGrid &grid) {
       const std::vector<uint8_t> links = grid.links(sure, likely);
-      const char *gap = "";
+      std::vector<std::pair<int, int>> words;
       for (int f = 0; f < source.size; ++f)
         for (int e = 0; e < target.size; ++e)
-          if (links[f * target.size + e])
-            text += std::exchange(gap, " ") + std::to_string(f) + '-' + std::to_string(e);
+          if (links[f * target.size + e]) words.emplace_back(source.place(f), target.place(e));
+      std::sort(words.begin(), words.end());
+      words.erase(std::unique(words.begin(), words.end()), words.end());
+      const char *gap = "";
+      for (const auto &[f, e] : words)
+        text += std::exchange(gap, " ") + std::to_string(f) + '-' + std::to_string(e);
       text += '\n';
     });
     return to_bytes(text);
@@ -122,14 +128,20 @@ class Model {
 
  private:
   struct Sentence {
-    const int32_t *words;
+    const int32_t *stems;
     int size;
+
+    int32_t operator[](int i) const { return stems[i] & ~kSameWord; }
+    // Of the word that a stem belongs to.
+    int place(int i) const {
+      return std::count_if(stems + 1, stems + i + 1, [](int32_t id) { return id < kSameWord; });
+    }
   };
 
   Sentence next_sentence(const int32_t *&at, const int32_t *end) const {
     const int32_t *first = at;
     for (; at != end && *at >= 0; ++at)
-      require(size_t(*at) < shares_.size() / 2, "each word must be in the vocabulary");
+      require(size_t(*at & ~kSameWord) < shares_.size() / 2, "each word must be in the vocabulary");
     require(at != end && at - first <= 10000, "each sentence must end, within 10,000 words");
     return {first, int(at++ - first)};
   }
@@ -146,8 +158,8 @@ class Model {
       look_up(source, target, counts);
       // A chance is divided by its word's frequency, which makes `null` the same for every word.
       grid.fill(source.size, target.size, [&](int i, int j) {
-        const float by_source = shares_[2 * source.words[i]];
-        const float by_target = shares_[2 * target.words[j] + 1];
+        const float by_source = shares_[2 * source[i]];
+        const float by_target = shares_[2 * target[j] + 1];
         const float lift = counts[i * target.size + j] * links_ * by_source * by_target;
         return std::pair(lift + smoothing_ * by_source, lift + smoothing_ * by_target);
       });
@@ -161,9 +173,9 @@ class Model {
     counts.resize(source.size * target.size);
     float *cell = counts.data();
     for (int i = 0; i < source.size; ++i) {
-      const int32_t f = source.words[i], next = source.words[i + 1];
+      const int32_t f = source[i], next = source[i + 1];
       for (int j = 0; j < target.size; ++j) {
-        const int32_t e = target.words[j];
+        const int32_t e = target[j];
         table_.prefetch(key_of(next, e));
         // A word that is spelt the same on both sides starts with one link.
         *cell++ = int64_t(table_[key_of(f, e)].units) * (1 / kUnitsPerLink) + (f == e);
@@ -184,6 +196,7 @@ class Model {
 
 NB_MODULE(alignment, module) {
   using namespace moses_ext;
+  module.attr("SAME_WORD") = kSameWord;
   module.def("add", add, nb::arg().noconvert(), nb::arg());
   nb::class_<Model>(module, "Model")
       .def(nb::init<const In<uint64_t> &, size_t, float, float, float,
