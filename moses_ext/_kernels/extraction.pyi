@@ -83,8 +83,12 @@ def exchange_words(
     the classes below ``choices`` can be left or joined.
     """
 
-def with_classes(table: bytes, classes: bytes, /) -> bytes:
-    """A phrase table with targets of ``word|class``, given a word and its class on each line."""
+class WordClasses:
+    """From a text with a word and its class on each line."""
+
+    def __init__(self, classes: bytes, /) -> None: ...
+    def added_to(self, table: bytes, /) -> bytes:
+        """A phrase table with targets of ``word|class``."""
 
 def deal(piles: SmallInts, tops: Ints, /) -> Ints:
     """The step of a counting sort: each item's place is its pile's top, which then rises by one."""

@@ -5,13 +5,13 @@ from __future__ import annotations
 import logging
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import accumulate, chain, islice
 from pathlib import Path
 
 from moses_ext import __version__, memory
 from moses_ext._kernels.decoder import MAX_ORDER
-from moses_ext._kernels.extraction import with_classes
+from moses_ext._kernels.extraction import WordClasses
 from moses_ext.errors import InputError, UsageError, worded
 from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.collocation_file import (
@@ -253,7 +253,7 @@ def _check_room(settings: TrainSettings, corpus: Corpus, pairs: int, sorting: Pa
     longest = grammar.limits.max_span if grammar else settings.max_phrase_length
     length = min(longest, text / pairs / _BYTES_PER_WORD_PAIR)  # No phrase outgrows its sentence.
     factor = (1.5 if grammar.constraints else 3.5) * length**2 if grammar else 8 * length
-    kept = 3 if settings.estimates_lm else 0
+    kept = 3 * settings.estimates_lm + (settings.strong and not grammar)
     require_room(sorting, text * (factor + kept), "training")
     # On a cluster the sorting is elsewhere, which leaves the model, and estimating its n-grams.
     require_room(settings.out, text * max(factor / 5 + kept, 3 * kept), "training")
@@ -285,8 +285,12 @@ def _extractor(
     return RuleExtractor(name, grammar.limits, constraints)
 
 
+#: A cluster's workers get the classes as text, with each block of the table.
+_word_classes = lru_cache(1)(WordClasses)
+
+
 def _compress(classes: bytes, table: bytes, reordering: bytes) -> tuple[int, list[bytes]]:
-    table = with_classes(table, classes) if classes else table
+    table = _word_classes(classes).added_to(table) if classes else table
     return count_lines(table), [gzip_member(table), gzip_member(reordering)]
 
 

@@ -112,8 +112,11 @@ class Expected:
             first = np.repeat(scores[pool.offsets[:-1]], sizes)
             slopes[row] = np.clip(scores - first, -_STEEPEST, _STEEPEST)
         statistics = pool.statistics.T.astype(np.float32, "C")
+        # The same halves in every round let the weights settle.
+        random = np.random.default_rng(problem.settings.seed)
+        halves = np.array(draw_halves(len(sizes), _HALVES, random))
         self._climbs = [
-            _Climb(problem, current, axes, _Lists(sizes, slopes, statistics, flatness))
+            _Climb(problem, current, axes, halves, _Lists(sizes, slopes, statistics, flatness))
             for flatness in _FLATNESS
         ]
 
@@ -130,9 +133,11 @@ class _Climb:
     A point has the free dense weights, and then a factor for all the others, sparse or held.
     """
 
-    def __init__(self, problem: Problem, current: Floats, axes: Floats, lists: _Lists) -> None:
+    def __init__(
+        self, problem: Problem, current: Floats, axes: Floats, halves: Mask, lists: _Lists
+    ) -> None:
         space, sizes, slopes = problem.space, lists.sizes, lists.slopes
-        self._problem, self._axes, self._lists = problem, axes, lists
+        self._problem, self._axes, self._halves, self._lists = problem, axes, halves, lists
         self._columns = np.flatnonzero(space.free[: space.width])
         point = lists.tempered(self._point(current))
         odds, _ = lists.odds(_mixed(point, slopes))
@@ -143,10 +148,6 @@ class _Climb:
         self._fisher = (fisher + fisher.T) / (2 * len(sizes))
         self._fisher += np.diag(_NEGLIGIBLE * (1 + self._fisher.diagonal()))
         self._initial = lists.tempered(self._point(space.initial))
-
-        # The same halves in every round let the weights settle.
-        halves = draw_halves(len(sizes), _HALVES, np.random.default_rng(problem.settings.seed))
-        self._halves = np.array(halves)
 
     def _point(self, weights: Floats) -> Floats:
         others = self._axes[-1]

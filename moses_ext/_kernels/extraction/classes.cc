@@ -147,34 +147,44 @@ size_t exchange_words(const In<int32_t> &bigrams, const In<int64_t> &counts,
   });
 }
 
-nb::bytes with_classes(const nb::bytes &table, const nb::bytes &classes) {
-  std::string_view text = view(table), listed = view(classes);
-  Text out;
-  without_gil([&] {
-    FlatMap<std::string_view> names;
-    for (std::string_view line; !(line = take_line(listed)).empty();) {
+class WordClasses {
+ public:
+  explicit WordClasses(const nb::bytes &classes) {
+    for (std::string_view listed = view(classes), line; !(line = take_line(listed)).empty();) {
       const uint64_t word = word_id(next_token(line));
-      names.insert(word, next_token(line));
+      names_.insert(word, next_token(line));
     }
-    while (!text.empty()) {
-      std::string_view line = take_line(text);
-      out << take_until(line, kBar.substr(1)) << "|||";
-      for (std::string_view word; !(word = next_token(line)).empty() && word != "|||";) {
-        const std::string_view *name = names.find(word_id(word));
-        out << ' ' << word << '|' << (name ? *name : "UNK");
+  }
+
+  nb::bytes added_to(const nb::bytes &table) const {
+    std::string_view text = view(table);
+    Text out;
+    without_gil([&] {
+      while (!text.empty()) {
+        std::string_view line = take_line(text);
+        out << take_until(line, kBar.substr(1)) << "|||";
+        for (std::string_view word; !(word = next_token(line)).empty() && word != "|||";) {
+          const std::string_view *name = names_.find(word_id(word));
+          out << ' ' << word << '|' << (name ? *name : "UNK");
+        }
+        out << " |||" << line << '\n';
       }
-      out << " |||" << line << '\n';
-    }
-  });
-  return out.to_bytes();
-}
+    });
+    return out.to_bytes();
+  }
+
+ private:
+  FlatMap<std::string_view> names_;
+};
 
 }  // namespace
 
 void bind_classes(nb::module_ &module) {
   const nb::arg any;
   module.def("exchange_words", exchange_words, any, any, nb::arg().noconvert(), any, any);
-  module.def("with_classes", with_classes);
+  nb::class_<WordClasses>(module, "WordClasses")
+      .def(nb::init<const nb::bytes &>(), nb::keep_alive<1, 2>())
+      .def("added_to", &WordClasses::added_to);
 }
 
 }  // namespace moses_ext

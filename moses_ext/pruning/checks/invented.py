@@ -60,7 +60,7 @@ class InventedText:
     def __init__(self, evidence: Evidence, *, fine: bool = False) -> None:
         """A ``fine`` text is longer and is searched harder, unless a chart makes that too slow."""
         columns, factors = evidence.columns, evidence.need_model("invented text").text.input_factors
-        fine = fine and not columns.has_gaps.any()
+        self.fine = fine = fine and not columns.has_gaps.any()
         self.search = Search.QUICK if fine else Search.ROUGH
         self._words = min(_FINE_WORDS if fine else _WORDS, len(columns))
         self._phrases: dict[int, list[bytes]] = {}

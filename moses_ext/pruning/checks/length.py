@@ -35,7 +35,8 @@ _USUAL_GROWTH = 0.015
 #: In typical weights. A length that needs more has causes that the penalty would only hide.
 _LARGEST_CHANGE = 5.0
 _TRIALS = 3
-#: A smaller share of the length is worth too little BLEU to change a user's weights for.
+#: A smaller share of the length is worth too little BLEU to change a user's weights for, unless a
+#: fine text was made to show it.
 _NEGLIGIBLE = 0.001
 
 
@@ -68,7 +69,10 @@ class WordPenalty(NamedTuple):
 
 
 def match_length(
-    penalty: WordPenalty | None, full: Ints, pruned: Callable[[Weights], Ints]
+    penalty: WordPenalty | None,
+    full: Ints,
+    pruned: Callable[[Weights], Ints],
+    negligible: float = _NEGLIGIBLE,
 ) -> Correction:
     """The weights under which ``pruned`` gives the length in the ``full`` model's statistics."""
     weights: Weights = {}
@@ -83,7 +87,7 @@ def match_length(
     # A difference within its own standard error may as well be reversed on other text.
     noise = np.std((statistics - full)[:, LENGTH]) * np.sqrt(len(full)) / wanted
     first, growth, change = excess(statistics), _USUAL_GROWTH, 0.0
-    for _ in range(_TRIALS if abs(first) > _NEGLIGIBLE else 0):
+    for _ in range(_TRIALS if abs(first) > negligible else 0):
         last, change = change, float(np.clip(-first / growth, -_LARGEST_CHANGE, _LARGEST_CHANGE))
         if abs(excess(statistics)) <= noise or change == last:
             break
@@ -141,4 +145,5 @@ def match_invented_length(
                 before = lengths("before", model, {}).astype(np.float64)
             evidence.cache.store("length", key, before)
         with loaded(decoder, for_sentences(pruned), text, workers) as model:
-            return match_length(penalty, before.astype(np.int64), partial(lengths, "after", model))
+            after, negligible = partial(lengths, "after", model), _NEGLIGIBLE * (not invented.fine)
+            return match_length(penalty, before.astype(np.int64), after, negligible)
