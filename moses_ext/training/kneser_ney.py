@@ -7,7 +7,7 @@ which adds a row at a time, so their last bits do not depend on where the parts 
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -44,17 +44,11 @@ def _adjusted_counts(ngrams: Ngrams, longer: Ngrams | None) -> Indexes:
     return counts
 
 
-def _discounts(counts: Indexes, length: int, warn: bool) -> Floats:
+def _discounts(counts: Indexes) -> Sequence[float] | None:
     seen = np.zeros(4, np.int64)
     for part in memory.parts(len(counts)):
         seen += np.bincount(np.minimum(counts[part], 5), minlength=6)[1:5]
-    discounts = estimate_discounts(seen)
-    if warn and not discounts:
-        log.warning(
-            f"the target text is too small or too repetitive to estimate discounts for "
-            f"{length}-grams, so the language model uses 0.5, 1 and 1.5"
-        )
-    return np.array([0, *(discounts or FALLBACK_DISCOUNTS)])
+    return estimate_discounts(seen)
 
 
 def _least_count(length: int, pruned: bool) -> int:
@@ -63,14 +57,19 @@ def _least_count(length: int, pruned: bool) -> int:
 
 @interruptible
 def _estimate(
-    orders: list[Ngrams], length: int, lower: Floats, warn: bool, pruned: bool
+    orders: list[Ngrams], length: int, lower: Floats, guessed: list[int], pruned: bool
 ) -> list[Floats]:
-    """From the probabilities of the order below: this one's, and that one's back-off weights."""
+    """From the probabilities of the order below: this one's, and that one's back-off weights.
+
+    If the text does not show the discounts, ``length`` is added to ``guessed``.
+    """
     ngrams = orders[length - 1]
     counts = _adjusted_counts(ngrams, orders[length] if length < len(orders) else None)
     if length == 1:
         counts[START] = 0
-    discounts = _discounts(counts, length, warn)
+    if not (estimated := _discounts(counts)):
+        guessed.append(length)
+    discounts = np.array([0, *(estimated or FALLBACK_DISCOUNTS)])
     least = _least_count(length, pruned)
 
     def given_up(count: Indexes, occurrences: Indexes) -> Floats:
@@ -95,12 +94,12 @@ def _estimate(
     return [memory.computed(probability, *columns), backoff]
 
 
-def _numbers(orders: list[Ngrams], warn: bool, pruned: bool) -> Iterator[list[Floats]]:
+def _numbers(orders: list[Ngrams], guessed: list[int], pruned: bool) -> Iterator[list[Floats]]:
     """Each order's probabilities and, but for the highest, its back-off weights."""
     uniform = np.array([1 / (len(orders[0].count) - 1)])  # Over all words but <s>.
-    lower, _ = _estimate(orders, 1, uniform, warn, pruned)
+    lower, _ = _estimate(orders, 1, uniform, guessed, pruned)
     for length in range(2, len(orders) + 1):
-        probabilities, backoff = _estimate(orders, length, lower, warn, pruned)
+        probabilities, backoff = _estimate(orders, length, lower, guessed, pruned)
         if length == 2:
             lower[START] = 1
         yield [lower, backoff]
@@ -121,12 +120,12 @@ def write_ngram_model(
     order: int,
     advance: progress.Advance,
     *,
-    warn: bool = False,
     pruned: bool = False,
-) -> None:
+) -> list[int]:
     """Estimate a model of what ``encode_text`` gave, and write it in ARPA format. Advances by 1.
 
     A ``pruned`` one lacks the longer n-grams that occur once, as with ``lmplz --prune 0 0 1``.
+    Returns the lengths whose discounts the text did not show.
     """
     orders = count_ngrams(text, len(words), order, progress.scaled(advance, _COUNTING))
     kept = (
@@ -136,11 +135,12 @@ def write_ngram_model(
     sizes = list(filter(None, kept))
     del orders[len(sizes) :]
     spellings, offsets = b"".join(words), np.cumsum([0, *map(len, words)])
+    guessed: list[int] = []
     line_share = (1 - _COUNTING) / sum(sizes)
     with atomic_file(arpa) as file:
         file.write(b"\\data\\\n")
         file.writelines(b"ngram %d=%d\n" % size for size in enumerate(sizes, 1))
-        for length, columns in enumerate(_numbers(orders, warn, pruned), 1):
+        for length, columns in enumerate(_numbers(orders, guessed, pruned), 1):
             file.write(b"\n\\%d-grams:\n" % length)
             ngrams, least = orders[length - 1], _least_count(length, pruned)
             for start in range(0, len(ngrams.count), _LINES_PER_WRITE):
@@ -150,6 +150,7 @@ def write_ngram_model(
                 file.write(kernels.arpa_lines(ids, spellings, offsets, logs))
                 advance(len(ids) * line_share)
         file.write(b"\n\\end\\\n")
+    return guessed
 
 
 def write_language_model(sentences: Path, arpa: Path, order: int, *, warn: bool = True) -> None:
@@ -159,4 +160,9 @@ def write_language_model(sentences: Path, arpa: Path, order: int, *, warn: bool 
         reading = progress.scaled(advance, _READING / size if size else 0)
         text, words = encode_text(chunk for _, chunk in read_chunks(sentences, advance=reading))
         rest = progress.scaled(advance, 1 - _READING)
-        write_ngram_model(text, words, arpa, order, rest, warn=warn)
+        guessed = write_ngram_model(text, words, arpa, order, rest)
+    if guessed and warn:
+        log.warning(
+            "the target text is too small or too repetitive to estimate discounts for "
+            f"{', '.join(f'{n}-grams' for n in guessed)}, so the language model uses 0.5, 1 and 1.5"
+        )

@@ -88,6 +88,14 @@ def test_a_late_fault_leaves_no_output_old_or_new(tmp_path, pair, complaint):
     assert set(tmp_path.iterdir()) == {source, target, alignment}
 
 
+def test_replaced_rules_keep_their_files_mode(tmp_path):
+    source, target, alignment = write_corpus(tmp_path, fixture_pairs())
+    (out := tmp_path / "x").touch(0o600)
+    run(EXTRACT, target, source, alignment, out)
+    assert out.stat().st_size
+    assert out.stat().st_mode & 0o777 == 0o600
+
+
 def test_a_pair_with_too_many_rules_is_named(tmp_path):
     corpus = write_corpus(tmp_path, [("a", "x", "0-0"), ("a " * 200, "x " * 200, "100-100")])
     message = refusal(EXTRACT, corpus[1], corpus[0], corpus[2], tmp_path / "x", "--MaxSpan", 200)

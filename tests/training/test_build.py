@@ -2,6 +2,7 @@
 
 import logging
 import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -9,11 +10,12 @@ import sacrebleu
 
 import moses_ext
 from moses_ext import MosesExtError, Translator
-from moses_ext.api import packing
+from moses_ext.api import packing, resuming
 from moses_ext.extraction.alignment import Corpus
 from moses_ext.training.splitting import split
 from moses_ext.training.texts import Texts
 from moses_ext.wrappers.cli.main import main
+from tests.support import FIXTURES
 
 RAW = {"source": "train.raw.fr", "target": "train.raw.en", "threads": 1}
 
@@ -85,6 +87,18 @@ def test_builds_a_file_reports_true_scores_and_resumes(work, capsys, caplog, mon
     whole = moses_ext.build("fr-en.pack", **RAW, size="5MB")
     assert reused() == ["model", "tuned", "test-full"]
     assert whole["bytes"] > report["bytes"]
+
+
+def test_a_step_that_format_1_recorded_is_reused_until_its_file_changes(work, monkeypatch):
+    folder = shutil.copytree(FIXTURES / "build-v1", Path("built"))
+    monkeypatch.setattr(resuming, "__version__", "0.1.0")  # Another release does every step again.
+
+    def run():
+        return resuming.Steps(folder).run("tuned", {"seed": 0}, lambda *_: {"tuned": False})
+
+    assert run() == {"tuned": True}
+    (folder / "tuned/moses.ini").write_text("[weight]\n")
+    assert run() == {"tuned": False}
 
 
 def test_text_too_poor_to_tune_on_still_gives_a_file(work, caplog):

@@ -1,5 +1,6 @@
 """All that people have counts: corpora, language models, memories, more text and dictionaries."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -129,7 +130,7 @@ def spelt(words):
     return [" ".join(word) for word in words]
 
 
-def test_a_monotone_model_of_order_10_respells_and_can_be_pruned_and_packed(work):
+def test_a_monotone_model_of_order_10_respells_and_can_be_pruned_and_packed(work, caplog):
     stems = [
         "col",
         "flav",
@@ -150,6 +151,8 @@ def test_a_monotone_model_of_order_10_respells_and_can_be_pruned_and_packed(work
     new = [word.replace("or", "our") for word in old]
     text = {"source": write("old", *spelt(old)), "target": write("new", *spelt(new))}
     ini = moses_ext.train("m", **text, monotone=True, lm_order=10).ini
+    assert re.search(r"estimate discounts for \d+-grams, \d+-grams", caplog.text)
+    assert caplog.text.count("estimate discounts") == 1
     model = load_model(ini)
     assert model.setting("distortion-limit") == "0"
     assert not model.reordering_tables()

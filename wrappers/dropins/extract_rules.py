@@ -202,9 +202,11 @@ def main(argv: Sequence[str]) -> None:
     protect_inputs(written, filter(None, inputs))
     require_distinct(written)
     # Callers ignore our exit status, so an earlier run's rules must not outlive a failure.
-    for path in outputs:
-        if path.is_file() and not is_stream(path):
-            destination(path).unlink()
+    modes = {
+        path: path.stat().st_mode for path in outputs if path.is_file() and not is_stream(path)
+    }
+    for path in modes:
+        destination(path).unlink()
     for path in written:
         require_writable(path)
     try:
@@ -214,5 +216,7 @@ def main(argv: Sequence[str]) -> None:
             raise
         cause = f"{fault.cause} (line {arguments.SentenceOffset + fault.line} of the whole corpus)"
         raise InputError(fault.path, cause, fault.remedy, fault.line) from None
+    for path, mode in modes.items():
+        path.chmod(mode & 0o777)
     if arguments.GlueGrammar:
         write_text(arguments.GlueGrammar, GLUE_GRAMMAR)
