@@ -10,9 +10,11 @@ from __future__ import annotations
 import logging
 import math
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache, partial
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +42,8 @@ DEFAULT_MIN_FUZZY = 0.7
 _PER_WORD, _CELLS = 16, 24_000
 #: In a sentence and in each side of an example. Aligning takes time in the square of it.
 _MOST_WORDS = 200
-#: The first examples show how foreign their kind of text is to the model.
-_TELLING = 12
+#: The first examples, up to so many bytes, show how foreign their kind of text is to the model.
+_TELLING, _TELLING_BYTES = 12, 900
 #: For each word. A model finds about 3.5 in its own training text, and 8 in another field's.
 _USUAL_SURPRISE = 5
 #: A smaller memory is more likely to be the user's own work, and less to be the training text.
@@ -186,6 +188,11 @@ def _surest(links: Links, source: Words, target: Words, glosses: Sequence[_Gloss
     return [(f, e) for f, e in links if (f, e) in sure or f not in settled]
 
 
+def _telling(targets: Sequence[bytes]) -> list[bytes]:
+    ends = [*accumulate(map(len, targets[:_TELLING]))]
+    return [*targets[: min(bisect_left(ends, _TELLING_BYTES) + 1, _TELLING)]]
+
+
 def _glosses_of(model: decoder.Translator, word: bytes) -> list[_Gloss]:
     (targets,) = decoder.glosses(model, word, len(_GLOSSES))
     return [(word, target, count) for target, count in zip(targets, _GLOSSES, strict=False)]
@@ -281,7 +288,7 @@ class Memory:
             target = split_words(match.example.target)
             links = _surest(sample.links(match.place), source, target, glosses)
             frame = cut_frame(split_words(lower), source, target, links)
-        surprise = decoder.surprise(self._model, [target for _, target in pairs[:_TELLING]])
+        surprise = decoder.surprise(self._model, _telling([target for _, target in pairs]))
         newest_first = [lenders[number] for number in sorted(lenders, reverse=True)]
         # A word that the model lacks keeps its capital, as it does when the search copies it.
         unknown = {word for word in words if not self._glosses_of(word)}

@@ -35,27 +35,33 @@ class Cover {
   std::vector<std::pair<size_t, double>> take(size_t per_word, size_t cells) const {
     require(per_word > 0 && per_word < kMaxExamples, "per_word is out of range");
     std::vector<Candidate> candidates = shortlist(2 * per_word);
+    for (const Candidate &candidate : candidates) candidate.segment->prefetch(candidate.example);
+    std::vector<uint8_t> runs(candidates.size() * query_.size());
+    std::vector<uint32_t> own, used;
     FlatMap<bool> sources;  // A newer example of the same source is a correction.
-    for (Candidate &candidate : candidates) {
-      candidate.runs.resize(query_.size());
+    sources.reserve(candidates.size());
+    for (size_t i = 0; i < candidates.size(); ++i) {
+      Candidate &candidate = candidates[i];
+      candidate.runs = runs.data() + i * query_.size();
       if (sources.insert(word_id(candidate.segment->source(candidate.example))).second)
-        compare(candidate);
+        compare(candidate, own, used);
     }
     std::vector<std::vector<std::pair<double, Candidate *>>> ranked(query_.size() + 1);
     for (size_t list = 0; list < ranked.size(); ++list) {
-      auto &own = ranked[list];
+      auto &best = ranked[list];
+      best.reserve(candidates.size());
       for (Candidate &candidate : candidates)
         if (const int run = list ? candidate.runs[list - 1] : candidate.similarity > 0)
-          own.emplace_back(-candidate.similarity - kRunBonus * run, &candidate);
-      const size_t count = std::min(per_word, own.size());
-      std::partial_sort(own.begin(), own.begin() + count, own.end());
-      own.resize(count);
+          best.emplace_back(-candidate.similarity - kRunBonus * run, &candidate);
+      const size_t count = std::min(per_word, best.size());
+      std::partial_sort(best.begin(), best.begin() + count, best.end());
+      best.resize(count);
     }
     std::vector<std::pair<size_t, double>> found;
     for (size_t rank = 0, spent = 0; rank < per_word; ++rank)
-      for (const auto &own : ranked) {
-        if (rank >= own.size() || (rank && spent > cells)) continue;
-        Candidate &candidate = *own[rank].second;
+      for (const auto &best : ranked) {
+        if (rank >= best.size() || (rank && spent > cells)) continue;
+        Candidate &candidate = *best[rank].second;
         if (std::exchange(candidate.taken, true)) continue;
         const size_t length = candidate.segment->postings().length(candidate.example);
         spent += length * length;
@@ -67,7 +73,7 @@ class Cover {
  private:
   // Words are taken rarest first, until their lists have this many examples. The rest are common
   // enough to come along.
-  static constexpr size_t kPostings = 100000;
+  static constexpr size_t kPostings = 40000;
   static constexpr size_t kLongestRun = 4;
   static constexpr double kRunBonus = 0.1;
 
@@ -82,8 +88,7 @@ class Cover {
     const Segment *segment;
     size_t example;
     double similarity = 0;
-    std::vector<uint8_t> runs =
-        {};  // For each word of the query, the longest shared run that it is in.
+    uint8_t *runs = nullptr;  // For each word of the query, the longest shared run that it is in.
     bool taken = false;
   };
 
@@ -137,9 +142,11 @@ class Cover {
   }
 
   // Similarity is the harmonic mean of two shares: of the query's weight, and of the example's
-  // words.
-  void compare(Candidate &candidate) const {
-    std::vector<uint32_t> own, used(kinds_.size());
+  // words. The two lists only spare allocations.
+  void compare(Candidate &candidate, std::vector<uint32_t> &own,
+               std::vector<uint32_t> &used) const {
+    own.clear();
+    used.assign(kinds_.size(), 0);
     for (std::string_view rest = candidate.segment->tokens(candidate.example), token;
          !(token = next_token(rest)).empty();) {
       const uint32_t *number = numbers_.find(word_id(token));

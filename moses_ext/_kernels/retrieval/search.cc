@@ -21,6 +21,8 @@ using Segments = std::vector<const Segment *>;
 
 // What it costs to edit a word; and to edit a mark, or to change only a token's form.
 constexpr uint32_t kWord = 10, kSlight = 1;
+// Looking at so many examples is quicker than looking up more terms.
+constexpr size_t kRareEnough = 100;
 
 struct Token {
   // Equal tokens of the query have one kind, from 1 on. Tokens that it lacks have 0.
@@ -94,7 +96,7 @@ class Query {
     return {shortlist.take(), frequencies};
   }
 
-  // Only the examples of the rarest term need a look.
+  // Only the examples of one rare term need a look.
   std::vector<size_t> same_words(const Segments &segments) const {
     std::vector<size_t> found;
     size_t first_id = 0;
@@ -102,7 +104,7 @@ class Query {
       require(segment, "a segment is None");
       const Postings &postings = segment->postings();
       Postings::List rarest{nullptr, 0};
-      for (size_t i = 0; i < terms_.size() && (!i || rarest.count); ++i)
+      for (size_t i = 0; i < terms_.size() && (!i || rarest.count > kRareEnough); ++i)
         if (const Postings::List list = postings.find(terms_[i]); !i || list.count < rarest.count)
           rarest = list;
       postings.each(rarest, [&](size_t example) {

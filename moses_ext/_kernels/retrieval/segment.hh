@@ -49,6 +49,12 @@ class Segment {
   const Postings &postings() const { return postings_; }
   std::string_view tokens(size_t example) const { return field(record(example)); }
 
+  // Starts fetching its tokens and its source.
+  void prefetch(size_t example) const {
+    const std::string_view whole = record(example);
+    for (size_t at = 0; at < 2 * whole.size() / 3; at += 64) __builtin_prefetch(&whole[at]);
+  }
+
   std::string_view source(size_t example) const {
     const std::string_view whole = record(example);
     return field(whole.substr(std::min(field(whole).size() + 1, whole.size())));
