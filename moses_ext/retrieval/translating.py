@@ -42,7 +42,8 @@ DEFAULT_MIN_FUZZY = 0.7
 _PER_WORD, _CELLS = 16, 24_000
 #: In a sentence and in each side of an example. Aligning takes time in the square of it.
 _MOST_WORDS = 200
-#: The first examples, up to so many bytes, show how foreign their kind of text is to the model.
+#: The first examples show how foreign their kind of text is to the model. So many are enough,
+#: and so are those that reach so many bytes.
 _TELLING, _TELLING_BYTES = 12, 900
 #: For each word. A model finds about 3.5 in its own training text, and 8 in another field's.
 _USUAL_SURPRISE = 5

@@ -7,8 +7,9 @@ with the vocabulary rather than with the square of each sentence's length.
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Iterable, Sequence
-from itertools import chain, pairwise
+from itertools import pairwise
 from pathlib import Path
 from typing import TypeAlias
 
@@ -17,6 +18,7 @@ import numpy as np
 from moses_ext import memory, progress
 from moses_ext._kernels import alignment as kernels
 from moses_ext.arrays import Ints, Keys, SmallInts
+from moses_ext.decoding.translation import as_str
 from moses_ext.extraction.alignment import Corpus
 from moses_ext.extraction.lexicon import Vocabulary
 from moses_ext.io.inputs import file_size
@@ -30,6 +32,8 @@ Batch: TypeAlias = tuple[SmallInts, SmallInts]
 _BATCH_BYTES = 100_000
 _SAMPLE_BATCHES = 150
 _DIAGONAL_ROUNDS, _HMM_ROUNDS = 4, 3
+#: Time grows with the square of a sentence. In a batch with one of more stems, no word is split.
+_MOST_STEMS = 1000
 #: See ``kernels.Model``. The discount keeps rare words from gathering links, as fast_align's
 #: variational Bayes does.
 _SMOOTHING, _DISCOUNT, _NULL = 0.3, 0.5, 0.1
@@ -64,31 +68,36 @@ def _read(corpus: Corpus, words: Vocabulary, advance: progress.Advance) -> list[
 
 
 def _stem_table(
-    words: Sequence[str], texts: Iterable[SmallInts], ids: Vocabulary
+    words: Sequence[bytes], texts: Iterable[SmallInts], ids: Vocabulary
 ) -> tuple[Ints, Ints]:
     """For one side: the ids of every word's stems, end to end, and where each word's start."""
     counts = np.zeros(len(words), np.int64)
     for text in texts:
         np.add.at(counts, text, 1)
-    stems = Stems(zip(words, counts.tolist(), strict=True))
-    parts = [[-1]]  # For the end of a line.
-    for word, count in zip(words[1:], counts[1:], strict=True):
-        own = [ids[stem.encode()] for stem in stems(word)] if count else []
-        parts.append([*own[:1], *(number + kernels.SAME_WORD for number in own[1:])])
-    return np.fromiter(chain(*parts), np.int64), np.cumsum([0, *map(len, parts)])
+    used = (np.flatnonzero(counts[1:]) + 1).tolist()
+    stems = Stems((as_str(words[word]), int(counts[word])) for word in used)
+    found, sizes = array("q", [-1]), np.zeros(len(words) + 1, np.int64)
+    sizes[1] = 1  # The first word is the end of a line.
+    for word in used:
+        parts = stems(as_str(words[word]))
+        first, *others = (ids[part.encode(errors="surrogateescape")] for part in parts)
+        found.extend([first, *(other + kernels.SAME_WORD for other in others)])
+        sizes[word + 1] = len(parts)
+    return np.asarray(found), sizes.cumsum()
 
 
-def _as_stems(batches: list[Batch], words: Vocabulary, ids: Vocabulary) -> list[Batch]:
-    spelt = [word.decode(errors="replace") for word in words]
-    tables = [_stem_table(spelt, side, ids) for side in zip(*batches, strict=True)]
+def _as_stems(text: SmallInts, stems: Ints, starts: Ints) -> Ints:
+    sizes = starts[text + 1] - starts[text]
+    if np.diff(sizes.cumsum()[text == 0], prepend=0).max() > _MOST_STEMS:
+        return stems[starts[text]]
+    shifts = starts[text + 1] - sizes.cumsum()
+    return np.asarray(stems[np.repeat(shifts, sizes) + np.arange(sizes.sum())])
 
-    def expanded(text: SmallInts, stems: Ints, starts: Ints) -> Ints:
-        sizes = starts[text + 1] - starts[text]
-        shifts = starts[text + 1] - np.cumsum(sizes)
-        return np.asarray(stems[np.repeat(shifts, sizes) + np.arange(sizes.sum())])
 
+def _stemmed(batches: list[Batch], words: Sequence[bytes], ids: Vocabulary) -> list[Batch]:
+    tables = [_stem_table(words, side, ids) for side in zip(*batches, strict=True)]
     return _stored(
-        expanded(text, *table)
+        _as_stems(text, *table)
         for batch in batches
         for text, table in zip(batch, tables, strict=True)
     )
@@ -130,7 +139,7 @@ def align(
         words, ids, size = Vocabulary({b"|": 0}), Vocabulary(), file_size(corpus.source)
         batches = _read(corpus, words, progress.scaled(advance, _READING / size if size else 0))
         known = _read(terms, words, progress.ignore) if terms else []
-        both = _as_stems(batches + known, words, ids)
+        both = _stemmed(batches + known, [*words], ids)
         batches, known = both[: len(batches)], both[len(batches) :]
         sample = batches[:: -(-len(batches) // _SAMPLE_BATCHES)]
         hmm = _MONOTONE_JUMPS if monotone else _JUMPS

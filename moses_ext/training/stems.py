@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 _STEM_LETTERS = 5
-_SHORTEST_PART, _LONGEST_COMPOUND = 4, 64
+_SHORTEST_PART, _LONGEST_COMPOUND, _MOST_PARTS = 4, 64, 8
 #: A part may gain so many letters where it joins the next, or lose one.
 _LONGEST_JOINT = 2
 
@@ -20,26 +20,29 @@ def _stem(word: str) -> str:
 
 
 class Stems:
-    """Of one language, from each of its words with how often it occurs."""
+    """Gives a word's stems, once it has seen each word of the language with its count."""
 
     def __init__(self, counts: Iterable[tuple[str, int]]) -> None:
         self._counts = Counter[str]()
-        for word, count in counts:
-            self._counts[word.casefold()] += count
+        #: The counts of words without their last letter, which a first part may have lost.
         self._shortened = Counter[str]()
-        for word, count in self._counts.items():
-            self._shortened[word[:-1]] += count
+        for word, count in counts:
+            self._counts[folded := word.casefold()] += count
+            if count > 1:  # No word is rarer than one that is seen once.
+                self._shortened[folded[:-1]] += count
 
     def __call__(self, word: str) -> list[str]:
-        pieces = [piece for piece in word.casefold().split("-") if piece] or [word]
-        return [_stem(part) for piece in pieces for part in self._parts(piece)]
+        folded = word.casefold()
+        pieces = folded.split("-") if len(folded) <= _LONGEST_COMPOUND else []
+        parts = [part for piece in pieces if piece for part in self._parts(piece)]
+        return [*map(_stem, parts if 0 < len(parts) <= _MOST_PARTS else [folded])]
 
     def _parts(self, word: str) -> list[str]:
-        best = max(self._splits(word), default=None) if len(word) <= _LONGEST_COMPOUND else None
+        best = max(self._splits(word), default=None)
         return [*self._parts(best[1]), *self._parts(best[2])] if best else [word]
 
     def _splits(self, word: str) -> Iterator[tuple[int, str, str]]:
-        """Each way to cut it into two commoner words, after the product of their counts."""
+        """For each cut into two commoner words: the product of their counts, and the two."""
         count = self._counts[word]
         for cut in range(_SHORTEST_PART, len(word) - _SHORTEST_PART + 1):
             if (last := self._counts[word[cut:]]) > count and word.isalpha():

@@ -229,6 +229,10 @@ def _check(settings: TrainSettings) -> None:
         log.warning(
             worded("without `paper`, only the frequent words of {} count.", settings.collocations)
         )
+    if settings.lm_order != TrainSettings.lm_order and not settings.estimates_lm:
+        log.warning(
+            worded("with `lm`, no language model is estimated, so `lm_order` has no effect.")
+        )
     made = [INI, GLUE, "lex.f2e", "lex.e2f", *settings.tables]
     made += [_ALIGNMENT] * (not settings.alignment) + [_COLLOCATIONS] * (not settings.collocations)
     texts = settings.corpus_count + len(settings.lm_texts)

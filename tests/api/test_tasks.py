@@ -163,6 +163,19 @@ def test_tune(model):
     assert loaded.with_weights(tuned.weights).weights == weights
 
 
+def test_tune_takes_a_metric_by_its_name(model):
+    command("tune dev.fr dev.en moses-ext-decode model/moses.ini --working-dir tuned --metric wer")
+    expected = taken("tuned")
+    moses_ext.tune("model/moses.ini", "moses-ext-decode", "dev.fr", "dev.en", "tuned", metric="wer")
+    assert moses_ext.load_model("tuned/moses.ini").metric == "wer"
+    assert taken("tuned") == expected
+
+
+def test_an_order_for_a_language_model_that_is_given_is_warned_of(model, caplog):
+    moses_ext.train("other", **TEXT, lm="model/lm.arpa.gz", lm_order=7)
+    assert "`lm_order` has no effect" in caplog.text
+
+
 def test_translate_and_score(model):
     translated = command("translate model/moses.ini", stdin=Path("dev.fr").read_bytes())
     lines = moses_ext.Translator(model).translate(Path("dev.fr").read_text().splitlines())

@@ -11,7 +11,7 @@ import pytest
 import sacrebleu
 
 from moses_ext.errors import InputError
-from moses_ext.wrappers.pipeline.document import Document
+from moses_ext.wrappers.pipeline.document import ConfigFile
 from moses_ext.wrappers.pipeline.plan import read_plan
 from tests.integration import toy
 from tests.support import ROOT, refusal, run
@@ -41,7 +41,7 @@ def plan(folder, monkeypatch):
     def read(content):
         config = folder / "config.yaml"
         config.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_plan(Document(config), None)[1]
+        return read_plan(ConfigFile(config), None)[1]
 
     return read
 

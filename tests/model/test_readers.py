@@ -33,7 +33,7 @@ from moses_ext.model.tables.table import Syntax, Table
 from moses_ext.pruning.corpus import TrainingText
 from moses_ext.pruning.evaluation import DevSet
 from moses_ext.pruning.streaming.salm import read_indexed_text
-from moses_ext.wrappers.pipeline.document import Document
+from moses_ext.wrappers.pipeline.document import ConfigFile
 from tests.model.forms import FORMS
 from tests.support import FIXTURES
 
@@ -97,7 +97,7 @@ def ini(path):
 
 
 def config(path):
-    document = Document(path)
+    document = ConfigFile(path)
     step = document.mapping(document.root, "the config", ["train"])["train"]
     entries = document.mapping(step, "train", ["source", "out"])
     return {key: document.text(node, key) for key, node in entries.items()}

@@ -5,6 +5,7 @@ import re
 import pytest
 import sacrebleu
 
+import moses_ext
 from moses_ext import MosesExtError, Translator, load_model
 from moses_ext.packing.trials import best_share
 from moses_ext.pruning.selection.budget import largest_within
@@ -90,6 +91,12 @@ def test_scores_are_smoothed_only_if_the_weights_are_tuned(model, tmp_path):
         return sum(float(line.split(b"|||")[2].split()[2]) > 0.98 for line in lines)
 
     assert certain("tuned") < certain("kept", "--keep-weights") / 2
+
+
+def test_ngrams_that_outgrow_the_memory_are_warned_of(model, tmp_path, caplog):
+    for memory, warned in ("1GB", False), ("10kB", True):
+        moses_ext.pack(model / "moses.ini", tmp_path / memory, size="6kB", memory=memory)
+        assert ("which is over `memory`" in caplog.text) == warned
 
 
 def test_without_a_dev_set_the_length_is_measured_unless_the_weights_stay(model, tmp_path, capsys):

@@ -109,3 +109,18 @@ def test_a_compound_is_linked_to_the_translations_of_all_its_parts(aligned, turn
         count = len(words.split())
         true = [*((0, e) for e in range(count)), (1, count), (2, count + 1)]
         assert line.split() == [f"{e}-{f}" if turned else f"{f}-{e}" for f, e in true]
+
+
+def test_words_in_another_encoding_stay_apart(tmp_path):
+    cyrillic = str.maketrans("anv0123456789", "жзибвгдёклмпт")
+    pairs = [(f.translate(cyrillic), e, "") for f, e, _ in invented_pairs(300)]
+    source, target, _ = write_corpus(tmp_path, pairs)
+    aligner.align(Corpus(source, target), tmp_path / "utf-8", Workers(1))
+    source.write_bytes(source.read_text().encode("cp1251"))
+    aligner.align(Corpus(source, target), tmp_path / "cp1251", Workers(1))
+    assert (tmp_path / "cp1251").read_text() == (tmp_path / "utf-8").read_text()
+
+
+def test_very_many_parts_are_not_aligned_one_by_one(aligned):
+    pairs = [("a-b-" * 10_000, "x", ""), ("a-b-c-d-e-f-g-h " * 1500, "x", ""), ("---", "-", "")]
+    assert aligned(pairs)[::2] == ["0-0", "0-0"]

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from moses_ext.api.keywords import parsed
 from moses_ext.decoding.protocol import Decoder
 from moses_ext.errors import BadValueError
 from moses_ext.io.inputs import StrPath
 from moses_ext.io.sentences import Text
+from moses_ext.metrics.mix import Mix
 from moses_ext.model.load import AnyModel
 from moses_ext.parallel import Workers
 from moses_ext.tuning import loop
@@ -27,6 +30,8 @@ def tune(
     folder: StrPath,
     settings: Settings | None = None,
     workers: Workers | None = None,
+    *,
+    metric: str | Sequence[str] | None = None,
     **options: Any,
 ) -> Tuned:
     """Tune the model's weights, keeping each round's files in ``folder``.
@@ -34,6 +39,8 @@ def tune(
     If ``decoder`` is a program's name, this does all that ``moses-ext tune`` does, and leaves the
     tuned model there too. The other arguments are then paths.
     """
+    if mix := parsed("metric", metric, Mix.parse):
+        settings = replace(settings or Settings(), metric=mix)
     if not isinstance(decoder, str | os.PathLike):
         return loop.tune(
             model, decoder, sentences, references, folder, settings, workers, **options

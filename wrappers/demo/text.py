@@ -42,7 +42,7 @@ class Pair(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Part:
+class Portion:
     """Pairs as their authors wrote them, and the files that hold them tokenised."""
 
     pairs: list[Pair]
@@ -55,10 +55,10 @@ class Part:
         return [path.with_suffix(f".raw{path.suffix}") for path in (self.source, self.target)]
 
 
-class Split(NamedTuple):
-    train: Part
-    dev: Part
-    test: Part
+class DemoText(NamedTuple):
+    train: Portion
+    dev: Portion
+    test: Portion
 
 
 def _tokenise(sentence: str, word: re.Pattern[str]) -> str:
@@ -88,8 +88,8 @@ def _distinct(pairs: Iterable[Pair]) -> Iterator[Pair]:
             yield pair
 
 
-def _write(pairs: Sequence[Pair], stem: Path) -> Part:
-    part = Part(list(pairs), stem.with_suffix(".fr"), stem.with_suffix(".en"))
+def _write(pairs: Sequence[Pair], stem: Path) -> Portion:
+    part = Portion(list(pairs), stem.with_suffix(".fr"), stem.with_suffix(".en"))
     tokenised = [pair.tokenised() for pair in pairs]
     write_text(part.source, "".join(f"{pair.french}\n" for pair in tokenised))
     write_text(part.target, "".join(f"{pair.english}\n" for pair in tokenised))
@@ -98,7 +98,7 @@ def _write(pairs: Sequence[Pair], stem: Path) -> Part:
     return part
 
 
-def write_split(pairs: Iterable[Pair], folder: Path) -> Split:
+def write_split(pairs: Iterable[Pair], folder: Path) -> DemoText:
     """Set aside a dev set and a test set, neither of which shares a sentence with the rest."""
     # Sorting by a hash shuffles alike on every Python.
     shuffled = sorted(_distinct(pairs), key=lambda p: hashlib.sha256(p.english.encode()).digest())
@@ -108,12 +108,12 @@ def write_split(pairs: Iterable[Pair], folder: Path) -> Split:
     held_out = {*dev, *test}
     train = [pair for pair in shuffled if pair not in held_out]
     make_folder(folder)
-    return Split(
+    return DemoText(
         _write(train, folder / "train"), _write(dev, folder / "dev"), _write(test, folder / "test")
     )
 
 
-def add_training_files(train: Part, model: Path) -> None:
+def add_training_files(train: Portion, model: Path) -> None:
     """Moses' scripts, and so the manual's commands, want these beside the text."""
     for name, copy in ("alignment", "train.align"), ("lm.arpa.gz", "lm.arpa.gz"):
         with atomic_file(train.source.with_name(copy), compress=False) as file:

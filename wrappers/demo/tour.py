@@ -23,7 +23,7 @@ from moses_ext.values import format_bytes
 from moses_ext.wrappers.api.tasks import build, prune
 from moses_ext.wrappers.decoders import open_decoder
 from moses_ext.wrappers.demo.footprint import measure_footprint
-from moses_ext.wrappers.demo.text import CREDIT, Split, add_training_files, readable
+from moses_ext.wrappers.demo.text import CREDIT, DemoText, add_training_files, readable
 from moses_ext.wrappers.reports.building import score_rows
 from moses_ext.wrappers.reports.summary import columns, share
 
@@ -35,7 +35,7 @@ _CLOSE_MATCH = 0.7
 _TYPED = "Impossible d'ouvrir le fichier."
 
 
-class Step(NamedTuple):
+class Section(NamedTuple):
     title: str
     #: How to do the same with one's own files.
     command: str
@@ -49,20 +49,20 @@ class _Tested(NamedTuple):
 
 @dataclass
 class Tour:
-    text: Split
+    text: DemoText
     folder: Path
     workers: Workers
 
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[Section]:
         return [
-            Step("A French-English model", "train", self._training),
-            Step("1. Pruning by majority vote", "prune", self._vote),
-            Step("2. Pruning by virtual context", "prune --by virtual-context", self._context),
-            Step("3. Constrained rules", "train --hierarchical --constrained", self._rules),
-            Step("4. Ensemble tuning", "tune", self._tuning),
-            Step("5. Example retrieval", "examples", self._retrieval),
-            Step("One file to ship", "build", self._building),
-            Step("Where to go next", "--help", self._next),
+            Section("A French-English model", "train", self._training),
+            Section("1. Pruning by majority vote", "prune", self._vote),
+            Section("2. Pruning by virtual context", "prune --by virtual-context", self._context),
+            Section("3. Constrained rules", "train --hierarchical --constrained", self._rules),
+            Section("4. Ensemble tuning", "tune", self._tuning),
+            Section("5. Example retrieval", "examples", self._retrieval),
+            Section("One file to ship", "build", self._building),
+            Section("Where to go next", "--help", self._next),
         ]
 
     def _training(self) -> list[str]:

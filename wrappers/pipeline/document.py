@@ -27,7 +27,7 @@ def is_null(node: yaml.Node) -> bool:
     return bool(node.tag == f"{_STANDARD}null")
 
 
-class Document:
+class ConfigFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         text = self._read()

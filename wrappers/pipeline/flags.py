@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import yaml
 
-from moses_ext.wrappers.pipeline.document import Document
+from moses_ext.wrappers.pipeline.document import ConfigFile
 
 
 def actions_by_key(parser: argparse.ArgumentParser) -> dict[str, argparse.Action]:
@@ -29,7 +29,7 @@ def _switch(key: str, action: argparse.Action, on: bool) -> list[str]:
     return []
 
 
-def _flag(document: Document, key: str, action: argparse.Action, node: yaml.Node) -> list[str]:
+def _flag(document: ConfigFile, key: str, action: argparse.Action, node: yaml.Node) -> list[str]:
     if action.nargs == 0:
         return _switch(key, action, document.truth(node, key))
     values = [document.argument(item, key) for item in document.items(node)]
@@ -41,7 +41,7 @@ def _flag(document: Document, key: str, action: argparse.Action, node: yaml.Node
 
 
 def command_line(
-    document: Document,
+    document: ConfigFile,
     actions: Mapping[str, argparse.Action],
     given: Mapping[str, yaml.Node],
     defaults: Mapping[str, str],

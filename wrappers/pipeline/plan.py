@@ -19,7 +19,7 @@ from moses_ext.training.texts import JOINED_TEXT
 from moses_ext.wrappers.cli.console import with_flags
 from moses_ext.wrappers.cli.main import command_parser
 from moses_ext.wrappers.dropins.mert_job import reference_files
-from moses_ext.wrappers.pipeline.document import Document
+from moses_ext.wrappers.pipeline.document import ConfigFile
 from moses_ext.wrappers.pipeline.flags import actions_by_key, command_line
 
 FORMAT_VERSION = 1
@@ -27,7 +27,7 @@ _TRUECASERS = "source_truecaser", "target_truecaser"
 
 
 @dataclass(frozen=True)
-class Kind:
+class CommandKind:
     """What must be known of a command, beyond its flags, to join it to the others."""
 
     #: The keys for its model, if it reads one, and for its output.
@@ -45,7 +45,7 @@ class Kind:
 
 #: In their usual order.
 KINDS = {
-    "train": Kind(
+    "train": CommandKind(
         None,
         "out",
         (),
@@ -62,21 +62,21 @@ KINDS = {
         ),
         check=lambda args: training.check_keywords(vars(args)),
     ),
-    "prune": Kind(
+    "prune": CommandKind(
         "ini",
         "out",
         ("ini",),
         ("source", "target", "dev_source", "dev_ref", *_TRUECASERS),
         check=lambda args: args.keep is None or Budget.parse(args.keep),
     ),
-    "tune": Kind(
+    "tune": CommandKind(
         "config",
         "working-dir",
         ("config", "input", "refs"),
         ("input", "refs", *_TRUECASERS),
         {"decoder": "moses-ext-decode"},
     ),
-    "pack": Kind(
+    "pack": CommandKind(
         "ini",
         "out",
         ("ini",),
@@ -84,7 +84,9 @@ KINDS = {
         check=lambda args: packing.check_keywords(vars(args)),
         file="model.pack",
     ),
-    "evaluate": Kind("ini", "out", ("ini", "source", "ref"), ("source", "ref", *_TRUECASERS)),
+    "evaluate": CommandKind(
+        "ini", "out", ("ini", "source", "ref"), ("source", "ref", *_TRUECASERS)
+    ),
 }
 
 
@@ -121,7 +123,7 @@ class Step:
         return load_model(getattr(self.args, key), weights) if key else None
 
 
-def _check_version(document: Document) -> None:
+def _check_version(document: ConfigFile) -> None:
     # Before the other keys: a newer format may have some that we do not know.
     entries = document.root.value if isinstance(document.root, yaml.MappingNode) else []
     for key, node in entries:
@@ -130,7 +132,7 @@ def _check_version(document: Document) -> None:
             raise document.fault(node, cause, "Correct the version, or upgrade moses-ext.")
 
 
-def _order(document: Document, top: Mapping[str, yaml.Node]) -> list[str]:
+def _order(document: ConfigFile, top: Mapping[str, yaml.Node]) -> list[str]:
     present = [command for command in KINDS if command in top]
     if not present:
         raise document.fault(document.root, "it has no step", f"Add one of {', '.join(KINDS)}.")
@@ -146,7 +148,7 @@ def _order(document: Document, top: Mapping[str, yaml.Node]) -> list[str]:
     return listed
 
 
-def _step(document: Document, command: str, node: yaml.Node, defaults: dict[str, str]) -> Step:
+def _step(document: ConfigFile, command: str, node: yaml.Node, defaults: dict[str, str]) -> Step:
     kind, parser = KINDS[command], command_parser(command)
     actions = actions_by_key(parser)
     given = document.mapping(node, command, actions)
@@ -183,7 +185,7 @@ def _inherited(command: str, node: yaml.Node, earlier: list[Step]) -> dict[str, 
     return values
 
 
-def read_plan(document: Document, threads: int | None) -> tuple[Path, list[Step]]:
+def read_plan(document: ConfigFile, threads: int | None) -> tuple[Path, list[Step]]:
     """The output folder and the steps. Their paths are as written, relative to the config."""
     _check_version(document)
     top = document.mapping(document.root, "the config", ["version", "out", "steps", *KINDS])

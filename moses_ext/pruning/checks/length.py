@@ -145,5 +145,6 @@ def match_invented_length(
                 before = lengths("before", model, {}).astype(np.float64)
             evidence.cache.store("length", key, before)
         with loaded(decoder, for_sentences(pruned), text, workers) as model:
-            after, negligible = partial(lengths, "after", model), _NEGLIGIBLE * (not invented.fine)
+            after = partial(lengths, "after", model)
+            negligible = 0 if invented.fine else _NEGLIGIBLE
             return match_length(penalty, before.astype(np.int64), after, negligible)

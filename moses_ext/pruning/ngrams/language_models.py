@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from moses_ext import memory
 from moses_ext.arrays import Keys
 from moses_ext.decoding.language_model import language_model_files
 from moses_ext.errors import InputError, UsageError, worded
@@ -25,9 +27,13 @@ from moses_ext.pruning.report import Report
 from moses_ext.pruning.selection.budget import Budget, largest_within
 from moses_ext.pruning.selection.sorting import kth_largest
 from moses_ext.pruning.writing import ngram_models
-from moses_ext.values import size_flag
+from moses_ext.values import format_bytes, size_flag
+
+log = logging.getLogger(__name__)
 
 _USUAL_LINE_BYTES = 35
+#: In memory, while they are ranked.
+_BYTES_PER_NGRAM = 40
 #: A model without weight still has its n-grams in order.
 _LEAST_WORTH = 1e-12
 #: Beside an n-gram of words, as held-out text showed. One of classes takes fewer bytes. One of
@@ -96,6 +102,13 @@ class LanguageModels:
             return kind * weight**2 + _LEAST_WORTH
 
         most = max(map(worth, whole), default=1)
+        if (needed := _BYTES_PER_NGRAM * sum(map(len, whole.values()))) > memory.allowance(1):
+            log.warning(
+                worded(
+                    "ranking the n-grams takes about {}, which is over `memory`.",
+                    format_bytes(needed),
+                )
+            )
         with stage("Ranking n-grams"):
             rankings = {
                 # Most operations are rare pairs of words, and cost more to spell than they buy.

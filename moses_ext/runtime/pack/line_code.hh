@@ -34,7 +34,8 @@ struct CodedLine {
   // Takes what its code depends on from the line before. The first of a block has none.
   void follow(const CodedLine *before) {
     source_length = before ? before->source_length : 0;
-    before ? void(target = before->target) : target.clear();
+    if (before) target = before->target;
+    else target.clear();
   }
 };
 
@@ -84,7 +85,7 @@ class LineCode {
     line.scores.resize(scores_.size());
   }
 
-  // They follow the pair, in order.
+  // The scores follow the pair, column by column.
   template <class Coder>
   void code_score(Coder &code, size_t column, CodedLine &line, const CodedLine &given) const {
     line.scores[column] = code(score_context(column, line), [&] { return given.scores[column]; });

@@ -28,7 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="they are always kept; this refuses to convert a packed file that has none",
     )
     add_decoder_flags(parser, "Moses' switches to store")
-    add("--memory", type=byte_size, metavar="SIZE", help="as for prune (default: 2GB)")
+    add(
+        "--memory",
+        type=byte_size,
+        metavar="SIZE",
+        help="for the tables; n-grams may take more (default: 2GB)",
+    )
     add_threads(parser)
     add = parser.add_argument_group("with --size").add_argument
     add("--source", metavar="F", help="the source side of the training text, for a better choice")

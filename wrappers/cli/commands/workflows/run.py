@@ -24,11 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from moses_ext.io.outputs import claimed_folder, make_folder
-    from moses_ext.wrappers.pipeline.document import Document
+    from moses_ext.wrappers.pipeline.document import ConfigFile
     from moses_ext.wrappers.pipeline.plan import read_plan
     from moses_ext.wrappers.pipeline.state import State
 
-    document = Document(args.config)
+    document = ConfigFile(args.config)
     if args.config.is_file():  # A pipe has no folder of its own.
         os.chdir(args.config.parent)
     out, steps = read_plan(document, args.threads)
