@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from benchmarks import models
@@ -14,6 +15,11 @@ from benchmarks.harness import BIN, THREADS, Rows
 _BRIEF = "-cube-pruning-pop-limit 10 -distortion-limit 3"
 _TESTS = [("europarl", "test"), ("news", "2008"), ("news", "2009"), ("news", "2010")]
 _HEADER = ["Model", "Processor time; memory", "Bytes", "Test", "News 2008", "2009", "2010"]
+#: From table 7 of Xue, Zhang, Zhang and Hao, whose corpus, tokens and case differ from ours.
+_PAPER = [
+    ["The paper's full model", "", "100%", "", "15.48", "18.03", "17.20"],
+    ["The paper's vote", "", "5.1%", "", "15.70", "18.21", "17.33"],
+]
 
 
 def _bleus(ini: Path) -> list[str]:
@@ -37,20 +43,25 @@ def default(work: Path, *, ini: Path | None = None, release: Path | None = None)
         yield ["The other release's default", *_pruned(ini, work / "other", programs=release)]
 
 
-def budget(work: Path, *, ini: Path | None = None, keep: str = "0.5%") -> Rows:
-    """A small budget, under the full model's weights."""
-    ini, flags = ini or models.europarl(work), ["--keep", keep, "--keep-weights"]
+def budgets(work: Path, *, ini: Path | None = None, sizes: Sequence[str] = ("1%", "0.5%")) -> Rows:
+    """A budget from nothing, and a smaller one that is rescored and tuned, as the full model is."""
+    ini, corpus = ini or models.europarl(work), models.corpus_folder("europarl")
+    cache, dev = ["--cache", work / "budget.cache"], models.text_flags(corpus, dev=True)
     yield _HEADER
-    yield [f"`{' '.join(flags)}`", *_pruned(ini, work / f"keep-{keep}", *flags)]
+    yield [f"`--keep {sizes[0]}`", *_pruned(ini, work / "budget", "--keep", sizes[0], *cache)]
+    flags = ["--keep", sizes[1], "--rescore", "--retune"]
+    cells = _pruned(ini, work / "retuned", *flags, "--no-curves", *dev, *cache)
+    yield [f"`{' '.join(flags)}`", *cells]
+    yield ["Full model, tuned again", "", "100%", *_bleus(models.tuned(work / "full", ini, corpus))]
 
 
 def published(work: Path, *, ini: Path | None = None) -> Rows:
-    """The experiment of the vote's paper: each criterion as published, and their vote."""
-    ini = ini or models.europarl(work)
+    """The vote as published, with 20-best lists, beside its paper's figures for the same years."""
+    ini, flags = ini or models.europarl(work), ["--paper", "--nbest", 20, "--decoder-flags", _BRIEF]
     yield _HEADER
-    for by in "relevance", "significance", "entropy", "relevance,significance,entropy":
-        flags = "--paper", "--by", by, "--decoder-flags", _BRIEF, "--cache", work / "paper.cache"
-        yield [f"`--paper --by {by}`", *_pruned(ini, work / f"paper-{by}", *flags)]
+    yield ["Full model", "", "100%", *_bleus(ini)]
+    yield ["`--paper --nbest 20`", *_pruned(ini, work / "paper", *flags)]
+    yield from _PAPER
 
 
-STUDIES = [default, budget, published]
+STUDIES = [default, budgets, published]

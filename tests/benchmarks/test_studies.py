@@ -30,7 +30,7 @@ TOY_RUNS = {
     "pruning.max_loss": ("corpora=zh-en", 1),
     "pruning.small_corpora": ("corpora=100", 1),
     "real_size.default": ("", 2),
-    "real_size.budget": (f"{_INI} keep=30%", 1),
+    "real_size.budgets": (f"{_INI} sizes=40%,30%", 3),
     "real_size.published": (_INI, 4),
     "real_text.catalogues": (f"{_CATALOGUES} languages=de", 2),
     "real_text.unknown": (f"{_CATALOGUES} languages=de", 2),
