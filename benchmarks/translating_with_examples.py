@@ -6,6 +6,7 @@ import random
 import shutil
 import time
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from statistics import median
@@ -22,6 +23,8 @@ from moses_ext.retrieval import ExampleIndex
 
 CUBES = "-search-algorithm 1 -cube-pruning-pop-limit 100"
 _CAPTIONS, _EUROPARL = 5000, 688_031
+#: In sentences.
+_TURN = 250
 
 
 def bleu(found: list[str], references: list[str], tokenize: str = "none") -> float:
@@ -45,14 +48,20 @@ def europarl(work: Path, count: int) -> ExampleIndex:
     return index_of(work / f"europarl-{count}", pairs(stem, count, ".xz"))
 
 
-def scored(model: Path, stem: Path, index: ExampleIndex | None = None) -> tuple[float, float]:
-    """BLEU, and the processor's milliseconds for a sentence."""
+def scored(model: Path, stem: Path, *indexes: ExampleIndex | None) -> list[tuple[float, float]]:
+    """With each memory: BLEU, and the processor's milliseconds for a sentence.
+
+    They take turns, so that a busy spell of the machine falls on all alike.
+    """
     sources, references = map(list, zip(*pairs(stem), strict=True))
-    translator = Translator(model, pretokenised=True, flags=CUBES, threads=1, examples=index)
-    before = time.process_time()
-    found = translator.translate(sources)
-    busy = time.process_time() - before
-    return bleu(found, references), 1000 * busy / len(sources)
+    make = partial(Translator, model, pretokenised=True, flags=CUBES, threads=1)
+    runs = [(make(examples=index), [], []) for index in indexes]
+    for start in range(0, len(sources), _TURN):
+        for translator, found, seconds in runs:
+            before = time.process_time()
+            found += translator.translate(sources[start : start + _TURN])
+            seconds.append(time.process_time() - before)
+    return [(bleu(found, references), 1000 * sum(own) / len(found)) for _, found, own in runs]
 
 
 def memories(work: Path, *, demo: Path, pack: Path, part: str = "test") -> Rows:
@@ -70,10 +79,10 @@ def memories(work: Path, *, demo: Path, pack: Path, part: str = "test") -> Rows:
         (("`europarl`", "The demo's"), pack, demo / "text" / part, software),
         (("`europarl`", "`europarl`"), pack, data / "europarl" / part, europarl(work, _EUROPARL)),
     ]:
-        (before, quick), (after, slow) = scored(model, stem), scored(model, stem, index)
+        (before, quick), (after, slow) = scored(model, stem, None, index)
         scores = f"{before:.2f}", f"{after:.2f}"
-        yield [*names, f"{len(index):,}", *scores, f"{quick:.1f} ms; {slow:.1f} ms"]
-    score, _ = scored(trained(captions / "model", captions), data / "fr-en" / part)
+        yield [*names, f"{len(index):,}", *scores, f"{quick:.2f} ms; {slow:.2f} ms"]
+    ((score, _),) = scored(trained(captions / "model", captions), data / "fr-en" / part, None)
     yield f"A model that is trained on the memory of `fr-en`, and not tuned, scores {score:.2f}."
 
 

@@ -32,5 +32,6 @@ def read_glossary(path: StrPath, recipe: Recipe | None) -> Glossary:
                 "recipe `source_language` and `target_language`."
             )
         )
-    importer = Importer(Languages(), Languages(recipe.source.language, recipe.target.language))
+    languages = Languages(recipe.source.language, recipe.target.language)
+    importer = Importer(Languages(), languages, may_be_equal=True)  # It may only list names.
     return Glossary(recipe, importer.memories([path], "Reading the glossary"))

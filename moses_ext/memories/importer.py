@@ -62,8 +62,10 @@ class Importer:
         usual: Languages,
         encoding: str | None = None,
         codes: Iterable[Iterable[str]] = ((), ()),
+        *,
+        may_be_equal: bool = False,
     ) -> None:
-        self._asked, self._encoding = asked, encoding
+        self._asked, self._encoding, self._may_be_equal = asked, encoding, may_be_equal
         #: Settled, as far as they can be, once the first pair has been yielded.
         self.languages = usual.filled_from(asked)
         #: Every language code that sources have come with so far, and every one of the targets.
@@ -169,7 +171,7 @@ class Importer:
                 yield source, target
             else:
                 self._skip(unit.line, unit.part, _BLANK if found else _FOREIGN)
-        if copies >= _COPIED_SHARE * pairs > 0:
+        if copies >= _COPIED_SHARE * pairs > 0 and not self._may_be_equal:
             log.warning(
                 f"in {shown_name(path)}, {copies:,} of {pairs:,} sources and their targets hold "
                 "the same text, so both sides are in one language. Give a file that is translated."

@@ -120,28 +120,46 @@ def _packed_whole(
     return None
 
 
+def _vote(evidence: Evidence, request: SizeRequest) -> Vote:
+    by: Sequence[str | Criterion] | None
+    by = request.by or (None if evidence.corpus else [_ExpectedUtility()])
+    (vote := choose_vote(by, budgeted=True)).check(evidence)
+    return vote
+
+
+def _ranking(evidence: Evidence, vote: Vote) -> Ranking:
+    ranking = Ranking(vote, evidence, vote.voters(evidence))
+    memory.release_freed_memory()
+    return ranking
+
+
+def _may_be_refused(evidence: Evidence, size: int) -> bool:
+    return bool(size < _MOST_BYTES_PER_WORD * (reserved(evidence.columns, True).sum() + 100))
+
+
 def _cuts(
     evidence: Evidence,
     request: SizeRequest,
+    ranking: Ranking | None,
     ngrams: LanguageModels,
     folder: Path,
     invented: InventedText | None,
 ) -> Cuts:
     # The old weights do not suit new scores.
     rescored = bool(request.dev and request.tuning) and can_rescore(evidence)
+    watch = invented.note if invented else None
 
-    def cuts_by(vote: Vote, largest: int) -> Cuts:
-        ranking = Ranking(vote, evidence, vote.voters(evidence))
-        watch = invented.note if invented else None
+    def cuts_by(ranking: Ranking, largest: int) -> Cuts:
         return Cuts(evidence, ranking, ngrams, largest, folder, rescored=rescored, watch=watch)
 
-    by: Sequence[str | Criterion] | None
-    by = request.by or (None if evidence.corpus else [_ExpectedUtility()])
-    (vote := choose_vote(by, budgeted=True)).check(evidence)
-    # Refuse before the long work. The real ranking may give words longer entries.
-    if request.size < _MOST_BYTES_PER_WORD * (reserved(evidence.columns, True).sum() + 100):
-        _refuse_excess(request.size, cuts_by(choose_vote([_ByModel()]), 0).least.file, 1.1)
-    cuts = cuts_by(vote, request.size)
+    if not ranking:
+        vote = _vote(evidence, request)
+        # Refuse before the long work. The real ranking may give words longer entries.
+        if _may_be_refused(evidence, request.size):
+            quick = cuts_by(_ranking(evidence, choose_vote([_ByModel()])), 0)
+            _refuse_excess(request.size, quick.least.file, 1.1)
+        ranking = _ranking(evidence, vote)
+    cuts = cuts_by(ranking, request.size)
     _refuse_excess(request.size, cuts.least.file, 1.05)
     return cuts
 
@@ -186,10 +204,15 @@ def pack_within(evidence: Evidence, request: SizeRequest, folder: Path) -> Sized
     ini = require_moses_ini(evidence.model)
     full = None
     with ExitStack() as stack:  # The full model leaves memory before the rest begins.
-        if evaluator := request.dev and Evaluator(evidence, request.dev, stack):
+        if evaluator := request.dev and Evaluator(evidence, request.dev, stack, selects=False):
             evaluator.require_fit_to_steer()
             if request.size == LOSSLESS:
-                full = corpus_bleu(evaluator.steadied_statistics(evidence.all_rows, ignore)).score
+                full = corpus_bleu(evaluator.steadied(evaluator.full, ignore)).score
+    memory.release_freed_memory()
+    # If the lines are sure to be ranked, that comes first, while no n-gram takes up memory.
+    too_many = full is not None or LEAST_LINE_BYTES * len(evidence.columns) > request.size
+    sure = too_many and not _may_be_refused(evidence, request.size)
+    ranking = _ranking(evidence, _vote(evidence, request)) if sure else None
     whole = read_language_models(ngram_files(ini))
     if full is not None:
         size = _largest_lossless(len(evidence.columns), sum(map(len, whole.values())))
@@ -199,9 +222,10 @@ def pack_within(evidence: Evidence, request: SizeRequest, folder: Path) -> Sized
         return Sized(ini, parts, {})
     ngrams = LanguageModels.of(ini, whole).best(_NGRAMS_PER_BYTE * request.size)
     del whole
+    memory.release_freed_memory()
     penalty = None if evaluator or request.keep_weights else WordPenalty.of(evidence)
     invented = InventedText(evidence) if penalty else None
-    cuts = _cuts(evidence, request, ngrams, folder, invented)
+    cuts = _cuts(evidence, request, ranking, ngrams, folder, invented)
     if evaluator:
         trials = Trials(evaluator, cuts)
         if full is not None:

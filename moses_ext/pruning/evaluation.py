@@ -54,8 +54,11 @@ class DevSet:
 class Evaluator:
     """Translates a dev set with any selection of rows. The model stays loaded in ``stack``."""
 
-    def __init__(self, evidence: Evidence, dev: DevSet, stack: ExitStack) -> None:
-        self.dev = dev
+    def __init__(
+        self, evidence: Evidence, dev: DevSet, stack: ExitStack, *, selects: bool = True
+    ) -> None:
+        """Unless it ``selects`` rows, the full model takes less memory, but stays as it is."""
+        self.dev, self._selects = dev, selects
         self._evidence = evidence
         self._stack = stack
         self._model = to_be_scored(evidence.need_model("a dev set"), dev.translations)
@@ -64,18 +67,23 @@ class Evaluator:
         dev.check_against(self._model, worded("Swap `dev_source` and `dev_ref`."))
 
     @lazy
-    def _full(self) -> LoadedModel:
-        loading = self._evidence.loaded(self.dev.sentences, self._evidence.all_rows, self._model)
+    def full(self) -> LoadedModel:
+        evidence, sentences, model = self._evidence, self.dev.sentences, self._model
+        loading = (
+            evidence.loaded(sentences, evidence.all_rows, model)
+            if self._selects
+            else loaded(self._decoder, model, sentences, evidence.workers, fixed=True)
+        )
         return self._stack.enter_context(loading)
 
     @lazy
     def before(self) -> Ints:
         """The full model's BLEU statistics, a row for each sentence."""
-        return self.statistics(self._full, {}, when="before")
+        return self.statistics(self.full, {}, when="before")
 
     def only(self, kept: Mask) -> LoadedModel:
         """The model with only these rows, which is valid until the next call."""
-        return self._full.only(kept)
+        return self.full.only(kept)
 
     def loaded(self, other: AnyModel) -> AbstractContextManager[LoadedModel]:
         model = to_be_scored(other, self.dev.translations)
@@ -116,7 +124,7 @@ class Evaluator:
 
     def steadied_statistics(self, kept: Mask, advance: Advance) -> Ints:
         """BLEU's statistics for these rows, summed over weights near the model's own."""
-        return self.steadied(self._full.only(kept), advance)
+        return self.steadied(self.full.only(kept), advance)
 
     def steadied(self, model: LoadedModel, advance: Advance) -> Ints:
         """Statistics with the quick search, summed over weights near the model's own."""

@@ -96,6 +96,13 @@ def test_a_glossary_outranks_a_guess(ini, tmp_path):
     assert translator.translate("Mi seva wirzlomu zorbtomu.") == "We see alp."
 
 
+def test_a_glossary_may_only_list_words_that_are_to_stay(ini, tmp_path, caplog):
+    (terms := tmp_path / "terms.tsv").write_text("eo\ten\nwirzlomu\twirzlomu\n")
+    translator = moses_ext.Translator(ini, glossary=terms)
+    assert translator.translate("Mi seva wirzlomu.") == "We see wirzlomu."
+    assert "same text" not in caplog.text
+
+
 def test_tokenised_text_is_translated_as_moses_would(ini):
     assert moses_ext.Translator(ini, pretokenised=True).translate("seva wirzlomu") == "see wirzlomu"
 
