@@ -17,11 +17,12 @@ from moses_ext.decoding.resident import refuse_factors
 from moses_ext.errors import InputError
 from moses_ext.io.sentences import split_words
 from moses_ext.lazy import lazy
+from moses_ext.model.moses.feature import Feature
 from moses_ext.model.moses.ini import MosesIni
 from moses_ext.model.moses.kinds import REORDERING
 from moses_ext.model.packed.container import Part, Parts
 from moses_ext.model.packed.segments import CodedScores, segment
-from moses_ext.model.plan.features import reordering_table
+from moses_ext.model.plan.features import default_orientations, reordering_table
 from moses_ext.model.tables.blocks import Block, Field
 from moses_ext.model.tables.indexes import RowIndex
 from moses_ext.model.tables.passes import map_blocks
@@ -50,13 +51,14 @@ def _keyed_logs(block: Block) -> tuple[Keys, NDArray[np.float32]]:
 class _Orientations:
     """A reordering table's scores, by pair."""
 
-    def __init__(self, table: Table, workers: Workers, advance: Advance) -> None:
+    def __init__(self, ini: MosesIni, feature: Feature, workers: Workers, advance: Advance) -> None:
+        table = reordering_table(ini, feature)
         keys, logs = memory.Column(np.uint64), memory.Column(np.float32)
         for own, scores in map_blocks(_keyed_logs, table, workers, advance):
             keys.extend(own)
             logs.extend(scores)
-        # A pair that it lacks scores nothing, as in Moses. That is the last row, at -1.
-        logs.extend(np.zeros(table.score_count or 0))
+        # The last row, at -1, is for a pair that it lacks.
+        logs.extend(np.log(default_orientations(ini, feature)))
         self._table, self._logs = table, logs.finish().reshape(-1, table.score_count or 0)
         # Of repeated pairs, the last counts.
         self._index = RowIndex(keys.finish()[::-1])
@@ -108,8 +110,7 @@ class TablePacker:
     @lazy
     def _orientations(self) -> list[_Orientations]:
         own = (f for f in self.ini.features if f.kind == REORDERING)
-        sized = (reordering_table(self.ini, f) for f in own)
-        return [_Orientations(table, self.workers, self.advance) for table in sized]
+        return [_Orientations(self.ini, feature, self.workers, self.advance) for feature in own]
 
     def __call__(self, rows: Rows = ALL_ROWS) -> Parts:
         return {

@@ -36,6 +36,12 @@ _STRONG_WEIGHTS = {
     "Distortion": (0.1,),
     REORDERING: (0.7, 0.1, 0.35, 0.35, 0.1, 0.45, 0.55, 0.1),
 }
+#: Without default scores, any order is free around an unknown word. A dev set has too few of those
+#: for tuning to notice, and text from another field then comes out scrambled.
+_STRONG_REORDERING = {
+    "type": "hier-mslr-bidirectional-fe-allff",
+    "default-scores": ",".join(["0.7", "0.1", "0.1", "0.1"] * 2),
+}
 _BIN_WEIGHTS = -0.3, -0.2, -0.1
 _CLASS_WEIGHTS, _OPERATION_WEIGHTS = (0.2,), (0.35, -0.15, 0.35, 0.4, 0.1)
 #: The models of words keep this much of their weight beside that of classes.
@@ -114,7 +120,7 @@ def _strong_feature(feature: Feature, weights: tuple[float, ...]) -> _Weighted:
     if feature.kind == LANGUAGE_MODEL:
         return feature, tuple(round(_WORDS_BESIDE_CLASSES * weight, 6) for weight in weights)
     if feature.kind == REORDERING:
-        return _widened(feature, weights, type="hier-mslr-bidirectional-fe-allff")
+        return _widened(feature, weights, **_STRONG_REORDERING)
     if feature.is_dictionary:
         return _widened(feature, weights + _BIN_WEIGHTS, **{"output-factor": "0,1"})
     return feature, weights

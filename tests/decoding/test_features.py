@@ -94,6 +94,8 @@ def test_a_pruned_model_names_all_its_files(tmp_path, monkeypatch):
         (" path=operations.arpa", "", "OpSequenceModel0 has no path"),
         ("=5 path=op", "=5 support-features=no path=op", "has 1 scores, but its num-features"),
         ("oov-feature=1", "oov-feature=maybe", "oov-feature of LM0 is 'maybe'"),
+        ("path=reordering-2", "path=reordering-2 default-scores=0.5", "not 2 probabilities"),
+        ("path=reordering-2", "path=reordering-2 default-scores=0.5,x", "not 2 probabilities"),
         ("PL_s2= 0.4", "PL= 0.4", "PL has 0 scores, but 1 weights"),
     ],
 )

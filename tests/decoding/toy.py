@@ -39,6 +39,8 @@ RECORDED = {
     "features": "-f features.ini -i marked -xi exclusive -n-best-list - 1",
     "far-jumps": "-f features.ini -i shuffled -s 1000 -n-best-list - 1",
     "narrow-features": "-f features.ini -search-algorithm 1 -cbp 3 -du -edc -n-best-list - 1",
+    "default-scores": "-f default-scores.ini -i marked -xi exclusive -n-best-list - 1",
+    "default-scores-dropping": "-f default-scores.ini -du -n-best-list - 1",
     "factors": "-f factors.ini -n-best-list - 3",
     "narrow-factors": "-f factors.ini -search-algorithm 1 -cbp 3 -du -n-best-list - 1",
     "feature-weights": "-f features.ini -show-weights",

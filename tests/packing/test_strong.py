@@ -46,6 +46,15 @@ def test_the_class_model_scores_each_words_class_and_a_copy_as_unknown(strong):
         assert values[column] == pytest.approx(expected, abs=1e-3)
 
 
+def test_unknown_words_stay_in_order_even_if_tuning_rewards_jumps(strong, tmp_path):
+    model = load_model(strong / "moses.ini").with_weights(
+        {"Distortion0": (-0.05,), "OpSequenceModel0": (0.0,) * 5}
+    )
+    moses_ext.pack(model, tmp_path / "packed")
+    for own in model, tmp_path / "packed":
+        assert Translator(own).translate("1 2 3 4 5") == "1 2 3 4 5"
+
+
 def test_it_is_packed_and_unpacked_with_its_classes(strong, tmp_path):
     moses_ext.pack(strong / "moses.ini", tmp_path / "packed")
     ini = moses_ext.unpack(tmp_path / "packed", tmp_path / "folder")

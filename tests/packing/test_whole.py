@@ -50,7 +50,7 @@ def test_moses_runs_the_unpacked_folder(tmp_path, recorded):
 
 
 def test_the_features_of_strong_systems_score_as_before(tmp_path):
-    file, found = pack(ini := TOY / "features.ini", tmp_path / "packed"), []
+    file, found = pack(ini := TOY / "default-scores.ini", tmp_path / "packed"), []
     for model in ini, file, unpack(file, tmp_path / "folder"):
         outputs = search(load_model(model).with_flags(["-n-best-list", "-", "1"]), LINES)
         found.append([e.features for e in parse_nbest(b"".join(o.nbest for o in outputs).decode())])

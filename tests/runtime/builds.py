@@ -12,7 +12,7 @@ MODELS = {
     "stacks": ("mixed.ini", ""),
     "cubes": ("phrases.ini", "-search-algorithm 1 -cbp 9 -mp -du"),
     "risk": ("phrases.ini", "-mbr -mbr-size 10 -mbr-scale 0.1 -mu"),
-    "features": ("features.ini", "-edc -s 20"),
+    "features": ("default-scores.ini", "-edc -s 20"),
     "chart": ("rules.ini", ""),
     "chart-features": ("rule-features.ini", "-mu -max-chart-span 4"),
 }

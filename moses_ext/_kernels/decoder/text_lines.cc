@@ -57,6 +57,7 @@ void add_block(Lines &lines, size_t table, const nb::bytes &text, In<uint32_t> f
         throw BadRow{row, "the scores {token} are not probabilities",
                      std::string(block.field(row, kScores))};
       std::transform(own, own + width, line.scores(), floored_log);
+      lines.set_default_orientations(line.scores() + width);
     }
     sources.emplace_back(source,
                          only_model ? only_model->trim(table, storage, start, count) : count);

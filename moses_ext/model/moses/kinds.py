@@ -59,7 +59,9 @@ KINDS = {
     ),
     TABLE: Kind(arguments=f"path {_FACTORS} filterable table-limit"),
     REORDERING: Kind(
-        arguments=f"path {_FACTORS} filterable type", stateful=True, phrase_based=True
+        arguments=f"path {_FACTORS} filterable type default-scores",
+        stateful=True,
+        phrase_based=True,
     ),
     OPERATION_MODEL: Kind(
         lambda arguments: 1 if arguments.get("support-features") == "no" else 5,

@@ -20,6 +20,7 @@ from moses_ext.model.moses.kinds import (
 )
 from moses_ext.model.plan.features import (
     WeightedFeature,
+    default_orientations,
     is_set,
     mapped_tables,
     read_features,
@@ -146,6 +147,9 @@ def plan_of(config: MosesConfig, *, links: bool = False) -> bytes:
     """With ``links``, lines keep their word links even if the ini has no use for them."""
     features, s = read_features(config), read_settings(config)
     further = target_factors(config)[1:]
+    reorderings = of_kind(features, REORDERING)
+    defaults = tuple(p for own in reorderings for p in default_orientations(config, own.feature))
+    defaults = defaults if set(defaults) - {1} else ()
     return encoded(
         (s.hierarchical, config.is_on("early-distortion-cost"), s.walls_at_punctuation),
         (links or s.needs_links, s.marks_phrases),
@@ -155,9 +159,9 @@ def plan_of(config: MosesConfig, *, links: bool = False) -> bytes:
         _input(s),
         [own.feature.name for own in of_kind(features, LANGUAGE_MODEL)],
         _tables(config, s, features),
-        [*map(_reordering, of_kind(features, REORDERING))],
+        [*map(_reordering, reorderings)],
         [_feature(own, further) for own in _added(features)],
         [*map(float, lay_out(features)[0])],
         tuple([*sorted(own.sparse_weights.items())] for own in _owners(features)),
-        (len(further),) if further else (),
+        (len(further), *defaults) if further or defaults else (),
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from moses_ext.errors import InputError, UsageError, quoted
@@ -157,6 +158,17 @@ def require_support(ini: MosesConfig) -> None:
 def reordering_table(ini: MosesIni, feature: Feature) -> Table:
     """The feature's table, with as many scores as its type has."""
     return replace(ini.table(feature), score_count=max(reordering_columns(feature)) + 1)
+
+
+def default_orientations(ini: MosesConfig, feature: Feature) -> tuple[float, ...]:
+    """A reordering model's probabilities for a pair that it lacks. By default, all are 1."""
+    width, given = max(reordering_columns(feature)) + 1, feature.arguments.get("default-scores")
+    with suppress(ValueError):
+        scores = tuple(map(float, given.split(","))) if given else (1.0,) * width
+        if len(scores) == width and all(0 < score <= 1 for score in scores):
+            return scores
+    cause = f"the default-scores of {feature.name} are not {width} probabilities above 0"
+    raise InputError(ini.path, cause, "Give them with commas between.", feature.line)
 
 
 def _width(ini: MosesConfig, feature: Feature) -> int:

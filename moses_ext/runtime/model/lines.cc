@@ -39,6 +39,7 @@ Lines::Lines(const Plan &plan, const Resources &resources)
       any_pair(plan.any_pair),
       further_factors(plan.further_factors),
       factor_delimiter(plan.factor_delimiter),
+      default_orientations(plan.default_orientations),
       columns(kFirstLanguageModel + plan.language_models.size()) {
   const auto place = [&](size_t width) { return std::exchange(columns, columns + width); };
   for (const std::string &name : plan.language_models)

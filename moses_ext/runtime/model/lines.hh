@@ -130,6 +130,9 @@ class Lines {
   void index();
   void add_orientations(Reordering &reordering, uint64_t source, uint64_t target,
                         const float *logs);
+  void set_default_orientations(float *scores) const {
+    std::copy(default_orientations.begin(), default_orientations.end(), scores);
+  }
   // Copies a pair's reordering scores. Unless `any_pair`, they are known only for unknown words.
   void find_orientations(uint64_t source, uint64_t target, float *scores) const;
   // Takes the further factors off a target side's words. Features find them in the pair's text.
@@ -138,6 +141,7 @@ class Lines {
   const bool hierarchical, keeps_links, any_pair;
   const size_t further_factors;
   const std::string factor_delimiter;
+  const std::vector<float> default_orientations;
   LanguageModels language_models;
   std::deque<Table> tables;
   std::vector<Reordering> reorderings;

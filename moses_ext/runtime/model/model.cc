@@ -158,6 +158,7 @@ Rule Model::unknown_word_rule(std::string_view word, bool drop, Storage &storage
   const std::string pair = (copied ? "0-0\n" : "\n") + std::string(word);
   Line &line = Line::append(storage, kNoRow, &id, copied, {copied ? word : "", pair, ""},
                             lines.reordering_width);
+  lines.set_default_orientations(line.scores());
   if (copied) lines.find_orientations(line.key, line.key, line.scores());
   Rule made = rule(line, kCopied);
   weigh_reordering(made);
@@ -173,6 +174,7 @@ Rule Model::marked_rule(std::string_view source, uint64_t key, std::string_view 
       Line::append(storage, kNoRow, words.data(), words.size(),
                    {target, '\n' + std::string(source), ""}, width + lines.reordering_width);
   std::fill_n(line.scores(), width, floored_log(probability) / width);
+  lines.set_default_orientations(line.scores() + width);
   lines.find_orientations(key, line.key, line.scores() + width);
   return own_rule(line);
 }

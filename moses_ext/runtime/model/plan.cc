@@ -4,6 +4,7 @@
 
 #include "runtime/base/keys.hh"
 #include "runtime/base/reader.hh"
+#include "runtime/model/lines.hh"
 
 namespace moses_ext {
 namespace {
@@ -67,6 +68,10 @@ Plan::Plan(std::string_view bytes) {
       own.insert(name, in.real(kMaxWeight));
     }
   if (!in.done()) further_factors = in.number(kMaxFactors);
+  const bool has_defaults = !in.done();
+  for (const Reordering &reordering : reorderings)
+    for (size_t left = reordering.width; left--;)
+      default_orientations.push_back(has_defaults ? floored_log(in.real(1)) : 0);
   check(in.done());
 }
 

@@ -63,6 +63,8 @@ struct Plan {
   std::vector<std::string> language_models;
   std::vector<Table> tables;
   std::vector<Reordering> reorderings;
+  // The log scores of a pair that the reordering models lack, one model after another.
+  std::vector<float> default_orientations;
   std::vector<Feature> features;
   std::vector<float> weights;
   std::vector<FlatMap<float>>
