@@ -78,7 +78,7 @@ def test_the_guide_to_shrinking(follow, folder):
         assert least < report["kept_bytes"] / report["bytes"] <= most
     full, small = bleu_scores(scores)
     assert 1 < full - small < 3
-    assert re.search(r"read (the )?file\n$", packed)
+    assert re.search(r"delete (the )?file\n$", packed)
 
 
 def test_the_guide_to_tuning(follow, folder):
