@@ -6,13 +6,12 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from moses_ext.arrays import Floats, Mask
 from moses_ext.tuning.ensemble import Ensemble, Member
-from moses_ext.tuning.optimisers.expected import Expected
 from moses_ext.tuning.optimisers.mert import Mert
 from moses_ext.tuning.optimisers.mira import Mira
-from moses_ext.tuning.optimisers.pro import Pro
 from moses_ext.tuning.optimisers.protocol import Optimiser, Problem
 from moses_ext.tuning.settings import Algorithm
 from moses_ext.tuning.space import WeightSpace
@@ -42,7 +41,8 @@ class Members:
         self._space, self._algorithm = problem.space, problem.settings.algorithm
         self._all = np.ones(problem.pool.sentence_count, bool)
         if problem.settings.pro_start:
-            (found,) = self._run([OptimiserRun(Pro(problem), self._space, starts[0], self._all)])
+            pro = self._prepare(Algorithm.PRO, starts)
+            (found,) = self._run([OptimiserRun(pro, self._space, starts[0], self._all)])
             self._starts.append(found.weights)
 
     def plain(self) -> Optimum:
@@ -85,11 +85,17 @@ class Members:
         return self._average(optima | lacking, costs, _TOLERANCE)
 
     def _prepare(self, algorithm: Algorithm, starts: Sequence[Floats]) -> Optimiser:
-        if algorithm is Algorithm.EXPECTED:
-            return Expected(self._problem, starts[0])
         if algorithm is Algorithm.MERT:
             return Mert(self._problem, starts)
-        return Mira(self._problem) if algorithm is Algorithm.MIRA else Pro(self._problem)
+        if algorithm is Algorithm.MIRA:
+            return Mira(self._problem)
+        # These two need scipy, which is slow to import.
+        from moses_ext.tuning.optimisers.expected import Expected
+        from moses_ext.tuning.optimisers.pro import Pro
+
+        if algorithm is Algorithm.PRO:
+            return Pro(self._problem)
+        return Expected(self._problem, starts[0])
 
     def _restarts(self, space: WeightSpace) -> list[Floats]:
         """Random points to start from. Only MERT gets any, as only it stops at local optima."""
@@ -109,7 +115,10 @@ class Members:
             return Optimum(weights, problem.score(weights, chosen))
 
         problem = self._problem
-        return list(problem.workers.map(one, ((run, problem.random.spawn(1)[0]) for run in runs)))
+        tasks = ((run, problem.random.spawn(1)[0]) for run in runs)
+        # L-BFGS wakes BLAS's threads for tiny matrices, and they spin on the cores that runs need.
+        with threadpool_limits(1, "blas"):
+            return list(problem.workers.map(one, tasks))
 
     def _lacking(
         self, columns: Sequence[int], optima: Sequence[Optimum], whole: Optimum

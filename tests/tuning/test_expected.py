@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 import scipy.optimize
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from moses_ext.metrics.metric import Metric
 from moses_ext.metrics.mix import BLEU, Mix
 from moses_ext.parallel import Workers
 from moses_ext.tuning.members import Members
+from moses_ext.tuning.optimisers import expected
 from moses_ext.tuning.optimisers.protocol import Problem
 from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.settings import Settings
@@ -73,13 +75,28 @@ def test_the_gradient_is_that_of_the_loss(monkeypatch):
         losses.append((loss, start + 0.1))
         return minimize(loss, start, **options)
 
-    monkeypatch.setattr(scipy.optimize, "minimize", recording)
+    monkeypatch.setattr(expected, "minimize", recording)
     optimum(problem(np.ones(6), sentences=30))
     assert losses
     for loss, at in losses:
         steps = 0.01 * np.eye(len(at))
         slopes = [(loss(at + step)[0] - loss(at - step)[0]) / 0.02 for step in steps]
         assert loss(at)[1] == pytest.approx(slopes, abs=0.01)
+
+
+def test_blas_has_one_thread_during_a_climb_and_its_own_number_afterwards(monkeypatch):
+    def threads():
+        return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+
+    def recording(*args, **options):
+        during.update(threads())
+        return scipy.optimize.minimize(*args, **options)
+
+    during = set()
+    monkeypatch.setattr(expected, "minimize", recording)
+    with threadpool_limits(2, "blas"):
+        optimum(problem(np.ones(6), sentences=30))
+        assert (during, threads()) == ({1}, {2})
 
 
 def test_a_small_dev_set_keeps_good_weights_and_improves_bad_ones():

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import minimize
 
 from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.lazy import lazy
 from moses_ext.tuning.ensemble import draw_halves
 from moses_ext.tuning.optimisers.protocol import Problem
+from moses_ext.tuning.pool import Pool
 from moses_ext.tuning.space import WeightSpace
 
 Singles = NDArray[np.float32]
@@ -155,8 +157,6 @@ class _Climb:
         return np.append(weights[self._columns], factor)
 
     def summit(self, space: WeightSpace, start: Floats, chosen: Mask) -> Floats:
-        from scipy.optimize import minimize
-
         lists, pool, count = self._lists.only(chosen), self._problem.pool, int(chosen.sum())
         samples = self._halves[:, chosen] @ pool.best_statistics(start, chosen) + 1.0
         samples /= samples.mean(axis=0)
@@ -205,7 +205,11 @@ class _Climb:
         if column is not None and space.free[column]:
             penalties, reach = pool.features[column], _REACH * space.size(weights)
             wanted = (penalties[chosen[pool.sentences]] * odds).sum()
+            # Only one weight moves, so all the features are summed once, and count as one.
+            two = Pool(pool.sentences, np.array([pool.scores(weights), penalties]), pool.statistics)
+            move = 0.0
             for step in reach / 2 ** np.arange(1, 11):  # A feature grows with its weight.
-                found = penalties[pool.best_rows(weights, chosen)].sum()
-                weights[column] += step * np.sign(round(wanted - found))
+                found = penalties[two.best_rows(np.array([1, move]), chosen)].sum()
+                move += step * np.sign(round(wanted - found))
+            weights[column] += move
         return weights

@@ -6,6 +6,8 @@ Logistic regression learns to tell the better of two translations of a sentence 
 from __future__ import annotations
 
 import numpy as np
+from scipy.optimize import minimize
+from scipy.sparse import csr_array
 
 from moses_ext.arrays import Floats, Ints, Mask
 from moses_ext.tuning.optimisers.protocol import Problem
@@ -45,8 +47,6 @@ class Pro:
     """
 
     def __init__(self, problem: Problem) -> None:
-        from scipy.sparse import csr_array
-
         pool = problem.pool
         scores = problem.metric.sentence_scores(pool.statistics, problem.settings.smooth_brevity)
         better, worse = sample_pairs(scores, pool.offsets, problem.random)
@@ -60,8 +60,6 @@ class Pro:
     def optimise(
         self, space: WeightSpace, start: Floats, chosen: Mask, random: np.random.Generator
     ) -> Floats:
-        from scipy.optimize import minimize
-
         pairs = chosen[self._sentences]
         dense, sparse = self._dense.compress(pairs, axis=1), self._sparse[pairs]
         if not (dense.any() or sparse.nnz):
