@@ -44,19 +44,31 @@ def gain(
         yield [f"`{name}`", *(f"{mean(own):.2f}" for own in zip(*scores, strict=True))]
 
 
-def packed(work: Path, *, pairs: int = 688_031, sizes: Sequence[str] = ("15MB", "5MB")) -> Rows:
-    """The strong model of `europarl`, packed with its training text and dev set."""
+def packed(
+    work: Path,
+    *,
+    pairs: int = 688_031,
+    sizes: Sequence[str] = ("15MB", "5MB"),
+    seeds: Sequence[int] = (0, 1, 2),
+) -> Rows:
+    """The strong model of `europarl`, packed with its training text and dev set.
+
+    BLEU is the mean over the `seeds` of `pack`'s tuning, and the cost is the first one's.
+    """
     corpus, ini = _tuned(work, "europarl", pairs, "strong", 0)
     news, years = models.corpus_folder("news"), ("2008", "2009", "2010")
+    texts = [(corpus, "test"), *((news, year) for year in years)]
     flags = [*models.text_flags(corpus), *models.text_flags(corpus, dev=True)]
+    flags += ["--cache", corpus / "cache"]
     yield ["Size", "Processor time; memory", "Test", *(f"News {year}" for year in years)]
     for size in sizes:
-        file = corpus / f"{size}.pack"
-        cost = models.cost_of(
-            "pack", file, ini, "--size", size, *flags, "--cache", corpus / "cache"
-        )
-        scores = [models.bleu(file, corpus), *(models.bleu(file, news, year) for year in years)]
-        yield [size, cost, *(f"{score:.2f}" for score in scores)]
+        files = {seed: corpus / f"{size}-{seed}.pack" for seed in seeds}
+        costs = [
+            models.cost_of("pack", file, ini, "--size", size, "--seed", seed, *flags)
+            for seed, file in files.items()
+        ]
+        scores = (mean(models.bleu(file, *text) for file in files.values()) for text in texts)
+        yield [size, costs[0], *(f"{score:.2f}" for score in scores)]
 
 
 def beside_moses(work: Path, *, pairs: int = 100_000) -> Rows:

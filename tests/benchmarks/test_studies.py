@@ -45,7 +45,7 @@ TOY_RUNS = {
     "serving.pressure": (f"{_PACK} seconds=0.05 long_lines=2", 4),
     "speed.beside_moses": ("", 13),
     "strong.gain": ("corpora=fr-en pairs=40 seeds=0", 1),
-    "strong.packed": ("pairs=40 sizes=1MB", 1),
+    "strong.packed": ("pairs=40 sizes=1MB seeds=0", 1),
     "strong.beside_moses": ("pairs=40", 1),
     "translating_with_examples.memories": (f"{_PACK} demo={{data}}/demo", 4),
     "translating_with_examples.adding": ("sizes=50", 1),
