@@ -89,7 +89,8 @@ class Members:
             return Mert(self._problem, starts)
         if algorithm is Algorithm.MIRA:
             return Mira(self._problem)
-        # These two need scipy, which is slow to import.
+        # These two need scipy, which is slow to import. It must be loaded before ``_run``, whose
+        # limit reaches only the BLAS libraries that are loaded already.
         from moses_ext.tuning.optimisers.expected import Expected
         from moses_ext.tuning.optimisers.pro import Pro
 
